@@ -1,0 +1,80 @@
+"""Array types and the small array idioms that every layer uses."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any
+"""A `scipy.sparse.csr_array`; scipy ships no types for it."""
+Numbers: TypeAlias = Any
+"""An array, or a stand-in for one that carries derivatives along."""
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def wrap(angle: Numbers) -> Numbers:
+    """Bring radians into [-π, π]; angles already there keep all their digits."""
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+def texts(items: Iterable[str]) -> Array:
+    """Hold text as an object array, which neither pads nor truncates."""
+    listed = items if isinstance(items, list) else list(items)
+    return np.fromiter(listed, dtype=object, count=len(listed))
+
+
+def factorize(items: Sequence[Any]) -> tuple[Array, list[Any]]:
+    """Return a code for each item, and the distinct items in order of appearance."""
+    distinct = list(dict.fromkeys(items))
+    return look_up({item: code for code, item in enumerate(distinct)}, items), distinct
+
+
+def look_up(index: dict[Any, int], items: Sequence[Any]) -> Array:
+    return np.fromiter(map(index.__getitem__, items), dtype=np.int64, count=len(items))
+
+
+def distinct_sorted(keys: Array) -> Array:
+    """`np.unique` for integers, by sorting, which is several times faster than its hashing."""
+    ordered = np.sort(keys, axis=None)
+    keep = np.ones(len(ordered), dtype=bool)
+    keep[1:] = ordered[1:] != ordered[:-1]
+    return ordered[keep]
+
+
+def group_medians(groups: Array, values: Array, count: int) -> Array:
+    """The lower median of the values in each of `count` groups; NaN for an empty group."""
+    ordered = values[np.lexsort((values, groups))]
+    sizes = np.bincount(groups, minlength=count)
+    medians = np.full(count, np.nan)
+    filled = sizes > 0
+    medians[filled] = ordered[(np.cumsum(sizes) - sizes + (sizes - 1) // 2)[filled]]
+    return medians
+
+
+def entry_rows(matrix: Sparse) -> Array:
+    """The row of each stored entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def with_data(pattern: Sparse, data: Array) -> Sparse:
+    """A CSR matrix with the entries of `pattern` replaced; zeros stay stored."""
+    return type(pattern)((data, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+
+def sample(matrix: Sparse, rows: Array, columns: Array) -> Array:
+    """The entries of a CSR matrix at pairs of positions."""
+    return np.asarray(matrix[rows, columns]).ravel() if len(rows) else np.zeros(0)
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def optional(number: Any) -> float | None:
+    """A plain float, or None for what is undefined."""
+    return float(number) if number is not None and np.isfinite(number) else None

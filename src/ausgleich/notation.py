@@ -1,0 +1,189 @@
+"""Numbers, angles and sigmas as people write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError, quoted, unknown
+from .units import ANGLE, DEGREE, SUFFIXES, Units
+
+_INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\u202a\u202b\u202c\u202d\u202e"
+_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, _INVISIBLE))
+_TYPOGRAPHY = _WITHOUT_INVISIBLE | str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("′’‘´", "'")
+    | dict.fromkeys("″”“", '"')
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | {"º": "°", "˚": "°", "μ": "µ"}
+)
+_NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_WITH_SUFFIX = re.compile(rf"({_NUMBER})\s*((?:[^\W\d]|[°'\"])[^\d]*)?")
+_SEXAGESIMAL = re.compile(
+    r"""([-+]?)\s*([0-9]{1,4})(?:\s*[°d:]\s*|-|\s+)([0-9]{1,2}(?:\.[0-9]*)?)
+    (?:(?:\s*['m:]\s*|-|\s+)([0-9]{1,2}(?:\.[0-9]*)?)\s*(?:"|''|s)?|\s*')?\s*([NESW])?""",
+    re.VERBOSE,
+)
+_LONGEST = 200
+
+
+def clean_id(text: str) -> str:
+    """An id without the blanks and invisible characters around it."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text.translate(_WITHOUT_INVISIBLE)).strip()
+
+
+def _typed(text: str) -> str:
+    if len(text := text.translate(_TYPOGRAPHY).strip()) > _LONGEST:
+        raise InputError(f"{quoted(text)} is too long for a number")
+    return text
+
+
+def _split(text: str) -> tuple[float, str]:
+    match = _WITH_SUFFIX.fullmatch(text)
+    if match is None or not math.isfinite(float(match[1])):
+        remedy = "write it like 12.345 or 1e-3"
+        if "," in text:
+            remedy = "write a decimal point and no thousands separator"
+        raise InputError(f"{quoted(text)} is not a finite number; {remedy}")
+    return float(match[1]), (match[2] or "").strip()
+
+
+def parse_number(text: str) -> float:
+    number, suffix = _split(_typed(text))
+    if suffix:
+        raise InputError(f"{quoted(text)} is not a plain number; leave out {quoted(suffix)}")
+    return number
+
+
+def parse_sexagesimal(text: str) -> float | None:
+    """Radians from degrees, minutes and seconds; None if the text is not written so."""
+    match = _SEXAGESIMAL.fullmatch(_typed(text))
+    if match is None or (match[4] and "." in match[3]) or (match[1] and match[5]):
+        return None
+    minutes, seconds = float(match[3]), float(match[4] or 0)
+    if minutes >= 60 or seconds >= 60:
+        raise InputError(f"angle {quoted(text)}: minutes and seconds must be below 60")
+    sign = -1 if match[1] == "-" or match[5] in ("S", "W") else 1
+    return sign * (int(match[2]) + minutes / 60 + seconds / 3600) * DEGREE
+
+
+def _suffix(suffix: str, quantity: str | None, text: str) -> tuple[str, float]:
+    fitting = [name for name, (kind, _) in SUFFIXES.items() if quantity in (None, kind)]
+    if suffix in fitting:
+        return SUFFIXES[suffix]
+    if suffix in SUFFIXES:
+        raise InputError(
+            f"{quoted(text)} has a unit of {SUFFIXES[suffix][0]}, but this is "
+            f"{'an' if quantity == ANGLE else 'a'} {quantity}; correct the unit"
+        )
+    raise InputError(f"{quoted(text)}: {unknown('unit', suffix, fitting)}")
+
+
+def quantity_written(text: str) -> str | None:
+    """The quantity that a value's own unit shows, if it has one."""
+    if parse_sexagesimal(text) is not None:
+        return ANGLE
+    suffix = _split(_typed(text))[1]
+    return _suffix(suffix, None, text)[0] if suffix else None
+
+
+def parse_value(text: str, quantity: str, units: Units) -> tuple[float, float]:
+    """A value in metres or radians, and the size of the unit it was written in."""
+    if quantity == ANGLE and (angle := parse_sexagesimal(text)) is not None:
+        if units.angle in ("gon", "rad") and not re.search("[°º˚d]", text):
+            raise InputError(
+                f"{quoted(text)} looks like degrees, minutes and seconds, but the angle unit is "
+                f"{units.angle}; set `units: {{angle: dms}}` or write 57°32'28.4\""
+            )
+        return angle, DEGREE
+    number, suffix = _split(_typed(text))
+    if suffix:
+        factor = _suffix(suffix, quantity, text)[1]
+    else:
+        factor = units.factor(quantity)
+        if quantity == ANGLE and units.angle == "dms" and number != round(number):
+            raise InputError(
+                f"angle {quoted(text)} could be decimal degrees or packed ddd.mmss; write "
+                "degrees, minutes and seconds (57 32 28.4), or add the unit (57.5412 deg)"
+            )
+    if not math.isfinite(number * factor):
+        raise InputError(f"{quoted(text)} is too large")
+    return number * factor, factor
+
+
+@attrs.frozen
+class SigmaPart:
+    """bare·(the value's unit) + constant + proportional·L + per_root·√L."""
+
+    bare: float = 0.0
+    constant: float = 0.0
+    proportional: float = 0.0
+    per_root: float = 0.0
+
+
+@attrs.frozen
+class Sigma:
+    """A standard deviation made of independent parts, which add in quadrature."""
+
+    parts: tuple[SigmaPart, ...]
+    quantity: str | None
+
+    def evaluate(self, size: Array, length: Array, unit: Array | float) -> Array:
+        """`size` is the observed length, and `length` the row's own (NaN where it has none)."""
+        total = np.zeros(len(size))
+        for part in self.parts:
+            sigma = part.constant + part.bare * unit
+            if part.proportional:
+                sigma = sigma + part.proportional * np.where(np.isnan(length), size, length)
+            if part.per_root:
+                if not np.all(length > 0):
+                    raise InputError("a sigma per sqrt(km) needs a positive `length` in every row")
+                sigma = sigma + part.per_root * np.sqrt(length / 1000)
+            total = np.hypot(total, sigma)
+        return total
+
+
+_PER_ROOT = re.compile(r"\s*/\s*(?:sqrt\s*\(\s*km\s*\)|√\s*\(?km\)?)$")
+
+
+def parse_sigma(written: str | Sequence[str], quantity: str | None = None) -> Sigma:
+    """Read `3 mm`, `2 mm + 2 ppm`, `1 mm/sqrt(km)`, or a list of independent parts."""
+    if isinstance(written, str) and written.strip()[:1] + written.strip()[-1:] == "[]":
+        written = written.strip()[1:-1].split(",")
+    parts = []
+    for text in [written] if isinstance(written, str) else written:
+        sums = dict.fromkeys(attrs.fields_dict(SigmaPart), 0.0)
+        for term in re.split(r"(?<=.)(?<![0-9.][eE])\+", _typed(text)):
+            stem, rooted = _PER_ROOT.subn("", term.strip())
+            number, suffix = _split(stem)
+            if number < 0:
+                raise InputError(f"sigma {quoted(text)} is negative; give a positive one")
+            if suffix in ("ppm", "mm/km", "%") and not rooted:
+                if quantity == ANGLE:
+                    raise InputError(f"sigma {quoted(text)}: an angle cannot have {suffix}")
+                sums["proportional"] += number * (1e-2 if suffix == "%" else 1e-6)
+            elif suffix or rooted:
+                quantity, factor = _suffix(suffix, quantity, text)
+                sums["per_root" if rooted else "constant"] += number * factor
+            else:
+                sums["bare"] += number
+        parts.append(SigmaPart(**sums))
+    return Sigma(tuple(parts), quantity)
+
+
+def format_sexagesimal(radians: float, decimals: int, marks: Sequence[str] = "°'\"") -> str:
+    """Degrees, minutes and seconds, rounded as a whole so that 60 never appears."""
+    ticks = round(abs(radians) / DEGREE * 3600 * 10**decimals)
+    whole, fraction = divmod(ticks, 10**decimals)
+    sign = "-" if radians < 0 and ticks else ""
+    tail = f".{fraction:0{decimals}d}" if decimals else ""
+    return (
+        f"{sign}{whole // 3600}{marks[0]}{whole // 60 % 60:02d}{marks[1]}"
+        f"{whole % 60:02d}{tail}{marks[2]}"
+    )

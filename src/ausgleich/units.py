@@ -1,0 +1,65 @@
+"""Units and their factors, defined here and nowhere else."""
+
+import math
+
+import attrs
+
+from .errors import InputError, choice
+
+NUMBER, LENGTH, ANGLE = QUANTITIES = ("number", "length", "angle")
+
+GON = math.pi / 200
+DEGREE = math.pi / 180
+ARCSECOND = DEGREE / 3600
+CC = GON / 10_000
+MILLIMETRE = 0.001
+
+LENGTH_UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+ANGLE_UNITS = {"gon": GON, "deg": DEGREE, "dms": DEGREE, "rad": 1.0}
+
+_LENGTHS = LENGTH_UNITS | {"km": 1000.0, "cm": 0.01, "mm": MILLIMETRE, "um": 1e-6, "µm": 1e-6}
+_ANGLES = {
+    "gon": GON,
+    "mgon": GON / 1000,
+    "cc": CC,
+    "deg": DEGREE,
+    "°": DEGREE,
+    "arcmin": DEGREE / 60,
+    "'": DEGREE / 60,
+    "arcsec": ARCSECOND,
+    "sec": ARCSECOND,
+    '"': ARCSECOND,
+    "mas": ARCSECOND / 1000,
+    "rad": 1.0,
+    "mrad": 1e-3,
+    "urad": 1e-6,
+    "µrad": 1e-6,
+}
+SUFFIXES = {name: (LENGTH, factor) for name, factor in _LENGTHS.items()} | {
+    name: (ANGLE, factor) for name, factor in _ANGLES.items()
+}
+"""What may follow a number in a file: its quantity, and its size in metres or radians."""
+
+
+@attrs.frozen
+class Units:
+    """The units of a config's bare numbers, and of the reports made from it."""
+
+    angle: str | None = None
+    length: str = "m"
+
+    def __attrs_post_init__(self) -> None:
+        choice("length unit", self.length, LENGTH_UNITS)
+        if self.angle is not None:
+            choice("angle unit", self.angle, ANGLE_UNITS)
+
+    def factor(self, quantity: str) -> float:
+        """Metres or radians in one unit of the quantity."""
+        if quantity == ANGLE:
+            if self.angle is None:
+                raise InputError(
+                    "an angle appears but its unit is not set; add `units: {angle: gon}` "
+                    "(or deg, dms, rad)"
+                )
+            return ANGLE_UNITS[self.angle]
+        return LENGTH_UNITS[self.length] if quantity == LENGTH else 1.0
