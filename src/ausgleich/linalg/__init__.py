@@ -1,0 +1,1 @@
+"""Sparse Cholesky factorisation, the selected inverse and rank detection; no geodesy."""

@@ -1,0 +1,128 @@
+"""A rank-revealing least-squares solver.
+
+The well-determined unknowns go through the sparse Cholesky factor. The few that are doubtful
+are pinned there and solved for afterwards, by a singular value decomposition of the design
+itself. That decides the rank without squaring the condition number. A small or dense problem
+is the case in which every unknown is pinned.
+"""
+
+import numpy as np
+
+from ..arrays import Array, Sparse
+from . import compensated
+from .cholesky import Cholesky
+from .structure import Structure
+
+_DOUBTFUL_PIVOT = 1e-8
+_DOUBTFUL_DIRECTION = 1e-7
+_MOST_PINNED_ENTRIES = 20_000_000
+_PROBES = 16
+_ILL_CONDITIONED = 1e4
+_MOST_COMPENSATED = 20_000_000
+
+
+def column_norms(design: Sparse) -> Array:
+    return np.sqrt(np.bincount(design.indices, design.data**2, minlength=design.shape[1]))
+
+
+def decompose(matrix: Array) -> tuple[Array, Array]:
+    """All singular values and right singular vectors (as columns), also of a wide matrix."""
+    _, values, right = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
+    return np.pad(values, (0, matrix.shape[1] - len(values))), right.T
+
+
+class Solver:
+    """A generalised inverse of AᵀA: the inverse of `factor`, plus `root · rootᵀ`.
+
+    `scale` is the size of each column. A direction counts as null when the design shrinks it,
+    so scaled, below `tolerance`. `null` spans those directions (a sample of them, if they are
+    thousands) and `defect` counts them. Without a `structure` the problem is solved densely.
+    """
+
+    def __init__(
+        self,
+        design: Sparse,
+        scale: Array,
+        tolerance: float,
+        structure: Structure | None = None,
+        pins: Array | None = None,
+        *,
+        probe: bool = True,
+    ) -> None:
+        self.design = design
+        self.scale = scale
+        self.factor: Cholesky | None = None
+        self.forced = np.zeros(0, dtype=np.int64) if pins is None else pins
+        if structure is None:
+            self._split(np.diag(1 / scale), tolerance)
+            self._refine_root()
+            return
+        self.factor = Cholesky(structure, design, scale, self.forced, _DOUBTFUL_PIVOT)
+        while probe and (missed := self._missed_pin(self.factor)) is not None:
+            self.forced = np.append(self.forced, missed)
+            self.factor = Cholesky(structure, design, scale, self.forced, _DOUBTFUL_PIVOT)
+        count = len(self.factor.pinned)
+        if count > _PROBES and count * max(design.shape) > _MOST_PINNED_ENTRIES:
+            mixtures = np.random.default_rng(0).standard_normal((count, _PROBES))
+            self._split(self._extend(self.factor, mixtures), tolerance)
+            if self.defect == _PROBES:
+                self.defect = count
+                return
+        self._split(self._extend(self.factor, np.eye(count)), tolerance)
+
+    def _missed_pin(self, factor: Cholesky) -> int | None:
+        """Rounding can lift a zero pivot over any threshold; inverse iteration finds those."""
+        noise = np.random.default_rng(0).standard_normal(len(self.scale))
+        weakest = factor.solve(noise * self.scale)
+        size = np.abs(weakest * self.scale)
+        if np.linalg.norm(self.design @ weakest) < _DOUBTFUL_DIRECTION * np.linalg.norm(size):
+            return int(size.argmax())
+        return None
+
+    def _extend(self, factor: Cholesky, moves: Array) -> Array:
+        """Move the pinned unknowns, and let all others follow at the least cost."""
+        basis = np.zeros((len(self.scale), moves.shape[1]))
+        if not basis.size:
+            return basis
+        basis[factor.pinned] = moves / self.scale[factor.pinned, None]
+        for _ in range(3):
+            change = factor.solve(self.design.T @ (self.design @ basis))
+            basis -= change
+        return np.asarray(np.linalg.qr(basis * self.scale[:, None])[0] / self.scale[:, None])
+
+    def _split(self, basis: Array, tolerance: float) -> None:
+        self.strengths, directions = np.zeros(0), basis
+        if basis.size:
+            self.strengths, right = decompose(self.design @ basis)
+            directions = basis @ right
+        determined = self.strengths > tolerance
+        self.strengths = self.strengths[determined]
+        self.root = directions[:, determined] / self.strengths
+        self.null = directions[:, ~determined]
+        self.defect = int(self.null.shape[1])
+
+    def _refine_root(self) -> None:
+        """Win back the digits that an ill-conditioned design costs the decomposition."""
+        if not len(self.strengths) or self.strengths[0] < _ILL_CONDITIONED * self.strengths[-1]:
+            return
+        if self.design.shape[0] * self.root.size > _MOST_COMPENSATED:
+            return
+        columns = self.design.toarray().T
+        image = np.column_stack([compensated.dot(columns, part[:, None]) for part in self.root.T])
+        self.root = np.linalg.solve(np.linalg.cholesky(image.T @ image), self.root.T).T
+
+    def release(self, which: Array) -> None:
+        """Count some columns of `root` as null directions."""
+        self.null = np.hstack([self.null, self.root[:, which] * self.strengths[which]])
+        self.root, self.strengths = self.root[:, ~which], self.strengths[~which]
+        self.defect = int(self.null.shape[1])
+
+    def gradient(self, design: Sparse, right: Array) -> Array:
+        """Aᵀb; near the solution its terms cancel, so a dense problem sums them with care."""
+        if self.factor is None and design.shape[0] * design.shape[1] <= _MOST_COMPENSATED // 20:
+            return compensated.dot(design.toarray(), right[:, None])
+        return np.asarray(design.T @ right)
+
+    def apply(self, right: Array) -> Array:
+        dense = self.root @ (self.root.T @ right)
+        return np.asarray(dense if self.factor is None else dense + self.factor.solve(right))
