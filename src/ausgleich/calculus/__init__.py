@@ -1,0 +1,1 @@
+"""Derivatives of users' numpy code, and the expression language."""

@@ -1,0 +1,236 @@
+"""Forward-mode automatic differentiation of ordinary numpy code.
+
+A `Dual` stands in for an array. Whatever it cannot follow raises `TypeError`, so a derivative
+is never lost silently; callers then fall back on finite differences.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from ..arrays import Array, Numbers
+
+_Rule = Callable[..., Any]
+
+
+def _power_base(base: Array, exponent: Array, _: Array) -> Any:
+    return np.where(exponent == 0, 0.0, exponent * base ** (exponent - 1.0))
+
+
+def _power_exponent(base: Array, _: Array, result: Array) -> Any:
+    return result * np.log(np.where(base == 0, 1.0, base))
+
+
+# For each input, the partial derivative as a function of the inputs and the result.
+_AFFINE: dict[Any, tuple[_Rule, ...]] = {
+    np.add: (lambda *_: 1.0, lambda *_: 1.0),
+    np.subtract: (lambda *_: 1.0, lambda *_: -1.0),
+    np.negative: (lambda *_: -1.0,),
+    np.positive: (lambda *_: 1.0,),
+    np.radians: (lambda *_: np.pi / 180,),
+    np.deg2rad: (lambda *_: np.pi / 180,),
+    np.degrees: (lambda *_: 180 / np.pi,),
+    np.rad2deg: (lambda *_: 180 / np.pi,),
+}
+_PARTIALS: dict[Any, tuple[_Rule, ...]] = _AFFINE | {
+    np.multiply: (lambda _, b, __: b, lambda a, *_: a),
+    np.divide: (lambda _, b, __: 1 / b, lambda _, b, r: -r / b),
+    np.power: (_power_base, _power_exponent),
+    np.remainder: (lambda *_: 1.0, lambda a, b, _: -np.floor(a / b)),
+    np.fmod: (lambda *_: 1.0, lambda a, b, _: -np.trunc(a / b)),
+    np.hypot: (lambda a, _, r: a / r, lambda _, b, r: b / r),
+    np.arctan2: (lambda a, b, _: b / (a * a + b * b), lambda a, b, _: -a / (a * a + b * b)),
+    np.maximum: (lambda a, b, _: 1.0 * (a >= b), lambda a, b, _: 1.0 * (a < b)),
+    np.minimum: (lambda a, b, _: 1.0 * (a <= b), lambda a, b, _: 1.0 * (a > b)),
+    np.absolute: (lambda a, _: np.copysign(1.0, a),),
+    np.fabs: (lambda a, _: np.copysign(1.0, a),),
+    np.square: (lambda a, _: 2 * a,),
+    np.sqrt: (lambda _, r: 0.5 / r,),
+    np.cbrt: (lambda _, r: 1 / (3 * r * r),),
+    np.exp: (lambda _, r: r,),
+    np.expm1: (lambda _, r: r + 1,),
+    np.log: (lambda a, _: 1 / a,),
+    np.log1p: (lambda a, _: 1 / (1 + a),),
+    np.log2: (lambda a, _: 1 / (a * np.log(2)),),
+    np.log10: (lambda a, _: 1 / (a * np.log(10)),),
+    np.sin: (lambda a, _: np.cos(a),),
+    np.cos: (lambda a, _: -np.sin(a),),
+    np.tan: (lambda _, r: 1 + r * r,),
+    np.arcsin: (lambda a, _: 1 / np.sqrt((1 - a) * (1 + a)),),
+    np.arccos: (lambda a, _: -1 / np.sqrt((1 - a) * (1 + a)),),
+    np.arctan: (lambda a, _: 1 / (1 + a * a),),
+    np.sinh: (lambda a, _: np.cosh(a),),
+    np.cosh: (lambda a, _: np.sinh(a),),
+    np.tanh: (lambda a, _: 1 / np.cosh(a) ** 2,),
+    np.arcsinh: (lambda a, _: 1 / np.hypot(a, 1),),
+    np.arccosh: (lambda a, _: 1 / np.sqrt((a - 1) * (a + 1)),),
+    np.arctanh: (lambda a, _: 1 / ((1 - a) * (1 + a)),),
+}
+_STEPS = {
+    *(np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal),
+    *(np.floor, np.ceil, np.rint, np.trunc, np.sign, np.floor_divide, np.isnan, np.isfinite),
+}
+
+
+class Tape:
+    """Shared by the duals of one evaluation; notes whether every step so far was affine."""
+
+    def __init__(self, seeds: int) -> None:
+        self.seeds = seeds
+        self.affine = True
+
+
+def plain(item: Numbers) -> Numbers:
+    """The value without its derivatives."""
+    return item.value if isinstance(item, Dual) else item
+
+
+class Dual(NDArrayOperatorsMixin):
+    """An array with its derivatives: `slopes` broadcasts to (seeds, *value.shape)."""
+
+    def __init__(self, value: Numbers, slopes: Array, tape: Tape) -> None:
+        self.value = np.asarray(value)
+        self.slopes = slopes
+        self.tape = tape
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.value.shape)
+
+    @property
+    def ndim(self) -> int:
+        return int(self.value.ndim)
+
+    def full_slopes(self) -> Array:
+        return np.broadcast_to(self.aligned(self.ndim), (self.tape.seeds, *self.shape))
+
+    def aligned(self, ndim: int) -> Array:
+        missing = ndim + 1 - self.slopes.ndim
+        return self.slopes.reshape(len(self.slopes), *(1,) * missing, *self.slopes.shape[1:])
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __iter__(self) -> Iterator["Dual"]:
+        return (self[index] for index in range(len(self)))
+
+    def __bool__(self) -> bool:
+        raise TypeError("a dual has no truth value")
+
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError("converting a dual would lose its derivatives")
+
+    def __getitem__(self, key: Any) -> "Dual":
+        parts = key if isinstance(key, tuple) else (key,)
+        if any(part is Ellipsis for part in parts):
+            slopes = np.moveaxis(self.full_slopes(), 0, -1)[*parts, :]
+        else:
+            slopes = np.moveaxis(self.full_slopes(), 0, -1)[parts]
+        return Dual(self.value[key], np.moveaxis(slopes, -1, 0), self.tape)
+
+    @property
+    def T(self) -> "Dual":
+        order = (0, *range(self.ndim, 0, -1))
+        return Dual(self.value.T, self.full_slopes().transpose(order), self.tape)
+
+    def sum(self, axis: int | None = None, keepdims: bool = False) -> "Dual":
+        axes = tuple(range(self.ndim)) if axis is None else (axis % self.ndim,)
+        slopes = self.full_slopes().sum(tuple(each + 1 for each in axes), keepdims=keepdims)
+        return Dual(self.value.sum(axes, keepdims=keepdims), slopes, self.tape)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        target = options.pop("out", (None,))[0]
+        if method != "__call__" or options or not (target is None or isinstance(target, Dual)):
+            return NotImplemented
+        values = [np.asarray(plain(item)) for item in inputs]
+        carried = [isinstance(item, Dual) for item in inputs]
+        scaled = (ufunc is np.multiply and not all(carried)) or (
+            ufunc is np.divide and not carried[1]
+        )
+        self.tape.affine &= scaled or ufunc in _AFFINE
+        if ufunc in _STEPS:
+            return ufunc(*values)
+        if ufunc not in _PARTIALS:
+            return NotImplemented
+        result = ufunc(*values)
+        terms = [
+            item.aligned(np.ndim(result)) * partial(*values, result)
+            for item, partial in zip(inputs, _PARTIALS[ufunc], strict=True)
+            if isinstance(item, Dual)
+        ]
+        return Dual(result, sum(terms[1:], terms[0]), self.tape)
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        if function not in _FUNCTIONS:
+            return NotImplemented
+        return _FUNCTIONS[function](*arguments, **options)
+
+
+def _lifted(items: Sequence[Any]) -> list[Dual]:
+    tape = next(item.tape for item in items if isinstance(item, Dual))
+    return [
+        item if isinstance(item, Dual) else Dual(item, np.zeros(tape.seeds), tape) for item in items
+    ]
+
+
+def _where(condition: Array, chosen: Numbers, other: Numbers) -> Dual:
+    first, second = _lifted([chosen, other])
+    value = np.where(condition, first.value, second.value)
+    slopes = np.where(condition, first.aligned(value.ndim), second.aligned(value.ndim))
+    return Dual(value, slopes, first.tape)
+
+
+def _concatenate(items: Sequence[Any], axis: int = 0) -> Dual:
+    duals = _lifted(items)
+    slopes = np.concatenate([item.full_slopes() for item in duals], axis % duals[0].ndim + 1)
+    return Dual(np.concatenate([item.value for item in duals], axis), slopes, duals[0].tape)
+
+
+def _stack(items: Sequence[Any], axis: int = 0) -> Dual:
+    duals = _lifted(items)
+    leading = (slice(None),) * (axis % (duals[0].ndim + 1))
+    return _concatenate([item[*leading, None] for item in duals], axis)
+
+
+def _norm(item: Dual, *, axis: int | None = None, keepdims: bool = False) -> Numbers:
+    return np.sqrt(np.square(item).sum(axis, keepdims))
+
+
+def _einsum(subscripts: str, left: Numbers, right: Numbers) -> Numbers:
+    inputs, _, output = subscripts.replace(" ", "").partition("->")
+    first, second = inputs.split(",")
+    if first != second or len(set(first)) != 2 or output != first[0]:
+        raise TypeError("only row-wise dot products are followed")
+    return (left * right).sum(axis=1)
+
+
+_FUNCTIONS: dict[Any, _Rule] = {
+    np.where: _where,
+    np.concatenate: _concatenate,
+    np.stack: _stack,
+    np.column_stack: lambda items: _concatenate(
+        [item[:, None] if item.ndim == 1 else item for item in _lifted(items)], 1
+    ),
+    np.sum: lambda item, axis=None, *, keepdims=False: item.sum(axis, keepdims),
+    np.linalg.norm: _norm,
+    np.einsum: _einsum,
+    np.clip: lambda item, low, high: np.minimum(np.maximum(item, low), high),
+    np.transpose: lambda item: item.T,
+    np.zeros_like: lambda item: np.zeros(item.shape),
+    np.ones_like: lambda item: np.ones(item.shape),
+    np.shape: lambda item: item.shape,
+    np.ndim: lambda item: item.ndim,
+}
+
+
+def seeded(arguments: Sequence[Array]) -> list[Dual]:
+    """Duals for arrays of shape (n,) or (n, k), with one seed for each column of each."""
+    widths = [argument.shape[1] if argument.ndim == 2 else 1 for argument in arguments]
+    tape = Tape(sum(widths))
+    seeds = np.split(np.eye(tape.seeds), np.cumsum(widths)[:-1], axis=1)
+    return [
+        Dual(argument, seed[:, None, :] if argument.ndim == 2 else seed, tape)
+        for argument, seed in zip(arguments, seeds, strict=True)
+    ]

@@ -1,0 +1,102 @@
+"""What every frame offers to models and to the engine."""
+
+import copy
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, Numbers
+from ..errors import ModelError, choice
+
+EARTH_RADIUS = 6_371_000.0
+
+
+@attrs.frozen(kw_only=True)
+class Frame:
+    """Base of `Plane` and `Ellipsoid`. A model gets it by naming `frame` in `predict`.
+
+    Its methods take the position arrays that `predict` was given, and work in metres and radians.
+    """
+
+    angles: str = attrs.field(default="clockwise")
+    refraction: float = 0.0
+    _sites: tuple[tuple[Numbers, Array], ...] = attrs.field(
+        default=(), init=False, repr=False, eq=False
+    )
+    geocentric: ClassVar[bool] = False
+
+    @angles.validator
+    def _check_angles(self, _: object, value: str) -> None:
+        choice("sense of angles", value, ("clockwise", "counterclockwise"))
+
+    @property
+    def sense(self) -> float:
+        return 1.0 if self.angles == "clockwise" else -1.0
+
+    def offset(
+        self, start: Numbers, end: Numbers, start_height: Numbers = 0.0, end_height: Numbers = 0.0
+    ) -> tuple[Numbers, Numbers, Numbers]:
+        """East, north and up of a target, in the horizon of the instrument at `start`."""
+        raise NotImplementedError
+
+    def height(self, point: Numbers) -> Numbers:
+        """The height that levelling measures."""
+        raise NotImplementedError
+
+    def horizontal_distance(self, start: Numbers, end: Numbers) -> Numbers:
+        return np.hypot(*self.offset(start, end)[:2])
+
+    def azimuth(self, start: Numbers, end: Numbers) -> Numbers:
+        """The angle from north, in the frame's sense of rotation."""
+        east, north, _ = self.offset(start, end)
+        return np.arctan2(east if self.sense > 0 else -east, north)
+
+    def zenith_angle(
+        self,
+        start: Numbers,
+        end: Numbers,
+        start_height: Numbers = 0.0,
+        end_height: Numbers = 0.0,
+        refraction: Numbers = None,
+    ) -> Numbers:
+        """The apparent zenith angle; `refraction` replaces the frame's own coefficient."""
+        frame = self if refraction is None else self._curved()
+        east, north, up = frame.offset(start, end, start_height, end_height)
+        level = np.hypot(east, north)
+        coefficient = self.refraction if refraction is None else refraction
+        return np.arctan2(level, up) - coefficient * level / (2 * self._radius())
+
+    # The rest serves the engine.
+
+    def _curved(self) -> Self:
+        return self
+
+    def _radius(self) -> float:
+        return EARTH_RADIUS
+
+    def _site_table(self, ids: Sequence[str], coordinates: Array) -> Array | None:
+        """What the frame must know about each point besides its coordinates."""
+        return None
+
+    def _at(self, sites: Sequence[tuple[Numbers, Array]]) -> Self:
+        """This frame, told the site data that go with each of a call's position arrays."""
+        bound = copy.copy(self)
+        object.__setattr__(bound, "_sites", tuple(sites))
+        return bound
+
+    def _site(self, position: Numbers) -> Array | None:
+        for known, site in self._sites:
+            if known is position:
+                return site
+        if self._sites:
+            raise ModelError(
+                "the frame looks up geoid and height data by point, so hand it the position "
+                "arrays exactly as `predict` received them"
+            )
+        return None
+
+    def _horizon(self, coordinates: Array) -> Array:
+        """For each point the matrix whose rows are east, north and up in x, y, z."""
+        raise NotImplementedError

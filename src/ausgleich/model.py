@@ -1,0 +1,191 @@
+"""`Model`: the base class of every measurement type, and the fields it may have."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, ClassVar
+
+import attrs
+
+from .errors import ModelError
+from .units import LENGTH, NUMBER, QUANTITIES
+
+POINT, PARAMETER, CONSTANT, LABEL = "point", "parameter", "constant", "label"
+_EXTRAS = {"frame", "observed"}
+GEOMETRIES = (
+    *("height_difference", "distance", "slope_distance", "direction", "azimuth", "angle"),
+    *("zenith_angle", "vertical_angle", "vector", "coordinate"),
+)
+
+
+@attrs.frozen
+class Field:
+    kind: str
+    name: str = ""
+    axes: str = ""
+    quantity: str = NUMBER
+    default: Any = attrs.Factory(lambda: attrs.NOTHING)
+    start: float | None = None
+    per: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> str:
+        """The YAML key and CSV column; `from_` is written `from` there."""
+        return self.name.rstrip("_")
+
+    @property
+    def required(self) -> bool:
+        return self.default is attrs.NOTHING
+
+
+def _declare(field: Field) -> Any:
+    if field.quantity not in QUANTITIES:
+        raise ModelError(f"quantity {field.quantity!r} must be one of {', '.join(QUANTITIES)}")
+    return attrs.field(default=field.default, metadata={"ausgleich": field})
+
+
+def point(axes: str = "xyz") -> Any:
+    """A field that holds a point id. `predict` gets these axes of it, with shape (n, len(axes))."""
+    if not axes or axes not in ("x", "y", "z", "xy", "xz", "yz", "xyz"):
+        raise ModelError(f"point({axes!r}): name the axes in order, such as 'xy', 'z' or 'xyz'")
+    return _declare(Field(POINT, axes=axes))
+
+
+def parameter(
+    *,
+    quantity: str = NUMBER,
+    start: float | None = None,
+    optional: bool = False,
+    per: tuple[str, ...] = (),
+) -> Any:
+    """A field that names an unknown. `predict` gets its values, with shape (n,).
+
+    `start` is its starting value where the user gives none. An `optional` one is zero in rows
+    that name none. With `per`, rows of one group that name none share an unknown when they agree
+    in those fields, the first of which is a point.
+    """
+    default = None if optional or per else attrs.NOTHING
+    return _declare(Field(PARAMETER, quantity=quantity, default=default, start=start, per=per))
+
+
+def constant(default: Any = attrs.NOTHING, *, quantity: str = NUMBER) -> Any:
+    """A field that holds a given number. Files give a "length" or an "angle" in their units."""
+    return _declare(Field(CONSTANT, quantity=quantity, default=default))
+
+
+def label() -> Any:
+    """A field of text that only tells rows apart, for `parameter(per=...)`."""
+    return _declare(Field(LABEL, default=""))
+
+
+@attrs.frozen(cache_hash=True)
+class Signature:
+    """All that the engine knows of a model. Rows with equal signatures are one batch."""
+
+    model: type["Model"]
+    fields: tuple[Field, ...]
+    components: tuple[str, ...]
+    options: tuple[tuple[str, Any], ...] = ()
+    """Arguments of `predict` that are the same for the whole batch."""
+
+    @property
+    def name(self) -> str:
+        return model_name(self.model)
+
+    @property
+    def width(self) -> int:
+        return max(1, len(self.components))
+
+    @property
+    def wants_frame(self) -> bool:
+        return "frame" in accepted(self.model.predict)
+
+    def of_kind(self, *kinds: str) -> list[Field]:
+        return [field for field in self.fields if field.kind in kinds]
+
+
+@cache
+def accepted(function: Callable[..., Any]) -> tuple[str, ...]:
+    return tuple(inspect.signature(function).parameters)
+
+
+@cache
+def model_name(model: type["Model"]) -> str:
+    """`SlopeDistance` is `slope_distance`, and `GNSSRange` is `gnss_range`."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", model.__name__).lower()
+
+
+DEFINED: dict[str, type["Model"]] = {}
+"""The latest subclass of each name, so that a config can use one without registration."""
+
+
+@attrs.frozen
+class Model:
+    """What is measured. Subclass it as a frozen attrs class and write `predict`.
+
+    `predict` is a static method whose arguments are named after the fields (and `frame` or
+    `observed`, if it wants those). It gets all rows at once and returns metres or radians, with shape (n,), or
+    (n, len(components)). An optional `jacobian` takes the same arguments and returns one array
+    of derivatives for each point and parameter field, in order or in a dict by name.
+    """
+
+    quantity: ClassVar[str] = LENGTH
+    """"length", "angle" (misclosures wrap) or "number"."""
+    components: ClassVar[tuple[str, ...]] = ()
+    """The names of the values, where one observation has several."""
+    geometry: ClassVar[str | None] = None
+    """The classical measurement that this one resembles, which helps to find starting values."""
+    predict: ClassVar[Callable[..., Any]]
+    jacobian: ClassVar[Callable[..., Any] | None] = None
+    _linear: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        DEFINED[model_name(cls)] = cls
+
+    @classmethod
+    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
+        """The signature for rows with these field values, and the columns that go with it.
+
+        Models whose unknowns vary from row to row override this.
+        """
+        return signature_of(cls), columns
+
+    def _batch_key(self) -> Any:
+        """Equal for instances whose fields can be stacked into columns."""
+        return None
+
+    @classmethod
+    def _stack(cls, models: list[Any]) -> dict[str, Any]:
+        return {
+            field.name: [getattr(model, field.name) for model in models]
+            for field in attrs.fields(cls)
+        }
+
+
+@cache
+def signature_of(model: type[Model]) -> Signature:
+    title = model.__name__
+    fields = []
+    for declared in attrs.fields(model):
+        if "ausgleich" not in declared.metadata:
+            raise ModelError(
+                f"{title}.{declared.name} must be declared with point(), parameter() or "
+                "constant(); annotate a class setting as ClassVar"
+            )
+        fields.append(attrs.evolve(declared.metadata["ausgleich"], name=declared.name))
+    if not any(field.kind in (POINT, PARAMETER) for field in fields):
+        raise ModelError(f"{title} has no point() or parameter() field; is @attrs.frozen missing?")
+    if not callable(getattr(model, "predict", None)):
+        raise ModelError(f"{title} needs a static method `predict`")
+    if strangers := set(accepted(model.predict)) - {field.name for field in fields} - _EXTRAS:
+        raise ModelError(
+            f"{title}.predict takes {', '.join(sorted(strangers))}, which is no field of the "
+            "class; make it a @staticmethod whose arguments are named after the fields"
+        )
+    if model.quantity not in QUANTITIES or model.geometry not in (None, *GEOMETRIES):
+        raise ModelError(
+            f"{title}: quantity must be one of {', '.join(QUANTITIES)}, and geometry one of "
+            f"{', '.join(GEOMETRIES)}"
+        )
+    return Signature(model, tuple(fields), tuple(model.components))

@@ -1,0 +1,55 @@
+"""The built-in measurement types. Each is written the way a user would write one."""
+
+from .general import Coordinate, Expression, Linear
+from .geodetic import (
+    AstronomicLatitude,
+    AstronomicLongitude,
+    EllipsoidalHeight,
+    EllipsoidArc,
+    EllipsoidChord,
+    GeodeticAzimuth,
+    Latitude,
+    Longitude,
+    SeaLevelArc,
+)
+from .instruments import RefractedZenithAngle, ScaledDistance, ScaledSlopeDistance
+from .survey import (
+    Angle,
+    Azimuth,
+    Direction,
+    Distance,
+    Height,
+    HeightDifference,
+    SlopeDistance,
+    Vector,
+    VerticalAngle,
+    ZenithAngle,
+)
+
+__all__ = [
+    "Angle",
+    "AstronomicLatitude",
+    "AstronomicLongitude",
+    "Azimuth",
+    "Coordinate",
+    "Direction",
+    "Distance",
+    "EllipsoidArc",
+    "EllipsoidChord",
+    "EllipsoidalHeight",
+    "Expression",
+    "GeodeticAzimuth",
+    "Height",
+    "HeightDifference",
+    "Latitude",
+    "Linear",
+    "Longitude",
+    "RefractedZenithAngle",
+    "ScaledDistance",
+    "ScaledSlopeDistance",
+    "SeaLevelArc",
+    "SlopeDistance",
+    "Vector",
+    "VerticalAngle",
+    "ZenithAngle",
+]

@@ -1,0 +1,130 @@
+"""Models whose unknowns differ from one use to the next."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, Numbers, texts
+from ..calculus.expressions import Formula, parse
+from ..errors import InputError, choice, quoted
+from ..model import CONSTANT, PARAMETER, POINT, Field, Model, Signature
+
+
+def _matrix(columns: Mapping[str, Any]) -> Array:
+    try:
+        parts = [np.atleast_1d(np.asarray(column, dtype=float)) for column in columns.values()]
+        return np.column_stack(np.broadcast_arrays(*parts)) if parts else np.zeros((1, 0))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{', '.join(columns)} must be numbers of one length: {error}") from None
+
+
+def _gathered(mappings: list[Mapping[str, float]]) -> dict[str, list[float]]:
+    return {name: [mapping[name] for mapping in mappings] for name in mappings[0]}
+
+
+@attrs.frozen
+class Coordinate(Model):
+    """Observed coordinates of a point (m), one value for each of `axes`."""
+
+    point: str
+    axes: str = "xyz"
+    geometry = "coordinate"
+
+    @staticmethod
+    def predict(point: Numbers) -> Numbers:
+        return point
+
+    def _batch_key(self) -> Any:
+        return self.axes
+
+    @classmethod
+    def _stack(cls, models: list[Any]) -> dict[str, Any]:
+        return {"point": [model.point for model in models], "axes": models[0].axes}
+
+    @classmethod
+    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
+        rest = dict(columns)
+        axes = choice("axes", rest.pop("axes", "xyz"), ("x", "y", "z", "xy", "xz", "yz", "xyz"))
+        return Signature(cls, (Field(POINT, "point", axes),), tuple(axes)), rest
+
+
+@attrs.frozen
+class Linear(Model):
+    """Σ coefficient · unknown, over parameters and coordinates ("B.z") named in `terms`."""
+
+    terms: Mapping[str, float] = attrs.field(hash=False)
+    quantity = "number"
+    _linear = True
+
+    @staticmethod
+    def predict(unknowns: Numbers, coefficients: Array) -> Numbers:
+        return (unknowns * coefficients).sum(axis=1)
+
+    @staticmethod
+    def jacobian(coefficients: Array) -> tuple[Array]:
+        return (coefficients,)
+
+    def _batch_key(self) -> Any:
+        return len(self.terms)
+
+    @classmethod
+    def _stack(cls, models: list[Any]) -> dict[str, Any]:
+        return {
+            "unknowns": np.array([list(model.terms) for model in models], dtype=object),
+            "coefficients": [list(model.terms.values()) for model in models],
+        }
+
+    @classmethod
+    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
+        rest = dict(columns)
+        if (terms := rest.pop("terms", None)) is not None:
+            rest |= {"unknowns": texts(terms)[None], "coefficients": _matrix(terms)}
+        if not np.size(rest.get("unknowns", ())):
+            raise InputError("a linear model needs `terms`, such as {x1: 1, x2: -1}")
+        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "coefficients"))
+        return Signature(cls, fields, (), (("terms", rest["unknowns"].shape[1]),)), rest
+
+
+@attrs.frozen
+class Expression(Model):
+    """A formula. Its names are given numbers in `columns`, coordinates, or else parameters."""
+
+    expression: str
+    columns: Mapping[str, float] = attrs.field(factory=dict, hash=False)
+    quantity = "number"
+
+    @staticmethod
+    def predict(
+        unknowns: Numbers, given: Array, formula: Formula, columns: tuple[str, ...]
+    ) -> Numbers:
+        names = [name for name in formula.names if name not in columns]
+        values = {name: unknowns[:, index] for index, name in enumerate(names)}
+        return formula.evaluate(values | dict(zip(columns, given.T, strict=True)))
+
+    def _batch_key(self) -> Any:
+        return self.expression, frozenset(self.columns)
+
+    @classmethod
+    def _stack(cls, models: list[Any]) -> dict[str, Any]:
+        columns = _gathered([model.columns for model in models])
+        return {"expression": models[0].expression, "columns": columns}
+
+    @classmethod
+    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
+        rest = dict(columns)
+        formula = parse(str(rest.pop("expression", "")))
+        offered = rest.pop("columns", {})
+        given = {name: offered[name] for name in formula.names if name in offered}
+        unknowns = [name for name in formula.names if name not in given]
+        if formula.figures:
+            raise InputError(
+                f"{formula.figures[0][0]}() belongs in `derived`; in an observation use that "
+                "model, or write it out with coordinates such as A.x"
+            )
+        if not unknowns:
+            raise InputError(f"expression {quoted(formula.text)} names no unknown; add one")
+        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"))
+        signature = Signature(cls, fields, (), (("formula", formula), ("columns", tuple(given))))
+        return signature, rest | {"unknowns": texts(unknowns)[None], "given": _matrix(given)}

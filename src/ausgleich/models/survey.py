@@ -1,0 +1,163 @@
+"""The classical survey measurements, for the plane and the ellipsoid alike."""
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, Numbers
+from ..frames import Frame
+from ..model import Model, constant, label, parameter, point
+
+
+@attrs.frozen
+class HeightDifference(Model):
+    """The levelled height of `to` above `from_` (m)."""
+
+    from_: str = point("z")
+    to: str = point("z")
+    geometry = "height_difference"
+
+    @staticmethod
+    def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        return frame.height(to) - frame.height(from_)
+
+
+@attrs.frozen
+class Height(Model):
+    """The levelled height of one point (m): z in the plane, above the geoid on the ellipsoid."""
+
+    point: str = point("z")
+
+    @staticmethod
+    def predict(point: Numbers, frame: Frame) -> Numbers:
+        return frame.height(point)
+
+
+@attrs.frozen
+class Distance(Model):
+    """A horizontal distance (m)."""
+
+    from_: str = point("xy")
+    to: str = point("xy")
+    geometry = "distance"
+
+    @staticmethod
+    def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        return frame.horizontal_distance(from_, to)
+
+
+@attrs.frozen
+class Direction(Model):
+    """A horizontal circle reading (rad). Those of one station, group and `set` share a zero."""
+
+    from_: str = point("xy")
+    to: str = point("xy")
+    set: str = label()
+    orientation: str | None = parameter(quantity="angle", per=("from_", "set"))
+    quantity = "angle"
+    geometry = "direction"
+
+    @staticmethod
+    def predict(from_: Numbers, to: Numbers, orientation: Numbers, frame: Frame) -> Numbers:
+        return frame.azimuth(from_, to) - orientation
+
+
+@attrs.frozen
+class Azimuth(Model):
+    """The angle from north to the target (rad); astronomic on the ellipsoid."""
+
+    from_: str = point("xy")
+    to: str = point("xy")
+    quantity = "angle"
+    geometry = "azimuth"
+
+    @staticmethod
+    def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        return frame.azimuth(from_, to)
+
+
+@attrs.frozen
+class Angle(Model):
+    """The horizontal angle at `at`, from the sight to `from_` to the sight to `to` (rad)."""
+
+    at: str = point("xy")
+    from_: str = point("xy")
+    to: str = point("xy")
+    quantity = "angle"
+    geometry = "angle"
+
+    @staticmethod
+    def predict(at: Numbers, from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        return frame.azimuth(at, to) - frame.azimuth(at, from_)
+
+
+@attrs.frozen
+class _Sight(Model):
+    from_: str = point("xyz")
+    to: str = point("xyz")
+    from_height: float = constant(0.0, quantity="length")
+    to_height: float = constant(0.0, quantity="length")
+
+
+@attrs.frozen
+class SlopeDistance(_Sight):
+    """The straight distance from the instrument to the target, each above its point (m)."""
+
+    geometry = "slope_distance"
+
+    @staticmethod
+    def predict(
+        from_: Numbers, to: Numbers, from_height: Numbers, to_height: Numbers, frame: Frame
+    ) -> Numbers:
+        east, north, up = frame.offset(from_, to, from_height, to_height)
+        return np.sqrt(east * east + north * north + up * up)
+
+
+def in_face_of(observed: Array, zenith_angle: Numbers) -> Numbers:
+    return np.where(observed % (2 * np.pi) > np.pi, 2 * np.pi - zenith_angle, zenith_angle)
+
+
+@attrs.frozen
+class ZenithAngle(_Sight):
+    """The angle down from the zenith (rad). One above π is a face-two reading."""
+
+    quantity = "angle"
+    geometry = "zenith_angle"
+
+    @staticmethod
+    def predict(
+        from_: Numbers,
+        to: Numbers,
+        from_height: Numbers,
+        to_height: Numbers,
+        frame: Frame,
+        observed: Array,
+    ) -> Numbers:
+        return in_face_of(observed, frame.zenith_angle(from_, to, from_height, to_height))
+
+
+@attrs.frozen
+class VerticalAngle(_Sight):
+    """The angle up from the horizon (rad)."""
+
+    quantity = "angle"
+    geometry = "vertical_angle"
+
+    @staticmethod
+    def predict(
+        from_: Numbers, to: Numbers, from_height: Numbers, to_height: Numbers, frame: Frame
+    ) -> Numbers:
+        return np.pi / 2 - frame.zenith_angle(from_, to, from_height, to_height)
+
+
+@attrs.frozen
+class Vector(Model):
+    """The coordinate differences from `from_` to `to` (m), such as a GNSS baseline."""
+
+    from_: str = point("xyz")
+    to: str = point("xyz")
+    components = ("dx", "dy", "dz")
+    geometry = "vector"
+
+    @staticmethod
+    def predict(from_: Numbers, to: Numbers) -> Numbers:
+        return to - from_
