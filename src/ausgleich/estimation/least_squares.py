@@ -1,0 +1,129 @@
+"""Gauss–Newton iteration with step control."""
+
+import attrs
+import numpy as np
+
+from .. import progress
+from ..arrays import Array, Sparse, with_data
+from ..errors import SolveError, listed
+from .datum import Datum
+from .diagnosis import not_converged, undetermined
+from .normal import Normal
+from .step_control import LineSearch, TrustRegion
+from .system import NotFiniteError, System
+
+# The last step, as a fraction of the unknowns' own standard deviations.
+_SETTLED, _STALLED = 1e-8, 1e-3
+_LARGE = 5000
+_SAME_DESIGN = 1e-6
+_DEFECTIVE_ITERATIONS = 4
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """A converged state, with the factorised linearisation there."""
+
+    normal: Normal
+    state: Array
+    iterations: int
+    stopped: str
+    notes: tuple[str, ...] = ()
+    unique: bool = True
+
+    @property
+    def system(self) -> System:
+        return self.normal.system
+
+    def residuals(self) -> Array:
+        """Whitened residuals, adjusted − observed."""
+        return -self.system.noise.whiten(self.system.misclosure(self.state))
+
+
+def _can_reuse(normal: Normal, system: System, raw: Sparse) -> bool:
+    if raw.shape[1] < _LARGE:
+        return np.array_equal(raw.data, normal.raw.data)
+    # A large factorisation is not worth repeating for a change that no sigma would show.
+    change = np.abs(raw.data - normal.raw.data)
+    sizes, is_coordinate = np.abs(raw.data), raw.indices < system.coordinate_count
+    row_sizes = with_data(raw, sizes * is_coordinate) @ np.ones(raw.shape[1])
+    allowed = np.where(is_coordinate, np.repeat(row_sizes, np.diff(raw.indptr)), sizes)
+    return bool(np.all(change <= _SAME_DESIGN * allowed))
+
+
+def rounding_floor(normal: Normal, state: Array) -> float:
+    """The length of the whitened misclosures that rounding alone can cause."""
+    return float(np.linalg.norm(normal.whiten(normal.system.rounding(state, normal.raw))))
+
+
+def least_squares(
+    system: System,
+    datum: Datum,
+    state: Array,
+    limit: int | None = None,
+    pins: Array | None = None,
+    boldness: float = 1.0,
+) -> Fit:
+    """Iterate from `state` until the step is lost in the uncertainty or in rounding."""
+    start = state
+    normal: Normal | None = None
+    curve = system.is_dense and not system.coordinate_count and not len(system.noise.exact)
+    control = TrustRegion(system, boldness) if curve else LineSearch(system)
+    limit = limit or (2000 if curve else 300 if len(system.slots) < _LARGE else 40)
+    last_size, defective = np.inf, 0
+    misclosure = None
+    for iteration in range(1, limit + 1):
+        progress.report(f"iteration {iteration}")
+        try:
+            raw = system.design(state)
+        except NotFiniteError:
+            if iteration == 1:
+                raise
+            raise not_converged(system, start, "it ran into a state with no derivative") from None
+        if normal is None or not _can_reuse(normal, system, raw):
+            # Let go of the old factor first: two at once would double the memory.
+            pins, normal = (pins if normal is None else normal.solver.forced), None
+            normal = Normal(system, datum, state, raw, pins)
+        if misclosure is None:
+            misclosure = system.misclosure(state)
+        design = normal.design if normal.raw is raw else normal.whiten_design(raw)
+        right = normal.whiten(misclosure)
+        step, drift = normal.in_datum(state, normal.step(design, right))
+        size = float(np.linalg.norm(design @ step))
+        floor = rounding_floor(normal, state)
+        spread = float(np.linalg.norm(right)) / np.sqrt(max(1, normal.dof))
+        in_datum = np.abs(drift * normal.solver.scale).max(initial=0.0) <= 1e-6 * spread + 4 * floor
+        settled = (
+            size <= _SETTLED * spread + floor
+            or last_size
+            <= size
+            <= min(_STALLED * spread, 1e-5 * np.linalg.norm(right)) + 30 * floor
+        )
+        defective = defective + 1 if normal.gauge is None else 0
+        if defective and (settled or (defective >= _DEFECTIVE_ITERATIONS and not curve)):
+            raise undetermined(normal, state)
+        if settled and in_datum:
+            state = system.moved(state, step)
+            require_constraints(system, state, raw)
+            return Fit(normal, state, iteration, "the last step was negligible")
+        if system.is_linear or settled:
+            state, misclosure = system.moved(state, step), None
+        elif (taken := control.advance(normal, state, design, right, step, floor)) is not None:
+            state, misclosure = taken
+        elif defective:
+            raise undetermined(normal, state)
+        else:
+            raise not_converged(system, start, "no step improves the fit")
+        last_size = size
+    raise not_converged(system, start, f"it was still moving after {limit} iteration(s)")
+
+
+def require_constraints(system: System, state: Array, raw: Sparse, slack: float = 1e-12) -> None:
+    if not len(exact := system.noise.exact):
+        return
+    allowed = 1e4 * system.rounding(state, raw)[exact] + slack
+    if len(broken := exact[np.abs(system.misclosure(state)[exact]) > allowed]):
+        raise SolveError(
+            "these exact constraints contradict each other or the fixed values: "
+            f"{listed([system.table.describe(row) for row in broken[:13]])}; correct or drop one",
+            observations=broken.tolist(),
+        )

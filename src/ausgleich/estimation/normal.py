@@ -1,0 +1,148 @@
+"""One linearisation, factorised: steps and cofactors under the constraints and the datum."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Sparse, with_data
+from ..linalg.cofactors import Cofactors, Inverse
+from ..linalg.solver import Solver, column_norms, decompose
+from .datum import Datum
+from .system import System
+
+# How far the design must shrink a direction for it to count as free. Curve fits can be far
+# worse conditioned than any sound network; finite differences blur the zero.
+_NULL_NETWORK, _NULL_DENSE, _NULL_DIFFERENCES = 1e-10, 1e-13, 1e-8
+
+
+def column_scale(system: System, design: Sparse) -> Array:
+    """Column norms, shared within a point so that a vanishing column is not blown up."""
+    scale = column_norms(design)
+    count = system.coordinate_count
+    scale[:count] = system.by_point(scale).max(axis=1, initial=0.0)[system.slots[:count] // 3]
+    return np.where(scale > 1e-150, scale, 1.0)
+
+
+class Normal:
+    """`raw` is the design; `row_weights` rescale its whitened rows, for robust estimators.
+    `pins` are the `solver.forced` of an earlier linearisation, which spare a search for them.
+
+    Constraints take part in the factorisation as ordinary rows, which makes it regular without
+    changing the constrained solution, and are then enforced exactly through their multipliers.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        datum: Datum,
+        state: Array,
+        raw: Sparse,
+        pins: Array | None = None,
+        row_weights: Array | None = None,
+    ) -> None:
+        self.system, self.datum, self.raw = system, datum, raw
+        self.exact = system.noise.exact
+        self._row_weights = row_weights
+        self._exact_weights = np.zeros(len(self.exact))
+        design = self.whiten_design(raw)
+        if len(self.exact):
+            rows = raw[self.exact]
+            sizes = with_data(rows, rows.data**2) @ column_scale(system, design) ** -2.0
+            np.divide(1.0, np.sqrt(sizes), out=self._exact_weights, where=sizes > 0)
+            design = self.whiten_design(raw)
+        self.design = design
+        tolerance = (
+            _NULL_DENSE if system.is_dense and not system.coordinate_count else _NULL_NETWORK
+        )
+        self.solver = Solver(
+            design,
+            column_scale(system, design),
+            tolerance if system.exact_derivatives else _NULL_DIFFERENCES,
+            None if system.is_dense else system.structure,
+            datum.anchors(system, state) if pins is None else pins,
+            probe=pins is None,
+        )
+        self.gauge = datum.gauge(system, state, self.solver)
+        self._constrain()
+
+    def whiten_design(self, raw: Sparse) -> Sparse:
+        system = self.system
+        design = system.whiten(raw)
+        if self._row_weights is not None:
+            design = system.scale_rows(design, self._row_weights)
+        if len(self.exact):
+            weights = np.zeros(raw.shape[0])
+            weights[self.exact] = self._exact_weights
+            design.data += system.scale_rows(raw, weights).data
+        return design
+
+    def whiten(self, misclosure: Array) -> Array:
+        whitened = self.system.noise.whiten(misclosure)
+        if self._row_weights is not None:
+            whitened *= self._row_weights
+        whitened[self.exact] = self._exact_weights * misclosure[self.exact]
+        return whitened
+
+    def _constrain(self) -> None:
+        self.constraint_rank = 0
+        if not len(self.exact):
+            return
+        self._constraints = self.design[self.exact]
+        self._influence = self.solver.apply(self._constraints.T.toarray())
+        values, vectors = np.linalg.eigh(self._constraints @ self._influence)
+        independent = values > 1e-11
+        self.constraint_rank = int(independent.sum())
+        self._multipliers = (
+            vectors[:, independent] / values[independent] @ vectors[:, independent].T
+        )
+
+    @property
+    def rank(self) -> int:
+        """The number of free unknowns, after the datum and the constraints."""
+        return len(self.system.slots) - self.solver.defect - self.constraint_rank
+
+    @property
+    def dof(self) -> int:
+        return int(self.system.noise.measured.sum()) - self.rank
+
+    def step(self, design: Sparse, right: Array) -> Array:
+        """The least-squares step for a whitened design near the one that was factorised."""
+        step = self.solver.apply(self.solver.gradient(design, right))
+        if len(self.exact):
+            missed = right[self.exact] - self._constraints @ step
+            step += self._influence @ (self._multipliers @ missed)
+        return step
+
+    def constraint_gain(self, right: Array) -> Array:
+        """How the functions of the unknowns in `right` follow the constraints' values."""
+        gain = self._multipliers @ (self._influence.T @ right)
+        return np.asarray(self._exact_weights[:, None] * gain)
+
+    def in_datum(self, state: Array, step: Array) -> tuple[Array, Array]:
+        """The step that also meets the datum, and the part of it that only moves the datum."""
+        if self.gauge is None:
+            null, scale = self.solver.null, self.solver.scale
+            return step - null @ (null.T @ (step * scale**2)), np.zeros_like(step)
+        null = self.gauge.null
+        shift = null @ self.datum.shift(self.system, state, step, self.gauge)
+        return step + shift, shift + null @ (self.gauge.matrix @ step)
+
+    @cached_property
+    def cofactors(self) -> Cofactors:
+        """In no particular datum, which is all that statistics of the observations need."""
+        factor, root = self.solver.factor, self.solver.root
+        if factor is None:
+            if self.constraint_rank:
+                root = root @ decompose(self._constraints @ root)[1][:, self.constraint_rank :]
+            return Cofactors(None, root, root)
+        cofactors = Cofactors(Inverse(factor), root, root)
+        if len(self.exact):
+            return cofactors.plus(self._influence, -self._influence @ self._multipliers)
+        return cofactors
+
+    @cached_property
+    def measured(self) -> Sparse:
+        """The whitened design without the constraints."""
+        if not len(self.exact):
+            return self.design
+        return self.system.scale_rows(self.design, self.system.noise.measured)

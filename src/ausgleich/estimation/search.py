@@ -1,0 +1,147 @@
+"""Least squares from several starts, where one start is not to be trusted."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from .. import progress
+from ..arrays import Array
+from ..errors import AmbiguityError, AusgleichError, SolveError, UndeterminedError, listed
+from ..problem.network import Network
+from ..problem.table import Table
+from ..starting.guesses import Guesses
+from ..starting.state import starting_state
+from ..units import ANGLE, QUANTITIES
+from .datum import Datum
+from .least_squares import Fit, least_squares
+from .system import NotFiniteError, System
+
+_BOLDNESS = (1.0, 0.05, 100.0)
+_EQUALLY_GOOD = 6.0
+_NUDGE = 0.01  # m
+
+
+def _omega(fit: Fit) -> float:
+    return float(np.sum(fit.residuals() ** 2))
+
+
+def _is_torn(fit: Fit) -> bool:
+    """Whether some residual is too gross for measuring error, as in a false minimum."""
+    system, table = fit.system, fit.system.table
+    if system.is_linear or not system.coordinate_count:
+        return False
+    residuals = np.abs(system.misclosure(fit.state)[: len(table)])
+    sizes = np.where(table.quantity == QUANTITIES.index(ANGLE), 1.0, np.abs(table.value))
+    return bool(np.any((residuals > 10 * table.sigma) & (residuals > 2e-4 * sizes)))
+
+
+def _differing(first: Fit, second: Fit, guessed: Array, free: bool) -> Array:
+    network = first.system.network
+    one, other = (np.nan_to_num(network.coordinates(fit.state)) for fit in (first, second))
+    if not free:
+        return np.asarray(guessed[np.linalg.norm(one - other, axis=1)[guessed] > 1e-3])
+    # A free network may lie differently and still be the same figure.
+    involved = np.flatnonzero(network.coordinates(first.system.touched).any(axis=1))
+    marks = involved[:: len(involved) // 8 + 1]
+    shapes = [np.linalg.norm(part[guessed, None] - part[marks], axis=2) for part in (one, other)]
+    change = np.abs(shapes[0] / shapes[0].mean() - shapes[1] / shapes[1].mean()).max(axis=1)
+    return np.asarray(guessed[change > max(1e-3, change.max() / 3)])
+
+
+def _require_unique(fits: list[Fit], guessed: set[int], free: bool) -> None:
+    best = fits[0]
+    network, omega = best.system.network, _omega(best)
+    margin = _EQUALLY_GOOD * max(1.0, omega / max(1, best.normal.dof))
+    for rival in fits[1:]:
+        if not guessed or _omega(rival) > omega + margin:
+            return
+        if len(points := _differing(best, rival, np.array(sorted(guessed)), free)):
+            places = [
+                ", ".join(f"{value:.3f}" for value in place[~np.isnan(place)])
+                for place in (network.coordinates(fit.state)[points[0]] for fit in (best, rival))
+            ]
+            names = [network.ids[point] for point in points]
+            raise AmbiguityError(
+                f"the position of {listed(names)} is ambiguous: a mirror image fits the "
+                f"observations as well. {names[0]} lies at ({places[0]}) or at ({places[1]}). "
+                "Give rough coordinates for it, or add an observation that tells them apart.",
+                names,
+            )
+
+
+class _Search:
+    def __init__(
+        self, network: Network, table: Table, datum: str | Sequence[str], limit: int | None
+    ) -> None:
+        self.network, self.table, self.datum, self.limit = network, table, datum, limit
+        self.system: System | None = None
+        self.errors: list[AusgleichError] = []
+
+    def attempt(self, state: Array, boldness: float = 1.0) -> list[Fit]:
+        system = self.system = self.system or System(self.network, self.table, state)
+        try:
+            return [
+                least_squares(system, Datum(system, self.datum), state, self.limit, None, boldness)
+            ]
+        except (SolveError, NotFiniteError) as error:
+            self.errors.append(error)
+            return []
+
+    def nudged(self, state: Array) -> Array:
+        """Points that start on top of each other have no direction between them."""
+        assert self.system is not None
+        step = np.zeros(len(self.system.slots))
+        count = self.system.coordinate_count
+        step[:count] = _NUDGE * np.random.default_rng(0).standard_normal(count)
+        return self.system.moved(state, step)
+
+    def run(self, *, distrust: bool) -> tuple[list[Fit], set[int]]:
+        fits: list[Fit] = []
+        guessed: set[int] = set()
+        size = len(self.table)
+        for attempt in range(12 if size < 2000 else 3 if size < 50_000 else 2):
+            guesses = Guesses(attempt)
+            state = starting_state(self.network, self.table, guesses, distrust=distrust)
+            found = self.attempt(state)
+            assert self.system is not None
+            if not found and not self.system.coordinate_count and not self.system.is_linear:
+                for boldness in _BOLDNESS[1:]:
+                    found = found or self.attempt(state, boldness)
+            elif not found and isinstance(self.errors[-1], NotFiniteError):
+                found = self.attempt(self.nudged(state))
+                if isinstance(self.errors[-1], UndeterminedError):
+                    del self.errors[-2]
+            fits += found
+            guessed |= guesses.points
+            if self.system.is_linear or not (guesses.points or (guesses.parameters and not found)):
+                break
+        return sorted(fits, key=_omega), guessed
+
+
+def find_fit(network: Network, table: Table, datum: str | Sequence[str], limit: int | None) -> Fit:
+    progress.report("finding starting values")
+    search = _Search(network, table, datum, limit)
+    fits, guessed = search.run(distrust=False)
+    system = search.system
+    assert system is not None
+    slots = system.slots[: system.coordinate_count]
+    approximate = not system.is_linear and np.isfinite(network.given[slots]).any()
+    # A user who limits the iterations wants that run, and a loose point is loose from any start.
+    loose = not fits and isinstance(search.errors[0], UndeterminedError) and len(table) > 2000
+    if approximate and limit is None and not loose and (not fits or _is_torn(fits[0])):
+        progress.report("trying starting values from the observations")
+        others, unsure = search.run(distrust=True)
+        if others and (not fits or _omega(others[0]) < 0.5 * _omega(fits[0])):
+            note = (
+                "the given starting coordinates led to no fit or to a false one, so starts were "
+                "computed from the observations; check them for slips"
+            )
+            fits, guessed = [attrs.evolve(others[0], notes=(note,)), *others[1:]], unsure
+    if not fits:
+        loosest = [error for error in search.errors if isinstance(error, UndeterminedError)]
+        if loosest and not system.coordinate_count:
+            raise min(loosest, key=lambda error: len(error.parameters))
+        raise loosest[0] if loosest and guessed else search.errors[0]
+    _require_unique(fits, guessed, datum != "fixed")
+    return fits[0]

@@ -1,0 +1,98 @@
+"""Shortening a Gauss–Newton step until it improves the fit."""
+
+import numpy as np
+
+from ..arrays import Array, Sparse
+from ..linalg.solver import decompose
+from .normal import Normal
+from .system import System
+
+Taken = tuple[Array, Array] | None
+"""The new state and its misclosures, if any step helped."""
+
+_HALVINGS = 40
+
+
+def _trial(normal: Normal, state: Array, step: Array) -> tuple[Array, Array, Array]:
+    with np.errstate(all="ignore"):
+        moved = normal.system.moved(state, step)
+        misclosure = normal.system.misclosure(moved)
+        whitened = normal.whiten(misclosure)
+    return moved, misclosure, np.clip(np.nan_to_num(whitened, nan=np.inf), -1e150, 1e150)
+
+
+class LineSearch:
+    """Backtracking along the step; it needs no second factorisation."""
+
+    def __init__(self, system: System) -> None:
+        self._measured = system.noise.measured
+        self._penalty = 0.0
+
+    def _merit(self, whitened: Array) -> float:
+        cost, broken = whitened[self._measured], whitened[~self._measured]
+        return float(cost @ cost + self._penalty * np.linalg.norm(broken))
+
+    def advance(
+        self, normal: Normal, state: Array, design: Sparse, right: Array, step: Array, floor: float
+    ) -> Taken:
+        change = design @ step
+        if violation := np.linalg.norm(right[~self._measured]):
+            # Meeting the constraints must be worth more than the fit that it costs.
+            cost = change[self._measured] @ (change - right)[self._measured]
+            self._penalty = max(1.0, float(4 * abs(cost) / violation))
+        before = self._merit(right)
+        expected = before - self._merit(right - change)
+        noise = 4 * floor * (np.linalg.norm(right) + floor + self._penalty) + 1e-14 * before
+        for halving in range(_HALVINGS):
+            share = 0.5**halving
+            moved, misclosure, whitened = _trial(normal, state, share * step)
+            if self._merit(whitened) <= before - 0.1 * share * expected + noise:
+                return moved, misclosure
+        return None
+
+
+class TrustRegion:
+    """Levenberg–Marquardt in Moré's form, for curve fits, whose starts can be far off."""
+
+    def __init__(self, system: System, boldness: float) -> None:
+        self._boldness = boldness
+        self._scale = np.zeros(len(system.slots))
+        self._radius = 0.0
+
+    def advance(
+        self, normal: Normal, state: Array, design: Sparse, right: Array, step: Array, floor: float
+    ) -> Taken:
+        scale = self._scale = np.maximum(self._scale, normal.solver.scale)
+        if not self._radius:
+            size = np.linalg.norm(scale * state[normal.system.slots])
+            self._radius = self._boldness * float(size or np.linalg.norm(scale * step))
+        strengths, directions = decompose(design.toarray() / scale)
+        pull = directions.T @ (design.T @ right / scale)
+        before = float(right @ right)
+        noise = 4 * floor * (np.sqrt(before) + floor) + 1e-14 * before
+        for _ in range(2 * _HALVINGS):
+            tried = step
+            if np.linalg.norm(scale * step) > self._radius:
+                tried = directions @ _damped(strengths, pull, self._radius) / scale
+            length, change = float(np.linalg.norm(scale * tried)), design @ tried
+            expected = float(change @ (2 * right - change))
+            moved, misclosure, whitened = _trial(normal, state, tried)
+            gained = before - float(whitened @ whitened) + noise
+            if gained < 0.25 * expected:
+                self._radius = length / (2 if gained > 0 else 4)
+            elif gained > 0.75 * expected:
+                self._radius = max(self._radius, 2 * length)
+            if gained > 1e-4 * expected:
+                return moved, misclosure
+        return None
+
+
+def _damped(strengths: Array, pull: Array, radius: float) -> Array:
+    """The damped step, in singular directions, that is just as long as the radius."""
+    high = np.log(np.linalg.norm(pull) / radius + 1e-300)
+    low = high - 80.0
+    for _ in range(14):
+        middle = (low + high) / 2
+        too_long = np.linalg.norm(pull / (strengths**2 + np.exp(middle))) > radius
+        low, high = (middle, high) if too_long else (low, middle)
+    return np.asarray(pull / (strengths**2 + np.exp(high)))

@@ -1,0 +1,282 @@
+"""The observation equations: misclosures and the design matrix at any state."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import EPSILON, Array, Sparse, entry_rows, sample, with_data, wrap
+from ..errors import ModelError, Place
+from ..frames import Ellipsoid
+from ..linalg import compensated
+from ..linalg.structure import Structure
+from ..problem.network import Network, Term
+from ..problem.table import Table
+from ..units import ANGLE
+from .noise import Noise
+
+_SMALL = 30
+_MOST_DENSE_ENTRIES = 20_000_000
+_MOST_COMPENSATED = 2_000_000
+
+
+class NotFiniteError(ModelError):
+    """A model has no value or no derivative at this state."""
+
+    def __init__(self, message: str, place: Place | None = None, rows: Array | None = None) -> None:
+        super().__init__(message, place)
+        self.rows = rows
+
+
+class System:
+    """The structure is worked out once; `reweighted` changes only which rows count and how much.
+
+    A state here is the network's state followed by the shared errors.
+    """
+
+    def __init__(self, network: Network, table: Table, state: Array) -> None:
+        self.network, self.table = network, table
+        self.noise = Noise(table)
+        self.usable = table.active
+        """The rows that can be evaluated, also after they have been rejected."""
+        self.touched = network.touched(table.active)
+        unknown = self.touched & ~network.fixed
+        # A declared parameter that no row names is undetermined, and must be reported as such.
+        declared = slice(network.first_parameter, -1)
+        named = network.touched(np.ones(len(table), dtype=bool))
+        unknown[declared] |= ~named[declared] & ~network.fixed[declared]
+        self.unknowns = int(unknown.sum())
+        self.slots = np.flatnonzero(np.append(unknown, np.ones(len(table.shared), dtype=bool)))
+        self.column = np.full(network.size + len(table.shared), -1)
+        self.column[self.slots] = np.arange(len(self.slots))
+        self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
+        self.calls = network.calls(state, table)
+        self.exact_derivatives = True
+        self._affine: dict[int, Array] = {}
+        self._wraps = np.zeros(len(table), dtype=bool)
+        for term in network.terms:
+            self._wraps[term.rows] = term.signature.model.quantity == ANGLE
+        self._lay_out()
+
+    def reweighted(self, table: Table, *, unweighted: bool = False) -> "System":
+        if not self.is_dense:
+            _ = self.structure
+        other = copy.copy(self)
+        other.table, other.noise = table, Noise(table, unweighted=unweighted)
+        return other
+
+    @property
+    def is_linear(self) -> bool:
+        return len(self._affine) == len(self.calls) and not self.network.frame.geocentric
+
+    @property
+    def is_dense(self) -> bool:
+        rows, columns = self.pattern.shape
+        if rows * columns > _MOST_DENSE_ENTRIES and self.pattern.nnz < rows * columns / 2:
+            return False
+        if self.coordinate_count:
+            return bool(columns <= _SMALL)
+        return bool(columns <= 10 * _SMALL or self.pattern.nnz > rows * columns / 10)
+
+    def _columns_of(self, term: Term) -> Array:
+        slots = term.all_slots()
+        slots = np.where(slots < 0, self.network.size - 1, slots)
+        if self.network.frame.geocentric:
+            # A coordinate moves with each of its point's three unknowns.
+            spread = slots[:, :, None] // 3 * 3 + np.arange(3)
+            alone = np.where(np.arange(3), self.network.size - 1, slots[:, :, None])
+            is_point = slots[:, :, None] < self.network.first_parameter
+            slots = np.where(is_point, spread, alone).reshape(len(slots), -1)
+        return np.asarray(self.column[slots])
+
+    def _lay_out(self) -> None:
+        """Find the design's pattern, and where each derivative goes in it."""
+        count, width = self.noise.size, max(1, len(self.slots))
+        nowhere = count * width
+        keys = [np.zeros(0, dtype=np.int64)]
+        for term in self.network.terms:
+            columns, rows = self._columns_of(term)[:, None, :], term.rows[:, :, None]
+            used = (columns >= 0) & self.usable[rows]
+            keys.append(np.where(used, rows * width + columns, nowhere).ravel())
+        if self.table.shared:
+            shared = self.noise.shared
+            keys.append(shared.row.astype(np.int64) * width + self.unknowns + shared.col)
+        entries = np.concatenate(keys)
+        ordered = np.sort(entries)
+        ordered = ordered[(np.diff(ordered, prepend=-1) > 0) & (ordered < nowhere)]
+        self.pattern = self._from_keys(ordered, width)
+        if self.table.blocks or self.table.shared:
+            self.pattern = self._widened(self.pattern)
+            ordered = entry_rows(self.pattern) * width + self.pattern.indices
+        self._targets = np.searchsorted(ordered, entries).astype(self.pattern.indices.dtype)
+
+    def _from_keys(self, keys: Array, width: int) -> Sparse:
+        kind = np.int32 if len(keys) < 2**31 else np.int64
+        rows, columns = np.divmod(keys, width)
+        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=self.noise.size)))
+        return sparse.csr_array(
+            (np.ones(len(keys), dtype=bool), columns.astype(kind), starts.astype(kind)),
+            shape=(self.noise.size, len(self.slots)),
+        )
+
+    def _widened(self, pattern: Sparse) -> Sparse:
+        """Give all rows that are correlated, or parts of one observation, the same columns."""
+        from scipy.sparse.csgraph import connected_components
+
+        count = self.noise.size
+        first = [np.arange(len(self.table)), *(b.rows.ravel() for b in self.table.blocks)]
+        second = [self.table.observation_numbers()]
+        second += [np.repeat(b.rows[:, 0], b.rows.shape[1]) for b in self.table.blocks]
+        ends = (np.concatenate(first), np.concatenate(second))
+        links = sparse.coo_array((np.ones(len(ends[0]), dtype=bool), ends), shape=(count, count))
+        labels = connected_components(links, directed=False)[1]
+        member = sparse.csr_array((np.ones(count, dtype=bool), labels, np.arange(count + 1)))
+        wide = sparse.csr_array(member.T @ pattern)
+        wide.sort_indices()
+        return wide[labels]
+
+    @cached_property
+    def nodes(self) -> Array:
+        """For each unknown the point it belongs to, or else a number of its own."""
+        network = self.network
+        owners = np.array([*network.owners, -1, *[-1] * len(self.table.shared)], dtype=np.int64)
+        owners = np.append(np.repeat(np.arange(len(network.ids)), 3), owners)[self.slots]
+        return np.where(owners >= 0, owners, self.slots + network.size)
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure(self.pattern, self.nodes)
+
+    def on_pattern(self, matrix: Sparse) -> Sparse:
+        matrix = sparse.csr_array(matrix)
+        matrix.sort_indices()
+        return with_data(
+            self.pattern, sample(matrix, entry_rows(self.pattern), self.pattern.indices)
+        )
+
+    def scale_rows(self, matrix: Sparse, factors: Array) -> Sparse:
+        return with_data(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+
+    def whiten(self, design: Sparse) -> Sparse:
+        if self.noise.correlated:
+            return self.on_pattern(self.noise.whitening @ design)
+        return self.scale_rows(design, self.noise.weights)
+
+    def _variables(self, term: Term, state: Array) -> dict[str, Array]:
+        known = state[: self.network.size]
+        return {name: known[slots] for name, slots in term.slots.items()}
+
+    def predict(self, state: Array) -> Array:
+        predicted = np.empty(len(self.table))
+        for term, call in zip(self.network.terms, self.calls, strict=True):
+            predicted[term.rows] = call.predict(self._variables(term, state))
+        return predicted
+
+    def observed_minus_computed(self, state: Array) -> Array:
+        """For each row of the table; NaN where it cannot be evaluated."""
+        misclosure = np.empty(len(self.table))
+        for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
+            observed, variables = self.table.value[term.rows], self._variables(term, state)
+            slopes = self._affine.get(number)
+            if slopes is None or slopes.size > _MOST_COMPENSATED:
+                misclosure[term.rows] = observed - call.predict(variables)
+                continue
+            # The terms of an ill-conditioned linear model cancel, so they are summed with care.
+            offset = call.predict({name: np.zeros_like(part) for name, part in variables.items()})
+            factors = np.concatenate([[observed, -offset], -np.moveaxis(slopes, -1, 0)])
+            values = np.vstack(
+                [np.ones((2, len(observed))), np.column_stack([*variables.values()]).T]
+            )
+            misclosure[term.rows] = compensated.dot(factors, values[:, :, None])
+        with np.errstate(invalid="ignore"):
+            return np.where(self._wraps, wrap(misclosure), misclosure)
+
+    def misclosure(self, state: Array) -> Array:
+        """The right-hand side, before whitening."""
+        counted = np.where(self.table.active, self.observed_minus_computed(state), 0.0)
+        if not self.table.shared:
+            return counted
+        errors = state[self.network.size :]
+        return np.asarray(np.pad(counted, (0, len(errors))) - self.noise.shared @ errors)
+
+    def basis(self, state: Array) -> Array | None:
+        """For each point the matrix whose columns are its unknowns' directions in x, y, z."""
+        if not self.network.frame.geocentric:
+            return None
+        horizon = self.network.frame._horizon(self.network.coordinates(state))
+        return np.where(self.network.local[:, None, None], horizon.swapaxes(1, 2), np.eye(3))
+
+    def design(self, state: Array) -> Sparse:
+        basis, parts = self.basis(state), [np.zeros(0)]
+        for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
+            slopes = self._affine.get(number)
+            if slopes is None:
+                variables = self._variables(term, state)
+                predicted = call.predict(variables)
+                self._require_finite(term, predicted, "predict returned NaN or infinity")
+                derivatives = call.differentiate(variables, predicted)
+                slopes = derivatives.slopes
+                self.exact_derivatives &= derivatives.exact
+                if derivatives.affine:
+                    self._affine[number] = slopes
+            if basis is not None:
+                slots = term.all_slots()
+                is_point = (slots >= 0) & (slots < self.network.first_parameter)
+                turn = basis.reshape(-1, 3)[np.where(is_point, slots, 0)]
+                turn = np.where(is_point[:, :, None], turn, [1.0, 0.0, 0.0])
+                slopes = (slopes[..., None] * turn[:, None]).reshape(*term.rows.shape, -1)
+            if not np.isfinite(slopes).all():
+                slopes = np.where(self._columns_of(term)[:, None, :] >= 0, slopes, 0.0)
+                self._require_finite(term, slopes, "predict has no finite derivative")
+            parts.append(slopes.ravel())
+        if self.table.shared:
+            parts.append(self.noise.shared.data)
+        count = self.pattern.nnz
+        data = np.bincount(self._targets, np.concatenate(parts), minlength=count + 1)[:count]
+        return with_data(self.pattern, np.nan_to_num(data, copy=False, posinf=0.0, neginf=0.0))
+
+    def _require_finite(self, term: Term, numbers: Array, problem: str) -> None:
+        sound = np.isfinite(numbers).reshape(len(term.rows), -1).all(axis=1)
+        if len(rows := term.rows[~sound & self.table.active[term.rows[:, 0]], 0]):
+            raise NotFiniteError(
+                f"{term.signature.model.__name__}.{problem} for row {rows[0] + 1}, "
+                f"{self.table.describe(rows[0])}; check the model, and the starting values of "
+                "its unknowns",
+                self.table.place(rows[0]),
+                rows,
+            )
+
+    def by_point(self, vectors: Array) -> Array:
+        """Vectors over the unknowns, as shape (points, 3, ...) in each point's basis."""
+        full = np.zeros((self.network.first_parameter, *vectors.shape[1:]))
+        full[self.slots[: self.coordinate_count]] = vectors[: self.coordinate_count]
+        return self.network.coordinates(full)
+
+    def moved(self, state: Array, step: Array) -> Array:
+        moved, count = state.copy(), self.coordinate_count
+        frame, basis = self.network.frame, self.basis(state)
+        if basis is None or not isinstance(frame, Ellipsoid):
+            moved[self.slots] += step
+            return moved
+        moved[self.slots[count:]] += step[count:]
+        coordinates, shifts = self.network.coordinates(moved), self.by_point(step)
+        free = self.network.coordinates(self.column) >= 0
+        partly = self.network.local & free.any(axis=1) & ~free.all(axis=1)
+        before = frame.geographic(coordinates[partly])
+        coordinates += np.nan_to_num(np.einsum("pij,pj->pi", basis, shifts))
+        # A straight step leaves the curved surface that a partly fixed point is held on.
+        after = frame.geographic(coordinates[partly])
+        held = (np.where(free[partly, (1, 0, 2)[k]], after[k], before[k]) for k in range(3))
+        coordinates[partly] = frame.cartesian(*held)
+        return moved
+
+    def rounding(self, state: Array, design: Sparse) -> Array:
+        """For each row of an unwhitened design, the misclosure that rounding alone can cause."""
+        sizes = np.abs(np.nan_to_num(state))
+        if self.network.frame.geocentric:
+            by_point = self.network.coordinates(sizes)
+            by_point[:] = by_point.max(axis=1, keepdims=True)
+        own = np.abs(np.nan_to_num(self.table.value)) + np.pi * self._wraps
+        moved = with_data(design, np.abs(design.data)) @ sizes[self.slots]
+        return np.asarray(EPSILON * (moved + np.pad(own, (0, len(self.table.shared)))))

@@ -1,0 +1,1 @@
+"""The description of an adjustment: points, parameters, observations and settings, as columns."""

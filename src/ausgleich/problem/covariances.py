@@ -1,0 +1,108 @@
+"""Checking covariance matrices and attaching them to the rows of a table."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError, Place
+from .table import Link, Table
+
+_SINGULAR = 1e-13
+
+
+def as_matrix(given: Any, size: int) -> Any:
+    try:
+        matrix = sparse.csr_array(given) if sparse.issparse(given) else np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError("the covariance must be a square matrix of numbers") from None
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"the covariance has shape {matrix.shape}, but there are {size} values; "
+            f"give a {size}×{size} matrix"
+        )
+    return matrix
+
+
+def correlations(matrices: Array, place: Callable[[int], Place | None]) -> tuple[Array, Array]:
+    """Sigmas and correlation matrices of a stack of covariances, which must be proper ones."""
+
+    def require(sound: Array, problem: str) -> None:
+        if not sound.all():
+            raise InputError(f"the covariance {problem}", place(int(np.argmin(sound))))
+
+    require(np.isfinite(matrices).all(axis=(1, 2)), "has an entry that is missing or not finite")
+    variances = np.einsum("bii->bi", matrices)
+    require(
+        (variances > 0).all(axis=1),
+        "is not positive definite: a variance is zero or negative; check its diagonal",
+    )
+    sigmas = np.sqrt(variances)
+    scaled = matrices / sigmas[:, :, None] / sigmas[:, None, :]
+    require(
+        np.abs(scaled - scaled.swapaxes(1, 2)).max(axis=(1, 2)) < 1e-6,
+        "is not symmetric; give the full matrix",
+    )
+    scaled = (scaled + scaled.swapaxes(1, 2)) / 2
+    require(
+        np.linalg.eigvalsh(scaled)[:, 0] > _SINGULAR,
+        "is not positive definite: its correlations are impossible or ±1; check the units, the "
+        "order and the number of digits of its entries",
+    )
+    return sigmas, scaled
+
+
+def with_blocks(
+    table: Table, rows: Array, matrices: Array, place: Callable[[int], Place] | None = None
+) -> Table:
+    """Give rows of shape (b, k) the covariances of shape (b, k, k)."""
+    sigmas, scaled = correlations(matrices, place or (lambda block: table.place(rows[block, 0])))
+    sigma = table.sigma.copy()
+    sigma[rows] = sigmas
+    correlated = np.count_nonzero(scaled, axis=(1, 2)) > rows.shape[1]
+    added = (Link(rows[correlated], scaled[correlated]),) if correlated.any() else ()
+    return attrs.evolve(table, sigma=sigma, blocks=(*table.blocks, *added))
+
+
+def independent_blocks(matrix: Any) -> Iterator[tuple[Array, Array]]:
+    """The independent diagonal blocks of a matrix, stacked by size, with their rows."""
+    from scipy.sparse.csgraph import connected_components
+
+    entries = sparse.coo_array(matrix)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    labels = connected_components(entries.astype(bool), directed=False)[1]
+    sizes = np.bincount(labels)[labels]
+    if sizes.max(initial=0) > limits.COVARIANCE_ROWS:
+        raise InputError(
+            f"{sizes.max()} rows are correlated with one another, over the limit of "
+            f"{limits.COVARIANCE_ROWS}; use common_sigma for an error that they share"
+        )
+    order = np.argsort(labels, kind="stable")
+    for size in np.unique(sizes).tolist():
+        rows = order[sizes[order] == size]
+        position = np.empty(len(labels), dtype=np.int64)
+        position[rows] = np.arange(len(rows))
+        inside = sizes[entries.row] == size
+        stack = np.zeros((len(rows), size))
+        stack[position[entries.row[inside]], position[entries.col[inside]] % size] = entries.data[
+            inside
+        ]
+        yield rows.reshape(-1, size), stack.reshape(-1, size, size)
+
+
+def with_covariance(table: Table, given: Any, place: Place | None = None) -> Table:
+    """Give all rows one covariance matrix, dense or sparse."""
+    if not np.isnan(table.sigma).all() or table.exact.any():
+        raise InputError(
+            "rows with a covariance cannot have their own sigma or be exact; give one or the "
+            "other (`extra_sigma` adds to a covariance)",
+            place,
+        )
+    for rows, matrices in independent_blocks(as_matrix(given, len(table))):
+        table = with_blocks(table, rows, matrices, None if place is None else lambda _: place)
+    return table

@@ -1,0 +1,287 @@
+"""An adjustment with its names resolved into positions in one state vector.
+
+The state holds x, y, z of every point, then every parameter, then a zero that stands in for
+optional parameters that a row leaves out.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, factorize, look_up, texts
+from ..errors import InputError, listed, unknown
+from ..evaluation import Call
+from ..frames import Frame
+from ..model import CONSTANT, PARAMETER, POINT, Field, Signature
+from ..models import Coordinate, Linear
+from ..units import LENGTH, NUMBER
+from .points import Parameter, Points
+from .table import Batch, Link, Table, concatenate, make_table
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """A batch with, for each point and parameter field, its positions in the state."""
+
+    batch: Batch
+    slots: Mapping[str, Array]
+    points: Mapping[str, Array]
+
+    @property
+    def signature(self) -> Signature:
+        return self.batch.signature
+
+    @property
+    def rows(self) -> Array:
+        return self.batch.rows
+
+    def all_slots(self) -> Array:
+        return np.column_stack(list(self.slots.values()))
+
+
+def is_coordinate(name: str) -> bool:
+    return len(name) > 2 and name[-2:] in (".x", ".y", ".z")
+
+
+def _control_tables(points: Points) -> list[Table]:
+    """Weighted control as observed coordinates, in the order of the points."""
+    weighted = ~np.isnan(points._sigma)
+    kinds = weighted @ [1, 2, 4]
+    tables, order = [], []
+    for kind in np.unique(kinds[kinds > 0]):
+        chosen = np.flatnonzero(kinds == kind)
+        axes = weighted[chosen[0]]
+        fields = {"point": texts(points._ids)[chosen], "axes": "".join(np.array([*"xyz"])[axes])}
+        values, sigmas = points._coordinates[chosen][:, axes], points._sigma[chosen][:, axes]
+        table = make_table(Coordinate, fields, values, sigmas, line=points._line[chosen])
+        order.append(np.repeat(chosen, axes.sum()))
+        tables.append(attrs.evolve(table, file=points._file[order[-1]]).as_group("control"))
+    return [concatenate(tables).reordered(np.concatenate(order))] if tables else []
+
+
+def _input_table(given: Parameter) -> Table:
+    table = make_table(
+        Linear,
+        {"terms": {given.name: 1.0}},
+        given.value,
+        given.sigma / np.sqrt(given.repeats),
+        quantity=given.quantity,
+        file=given._place.file,
+        line=given._place.line or 0,
+    )
+    freedoms = (Link(np.arange(1), given.df),) if given.df else ()
+    return attrs.evolve(table.as_group("inputs"), freedoms=freedoms)
+
+
+class Network:
+    def __init__(
+        self, points: Points, parameters: Sequence[Parameter], table: Table, frame: Frame
+    ) -> None:
+        inputs = [_input_table(given) for given in parameters if given.sigma is not None]
+        self.table = concatenate([table, *_control_tables(points), *inputs])
+        self.frame = frame
+        self.declared = points
+        self.declared_parameters = {given.name: given for given in parameters}
+        self._name_points()
+        self.names: list[str] = list(self.declared_parameters)
+        """The parameters; `owners` has the point that each belongs to, or -1."""
+        self.parameter_index = {name: number for number, name in enumerate(self.names)}
+        self.owners = [-1] * len(self.names)
+        self.quantities = [given.quantity for given in parameters]
+        self.default_starts: list[float | None] = [None] * len(self.names)
+        self._automatic: dict[tuple[object, ...], int] = {}
+        self.terms = [self._bind(batch) for batch in self.table.batches]
+        self._name_automatic()
+        self.size = self.first_parameter + len(self.names) + 1
+        self._read_given()
+
+    def _name_points(self) -> None:
+        ids = dict.fromkeys(self.declared._ids)
+        for batch in self.table.batches:
+            for field in batch.signature.of_kind(POINT):
+                ids.update(dict.fromkeys(batch.columns[field.name].tolist()))
+            for field in batch.signature.of_kind(PARAMETER):
+                for name in dict.fromkeys(batch.columns[field.name].ravel().tolist()):
+                    if is_coordinate(name) and name not in self.declared_parameters:
+                        ids[name[:-2]] = None
+        self.ids = list(ids)
+        self.index = {name: number for number, name in enumerate(self.ids)}
+        self.first_parameter = 3 * len(self.ids)
+
+    def _bind(self, batch: Batch) -> Term:
+        signature = batch.signature
+        points = {
+            field.name: look_up(self.index, batch.columns[field.name].tolist())
+            for field in signature.of_kind(POINT)
+        }
+        whole = self.frame.geocentric and signature.wants_frame
+        slots = {}
+        for field in signature.of_kind(POINT, PARAMETER):
+            if field.kind == POINT:
+                axes = ["xyz".index(axis) for axis in ("xyz" if whole else field.axes)]
+                slots[field.name] = 3 * points[field.name][:, None] + axes
+                continue
+            column = batch.columns[field.name]
+            codes, names = factorize(column.ravel().tolist())
+            found = np.array([self._parameter_slot(name, field) for name in names], dtype=np.int64)
+            slots[field.name] = found[codes].reshape(column.shape)
+            if field.per and len(unnamed := np.flatnonzero(slots[field.name] < 0)):
+                slots[field.name][unnamed] = self._automatic_slots(batch, field, points, unnamed)
+        return Term(batch, slots, points)
+
+    def _add_parameter(self, name: str, field: Field, owner: int = -1) -> int:
+        self.names.append(name)
+        self.owners.append(owner)
+        self.quantities.append(field.quantity)
+        self.default_starts.append(field.start)
+        return len(self.names) - 1
+
+    def _parameter_slot(self, name: str, field: Field) -> int:
+        if not name:
+            return -1
+        if name in self.parameter_index:
+            number = self.parameter_index[name]
+            if self.quantities[number] in (None, NUMBER):
+                self.quantities[number] = field.quantity
+            if self.default_starts[number] is None:
+                self.default_starts[number] = field.start
+        elif not is_coordinate(name):
+            self.parameter_index[name] = self._add_parameter(name, field)
+        return self.slot(name)
+
+    def _automatic_slots(
+        self, batch: Batch, field: Field, points: Mapping[str, Array], rows: Array
+    ) -> Array:
+        owners, scopes = points[field.per[0]][rows], self.table.scope[batch.rows[rows, 0]]
+        labels = [batch.columns[name][rows].tolist() for name in field.per[1:]]
+        codes, keys = factorize(list(zip(owners.tolist(), scopes.tolist(), *labels, strict=True)))
+        for key in keys:
+            if (field.name, *key) not in self._automatic:
+                name = f"{self.ids[key[0]]}.{field.key}"
+                self._automatic[field.name, *key] = self._add_parameter(name, field, key[0])
+        numbers = np.array([self._automatic[field.name, *key] for key in keys])
+        return np.asarray(self.first_parameter + numbers[codes])
+
+    def _name_automatic(self) -> None:
+        """Number the automatic parameters of a point that has several."""
+        counts, used = Counter(self.names), Counter[str]()
+        for number in self._automatic.values():
+            stem = name = self.names[number]
+            while name in self.parameter_index or (name == stem and counts[stem] > 1):
+                used[stem] += 1
+                name = f"{stem}.{used[stem]}"
+            self.names[number] = name
+            self.parameter_index[name] = number
+        self._automatic.clear()
+
+    def _read_given(self) -> None:
+        declared, count = self.declared, len(self.declared)
+        self.given = np.full(self.size, np.nan)
+        """The state as the user gave it."""
+        self.fixed = np.zeros(self.size, dtype=bool)
+        """By axis of each point's basis, where `given` is by x, y, z."""
+        self.coordinates(self.given)[:count] = declared._coordinates
+        self.coordinates(self.fixed)[:count] = declared._fixed
+        self.given[-1], self.fixed[-1] = 0.0, True
+        for number, given in enumerate(self.declared_parameters.values()):
+            self.given[self.first_parameter + number] = given.value
+            self.fixed[self.first_parameter + number] = given.fixed
+        self.local = np.zeros(len(self.ids), dtype=bool)
+        """The points whose unknowns are east, north and up instead of x, y and z."""
+        if self.frame.geocentric:
+            held = declared._fixed.sum(axis=1)
+            self.local[:] = True
+            self.local[:count] = declared._local | (held == 0) | (held == 3)
+        elif declared._local.any():
+            axes = np.abs(self.frame._horizon(np.zeros((1, 3)))[0]) > 0
+            self.coordinates(self.fixed)[:count][declared._local] = (
+                declared._fixed[declared._local] @ axes
+            )
+        missing = np.isnan(self.coordinates(self.given))
+        if self.frame.geocentric:
+            partial = missing.any(axis=1) & (~missing | self.coordinates(self.fixed)).any(axis=1)
+        else:
+            partial = (missing & self.coordinates(self.fixed)).any(axis=1)
+        for index in np.flatnonzero(partial):
+            raise InputError(
+                f"point {self.ids[index]} lacks a coordinate; give all that are fixed, and on the "
+                "ellipsoid all three or none",
+                declared._place(index),
+            )
+
+    def coordinates(self, state: Array) -> Array:
+        """The part of a state that holds the points, as a view of shape (points, 3, ...)."""
+        return state[: self.first_parameter].reshape(len(self.ids), 3, *state.shape[1:])
+
+    def slot(self, name: str) -> int:
+        if name in self.parameter_index:
+            return self.first_parameter + self.parameter_index[name]
+        if is_coordinate(name):
+            return 3 * self.point(name[:-2]) + "xyz".index(name[-1])
+        known = [*self.names[:50], *(f"{point}.x" for point in self.ids[:3])]
+        raise InputError(unknown("name", name, known))
+
+    def point(self, name: str) -> int:
+        if name not in self.index:
+            raise InputError(unknown("point", name, self.ids))
+        return self.index[name]
+
+    def name(self, slot: int) -> str:
+        if slot < self.first_parameter:
+            return f"{self.ids[slot // 3]}.{'xyz'[slot % 3]}"
+        return self.names[slot - self.first_parameter]
+
+    def quantity(self, slot: int) -> str:
+        if slot < self.first_parameter:
+            return LENGTH
+        return self.quantities[slot - self.first_parameter] or NUMBER
+
+    def touched(self, active: Array) -> Array:
+        """The state entries (by axis of each point's basis) that these rows say something of."""
+        touched = np.zeros(self.size, dtype=bool)
+        by_point = self.coordinates(touched)
+        for term in self.terms:
+            used = active[term.rows].any(axis=1)
+            for field in term.signature.of_kind(POINT, PARAMETER):
+                slots = term.slots[field.name][used]
+                if not self.frame.geocentric:
+                    touched[slots] = True
+                elif field.kind == POINT and term.signature.wants_frame:
+                    level = "x" in field.axes or "y" in field.axes
+                    by_point[slots[:, 0] // 3] |= [level, level, "z" in field.axes]
+                else:
+                    touched[slots] = True
+                    by_point[slots[(slots >= 0) & (slots < self.first_parameter)] // 3] = True
+        if self.frame.geocentric:
+            by_point[~self.local & by_point.any(axis=1)] = True
+        touched[-1] = False
+        return touched
+
+    def calls(self, state: Array, table: Table) -> list[Call]:
+        """Each term's model with its constants and the frame's data for its points."""
+        sites = self.frame._site_table(self.ids, self.coordinates(state))
+        calls = []
+        for term in self.terms:
+            signature = term.signature
+            constants = {f.name: term.batch.columns[f.name] for f in signature.of_kind(CONSTANT)}
+            observed = table.value[term.rows]
+            constants["observed"] = observed[:, 0] if signature.width == 1 else observed
+            own = {}
+            if sites is not None and signature.wants_frame:
+                own = {name: sites[points] for name, points in term.points.items()}
+                self._require_sites(term, sites, table)
+            calls.append(Call(signature, self.frame, constants, own))
+        return calls
+
+    def _require_sites(self, term: Term, sites: Array, table: Table) -> None:
+        used = table.active[term.rows[:, 0]]
+        for points in term.points.values():
+            if len(lacking := np.flatnonzero(np.isnan(sites[points, 0]) & used)):
+                names = [self.ids[point] for point in np.unique(points[lacking])]
+                raise InputError(
+                    f"the geoid has no entry for {listed(names)}, which this "
+                    f"{term.signature.name} needs; add one to the geoid file",
+                    table.place(term.rows[lacking[0], 0]),
+                )

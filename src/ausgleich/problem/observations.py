@@ -1,0 +1,209 @@
+"""`Observation` and `Observations`: measurements one at a time, and in bulk."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, factorize
+from ..errors import Faults, InputError
+from ..model import Model
+from ..notation import parse_sigma
+from ..units import NUMBER, QUANTITIES
+from .covariances import as_matrix, with_blocks, with_covariance
+from .table import Table, concatenate, make_table
+
+
+def _fixed(given: Any) -> Any:
+    """Numbers as nested tuples, so that the observation cannot change afterwards."""
+    if given is None or isinstance(given, str | float):
+        return given
+    try:
+        return tuple(map(_fixed, given)) if np.ndim(given) else float(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{given!r} is not a number or an array of numbers") from None
+
+
+@attrs.frozen
+class Observation:
+    """A model with its measured value and uncertainty, in metres and radians.
+
+    `sigma` is a number, one for each component, or text such as "2 mm + 2 ppm"; the mean of
+    `repeats` readings has sigma/√repeats. `covariance` correlates the components. An `exact`
+    observation is a constraint. `group` names the set it belongs to.
+    """
+
+    model: Model
+    value: Any = attrs.field(default=None, converter=_fixed)
+    sigma: Any = attrs.field(default=None, converter=_fixed)
+    covariance: Any = attrs.field(default=None, converter=_fixed, kw_only=True)
+    repeats: int = attrs.field(default=1, kw_only=True)
+    exact: bool = attrs.field(default=False, kw_only=True)
+    group: str | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise InputError(f"{self.model!r} is not a model; pass one such as Distance('A', 'B')")
+        if self.sigma is not None and self.covariance is not None:
+            raise InputError(f"{self.model!r} has both a sigma and a covariance; give one")
+        if not self.repeats >= 1:
+            raise InputError(f"repeats is {self.repeats!r}; give a count of 1 or more")
+
+
+def _with_rule(table: Table, rows: Array, text: str, length: Any = np.nan) -> Table:
+    quantity = QUANTITIES[table.quantity[rows[0, 0]]]
+    rule = parse_sigma(text, None if quantity == NUMBER else quantity)
+    return table.with_sigma_rule(rows, rule, np.broadcast_to(length, len(rows)), 1.0)
+
+
+def _tabulate_alike(items: list[Observation]) -> Table:
+    model, first = type(items[0].model), items[0]
+    fields = model._stack([item.model for item in items])
+    width = model._bind(fields)[0].width
+
+    def numbers(name: str) -> Array:
+        column = np.full((len(items), width), np.nan)
+        for row, item in enumerate(items):
+            given = getattr(item, name)
+            if given is None or (name == "sigma" and isinstance(given, str)):
+                continue
+            if isinstance(given, str) or np.shape(given) not in (
+                (width,),
+                () if width == 1 or name == "sigma" else None,
+            ):
+                raise InputError(f"{item.model!r} needs {width} number(s) as {name}, not {given!r}")
+            column[row] = given
+        return column
+
+    table = make_table(model, fields, numbers("value"), numbers("sigma"), exact=first.exact)
+    rows = table.batches[0].rows
+    if isinstance(first.sigma, str):
+        table = _with_rule(table, rows, first.sigma)
+    if first.covariance is not None:
+        table = with_blocks(table, rows, np.array([as_matrix(i.covariance, width) for i in items]))
+    repeats = np.repeat([item.repeats for item in items], width)
+    return attrs.evolve(table, sigma=table.sigma / np.sqrt(repeats))
+
+
+def tabulate(items: Iterable["Observation | Observations"]) -> Table:
+    alike: dict[Any, list[int]] = {}
+    listed = list(items)
+    tables, keys = [], [np.zeros(0, dtype=np.int64)]
+    for number, item in enumerate(listed):
+        if isinstance(item, Observations):
+            tables.append(item._table)
+            keys.append(np.full(len(item), number))
+        elif isinstance(item, Observation):
+            rule = item.sigma if isinstance(item.sigma, str) else item.covariance is None
+            kind = (type(item.model), item.model._batch_key(), rule, item.exact)
+            alike.setdefault(kind, []).append(number)
+        else:
+            raise InputError(
+                f"{item!r} is not an Observation; write Observation(model, value, ...)"
+            )
+    single: list[Any] = listed
+    parts = [_tabulate_alike([single[number] for number in numbers]) for numbers in alike.values()]
+    numbers = [np.repeat(n, len(t) // len(n)) for n, t in zip(alike.values(), parts, strict=True)]
+    if parts:
+        table, order = concatenate(parts), np.concatenate(numbers)
+        names = [single[number].group for number in order.tolist()]
+        group = np.array([own or model for own, model in zip(names, table.group, strict=True)], "O")
+        tables.append(attrs.evolve(table, group=group, scope=factorize([None, *names])[0][1:]))
+        keys.append(order)
+    return concatenate(tables).reordered(np.concatenate(keys))
+
+
+def _grouped(table: Table, name: str | None, covariance: Any, common_sigma: Any) -> Table:
+    if covariance is not None and np.ndim(covariance) == 3:
+        rows = table.batches[0].rows
+        if np.shape(covariance) != (*rows.shape, rows.shape[1]) or len(table.batches) > 1:
+            raise InputError("a stack of covariances must have shape (n, components, components)")
+        if not np.isnan(table.sigma).all():
+            raise InputError("give either sigma or covariance, not both")
+        table = with_blocks(table, rows, np.asarray(covariance, dtype=float))
+    elif covariance is not None:
+        table = with_covariance(table, covariance)
+    if common_sigma is not None:
+        table = table.with_common_sigma(np.broadcast_to(common_sigma, len(table)).astype(float))
+    faults = Faults()
+    table.check(faults, planned=True)
+    faults.raise_any()
+    return table.as_group(name)
+
+
+@attrs.frozen(init=False, eq=False, repr=False)
+class Observations:
+    """A group of observations, held as columns; its length counts scalar values.
+
+    The group may have one `covariance` over all its values (dense or sparse), or a
+    `common_sigma`: one error that all rows share, on top of their own.
+    """
+
+    _table: Table
+
+    def __init__(
+        self,
+        observations: Iterable["Observation | Observations"] = (),
+        *,
+        name: str | None = None,
+        covariance: Any = None,
+        common_sigma: ArrayLike | None = None,
+    ) -> None:
+        table = _grouped(tabulate(observations), name, covariance, common_sigma)
+        object.__setattr__(self, "_table", table)
+
+    @classmethod
+    def _of(cls, table: Table) -> Self:
+        observations = object.__new__(cls)
+        object.__setattr__(observations, "_table", table)
+        return observations
+
+    @classmethod
+    def from_columns(
+        cls,
+        model: type[Model],
+        columns: Mapping[str, Any],
+        *,
+        sigma: ArrayLike | None = None,
+        covariance: Any = None,
+        common_sigma: ArrayLike | None = None,
+        exact: bool = False,
+        name: str | None = None,
+    ) -> Self:
+        """Rows of one model from a dict of arrays or a data frame, with no loop over rows.
+
+        The columns are named as in a config: the model's fields, `value` (or its components),
+        and `sigma`, unless that is given here. `covariance` may also be a stack, of shape
+        (n, components, components).
+        """
+        fields = {str(key): columns[key] for key in columns}
+        if sigma is not None and "sigma" in fields:
+            raise InputError("sigma is given both as a column and as an argument; give one")
+        sigmas = fields.pop("sigma", np.nan if sigma is None else sigma)
+        own = {key.rstrip("_") for key in attrs.fields_dict(model)}
+        length = np.nan if "length" in own else fields.pop("length", np.nan)
+        parts: Sequence[str] = model.components
+        if "axes" in own and "value" not in fields:
+            parts = fields["axes"] = "".join(axis for axis in "xyz" if axis in fields)
+        if "value" in fields:
+            value = fields.pop("value")
+        elif parts and all(part in fields for part in parts):
+            value = np.column_stack([fields.pop(part) for part in parts])
+        else:
+            raise InputError(
+                f"the columns need {', '.join(parts) or 'value'}; found {list(fields)}"
+            )
+        ruled = isinstance(sigmas, str)
+        table = make_table(model, fields, value, np.nan if ruled else sigmas, exact=exact)
+        if ruled and len(table):
+            table = _with_rule(table, table.batches[0].rows, sigmas, length)
+        return cls._of(_grouped(table, name, covariance, common_sigma))
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        counts = (f"{len(batch.rows)} {batch.signature.name}" for batch in self._table.batches)
+        return f"Observations({', '.join(counts)})"

@@ -1,0 +1,223 @@
+"""`Point`, `Points` and `Parameter`: the things that observations are about."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, factorize, optional
+from ..errors import Faults, InputError, Place, choice, quoted
+from ..units import QUANTITIES
+
+DISTRIBUTIONS = ("normal", "uniform", "triangular", "laplace", "student")
+
+
+def parse_fixed(text: str) -> tuple[tuple[bool, ...], bool]:
+    """Which of three axes are fixed, and whether those are east, north and up."""
+    letters = re.sub(r"[\s,]|(?<=e)ast|(?<=n)orth|(?<=u)p", "", str(text).lower())
+    for axes in ("xyz", "enu"):
+        if set(letters) <= set(axes) and len(set(letters)) == len(letters):
+            return tuple(axis in letters for axis in axes), axes == "enu"
+    raise InputError(
+        f"fixed is {quoted(text)}; name the axes, such as xyz, xy or z (or east, north, up)"
+    )
+
+
+def _coordinate(given: Any) -> float | None:
+    try:
+        if given is None or np.isfinite(float(given)):
+            return None if given is None else float(given)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{given!r} is not a finite number; give one, or None")
+
+
+@attrs.frozen
+class Point:
+    """A point with any of its coordinates (m).
+
+    They are starting values, unless `fixed` names them ("xy", "z"; on the ellipsoid also "east",
+    "north", "up") or `sigma` (one number, or one for each axis) makes them weighted control.
+    """
+
+    id: str = attrs.field(converter=str)
+    x: float | None = attrs.field(default=None, converter=_coordinate)
+    y: float | None = attrs.field(default=None, converter=_coordinate)
+    z: float | None = attrs.field(default=None, converter=_coordinate)
+    fixed: str = ""
+    sigma: float | Sequence[float | None] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        parse_fixed(self.fixed)
+
+    def _sigmas(self) -> Array:
+        given = np.array([self.x, self.y, self.z], dtype=float)
+        sigmas = np.array(self.sigma, dtype=float)
+        if sigmas.shape == (3,):
+            return sigmas
+        spread = np.full(3, np.nan)
+        wanted = np.isfinite(given)
+        if sigmas.ndim == 0:
+            wanted &= ~np.array(parse_fixed(self.fixed)[0])
+        if self.sigma is not None and (not wanted.any() or sigmas.size not in (1, wanted.sum())):
+            raise InputError(f"point {self.id}: give a coordinate that is not fixed for each sigma")
+        spread[wanted] = sigmas
+        return spread
+
+
+@attrs.frozen(eq=False, repr=False)
+class Points:
+    """Many points, held as columns. Make them with `from_columns`."""
+
+    _ids: list[str]
+    _coordinates: Array
+    _fixed: Array
+    _local: Array
+    _sigma: Array
+    _file: Array
+    _line: Array
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Any]) -> Self:
+        """From a dict of arrays or a data frame: `id`, and any of `x`, `y`, `z`, `fixed`, `sigma`.
+
+        NaN stands for a coordinate or a sigma that is not given.
+        """
+        for key in columns:
+            choice("column", key, ("id", "x", "y", "z", "fixed", "sigma"))
+        if "id" not in columns:
+            raise InputError("points need a column `id`")
+        ids = [str(item) for item in np.asarray(columns["id"], dtype=object).tolist()]
+
+        def column(key: str, kind: type) -> Array:
+            return np.broadcast_to(np.asarray(columns.get(key, np.nan), dtype=kind), len(ids))
+
+        try:
+            coordinates = np.column_stack([column(axis, float) for axis in "xyz"])
+            fixed = [item if item == item and item else "" for item in column("fixed", object)]
+            sigma = column("sigma", float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"points need columns of one length: {error}") from None
+        points = cls._build(ids, coordinates, fixed)
+        weighted = np.isfinite(coordinates) & ~points._fixed
+        return attrs.evolve(points, sigma=np.where(weighted, sigma[:, None], np.nan))
+
+    @classmethod
+    def _build(
+        cls,
+        ids: list[str],
+        coordinates: Array,
+        fixed: Sequence[str],
+        sigma: Array | None = None,
+        file: str | None = None,
+        line: Any = 0,
+    ) -> Self:
+        codes, spellings = factorize(fixed)
+        parsed = [parse_fixed(text) for text in spellings]
+        return cls(
+            ids,
+            coordinates.reshape(-1, 3),
+            np.array([mask for mask, _ in parsed], dtype=bool).reshape(-1, 3)[codes],
+            np.array([local for _, local in parsed], dtype=bool)[codes],
+            np.full((len(ids), 3), np.nan) if sigma is None else sigma.reshape(-1, 3),
+            np.array([file] * len(ids), dtype=object),
+            np.broadcast_to(np.asarray(line, dtype=np.int32), len(ids)),
+        )
+
+    @classmethod
+    def _gather(cls, items: "Iterable[Point | Points] | Points") -> "Points":
+        if isinstance(items, Points):
+            return items
+        listed = list(items)
+        single = [item for item in listed if isinstance(item, Point)]
+        parts = [item for item in listed if isinstance(item, Points)]
+        if len(single) + len(parts) != len(listed):
+            raise InputError("points must be Point objects, such as Point('A', z=100, fixed='z')")
+        coordinates = np.array([(point.x, point.y, point.z) for point in single], dtype=float)
+        sigmas = np.array([point._sigmas() for point in single])
+        fixed = [point.fixed for point in single]
+        parts.insert(0, cls._build([point.id for point in single], coordinates, fixed, sigmas))
+        arrays = [field.name for field in attrs.fields(cls)][1:]
+        return cls(
+            [name for part in parts for name in part._ids],
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in arrays),
+        )
+
+    def _place(self, index: int) -> Place:
+        return Place(self._file[index], int(self._line[index]) or None)
+
+    def _check(self, faults: Faults) -> None:
+        if len(set(self._ids)) < len(self._ids):
+            first: dict[str, int] = {}
+            for index, name in enumerate(self._ids):
+                if first.setdefault(name, index) != index:
+                    before = f" (first in {p})" if str(p := self._place(first[name])) else ""
+                    faults.add(
+                        f"duplicate point {quoted(name)}{before}; keep one, or rename the other",
+                        self._place(index),
+                    )
+        missing = np.isnan(self._coordinates)
+        held = self._fixed & ~self._local[:, None]
+        for wrong, problem in (
+            (np.abs(self._coordinates) > 1e100, "is not finite; give a number"),
+            (held & missing, "is fixed but not given; give it, or take it out of `fixed`"),
+            (~np.isnan(self._sigma) & missing, "has a sigma but is not given; give it"),
+            (~np.isnan(self._sigma) & held, "is fixed and has a sigma; choose one"),
+            ((self._sigma <= 0) | np.isinf(self._sigma), "needs a positive sigma (or `fixed`)"),
+        ):
+            for index, axis in np.argwhere(wrong):
+                faults.add(f"point {self._ids[index]}: {'xyz'[axis]} {problem}", self._place(index))
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def __iter__(self) -> Iterator[Point]:
+        for index, name in enumerate(self._ids):
+            axes = np.array(list("enu" if self._local[index] else "xyz"))
+            x, y, z = map(optional, self._coordinates[index])
+            sigmas = tuple(map(optional, self._sigma[index]))
+            fixed = "".join(axes[self._fixed[index]])
+            yield Point(name, x, y, z, fixed, sigmas if any(sigmas) else None)
+
+    def __repr__(self) -> str:
+        return f"Points({len(self)} points)"
+
+
+@attrs.frozen
+class Parameter:
+    """A named unknown that is no coordinate.
+
+    `value` is its starting value; with `fixed` it is a constant, and with `sigma` a measured
+    input (the mean of `repeats` readings). `quantity` tells reports how to show it.
+    `distribution` and `df` describe a measured input for Monte Carlo and expanded uncertainty.
+    """
+
+    name: str = attrs.field(converter=str)
+    value: float | None = attrs.field(default=None, converter=_coordinate)
+    sigma: float | None = attrs.field(default=None, converter=_coordinate)
+    repeats: int = attrs.field(default=1, kw_only=True)
+    fixed: bool = attrs.field(default=False, kw_only=True)
+    quantity: str | None = attrs.field(default=None, kw_only=True)
+    distribution: str = attrs.field(default="normal", kw_only=True)
+    df: float | None = attrs.field(default=None, kw_only=True)
+    _place: Place = attrs.field(default=Place(), kw_only=True, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        choice("distribution", self.distribution, DISTRIBUTIONS)
+        choice("quantity", self.quantity or "number", QUANTITIES)
+        for wrong, problem in (
+            (self.value is None and (self.fixed or self.sigma is not None), "needs a value"),
+            (self.fixed and self.sigma is not None, "is fixed and has a sigma; choose one"),
+            (self.sigma is not None and self.sigma <= 0, "needs a positive sigma (or `fixed`)"),
+            (not self.repeats >= 1, "needs repeats of 1 or more"),
+            (self.df is not None and not self.df > 0, "needs a positive df"),
+            (self.distribution == "student" and not (self.df or 0) > 2, "needs a df above 2"),
+            (
+                self.sigma is None and (self.repeats != 1 or self.distribution != "normal"),
+                "needs a sigma to go with its repeats or distribution",
+            ),
+        ):
+            if wrong:
+                raise InputError(f"parameter {self.name} {problem}", self._place)

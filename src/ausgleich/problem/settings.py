@@ -1,0 +1,89 @@
+"""How an adjustment is solved and judged."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from ..errors import InputError, choice
+
+ESTIMATORS = ("gls", "ols", "l1", "huber")
+VARIANCE_FACTORS = ("aposteriori", "apriori")
+SCALE_ESTIMATORS = ("rms", "mean_absolute", "median_absolute")
+ERROR_DISTRIBUTIONS = ("normal", "laplace", "student")
+SCALE_METHODS = ("unbiased", "published")
+
+
+def check_probability(name: str, value: float) -> None:
+    if not (isinstance(value, float | int) and 0 < value < 1):
+        raise InputError(f"{name} is {value!r}; give a probability between 0 and 1, such as 0.95")
+
+
+def check_count(name: str, value: int | None, least: int, most: int) -> None:
+    if value is not None and not (value == int(value) and least <= value <= most):
+        raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most}")
+
+
+@attrs.frozen
+class ScaleRequest:
+    """One scale estimate; the fields are the arguments of `Result.scale`."""
+
+    estimator: str
+    distribution: str = "normal"
+    df: float | None = None
+    confidence: float = 0.95
+    method: str = "unbiased"
+    group: str | None = None
+    samples: int | None = None
+    seed: int = 0
+
+    def __attrs_post_init__(self) -> None:
+        choice("scale estimator", self.estimator, SCALE_ESTIMATORS)
+        choice("distribution", self.distribution, ERROR_DISTRIBUTIONS)
+        choice("method", self.method, SCALE_METHODS)
+        check_probability("confidence", self.confidence)
+        check_count("samples", self.samples, 1, 10**7)
+        check_count("seed", self.seed, 0, 2**63)
+        if self.df is not None and (self.distribution != "student" or not 2 < self.df < 1e9):
+            raise InputError(f"df is {self.df!r}; it goes with `student`, and must be above 2")
+
+
+def _requests(given: Any) -> tuple[ScaleRequest, ...]:
+    items = [given] if isinstance(given, str | Mapping) else given
+    return tuple(
+        item
+        if isinstance(item, ScaleRequest)
+        else ScaleRequest(item)
+        if isinstance(item, str)
+        else ScaleRequest(**item)
+        for item in items
+    )
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """The defaults of `Adjustment.solve`; each is a key of the config too."""
+
+    estimator: str = "gls"
+    variance_factor: str = "aposteriori"
+    confidence: float = 0.95
+    """The level of the global test, the outlier test and expanded uncertainties."""
+    max_iterations: int | None = None
+    reject_outliers: bool = False
+    variance_components: bool = False
+    skip_undetermined: bool = False
+    scale: tuple[ScaleRequest, ...] = attrs.field(default=(), converter=_requests)
+    """Scale estimates to report besides the default ones."""
+    monte_carlo: int | None = None
+    """The number of draws with which to check the derived values."""
+    seed: int = 0
+
+    def __attrs_post_init__(self) -> None:
+        choice("estimator", self.estimator, ESTIMATORS)
+        choice("variance_factor", self.variance_factor, VARIANCE_FACTORS)
+        check_probability("confidence", self.confidence)
+        check_count("max_iterations", self.max_iterations, 1, 100_000)
+        check_count("monte_carlo", self.monte_carlo, 100, 10**8)
+        check_count("seed", self.seed, 0, 2**63)
+        if self.variance_components and self.estimator != "gls":
+            raise InputError(f"variance components need `estimator: gls`, not {self.estimator}")

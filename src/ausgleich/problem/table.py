@@ -1,0 +1,314 @@
+"""All observations as columns, with one row for each scalar value."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .. import limits
+from ..arrays import Array, texts
+from ..errors import Faults, InputError, Place, listed, unknown
+from ..model import CONSTANT, LABEL, POINT, Field, Model, Signature
+from ..notation import Sigma
+from ..units import QUANTITIES
+
+_PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
+_SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
+
+
+@attrs.frozen(eq=False)
+class Batch:
+    """The observations of one model. `rows`, of shape (n, components), points into the table."""
+
+    signature: Signature
+    columns: Mapping[str, Array]
+    rows: Array
+
+
+@attrs.frozen(eq=False)
+class Link:
+    """Something that ties rows together: what `data` means depends on where the link is kept."""
+
+    rows: Array
+    data: Any
+
+
+@attrs.frozen(eq=False)
+class Table:
+    batches: tuple[Batch, ...]
+    value: Array
+    sigma: Array
+    exact: Array
+    active: Array
+    reason: Array
+    """Why a row that is not active was left out."""
+    quantity: Array
+    group: Array
+    file: Array
+    line: Array
+    scope: Array
+    """Rows share automatic parameters only within one scope; 0 is the rows of no group."""
+    blocks: tuple[Link, ...] = ()
+    """Rows of shape (b, k) with their correlation matrices, of shape (b, k, k)."""
+    shared: tuple[Link, ...] = ()
+    """Rows with a common error, and its size in each."""
+    freedoms: tuple[Link, ...] = ()
+    """Rows whose covariance was estimated, with its degrees of freedom."""
+    rules: tuple[Link, ...] = ()
+    """Planned rows, with what it takes to work out their sigmas once they have values."""
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def place(self, row: int) -> Place:
+        return Place(self.file[row], int(self.line[row]) or None)
+
+    def describe(self, row: int) -> str:
+        """A row as messages name it: model, points, and where it stands."""
+        for batch in self.batches:
+            for index, component in np.argwhere(batch.rows == row):
+                signature = batch.signature
+                ids = [batch.columns[field.name][index] for field in signature.of_kind(POINT)]
+                words = [signature.name, *signature.components[component : component + 1]]
+                where = str(self.place(row)) or f"observation {row + 1}"
+                return " ".join(filter(None, [*words, " → ".join(ids), f"({where})"]))
+        raise IndexError(row)
+
+    def observation_numbers(self) -> Array:
+        """For each row, the first row of the observation that it is a component of."""
+        first = np.empty(len(self), dtype=np.int64)
+        for batch in self.batches:
+            first[batch.rows] = batch.rows[:, :1]
+        return first
+
+    def total_sigma(self) -> Array:
+        total = self.sigma.copy()
+        for link in self.shared:
+            total[link.rows] = np.hypot(total[link.rows], link.data)
+        return total
+
+    def as_group(self, name: str | None) -> "Table":
+        group = self.group if name is None else _filled(len(self), name)
+        return attrs.evolve(self, group=group, scope=np.ones(len(self), dtype=np.int64))
+
+    def excluding(self, rows: Array | Sequence[int], reason: str) -> "Table":
+        active, reasons = self.active.copy(), self.reason.copy()
+        chosen = np.asarray(rows, dtype=np.int64)
+        reasons[chosen[active[chosen]]] = reason
+        active[chosen] = False
+        return attrs.evolve(self, active=active, reason=reasons)
+
+    def with_sigma_rule(
+        self, rows: Array, rule: Sigma, length: Array, unit: Any, divisor: Any = 1.0
+    ) -> "Table":
+        """Give observations (rows of shape (n, components)) the sigmas that a rule implies."""
+        size = np.linalg.norm(self.value[rows], axis=1)
+        sigma, rules = self.sigma.copy(), self.rules
+        sigma[rows] = (rule.evaluate(np.nan_to_num(size, nan=1.0), length, unit) / divisor)[:, None]
+        if np.isnan(size).any():
+            rules = (*rules, Link(rows, (rule, length, unit)))
+        return attrs.evolve(self, sigma=sigma, rules=rules)
+
+    def with_values(self, value: Array) -> "Table":
+        table = attrs.evolve(self, value=value, rules=())
+        for link in self.rules:
+            table = table.with_sigma_rule(link.rows, *link.data)
+        return table
+
+    def with_extra_sigma(self, extra: Array) -> "Table":
+        """Add independent errors; the covariances stay as they are."""
+        sigma = np.where(self.exact, self.sigma, np.hypot(self.sigma, extra))
+        blocks = []
+        for block in self.blocks:
+            shrink = self.sigma[block.rows] / sigma[block.rows]
+            correlation = block.data * shrink[:, :, None] * shrink[:, None, :]
+            np.einsum("bii->bi", correlation)[:] = 1.0
+            blocks.append(Link(block.rows, correlation))
+        return attrs.evolve(self, sigma=sigma, blocks=tuple(blocks))
+
+    def with_common_sigma(self, sigma: Array) -> "Table":
+        """One error in all rows; each component of a vector has its own."""
+        component = np.empty(len(self), dtype=object)
+        for batch in self.batches:
+            component[batch.rows] = texts(batch.signature.components or [""])
+        if not np.isfinite(sigma).all():
+            raise InputError("common_sigma must be a finite number")
+        parts = [
+            np.flatnonzero((component == name) & ~self.exact) for name in dict.fromkeys(component)
+        ]
+        shared = [Link(rows, sigma[rows]) for rows in parts if sigma[rows].any()]
+        return attrs.evolve(self, shared=(*self.shared, *shared))
+
+    def reordered(self, keys: Array) -> "Table":
+        """The rows sorted by these keys; equal keys keep their order."""
+        if np.all(keys[1:] >= keys[:-1]):
+            return self
+        order = np.argsort(keys, kind="stable")
+        columns = {name: getattr(self, name)[order] for name in (*_PER_ROW, "scope")}
+        return attrs.evolve(self, **columns, **self._renumbered(np.argsort(order)))
+
+    def _renumbered(self, numbers: Array) -> dict[str, Any]:
+        return {
+            name: tuple(attrs.evolve(item, rows=numbers[item.rows]) for item in getattr(self, name))
+            for name in ("batches", "blocks", "shared", "freedoms", "rules")
+        }
+
+    def check(self, faults: Faults, *, planned: bool = False) -> None:
+        def flag(rows: Array, problem: str, shown: Array | None = None) -> None:
+            for row in rows[: limits.FAULTS].tolist():
+                name = self.describe(row)
+                name = name[: name.rindex(" (")] if self.file[row] else name
+                text = problem if shown is None else problem.format(f"{shown[row]:g}")
+                faults.add(f"{name}: {text}", self.place(row))
+
+        weighted = ~self.exact & self.active
+        if not planned:
+            bad = np.flatnonzero(~(np.abs(self.value) < _LARGEST))
+            flag(bad, "the value is {}; give a finite number", self.value)
+        flag(
+            np.flatnonzero(weighted & np.isnan(self.sigma)),
+            "no sigma; give `sigma` or a covariance (or `exact: true` for a constraint)",
+        )
+        flag(
+            np.flatnonzero(weighted & ((self.sigma < _SMALLEST_SIGMA) | (self.sigma > _LARGEST))),
+            "sigma is {}; give a positive, finite one (or `exact: true` for a constraint)",
+            self.sigma,
+        )
+        flag(np.flatnonzero(self.exact & (self.sigma > 0)), "an exact row has no sigma; drop one")
+        for batch in self.batches:
+            signature, first = batch.signature, batch.rows[:, 0]
+            ids = [batch.columns[field.name] for field in signature.of_kind(POINT)]
+            for index, column in enumerate(ids if signature.model.geometry else ()):
+                for other in ids[:index]:
+                    flag(first[column == other], "names one point twice; correct one id")
+            if signature.model.geometry in ("distance", "slope_distance"):
+                short = first[self.value[first] <= 0]
+                flag(short, "the distance is {} m; it must be positive", self.value)
+            for field in signature.of_kind(CONSTANT):
+                finite = np.isfinite(batch.columns[field.name]).reshape(len(first), -1).all(axis=1)
+                flag(first[~finite], f"`{field.key}` must hold finite numbers")
+
+
+def _column(field: Field, given: Any, count: int) -> Array:
+    if field.kind == CONSTANT:
+        column = np.asarray(given, dtype=float)
+    else:
+        column = np.asarray(given, dtype=object)
+        items = column.ravel().tolist()
+        if set(map(type, items)) - {str}:
+            column = texts(map(_as_id, items)).reshape(column.shape)
+        if field.required and field.kind != LABEL and (column == "").any():
+            raise InputError(f"`{field.key}` is empty in a row; give a name")
+    return np.broadcast_to(column, (count, *column.shape[1:]))
+
+
+def _as_id(item: Any) -> str:
+    if isinstance(item, str | int | np.integer):
+        return str(item)
+    if item is None or item != item:
+        return ""
+    raise InputError(f"the id {item!r} is not text; pass ids as strings, exactly as typed")
+
+
+def make_table(
+    model: type[Model],
+    fields: Mapping[str, Any],
+    value: Any,
+    sigma: Any = np.nan,
+    *,
+    exact: Any = False,
+    quantity: str | None = None,
+    file: str | None = None,
+    line: Any = 0,
+) -> Table:
+    """Rows of one model. Each field is a column, or one entry that serves all rows."""
+    signature, bound = model._bind(fields)
+    given = {name.rstrip("_"): column for name, column in bound.items()}
+    keys = [field.key for field in signature.fields]
+    for key in given.keys() - keys:
+        raise InputError(f"{signature.name}: {unknown('field', key, keys)}")
+    if missing := [f.key for f in signature.fields if f.required and f.key not in given]:
+        raise InputError(f"{signature.name} needs {listed(missing)}")
+    width = signature.width
+    try:
+        values = np.array(value, dtype=float, ndmin=1)
+        if values.shape[1:] != (width,) and not (width == 1 and values.ndim == 1):
+            raise ValueError(f"each observation has {width} value(s), got shape {values.shape}")
+        count = len(values)
+        columns = {
+            field.name: _column(field, given.get(field.key, field.default), count).copy()
+            for field in signature.fields
+        }
+        sigmas = _per_row(np.asarray(sigma, dtype=float), count, width)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{signature.name}: values, sigmas and fields must be columns of one length ({error})"
+        ) from None
+    size = count * width
+    return Table(
+        batches=(Batch(signature, columns, np.arange(size).reshape(count, width)),),
+        value=values.ravel(),
+        sigma=sigmas,
+        exact=_per_row(np.asarray(exact, dtype=bool), count, width),
+        active=np.ones(size, dtype=bool),
+        reason=np.full(size, None),
+        quantity=np.full(size, QUANTITIES.index(quantity or model.quantity), dtype=np.int8),
+        group=_filled(size, signature.name),
+        file=_filled(size, file),
+        line=_per_row(np.asarray(line, dtype=np.int32), count, width),
+        scope=np.zeros(size, dtype=np.int64),
+    )
+
+
+def _filled(size: int, text: str | None) -> Array:
+    # np.full would make a new string for every row.
+    column = np.empty(size, dtype=object)
+    column.fill(text)
+    return column
+
+
+def _per_row(given: Array, count: int, width: int) -> Array:
+    return np.broadcast_to(given[:, None] if given.ndim == 1 else given, (count, width)).flatten()
+
+
+def concatenate(tables: Sequence[Table]) -> Table:
+    """One table after the other, with one batch for each model."""
+    if len(tables) < 2:
+        return tables[0] if tables else _empty()
+    parts: dict[str, list[Any]] = {name: [] for name in ("blocks", "shared", "freedoms", "rules")}
+    batches: dict[Signature, list[Batch]] = {}
+    scopes, start, last_scope = [np.zeros(0, dtype=np.int64)], 0, 0
+    for table in tables:
+        moved = table._renumbered(np.arange(start, start + len(table)))
+        for batch in moved.pop("batches"):
+            if len(batch.rows):
+                batches.setdefault(batch.signature, []).append(batch)
+        for name, links in moved.items():
+            parts[name] += links
+        scopes.append(np.where(table.scope > 0, table.scope + last_scope, 0))
+        start, last_scope = start + len(table), last_scope + int(table.scope.max(initial=0))
+    return Table(
+        batches=tuple(map(_merged, batches.values())),
+        scope=np.concatenate(scopes),
+        **{name: np.concatenate([getattr(t, name) for t in tables]) for name in _PER_ROW},
+        **{name: tuple(links) for name, links in parts.items()},
+    )
+
+
+def _empty() -> Table:
+    kinds = (float, float, bool, bool, object, np.int8, object, object, np.int32)
+    columns: Any = {name: np.zeros(0, kind) for name, kind in zip(_PER_ROW, kinds, strict=True)}
+    return Table(batches=(), scope=np.zeros(0, dtype=np.int64), **columns)
+
+
+def _merged(batches: list[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    columns = {
+        name: np.concatenate([batch.columns[name] for batch in batches])
+        for name in batches[0].columns
+    }
+    return Batch(batches[0].signature, columns, np.concatenate([batch.rows for batch in batches]))

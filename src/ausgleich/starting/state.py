@@ -1,0 +1,65 @@
+"""A complete starting state: coordinates first, then the parameters that follow from them."""
+
+import numpy as np
+
+from ..arrays import Array, group_medians, wrap
+from ..problem.network import Network
+from ..problem.table import Table
+from ..units import ANGLE
+from .coordinates import find_coordinates
+from .guesses import Guesses
+
+
+def _orient(network: Network, table: Table, state: Array, open_: Array) -> None:
+    """Start each angle that merely shifts other angles at the median that its rows ask for."""
+    for term, call in zip(network.terms, network.calls(state, table), strict=True):
+        for field in term.signature.of_kind("parameter"):
+            slots = term.slots[field.name]
+            if (field.quantity, term.signature.model.quantity) != (ANGLE, ANGLE) or slots.ndim > 1:
+                continue
+            variables = {name: state[places] for name, places in term.slots.items()}
+            predicted = call.predict(variables)[:, 0]
+            variables[field.name] = variables[field.name] + 0.5
+            with np.errstate(invalid="ignore"):
+                slope = wrap(call.predict(variables)[:, 0] - predicted) / 0.5
+                wanted = (table.value[term.rows[:, 0]] - predicted) * np.sign(slope)
+            used = open_[slots] & np.isfinite(wanted) & (np.abs(np.abs(slope) - 1) < 1e-6)
+            used &= table.active[term.rows[:, 0]]
+            slots, wanted = slots[used], wanted[used]
+            sine, cosine = (np.bincount(slots, f(wanted), len(state)) for f in (np.sin, np.cos))
+            mean = np.arctan2(sine, cosine)
+            median = mean + group_medians(slots, wrap(wanted - mean[slots]), len(state))
+            state[slots] = (state[slots] + median[slots]) % (2 * np.pi)
+            open_[slots] = False
+
+
+def starting_state(
+    network: Network, table: Table, guesses: Guesses, *, distrust: bool = False
+) -> Array:
+    """With `distrust`, the given starting coordinates are only hints."""
+    state = network.given.copy()
+    given = network.coordinates(network.given)
+    known = given.copy()
+    if distrust:
+        held = network.coordinates(network.fixed)
+        if network.frame.geocentric:
+            held = np.repeat(held.any(axis=1, keepdims=True), 3, axis=1)
+        touched = network.coordinates(network.touched(table.active))
+        known[~held & (touched.all(axis=1)[:, None] if network.frame.geocentric else touched)] = (
+            np.nan
+        )
+    network.coordinates(state)[:] = find_coordinates(network, table, known, given, guesses)
+
+    parameters = state[network.first_parameter : -1]
+    open_ = np.isnan(state)
+    defaults = np.array(network.default_starts, dtype=float)
+    unknown = np.isnan(parameters) & np.isnan(defaults)
+    parameters[:] = np.where(np.isnan(parameters), np.nan_to_num(defaults), parameters)
+    _orient(network, table, state, open_)
+    # Zero is the natural start, but a product or a logarithm cannot leave it.
+    unknown &= open_[network.first_parameter : -1]
+    guesses.parameters = bool(unknown.any())
+    if guesses.attempt and guesses.parameters:
+        scatter = guesses.scatter(int(unknown.sum()), ())
+        parameters[unknown] = np.exp(scatter * (guesses.attempt - 1) / 2 + scatter / 100)
+    return np.append(state, np.zeros(len(table.shared)))
