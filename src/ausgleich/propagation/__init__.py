@@ -1,0 +1,1 @@
+"""Carrying uncertainty through functions: to first order, and by Monte Carlo."""

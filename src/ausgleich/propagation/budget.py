@@ -1,0 +1,56 @@
+"""The uncertainty budget: where the variance of a result comes from."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+
+
+@attrs.frozen
+class Contribution:
+    """An input, or with two names the correlation of a pair. `share` is of the variance."""
+
+    inputs: tuple[str, ...]
+    share: float
+    sigma: float | None = None
+    sensitivity: float | None = None
+
+
+@attrs.frozen
+class Budget:
+    """The shares of the `inputs`, of the `correlations` and of the `rest` add up to one."""
+
+    inputs: tuple[Contribution, ...]
+    correlations: tuple[Contribution, ...]
+    rest: float
+    """The share of the inputs and pairs that are too small or too many to list."""
+
+
+def make_budget(
+    sensitivities: Array,
+    sigmas: Array,
+    variance: float,
+    covariance: Callable[[Array], Array],
+    name: Callable[[int], str],
+    most: int | None = None,
+) -> Budget:
+    """`covariance` gives the block for some inputs; `most` keeps only the largest."""
+    scale = 1 / variance if variance > 0 else 0.0
+    shares = (sensitivities * sigmas) ** 2 * scale
+    chosen = np.arange(len(shares))
+    if most is not None:
+        chosen = np.argsort(-shares, kind="stable")[:most]
+        chosen = chosen[shares[chosen] > 1e-14]
+    names = [name(index) for index in chosen.tolist()]
+    inputs = tuple(
+        Contribution((title,), float(shares[i]), float(sigmas[i]), float(sensitivities[i]))
+        for title, i in zip(names, chosen, strict=True)
+    )
+    weights = sensitivities[chosen]
+    mixed = 2 * scale * np.triu(covariance(chosen) * np.outer(weights, weights), 1)
+    pairs = sorted(np.argwhere(mixed).tolist(), key=lambda pair: -abs(mixed[*pair]))[:most]
+    correlations = tuple(Contribution((names[i], names[j]), float(mixed[i, j])) for i, j in pairs)
+    rest = bool(scale) - sum(part.share for part in inputs + correlations)
+    return Budget(inputs, correlations, rest if abs(rest) > 1e-9 else 0.0)

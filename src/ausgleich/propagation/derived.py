@@ -1,0 +1,110 @@
+"""The `derived` expressions of an adjustment, as one function of the state entries they use."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Numbers, wrap
+from ..calculus.dual import Dual, plain, seeded
+from ..calculus.expressions import DIMENSIONS, Dimension, parse
+from ..errors import Faults, InputError, Place
+from ..problem.network import Network
+
+
+class Derivation:
+    """`available` marks the state entries that will have a value."""
+
+    def __init__(
+        self,
+        network: Network,
+        expressions: Mapping[str, str],
+        places: Mapping[str, Place],
+        available: Array,
+    ) -> None:
+        self._network, self._places, self._available = network, places, available
+        self._formulas = {}
+        self._columns: dict[int, int] = {}
+        self.dimensions: dict[str, Dimension] = {}
+        faults = Faults()
+        for name, text in expressions.items():
+            self.dimensions[name] = None
+            with faults.caught(places.get(name)):
+                self._formulas[name] = parse(text)
+                self._resolve(name)
+        faults.raise_any()
+        self.names = list(expressions)
+        self.slots = np.array(list(self._columns), dtype=np.int64)
+
+    def _resolve(self, name: str) -> None:
+        network, formula = self._network, self._formulas[name]
+        if name in network.parameter_index:
+            raise InputError(f"derived value {name} has the name of a parameter; rename it")
+        known = {other: size for other, size in self.dimensions.items() if other != name}
+        slots = {other: network.slot(other) for other in formula.names if other not in known}
+        known |= {other: DIMENSIONS[network.quantity(slot)] for other, slot in slots.items()}
+        self.dimensions[name] = formula.dimension(known)
+        corners = [self._corner(kind, id_) for kind, ids in formula.figures for id_ in ids]
+        for slot in [*slots.values(), *(slot for corner in corners for slot in corner)]:
+            if not self._available[slot]:
+                raise InputError(
+                    f"derived value {name} needs {network.name(slot)}, which is neither fixed nor "
+                    "determined by an observation; fix it or observe it"
+                )
+            self._columns.setdefault(slot, len(self._columns))
+
+    def _corner(self, kind: str, name: str) -> list[int]:
+        axes = 3 if kind == "slope_distance" or self._network.frame.geocentric else 2
+        return [3 * self._network.point(name) + axis for axis in range(axes)]
+
+    def _figure(self, table: Numbers, sites: Array | None, kind: str, ids: tuple[str, ...]) -> Any:
+        corners = [table[:, [self._columns[s] for s in self._corner(kind, name)]] for name in ids]
+        frame = self._network.frame
+        if sites is not None:
+            rows = [np.nan_to_num(sites[[self._network.point(name)]]) for name in ids]
+            frame = frame._at(list(zip(corners, rows, strict=True)))
+        if kind == "distance":
+            return frame.horizontal_distance(*corners)
+        if kind == "azimuth":
+            # All draws stay on the side of north that the first row is on.
+            angle = frame.azimuth(*corners)
+            return plain(angle)[0] % (2 * np.pi) + wrap(angle - plain(angle)[0])
+        offsets = [frame.offset(corners[0], corner) for corner in corners[1:]]
+        if kind == "slope_distance":
+            return np.sqrt(sum(part * part for part in offsets[0]))
+        pairs = zip(offsets, offsets[1:], strict=False)
+        return np.abs(sum(one[0] * other[1] - one[1] * other[0] for one, other in pairs)) / 2
+
+    def evaluate(self, table: Numbers, state: Array) -> list[Numbers]:
+        """Each derived value for each row of a table with one column for each of `slots`."""
+        network = self._network
+        sites = network.frame._site_table(network.ids, network.coordinates(state))
+        values: dict[str, Numbers] = {}
+        with np.errstate(all="ignore"):
+            for name, formula in self._formulas.items():
+                known = {
+                    other: values[other]
+                    if other in values
+                    else table[:, self._columns[network.slot(other)]]
+                    for other in formula.names
+                }
+                result = formula.evaluate(known, lambda *call: self._figure(table, sites, *call))
+                values[name] = result + np.zeros(len(table))
+        return list(values.values())
+
+    def linearise(self, state: Array) -> tuple[Array, Array]:
+        """The values, and their derivatives by the entries in `slots`."""
+        results = self.evaluate(seeded([state[self.slots][None]])[0], state)
+        values = np.array([plain(result)[0] for result in results])
+        matrix = np.zeros((len(results), len(self.slots)))
+        for row, result in enumerate(results):
+            if isinstance(result, Dual):
+                matrix[row] = result.full_slopes()[:, 0]
+            if not np.isfinite([values[row], *matrix[row]]).all():
+                name = self.names[row]
+                raise InputError(
+                    f"derived value {name} has no finite value or derivative at the solution; "
+                    "check for a division by zero or the root of a negative number",
+                    self._places.get(name),
+                )
+        return values, matrix

@@ -1,0 +1,129 @@
+"""The law of propagation of uncertainty, Σ_y = J·Σ_x·Jᵀ, and estimates to feed it."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..problem.covariances import as_matrix, correlations
+from ..problem.settings import check_probability
+from ..statistics import quantiles
+from .budget import Budget, make_budget
+from .functions import Function, jacobian
+
+
+def coverage_factor(coverage: float, dof: float) -> float:
+    check_probability("coverage", coverage)
+    return quantiles.student((1 + coverage) / 2, dof)
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """Values with their covariance, and the degrees of freedom that it was estimated with."""
+
+    values: Array
+    covariance: Array
+    dof: float = math.inf
+
+    @property
+    def sigmas(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+
+    @property
+    def correlation(self) -> Array:
+        sigmas = np.where(self.sigmas > 0, self.sigmas, 1.0)
+        return np.asarray(self.covariance / np.outer(sigmas, sigmas))
+
+    def expanded(self, coverage: float = 0.95) -> Array:
+        """The half-widths of intervals that hold the true values with this probability."""
+        return coverage_factor(coverage, self.dof) * self.sigmas
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Propagation(Estimate):
+    """The outputs of a function. `jacobian` has one column for each of `inputs`."""
+
+    jacobian: Array
+    inputs: tuple[str, ...]
+    _input_covariance: Array = attrs.field(repr=False)
+
+    def budget(self, output: int = 0) -> Budget:
+        """Each input's sensitivity and share in the variance of one output."""
+        matrix = self._input_covariance
+        return make_budget(
+            self.jacobian[output],
+            np.sqrt(np.maximum(np.diag(matrix), 0.0)),
+            self.covariance[output, output],
+            lambda chosen: matrix[np.ix_(chosen, chosen)],
+            self.inputs.__getitem__,
+        )
+
+
+def checked_inputs(values: ArrayLike, covariance: ArrayLike) -> tuple[Array, Array]:
+    """A covariance to propagate may be singular, but no variance can come out negative."""
+    vector = np.atleast_1d(np.asarray(values, dtype=float))
+    if vector.ndim != 1 or not np.isfinite(vector).all():
+        raise InputError("the values must be a 1-D array of finite numbers")
+    matrix = as_matrix(np.atleast_2d(np.asarray(covariance, dtype=float)), len(vector))
+    variances = np.diag(matrix)
+    if not np.isfinite(matrix).all() or np.any(variances < 0):
+        raise InputError("the covariance must be finite, with no negative variance")
+    sigmas = np.sqrt(np.where(variances > 0, variances, 1.0))
+    scaled = matrix / np.outer(sigmas, sigmas)
+    if np.abs(scaled - scaled.T).max() > 1e-6 or np.linalg.eigvalsh(scaled)[0] < -1e-7:
+        raise InputError("the covariance is not symmetric and positive semidefinite; check it")
+    return vector, matrix
+
+
+def combine(
+    values: Array, matrix: Array, covariance: Array, inputs: Sequence[str], dof: float
+) -> Propagation:
+    product = matrix @ covariance @ matrix.T
+    return Propagation(
+        values,
+        (product + product.T) / 2,
+        dof,
+        jacobian=matrix,
+        inputs=tuple(inputs),
+        input_covariance=covariance,
+    )
+
+
+def propagate(
+    function: Function,
+    values: ArrayLike,
+    covariance: ArrayLike,
+    *,
+    names: Sequence[str] | None = None,
+    dof: float = math.inf,
+) -> Propagation:
+    """The values and joint covariance of `function(values)`, a 1-D array of a 1-D array."""
+    vector, matrix = checked_inputs(values, covariance)
+    names = [f"x{number + 1}" for number in range(len(vector))] if names is None else names
+    if len(names) != len(vector):
+        raise InputError(f"there are {len(names)} names for {len(vector)} values; give one each")
+    result = jacobian(function, vector, np.arange(len(vector)), np.sqrt(np.diag(matrix)))
+    return combine(*result, matrix, names, dof)
+
+
+def optimal_mean(values: ArrayLike, covariance: ArrayLike) -> Propagation:
+    """The mean of least variance of correlated estimates; `jacobian[0]` holds its weights."""
+    vector, matrix = checked_inputs(values, covariance)
+    correlations(matrix[None], lambda _: None)
+    weights = np.linalg.solve(matrix, np.ones(len(vector)))
+    weights /= weights.sum()
+    return propagate(lambda estimates: (weights * estimates).sum(), vector, matrix)
+
+
+def from_readings(readings: ArrayLike) -> Estimate:
+    """The means of simultaneous readings, with one row for each occasion, and their covariance."""
+    table = np.asarray(readings, dtype=float)
+    table = table[:, None] if table.ndim == 1 else table
+    if table.ndim != 2 or len(table) < 2 or not np.isfinite(table).all():
+        raise InputError("readings need two or more rows of finite numbers, one row an occasion")
+    covariance = np.atleast_2d(np.cov(table, rowvar=False)) / len(table)
+    return Estimate(table.mean(axis=0), covariance, len(table) - 1)

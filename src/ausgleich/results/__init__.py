@@ -1,0 +1,1 @@
+"""The result of an adjustment: its tables, records and verdict."""

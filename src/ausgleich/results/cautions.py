@@ -1,0 +1,98 @@
+"""Warnings about a network that is solvable, but perhaps not what was meant."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import listed
+from ..frames import Ellipsoid
+from ..problem.network import Network
+from ..solving import Solution
+
+_CONFUSED = str.maketrans("oil", "011", " _-")
+
+
+def _skeleton(name: str) -> str:
+    return re.sub(r"(?<![0-9.])0+(?=[0-9])", "", name.casefold().translate(_CONFUSED))
+
+
+def _uses(network: Network, rows: Array) -> Array:
+    """How many of these rows involve each point."""
+    counts = np.zeros(len(network.ids), dtype=np.int64)
+    for term in network.terms:
+        chosen = rows[term.rows].any(axis=1)
+        for name, slots in term.slots.items():
+            own = slots[chosen, 0] if name in term.points else slots[chosen].ravel()
+            own = own[(own >= 0) & (own < network.first_parameter)]
+            counts += np.bincount(own // 3, minlength=len(counts))
+    return counts
+
+
+def _variants(name: str) -> set[str]:
+    """The name with two neighbours swapped, or with one character dropped."""
+    spots = range(min(len(name), 40))
+    swapped = {name[:i] + name[i + 1 : i + 2] + name[i] + name[i + 2 :] for i in spots}
+    return (swapped | {name[:i] + name[i + 1 :] for i in spots if len(name) > 3}) - {name}
+
+
+def _slips(network: Network, uses: Array) -> Iterator[str]:
+    declared = len(network.declared)
+    doubtful = [
+        network.ids[index]
+        for index in np.flatnonzero((uses <= 3) | (np.arange(len(uses)) >= declared))
+    ]
+    if not doubtful:
+        return
+    alike: dict[str, list[str]] = defaultdict(list)
+    for name in network.ids:
+        alike[_skeleton(name)].append(name)
+    pairs = {
+        tuple(sorted((name, other)))
+        for name in doubtful
+        for other in alike[_skeleton(name)][:5]
+        if other != name
+    }
+    # Where nearly every point is declared, one that is not is probably a typing error.
+    if declared >= 3 * (len(network.ids) - declared):
+        for name in network.ids[declared:]:
+            if uses[network.index[name]] <= 3:
+                pairs |= {(name, other) for other in _variants(name) if other in network.index}
+    if pairs:
+        shown = listed([" and ".join(map(repr, pair)) for pair in sorted(pairs)], 8)
+        yield f"these ids look alike; is one a slip for the other? {shown}"
+
+
+def input_cautions(network: Network) -> Iterator[str]:
+    uses = _uses(network, np.ones(len(network.table), dtype=bool))
+    fixed = network.coordinates(network.fixed)
+    if len(idle := np.flatnonzero((uses == 0) & ~fixed.any(axis=1))):
+        names = listed([network.ids[point] for point in idle])
+        yield f"no observation involves these points, so they are not adjusted: {names}"
+    yield from _slips(network, uses)
+    if not isinstance(frame := network.frame, Ellipsoid):
+        return
+    touched = network.coordinates(network.touched(network.table.active))
+    if len(held := np.flatnonzero(touched.any(axis=1) & ~(touched | fixed).all(axis=1))):
+        names = listed([network.ids[point] for point in held])
+        yield f"only the position or only the height is observed; the other stays as given: {names}"
+    plumb = ("height_difference", "zenith_angle", "vertical_angle")
+    if not frame.geoid and any(term.signature.model.geometry in plumb for term in network.terms):
+        yield "no geoid is given, so geoid heights and deflections of the vertical count as zero"
+
+
+def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
+    weighted, system = solution.weighted, solution.weighted.system
+    network, count = system.network, len(system.table)
+    adjusted = (network.coordinates(system.column) >= 0).any(axis=1)
+    checked = _uses(network, weighted.checked[:count] & system.table.active) > 0
+    if len(loose := np.flatnonzero(adjusted & ~checked)):
+        names = listed([network.ids[point] for point in loose])
+        yield f"nothing checks these points, so a blunder there would go unnoticed: {names}"
+    if weighted.dof and weighted.is_exact and scaled:
+        yield (
+            "the observations fit exactly, so the a posteriori sigmas are zero; "
+            "`variance_factor: apriori` uses the stated ones"
+        )

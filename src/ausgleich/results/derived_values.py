@@ -1,0 +1,141 @@
+"""Derived values with their joint covariance, budgets and Monte Carlo check."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse
+from ..calculus.expressions import DIMENSIONS
+from ..problem.settings import Settings
+from ..propagation.budget import Budget, make_budget
+from ..propagation.derived import Derivation
+from ..propagation.first_order import Propagation, coverage_factor
+from ..propagation.sampling import simulate, summarise
+from ..solving import Solution
+from ..statistics.precision import Precision
+from ..units import NUMBER
+from .columns import Labels
+from .observation_table import describe_rows
+from .records import DerivedValue, SimulatedValue
+
+_LISTED = 20
+_QUANTITIES = {size: name for name, size in DIMENSIONS.items()} | {(2, 0): "area", (3, 0): "volume"}
+
+
+@attrs.frozen(eq=False)
+class DerivedValues:
+    records: dict[str, DerivedValue]
+    functions: Sparse
+    """The derivatives by the unknowns, as a sparse matrix with one row for each value."""
+    warnings: tuple[str, ...] = ()
+
+
+class _Inputs:
+    """The observations as the inputs of a budget."""
+
+    def __init__(self, solution: Solution, precision: Precision) -> None:
+        self.noise, self.table = solution.weighted.noise, solution.weighted.system.table
+        self.variance = precision.variance
+        measured = self.noise.measured[: len(self.table)]
+        self.sigmas = np.where(measured, self.table.total_sigma(), 0.0) * math.sqrt(self.variance)
+        self.labels = describe_rows(precision.network).get("label")
+
+    def name(self, row: int) -> str:
+        if isinstance(self.labels, Labels) and (code := self.labels.codes[row]) >= 0:
+            repeated = int(np.count_nonzero(self.labels.codes == code)) > 1
+            return self.labels.names[code] + f" (row {row + 1})" * repeated
+        return self.table.describe(row)
+
+    def block(self, rows: Array) -> Array:
+        matrix = (
+            self.noise.covariance[rows][:, rows].toarray()
+            if self.table.blocks
+            else np.diag(self.noise.sigma[rows] ** 2)
+        )
+        if self.table.shared:
+            shared = self.noise.shared.tocsr()[rows]
+            matrix += (shared @ shared.T).toarray()
+        return np.asarray(matrix * self.variance)
+
+    def budget(self, gain: Array, variance: float) -> Budget:
+        return make_budget(gain, self.sigmas, variance, self.block, self.name, _LISTED)
+
+    def effective_dof(self, gain: Array, variance: float) -> float:
+        """Welch–Satterthwaite, with readings taken together as one component."""
+        parts = [
+            (gain[link.rows] @ self.block(link.rows) @ gain[link.rows]) ** 2 / link.data
+            for link in self.table.freedoms
+        ]
+        return float(variance**2 / sum(parts)) if sum(parts) > 0 else math.inf
+
+
+def _simulated(
+    derivation: Derivation, precision: Precision, linear: Propagation, settings: Settings
+) -> tuple[list[SimulatedValue | None], tuple[str, ...]]:
+    network, state, slots = precision.network, precision.state, derivation.slots
+    if not settings.monte_carlo or not len(slots):
+        return [None] * len(derivation.names), ()
+    covariance = precision.covariance(precision.selector(slots))
+    shapes, notes = [], []
+    for column, slot in enumerate(slots.tolist()):
+        given = network.declared_parameters.get(network.name(slot))
+        shapes.append(("normal", None) if given is None else (given.distribution, given.df))
+        stated = given and given.sigma and given.sigma**2 / given.repeats * precision.variance
+        if shapes[-1][0] != "normal" and abs(covariance[column, column] / (stated or 1) - 1) > 1e-6:
+            notes.append(
+                f"other observations change {network.name(slot)}, so it is drawn as normal"
+            )
+            shapes[-1] = ("normal", None)
+
+    def function(draws: Array) -> Array:
+        return np.array(derivation.evaluate(np.vstack([state[slots], draws.T]), state))[:, 1:]
+
+    draws = simulate(
+        function,
+        state[slots],
+        covariance,
+        shapes,
+        settings.monte_carlo,
+        settings.seed,
+        vectorised=True,
+    )
+    summary = summarise(draws, linear, settings.confidence, derivation.names)
+    parts = (summary.values, summary.sigmas, summary.interval, summary.trusted)
+    return [
+        SimulatedValue(value, sigma, tuple(interval), summary.samples, trusted)
+        for value, sigma, interval, trusted in zip(*(part.tolist() for part in parts), strict=True)
+    ], (*notes, *summary.warnings)
+
+
+def derive(
+    derivation: Derivation, solution: Solution, precision: Precision, settings: Settings, dof: float
+) -> DerivedValues:
+    """`dof` is that of the variance factor, and infinite if the stated sigmas were used."""
+    values, matrix = derivation.linearise(precision.state)
+    functions = sparse.csr_array(matrix) @ precision.selector(derivation.slots)
+    covariance = precision.covariance(functions)
+    linear = Propagation(
+        values, covariance, jacobian=matrix, inputs=(), input_covariance=matrix[:0]
+    )
+    simulated, warnings = _simulated(derivation, precision, linear, settings)
+    inputs, records = _Inputs(solution, precision), {}
+    for row, name in enumerate(derivation.names):
+        budget, freedom, variance = None, dof, covariance[row, row]
+        if solution.reliability is not None:
+            column = precision.without_datum(functions[[row]].T.toarray())
+            gain = solution.reliability.transposed_gain(column)[: len(inputs.table), 0]
+            budget = inputs.budget(gain, variance)
+            freedom = inputs.effective_dof(gain, variance) if math.isinf(dof) else dof
+        factor, sigma = coverage_factor(settings.confidence, freedom), float(linear.sigmas[row])
+        records[name] = DerivedValue(
+            value=float(values[row]),
+            sigma=sigma,
+            expanded=factor * sigma,
+            coverage_factor=factor,
+            quantity=_QUANTITIES.get(derivation.dimensions[name], NUMBER),
+            budget=budget,
+            monte_carlo=simulated[row],
+        )
+    return DerivedValues(records, functions, warnings)

@@ -1,0 +1,111 @@
+"""The tables of points, parameters and relative ellipses."""
+
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Array
+from ..frames import Ellipsoid, crs
+from ..statistics.precision import Precision, ellipses, ellipsoids
+from ..units import ANGLE, NUMBER
+from .columns import Column, Labels, Nested, Rows
+
+
+def _sigmas(blocks: Array) -> Array:
+    return np.sqrt(np.maximum(np.einsum("pii->pi", blocks), 0.0))
+
+
+def _settled(precision: Precision) -> Array:
+    """The axes of each point that are fixed or adjusted, and so have a sigma."""
+    return np.asarray(
+        (precision.columns >= 0) | precision.network.coordinates(precision.network.fixed)
+    )
+
+
+def _ellipse(local: Array, present: Array) -> Nested:
+    return Nested(present, dict(zip(("major", "minor", "azimuth"), ellipses(local), strict=True)))
+
+
+def _geographic(precision: Precision, frame: Ellipsoid, coordinates: Array) -> dict[str, Column]:
+    latitude, longitude, height = frame.geographic(coordinates)
+    columns: dict[str, Column] = {"latitude": latitude, "longitude": longitude, "height": height}
+    if (sites := frame._site_table(precision.network.ids, coordinates)) is not None:
+        columns["orthometric_height"] = height - sites[:, 0]
+    if frame.crs and crs.is_projected(frame.crs):
+        grid, known = np.full((2, len(height)), np.nan), np.isfinite(height)
+        grid[:, known] = crs.to_grid(frame.crs, latitude[known], longitude[known])
+        columns["easting"], columns["northing"] = grid
+    return columns
+
+
+def point_rows(precision: Precision) -> Rows:
+    network, frame = precision.network, precision.network.frame
+    coordinates, settled = network.coordinates(precision.state), _settled(precision)
+    local = precision.in_horizon(precision.point_blocks)
+    in_xyz = np.repeat(settled.any(axis=1, keepdims=True), 3, 1) if frame.geocentric else settled
+    sigmas = np.where(in_xyz, _sigmas(precision.point_blocks), np.nan)
+    axes = [axis for axis in range(3) if not np.isnan(coordinates[:, axis]).all()]
+    columns: dict[str, Column] = {"xyz"[axis]: coordinates[:, axis] for axis in axes}
+    columns |= {f"sigma_{'xyz'[axis]}": sigmas[:, axis] for axis in axes}
+    if isinstance(frame, Ellipsoid):
+        columns |= _geographic(precision, frame, coordinates)
+        names = ("sigma_east", "sigma_north", "sigma_up")
+        columns |= zip(names, np.where(settled, _sigmas(local), np.nan).T, strict=True)
+    if (level := settled[:, :2].all(axis=1)).any():
+        columns["ellipse"] = _ellipse(local, level)
+    if (spatial := settled.all(axis=1)).any():
+        parts = ("major", "intermediate", "minor", "azimuth", "elevation")
+        columns["ellipsoid"] = Nested(spatial, dict(zip(parts, ellipsoids(local), strict=True)))
+    fixed = network.coordinates(network.fixed)
+    spellings = [
+        "".join(axis for axis, held in zip(letters, mask, strict=True) if held)
+        for letters in ("xyz", "enu")
+        for mask in product((False, True), repeat=3)
+    ]
+    columns["fixed"] = Labels(
+        fixed @ [4, 2, 1] + 8 * (network.local & ~fixed.all(axis=1)), spellings
+    )
+    return Rows(columns, network.ids)
+
+
+def parameter_rows(precision: Precision) -> Rows:
+    network = precision.network
+    sigmas = precision.parameter_sigmas()
+    values = precision.state[network.first_parameter : network.size - 1]
+    quantities = Labels.of([quantity or NUMBER for quantity in network.quantities])
+    columns: dict[str, Column] = {
+        "value": np.where(np.isnan(sigmas), np.nan, values),
+        "sigma": sigmas,
+        "quantity": quantities,
+    }
+    return Rows(columns, network.names)
+
+
+def in_one_turn(precision: Precision) -> None:
+    """Bring the circle orientations of stations into [0, 2π)."""
+    network = precision.network
+    own = (np.array(network.owners) >= 0) & (np.array(network.quantities, dtype=object) == ANGLE)
+    precision.state[network.first_parameter + np.flatnonzero(own)] %= 2 * np.pi
+
+
+def relative_rows(precision: Precision) -> Rows:
+    network, settled = precision.network, _settled(precision)
+    first, second = precision.connected_pairs()
+    local, both = precision.relative_blocks(first, second), settled[first] & settled[second]
+    coordinates = np.nan_to_num(network.coordinates(precision.state))
+    line = np.einsum(
+        "pij,pj->pi", precision.horizons[first], coordinates[second] - coordinates[first]
+    )
+    level = both[:, :2].all(axis=1)
+    distance = np.where(level, np.hypot(line[:, 0], line[:, 1]), np.nan)
+    unit = line[:, :2] / np.where(distance > 0, distance, np.nan)[:, None]
+    along = np.einsum("pi,pij,pj->p", unit, local[:, :2, :2], unit)
+    columns: dict[str, Column] = {
+        "from": Labels(first, network.ids),
+        "to": Labels(second, network.ids),
+        "distance": distance,
+        "sigma_distance": np.sqrt(np.maximum(along, 0.0)),
+        "sigma_height": np.where(both[:, 2], _sigmas(local)[:, 2], np.nan),
+        "ellipse": _ellipse(local, level),
+    }
+    return Rows(columns)

@@ -1,0 +1,89 @@
+"""The result in plain words, for the top of every report."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import listed
+from ..statistics import quantiles
+from ..statistics.outliers import REJECTED
+from ..statistics.reliability import Reliability
+from .records import GlobalTest, Verdict
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_SHOWN = 3
+
+
+def global_test(weighted: Reliability, confidence: float) -> GlobalTest | None:
+    if not (dof := weighted.dof):
+        return None
+    low, high = (quantiles.chi_square((1 + side * confidence) / 2, dof) for side in (-1, 1))
+    passed = low <= weighted.omega <= high
+    return GlobalTest(
+        weighted.omega, math.sqrt(low / dof), math.sqrt(high / dof), confidence, passed
+    )
+
+
+def _test_in_words(result: "Result") -> str:
+    if (test := result.global_test) is None:
+        if not result.dof:
+            return "There is no redundancy, so nothing is tested and the stated sigmas are used."
+        return f"The global test does not apply to the {result.settings.estimator} estimator."
+    sigma0 = math.sqrt(test.statistic / result.dof)
+    figures = f"sigma0 is {sigma0:.3g}, expected {test.lower:.3g} to {test.upper:.3g}"
+    if result.variance_components:
+        return "The sigmas of each group were estimated, so the global test says nothing more."
+    if test.passed:
+        return f"The global test passed: {figures}."
+    if sigma0 < 1:
+        return f"The global test FAILED: {figures}. The fit is better than the stated sigmas allow."
+    return f"The global test FAILED: {figures}. There are blunders, or the sigmas are too small."
+
+
+def _findings(result: "Result") -> list[str]:
+    # Reports know how to show a number in the user's units.
+    from ..reports.display import Display
+
+    solution, table, display = result._solution, result._table, Display(result.units)
+    suspects, findings = result._outliers.suspects, []
+    for row in suspects[:_SHOWN].tolist():
+        record = result.observations[row]
+        if record.w is None:
+            size = f"its residual is {abs(record.residual or 0) / (record.sigma or 1):.1f} sigmas"
+        else:
+            size = f"w = {record.w:.1f}, probably off by {display.amount(record.blunder, record.quantity)}"
+        findings.append(f"{'Then' if findings else 'Look first at'} {table.describe(row)}: {size}.")
+    if len(suspects) > _SHOWN:
+        findings.append(
+            f"{len(suspects)} observations are suspect in all; one blunder also makes its "
+            "neighbours suspect."
+        )
+    rejected = [
+        row for row in np.flatnonzero(~table.active) if table.reason[row].startswith(REJECTED)
+    ]
+    if rejected:
+        names = listed(
+            [table.describe(row) for row in rejected[:_SHOWN]] + rejected[_SHOWN:], _SHOWN
+        )
+        findings.append(f"{len(rejected)} value(s) rejected as outliers: {names}.")
+    if not suspects.size and result.dof and not solution.planned:
+        findings.append("No observation in use stands out as a blunder.")
+    if result._scale_remark:
+        findings.append(result._scale_remark)
+    measured = solution.weighted.noise.measured[: len(table)]
+    if result.dof and (count := np.sum(measured & ~solution.weighted.checked[: len(table)])):
+        findings.append(f"{count} of {measured.sum()} observations are checked by no other.")
+    return findings
+
+
+def judge(result: "Result") -> Verdict:
+    if result._solution.planned:
+        headline = "This is a plan: the precision and reliability that the stated sigmas promise."
+        return Verdict(True, headline, tuple(_findings(result)))
+    test, count = result.global_test, result.iterations
+    headline = f"Converged in {count} iteration{'s' * (count != 1)}. {_test_in_words(result)}"
+    passed = (test is None or test.passed) and not len(result._outliers.suspects)
+    return Verdict(passed, headline, tuple(_findings(result)))

@@ -1,0 +1,98 @@
+"""The share of each group of observations in the fit, and variance components."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from .. import progress
+from ..arrays import Array, factorize, optional
+from ..errors import ConvergenceError, InputError
+from ..estimation.least_squares import Fit
+from ..problem.table import Link, Table
+from . import projector
+from .reliability import Reliability
+
+_LEAST_REDUNDANCY = 0.05
+_SMALLEST_FACTOR = 1e-8
+_MOST_GROUPS = 200
+
+
+@attrs.frozen
+class VarianceComponent:
+    """The stated sigmas of a group were multiplied by `factor`, which is `sigma` uncertain.
+
+    Both are None where the group's variance cannot be estimated.
+    """
+
+    factor: float | None
+    sigma: float | None
+    redundancy: float
+
+
+def group_codes(table: Table) -> tuple[Array, list[str]]:
+    """The group of each row of the system; a shared error belongs to the group that shares it."""
+    codes, names = factorize(table.group.tolist())
+    return np.append(codes, codes[[link.rows[0] for link in table.shared]]), names
+
+
+def _rescaled(table: Table, factors: Array) -> Table:
+    shared = tuple(Link(link.rows, link.data * factors[link.rows]) for link in table.shared)
+    return attrs.evolve(table, sigma=table.sigma * factors[: len(table)], shared=shared)
+
+
+def variance_components(
+    reliability: Reliability, refit: Callable[[Fit, Table], Fit]
+) -> tuple[Reliability, dict[str, VarianceComponent], list[str]]:
+    """Iterate Helmert's equations, which end at the restricted maximum likelihood."""
+    stated = reliability.system.table
+    codes, names = group_codes(stated)
+    if len(names) > _MOST_GROUPS:
+        raise InputError(f"{len(names)} groups are too many for variance components; join some")
+    members = codes[:, None] == np.arange(len(names))
+    variances = np.ones(len(names))
+    estimable = reliability.whitened_redundancy @ members > _LEAST_REDUNDANCY
+    estimable &= not reliability.is_exact
+    for iteration in range(1, 201):
+        progress.report(f"variance components, round {iteration}")
+        shares = reliability.whitened_redundancy @ members
+        squares = reliability.whitened**2 @ members
+        live = estimable & (variances > _SMALLEST_FACTOR) & (shares > 1e-5)
+        sums = projector.squared_sums(reliability.normal, members, reliability.whitened_redundancy)
+        inverse = np.linalg.pinv(sums[np.ix_(live, live)], rcond=1e-9)
+        simple = squares[live] / shares[live]
+        if np.all(np.abs(simple - 1) < 1e-5):
+            break
+        # Helmert's step is fast but can overshoot below zero; the plain ratio cannot.
+        helmert = 1 + inverse @ (squares - shares)[live]
+        near = np.all((simple > 0.5) & (simple < 2))
+        change = np.clip(helmert, 0.2, 5) ** (1 if iteration < 20 else 0.5) if near else simple
+        variances[live] *= np.maximum(change, 1e-4)
+        table = _rescaled(stated, np.sqrt(variances)[codes])
+        reliability = Reliability(refit(reliability.fit, table))
+    else:
+        raise ConvergenceError(
+            "the variance components did not settle; the groups cannot be told apart, so join "
+            "some or solve without them"
+        )
+    relative = np.full(len(names), np.nan)
+    relative[live] = np.sqrt(np.diag(inverse) / 2)
+    if np.linalg.matrix_rank(inverse) < live.sum():
+        relative[:] = np.nan
+    factors = np.where(estimable, np.sqrt(variances), np.nan)
+    components = {
+        name: VarianceComponent(optional(factor), optional(factor * error), float(share))
+        for name, factor, error, share in zip(names, factors, relative, shares, strict=True)
+    }
+    notes = [
+        f"the variance of group {name} "
+        + (
+            "cannot be estimated from so little redundancy or misfit; its sigmas stay as stated"
+            if component.factor is None
+            else "runs to zero or cannot be told from another group's; do not rely on it"
+        )
+        for name, component in components.items()
+        if component.sigma is None
+        and stated.active[codes[: len(stated)] == names.index(name)].any()
+    ]
+    return reliability, components, notes

@@ -1,0 +1,201 @@
+"""The covariance of the unknowns in one datum, by name, by point and between points."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse, distinct_sorted
+from ..errors import InputError, UndeterminedError, listed
+from ..estimation.datum import Datum, Gauge
+from ..estimation.motions import Motions
+from ..estimation.system import System
+from ..linalg.cofactors import Cofactors
+
+
+def ellipses(local: Array) -> tuple[Array, Array, Array]:
+    """Semi-axes and the major one's azimuth, from covariances in east, north (and up)."""
+    east, north, mixed = local[:, 0, 0], local[:, 1, 1], local[:, 0, 1]
+    mean, swing = (east + north) / 2, np.hypot((north - east) / 2, mixed)
+    azimuth = np.where(swing > 1e-9 * mean, np.arctan2(2 * mixed, north - east) / 2, 0.0)
+    azimuth = np.where(np.abs(azimuth) < 1e-12, 0.0, azimuth % np.pi)
+    return np.sqrt(np.maximum(mean + swing, 0)), np.sqrt(np.maximum(mean - swing, 0)), azimuth
+
+
+def ellipsoids(local: Array) -> tuple[Array, ...]:
+    """Three semi-axes, and the azimuth and elevation of the longest."""
+    values, vectors = np.linalg.eigh(local)
+    east, north, up = (vectors[:, :, 2] * np.where(vectors[:, 2:, 2] < 0, -1, 1)).T
+    axes = np.sqrt(np.maximum(values[:, ::-1], 0)).T
+    return (*axes, np.arctan2(east, north) % (2 * np.pi), np.arcsin(np.minimum(up, 1)))
+
+
+class Precision:
+    """`variance` scales the `cofactors`; `basis` turns each point's unknowns into x, y, z."""
+
+    def __init__(
+        self,
+        system: System,
+        state: Array,
+        cofactors: Cofactors,
+        gauge: Gauge,
+        variance: float,
+        basis: Array | None,
+    ) -> None:
+        self.system, self.network, self.state = system, system.network, state
+        self.gauge, self.variance, self.basis = gauge, variance, basis
+        self._any_datum = cofactors
+
+    @cached_property
+    def cofactors(self) -> Cofactors:
+        if not self.gauge.null.size:
+            return self._any_datum
+        return self._any_datum.projected(self.gauge.null, self.gauge.matrix)
+
+    @cached_property
+    def columns(self) -> Array:
+        return self.network.coordinates(self.system.column)
+
+    @cached_property
+    def slots(self) -> Array:
+        """The state entries that were adjusted."""
+        adjusted = self.system.column[: self.network.size] >= 0
+        if self.network.frame.geocentric:
+            by_point = self.network.coordinates(adjusted)
+            by_point[self.network.local] = by_point[self.network.local].any(axis=1, keepdims=True)
+        return np.flatnonzero(adjusted)
+
+    def selector(self, slots: Array) -> Sparse:
+        """The derivatives of these state entries by the unknowns."""
+        is_point = (slots < self.network.first_parameter) & (self.basis is not None)
+        sources = np.where(
+            is_point[:, None], slots[:, None] // 3 * 3 + np.arange(3), slots[:, None]
+        )
+        weights = np.tile([1.0, 0.0, 0.0], (len(slots), 1))
+        if self.basis is not None:
+            weights[is_point] = self.basis.reshape(-1, 3)[slots[is_point]]
+        columns = self.system.column[sources]
+        rows, parts = np.nonzero((columns >= 0) & (weights != 0))
+        shape = (len(slots), len(self.system.slots))
+        return sparse.csr_array((weights[rows, parts], (rows, columns[rows, parts])), shape=shape)
+
+    def covariance(self, functions: Sparse) -> Array:
+        """F·Σ·Fᵀ for linear functions of the unknowns, at one solve for each."""
+        count = functions.shape[0]
+        matrix = np.empty((count, count))
+        step = max(1, 10_000_000 // max(1, functions.shape[1]))
+        if self.cofactors.sparse is None:
+            matrix = (functions @ self.cofactors.left) @ (functions @ self.cofactors.right).T
+        else:
+            for start in range(0, count, step):
+                solved = self.cofactors.apply(functions[start : start + step].T.toarray())
+                matrix[:, start : start + step] = functions @ solved
+        return self.variance * (matrix + matrix.T) / 2
+
+    def without_datum(self, functions: Array) -> Array:
+        """Columns of derivatives, made blind to the motions that the datum removes."""
+        return np.asarray(functions - self.gauge.matrix.T @ (self.gauge.null.T @ functions))
+
+    def _blocks(self, first: Array, second: Array) -> Array:
+        """The covariances in x, y, z between pairs of points, of shape (pairs, 3, 3)."""
+        blocks = np.zeros((len(first), 3, 3))
+        rows, columns = self.columns[first], self.columns[second]
+        for one, other in np.ndindex(3, 3):
+            both = np.flatnonzero((rows[:, one] >= 0) & (columns[:, other] >= 0))
+            blocks[both, one, other] = self.cofactors.entries(rows[both, one], columns[both, other])
+        if self.basis is not None:
+            basis = np.nan_to_num(self.basis)
+            blocks = basis[first] @ blocks @ basis[second].swapaxes(1, 2)
+        return blocks * self.variance
+
+    @cached_property
+    def point_blocks(self) -> Array:
+        points = np.arange(len(self.network.ids))
+        return self._blocks(points, points)
+
+    @cached_property
+    def horizons(self) -> Array:
+        return np.nan_to_num(self.network.frame._horizon(self.network.coordinates(self.state)))
+
+    def in_horizon(self, blocks: Array, points: Array | slice = slice(None)) -> Array:
+        return np.asarray(self.horizons[points] @ blocks @ self.horizons[points].swapaxes(1, 2))
+
+    def parameter_sigmas(self) -> Array:
+        columns = self.system.column[self.network.first_parameter : self.network.size - 1]
+        sigmas = np.where(self.network.fixed[self.network.first_parameter : -1], 0.0, np.nan)
+        unknown = columns[columns >= 0]
+        variances = self.cofactors.entries(unknown, unknown) * self.variance
+        sigmas[columns >= 0] = np.sqrt(np.maximum(variances, 0.0))
+        return sigmas
+
+    def connected_pairs(self) -> tuple[Array, Array]:
+        count, keys = len(self.network.ids), [np.zeros(0, dtype=np.int64)]
+        for term in self.network.terms:
+            used = self.system.table.active[term.rows[:, 0]]
+            points = [column[used] for column in term.points.values()]
+            keys += [
+                np.minimum(points[0], o) * count + np.maximum(points[0], o) for o in points[1:]
+            ]
+        first, second = np.divmod(distinct_sorted(np.concatenate(keys)), max(1, count))
+        adjusted = (self.columns >= 0).any(axis=1)
+        wanted = (adjusted[first] | adjusted[second]) & (first != second)
+        return first[wanted], second[wanted]
+
+    def relative_blocks(self, first: Array, second: Array) -> Array:
+        """The covariances of coordinate differences, in the first point's horizon."""
+        mixed = self._blocks(first, second)
+        own = self.point_blocks[first] + self.point_blocks[second]
+        return self.in_horizon(own - mixed - mixed.swapaxes(1, 2), first)
+
+    def in_datum(self, choice: str | Sequence[str]) -> Self:
+        """The S-transformation into the minimum norm over other points."""
+        system = self.system
+        if not self.gauge.null.size or choice == "fixed":
+            raise InputError(
+                "only a free adjustment can change its datum, and only to another free one; "
+                "solve with `datum: free` first"
+            )
+        datum = Datum(system, choice)
+        gauge = datum.gauge_of(self.gauge.null, system.coordinate_count or len(system.slots))
+        if gauge is None:
+            raise UndeterminedError(
+                f"{listed(list(choice))} cannot hold a defect of {self.gauge.null.shape[1]}; "
+                "choose more points, far apart",
+                choice,
+            )
+        if self.network.frame.geocentric or not system.coordinate_count:
+            amounts = datum.shift(system, self.state, np.zeros(len(system.slots)), gauge)
+            state = system.moved(self.state, gauge.null @ amounts)
+            basis = system.basis(state)
+        else:
+            state, basis = self._moved_rigidly(datum, gauge)
+        return type(self)(system, state, self._any_datum, gauge, self.variance, basis)
+
+    def _moved_rigidly(self, datum: Datum, gauge: Gauge) -> tuple[Array, Array]:
+        """Apply the motions in full, where a linear S-transformation would shear the network."""
+        from scipy.linalg import expm
+
+        system, count = self.system, self.system.coordinate_count
+        state, free = self.state.copy(), self.columns >= 0
+        basis = np.tile(np.eye(3), (len(free), 1, 1)) if self.basis is None else self.basis
+        motions = Motions(system, state)
+        amounts = motions.explain(basis @ system.by_point(gauge.null))[0]
+        generators = np.pad(
+            np.tensordot(amounts, motions.generators, (0, 0)), ((0, 0), (0, 1), (0, 0))
+        )
+        coordinates = self.network.coordinates(state)
+        for _ in range(8):
+            offsets = np.where(motions.involved, coordinates - motions.centre, 0.0)
+            places = np.column_stack([offsets, np.ones(len(offsets))])
+            null = gauge.null.copy()
+            null[:count] = np.einsum("dij,pj->pid", generators[:, :3], places)[free]
+            moving = datum.gauge_of(null, count) or gauge
+            step = moving.null @ datum.shift(system, state, np.zeros(len(null)), moving)
+            turn = np.linalg.lstsq(null[:count], step[:count], rcond=None)[0]
+            motion = expm(np.tensordot(turn, generators, 1))
+            coordinates[free] += (places @ (motion - np.eye(4))[:3].T)[free]
+            state[system.slots[count:]] += step[count:]
+            basis = motion[:3, :3] @ basis
+        return state, basis * free[:, :, None]

@@ -1,0 +1,49 @@
+"""The residual projector R of the whitened system, applied or formed."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimation.normal import Normal
+
+
+def residuals_of(normal: Normal, errors: Array) -> Array:
+    """R·errors, for a matrix with one row for each row of the system."""
+    design, cofactors = normal.measured, normal.cofactors
+    errors = errors * normal.system.noise.measured[:, None]
+    if cofactors.sparse is None:
+        basis = design @ cofactors.left
+        return np.asarray(errors - basis @ (basis.T @ errors))
+    return np.asarray(errors - design @ cofactors.apply(design.T @ errors))
+
+
+def columns(normal: Normal, rows: Array) -> Array:
+    units = np.zeros((normal.design.shape[0], len(rows)))
+    units[rows, np.arange(len(rows))] = 1.0
+    return residuals_of(normal, units)
+
+
+def chunks(normal: Normal, rows: Array) -> list[Array]:
+    """Rows in portions whose columns of R fit in memory."""
+    return np.array_split(rows, len(rows) * normal.design.shape[0] // 2_000_000 + 1)
+
+
+def squared_sums(normal: Normal, members: Array, redundancy: Array) -> Array:
+    """Σ R_ij² over i in one group and j in another, for groups given as columns of booleans.
+
+    Exact up to a few thousand rows, and from 64 seeded random probes beyond.
+    """
+    sums = np.zeros((members.shape[1],) * 2)
+    random = np.random.default_rng(0)
+    for group, member in enumerate(members.T):
+        if len(members) <= 4000:
+            for rows in chunks(normal, np.flatnonzero(member)):
+                sums[group] += (columns(normal, rows) ** 2).sum(axis=1) @ members
+            continue
+        for _ in range(8):
+            probes = random.choice([-1.0, 1.0], (len(members), 8)) * member[:, None]
+            sums[group] += (residuals_of(normal, probes) ** 2).sum(axis=1) @ members / 64
+    sums = (sums + sums.T) / 2
+    # R is idempotent, so over all rows each group's sums add up to its redundancy.
+    if np.all(members.any(axis=1) | (redundancy == 0)):
+        sums += np.diag(redundancy @ members - sums.sum(axis=1))
+    return sums

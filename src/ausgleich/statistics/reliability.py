@@ -1,0 +1,270 @@
+"""Redundancy, test statistics and detectable blunders of each observation."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..arrays import Array, Sparse
+from ..estimation.least_squares import Fit, rounding_floor
+from ..linalg.cofactors import Cofactors, Product, RowProducts
+from . import quantiles
+
+UNCHECKED = 1e-6
+"""A redundancy below this is rounding error."""
+NONCENTRALITY = quantiles.normal(1 - 0.001 / 2) + quantiles.normal(0.80)
+"""Baarda's δ₀, for a test at 0.1 % that finds the blunder four times in five."""
+
+
+def _ratio(numerator: Array | float, denominator: Array, defined: Array) -> Array:
+    return np.asarray(
+        np.divide(numerator, denominator, np.full(len(defined), np.nan), where=defined)
+    )
+
+
+class Reliability:
+    """The statistics of a least-squares fit with the proper weights, for unit variance.
+
+    Arrays have one entry for each row of the system; NaN is undefined.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self.normal, self.system, self.noise = fit.normal, fit.system, fit.system.noise
+        self.cofactors = self._plain = self.normal.cofactors
+        self.whitened = fit.residuals()
+        self.dof = self.normal.dof
+        self.omega = float(self.whitened @ self.whitened)
+        self.expected_omega = float(self.dof)
+        self.is_exact = np.sqrt(self.omega) <= 4 * rounding_floor(self.normal, fit.state)
+        self._simple = not self.noise.correlated and not self.system.table.shared
+
+    @property
+    def sigma0(self) -> float | None:
+        return float(np.sqrt(self.omega / self.expected_omega)) if self.dof else None
+
+    @cached_property
+    def _design(self) -> Sparse:
+        """The derivatives of the adjusted observations, of which shared errors are no part."""
+        raw = self.normal.raw
+        if self.system.table.shared:
+            raw = raw.copy()
+            raw.data[raw.indices >= self.system.unknowns] = 0.0
+        return raw
+
+    @cached_property
+    def _weighted(self) -> Sparse:
+        """P·A."""
+        if self.noise.correlated:
+            return self.system.on_pattern(self.noise.whitening.T @ self.normal.measured)
+        return self.system.scale_rows(self.normal.measured, self.noise.weights)
+
+    @cached_property
+    def _design_products(self) -> RowProducts:
+        return self.cofactors.times(self._design)
+
+    @cached_property
+    def _weighted_products(self) -> RowProducts:
+        return self._plain.times(self._weighted)
+
+    @cached_property
+    def adjusted_variance(self) -> Array:
+        variance = np.maximum(self._design_products.diagonal(self._design), 0.0)
+        variance[self.noise.exact] = 0.0
+        return variance
+
+    def _cleaned(self, redundancy: Array) -> Array:
+        if not self.dof:
+            return np.zeros(len(redundancy))
+        return np.where(self.noise.measured & (np.abs(redundancy) > 1e-11), redundancy, 0.0)
+
+    @cached_property
+    def redundancy(self) -> Array:
+        """diag(Q_vv·P)."""
+        if self._simple:
+            return self._cleaned(np.maximum(1 - self.adjusted_variance * self.noise.weights**2, 0))
+        return self._cleaned(1 - self._design_products.diagonal(self._weighted))
+
+    @cached_property
+    def whitened_redundancy(self) -> Array:
+        """The diagonal of the whitened system's residual projector."""
+        if self._simple:
+            return self.redundancy
+        design = self.normal.measured
+        return self._cleaned(np.maximum(1 - self.cofactors.times(design).diagonal(design), 0))
+
+    @cached_property
+    def _weights(self) -> Sparse:
+        return (self.noise.whitening.T @ self.noise.whitening).tocsr()
+
+    @cached_property
+    def _own_weight(self) -> Array:
+        return self._weights.diagonal() if self.noise.correlated else self.noise.weights**2
+
+    @cached_property
+    def information(self) -> Array:
+        """diag(P·Q_vv·P): the weight of the estimated blunder."""
+        if self._simple:
+            return np.asarray(self.redundancy * self._own_weight)
+        left = self._own_weight - self._weighted_products.diagonal(self._weighted)
+        return np.maximum(left, 0.0) * bool(self.dof)
+
+    @cached_property
+    def checked(self) -> Array:
+        return np.asarray(self.information > UNCHECKED * self._own_weight)
+
+    @cached_property
+    def _pull(self) -> Array:
+        """P·v."""
+        if self.noise.correlated:
+            return np.asarray(self.noise.whitening.T @ self.whitened)
+        return np.asarray(self.noise.weights * self.whitened)
+
+    @cached_property
+    def w(self) -> Array:
+        return _ratio(self._pull, np.sqrt(self.information), self.checked)
+
+    @cached_property
+    def blunder(self) -> Array:
+        return _ratio(-self._pull, self.information, self.checked)
+
+    @cached_property
+    def mdb(self) -> Array:
+        return _ratio(NONCENTRALITY, np.sqrt(self.information), self.checked)
+
+    @cached_property
+    def bias_to_noise(self) -> Array:
+        hidden = np.maximum(self._own_weight - self.information, 0.0)
+        return np.asarray(self.mdb * np.sqrt(hidden))
+
+    def own_shifts(self, cofactors: Cofactors) -> Array:
+        """The largest move of a coordinate of a row's own points, for each unit of blunder."""
+        design = self.normal.raw
+        if self._simple:
+            moves = self._design_products.on_pattern(cofactors)
+        else:
+            moves = self._weighted_products.on_pattern(cofactors)
+        moves = np.abs(moves) * (design.indices < self.system.coordinate_count)
+        largest = np.maximum.reduceat(np.append(moves, 0.0), design.indptr[:-1])
+        largest *= np.diff(design.indptr) > 0
+        return np.asarray(largest * self._own_weight if self._simple else largest)
+
+    def transposed_gain(self, right: Array) -> Array:
+        """Cᵀ·right, where C takes the observations to the unknowns."""
+        gain = self._weighted @ self._plain.apply(right)
+        if len(self.noise.exact):
+            gain[self.noise.exact] = self.normal.constraint_gain(right)
+        return np.asarray(gain)
+
+    def joint_tests(self) -> tuple[Array, Array]:
+        """For the rows of each vector, the χ² statistic of a blunder in it, and its dof."""
+        statistic, dof = np.full(self.noise.size, np.nan), np.zeros(self.noise.size, dtype=int)
+        for batch in self.system.table.batches:
+            rows = batch.rows[self.checked[batch.rows].any(axis=1)]
+            if (width := rows.shape[1]) == 1 or not len(rows):
+                continue
+            sigma = self.noise.sigma[rows]
+            matrix = np.empty((len(rows), width, width))
+            for one, other in combinations_with_replacement(range(width), 2):
+                first, second = rows[:, one], rows[:, other]
+                explained = self._weighted_products.diagonal(self._weighted[second], first)
+                entry = self._weights[first, second] - explained
+                matrix[:, one, other] = matrix[:, other, one] = (
+                    entry * sigma[:, one] * sigma[:, other]
+                )
+            values, vectors = np.linalg.eigh(matrix)
+            parts = np.einsum("nij,ni->nj", vectors, self._pull[rows] * sigma)
+            tested = values > UNCHECKED
+            statistic[rows] = (parts**2 * tested / np.where(tested, values, 1)).sum(axis=1)[:, None]
+            dof[rows] = tested.sum(axis=1)[:, None]
+        return statistic, dof
+
+    def blunder_correlations(self, rows: Array, others: Array) -> Array:
+        """The correlations of the w statistics of `others` (rows) with those of `rows` (columns)."""
+        solved = self.cofactors.apply(self._weighted[rows].T.toarray())
+        matrix = self._weights[others][:, rows].toarray() - self._weighted[others] @ solved
+        return np.asarray(
+            matrix / np.sqrt(np.outer(self.information[others], self.information[rows]))
+        )
+
+
+class UnweightedReliability(Reliability):
+    """The same for an unweighted fit, whose residuals are (H − I)·e with H = A(AᵀA)⁻¹Aᵀ."""
+
+    def __init__(self, fit: Fit, weighted: Reliability) -> None:
+        super().__init__(fit)
+        self._true = weighted.noise
+        self._simple = False
+        inner, design = self._plain, self._weighted
+
+        def sandwich(right: Array) -> Array:
+            middle = design.T @ self._true.times_covariance(design @ inner.apply(right))
+            return inner.apply(middle).reshape(right.shape)
+
+        if inner.sparse is None:
+            image = design @ inner.left
+            root = inner.left @ (image.T @ self._true.times_covariance(image))
+            self.cofactors = Cofactors(None, root, inner.left)
+        else:
+            empty = np.zeros((design.shape[1], 0))
+            self.cofactors = Cofactors(Product(inner.sparse.structure, sandwich), empty, empty)
+        self._residuals = -self.system.misclosure(fit.state) * self.noise.measured
+        self._weigh_residuals()
+
+    def _weigh_residuals(self) -> None:
+        """omega = vᵀΣ⁻¹v, whose expectation exceeds the dof when the weights were not used."""
+        true, count = self._true, len(self.system.table)
+        design = self.system.on_pattern(true.whitening @ self._design)
+        whitened = true.whiten(self._residuals)
+        self.omega = float(whitened @ whitened)
+        trace = self.cofactors.times(design).diagonal(design).sum()
+        if self.system.table.shared:
+            shared = true.whitening @ true.shared
+            inverse = np.linalg.inv((shared.T @ shared).toarray())
+            mixed, along = (design.T @ shared).toarray(), shared.T @ whitened
+            self.omega -= float(along @ inverse @ along)
+            trace -= np.trace(inverse @ mixed.T @ self.cofactors.apply(mixed))
+        self.expected_omega = float(2 * self.dof - true.measured[:count].sum() + trace)
+
+    @cached_property
+    def redundancy(self) -> Array:
+        """diag(I − H): the share of a blunder that shows in its own residual."""
+        return self._cleaned(np.maximum(1 - self._weighted_products.diagonal(self._design), 0.0))
+
+    @cached_property
+    def _residual_variance(self) -> Array:
+        true = self._true
+        variance = true.sigma**2 + self.adjusted_variance
+        variance -= 2 * self._weighted_products.diagonal(
+            self.system.on_pattern(true.covariance @ self._design)
+        )
+        for link in self.system.table.shared:
+            shared = np.zeros(true.size)
+            shared[link.rows] = link.data * true.measured[link.rows]
+            fitted = self._design @ self._plain.apply(self._weighted.T @ shared)
+            variance += shared * (shared - 2 * fitted)
+        return np.maximum(variance, 0.0)
+
+    @cached_property
+    def checked(self) -> Array:
+        return np.asarray((self.redundancy > UNCHECKED) & (self._residual_variance > 0))
+
+    @cached_property
+    def information(self) -> Array:
+        return np.nan_to_num(_ratio(self.redundancy**2, self._residual_variance, self.checked))
+
+    @cached_property
+    def _pull(self) -> Array:
+        return np.nan_to_num(
+            self.information * _ratio(self._residuals, self.redundancy, self.checked)
+        )
+
+    @cached_property
+    def bias_to_noise(self) -> Array:
+        return np.full(self.noise.size, np.nan)
+
+    def own_shifts(self, cofactors: Cofactors) -> Array:
+        return np.full(self.noise.size, np.nan)
+
+    def joint_tests(self) -> tuple[Array, Array]:
+        return np.full(self.noise.size, np.nan), np.zeros(self.noise.size, dtype=int)
