@@ -1,0 +1,1 @@
+"""Reading files. Nothing below this package opens one."""

@@ -1,0 +1,130 @@
+"""What one reading of a config and all its files shares, and what each file yields."""
+
+import codecs
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import attrs
+
+from .. import limits
+from ..adjustment import InputFile
+from ..arrays import Array
+from ..errors import Faults, InputError, Place, quoted
+from ..frames import Frame
+from ..model import Model
+from ..problem.points import Parameter, Points
+from ..problem.settings import Settings
+from ..problem.table import Table
+from ..units import Units
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([-\w.]+)""")
+
+
+@attrs.define
+class Content:
+    """A file's share of an adjustment. None means that the file does not say."""
+
+    points: list[Points] = attrs.Factory(list)
+    parameters: list[Parameter] = attrs.Factory(list)
+    tables: list[Table] = attrs.Factory(list)
+    frame: Frame | None = None
+    units: Units | None = None
+    report_angle: str | None = None
+    """The angle unit of included files, for the reports of a config that sets none."""
+    datum: str | tuple[str, ...] | None = None
+    datum_place: Place | None = None
+    settings: Settings = attrs.Factory(Settings)
+    title: str = ""
+    derived: dict[str, str] = attrs.Factory(dict)
+    derived_places: dict[str, Place] = attrs.Factory(dict)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+@attrs.define
+class Session:
+    models: Mapping[str, type[Model]] = attrs.Factory(dict)
+    planned: bool = False
+    faults: Faults = attrs.Factory(Faults)
+    warnings: list[str] = attrs.Factory(list)
+    files: dict[str, InputFile] = attrs.Factory(dict)
+    """By resolved path."""
+    open_files: list[str] = attrs.Factory(list)
+    included: set[str] = attrs.Factory(set)
+    stations: dict[str, Array] = attrs.Factory(dict)
+    """Geocentric positions read so far, for covariances given in the local horizon."""
+    datum_labels: dict[str, None] = attrs.Factory(dict)
+    """The reference frames and epochs that measurements are labelled with."""
+
+    def warn(self, message: str, place: Place | None = None) -> None:
+        text = f"{place}: {message}" if place and str(place) else message
+        if text not in self.warnings[-50:]:
+            self.warnings.append(text)
+
+    def _bytes(self, path: Path) -> bytes:
+        try:
+            if path.is_file() and path.stat().st_size > limits.FILE_BYTES:
+                data, large = b"", True
+            else:
+                with open(path, "rb") as stream:
+                    data = stream.read(limits.FILE_BYTES + 1 if not path.is_file() else -1)
+                large = len(data) > limits.FILE_BYTES
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot read {str(path)!r}: {reason}; check the name") from None
+        if large:
+            raise InputError(
+                f"the file is over the limit of {limits.FILE_BYTES >> 20} MiB; split it",
+                Place(str(path)),
+            )
+        self.files[os.path.realpath(path)] = InputFile(str(path), hashlib.sha256(data).hexdigest())
+        return data
+
+    def read_text(self, path: Path, encoding: str | None = None) -> str:
+        """The one place where bytes become text; all line ends become \\n."""
+        data, place = self._bytes(path), Place(str(path))
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError("this is a workbook or an archive; save the sheet as CSV", place)
+        if declared := _DECLARED.match(data):
+            encoding = encoding or declared[1].decode().lower().replace("cp-", "cp")
+        encoding = _marked_encoding(data) or encoding
+        try:
+            text = data.decode(encoding or "utf-8")
+        except LookupError:
+            raise InputError(
+                f"unknown encoding {quoted(encoding)}; use utf-8 or cp1252", place
+            ) from None
+        except UnicodeError as error:
+            place = Place(str(path), data.count(b"\n", 0, getattr(error, "start", 0)) + 1)
+            if encoding:
+                raise InputError(f"the text is not {encoding}; save it as UTF-8", place) from None
+            text = data.decode("cp1252", errors="backslashreplace")
+            self.warn(
+                "the file is not UTF-8 and was read as Windows-1252; if names look wrong, save it "
+                "as UTF-8 or give the table an `encoding`, such as cp1250",
+                place,
+            )
+        if "\0" in text:
+            raise InputError("this is not a text file; save it as UTF-8 text", place)
+        if "\r" in text:
+            text = re.sub("\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
+            text = text.replace("\r", "\n")
+        return text.lstrip("\ufeff").rstrip("\x1a")
