@@ -1,0 +1,48 @@
+"""The starter configs, which a wheel carries as package data."""
+
+import re
+from pathlib import Path
+
+from ..errors import InputError, choice
+from ..reports.outputs import write_all
+from .terminal import show
+
+
+def _folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return (
+        package / "examples" if (package / "examples").is_dir() else package.parents[1] / "configs"
+    )
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_folder().glob("*.yaml"))}
+
+
+def list_examples() -> None:
+    for name, path in examples().items():
+        title = re.search(r"^title: (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        show(f"{name:<20} {title[1] if title else ''}\n")
+
+
+def write_example(name: str, folder: Path) -> None:
+    """Copy a config with the files that go with it, unless that would replace any."""
+    config = examples()[choice("example", name, examples())]
+    text = config.read_text(encoding="utf-8")
+    others = [
+        p for p in sorted(_folder().iterdir()) if p.suffix in (".csv", ".py") and p.name in text
+    ]
+    targets = {folder / source.name: source for source in (config, *others)}
+    for target in targets:
+        if target.exists():
+            raise InputError(f"{target} exists already; move it, or name another folder")
+    write_all(
+        [(target, lambda s=source: [s.read_bytes()]) for target, source in targets.items()],
+        (),
+        [folder],
+    )  # type: ignore[misc]
+    plugins = "".join(f" --plugin {target}" for target in targets if target.suffix == ".py")
+    command = "plan" if name == "plan" else "adjust"
+    show(
+        f"Wrote {', '.join(map(str, targets))}. Run it with:\n  ausgleich {command} {folder / config.name}{plugins}\n"
+    )

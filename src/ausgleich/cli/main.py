@@ -1,0 +1,205 @@
+"""The `ausgleich` command."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._version import __version__
+from ..adjustment import Adjustment
+from ..errors import InputError, SolveError
+from ..formats.registry import load_plugin
+from ..problem.settings import ESTIMATORS, VARIANCE_FACTORS
+from ..reports import outputs
+from ..reports.text import summary_text, text_report
+from . import terminal
+
+_OUTPUTS = {
+    "json": "every figure, in metres and radians",
+    "html": "a report with a map, in one file",
+    "text": "the text report with whole tables",
+    "svg": "the map alone",
+    "csv": "tables in the config's units",
+    "geojson": "points and sight lines, for a GIS",
+    "sinex": "geocentric positions with their covariance",
+}
+_SWITCHES = {
+    "reject_outliers": "remove the worst observation and repeat, while one fails its test",
+    "variance_components": "estimate the sigmas of each group of observations",
+    "skip_undetermined": "leave out the points that are not determined, and adjust the rest",
+}
+_EPILOG = """\
+to begin:
+  ausgleich example bridge
+  ausgleich adjust bridge.yaml --html bridge.html
+
+exit status: 0 adjusted; 1 not solvable or not converged; 2 bad input;
+3 with --strict, a statistical test failed
+"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ausgleich",
+        description="Least-squares adjustment of survey networks and other measurements.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"ausgleich {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, purpose: str, *, reads: bool = True) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if reads:
+            own.add_argument(
+                "file",
+                metavar="FILE",
+                type=Path,
+                help="a YAML config, a GNU Gama .gkf, DynaML or SINEX",
+            )
+            own.add_argument(
+                "--plugin",
+                metavar="FILE.py",
+                type=Path,
+                action="append",
+                default=[],
+                help="run this file and use the models it defines",
+            )
+        return own
+
+    adjust = command("adjust", "adjust, and print a report (only its summary if files are written)")
+    plan = command("plan", "predict the precision and reliability of a network not yet measured")
+    for own in (adjust, plan):
+        group = own.add_argument_group("outputs (- is standard output)")
+        for name, content in _OUTPUTS.items():
+            group.add_argument(
+                f"--{name}", metavar="FOLDER" if name == "csv" else "OUT", help=content
+            )
+    settings = adjust.add_argument_group("settings, which override the file's")
+    settings.add_argument(
+        "--estimator", choices=ESTIMATORS, help="gls (weighted least squares) by default"
+    )
+    settings.add_argument(
+        "--variance-factor",
+        choices=VARIANCE_FACTORS,
+        help="scale the sigmas by sigma0 (the default), or not",
+    )
+    settings.add_argument(
+        "--max-iterations", type=int, metavar="N", help="give up after N iterations"
+    )
+    for name, purpose in _SWITCHES.items():
+        for own in (settings, plan)[: 1 + (name == "skip_undetermined")]:
+            own.add_argument(
+                f"--{name.replace('_', '-')}", action="store_true", default=None, help=purpose
+            )
+    adjust.add_argument(
+        "--strict",
+        action="store_true",
+        help="exit with 3 if the global test or an outlier test fails",
+    )
+    command("check", "validate the input without solving, and list all faults")
+    command("convert", "rewrite a file as a YAML config").add_argument("output", metavar="OUT.yaml")
+    example = command("example", "write a commented starter config, or list them", reads=False)
+    example.add_argument("name", metavar="NAME", nargs="?")
+    example.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path())
+    command("schema", "print the JSON Schema of configs or of results", reads=False).add_argument(
+        "kind", choices=("config", "result")
+    )
+    return parser
+
+
+def _read(
+    options: argparse.Namespace, *, plan: bool = False
+) -> tuple[Adjustment, list[str | Path]]:
+    models = [model for path in options.plugin for model in load_plugin(path)]
+    adjustment = Adjustment.from_file(options.file, models=models, plan=plan)
+    return adjustment, [*adjustment._origin.resolved, *options.plugin]
+
+
+def _solve(options: argparse.Namespace) -> int:
+    wanted = {name: target for name in _OUTPUTS if (target := getattr(options, name)) is not None}
+    piped = [name for name, target in wanted.items() if target == "-"]
+    if len(piped) > 1 or piped == ["csv"]:
+        raise InputError("standard output takes one output, and not the CSV tables; name files")
+    files = {name: Path(target) for name, target in wanted.items() if target != "-"}
+    planned = options.command == "plan"
+    adjustment, inputs = _read(options, plan=planned)
+    outputs.check_targets([path for name, path in files.items() if name != "csv"], inputs)
+    keys = ("estimator", "variance_factor", "max_iterations", *_SWITCHES)
+    settings = {key: getattr(options, key) for key in keys if hasattr(options, key)}
+    try:
+        result = adjustment.plan(**settings) if planned else adjustment.solve(**settings)
+    except SolveError:
+        # A mistyped id or an unused column is often the very cause.
+        terminal.warn(adjustment.check())
+        raise
+    terminal.warn(result.warnings)
+    planned_files = [
+        output for name, path in files.items() for output in outputs.outputs_for(result, path, name)
+    ]
+    stream = outputs.render(result, piped[0]) if piped else None
+    outputs.write_all(planned_files, inputs, [files["csv"]] if "csv" in files else [])
+    if stream is not None:
+        terminal.show_bytes(stream)
+    elif files:
+        terminal.show(f"{summary_text(result)}Wrote {', '.join(map(str, files.values()))}.\n")
+    else:
+        terminal.show(text_report(result))
+    return (
+        terminal.TEST_FAILED
+        if getattr(options, "strict", False) and not result.verdict.passed
+        else terminal.ADJUSTED
+    )
+
+
+def _check(options: argparse.Namespace) -> int:
+    adjustment, _ = _read(options)
+    terminal.warn(adjustment.check())
+    terminal.show(
+        f"{options.file}: no faults in {len(adjustment.points)} point(s), "
+        f"{len(adjustment.parameters)} parameter(s) and {len(adjustment.observations)} observed value(s).\n"
+    )
+    return terminal.ADJUSTED
+
+
+def _convert(options: argparse.Namespace) -> int:
+    from ..reports.config_writer import config_text
+
+    adjustment, inputs = _read(options)
+    terminal.warn(adjustment.check())
+    content = [config_text(adjustment).encode()]
+    if options.output == "-":
+        terminal.show_bytes(content)
+    else:
+        outputs.write_all([(Path(options.output), lambda: content)], inputs)
+        terminal.show(f"Wrote {options.output}.\n")
+    return terminal.ADJUSTED
+
+
+def _example(options: argparse.Namespace) -> int:
+    from .examples import list_examples, write_example
+
+    if options.name:
+        write_example(options.name, options.folder)
+    else:
+        list_examples()
+    return terminal.ADJUSTED
+
+
+def _schema(options: argparse.Namespace) -> int:
+    from ..reports.schemas import config_schema, result_schema
+
+    schema = config_schema() if options.kind == "config" else result_schema()
+    terminal.show(json.dumps(schema, indent=1) + "\n")
+    return terminal.ADJUSTED
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if options.command is None:
+        parser.print_help()
+        return terminal.BAD_INPUT
+    actions = {"check": _check, "convert": _convert, "example": _example, "schema": _schema}
+    return terminal.run(lambda: actions.get(options.command, _solve)(options))

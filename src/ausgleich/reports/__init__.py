@@ -1,0 +1,1 @@
+"""Writing results: text, JSON, tables, maps and exchange formats."""

@@ -1,0 +1,63 @@
+"""The adjusted points and sight lines as GeoJSON."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..frames import Ellipsoid, Plane, crs
+from ..results.result import Result
+
+
+def earth_of(result: Result) -> Ellipsoid | None:
+    """The ellipsoid that the coordinates are geocentric about, if they are geocentric."""
+    frame, network = result._adjustment.frame, result._precision.network
+    if isinstance(frame, Ellipsoid):
+        return frame
+    radii = np.linalg.norm(network.coordinates(result._precision.state), axis=1)
+    heights = np.abs(network.coordinates(result._precision.state)[:, 2])
+    on_the_surface = len(radii) and np.all(np.abs(radii - 6.37e6) < 3e4) and heights.max() > 1e4
+    return Ellipsoid() if on_the_surface and getattr(frame, "crs", None) is None else None
+
+
+def _positions(result: Result) -> tuple[Array, bool]:
+    """Longitude, latitude (and height) of each point; or else east and north, flagged as local."""
+    frame, precision = result._adjustment.frame, result._precision
+    coordinates = precision.network.coordinates(precision.state)
+    if earth := earth_of(result):
+        latitude, longitude, height = earth.geographic(coordinates)
+        return np.column_stack([np.degrees(longitude), np.degrees(latitude), height]), False
+    assert isinstance(frame, Plane)
+    places = np.column_stack(frame._east_north(coordinates[:, 0], coordinates[:, 1]))
+    known = np.isfinite(places).all(axis=1)
+    if frame.crs and known.any():
+        places[known] = np.degrees(crs.to_world(frame.crs, *places[known].T))[::-1].T
+    return places, frame.crs is None
+
+
+def geojson(result: Result) -> str:
+    places, local = _positions(result)
+    known, ids = np.isfinite(places).all(axis=1), result._precision.network.ids
+    if local or not known.any():
+        raise InputError(
+            "GeoJSON holds longitudes and latitudes, and these points have none; give them "
+            "positions and set `crs` (such as EPSG:25832), or use --csv or --svg"
+        )
+
+    def feature(kind: str, points: Any, properties: dict[str, Any]) -> str:
+        geometry = (
+            {"type": kind, "coordinates": places[points].tolist()} if known[points].all() else None
+        )
+        return json.dumps({"type": "Feature", "geometry": geometry, "properties": properties})
+
+    rows = result._rows("points").dicts()
+    features = [
+        feature("Point", index, {"id": ids[index], **row}) for index, row in enumerate(rows)
+    ]
+    pairs = zip(
+        *result._precision.connected_pairs(), result._rows("relative_ellipses").dicts(), strict=True
+    )
+    features += [feature("LineString", [first, second], row) for first, second, row in pairs]
+    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"

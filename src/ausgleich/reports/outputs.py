@@ -1,0 +1,110 @@
+"""Writing files: all of them whole or none at all, and never over an input."""
+
+import os
+import secrets
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from .. import progress
+from ..errors import InputError, choice
+from ..results.result import Result
+
+Output = tuple[Path, Callable[[], Iterable[bytes]]]
+FORMATS = ("json", "html", "svg", "text", "csv", "geojson", "sinex")
+_SUFFIXES = {".txt": "text", ".snx": "sinex", ".htm": "html", "": "csv"}
+
+
+def render(result: Result, format: str) -> Iterable[bytes]:
+    """One file's bytes. Each writer is imported when it is wanted, to keep start-up short."""
+    if format == "json":
+        from .json_writer import json_chunks
+
+        return json_chunks(result)
+    if format == "html":
+        from .html import html_report as write
+    elif format == "svg":
+        from .html import svg_map as write
+    elif format == "geojson":
+        from .geojson import geojson as write
+    elif format == "sinex":
+        from .sinex import sinex as write
+    else:
+        from .text import full_report as write
+    return [write(result).encode("utf-8", "backslashreplace")]
+
+
+def outputs_for(result: Result, path: Path, format: str) -> list[Output]:
+    if format != "csv":
+        return [(path, lambda: render(result, format))]
+    from .csv_tables import csv_tables
+
+    return [(path / name, table) for name, table in csv_tables(result).items()]
+
+
+def _same(first: Path, second: Path | str) -> bool:
+    with suppress(OSError):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def check_targets(paths: Sequence[Path], inputs: Iterable[str | Path]) -> None:
+    sources = list(inputs)
+    for number, path in enumerate(paths):
+        if any(_same(path, source) for source in sources):
+            raise InputError(f"{path} is an input and would be overwritten; choose another name")
+        if any(_same(path, other) for other in paths[:number]) and not _is_stream(path):
+            raise InputError(f"{path} is named for two outputs; give each its own name")
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file")
+
+
+def write_all(
+    outputs: Sequence[Output], inputs: Iterable[str | Path], folders: Iterable[Path] = ()
+) -> None:
+    """`folders` are made if they are missing."""
+    check_targets([path for path, _ in outputs], inputs)
+    drafts: list[tuple[Path, Path]] = []
+    made, path = [], Path()
+    try:
+        for path in folders:
+            made += [folder for folder in (path, *path.parents) if not folder.exists()]
+            path.mkdir(parents=True, exist_ok=True)
+        for path, content in outputs:
+            progress.report(f"writing {path}")
+            target = Path(os.path.realpath(path))
+            if not _is_stream(path):
+                drafts.append((target.with_name(f".{secrets.token_hex(8)}.part"), target))
+            with open(path if _is_stream(path) else drafts[-1][0], "wb") as stream:
+                stream.writelines(content())
+        for draft, path in drafts:
+            with suppress(FileNotFoundError):
+                draft.chmod(path.stat().st_mode)
+            os.replace(draft, path)
+        drafts, made = [], []
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; check the folder and its rights"
+        ) from None
+    finally:
+        for draft, _ in drafts:
+            with suppress(OSError):
+                draft.unlink()
+        for folder in made:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def save(result: Result, path: str | os.PathLike[str], format: str | None) -> None:
+    target = Path(path)
+    if format is None and target.suffix.lower() == ".csv":
+        raise InputError("CSV tables go into a folder; name one, without a suffix")
+    format = choice(
+        "format", format or _SUFFIXES.get(target.suffix.lower(), target.suffix.lower()[1:]), FORMATS
+    )
+    folders = [target] if format == "csv" else []
+    write_all(outputs_for(result, target, format), result._adjustment._origin.resolved, folders)

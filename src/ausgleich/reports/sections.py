@@ -1,0 +1,435 @@
+"""The tables of a report as text cells, shared by the terminal and the HTML report."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..notation import format_sexagesimal
+from ..results.columns import Labels, Nested
+from ..results.document import MOST_LEVELLING, group_summary
+from ..results.result import Result
+from ..statistics.loops import levelling_rows
+from ..units import ANGLE, DEGREE, LENGTH, QUANTITIES
+from .display import Display, fixed, typical
+
+Cells = dict[str, Sequence[str]]
+
+
+@attrs.frozen
+class Section:
+    key: str
+    title: str
+    headers: list[str]
+    numeric: list[bool]
+    rows: list[tuple[str, ...]]
+    total: int
+    """How many rows there are in all."""
+    indices: Sequence[int]
+    """Where each row stands in the result's own table."""
+    notes: list[str]
+
+
+def _section(
+    key: str,
+    title: str,
+    text: Cells,
+    numbers: Cells,
+    chosen: Any,
+    total: int,
+    by: str = "",
+    *,
+    after: Cells | None = None,
+    notes: Sequence[str] = (),
+) -> Iterator[Section]:
+    """A section without the columns that are empty throughout, if it has any rows."""
+    columns = {
+        name: cells for name, cells in {**text, **numbers, **(after or {})}.items() if any(cells)
+    }
+    rows = list(zip(*columns.values(), strict=True))
+    cut = [f"Only {len(rows)} of {total} rows are shown: {by}."] * (len(rows) < total)
+    if rows:
+        numeric = [name in numbers for name in columns]
+        yield Section(key, title, list(columns), numeric, rows, total, list(chosen), [*cut, *notes])
+
+
+def _notable(weight: Any, most: int | None) -> Array:
+    """All rows in their order, or the heaviest, heaviest first."""
+    weight = np.nan_to_num(np.asarray(weight, dtype=float))
+    return (
+        np.arange(len(weight))
+        if most is None or len(weight) <= most
+        else np.argsort(-weight, kind="stable")[:most]
+    )
+
+
+def _head(name: str, unit: tuple[str, float]) -> str:
+    return f"{name} [{unit[0]}]" if unit[0] else name
+
+
+def summary_pairs(result: Result) -> list[tuple[str, str]]:
+    summary = result.summary
+    pairs = {
+        "observations": summary.observations,
+        "constraints": summary.constraints or None,
+        "unknowns": summary.unknowns,
+        "datum defect": summary.defect or None,
+        "degrees of freedom": summary.dof,
+        "sigma0": None if summary.sigma0 is None else f"{summary.sigma0:.4g}",
+        "sum of absolute residuals": f"{summary.sum_absolute:.6g}"
+        if summary.estimator == "l1" and summary.sum_absolute
+        else None,
+        "estimator": summary.estimator,
+    }
+    return [(name, str(value)) for name, value in pairs.items() if value is not None]
+
+
+def _ellipse_cells(display: Display, rows: list[dict[str, Any]], sigma: float | None) -> Cells:
+    shapes = [
+        row["ellipse"] if row.get("ellipse") and row["ellipse"]["major"] else {} for row in rows
+    ]
+    small, (name, size) = display.small_unit(LENGTH), display.unit(ANGLE)
+    return {
+        **{
+            _head(part, small): [display.small(s.get(part), LENGTH, sigma) for s in shapes]
+            for part in ("major", "minor")
+        },
+        f"azimuth [{name.replace('dms', 'deg')}]": [
+            fixed(s["azimuth"] / size, 3 if name == "rad" else 1) if s else "" for s in shapes
+        ],
+    }
+
+
+def _points(result: Result, display: Display, most: int | None) -> Iterator[Section]:
+    table = result._rows("points")
+    columns: dict[str, Any] = table.columns
+    geographic = "latitude" in columns
+    values = [
+        k
+        for k in (("easting", "northing", "height", "orthometric_height") if geographic else "xyz")
+        if k in columns
+    ]
+    errors = [
+        f"sigma_{axis}"
+        for axis in (("east", "north", "up") if geographic else "xyz")
+        if f"sigma_{axis}" in columns
+    ]
+    sigmas = np.nan_to_num([columns[key] for key in errors]).reshape(len(errors), len(table))
+    chosen, sigma = _notable(np.linalg.norm(sigmas, axis=0), most), typical(sigmas.ravel())
+    # Coordinates are wanted to a tenth of a millimetre even where they are known to centimetres.
+    sigma = min(sigma or 1e-3, 1e-3 if not sigma or sigma < 0.1 else 1e-2)
+    rows, numbers = table.dicts(chosen), {}
+    for key in ("latitude", "longitude") * geographic:
+        dms = display.units.angle == "dms"
+        numbers[key if dms else f"{key} [deg]"] = [
+            ""
+            if row[key] is None
+            else format_sexagesimal(row[key], 5)
+            if dms
+            else fixed(row[key] / DEGREE, 9)
+            for row in rows
+        ]
+    for key in values:
+        numbers[_head(key.removesuffix("_height"), display.unit(LENGTH))] = [
+            display.value(row[key], LENGTH, sigma) for row in rows
+        ]
+    for key in errors:
+        header = _head(f"s{key[6]}", display.small_unit(LENGTH))
+        numbers[header] = [display.small(row[key] or None, LENGTH, sigma) for row in rows]
+    names = {
+        "point": [(table.keys or ())[index] for index in chosen],
+        "fixed": [row["fixed"] for row in rows],
+    }
+    cells = {**numbers, **_ellipse_cells(display, rows, sigma)}
+    yield from _section("points", "Points", names, cells, chosen, len(table), "the least precise")
+
+
+def _parameters(result: Result, display: Display, most: int | None) -> Iterator[Section]:
+    table, owners = result._rows("parameters"), np.array(result._precision.network.owners)
+    for key, title, members in (
+        ("parameters", "Parameters", owners < 0),
+        ("orientations", "Station parameters", owners >= 0),
+    ):
+        chosen = np.flatnonzero(members)[
+            : most if key == "parameters" or most is None else most // 4
+        ]
+        rows = table.dicts(chosen)
+        numbers = {
+            "value": [
+                f"{display.value(r['value'], r['quantity'], r['sigma'])} {display.unit(r['quantity'])[0].replace('dms', '')}".strip()
+                for r in rows
+            ],
+            "sigma": [
+                f"{display.small(r['sigma'], r['quantity'])} {display.small_unit(r['quantity'])[0]}".strip()
+                if r["sigma"] is not None
+                else ""
+                for r in rows
+            ],
+        }
+        names = {"name": [(table.keys or ())[index] for index in chosen]}
+        yield from _section(key, title, names, numbers, chosen, int(members.sum()), "the first")
+
+
+def _derived(result: Result, display: Display, most: int | None) -> Iterator[Section]:
+    names = list(result.derived)[:most]
+    records = [result.derived[name] for name in names]
+
+    def shown(number: float, record: Any) -> str:
+        return display.value(number, record.quantity, record.sigma)
+
+    numbers = {
+        "value": [shown(r.value, r) for r in records],
+        "sigma": [shown(r.sigma, r) for r in records],
+        f"expanded ({result.settings.confidence * 100:g} %)": [
+            shown(r.expanded, r) for r in records
+        ],
+        "k": [fixed(r.coverage_factor, 2) for r in records],
+        "Monte Carlo sigma": [
+            shown(r.monte_carlo.sigma, r) if r.monte_carlo else "" for r in records
+        ],
+        "Monte Carlo interval": [
+            " to ".join(shown(end, r) for end in r.monte_carlo.interval) if r.monte_carlo else ""
+            for r in records
+        ],
+    }
+    units = {"unit": [display.unit(r.quantity)[0] for r in records]}
+    yield from _section(
+        "derived",
+        "Derived values",
+        {"name": names},
+        numbers,
+        range(len(names)),
+        len(result.derived),
+        "the first",
+        after=units,
+    )
+    for name, record in zip(names[: None if most is None else most // 6], records, strict=False):
+        if budget := record.budget:
+            parts = sorted(
+                [*budget.inputs, *budget.correlations], key=lambda part: -abs(part.share)
+            )[: None if most is None else most // 5]
+            rest = 1 - sum(part.share for part in parts) if parts else 0.0
+            tail = [""] * (abs(rest) > 5e-4)
+            inputs = [
+                part.inputs[0]
+                if len(part.inputs) == 1
+                else "correlation of " + " with ".join(part.inputs)
+                for part in parts
+            ]
+            numbers = {
+                "sigma (m, rad)": [f"{part.sigma:.3g}" if part.sigma else "" for part in parts]
+                + tail,
+                "sensitivity": [f"{part.sensitivity:.4g}" if part.sigma else "" for part in parts]
+                + tail,
+                "share [%]": [
+                    fixed(100 * share, 1)
+                    for share in [*(part.share for part in parts), *[rest] * len(tail)]
+                ],
+            }
+            count = len(parts) + len(tail)
+            yield from _section(
+                "budget",
+                f"Uncertainty budget of {name}",
+                {"input": inputs + ["all others"] * len(tail)},
+                numbers,
+                range(count),
+                count,
+            )
+
+
+def _observations(result: Result, display: Display, most: int | None) -> Iterator[Section]:
+    table, planned = result._rows("observations"), result._solution.planned
+    columns: dict[str, Any] = table.columns
+    with np.errstate(all="ignore"):
+        size = np.abs(
+            np.where(np.isnan(columns["w"]), columns["residual"] / columns["sigma"], columns["w"])
+        )
+    weight = (
+        1 - columns["redundancy"]
+        if planned
+        else np.nan_to_num(size, posinf=0.0) + 1e9 * columns["excluded"]
+    )
+    codes = columns["quantity"].codes
+    for code in np.unique(codes):
+        quantity, members = QUANTITIES[code], np.flatnonzero(codes == code)
+        chosen = members[_notable(weight[members], most)]
+        rows, sigma = table.dicts(chosen), typical(columns["sigma"][members])
+        if quantity == "number":
+            sigma = min(
+                filter(None, (sigma, typical(columns["sigma_adjusted"][members]))), default=None
+            )
+        small = display.small_unit(quantity)
+        names = {
+            "#": [str(index + 1) for index in chosen],
+            "model": [" ".join(filter(None, (row["model"], row.get("component")))) for row in rows],
+            "of": [" → ".join(row["points"]) or _shortened(row.get("label")) for row in rows],
+        }
+        numbers = {
+            _head("planned" if planned else "observed", display.unit(quantity)): [
+                display.value(row["value"], quantity, sigma) for row in rows
+            ],
+            **{
+                _head(title, small): [display.small(row[key], quantity, sigma) for row in rows]
+                for title, key in (("sigma", "sigma"), ("residual", "residual"))
+            },
+            "r": [fixed(row["redundancy"], 2) for row in rows],
+            "w": [fixed(row["w"], 1) for row in rows],
+            _head("mdb", small): [
+                display.small(row["mdb"], quantity, sigma and 10 * sigma) for row in rows
+            ],
+        }
+        remarks = [
+            row["reason"] or ("suspect" if row["suspect"] else "exact" if row["sigma"] == 0 else "")
+            for row in rows
+        ]
+        title = {LENGTH: "Observed lengths", ANGLE: "Observed angles"}.get(quantity, "Observations")
+        by = (
+            "the least checked"
+            if planned
+            else "those left out, then the largest standardised residuals"
+        )
+        yield from _section(
+            "observations",
+            title,
+            names,
+            numbers,
+            chosen,
+            len(members),
+            by,
+            after={"remark": remarks},
+        )
+
+
+def _shortened(label: str | None) -> str:
+    return "" if label is None else label if len(label) <= 30 else label[:27] + "..."
+
+
+def _relative(result: Result, display: Display, most: int | None) -> Iterator[Section]:
+    table = result._rows("relative_ellipses")
+    shape, start = table.columns.get("ellipse"), table.columns["from"]
+    if not isinstance(shape, Nested) or not isinstance(start, Labels) or not shape.present.any():
+        return
+    chosen = _notable(shape.columns["major"], most and most // 4)
+    rows, sigma, small = (
+        table.dicts(chosen),
+        typical(shape.columns["major"]),
+        display.small_unit(LENGTH),
+    )
+    numbers = {
+        _head("distance", display.unit(LENGTH)): [
+            display.value(row["distance"], LENGTH, sigma) for row in rows
+        ],
+        _head("sigma", small): [
+            display.small(row["sigma_distance"], LENGTH, sigma) for row in rows
+        ],
+        **_ellipse_cells(display, rows, sigma),
+        _head("sigma height", small): [
+            display.small(row["sigma_height"], LENGTH, sigma) for row in rows
+        ],
+    }
+    names = {key: [row[key] for row in rows] for key in ("from", "to")}
+    yield from _section(
+        "relative", "Relative ellipses", names, numbers, chosen, len(table), "the largest"
+    )
+
+
+def _loops(result: Result, display: Display, most: int | None) -> Iterator[Section]:
+    if (
+        result._solution.planned
+        or len(levelling_rows(result._solution.fit.system)) > MOST_LEVELLING
+    ):
+        return
+    ratios = [abs(loop.misclosure) / loop.sigma if loop.sigma else None for loop in result.loops]
+    chosen = _notable(ratios, most and most // 4)
+    loops, small = [result.loops[index] for index in chosen], display.small_unit(LENGTH)
+    sigma = typical(loop.sigma for loop in loops)
+    numbers = {
+        _head("misclosure", small): [
+            display.small(loop.misclosure, LENGTH, sigma) for loop in loops
+        ],
+        _head("sigma", small): [display.small(loop.sigma, LENGTH, sigma) for loop in loops],
+        "ratio": [fixed(ratios[index], 1) for index in chosen],
+    }
+    routes = [
+        " → ".join(p if len(p := loop.points) <= 9 else (*p[:5], "...", *p[-2:])) for loop in loops
+    ]
+    yield from _section(
+        "loops",
+        "Levelling loops",
+        {},
+        numbers,
+        chosen,
+        len(ratios),
+        "the worst",
+        after={"route": routes},
+    )
+
+
+def _groups(result: Result, most: int | None) -> Iterator[Section]:
+    groups, components = group_summary(result), result.variance_components
+    if (len(groups) < 2 and not components) or not result.dof:
+        return
+    names = list(groups)[:most]
+    numbers = {
+        "observations": [str(groups[name]["observations"]) for name in names],
+        "redundancy": [fixed(groups[name]["redundancy"], 1) for name in names],
+        "sigma0": [fixed(groups[name]["sigma0"], 2) for name in names],
+        "sigmas multiplied by": [
+            fixed(components[name].factor, 3) if components else "" for name in names
+        ],
+        "±": [fixed(components[name].sigma, 3) if components else "" for name in names],
+    }
+    yield from _section(
+        "groups", "Groups", {"group": names}, numbers, range(len(names)), len(groups), "the first"
+    )
+
+
+def _scales(result: Result) -> Iterator[Section]:
+    scales = {
+        name: estimate for name, estimate in result._scales.items() if estimate.sigma is not None
+    }
+    estimates = scales.values()
+    names = {
+        "estimator": [
+            name + {"rms": " (L2)", "mean_absolute": " (L1)"}.get(name, "") for name in scales
+        ],
+        "errors": [e.distribution + (f" ({e.df:g})" if e.df else "") for e in estimates],
+    }
+    numbers = {
+        "sigma": [f"{e.sigma:#.4g}" for e in estimates],
+        "± [%]": [fixed(e.relative_error and 100 * e.relative_error, 1) for e in estimates],
+        "interval": [
+            f"{e.interval[0]:#.3g} to {e.interval[1]:#.3g} ({e.confidence * 100:g} %)"
+            if e.interval
+            else ""
+            for e in estimates
+        ],
+    }
+    how = [
+        "published"
+        if e.method == "published"
+        else f"{e.samples} simulated"
+        if e.samples
+        else "closed form"
+        for e in estimates
+    ]
+    yield from _section(
+        "scale",
+        "Scale of the errors, in stated sigmas",
+        names,
+        numbers,
+        range(len(scales)),
+        len(scales),
+        after={"method": how},
+    )
+
+
+def sections(result: Result, most: int | None) -> Iterator[Section]:
+    """Every table that has rows, each cut to at most `most` of them."""
+    display = Display(result.units)
+    for make in (_points, _parameters, _derived, _observations, _relative, _loops):
+        yield from make(result, display, most)
+    yield from _groups(result, most)
+    yield from _scales(result)

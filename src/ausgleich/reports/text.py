@@ -1,0 +1,62 @@
+"""The report for a terminal or a text file."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from ..results.result import Result
+from .display import printable
+from .sections import Section, sections, summary_pairs
+
+_WIDTH = 100
+_SCREEN_ROWS = 40
+
+
+def _wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_on_hyphens=False,
+    )
+
+
+def _table(section: Section) -> Iterator[str]:
+    rows: list[Sequence[str]] = [
+        section.headers,
+        *([printable(cell) for cell in row] for row in section.rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield ""
+    yield printable(section.title)
+    for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:
+        cells = (
+            cell.rjust(width) if numeric else cell.ljust(width)
+            for cell, width, numeric in zip(row, widths, section.numeric, strict=True)
+        )
+        yield ("  " + "  ".join(cells)).rstrip()
+    for note in section.notes:
+        yield from _wrapped(note, "  ", "  ")
+
+
+def summary_text(result: Result) -> str:
+    verdict, title = result.verdict, printable(result._adjustment.title)
+    lines = [title, "=" * min(len(title), _WIDTH)] * bool(title) + _wrapped(verdict.headline)
+    for finding in verdict.findings:
+        lines += _wrapped(finding, "  - ", "    ")
+    lines += ["", *_wrapped(", ".join(f"{name} {value}" for name, value in summary_pairs(result)))]
+    return "\n".join([*lines, *_wrapped(result.summary.assumption)]) + "\n"
+
+
+def text_report(result: Result, most: int | None = _SCREEN_ROWS) -> str:
+    """Tables are cut to their `most` notable rows."""
+    found = list(sections(result, most))
+    lines = [line for section in found for line in _table(section)]
+    if any(len(section.rows) < section.total for section in found):
+        lines += ["", "For the whole tables use --text, --html, --csv or --json."]
+    return summary_text(result) + "\n".join(lines) + "\n"
+
+
+def full_report(result: Result) -> str:
+    warnings = [line for warning in result.warnings for line in _wrapped(warning, "  - ", "    ")]
+    return text_report(result, None) + "\n".join(["", "Warnings", *warnings, ""] * bool(warnings))
