@@ -8,22 +8,18 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from . import progress as progress_log
 from . import solving
-from .arrays import texts
 from .errors import Faults, InputError, Place, unknown
 from .estimation.datum import Datum, normalised
 from .frames import Frame, Plane
 from .model import Model
-from .models import Linear
-from .problem.covariances import with_covariance
+from .problem.matrices import linear_table
 from .problem.network import Network
 from .problem.observations import Observation, Observations, tabulate
 from .problem.points import Parameter, Point, Points
 from .problem.settings import Settings
-from .problem.table import concatenate, make_table
 from .propagation.derived import Derivation
 from .results.cautions import input_cautions
 from .results.result import Result
@@ -77,8 +73,8 @@ class Adjustment:
     expressions. `units` are those of the reports.
     """
 
-    points: Points = attrs.field(default=(), converter=_points)
-    observations: Observations = attrs.field(default=(), converter=_observations)
+    points: Points = attrs.field(factory=lambda: _points(()), converter=_points)
+    observations: Observations = attrs.field(factory=Observations, converter=_observations)
     parameters: tuple[Parameter, ...] = attrs.field(default=(), converter=_parameters)
     datum: str | tuple[str, ...] = attrs.field(default="fixed", converter=normalised, kw_only=True)
     frame: Frame = attrs.field(factory=Plane, kw_only=True)
@@ -132,44 +128,8 @@ class Adjustment:
         datum: str | Sequence[str] = "fixed",
     ) -> "Adjustment":
         """The linear system V·X = D, with V dense or sparse; unit weights by default."""
-        try:
-            design = sparse.csr_array(
-                V if sparse.issparse(V) else np.asarray(V, dtype=float), dtype=float
-            )
-            values = np.asarray(D, dtype=float)
-            values = values[:, 0] if values.shape[1:] == (1,) else values
-            count, width = design.shape
-            plain = 1.0 if covariance is None else np.nan
-            sigmas = np.broadcast_to(np.asarray(plain if sigma is None else sigma, float), count)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"V must be a matrix, and sigma one number or one a row: {error}"
-            ) from None
-        labels = texts(map(str, [f"x{n + 1}" for n in range(width)] if names is None else names))
-        if values.shape != (count,) or len(labels) != width or not count or not width:
-            raise InputError(
-                f"V has shape {design.shape}, D {values.shape}, and there are {len(labels)} names; "
-                "give one value for each row and one name for each column"
-            )
-        # Rows are batched by their number of terms, so that one long row does not pad them all.
-        lengths, tables, order = np.diff(design.indptr), [], []
-        for length in np.unique(lengths):
-            rows = np.flatnonzero(lengths == length)
-            entries = design.indptr[rows, None] + np.arange(length)
-            fields = {
-                "unknowns": labels[design.indices[entries]],
-                "coefficients": design.data[entries],
-            }
-            fields = fields if length else {"terms": {labels[0]: 0.0}}  # type: ignore[dict-item]
-            tables.append(make_table(Linear, fields, values[rows], sigmas[rows]))
-            order.append(rows)
-        table = concatenate(tables).reordered(np.concatenate(order))
-        if covariance is not None:
-            table = with_covariance(table, covariance)
+        table, labels = linear_table(V, D, sigma, covariance, names)
         group = Observations([Observations._of(table)], common_sigma=common_sigma)
-        faults = Faults()
-        table.check(faults)
-        faults.raise_any()
         return cls((), group, [Parameter(name) for name in labels], datum=datum)
 
     def _network(self, *, planned: bool) -> Network:

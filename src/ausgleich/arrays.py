@@ -20,7 +20,7 @@ def wrap(angle: Numbers) -> Numbers:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
-def texts(items: Iterable[str]) -> Array:
+def texts(items: Iterable[str | None]) -> Array:
     """Hold text as an object array, which neither pads nor truncates."""
     listed = items if isinstance(items, list) else list(items)
     return np.fromiter(listed, dtype=object, count=len(listed))
@@ -67,6 +67,11 @@ def with_data(pattern: Sparse, data: Array) -> Sparse:
 def sample(matrix: Sparse, rows: Array, columns: Array) -> Array:
     """The entries of a CSR matrix at pairs of positions."""
     return np.asarray(matrix[rows, columns]).ravel() if len(rows) else np.zeros(0)
+
+
+def sigmas_of(variances: Array) -> Array:
+    """Standard deviations; rounding can leave a variance of zero slightly negative."""
+    return np.asarray(np.sqrt(np.maximum(variances, 0.0)))
 
 
 def read_only(array: Array) -> Array:

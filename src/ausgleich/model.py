@@ -110,7 +110,6 @@ def accepted(function: Callable[..., Any]) -> tuple[str, ...]:
     return tuple(inspect.signature(function).parameters)
 
 
-@cache
 def model_name(model: type["Model"]) -> str:
     """`SlopeDistance` is `slope_distance`, and `GNSSRange` is `gnss_range`."""
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", model.__name__).lower()
@@ -125,9 +124,9 @@ class Model:
     """What is measured. Subclass it as a frozen attrs class and write `predict`.
 
     `predict` is a static method whose arguments are named after the fields (and `frame` or
-    `observed`, if it wants those). It gets all rows at once and returns metres or radians, with shape (n,), or
-    (n, len(components)). An optional `jacobian` takes the same arguments and returns one array
-    of derivatives for each point and parameter field, in order or in a dict by name.
+    `observed`, if it wants those). It gets all rows at once and returns metres or radians, with
+    shape (n,), or (n, len(components)). An optional `jacobian` takes the same arguments and returns
+    one array of derivatives for each point and parameter field, in order or in a dict by name.
     """
 
     quantity: ClassVar[str] = LENGTH
@@ -163,7 +162,6 @@ class Model:
         }
 
 
-@cache
 def signature_of(model: type[Model]) -> Signature:
     title = model.__name__
     fields = []

@@ -64,7 +64,8 @@ def _first_fit(
     network: Network, datum: str | Sequence[str], settings: Settings
 ) -> tuple[Fit, list[str], list[int]]:
     """Least squares, leaving out what prevents it where the settings allow that."""
-    table, notes = network.table, []
+    table = network.table
+    notes: list[str] = []
     gross: list[int] = []
     while True:
         try:
@@ -164,8 +165,9 @@ def plan(network: Network, datum: str | Sequence[str], settings: Settings) -> So
         network.coordinates(state)[unplaced[:, 2] & ~sighted, 2] = 0.0
         unplaced[~sighted] = False
     if len(points := np.flatnonzero(unplaced.any(axis=1))):
+        names = [network.ids[point] for point in points]
         raise InputError(
-            f"a plan needs rough coordinates for {listed([network.ids[p] for p in points])}; add them",
+            f"a plan needs rough coordinates; add them for {listed(names)}",
             network.declared._place(points[0]) if points[0] < len(network.declared) else None,
         )
     table = network.table

@@ -195,7 +195,7 @@ def _stack(items: Sequence[Any], axis: int = 0) -> Dual:
 
 
 def _norm(item: Dual, *, axis: int | None = None, keepdims: bool = False) -> Numbers:
-    return np.sqrt(np.square(item).sum(axis, keepdims))
+    return np.sqrt((item * item).sum(axis, keepdims))
 
 
 def _einsum(subscripts: str, left: Numbers, right: Numbers) -> Numbers:

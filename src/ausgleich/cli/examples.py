@@ -1,6 +1,7 @@
 """The starter configs, which a wheel carries as package data."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError, choice
@@ -13,6 +14,10 @@ def _folder() -> Path:
     return (
         package / "examples" if (package / "examples").is_dir() else package.parents[1] / "configs"
     )
+
+
+def _content(source: Path) -> list[bytes]:
+    return [source.read_bytes()]
 
 
 def examples() -> dict[str, Path]:
@@ -37,12 +42,9 @@ def write_example(name: str, folder: Path) -> None:
         if target.exists():
             raise InputError(f"{target} exists already; move it, or name another folder")
     write_all(
-        [(target, lambda s=source: [s.read_bytes()]) for target, source in targets.items()],
-        (),
-        [folder],
-    )  # type: ignore[misc]
-    plugins = "".join(f" --plugin {target}" for target in targets if target.suffix == ".py")
-    command = "plan" if name == "plan" else "adjust"
-    show(
-        f"Wrote {', '.join(map(str, targets))}. Run it with:\n  ausgleich {command} {folder / config.name}{plugins}\n"
+        [(target, partial(_content, source)) for target, source in targets.items()], (), [folder]
     )
+    plugins = "".join(f" --plugin {target}" for target in targets if target.suffix == ".py")
+    command = "plan" if "ausgleich plan " in text else "adjust"
+    show(f"Wrote {', '.join(map(str, targets))}. Run it with:\n")
+    show(f"  ausgleich {command} {folder / config.name}{plugins}\n")

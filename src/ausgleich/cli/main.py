@@ -89,10 +89,10 @@ def _parser() -> argparse.ArgumentParser:
         "--max-iterations", type=int, metavar="N", help="give up after N iterations"
     )
     for name, purpose in _SWITCHES.items():
-        for own in (settings, plan)[: 1 + (name == "skip_undetermined")]:
-            own.add_argument(
-                f"--{name.replace('_', '-')}", action="store_true", default=None, help=purpose
-            )
+        flag = f"--{name.replace('_', '-')}"
+        settings.add_argument(flag, action="store_true", default=None, help=purpose)
+        if name == "skip_undetermined":
+            plan.add_argument(flag, action="store_true", default=None, help=purpose)
     adjust.add_argument(
         "--strict",
         action="store_true",
@@ -158,7 +158,8 @@ def _check(options: argparse.Namespace) -> int:
     terminal.warn(adjustment.check())
     terminal.show(
         f"{options.file}: no faults in {len(adjustment.points)} point(s), "
-        f"{len(adjustment.parameters)} parameter(s) and {len(adjustment.observations)} observed value(s).\n"
+        f"{len(adjustment.parameters)} parameter(s) and "
+        f"{len(adjustment.observations)} observed value(s).\n"
     )
     return terminal.ADJUSTED
 

@@ -143,6 +143,8 @@ def _group(
         return f"the datum is missing ({', '.join(free)}{about}); {remedy}, or use `datum: free`"
     if not ids:
         return f"an island tied to no control ({', '.join(free)}); connect it, or {remedy}"
+    if len(ids) > 1 and not set(free) & set(SHIFTS):
+        return f"they swing as a linkage between {listed(ids)}; add an observation across it"
     if len(ids) == 1 and ROTATION in free:
         return (
             f"this figure is hinged on {ids[0]} ({', '.join(free)} about it); add an observation "

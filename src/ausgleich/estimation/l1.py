@@ -67,9 +67,10 @@ class LinearL1:
                 factor = self._factor(system.scale_rows(design, np.sqrt(weights[0])), 1e-14)
                 return lambda pull: factor.solve(design.T @ pull[0])[None]
 
-            step = interior_point(
-                right[None], lambda x, a=design: (a @ x[0])[None], projection, tolerance, damping
-            )[0]
+            def times(steps: Array, design: Sparse = design) -> Array:
+                return np.asarray(design @ steps[0])[None]
+
+            step = interior_point(right[None], times, projection, tolerance, damping)[0]
             if np.all(np.abs(self.normal.design[exact] @ step) <= 1e-6 * np.abs(right).mean()):
                 break
         return np.asarray(step)

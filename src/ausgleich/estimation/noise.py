@@ -46,7 +46,7 @@ class Noise:
             own = self.sigma[: len(table)]
             assumed = np.append(np.full(len(table), np.median(own[own > 0])), np.ones(extra))
         self.weights = np.divide(1.0, assumed, out=np.zeros(self.size), where=self.measured)
-        self.shared = np.zeros((0, 0)) if not extra else self._shared(0.0 if unweighted else 1.0)
+        self.shared: Sparse = self._shared(0.0 if unweighted else 1.0) if extra else None
 
     def _shared(self, size: float) -> Sparse:
         """The design's columns for the shared errors."""

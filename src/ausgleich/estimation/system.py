@@ -208,7 +208,8 @@ class System:
         return np.where(self.network.local[:, None, None], horizon.swapaxes(1, 2), np.eye(3))
 
     def design(self, state: Array) -> Sparse:
-        basis, parts = self.basis(state), [np.zeros(0)]
+        basis = self.basis(state)
+        parts: list[Array] = []
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
             slopes = self._affine.get(number)
             if slopes is None:

@@ -52,6 +52,8 @@ class Solver:
         self.design = design
         self.scale = scale
         self.factor: Cholesky | None = None
+        self.defect: int
+        self.root: Array
         self.forced = np.zeros(0, dtype=np.int64) if pins is None else pins
         if structure is None:
             self._split(np.diag(1 / scale), tolerance)

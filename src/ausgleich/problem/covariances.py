@@ -31,7 +31,7 @@ def as_matrix(given: Any, size: int) -> Any:
 def correlations(matrices: Array, place: Callable[[int], Place | None]) -> tuple[Array, Array]:
     """Sigmas and correlation matrices of a stack of covariances, which must be proper ones."""
 
-    def require(sound: Array, problem: str) -> None:
+    def require(sound: Any, problem: str) -> None:
         if not sound.all():
             raise InputError(f"the covariance {problem}", place(int(np.argmin(sound))))
 

@@ -204,7 +204,7 @@ class Network:
             partial = missing.any(axis=1) & (~missing | self.coordinates(self.fixed)).any(axis=1)
         else:
             partial = (missing & self.coordinates(self.fixed)).any(axis=1)
-        for index in np.flatnonzero(partial):
+        for index in np.flatnonzero(partial).tolist():
             raise InputError(
                 f"point {self.ids[index]} lacks a coordinate; give all that are fixed, and on the "
                 "ellipsoid all three or none",

@@ -290,12 +290,9 @@ def concatenate(tables: Sequence[Table]) -> Table:
             parts[name] += links
         scopes.append(np.where(table.scope > 0, table.scope + last_scope, 0))
         start, last_scope = start + len(table), last_scope + int(table.scope.max(initial=0))
-    return Table(
-        batches=tuple(map(_merged, batches.values())),
-        scope=np.concatenate(scopes),
-        **{name: np.concatenate([getattr(t, name) for t in tables]) for name in _PER_ROW},
-        **{name: tuple(links) for name, links in parts.items()},
-    )
+    joined: dict[str, Any] = {name: tuple(links) for name, links in parts.items()}
+    joined |= {name: np.concatenate([getattr(t, name) for t in tables]) for name in _PER_ROW}
+    return Table(tuple(map(_merged, batches.values())), scope=np.concatenate(scopes), **joined)
 
 
 def _empty() -> Table:

@@ -1,6 +1,7 @@
 """The `derived` expressions of an adjustment, as one function of the state entries they use."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ class Derivation:
         offsets = [frame.offset(corners[0], corner) for corner in corners[1:]]
         if kind == "slope_distance":
             return np.sqrt(sum(part * part for part in offsets[0]))
-        pairs = zip(offsets, offsets[1:], strict=False)
+        pairs = pairwise(offsets)
         return np.abs(sum(one[0] * other[1] - one[1] * other[0] for one, other in pairs)) / 2
 
     def evaluate(self, table: Numbers, state: Array) -> list[Numbers]:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, sigmas_of
 from ..errors import InputError
 from ..problem.covariances import as_matrix, correlations
 from ..problem.settings import check_probability
@@ -31,7 +31,7 @@ class Estimate:
 
     @property
     def sigmas(self) -> Array:
-        return np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+        return sigmas_of(np.diag(self.covariance))
 
     @property
     def correlation(self) -> Array:
@@ -56,7 +56,7 @@ class Propagation(Estimate):
         matrix = self._input_covariance
         return make_budget(
             self.jacobian[output],
-            np.sqrt(np.maximum(np.diag(matrix), 0.0)),
+            sigmas_of(np.diag(matrix)),
             self.covariance[output, output],
             lambda chosen: matrix[np.ix_(chosen, chosen)],
             self.inputs.__getitem__,

@@ -29,7 +29,7 @@ def _automatic(function: Function, values: Array, inputs: Array, wrap: Function)
     seeds[np.arange(len(inputs)), inputs] = 1.0
     try:
         with np.errstate(all="ignore"):
-            result = function(wrap(Dual(values, seeds, Tape(len(inputs)))))
+            result: Any = function(wrap(Dual(values, seeds, Tape(len(inputs)))))
             result = result if isinstance(result, Dual) else np.stack(result)
         return np.asarray(result.full_slopes().reshape(len(inputs), -1).T)
     except Exception:

@@ -104,7 +104,7 @@ def simulate(
 def summarise(
     draws: Array, linear: Propagation | None, coverage: float, names: Sequence[str]
 ) -> MonteCarlo:
-    finite = np.isfinite(draws).all(axis=0)
+    finite = np.asarray(np.isfinite(draws).all(axis=0))
     if finite.sum() < 2:
         raise InputError("the function is not finite for the drawn inputs; check its domain")
     warnings, draws = [], draws[:, finite]
@@ -121,7 +121,7 @@ def summarise(
         # A twentieth of the uncertainty, or what the sampling error of a quantile explains.
         noise = 3 / math.sqrt((1 - coverage) * draws.shape[1])
         trusted = (gaps <= (0.05 + noise) * sigmas + 1e-13 * np.abs(linear.values)) & finite.all()
-    for output in np.flatnonzero(~trusted):
+    for output in np.flatnonzero(~trusted).tolist():
         stated = f"sigma {linear.sigmas[output]:.4g}" if linear else "no derivative"
         warnings.append(
             f"the first-order result for {names[output]} ({stated}) is not to be trusted: Monte "

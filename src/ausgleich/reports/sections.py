@@ -1,6 +1,6 @@
 """The tables of a report as text cells, shared by the terminal and the HTML report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -15,7 +15,7 @@ from ..statistics.loops import levelling_rows
 from ..units import ANGLE, DEGREE, LENGTH, QUANTITIES
 from .display import Display, fixed, typical
 
-Cells = dict[str, Sequence[str]]
+Cells = Mapping[str, Sequence[str]]
 
 
 @attrs.frozen
@@ -69,6 +69,10 @@ def _head(name: str, unit: tuple[str, float]) -> str:
     return f"{name} [{unit[0]}]" if unit[0] else name
 
 
+def _with_unit(number: str, unit: tuple[str, float]) -> str:
+    return f"{number} {unit[0]}" if number and unit[0] not in ("", "dms") else number
+
+
 def summary_pairs(result: Result) -> list[tuple[str, str]]:
     summary = result.summary
     pairs = {
@@ -87,7 +91,7 @@ def summary_pairs(result: Result) -> list[tuple[str, str]]:
 
 
 def _ellipse_cells(display: Display, rows: list[dict[str, Any]], sigma: float | None) -> Cells:
-    shapes = [
+    shapes: list[Any] = [
         row["ellipse"] if row.get("ellipse") and row["ellipse"]["major"] else {} for row in rows
     ]
     small, (name, size) = display.small_unit(LENGTH), display.unit(ANGLE)
@@ -158,14 +162,18 @@ def _parameters(result: Result, display: Display, most: int | None) -> Iterator[
         rows = table.dicts(chosen)
         numbers = {
             "value": [
-                f"{display.value(r['value'], r['quantity'], r['sigma'])} {display.unit(r['quantity'])[0].replace('dms', '')}".strip()
-                for r in rows
+                _with_unit(
+                    display.value(row["value"], row["quantity"], row["sigma"]),
+                    display.unit(row["quantity"]),
+                )
+                for row in rows
             ],
             "sigma": [
-                f"{display.small(r['sigma'], r['quantity'])} {display.small_unit(r['quantity'])[0]}".strip()
-                if r["sigma"] is not None
-                else ""
-                for r in rows
+                _with_unit(
+                    display.small(row["sigma"], row["quantity"]),
+                    display.small_unit(row["quantity"]),
+                )
+                for row in rows
             ],
         }
         names = {"name": [(table.keys or ())[index] for index in chosen]}

@@ -86,7 +86,7 @@ class Rows:
                 for part, values in column.columns.items():
                     table[f"{name}_{part}"] = np.where(column.present, values, np.nan)
             elif isinstance(column, Labels):
-                names = np.append(texts(column.names), None)[column.codes]  # type: ignore[arg-type]
+                names = texts([*column.names, None])[column.codes]
                 if names.ndim == 1:
                     table[name] = names
                 else:

@@ -43,7 +43,7 @@ class _Inputs:
         self.labels = describe_rows(precision.network).get("label")
 
     def name(self, row: int) -> str:
-        if isinstance(self.labels, Labels) and (code := self.labels.codes[row]) >= 0:
+        if isinstance(self.labels, Labels) and (code := int(self.labels.codes[row])) >= 0:
             repeated = int(np.count_nonzero(self.labels.codes == code)) > 1
             return self.labels.names[code] + f" (row {row + 1})" * repeated
         return self.table.describe(row)

@@ -1,10 +1,11 @@
 """The tables of points, parameters and relative ellipses."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, sigmas_of
 from ..frames import Ellipsoid, crs
 from ..statistics.precision import Precision, ellipses, ellipsoids
 from ..units import ANGLE, NUMBER
@@ -12,7 +13,7 @@ from .columns import Column, Labels, Nested, Rows
 
 
 def _sigmas(blocks: Array) -> Array:
-    return np.sqrt(np.maximum(np.einsum("pii->pi", blocks), 0.0))
+    return sigmas_of(np.einsum("pii->pi", blocks))
 
 
 def _settled(precision: Precision) -> Array:
@@ -22,7 +23,7 @@ def _settled(precision: Precision) -> Array:
     )
 
 
-def _ellipse(local: Array, present: Array) -> Nested:
+def _ellipse(local: Array, present: Any) -> Nested:
     return Nested(present, dict(zip(("major", "minor", "azimuth"), ellipses(local), strict=True)))
 
 
@@ -42,6 +43,10 @@ def point_rows(precision: Precision) -> Rows:
     network, frame = precision.network, precision.network.frame
     coordinates, settled = network.coordinates(precision.state), _settled(precision)
     local = precision.in_horizon(precision.point_blocks)
+    if frame.geocentric:
+        # The way through x, y, z leaves rounding noise where a local axis is held.
+        moving = (precision.columns >= 0) | ~network.local[:, None]
+        local *= moving[:, :, None] & moving[:, None, :]
     in_xyz = np.repeat(settled.any(axis=1, keepdims=True), 3, 1) if frame.geocentric else settled
     sigmas = np.where(in_xyz, _sigmas(precision.point_blocks), np.nan)
     axes = [axis for axis in range(3) if not np.isnan(coordinates[:, axis]).all()]
@@ -55,7 +60,9 @@ def point_rows(precision: Precision) -> Rows:
         columns["ellipse"] = _ellipse(local, level)
     if (spatial := settled.all(axis=1)).any():
         parts = ("major", "intermediate", "minor", "azimuth", "elevation")
-        columns["ellipsoid"] = Nested(spatial, dict(zip(parts, ellipsoids(local), strict=True)))
+        columns["ellipsoid"] = Nested(
+            np.asarray(spatial), dict(zip(parts, ellipsoids(local), strict=True))
+        )
     fixed = network.coordinates(network.fixed)
     spellings = [
         "".join(axis for axis, held in zip(letters, mask, strict=True) if held)

@@ -202,7 +202,7 @@ class Result:
         return tuple(find_loops(fit.system, fit.system.observed_minus_computed(fit.state)))
 
     def table(self, name: str) -> dict[str, Array]:
-        """ "points", "parameters", "observations" or "relative_ellipses", for `pandas.DataFrame`."""
+        """Columns for a data frame: points, parameters, observations or relative_ellipses."""
         return self._rows(choice("table", name, _TABLES)).flat("id" if name == "points" else "name")
 
     def to_dict(self) -> dict[str, Any]:

@@ -79,15 +79,15 @@ def summarise(
         unknowns=normal.system.unknowns,
         defect=normal.solver.defect,
         dof=normal.dof,
-        omega=least_squares and least_squares.omega,
-        sigma0=least_squares and least_squares.sigma0,
+        omega=least_squares.omega if least_squares else None,
+        sigma0=least_squares.sigma0 if least_squares else None,
         sum_absolute=float(residuals.sum()) if measured else None,
         unique=solution.fit.unique,
         estimator=settings.estimator,
         variance_factor="aposteriori" if scaled else "apriori",
         covariance_scale=loss * sigma**2,
         assumption=f"{assumption}.",
-        global_test=least_squares and global_test(solution.weighted, settings.confidence),
+        global_test=global_test(solution.weighted, settings.confidence) if least_squares else None,
         critical_w=outliers.critical,
     )
     return summary, outliers

@@ -48,13 +48,15 @@ def _findings(result: "Result") -> list[str]:
     from ..reports.display import Display
 
     solution, table, display = result._solution, result._table, Display(result.units)
-    suspects, findings = result._outliers.suspects, []
+    suspects = result._outliers.suspects
+    findings: list[str] = []
     for row in suspects[:_SHOWN].tolist():
         record = result.observations[row]
         if record.w is None:
             size = f"its residual is {abs(record.residual or 0) / (record.sigma or 1):.1f} sigmas"
         else:
-            size = f"w = {record.w:.1f}, probably off by {display.amount(record.blunder, record.quantity)}"
+            blunder = display.amount(record.blunder, record.quantity)
+            size = f"w = {record.w:.1f}, probably off by {blunder}"
         findings.append(f"{'Then' if findings else 'Look first at'} {table.describe(row)}: {size}.")
     if len(suspects) > _SHOWN:
         findings.append(
@@ -62,7 +64,9 @@ def _findings(result: "Result") -> list[str]:
             "neighbours suspect."
         )
     rejected = [
-        row for row in np.flatnonzero(~table.active) if table.reason[row].startswith(REJECTED)
+        row
+        for row in np.flatnonzero(~table.active).tolist()
+        if table.reason[row].startswith(REJECTED)
     ]
     if rejected:
         names = listed(

@@ -46,7 +46,7 @@ class Sightings:
         self._reduce_by_zeniths()
 
     def _take(self, term: Term, table: Table) -> None:
-        geometry, used = term.signature.model.geometry, table.active[term.rows].all(axis=1)
+        geometry, used = term.signature.model.geometry, table.active[term.rows[:, 0]]
         values = table.value[term.rows[used]]
         if geometry == "coordinate":
             self.positions.append((term.all_slots()[used][:, : values.shape[1]], values))

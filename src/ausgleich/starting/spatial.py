@@ -52,7 +52,7 @@ def trilaterate(
 ) -> bool:
     """Place points by slope distances alone; with `guesses`, one mirror image may be picked."""
     spheres: dict[int, list[tuple[int, float, float]]] = defaultdict(list)
-    lacking = np.isnan(places).any(axis=1)
+    lacking = np.isnan(places.sum(axis=1))
     for start, end, length, raised in sightings.slopes:
         for point, other, lift in ((start, end, raised), (end, start, -raised)):
             if lacking[point]:

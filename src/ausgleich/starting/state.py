@@ -45,9 +45,9 @@ def starting_state(
         if network.frame.geocentric:
             held = np.repeat(held.any(axis=1, keepdims=True), 3, axis=1)
         touched = network.coordinates(network.touched(table.active))
-        known[~held & (touched.all(axis=1)[:, None] if network.frame.geocentric else touched)] = (
-            np.nan
-        )
+        if network.frame.geocentric:
+            touched = np.repeat(touched.all(axis=1, keepdims=True), 3, axis=1)
+        known[touched & ~held] = np.nan
     network.coordinates(state)[:] = find_coordinates(network, table, known, given, guesses)
 
     parameters = state[network.first_parameter : -1]

@@ -38,7 +38,8 @@ def _path(
 ) -> list[tuple[int, int]]:
     """The fewest legs from start to goal, as (leg, sign)."""
     came: dict[int, tuple[int, int, int]] = {start: (start, 0, 0)}
-    queue, deferred = deque([start]), []
+    queue = deque([start])
+    deferred: list[int] = []
     while goal not in came:
         node = queue.popleft() if queue else deferred.pop()
         for other, leg, sign in links[node]:
@@ -80,7 +81,7 @@ def _cycles(ends: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
 
 
 def find_loops(system: System, misclosure: Array) -> list[Loop]:
-    """`misclosure` is observed − computed at any state; the unknown heights cancel around a loop."""
+    """`misclosure` is observed − computed at any state: unknown heights cancel around a loop."""
     legs, network, table = levelling_rows(system), system.network, system.table
     held = network.coordinates(network.fixed)[:, 2].tolist()
     ends = [(_FIXED if held[a] else a, _FIXED if held[b] else b) for _, a, b in legs]

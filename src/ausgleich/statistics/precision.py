@@ -92,7 +92,7 @@ class Precision:
             for start in range(0, count, step):
                 solved = self.cofactors.apply(functions[start : start + step].T.toarray())
                 matrix[:, start : start + step] = functions @ solved
-        return self.variance * (matrix + matrix.T) / 2
+        return np.asarray(self.variance * (matrix + matrix.T) / 2)
 
     def without_datum(self, functions: Array) -> Array:
         """Columns of derivatives, made blind to the motions that the datum removes."""
@@ -139,7 +139,7 @@ class Precision:
                 np.minimum(points[0], o) * count + np.maximum(points[0], o) for o in points[1:]
             ]
         first, second = np.divmod(distinct_sorted(np.concatenate(keys)), max(1, count))
-        adjusted = (self.columns >= 0).any(axis=1)
+        adjusted = self.columns.max(axis=1) >= 0
         wanted = (adjusted[first] | adjusted[second]) & (first != second)
         return first[wanted], second[wanted]
 

@@ -69,7 +69,7 @@ class Reliability:
 
     @cached_property
     def adjusted_variance(self) -> Array:
-        variance = np.maximum(self._design_products.diagonal(self._design), 0.0)
+        variance: Array = np.maximum(self._design_products.diagonal(self._design), 0.0)
         variance[self.noise.exact] = 0.0
         return variance
 
@@ -107,7 +107,7 @@ class Reliability:
         if self._simple:
             return np.asarray(self.redundancy * self._own_weight)
         left = self._own_weight - self._weighted_products.diagonal(self._weighted)
-        return np.maximum(left, 0.0) * bool(self.dof)
+        return np.asarray(np.maximum(left, 0.0) * bool(self.dof))
 
     @cached_property
     def checked(self) -> Array:
@@ -180,7 +180,7 @@ class Reliability:
         return statistic, dof
 
     def blunder_correlations(self, rows: Array, others: Array) -> Array:
-        """The correlations of the w statistics of `others` (rows) with those of `rows` (columns)."""
+        """How the w of `others` (down) correlate with those of `rows` (across)."""
         solved = self.cofactors.apply(self._weighted[rows].T.toarray())
         matrix = self._weights[others][:, rows].toarray() - self._weighted[others] @ solved
         return np.asarray(
@@ -243,7 +243,7 @@ class UnweightedReliability(Reliability):
             shared[link.rows] = link.data * true.measured[link.rows]
             fitted = self._design @ self._plain.apply(self._weighted.T @ shared)
             variance += shared * (shared - 2 * fitted)
-        return np.maximum(variance, 0.0)
+        return np.asarray(np.maximum(variance, 0.0))
 
     @cached_property
     def checked(self) -> Array:
@@ -255,9 +255,8 @@ class UnweightedReliability(Reliability):
 
     @cached_property
     def _pull(self) -> Array:
-        return np.nan_to_num(
-            self.information * _ratio(self._residuals, self.redundancy, self.checked)
-        )
+        blunder = _ratio(self._residuals, self.redundancy, self.checked)
+        return np.asarray(self.information * np.nan_to_num(blunder))
 
     @cached_property
     def bias_to_noise(self) -> Array:

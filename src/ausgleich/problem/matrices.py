@@ -1,0 +1,62 @@
+"""A linear system given as matrices, as a table of `Linear` rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..arrays import Array, texts
+from ..errors import Faults, InputError
+from ..models import Linear
+from .covariances import with_covariance
+from .table import Table, concatenate, make_table
+
+
+def linear_table(
+    matrix: Any,
+    observed: ArrayLike,
+    sigma: ArrayLike | None,
+    covariance: Any,
+    names: Sequence[str] | None,
+) -> tuple[Table, Array]:
+    """The rows, and the names of their unknowns."""
+    try:
+        matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+        design = sparse.csr_array(matrix, dtype=float)
+        count, width = design.shape
+        values = np.asarray(observed, dtype=float)
+        unstated = 1.0 if covariance is None else np.nan
+        sigmas = np.broadcast_to(np.asarray(unstated if sigma is None else sigma, float), count)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"V must be a matrix, and sigma one number or one for each row: {error}"
+        ) from None
+    values = values[:, 0] if values.shape[1:] == (1,) else values
+    labels = texts(map(str, [f"x{n + 1}" for n in range(width)] if names is None else names))
+    if values.shape != (count,) or len(labels) != width or not count or not width:
+        raise InputError(
+            f"V has shape {design.shape}, D {values.shape}, and there are {len(labels)} names; "
+            "give one value for each row and one name for each column"
+        )
+    # Rows are batched by their number of terms, so that one long row does not pad them all.
+    lengths, tables, order = np.diff(design.indptr), [], []
+    for length in np.unique(lengths):
+        rows = np.flatnonzero(lengths == length)
+        entries = design.indptr[rows, None] + np.arange(length)
+        fields: dict[str, Any] = {"terms": {labels[0]: 0.0}}
+        if length:
+            fields = {
+                "unknowns": labels[design.indices[entries]],
+                "coefficients": design.data[entries],
+            }
+        tables.append(make_table(Linear, fields, values[rows], sigmas[rows]))
+        order.append(rows)
+    table = concatenate(tables).reordered(np.concatenate(order))
+    if covariance is not None:
+        table = with_covariance(table, covariance)
+    faults = Faults()
+    table.check(faults)
+    faults.raise_any()
+    return table, labels
