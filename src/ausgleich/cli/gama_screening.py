@@ -1,6 +1,7 @@
 """Solving after leaving out the observations that `gama-local` would leave out."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import attrs
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .. import solving
 from ..adjustment import Adjustment
 from ..arrays import Array
-from ..errors import AmbiguityError, InputError, SolveError, listed
+from ..errors import AmbiguityError, InputError, SolveError, UndeterminedError, listed
 from ..estimation.system import System
 from ..formats.gama_details import GamaDetails
 from ..problem.network import Network
@@ -82,15 +83,19 @@ def _beyond_tolerance(
     return dict(zip(gross.tolist(), lengths[gross].tolist(), strict=True))
 
 
-def _rows_of(network: Network, points: Iterable[str]) -> Array:
-    chosen = np.zeros(len(network.ids), dtype=bool)
-    chosen[[network.index[name] for name in points]] = True
-    rows = [
-        term.rows[chosen[column]].ravel()
-        for term in network.terms
-        for column in term.points.values()
-    ]
+def _rows_of(network: Network, coordinates: Array) -> Array:
+    """The rows of the observations that involve any of these, a mask of shape (points, 3)."""
+    chosen = np.zeros(network.size, dtype=bool)
+    network.coordinates(chosen)[:] = coordinates
+    rows = [term.rows[chosen[term.all_slots()].any(axis=1)].ravel() for term in network.terms]
     return np.concatenate(rows)
+
+
+def _in_gama_terms(error: UndeterminedError) -> UndeterminedError:
+    """The same error with remedies that a `.gkf` file can take."""
+    lines = [line for line in str(error).split("\n") if "--skip-undetermined" not in line]
+    text = "\n".join(lines).replace("use `datum: free`", "mark datum points by upper case in `adj`")
+    return UndeterminedError(text, error.points, error.parameters)
 
 
 class _Screening:
@@ -126,9 +131,12 @@ class _Screening:
         while True:
             try:
                 solution = solving.solve(self.network, self.adjustment.datum, settings)
+            except UndeterminedError as error:
+                raise _in_gama_terms(error) from None
             except AmbiguityError as error:
-                rows = _rows_of(self.network, error.points)
-                if not 0 < len(np.unique(rows[self.table.active[rows]])) < self.table.active.sum():
+                named = np.isin(self.network.ids, error.points)
+                rows = _rows_of(self.network, named[:, None])
+                if not 0 < self.table.active[rows].sum() < self.table.active.sum():
                     raise
                 self.note(f"left out, with their observations: {listed(error.points, 50)}; {error}")
                 self.leave_out(rows, "it involves a point whose position is ambiguous")
@@ -138,29 +146,34 @@ class _Screening:
                     self.note(message)
                 return attrs.evolve(solution, notes=())
 
+    def _second_opinion(self, given: Array, computed: Array) -> dict[int, float]:
+        """A start computed through a blunder blames sound rows, so a robust fit judges instead."""
+        network, details = self.network, self.details
+        robust = self.solve(Settings(estimator="l1")).fit.state
+        gross = _beyond_tolerance(network, self.table, robust, details)
+        rest = self.table.excluding(_rows_of(network, computed), "")
+        if rest.active.any():
+            gross |= _beyond_tolerance(network, rest, _start_from(network, rest, given), details)
+        return dict(sorted(gross.items()))
+
     def drop_gross(self) -> Array:
-        """Apply `tol-abs`, and return the starting state that it was applied at."""
+        """Apply `tol-abs`, and return the starting state."""
         network, details = self.network, self.details
         given = _first_coordinates(network, details)
+        computed = np.isnan(given) & network.coordinates(network.touched(self.table.active))
         start = _start_from(network, self.table, given)
         gross = _beyond_tolerance(network, self.table, start, details)
-        if (
-            gross
-            and (np.isnan(given) & network.coordinates(network.touched(self.table.active))).any()
-        ):
-            # A start computed through the blunder would put the blame on sound observations.
-            try:
-                robust = network.coordinates(self.solve(Settings(estimator="l1")).fit.state)
-            except SolveError:
-                robust = network.coordinates(start)
-            start = _start_from(network, self.table, np.where(np.isnan(given), robust, given))
-            gross = _beyond_tolerance(network, self.table, start, details)
+        if gross and computed.any():
+            with suppress(SolveError):
+                gross = self._second_opinion(given, computed)
         for row, length in gross.items():
             self.note(
                 f"{self.table.describe(row)} is left out: its first misclosure of "
                 f"{length / MILLIMETRE:.1f} mm exceeds tol-abs, {details.tolerance:g} mm"
             )
         self.leave_out(list(gross), _GROSS)
+        if gross and computed.any():
+            return _start_from(network, self.table, given)
         return start
 
 

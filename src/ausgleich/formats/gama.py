@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .. import models
 from ..errors import InputError, Place, choice, listed, quoted
@@ -89,8 +90,7 @@ class _Reader:
         given, name = self.point(element, observed=True), point_id(element, "id")
         if (axes := "".join(given)) not in ("xy", "z", "xyz"):
             raise InputError("an observed point needs x and y, or z")
-        point = self.details.points[name]
-        point.observed = given | point.observed
+        self.details.points[name].observed |= given
         fields = {"point": name, "axes": axes}
         rows = self.rows.add(models.Coordinate, fields, [*given.values()], math.nan, element.line)
         self.needs.append((rows, axes, (name,)))
@@ -168,6 +168,10 @@ class _Reader:
                     self.covariance(element, parent, units)
             except InputError as error:
                 faults.add(error.message, Place(self.file, error.line or element.line))
+        if len(faults.found) > before and parent.all("cov-mat") and units:
+            # Or each row would be blamed for lacking the sigma that the matrix was to give it.
+            rows = range(self.rows.count - len(units), self.rows.count)
+            self.rows.correlate(rows, sparse.eye_array(len(rows)), parent.line)
 
     def leave_out_passive(self) -> None:
         roles = {

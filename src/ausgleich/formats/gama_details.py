@@ -10,7 +10,7 @@ class GamaPoint:
     line: int
     coordinates: dict[str, float] = attrs.Factory(dict)
     observed: dict[str, float] = attrs.Factory(dict)
-    """The first value that `<coordinates>` gives for each axis."""
+    """The last value that `<coordinates>` gives for each axis."""
     fixed: str = ""
     adjusted: str = ""
     """As written: upper case marks the coordinates of a free datum."""
