@@ -1,0 +1,7 @@
+"""The HTML report, the SVG map and the notebook view."""
+
+from .map import svg_map
+from .notebook import notebook_view
+from .page import html_report
+
+__all__ = ["html_report", "notebook_view", "svg_map"]

@@ -1,0 +1,138 @@
+"""The report as one HTML file that needs nothing else."""
+
+from collections.abc import Iterable, Iterator
+from importlib import resources
+
+from ..._version import __version__
+from ...results.result import Result
+from ..sections import summary_pairs
+from .contents import page_sections
+from .fit_charts import fit_charts
+from .map import maps
+from .markup import bullets, script_data, tag, text
+from .outcome import outcome, title_of
+from .provenance import provenance
+from .residual_charts import residual_charts
+from .tables import FIRST_ROWS, table
+
+_MOST_WARNINGS = 30
+_CHAPTERS = {
+    "flagged": "verdict",
+    "observations": "observations",
+    "loops": "observations",
+    "groups": "statistics",
+    "scale": "statistics",
+    "budget": "budgets",
+    "relative": "details",
+    "orientations": "details",
+}
+"""Where each table goes; the others are results."""
+
+_MAP_CONTROLS = """<div class="controls">
+<button type="button" id="zoom-in" aria-label="Zoom in">+</button>
+<button type="button" id="zoom-out" aria-label="Zoom out">−</button>
+<button type="button" id="zoom-reset">Whole network</button>
+<input type="search" id="find-point" placeholder="Find a point" aria-label="Find a point">
+<span class="note">Drag to pan. Click the map, then scroll to zoom. Click a point or a table row
+to select it.</span></div>"""
+_SELECTION = """<div id="selection" hidden><span role="status"></span>
+<button type="button" id="selection-back">Back to the table</button>
+<button type="button" id="selection-clear">Clear</button></div>"""
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _verdict(result: Result) -> str:
+    words, colour = outcome(result)
+    verdict = result.verdict
+    said = tag("h2", text(words)) + tag("p", text(verdict.headline))
+    figures = "".join(
+        tag("div", tag("dt", text(name)) + tag("dd", text(value)))
+        for name, value in summary_pairs(result)
+    )
+    warnings = tag("h3", "Warnings") + bullets(result.warnings, _MOST_WARNINGS)
+    return "".join(
+        [
+            tag(
+                "div",
+                said + bullets(verdict.findings, len(verdict.findings)),
+                class_="verdict",
+                style=f"--tone:{colour}",
+            ),
+            tag("div", warnings, class_="warnings") * bool(result.warnings),
+            tag("dl", figures, class_="figures"),
+            tag("p", text(result.summary.assumption), class_="note"),
+        ]
+    )
+
+
+def _maps(result: Result) -> Iterator[str]:
+    for number, own in enumerate(maps(result)):
+        if number:
+            yield tag("figure", own.svg())
+        else:
+            yield _MAP_CONTROLS + tag("figure", own.svg(id="map", tabindex=0))
+            yield script_data("map-data", own.data())
+
+
+def _charts(figures: Iterable[str]) -> str:
+    content = "".join(figures)
+    return content and tag("div", content, class_="charts")
+
+
+def _chapters(result: Result) -> dict[str, tuple[str, str]]:
+    """The heading and the content of each chapter that has any, by its anchor."""
+    tables = dict.fromkeys(["results", *_CHAPTERS.values()], "")
+    for section in page_sections(result):
+        tables[_CHAPTERS.get(section.key, "results")] += table(result, section)
+    statistics = _charts(residual_charts(result)) + tables["statistics"]
+    chapters = {
+        "verdict": ("Verdict", _verdict(result) + tables["verdict"]),
+        "network": ("Network", "".join(_maps(result))),
+        "results": ("Results", tables["results"] + _charts(fit_charts(result))),
+        "budgets": ("Uncertainty budgets", tables["budgets"]),
+        "statistics": ("Statistics", statistics),
+        "observations": ("Observations", tables["observations"]),
+        "details": ("Stations and neighbours", tables["details"]),
+        "record": ("Record of the run", provenance(result)),
+    }
+    return {anchor: chapter for anchor, chapter in chapters.items() if chapter[1]}
+
+
+def html_report(result: Result) -> str:
+    title, chapters = text(title_of(result)), _chapters(result)
+    links = "".join(tag("a", name, href=f"#{anchor}") for anchor, (name, _) in chapters.items())
+    body = "\n".join(
+        tag("section", tag("h2", name) * (anchor != "verdict") + content, id=anchor)
+        for anchor, (name, content) in chapters.items()
+    )
+    kind = "Network design report" if result._solution.planned else "Adjustment report"
+    # The class is set before the tables are read, so that folded rows are never laid out.
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="ausgleich {__version__}">
+<title>{title}</title>
+<style>
+{_asset("report.css")}</style>
+<script>document.documentElement.className = "scripted";</script>
+</head>
+<body data-first-rows="{FIRST_ROWS}">
+<header><p>{kind}</p><h1>{title}</h1></header>
+<nav>{links}</nav>
+<main>
+{body}
+</main>
+{_SELECTION}
+<script>
+"use strict";
+{_asset("map.js")}
+{_asset("tables.js")}
+{_asset("selection.js")}</script>
+</body>
+</html>
+"""

@@ -1,0 +1,108 @@
+"""Tables as HTML. Every row is in the markup, so the page reads and prints without its script."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...results.result import Result
+from ..sections import Section
+from .markup import counted, tag, text
+
+FIRST_ROWS = 50
+"""Rows beyond these stay folded on the screen until they are asked for."""
+_FEWEST_TO_FILTER = 4
+_LONG_CELL = 28
+
+_EXPLANATIONS = {
+    "points": "Sigmas and the semi-axes of the error ellipse are 1σ; the azimuth is that of the "
+    "major axis, clockwise from north.",
+    "observations": "Residual = adjusted − observed; r is the redundancy number, w the "
+    "standardised residual, and mdb the smallest blunder that the test would find.",
+}
+_EXPLANATION_NEEDS = {"points": "major", "observations": "w"}
+
+
+def _points_of_rows(result: Result, section: Section) -> list[list[int]]:
+    """The points that each row is about, which link it with the map."""
+    rows = np.array(section.indices, dtype=int)
+    if section.key in ("points", "horizon"):
+        points = rows[:, None]
+    elif section.key in ("observations", "flagged"):
+        columns: dict[str, Any] = result._rows("observations").columns
+        points = columns["points"].codes[rows]
+    elif section.key == "relative":
+        columns = result._rows("relative_ellipses").columns
+        points = np.column_stack([columns[end].codes[rows] for end in ("from", "to")])
+    elif section.key == "orientations":
+        points = np.array(result._precision.network.owners)[rows, None]
+    elif section.key == "loops":
+        index = result._precision.network.index
+        return [[index[name] for name in result.loops[row].points] for row in rows]
+    else:
+        return [[] for _ in section.rows]
+    return [[point for point in own if point >= 0] for own in points.tolist()]
+
+
+def _states(result: Result, section: Section) -> list[str]:
+    if section.key not in ("observations", "flagged"):
+        return [""] * len(section.rows)
+    columns: dict[str, Any] = result._rows("observations").columns
+    states = np.select([columns["excluded"], columns["suspect"]], ["excluded", "suspect"], "")
+    return list(states[list(section.indices)].tolist())
+
+
+def _share_bar(cell: str) -> str:
+    share = float(cell or 0)
+    kind = "bar negative" if share < 0 else "bar"
+    return tag("td", tag("span", "", class_=kind, style=f"width:{min(abs(share), 100):g}%"))
+
+
+def _rows(result: Result, section: Section) -> Iterator[str]:
+    widest = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
+    openings = [
+        "<td>" if numeric else '<td class="long">' if width > _LONG_CELL else '<td class="text">'
+        for numeric, width in zip(section.numeric, widest, strict=True)
+    ]
+    rows = zip(
+        section.rows, _points_of_rows(result, section), _states(result, section), strict=True
+    )
+    for number, (row, points, state) in enumerate(rows):
+        cells = "".join(f"{o}{text(cell)}</td>" for o, cell in zip(openings, row, strict=True))
+        yield tag(
+            "tr",
+            cells + (_share_bar(row[-1]) if section.key == "budget" else ""),
+            class_=f"{state}{' folded' * (number >= FIRST_ROWS)}".strip() or None,
+            data_points=" ".join(map(str, points)) or None,
+        )
+
+
+def _header(name: str, numeric: bool) -> str:
+    # The unit goes below the name, which keeps the columns narrow enough for A4.
+    title, bracket, unit = name.partition(" [")
+    content = text(title) + (" " + tag("small", text(f"[{unit}")) if bracket else "")
+    button = tag("button", content, type="button")
+    return tag("th", button, scope="col", class_=None if numeric else "text")
+
+
+def table(result: Result, section: Section) -> str:
+    headers = "".join(map(_header, section.headers, section.numeric))
+    headers += '<td class="bars"></td>' * (section.key == "budget")
+    body = tag("tbody", "\n".join(_rows(result, section)))
+    size = counted(section.total, "row")
+    notes = [tag("p", text(note), class_="note") for note in section.notes]
+    if len(section.rows) < section.total:
+        size = f"{len(section.rows):,} of {size}"
+        notes.append(tag("p", "The whole table is in --csv, --json and --text.", class_="note"))
+    if _EXPLANATION_NEEDS.get(section.key) in (name.split()[0] for name in section.headers):
+        notes.append(tag("p", text(_EXPLANATIONS[section.key]), class_="note"))
+    search = tag("input", type="search", placeholder="Filter", aria_label=f"Filter {section.title}")
+    filtered = len(section.rows) >= _FEWEST_TO_FILTER and section.key != "budget"
+    parts = [
+        tag("summary", tag("h3", text(section.title)) + " " + tag("span", size, class_="size")),
+        *notes,
+        tag("div", search, class_="controls") * filtered,
+        tag("div", tag("table", tag("thead", tag("tr", headers)) + body), class_="scroll"),
+    ]
+    kind = "listing" + " short" * (len(section.rows) <= 15) + " wide" * (len(section.headers) > 10)
+    return tag("details", "".join(parts), open="", class_=kind, data_key=section.key)
