@@ -1,6 +1,7 @@
 """Which tables the page holds, and how many rows of each."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 from typing import Any
 
 import attrs
@@ -41,7 +42,7 @@ def _flagged(result: Result, display: Display) -> Iterator[Section]:
         "of": [" → ".join(row["points"]) or row.get("label") or "" for row in rows],
         **numbers,
         "remark": [row["reason"] or ("left out" if row["excluded"] else "suspect") for row in rows],
-        "source": [str(result._table.place(index)) for index in chosen],
+        "source": [PurePath(str(result._table.place(index))).name for index in chosen],
     }
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     cut = f"Only {len(rows)} of {len(every)} rows are shown: the worst suspects come first."

@@ -27,8 +27,11 @@ def width_of(words: str) -> int:
     )  # fmt: skip
 
 
-def sides_by_room(spots: Array, lines: Array) -> Array:
-    """For each point the numbers of the `SIDES`, those that fewest lines cross first."""
+def sides_by_room(spots: Array, lines: Array, *, bars: bool) -> Array:
+    """For each point the numbers of the `SIDES`, those that fewest lines cross first.
+
+    With `bars`, the places straight above and below a point come last.
+    """
     ends = np.concatenate([lines[:, :2], lines[:, 1::-1]])
     along = spots[ends[:, 1]] - spots[ends[:, 0]]
     along /= np.maximum(np.hypot(*along.T), 1e-9)[:, None]
@@ -38,6 +41,7 @@ def sides_by_room(spots: Array, lines: Array) -> Array:
         towards = np.multiply(side, [1.3, 1.0])
         closeness = np.maximum(along @ towards / np.hypot(*towards) - 0.7, 0.0)
         crossed[:, number] = np.bincount(ends[:, 0], closeness, len(spots))
+        crossed[:, number] += 100 * (bars and not side[0])
     return np.argsort(crossed.round(2), axis=1, kind="stable")
 
 

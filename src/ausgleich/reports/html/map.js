@@ -166,7 +166,7 @@ class NetworkMap {
     const crowded = this.view.zoom < crowdedBelow;
     this.drawGrid();
     this.drawLines(crowded);
-    this.drawErrors(near, growth);
+    this.drawErrors(near, growth, crowded);
     this.drawPoints(near, crowded);
     this.drawSelection();
     this.drawLabels(near, growth);
@@ -218,7 +218,7 @@ class NetworkMap {
     }
   }
 
-  drawErrors(points, growth) {
+  drawErrors(points, growth, crowded) {
     const shapes = points.filter((point) => point.error[0]).map(({ x, y, error }) => {
       const [major, minor, azimuth] = [error[0] * growth, error[1] * growth, error[2]];
       return this.data.bars
@@ -229,6 +229,7 @@ class NetworkMap {
           transform: `translate(${pair(x, y)}) rotate(${azimuth})`,
         });
     });
+    this.layer("errors").setAttribute("stroke-opacity", crowded && !this.data.bars ? 0.35 : 1);
     this.layer("errors").replaceChildren(...shapes);
   }
 
@@ -302,7 +303,9 @@ class NetworkMap {
     if (!this.layer(name)) return;
     const [bar, words] = this.layer(name).children;
     const length = roundBelow(longest / (pixels * factor));
-    const [number, shown] = unit === "m" && length >= 1000 ? [length / 1000, "km"] : [length, unit];
+    const larger = this.data.largerUnits;
+    let [number, shown] = [length, unit];
+    while (larger[shown] && number >= 1000) [number, shown] = [number / 1000, larger[shown]];
     bar.setAttribute("d", `M0-5v5h${(length * pixels * factor).toFixed(1)}v-5`);
     words.setAttribute("x", length * pixels * factor + 7);
     words.textContent = `${Number(number.toPrecision(3))} ${shown}`;

@@ -20,6 +20,7 @@ from .view import WIDTH, round_below
 _LONGEST_ID = 24
 _MOST_HEIGHTS = 60
 _GRID_STEP, _GROUND_BAR, _ERROR_BAR = 240, 200, 90
+_LARGER_UNITS = {"mm": "m", "m": "km"}
 _NORTH_ARROW = (WIDTH - 52, 0, WIDTH, 68)
 
 
@@ -66,7 +67,7 @@ class Map:
 
     @cached_property
     def _sides(self) -> Array:
-        return labels.sides_by_room(self.view.spots, self.scene.lines)[self._order]
+        return labels.sides_by_room(self.view.spots, self.scene.lines, bars=self._bars)[self._order]
 
     @cached_property
     def _obstacles(self) -> list[labels.Box]:
@@ -161,7 +162,8 @@ class Map:
             f'transform="translate({x:.1f} {y:.1f}) rotate({math.degrees(azimuth):.1f})"/>'
             for x, y, major, minor, azimuth in rows
         )
-        return _layer("errors", shapes, **symbols.ERROR_STYLE)
+        opacity = 0.35 if self._crowded else None
+        return _layer("errors", shapes, stroke_opacity=opacity, **symbols.ERROR_STYLE)
 
     def _markers(self) -> Iterator[str]:
         for kind, marker in symbols.MARKERS.items():
@@ -177,7 +179,8 @@ class Map:
         other = tag("path", d="M0 16l-7 28l7-6z", stroke=INK, stroke_linejoin="round")
         letter = caption_text(0, 11, "N", "middle", font_weight="bold", font_size=14)
         place = f"translate({WIDTH - 26} 14)"
-        return tag("g", half + other + letter, transform=place, aria_label="north")
+        ground = tag("rect", x=-14, y=-5, width=28, height=55, rx=4, fill="#fff", opacity=0.9)
+        return tag("g", ground + half + other + letter, transform=place, aria_label="north")
 
     def _scale_bar(
         self, name: str, left: int, longest: int, unit: str, pixels: float, colour: str
@@ -185,9 +188,10 @@ class Map:
         """`pixels` is the length of one unit."""
         length = round_below(longest / pixels)
         bar = tag("path", d=f"M0-5v5h{length * pixels:.1f}v-5", fill="none", stroke=colour)
-        if unit == "m" and length >= 1000:
-            length, unit = length / 1000, "km"
-        words = caption_text(length * pixels + 7, 1, f"{length:g} {unit}", stroke="none")
+        end = length * pixels
+        while unit in _LARGER_UNITS and length >= 1000:
+            length, unit = length / 1000, _LARGER_UNITS[unit]
+        words = caption_text(end + 7, 1, f"{length:g} {unit}", stroke="none")
         return _layer(name, bar + words, transform=f"translate({left} 22)", stroke_width=1.5)
 
     def _scale_bars(self) -> Iterator[str]:
@@ -224,6 +228,8 @@ class Map:
             left += width
         notes, unlabelled = [*self.scene.notes], len(self._placed) < len(self._order)
         notes += ["Ids are left out where there is no room for them."] * unlabelled
+        if (self.scene.lines[:, 2] >= LEFT_OUT).any():
+            notes.append("A ring marks a suspect or left-out observation too short to see.")
         for line in textwrap.wrap(" ".join(notes), 150):
             top += 20
             parts.append(caption_text(14, top, line, fill=MUTED, font_size=11))
@@ -291,6 +297,7 @@ class Map:
             "mostErrorGrowth": view.LARGEST_ERROR / (scale * self.view.large_error) if scale else 1,
             "grid": {"axes": self._grid_axes, "step": _GRID_STEP},
             "groundBar": [_GROUND_BAR, unit[0], self.view.scale * unit[1]],
+            "largerUnits": _LARGER_UNITS,
             "errorBar": [_ERROR_BAR, small[0], scale * small[1]],
             "labels": {
                 "sides": labels.SIDES,

@@ -1,11 +1,14 @@
 """The word or two at the head of a report."""
 
+from pathlib import PurePath
+
 from ...results.result import Result
 from .markup import AMBER, BLUE, GREEN, RED
 
 
 def title_of(result: Result) -> str:
-    return result._adjustment.title or ("Plan" if result._solution.planned else "Adjustment")
+    files = result._adjustment._origin.files
+    return result._adjustment.title or (PurePath(files[0].path).name if files else "Adjustment")
 
 
 def outcome(result: Result) -> tuple[str, str]:

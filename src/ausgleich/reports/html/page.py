@@ -13,7 +13,7 @@ from .markup import bullets, script_data, tag, text
 from .outcome import outcome, title_of
 from .provenance import provenance
 from .residual_charts import residual_charts
-from .tables import FIRST_ROWS, table
+from .tables import table
 
 _MOST_WARNINGS = 30
 _CHAPTERS = {
@@ -121,7 +121,7 @@ def html_report(result: Result) -> str:
 {_asset("report.css")}</style>
 <script>document.documentElement.className = "scripted";</script>
 </head>
-<body data-first-rows="{FIRST_ROWS}">
+<body>
 <header><p>{kind}</p><h1>{title}</h1></header>
 <nav>{links}</nav>
 <main>

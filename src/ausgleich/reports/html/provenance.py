@@ -49,6 +49,6 @@ def provenance(result: Result) -> str:
             tag("h3", "Input files and their SHA-256 checksums"),
             _definitions(files, "record files")
             if files
-            else tag("p", "The problem was built in Python; no files were read.", class_="note"),
+            else tag("p", "No files were recorded for this problem.", class_="note"),
         ]
     )

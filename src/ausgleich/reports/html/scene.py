@@ -54,7 +54,7 @@ def _lines(result: Result) -> Array:
             continue
         usual = {"height_difference": LEVELLED, "vector": VECTOR}
         kinds = np.full(len(term.rows), usual.get(term.signature.model.geometry or "", SIGHT))
-        kinds[~network.table.active[term.rows].all(axis=1)] = LEFT_OUT
+        kinds[~result._table.active[term.rows].all(axis=1)] = LEFT_OUT
         kinds[suspect[term.rows].any(axis=1)] = SUSPECT
         for other in points[1:] or points:
             first, second = np.minimum(points[0], other), np.maximum(points[0], other)
@@ -74,7 +74,7 @@ def _kinds(result: Result) -> Array:
         kinds[network.coordinates(Datum.chosen(network, result._datum)).any(axis=1)] = DATUM
     for term in network.terms:
         if term.signature.model.geometry == "coordinate":
-            used = network.table.active[term.rows].any(axis=1)
+            used = result._table.active[term.rows].any(axis=1)
             kinds[next(iter(term.points.values()))[used]] = WEIGHTED
     kinds[fixed] = np.where(adjusted, PARTLY_FIXED, FIXED)[fixed]
     return kinds
@@ -143,7 +143,7 @@ def scenes(result: Result) -> Iterator[Scene]:
     shapes = _without_noise(np.column_stack(ellipses(local)))
     bars = _without_noise(np.sqrt(np.maximum(local[:, 2:, 2], 0.0)) * [1, 0, 0])
 
-    placed = np.isfinite(places).all(axis=1)
+    placed: Array = np.asarray(np.isfinite(places).all(axis=1))
     # Levelling files often give every point the same dummy position.
     if placed.any() and not np.ptp(places[placed], axis=0).any() and not shapes.any():
         placed[:] = placed.sum() == len(ids) == 1

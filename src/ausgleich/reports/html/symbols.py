@@ -48,7 +48,7 @@ STROKES = {
 RING = disc(10)
 """Marks a suspect observation that has no line, or one too short to see."""
 SHORT_LINE = 14
-DOT = disc(1.1)
+DOT = disc(0.5)
 """Stands in for the marks of ordinary points where they would touch."""
 CROWDED = 14
 ERROR_STYLE = {"fill": BLUE, "fill_opacity": 0.13, "stroke": BLUE, "stroke_width": 1.1}

@@ -1,26 +1,29 @@
 // Sorting, filtering and unfolding the rows that the page already holds.
 
+// Some columns give the unit in each cell, and mix small units with large ones.
+const PARTS_OF_UNIT = { mm: 1000, mgon: 1000, mrad: 1000, arcsec: 3600 };
+
 /** The value of a cell, which may be in degrees, minutes and seconds; NaN if it is empty. */
 function numberIn(cell) {
   const angle = /^(-?)(\d+)°(\d+)'([\d.]+)"/.exec(cell);
-  if (!angle) return parseFloat(cell);
+  if (!angle) return parseFloat(cell) / (PARTS_OF_UNIT[cell.split(" ")[1]] ?? 1);
   return (angle[1] ? -1 : 1) * (Number(angle[2]) + angle[3] / 60 + angle[4] / 3600);
 }
 
 const pointsOf = (row) => row.dataset.points?.split(" ").map(Number) ?? [];
 
 class Listing {
-  static firstRows = Number(document.body.dataset.firstRows);
   static collator = new Intl.Collator("en", { numeric: true });
 
   constructor(element) {
     this.key = element.dataset.key;
+    this.firstRows = Number(element.dataset.firstRows);
     this.body = element.querySelector("tbody");
     this.headers = [...element.querySelectorAll("th")];
     this.rows = [...this.body.rows];
     this.ordered = this.rows;
     this.linked = this.rows.some((row) => row.dataset.points);
-    this.limit = Listing.firstRows;
+    this.limit = this.firstRows;
     this.words = [];
     this.point = null;
     this.texts = new Map();
@@ -29,7 +32,7 @@ class Listing {
       header.addEventListener("click", () => this.sortBy(column)));
     element.querySelector("input")?.addEventListener("input", (event) => {
       this.words = event.target.value.toLowerCase().split(/\s+/).filter(Boolean);
-      this.limit = Listing.firstRows;
+      this.limit = this.firstRows;
       this.refresh();
     });
     this.report(this.rows.length);

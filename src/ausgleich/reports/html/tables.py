@@ -9,7 +9,7 @@ from ...results.result import Result
 from ..sections import Section
 from .markup import counted, tag, text
 
-FIRST_ROWS = 50
+_FIRST_ROWS, _FIRST_FLAGGED = 50, 10
 """Rows beyond these stay folded on the screen until they are asked for."""
 _FEWEST_TO_FILTER = 4
 _LONG_CELL = 28
@@ -32,8 +32,8 @@ def _points_of_rows(result: Result, section: Section) -> list[list[int]]:
         columns: dict[str, Any] = result._rows("observations").columns
         points = columns["points"].codes[rows]
     elif section.key == "relative":
-        columns = result._rows("relative_ellipses").columns
-        points = np.column_stack([columns[end].codes[rows] for end in ("from", "to")])
+        pairs: dict[str, Any] = result._rows("relative_ellipses").columns
+        points = np.column_stack([pairs[end].codes[rows] for end in ("from", "to")])
     elif section.key == "orientations":
         points = np.array(result._precision.network.owners)[rows, None]
     elif section.key == "loops":
@@ -58,6 +58,10 @@ def _share_bar(cell: str) -> str:
     return tag("td", tag("span", "", class_=kind, style=f"width:{min(abs(share), 100):g}%"))
 
 
+def _first_rows(section: Section) -> int:
+    return _FIRST_FLAGGED if section.key == "flagged" else _FIRST_ROWS
+
+
 def _rows(result: Result, section: Section) -> Iterator[str]:
     widest = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
     openings = [
@@ -72,7 +76,7 @@ def _rows(result: Result, section: Section) -> Iterator[str]:
         yield tag(
             "tr",
             cells + (_share_bar(row[-1]) if section.key == "budget" else ""),
-            class_=f"{state}{' folded' * (number >= FIRST_ROWS)}".strip() or None,
+            class_=f"{state}{' folded' * (number >= _first_rows(section))}".strip() or None,
             data_points=" ".join(map(str, points)) or None,
         )
 
@@ -94,7 +98,7 @@ def table(result: Result, section: Section) -> str:
     if len(section.rows) < section.total:
         size = f"{len(section.rows):,} of {size}"
         notes.append(tag("p", "The whole table is in --csv, --json and --text.", class_="note"))
-    if _EXPLANATION_NEEDS.get(section.key) in (name.split()[0] for name in section.headers):
+    if _EXPLANATION_NEEDS.get(section.key) in [name.split()[0] for name in section.headers]:
         notes.append(tag("p", text(_EXPLANATIONS[section.key]), class_="note"))
     search = tag("input", type="search", placeholder="Filter", aria_label=f"Filter {section.title}")
     filtered = len(section.rows) >= _FEWEST_TO_FILTER and section.key != "budget"
@@ -105,4 +109,5 @@ def table(result: Result, section: Section) -> str:
         tag("div", tag("table", tag("thead", tag("tr", headers)) + body), class_="scroll"),
     ]
     kind = "listing" + " short" * (len(section.rows) <= 15) + " wide" * (len(section.headers) > 10)
-    return tag("details", "".join(parts), open="", class_=kind, data_key=section.key)
+    data = {"data_key": section.key, "data_first_rows": _first_rows(section)}
+    return tag("details", "".join(parts), open="", class_=kind, **data)
