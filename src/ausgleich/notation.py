@@ -29,6 +29,11 @@ _SEXAGESIMAL = re.compile(
     re.VERBOSE,
 )
 _LONGEST = 200
+LARGEST = 1e100
+"""No number in a file is larger, so that squares and products of them stay finite."""
+NO_ANGLE_UNIT = (
+    "an angle appears but its unit is not set; add `units: {angle: gon}` (or deg, dms, rad)"
+)
 
 
 def clean_id(text: str) -> str:
@@ -40,7 +45,7 @@ def clean_id(text: str) -> str:
 
 def _typed(text: str) -> str:
     if len(text := text.translate(_TYPOGRAPHY).strip()) > _LONGEST:
-        raise InputError(f"{quoted(text)} is too long for a number")
+        raise InputError(f"{quoted(text)} is too long for a number; check the delimiters")
     return text
 
 
@@ -51,6 +56,8 @@ def _split(text: str) -> tuple[float, str]:
         if "," in text:
             remedy = "write a decimal point and no thousands separator"
         raise InputError(f"{quoted(text)} is not a finite number; {remedy}")
+    if abs(float(match[1])) > LARGEST:
+        raise InputError(f"{quoted(text)} is too large; give a number below {LARGEST:g}")
     return float(match[1]), (match[2] or "").strip()
 
 
@@ -82,6 +89,8 @@ def _suffix(suffix: str, quantity: str | None, text: str) -> tuple[str, float]:
             f"{quoted(text)} has a unit of {SUFFIXES[suffix][0]}, but this is "
             f"{'an' if quantity == ANGLE else 'a'} {quantity}; correct the unit"
         )
+    if not fitting:
+        raise InputError(f"{quoted(text)} is not a plain number; leave out {quoted(suffix)}")
     raise InputError(f"{quoted(text)}: {unknown('unit', suffix, fitting)}")
 
 
@@ -93,18 +102,24 @@ def quantity_written(text: str) -> str | None:
     return _suffix(suffix, None, text)[0] if suffix else None
 
 
-def parse_value(text: str, quantity: str, units: Units) -> tuple[float, float]:
-    """A value in metres or radians, and the size of the unit it was written in."""
+def parse_value(text: str, quantity: str, units: Units, unit: str = "") -> tuple[float, float]:
+    """A value in metres or radians, and the size of the unit it was written in.
+
+    `unit` is that of a bare number, where a table's header overrides `units`.
+    """
     if quantity == ANGLE and (angle := parse_sexagesimal(text)) is not None:
-        if units.angle in ("gon", "rad") and not re.search("[°º˚d]", text):
+        expected = unit or units.angle
+        if expected not in (None, "deg", "dms", "°") and not re.search("[°º˚d]", text):
             raise InputError(
                 f"{quoted(text)} looks like degrees, minutes and seconds, but the angle unit is "
-                f"{units.angle}; set `units: {{angle: dms}}` or write 57°32'28.4\""
+                f"{expected}; set `units: {{angle: dms}}` or write 57°32'28.4\""
             )
         return angle, DEGREE
     number, suffix = _split(_typed(text))
-    if suffix:
-        factor = _suffix(suffix, quantity, text)[1]
+    if suffix or unit:
+        factor = _suffix(suffix or unit, quantity, f"{text} {'' if suffix else unit}".strip())[1]
+    elif quantity == ANGLE and units.angle is None:
+        raise InputError(NO_ANGLE_UNIT)
     else:
         factor = units.factor(quantity)
         if quantity == ANGLE and units.angle == "dms" and number != round(number):
@@ -112,8 +127,6 @@ def parse_value(text: str, quantity: str, units: Units) -> tuple[float, float]:
                 f"angle {quoted(text)} could be decimal degrees or packed ddd.mmss; write "
                 "degrees, minutes and seconds (57 32 28.4), or add the unit (57.5412 deg)"
             )
-    if not math.isfinite(number * factor):
-        raise InputError(f"{quoted(text)} is too large")
     return number * factor, factor
 
 
@@ -134,6 +147,10 @@ class Sigma:
     parts: tuple[SigmaPart, ...]
     quantity: str | None
 
+    def has(self, *terms: str) -> bool:
+        """Whether any part has one of these terms, which are the fields of `SigmaPart`."""
+        return any(getattr(part, term) for part in self.parts for term in terms)
+
     def evaluate(self, size: Array, length: Array, unit: Array | float) -> Array:
         """`size` is the observed length, and `length` the row's own (NaN where it has none)."""
         total = np.zeros(len(size))
@@ -152,8 +169,11 @@ class Sigma:
 _PER_ROOT = re.compile(r"\s*/\s*(?:sqrt\s*\(\s*km\s*\)|√\s*\(?km\)?)$")
 
 
-def parse_sigma(written: str | Sequence[str], quantity: str | None = None) -> Sigma:
-    """Read `3 mm`, `2 mm + 2 ppm`, `1 mm/sqrt(km)`, or a list of independent parts."""
+def parse_sigma(written: str | Sequence[str], quantity: str | None = None, unit: str = "") -> Sigma:
+    """Read `3 mm`, `2 mm + 2 ppm`, `1 mm/sqrt(km)`, or a list of independent parts.
+
+    `unit` is that of a bare number, where a table's header gives one.
+    """
     if isinstance(written, str) and written.strip()[:1] + written.strip()[-1:] == "[]":
         written = written.strip()[1:-1].split(",")
     parts = []
@@ -162,13 +182,16 @@ def parse_sigma(written: str | Sequence[str], quantity: str | None = None) -> Si
         for term in re.split(r"(?<=.)(?<![0-9.][eE])\+", _typed(text)):
             stem, rooted = _PER_ROOT.subn("", term.strip())
             number, suffix = _split(stem)
+            suffix = suffix or unit
+            if rooted and not suffix:
+                raise InputError(f"sigma {quoted(text)} needs a unit, as in 1 mm/sqrt(km)")
             if number < 0:
                 raise InputError(f"sigma {quoted(text)} is negative; give a positive one")
             if suffix in ("ppm", "mm/km", "%") and not rooted:
                 if quantity == ANGLE:
                     raise InputError(f"sigma {quoted(text)}: an angle cannot have {suffix}")
                 sums["proportional"] += number * (1e-2 if suffix == "%" else 1e-6)
-            elif suffix or rooted:
+            elif suffix:
                 quantity, factor = _suffix(suffix, quantity, text)
                 sums["per_root" if rooted else "constant"] += number * factor
             else:

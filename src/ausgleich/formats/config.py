@@ -6,16 +6,18 @@ from typing import Any
 
 import attrs
 
-from ..errors import InputError, located
+from ..calculus.expressions import parse
+from ..errors import InputError, listed, quoted
 from ..estimation.datum import normalised
-from ..frames import Ellipsoid, Frame, Plane, crs
-from ..notation import parse_value
+from ..frames import Plane
 from ..problem.settings import SCALE_ESTIMATORS, ScaleRequest, Settings
 from ..problem.table import concatenate
-from ..units import LENGTH, Units
-from .config_observations import ObservationReader, add_extra_sigmas
-from .config_parameters import read_parameters, read_readings, stated_quantity
-from .config_points import check_system, read_geoid, read_points
+from ..units import Units
+from .config_frame import TOP_FRAME_KEYS, describe, read_frame
+from .config_groups import with_extra_sigmas
+from .config_observations import ObservationReader
+from .config_parameters import declare_parameters, read_parameters, read_readings
+from .config_points import read_points
 from .session import Content, Session
 from .sources import relative_path
 from .yaml_tree import Node
@@ -42,27 +44,10 @@ SCALE_KEYS: dict[str, Callable[[Node], Any]] = {
     "samples": Node.whole,
     "seed": Node.whole,
 }
-FRAME_KEYS = (
-    "ellipsoid",
-    "curvature",
-    "refraction",
-    "earth_radius",
-    "grid_scale",
-    "mean_height",
-    "crs",
-)
 TOP_KEYS = (
-    *("version", "title", "units", "axes", "angles", "frame", "crs", "geoid", "datum", "include"),
-    *(
-        "points",
-        "parameters",
-        "readings",
-        "observations",
-        "extra_sigma",
-        "derived",
-        "scale",
-        *SETTINGS,
-    ),
+    *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "datum", "include"),
+    *("points", "parameters", "readings", "observations", "extra_sigma", "derived"),
+    *("scale", *SETTINGS),
 )
 
 Includer = Callable[[Session, Path, Content], Content]
@@ -85,68 +70,63 @@ def _settings(session: Session, entries: Mapping[str, Node]) -> Settings:
     return attrs.evolve(settings, scale=requests)
 
 
-def _frame(
-    session: Session, entries: Mapping[str, Node], units: Units, outer: Frame | None
-) -> Frame | None:
-    """None if the config leaves the frame to the files that it includes."""
-    own = (
-        entries["frame"].mapping(FRAME_KEYS)
-        if "frame" in entries and entries["frame"].value != "plane"
-        else {}
-    )
-    own |= {key: entries[key] for key in ("axes", "angles", "crs", "geoid") if key in entries}
-    if not own:
-        return outer
-    readers: dict[str, Callable[[Node], Any]] = {
-        "curvature": Node.flag,
-        "refraction": Node.number,
-        "grid_scale": lambda node: "crs" if node.value == "crs" else node.number(),
-        "geoid": lambda node: read_geoid(session, node),
-        **dict.fromkeys(
-            ("earth_radius", "mean_height"), lambda node: parse_value(node.text(), LENGTH, units)[0]
-        ),
-    }
-    if "ellipsoid" in own:
-        with located(own["ellipsoid"].place):
-            named = Ellipsoid(own.pop("ellipsoid").text())
-        frame: Any = attrs.evolve(outer, name=named.name) if isinstance(outer, Ellipsoid) else named
-    else:
-        frame = outer or Plane()
-    for key, node in sorted(own.items(), key=lambda pair: pair[0] != "crs"):
-        with located(node.place):
-            if key not in attrs.fields_dict(type(frame)):
-                wanted = (
-                    "the plane" if isinstance(frame, Ellipsoid) else "`frame: {ellipsoid: GRS80}`"
-                )
-                node.fail(f"applies only to {wanted}; drop it, or change the frame")
-            frame = attrs.evolve(frame, **{key: readers.get(key, Node.text)(node)})
-            if key == "crs" and isinstance(frame, Ellipsoid):
-                check_system(node.text(), frame)
-            elif key == "crs" and not crs.is_projected(node.text()):
-                node.fail("must be a projected system in the plane, such as EPSG:25832")
-    if (
-        isinstance(frame, Plane)
-        and frame.refraction
-        and "curvature" not in own
-        and not frame.curvature
-    ):
-        own["refraction"].fail("goes with the Earth's curvature; add `curvature: true`")
-    return frame  # type: ignore[no-any-return]
+def _entries(session: Session, root: Node) -> dict[str, Node]:
+    if not isinstance(root.value, dict):
+        raise InputError(
+            "this is no config, Gama, DynaML or SINEX file; a config has keys such as `points` and "
+            "`observations` (see `ausgleich example`), and names its CSV tables",
+            root.place,
+        )
+    if "version" in root.value and (version := root.value["version"]).text() != str(VERSION):
+        version.fail(
+            f"is {quoted(version.text())}, but this release reads version {VERSION}; a later one "
+            "needs a newer ausgleich"
+        )
+    return root.mapping(TOP_KEYS, session.faults)
 
 
-def _describe(frame: Frame) -> str:
-    return f"{f'axes {frame.axes}' if isinstance(frame, Plane) else 'the ellipsoid'} with {frame.angles} angles"
+def _basis(session: Session, entries: Mapping[str, Node], outer: Content) -> Content:
+    """The units and the frame, without which everything else would be misread."""
+    faults, before = session.faults, len(session.faults.found)
+    units, frame = outer.units or Units(), None
+    if "units" in entries:
+        with faults.caught(entries["units"].place):
+            given = entries["units"].mapping(attrs.fields_dict(Units))
+            units = Units(**{key: node.text() for key, node in given.items()})
+    elif units.length != Units().length:
+        file = next(iter(entries.values())).file if entries else None
+        session.warn(
+            f"{file} sets no `units`, so it is read in the including config's {units.length}"
+        )
+    with faults.caught():
+        frame = read_frame(session, entries, units, outer.frame)
+    if len(faults.found) > before:
+        faults.raise_any()
+    return Content(frame=frame, units=units)
+
+
+def _datum(node: Node) -> str | tuple[str, ...]:
+    if isinstance(node.value, str):
+        return normalised(node.text())
+    free = node.mapping(["free"]).values()
+    return normalised([item.text() for entry in free for item in entry.items()])
 
 
 def _include(session: Session, node: Node, content: Content, read_file: Includer) -> None:
     inner = read_file(session, relative_path(node), content)
-    if content.frame and inner.frame and _describe(content.frame) != _describe(inner.frame):
+    if content.frame and inner.frame and describe(content.frame) != describe(inner.frame):
         raise InputError(
-            f"{node.text()} uses {_describe(inner.frame)}, but the rest uses "
-            f"{_describe(content.frame)}; make them agree"
+            f"{node.text()} uses {describe(inner.frame)}, but the rest uses "
+            f"{describe(content.frame)}; make them agree"
         )
-    if content.frame and inner.frame and content.frame != inner.frame:
-        session.warn(f"the frame settings of {node.text()} are not taken over", node.place)
+    left = {
+        "frame settings": content.frame and inner.frame not in (None, content.frame),
+        "derived values": inner.derived,
+        "settings": inner.settings not in (Settings(), content.settings),
+    }
+    if any(left.values()):
+        what = listed([name for name, found in left.items() if found])
+        session.warn(f"not taken over from {node.text()}: its {what}", node.place)
     content.frame = content.frame or inner.frame
     content.points += inner.points
     content.parameters += inner.parameters
@@ -154,102 +134,65 @@ def _include(session: Session, node: Node, content: Content, read_file: Includer
     if inner.datum not in (None, "fixed") and content.datum_place is None:
         both = (content.datum, inner.datum)
         content.datum = "free" if "free" in both else (*(content.datum or ()), *(inner.datum or ()))
-    if content.units and content.units.angle is None and inner.units:
+    if inner.units:
         content.report_angle = content.report_angle or inner.report_angle or inner.units.angle
 
 
-def _datum(node: Node) -> str | tuple[str, ...]:
-    if isinstance(node.value, str):
-        return normalised(node.text())
-    return normalised(
-        [item.text() for entry in node.mapping(["free"]).values() for item in entry.items()]
-    )
+def _read_own_rows(session: Session, entries: Mapping[str, Node], content: Content) -> None:
+    faults, units = session.faults, content.units or Units()
+    if entries.keys() & {"points", "observations"}:
+        content.frame = content.frame or Plane()
+    if "points" in entries:
+        content.points += read_points(session, entries["points"], content.frame or Plane(), units)
+    readings = []
+    for node in entries["readings"].items() if "readings" in entries else ():
+        with faults.caught(node.place):
+            parameters, tables = read_readings(session, node, units)
+            content.parameters += parameters
+            readings += tables
+    if "observations" in entries:
+        with faults.caught(entries["observations"].place):
+            content.tables.append(ObservationReader(session, units).read(entries["observations"]))
+    content.tables += readings
+    # After a fault, the rows that `extra_sigma` names may be among those that were not read.
+    if "extra_sigma" in entries and not faults.found:
+        with faults.caught():
+            table = concatenate(content.tables)
+            content.tables = [with_extra_sigmas(session, entries["extra_sigma"], table, units)]
+
+
+def _read_derived(session: Session, node: Node, content: Content) -> None:
+    with session.faults.caught():
+        for name, entry in node.mapping().items():
+            with session.faults.caught(entry.place):
+                content.derived[name] = parse(entry.text()).text
+                content.derived_places[name] = entry.place
 
 
 def read_config(session: Session, root: Node, outer: Content, read_file: Includer) -> Content:
     """`outer` is the including config, whose units and frame hold unless this one sets its own."""
-    faults = session.faults
-    if not isinstance(root.value, dict):
-        raise InputError(
-            "this is no config, Gama, DynaML or SINEX file; a config has keys such as `points` and "
-            "`observations` (see `ausgleich example`), and names its CSV tables",
-            root.place,
-        )
-    if "version" in root.value and root.value["version"].value != str(VERSION):
-        root.value["version"].fail(
-            f"must be {VERSION} for this release; a later one needs a newer ausgleich"
-        )
-    entries = root.mapping(TOP_KEYS, faults)
-    content = Content(units=outer.units or Units(), settings=_settings(session, entries))
-    before = len(faults.found)
-    if "units" in entries:
-        with faults.caught(entries["units"].place):
-            given = {
-                key: node.text()
-                for key, node in entries["units"].mapping(("angle", "length")).items()
-            }
-            content.units = Units(**given)
-    units = content.units or Units()
-    with faults.caught():
-        content.frame = _frame(session, entries, units, outer.frame)
-    if len(faults.found) > before:
-        # Everything else would be misread.
-        faults.raise_any()
+    faults, entries = session.faults, _entries(session, root)
+    settings = _settings(session, entries)
+    content = _basis(session, entries, outer)
+    content.settings, own_frame = settings, content.frame
     with faults.caught():
         content.title = entries["title"].text() if "title" in entries else ""
     if "datum" in entries:
         content.datum_place = entries["datum"].place
         with faults.caught(content.datum_place):
             content.datum = _datum(entries["datum"])
+    declared = declare_parameters(session, entries["parameters"]) if "parameters" in entries else {}
     for node in entries["include"].items() if "include" in entries else ():
         with faults.caught(node.place):
             _include(session, node, content, read_file)
-    if entries.keys() & {"points", "observations"}:
-        if (
-            content.frame
-            and not entries.keys() & {"axes", "frame", "angles"}
-            and content.frame != (outer.frame or Plane())
-        ):
-            session.warn(
-                f"this config's own rows are read in the included files' frame: {_describe(content.frame)}",
-                root.place,
-            )
-        content.frame = content.frame or Plane()
-    if "points" in entries:
-        content.points += read_points(session, entries["points"], content.frame or Plane(), units)
-    _read_measurements(session, entries, content, units)
-    with faults.caught():
-        for name, node in (entries["derived"].mapping() if "derived" in entries else {}).items():
-            content.derived[name], content.derived_places[name] = node.text(), node.place
+    adopted = content.frame if own_frame is None and content.frame != Plane() else None
+    if adopted and entries.keys() & {"points", "observations"}:
+        session.warn(
+            f"this config's own rows are read in the included files' frame: {describe(adopted)}",
+            root.place,
+        )
+    _read_own_rows(session, entries, content)
+    content.parameters += read_parameters(session, declared, content.units or Units())
+    if "derived" in entries:
+        _read_derived(session, entries["derived"], content)
     return content
-
-
-def _read_measurements(
-    session: Session, entries: Mapping[str, Node], content: Content, units: Units
-) -> None:
-    faults, nodes = session.faults, {}
-    quantities = {given.name: given.quantity for given in content.parameters}
-    with faults.caught():
-        nodes = entries["parameters"].mapping() if "parameters" in entries else {}
-    for name, node in nodes.items():
-        with faults.caught(node.place):
-            quantities[name] = stated_quantity(node)
-    readings = []
-    for node in entries["readings"].items() if "readings" in entries else ():
-        with faults.caught(node.place):
-            parameters, table = read_readings(session, node, units)
-            quantities |= {given.name: given.quantity for given in parameters}
-            content.parameters += parameters
-            readings.append(table)
-    if "observations" in entries:
-        with faults.caught(entries["observations"].place):
-            content.tables.append(
-                ObservationReader(session, units, quantities).read(entries["observations"])
-            )
-    content.tables += readings
-    content.parameters += read_parameters(session, nodes, quantities, units)
-    if "extra_sigma" in entries:
-        with faults.caught():
-            content.tables = [
-                add_extra_sigmas(entries["extra_sigma"], concatenate(content.tables), units)
-            ]

@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from itertools import repeat
 
 import numpy as np
 
@@ -11,12 +10,17 @@ from ..arrays import Array
 from ..errors import InputError, Place, listed, quoted
 from ..notation import clean_id
 from ..units import SUFFIXES
+from .cells import Cells, filled, split_evenly
 from .session import Session
 from .sheet import Sheet
 
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _HEADER_WITHIN = 100
+_TOO_MANY = {
+    ",": "a decimal comma needs semicolons between the cells, or quotes",
+    _SPACES: "quote a cell that has spaces in it",
+}
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|\S+')
 
@@ -74,7 +78,7 @@ def _by_alignment(header: str, line: str) -> list[str] | None:
 def _records(
     lines: list[str], first: int, delimiter: str, file: str
 ) -> Iterator[tuple[int, list[str]]]:
-    lines = ["" if re.match(r"\s*#(\s|#|$)", line) else line for line in lines]
+    lines = ["" if re.match(r"\s*(#(\s|#|$)|```)", line) else line for line in lines]
     if delimiter == _SPACES:
         yield from enumerate((_split(line, delimiter) for line in lines), first)
         return
@@ -94,84 +98,118 @@ def _records(
 
 
 def _uneven_body(
-    session: Session, lines: list[str], first: int, header: str, delimiter: str, file: str
-) -> tuple[list[list[str]], Array]:
+    session: Session, body: str, header: str, delimiter: str, place: Place
+) -> tuple[list[Cells], Array]:
+    lines, first, file = body.split("\n"), (place.line or 0) + 1, str(place.file)
     titles = [clean_id(cell) for cell in _split(header, delimiter)]
     width, rows, numbers, short = len(titles), [], [], []
     for number, record in _records(lines, first, delimiter, file):
-        cells = [clean_id(cell) for cell in record]
+        cells, line = [clean_id(cell) for cell in record], lines[number - first]
         if not any(cells) or cells == titles:
             continue
         if any(cells[width:]):
-            cause = {
-                ",": "a decimal comma needs semicolons between the cells, or quotes",
-                _SPACES: "quote a cell that has spaces in it",
-            }.get(delimiter, "check the row")
-            session.faults.add(
-                f"{len(cells)} cells under {width} headers in {quoted(lines[number - first])}; {cause}",
-                Place(file, number),
-            )
+            cause = _TOO_MANY.get(delimiter, "check the row")
+            problem = f"{len(cells)} cells under {width} headers in {quoted(line)}; {cause}"
+            session.faults.add(problem, Place(file, number))
             continue
         if len(cells) < width:
-            aligned = _by_alignment(header, lines[number - first]) if delimiter == _SPACES else None
-            short += [] if aligned else [number]
+            aligned = _by_alignment(header, line) if delimiter == _SPACES else None
+            short += [] if aligned or not any(titles[len(cells) :]) else [number]
             cells = aligned or cells + [""] * (width - len(cells))
-        rows.append(cells[:width])
+        rows.append(cells)
         numbers.append(number)
-    if short:
-        session.warn(
-            f"{len(short)} row(s) have fewer cells than the header; the last ones count as empty",
-            Place(file, short[0]),
-        )
+    hashed = [number for number, row in zip(numbers, rows, strict=True) if row[0][:1] == "#"]
+    for found, problem in (
+        (short, "have fewer cells than the header; the last ones count as empty"),
+        (hashed, "start with # and are read as data; a comment needs a space after the #"),
+    ):
+        if found:
+            session.warn(f"{len(found)} row(s) {problem}", Place(file, found[0]))
     return [[row[column] for row in rows] for column in range(width)], np.array(numbers, dtype=int)
 
 
-def _even_body(lines: list[str], width: int, delimiter: str) -> list[list[str]] | None:
-    """The fast way, for a table with no quotes, gaps or padding."""
-    if delimiter == _SPACES or set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
+def _even_body(body: str, header: str, delimiter: str) -> list[Cells] | None:
+    """The fast way, for a table with no quotes, comments, gaps or padding."""
+    marks = '"# \t'.replace(delimiter, "")
+    if delimiter == _SPACES or not body.isascii() or any(mark in body for mark in marks):
         return None
-    body = delimiter.join(lines)
-    if not body.isascii() or any(mark in body for mark in '"# \t'.replace(delimiter, "")):
+    titles = _split(header, delimiter)
+    if f"\n{clean_id(titles[0])}{delimiter}" in f"\n{body}":
         return None
-    cells = body.split(delimiter)
-    columns = [cells[column::width] for column in range(width)]
-    return None if "" in columns[0] else columns
+    columns = split_evenly(body, len(titles), delimiter)
+    return columns if columns and filled(columns[0]).all() else None
 
 
-def read_sheet(session: Session, text: str, file: str, name: Namer, known: list[str]) -> Sheet:
-    """`known` are the keys by which the header is recognised."""
-    lines = text.rstrip("\n").split("\n")
-    number, delimiter = _find_header(lines, name, known, file)
-    header, body = lines[number], lines[number + 1 :]
-    header = " " + header[1:] if header.startswith("#") and header[1:2] != delimiter else header
-    titles, place = _split(header, delimiter), Place(file, number + 1)
-    columns = None if header in body else _even_body(body, len(titles), delimiter)
-    numbers = np.arange(len(body)) + number + 2
-    if columns is None:
-        columns, numbers = _uneven_body(session, body, number + 2, header, delimiter, file)
-    sheet = Sheet({}, numbers, file, decimal=None, prefers_comma=delimiter == ";", is_inline=False)
-    ignored, taken = [], {}
-    for title, cells in zip(titles, columns, strict=True):
+def _choose_columns(
+    session: Session, titles: list[str], columns: list[Cells], name: Namer, place: Place
+) -> dict[str, tuple[int, str | None]]:
+    """The position and the unit of each key's column."""
+    offers: dict[str, list[tuple[int, str | None]]] = {}
+    for position, title in enumerate(titles):
         key, unit = _named(title, name)
-        if key is None:
-            if any(cells) and not clean_id(title) and delimiter == "," and title is titles[-1]:
-                raise InputError(
-                    "cells stand beyond the last header; a decimal comma needs semicolons between "
-                    "the cells, or else name that column",
-                    place,
-                )
-            ignored += [quoted(clean_id(title))] * any(cells)
-        elif key in taken:
+        if key is not None:
+            offers.setdefault(key, []).append((position, unit))
+    for key, rivals in offers.items():
+        # A column under the key's own name outranks one under a usual name for it.
+        exact = [offer for offer in rivals if _stem(titles[offer[0]]) == key]
+        offers[key] = rivals = exact or rivals
+        if len(rivals) > 1:
+            first, second = (quoted(titles[position]) for position, _ in rivals[:2])
             raise InputError(
-                f"the columns {quoted(taken[key])} and {quoted(title)} both mean `{key}`; rename "
-                "one, or choose with `columns`",
+                f"the columns {first} and {second} both mean `{key}`; rename one, or choose with "
+                f"`columns: {{{key}: NAME}}`",
                 place,
             )
-        else:
-            sheet.columns[key], taken[key] = cells, title
-            sheet.header_units |= {key: unit} if unit else {}
+    used = {rivals[0][0] for rivals in offers.values()}
+    ignored = [
+        quoted(clean_id(title))
+        for position, title in enumerate(titles)
+        if position not in used and filled(columns[position]).any()
+    ]
     if ignored:
         session.warn(f"these columns are not used: {listed(ignored)}", place)
+    return {key: rivals[0] for key, rivals in offers.items()}
+
+
+def _stem(title: str) -> str:
+    return re.split(r"[(\[]", clean_id(title))[0].strip().casefold()
+
+
+def _warn_of_rows_above(
+    session: Session, lines: list[str], width: int, delimiter: str, file: str
+) -> None:
+    for number, line in enumerate(lines, 1):
+        cells = _split(line, delimiter)
+        numeric = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells)
+        if numeric and len(cells) == width and not line.startswith("#"):
+            session.warn("this line is above the header, so it is not read", Place(file, number))
+
+
+def read_sheet(
+    session: Session, text: str, file: str, name: Namer, known: list[str]
+) -> tuple[Sheet, str]:
+    """The table and its delimiter. `known` are the keys by which the header is recognised."""
+    lines = text.rstrip("\n").split("\n", _HEADER_WITHIN)
+    number, delimiter = _find_header(lines, name, known, file)
+    header, body = lines[number], "\n".join(lines[number + 1 :])
+    header = " " + header[1:] if header.startswith("#") and header[1:2] != delimiter else header
+    titles, place = _split(header, delimiter), Place(file, number + 1)
+    if not titles:
+        raise InputError("the header cannot be read; check its quotes and its length", place)
+    _warn_of_rows_above(session, lines[:number], len(titles), delimiter, file)
+    if columns := _even_body(body, header, delimiter):
+        numbers = np.arange(len(columns[0])) + number + 2
+    else:
+        columns, numbers = _uneven_body(session, body, header, delimiter, place)
+    if delimiter == "," and not clean_id(titles[-1]) and filled(columns[-1]).any():
+        raise InputError(
+            f"cells stand beyond the last header; name that column, or note that {_TOO_MANY[',']}",
+            place,
+        )
+    sheet = Sheet({}, numbers, file, session.faults, header=place)
+    for key, (position, unit) in _choose_columns(session, titles, columns, name, place).items():
+        sheet.columns[key] = columns[position]
+        sheet.header_units |= {key: unit} if unit else {}
     if not len(sheet):
         session.warn("the table has no rows", place)
-    return sheet
+    return sheet, delimiter

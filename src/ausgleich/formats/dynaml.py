@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .. import models
+from .. import limits, models
 from ..arrays import Array
 from ..errors import InputError, Place, choice, quoted, unknown
 from ..frames import Ellipsoid, crs
@@ -15,7 +15,7 @@ from ..model import Model
 from ..notation import clean_id, parse_number, parse_sexagesimal
 from ..problem.points import Points
 from ..units import ARCSECOND, Units
-from .config_points import read_geoid_file
+from .geoid import read_geoid_file
 from .row_list import RowList
 from .session import Content, Session
 from .xml_tree import Element, parse_xml
@@ -41,11 +41,27 @@ _SIMPLE: dict[str, tuple[type[Model], dict[str, str]]] = {
     "Z": (models.VerticalAngle, _LINE),
 }
 _IGNORED = "marked as ignored in the file"
+_MEASUREMENT_TAGS = (
+    *("Type", "Ignore", "ReferenceFrame", "Epoch", "Source", "MeasurementID", "ClusterID"),
+    *("First", "Second", "Third", "Value", "StdDev", "InstHeight", "TargHeight", "Total"),
+    *(
+        "Vscale",
+        "Pscale",
+        "Lscale",
+        "Hscale",
+        "Coords",
+        "Directions",
+        "GPSBaseline",
+        "Clusterpoint",
+    ),
+)
+_MEMBER_TAGS = {"D": "Directions", "G": "GPSBaseline", "X": "GPSBaseline", "Y": "Clusterpoint"}
 _PACKED = re.compile(r"([-+]?[0-9]{1,3})(?:\.([0-9]*))?")
 
 
 def _text(element: Element, tag: str, default: str | None = None) -> str:
-    found = element.all(tag)
+    if len(found := element.all(tag)) > 1:
+        raise InputError(f"<{element.tag}> has {len(found)} <{tag}>; keep one")
     if text := clean_id(found[0].text) if found else "":
         return text
     if default is None:
@@ -54,17 +70,63 @@ def _text(element: Element, tag: str, default: str | None = None) -> str:
 
 
 def _number(element: Element, tag: str, default: str | None = None) -> float:
-    return parse_number(_text(element, tag, default))
+    text = _text(element, tag, default)
+    try:
+        return parse_number(text)
+    except InputError as error:
+        raise InputError(f"<{tag}>: {error.message}") from None
+
+
+def _variance_scale(element: Element, tag: str) -> float:
+    """Zero stands for a scale that is not set."""
+    if (scale := _number(element, tag, "1")) < 0:
+        raise InputError(f"<{tag}> is {scale:g}; give a positive scale")
+    return scale or 1.0
+
+
+def _cluster_covariance(members: list[Element], tag: str) -> Array:
+    """Each member has its own block, and one for each member after it."""
+    total = len(members)
+    if 3 * total > limits.COVARIANCE_ROWS:
+        raise InputError(
+            f"{3 * total} correlated values are over the limit of {limits.COVARIANCE_ROWS}; "
+            "split the cluster"
+        )
+    covariance = np.zeros((total, 3, total, 3))
+    for index, member in enumerate(members):
+        covariance[index, :, index] = [
+            [_number(member, f"Sigma{min(one, other)}{max(one, other)}") for other in "XYZ"]
+            for one in "XYZ"
+        ]
+        blocks, wanted = member.all(tag), total - 1 - index
+        if len(blocks) != wanted and any(other.all(tag) for other in members):
+            raise InputError(f"member {index + 1} has {len(blocks)} <{tag}>; give {wanted}")
+        for other, block in enumerate(blocks, index + 1):
+            entries = np.array([[_number(block, f"m{i}{j}") for j in "123"] for i in "123"])
+            covariance[index, :, other], covariance[other, :, index] = entries, entries.T
+    return covariance.reshape(3 * total, -1)
 
 
 def _packed(element: Element, tag: str) -> float:
     """Radians from ddd.mmssss, split as text so that no rounding makes a minute of 59.99…."""
     text = _text(element, tag)
-    match = _PACKED.fullmatch(text) or _PACKED.fullmatch(f"{parse_number(text):.12f}")
+    match = _PACKED.fullmatch(text) or _PACKED.fullmatch(f"{_number(element, tag):.12f}")
     digits = (match[2] or "").ljust(4, "0") if match else ""
     angle = match and parse_sexagesimal(f"{match[1]} {digits[:2]} {digits[2:4]}.{digits[4:]}")
     if angle is None:
         raise InputError(f"<{tag}> {quoted(text)} is not an angle; write it as ddd.mmssss")
+    return angle
+
+
+def _is_ignored(element: Element) -> bool:
+    if (mark := _text(element, "Ignore", "")) not in ("", "*"):
+        raise InputError(f"<Ignore> is {quoted(mark)}; write * to leave it out, or nothing")
+    return mark == "*"
+
+
+def _latitude(element: Element, tag: str) -> float:
+    if abs(angle := _packed(element, tag)) > np.pi / 2:
+        raise InputError(f"the latitude <{tag}> is beyond 90°; is it swapped with the longitude?")
     return angle
 
 
@@ -74,11 +136,17 @@ class _Reader:
         self.rows = RowList(file)
 
     def _geoid_height(self, name: str) -> float:
-        if name not in self.frame.geoid and self.frame.geoid:
+        if not self.frame.geoid:
+            self.session.warn(
+                "no geoid is given, so fixed orthometric heights are taken as ellipsoidal",
+                Place(self.file),
+            )
+            return 0.0
+        if name not in self.frame.geoid:
             raise InputError(
                 f"the geoid has no entry for {name}, whose height is orthometric; add one"
             )
-        return self.frame.geoid[name][0] if self.frame.geoid else 0.0
+        return self.frame.geoid[name][0]
 
     def _utm(self, place: Element) -> tuple[float, float]:
         text = _text(place, "HemisphereZone").upper()
@@ -97,38 +165,31 @@ class _Reader:
         latitude, longitude = crs.to_geographic(system, *grid)
         return latitude[0], longitude[0]
 
+    def _position(self, name: str, kind: str, place: Element, *, fixed: bool) -> Array:
+        height = _number(place, "Height")
+        if kind == "XYZ":
+            return np.array([_number(place, "XAxis"), _number(place, "YAxis"), height])
+        if kind == "UTM":
+            latitude, longitude = self._utm(place)
+        else:
+            latitude, longitude = _latitude(place, "XAxis"), _packed(place, "YAxis")
+        # For a mere starting value, a missing geoid height does no harm.
+        if kind != "LLh" and (name in self.frame.geoid or fixed):
+            height += self._geoid_height(name)
+        return np.asarray(self.frame.cartesian(latitude, longitude, height))
+
     def station(self, element: Element) -> tuple[str, Array, str, int]:
-        name, kind = (
-            _text(element, "Name"),
-            choice("station type", _text(element, "Type"), ("XYZ", "LLH", "LLh", "UTM")),
-        )
-        letters, (place, *_) = (
-            _text(element, "Constraints").upper(),
-            element.all("StationCoord") or [element],
-        )
+        name, letters = _text(element, "Name"), _text(element, "Constraints").upper()
+        kind = choice("station type", _text(element, "Type"), ("XYZ", "LLH", "LLh", "UTM"))
         if not re.fullmatch("[CF]{3}", letters):
             raise InputError(
                 f"<Constraints> {quoted(letters)} must be three letters, C (fixed) or F (free)"
             )
+        if len(places := element.all("StationCoord")) != 1:
+            raise InputError(f"station {name} has {len(places)} <StationCoord>; give one")
         axes = {"XYZ": "xyz", "UTM": "enu"}.get(kind, "neu")
         fixed = "".join(axis for axis, letter in zip(axes, letters, strict=True) if letter == "C")
-        height = _number(place, "Height")
-        if kind == "XYZ":
-            position = np.array([_number(place, "XAxis"), _number(place, "YAxis"), height])
-        else:
-            angles = (
-                self._utm(place)
-                if kind == "UTM"
-                else (_packed(place, "XAxis"), _packed(place, "YAxis"))
-            )
-            if kind != "LLh" and (name in self.frame.geoid or fixed):
-                height += self._geoid_height(name)
-                if fixed and not self.frame.geoid:
-                    self.session.warn(
-                        "no geoid is given, so fixed orthometric heights are taken as ellipsoidal",
-                        Place(self.file),
-                    )
-            position = self.frame.cartesian(*angles, height)
+        position = self._position(name, kind, places[0], fixed=bool(fixed))
         self.session.stations[name] = position
         return name, position, fixed, element.line
 
@@ -137,91 +198,92 @@ class _Reader:
         value = _packed(element, "Value") if is_angle else _number(element, "Value")
         sigma = _number(element, "StdDev") * (ARCSECOND if is_angle else 1.0)
         rows = self.rows.add(model, fields, value, sigma, element.line)
-        if _text(element, "Ignore", ""):
+        if _is_ignored(element):
             self.rows.exclude(rows, _IGNORED)
         return rows
 
+    def _single(self, element: Element, kind: str) -> None:
+        model, tags = _SIMPLE[kind]
+        fields: dict[str, Any] = {key: _text(element, tag) for key, tag in tags.items()}
+        heights = {
+            "from_height": _number(element, "InstHeight", "0"),
+            "to_height": _number(element, "TargHeight", "0"),
+        }
+        if kind in "SVZ":
+            fields |= heights
+        elif any(heights.values()):
+            self.session.warn(
+                f"instrument and target heights do not apply to type {kind}", Place(self.file)
+            )
+        self._simple(element, model, fields)
+
     def _directions(self, element: Element, number: int) -> None:
-        station = _text(element, "First")
-        for part, tag in [
-            (element, "Second"),
-            *((more, "Target") for more in element.all("Directions")),
-        ]:
+        station, further = _text(element, "First"), element.all("Directions")
+        if (total := _number(element, "Total", str(len(further)))) != len(further):
+            raise InputError(
+                f"<Total> is {total:g}, but there are {len(further)} <Directions>; make them agree"
+            )
+        for part, tag in [(element, "Second"), *((more, "Target") for more in further)]:
             fields = {"from": station, "to": _text(part, tag), "set": str(number)}
             self._simple(part, models.Direction, fields)
 
-    def _scaling(self, element: Element, names: list[str], geographic: bool) -> Array:
-        """The matrix that applies the variance scales in latitude, longitude and height."""
-        latitude, longitude, height = (
-            np.sqrt(abs(_number(element, f"{axis}scale", "1")) or 1.0) for axis in "PLH"
-        )
-        matrix = np.eye(3 * len(names))
-        for index, name in enumerate(names if (latitude, longitude, height) != (1, 1, 1) else ()):
-            block = np.diag([latitude, longitude, height])
-            if not geographic:
-                if name not in self.session.stations:
-                    raise InputError(
-                        f"Pscale, Lscale and Hscale need the position of {name}; include the station file first"
-                    )
-                horizon = self.frame._horizon(self.session.stations[name][None])[0]
-                block = horizon.T @ np.diag([longitude, latitude, height]) @ horizon
-            matrix[3 * index : 3 * index + 3, 3 * index : 3 * index + 3] = block
-        return matrix
+    def _scaled(self, element: Element, covariance: Array, names: list[str], system: str) -> Array:
+        """With the variance scales: overall, and in latitude, longitude and height."""
+        covariance = covariance * _variance_scale(element, "Vscale")
+        scales = np.sqrt([_variance_scale(element, f"{axis}scale") for axis in "PLH"])
+        if np.all(scales == 1):
+            return covariance
+        blocks = np.tile(np.diag(scales), (len(names), 1, 1))
+        for index, name in enumerate(names if system == "XYZ" else ()):
+            if name not in self.session.stations:
+                raise InputError(
+                    f"Pscale, Lscale and Hscale need the position of {name}; include the station "
+                    "file first"
+                )
+            horizon = self.frame._horizon(self.session.stations[name][None])[0]
+            blocks[index] = horizon.T @ np.diag(scales[[1, 0, 2]]) @ horizon
+        split = covariance.reshape(len(names), 3, len(names), 3)
+        scaled = np.einsum("aij,ajbk,blk->aibl", blocks, split, blocks, optimize=True)
+        return np.asarray(scaled.reshape(covariance.shape))
+
+    def _observed_point(self, member: Element, name: str, system: str) -> None:
+        if system == "XYZ":
+            fields, values = {"point": name, "axes": "xyz"}, [_number(member, a) for a in "XYZ"]
+            self.rows.add(models.Coordinate, fields, values, 1.0, member.line)
+            return
+        height = models.Height if system == "LLH" else models.EllipsoidalHeight
+        for model, value in (
+            (models.Latitude, _latitude(member, "X")),
+            (models.Longitude, _packed(member, "Y")),
+            (height, _number(member, "Z")),
+        ):
+            self.rows.add(model, {"point": name}, value, 1.0, member.line)
 
     def _cluster(self, element: Element, kind: str) -> None:
-        parts = element.all("Clusterpoint" if kind == "Y" else "GPSBaseline")
-        starts, ends = (
-            [clean_id(child.text) for child in element.all(tag)] for tag in ("First", "Second")
-        )
-        total = int(_number(element, "Total", str(len(parts))))
-        if not parts or {total, len(starts), total if kind == "Y" else len(ends)} != {len(parts)}:
+        members, first = element.all(_MEMBER_TAGS[kind]), self.rows.count
+        starts, ends = ([clean_id(e.text) for e in element.all(tag)] for tag in ("First", "Second"))
+        names = [starts] if kind == "Y" else [starts, ends]
+        total = _number(element, "Total", str(len(members)))
+        if not members or {total, *map(len, names)} != {len(members)} or not all(map(all, names)):
             raise InputError(
-                f"this cluster has {len(parts)} members, {len(starts)} <First> and a <Total> of {total}; they must agree"
+                f"this cluster has {len(members)} <{_MEMBER_TAGS[kind]}> and a <Total> of "
+                f"{total:g}; make them agree, and name the stations of each"
             )
-        system = choice("<Coords>", _text(element, "Coords", "XYZ"), ("XYZ", "LLH", "LLh"))
-        covariance = np.zeros((total, 3, total, 3))
-        first = self.rows.count
-        for index, part in enumerate(parts):
-            for i, j in np.ndindex(3, 3):
-                covariance[index, i, index, j] = _number(
-                    part, "Sigma" + "".join(sorted("XYZ"[i] + "XYZ"[j]))
-                )
-            blocks = part.all("PointCovariance" if kind == "Y" else "GPSCovariance")
-            if len(blocks) not in (0, total - 1 - index):
-                raise InputError(
-                    f"member {index + 1} needs {total - 1 - index} covariance blocks, not {len(blocks)}"
-                )
-            for other, block in enumerate(blocks, index + 1):
-                for i, j in np.ndindex(3, 3):
-                    covariance[index, i, other, j] = covariance[other, j, index, i] = _number(
-                        block, f"m{i + 1}{j + 1}"
-                    )
-            if system != "XYZ":
-                height = models.Height if system == "LLH" else models.EllipsoidalHeight
-                values = (_packed(part, "X"), _packed(part, "Y"), _number(part, "Z"))
-                for model, value in zip(
-                    (models.Latitude, models.Longitude, height), values, strict=True
-                ):
-                    self.rows.add(model, {"point": starts[index]}, value, 1.0, part.line)
-                continue
-            fields = (
-                {"point": starts[index], "axes": "xyz"}
-                if kind == "Y"
-                else {"from": starts[index], "to": ends[index]}
-            )
-            vector = [_number(part, axis) for axis in "XYZ"]
-            self.rows.add(
-                models.Coordinate if kind == "Y" else models.Vector, fields, vector, 1.0, part.line
-            )
-        scaling = self._scaling(element, starts, system != "XYZ")
-        matrix = (
-            (_number(element, "Vscale", "1") or 1.0)
-            * scaling
-            @ covariance.reshape(3 * total, -1)
-            @ scaling.T
+        systems = ("XYZ", "LLH", "LLh") if kind == "Y" else ("XYZ",)
+        system = choice("<Coords>", _text(element, "Coords", "XYZ"), systems)
+        covariance = _cluster_covariance(
+            members, "PointCovariance" if kind == "Y" else "GPSCovariance"
         )
-        self.rows.correlate(range(first, self.rows.count), matrix, element.line)
-        if not _text(element, "Ignore", ""):
+        covariance = self._scaled(element, covariance, starts, system)
+        for index, member in enumerate(members):
+            if kind == "Y":
+                self._observed_point(member, starts[index], system)
+            else:
+                fields = {"from": starts[index], "to": ends[index]}
+                vector = [_number(member, axis) for axis in "XYZ"]
+                self.rows.add(models.Vector, fields, vector, 1.0, member.line)
+        self.rows.correlate(range(first, self.rows.count), covariance, element.line)
+        if not _is_ignored(element):
             labels = (
                 _text(element, tag, self.root.attributes.get(tag.lower(), ""))
                 for tag in ("ReferenceFrame", "Epoch")
@@ -229,24 +291,22 @@ class _Reader:
             self.session.datum_labels[" at ".join(filter(None, labels)) or "unlabelled"] = None
 
     def measurement(self, element: Element, number: int) -> None:
-        kind = choice(
-            "measurement type", _text(element, "Type").upper(), sorted([*_SIMPLE, *"DGXY"])
-        )
+        kinds = sorted([*_SIMPLE, *_MEMBER_TAGS])
+        kind = choice("measurement type", _text(element, "Type").upper(), kinds)
+        for child in element.children:
+            place = Place(self.file, child.line)
+            if child.tag not in _MEASUREMENT_TAGS:
+                raise InputError(unknown("element", child.tag, _MEASUREMENT_TAGS), place)
+            if child.children and child.tag != _MEMBER_TAGS.get(kind):
+                raise InputError(f"type {kind} takes no such <{child.tag}>; check the type", place)
         first = self.rows.count
-        if kind == "D":
+        if kind in _SIMPLE:
+            self._single(element, kind)
+        elif kind == "D":
             self._directions(element, number)
-        elif kind in "GXY":
-            self._cluster(element, kind)
         else:
-            model, tags = _SIMPLE[kind]
-            fields: dict[str, Any] = {key: _text(element, tag) for key, tag in tags.items()}
-            if kind in "SVZ":
-                fields |= {
-                    "from_height": _number(element, "InstHeight", "0"),
-                    "to_height": _number(element, "TargHeight", "0"),
-                }
-            self._simple(element, model, fields)
-        if _text(element, "Ignore", ""):
+            self._cluster(element, kind)
+        if _is_ignored(element):
             self.rows.exclude(range(first, self.rows.count), _IGNORED)
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 
 from .. import limits, progress
 from ..adjustment import Adjustment, Origin
@@ -16,9 +15,9 @@ from ..errors import InputError, Place, listed, quoted
 from ..frames import Plane
 from ..model import Model, model_name
 from ..problem.observations import Observations
-from ..problem.points import Points
 from ..problem.table import concatenate
 from ..units import Units
+from .joining import joined
 from .session import Content, Session
 
 
@@ -68,14 +67,16 @@ def read_file(session: Session, path: Path, outer: Content) -> Content:
     resolved = os.path.realpath(path) if "\0" not in str(path) else ""
     if resolved in session.included:
         raise InputError(
-            f"{path} is included twice or includes itself; its rows would count double"
+            f"{path} is included twice or includes itself; its rows would count double, so name "
+            "it once"
         )
     if (
         len(session.open_files) >= limits.INCLUDE_DEPTH
         or len(session.included) >= limits.INCLUDED_FILES
     ):
         raise InputError(
-            f"includes go beyond the limit of {limits.INCLUDE_DEPTH} levels or {limits.INCLUDED_FILES} files"
+            f"includes go beyond the limit of {limits.INCLUDE_DEPTH} levels or "
+            f"{limits.INCLUDED_FILES} files; include the files from one config"
         )
     progress.report(f"reading {path}")
     session.included.add(resolved)
@@ -86,40 +87,17 @@ def read_file(session: Session, path: Path, outer: Content) -> Content:
         session.open_files.pop()
 
 
-def _joined(parts: list[Points]) -> Points:
-    """Files may repeat each other's points, as long as they do not contradict each other."""
-    points = Points._gather(parts)
-    if len(parts) < 2 or len(set(points._ids)) == len(points):
-        return points
-    first: dict[str, int] = {}
-    keep = np.ones(len(points), dtype=bool)
-    held = (points._fixed | ~np.isnan(points._sigma)).any(axis=1)
-    for index, name in enumerate(points._ids):
-        other = first.setdefault(name, index)
-        if points._file[other] == points._file[index]:
-            continue
-        same = all(
-            np.array_equal(column[index], column[other], equal_nan=True)
-            for column in (points._coordinates, points._fixed, points._sigma)
-        )
-        if same or not held[index] or not held[other]:
-            # Control outranks a starting value, and a starting value a bare name.
-            rank = [(held[i], np.isfinite(points._coordinates[i]).sum()) for i in (other, index)]
-            winner, loser = (index, other) if rank[1] > rank[0] else (other, index)
-            first[name], keep[loser] = winner, False
-    arrays = [getattr(points, field.name)[keep] for field in attrs.fields(Points)[1:]]
-    return Points([name for name, kept in zip(points._ids, keep, strict=True) if kept], *arrays)
-
-
 def assemble(session: Session, content: Content) -> Adjustment:
-    faults, points, table = session.faults, _joined(content.points), concatenate(content.tables)
+    faults, table = session.faults, concatenate(content.tables)
+    points = joined(session, content.points)
     points._check(faults)
     table.check(faults, planned=session.planned)
     faults.found.sort(key=lambda fault: (fault.file or "", fault.line or 0))
     if len(session.datum_labels) > 1:
         session.warn(
             "the measurements are labelled with different reference frames or epochs "
-            f"({listed(list(session.datum_labels), 4)}); they are used as given, with no transformation"
+            f"({listed(list(session.datum_labels), 4)}); they are used as given, with no "
+            "transformation"
         )
     units = content.units or Units()
     faults.raise_any()

@@ -1,6 +1,7 @@
 """Collecting the observations of a file in which models alternate, in the file's order."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import attrs
@@ -52,6 +53,9 @@ class RowList:
             table = table.excluding(excluded, reason)
         return self._with_covariances(table, faults)
 
+    def _place(self, lines: Array, block: int) -> Place:
+        return Place(self.file, int(lines[block]))
+
     def _with_covariances(self, table: Table, faults: Faults) -> Table:
         stacks: dict[int, list[tuple[Array, Array, Array]]] = defaultdict(list)
         for rows, matrix, line in self._covariances:
@@ -74,7 +78,5 @@ class RowList:
             sigma[rows] = 1.0
             table = attrs.evolve(table, sigma=sigma)
             with faults.caught():
-                table = with_blocks(
-                    table, rows, matrices, lambda block, at=lines: Place(self.file, int(at[block]))
-                )
+                table = with_blocks(table, rows, matrices, partial(self._place, lines))
         return attrs.evolve(table, group=group)

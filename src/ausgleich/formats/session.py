@@ -59,6 +59,13 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    """In a code page, bytes beyond ASCII form UTF-8 sequences only by chance."""
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken >= broken
+
+
 @attrs.define
 class Session:
     models: Mapping[str, type[Model]] = attrs.Factory(dict)
@@ -73,6 +80,9 @@ class Session:
     """Geocentric positions read so far, for covariances given in the local horizon."""
     datum_labels: dict[str, None] = attrs.Factory(dict)
     """The reference frames and epochs that measurements are labelled with."""
+
+    quantities: dict[str, str | None] = attrs.Factory(dict)
+    """What each parameter is known to measure, from its own entry or from a model that uses it."""
 
     def warn(self, message: str, place: Place | None = None) -> None:
         text = f"{place}: {message}" if place and str(place) else message
@@ -98,9 +108,8 @@ class Session:
         self.files[os.path.realpath(path)] = InputFile(str(path), hashlib.sha256(data).hexdigest())
         return data
 
-    def read_text(self, path: Path, encoding: str | None = None) -> str:
-        """The one place where bytes become text; all line ends become \\n."""
-        data, place = self._bytes(path), Place(str(path))
+    def _decoded(self, data: bytes, encoding: str | None, path: Path) -> str:
+        place = Place(str(path))
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError("this is a workbook or an archive; save the sheet as CSV", place)
         if declared := _DECLARED.match(data):
@@ -108,22 +117,35 @@ class Session:
         encoding = _marked_encoding(data) or encoding
         try:
             text = data.decode(encoding or "utf-8")
-        except LookupError:
+        except (LookupError, TypeError):
             raise InputError(
                 f"unknown encoding {quoted(encoding)}; use utf-8 or cp1252", place
             ) from None
-        except UnicodeError as error:
+        except ValueError as error:
             place = Place(str(path), data.count(b"\n", 0, getattr(error, "start", 0)) + 1)
             if encoding:
                 raise InputError(f"the text is not {encoding}; save it as UTF-8", place) from None
+            if _is_mostly_utf8(data):
+                raise InputError(
+                    "the file mixes UTF-8 with a code page; retype this line", place
+                ) from None
             text = data.decode("cp1252", errors="backslashreplace")
             self.warn(
                 "the file is not UTF-8 and was read as Windows-1252; if names look wrong, save it "
                 "as UTF-8 or give the table an `encoding`, such as cp1250",
                 place,
             )
+        return text
+
+    def read_text(self, path: Path, encoding: str | None = None) -> str:
+        """The one place where bytes become text; all line ends become \\n."""
+        text = self._decoded(self._bytes(path), encoding, path)
         if "\0" in text:
-            raise InputError("this is not a text file; save it as UTF-8 text", place)
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(
+                "this is not text: it holds a NUL character; save it as UTF-8 text",
+                Place(str(path), line),
+            )
         if "\r" in text:
             text = re.sub("\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
             text = text.replace("\r", "\n")

@@ -1,45 +1,49 @@
-"""Rows of text cells, from a CSV file or from YAML, and their conversion to columns."""
+"""Rows of text cells, from a table file or from YAML, and their conversion to columns."""
 
-import re
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize
-from ..errors import Faults, InputError, Place, quoted
-from ..notation import parse_value
+from ..arrays import Array, texts
+from ..errors import Faults, InputError, Place
+from ..notation import NO_ANGLE_UNIT, parse_value, quantity_written
 from ..units import ANGLE, SUFFIXES, Units
+from .cells import Cells, as_strings, bare_numbers, coded, filled, picked
+from .decimals import Decimals
+from .yaml_tree import Node
 
 Parsed = TypeVar("Parsed")
 
-_COMMA_DECIMAL = re.compile(
-    r"[-+−]?(?:\d*|\d{1,3}(?:[. '\u00a0\u202f]\d{3})+),\d+(?:[eE][-+]?\d+)?"
-)
-_POINT_DECIMAL = re.compile(
-    r"[-+−]?(?:\d*|\d{1,3}(?:[, '\u00a0\u202f]\d{3})+)\.\d+(?:[eE][-+]?\d+)?"
-)
-_EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = r"[-+−]?[1-9]\d{{0,2}}(?:[{0} '’\u00a0\u202f]\d{{3}})+(?:[{1}]\d*)?"
+_MOST_ALIKE = 10
+"""Faults of one kind in one column that are listed before the rest are only counted."""
 
 
-@attrs.define(slots=False)
+def rows_by_code(codes: Array, count: int) -> list[Array]:
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(codes, minlength=count))[:-1])
+
+
+@attrs.define
 class Sheet:
-    """`columns` hold one text for each row, where "" is a cell that was left empty."""
+    """Faults in cells are noted and their rows marked, so that reading goes on to find more."""
 
-    columns: dict[str, list[str]]
+    columns: dict[str, Cells]
     lines: Array
     file: str | None
+    faults: Faults
+    defaults: Mapping[str, Node] = attrs.Factory(dict)
+    """Text for the cells that are left empty."""
+    header: Place | None = None
+    """Where a table file names its columns; None for rows in YAML."""
     header_units: dict[str, str] = attrs.Factory(dict)
-    decimal: str | None = "."
-    """The decimal mark; None where the file's own cells must tell."""
-    prefers_comma: bool = False
-    is_inline: bool = True
-    text_columns: set[str] = attrs.Factory(set)
-    parent: "Sheet | None" = None
+    decimals: Decimals | None = None
     terms: list[dict[str, str]] | None = None
+    faulty: Array = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self.faulty = np.zeros(len(self), dtype=bool)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -47,138 +51,154 @@ class Sheet:
     def place(self, row: int) -> Place:
         return Place(self.file, int(self.lines[row]) or None)
 
-    def subset(self, rows: Array) -> "Sheet":
-        if len(rows) == len(self):
-            return self
-        chosen = rows.tolist()
-        return attrs.evolve(
-            self,
-            columns={key: [cells[row] for row in chosen] for key, cells in self.columns.items()},
-            lines=self.lines[rows],
-            parent=self.parent or self,
-            terms=self.terms and [self.terms[row] for row in chosen],
+    def split(self, codes: Array, count: int) -> Iterator[tuple[Array, "Sheet"]]:
+        """For each code, its rows and the sheet of those."""
+        if count == 1:
+            yield np.arange(len(self)), self
+            return
+        for rows in rows_by_code(codes, count):
+            part = attrs.evolve(
+                self,
+                columns={key: picked(cells, rows) for key, cells in self.columns.items()},
+                lines=self.lines[rows],
+                terms=self.terms and [self.terms[row] for row in rows.tolist()],
+            )
+            part.faulty = self.faulty[rows]
+            yield rows, part
+
+    # Faults
+
+    def flag(self, wrong: Array, problem: str | Callable[[int], str]) -> None:
+        """Note a fault in each of these rows that has none yet; `problem` may depend on the row."""
+        self._note(wrong & ~self.faulty, problem)
+
+    def _note(self, wrong: Array, problem: str | Callable[[int], str]) -> None:
+        rows = np.flatnonzero(wrong)
+        self.faulty |= wrong
+        for count, row in enumerate(rows[:_MOST_ALIKE].tolist(), 1):
+            message = problem if isinstance(problem, str) else problem(row)
+            if count == _MOST_ALIKE and len(rows) > count:
+                message += f" (and likewise in {len(rows) - count} more rows)"
+            self.faults.add(message, self.place(row))
+
+    def require(self, key: str) -> None:
+        if self.header is None or key in self.columns or self.default(key):
+            self._note(~self.given(key), f"`{key}` is missing; give it")
+            return
+        self.faulty[:] = True
+        self.faults.add(
+            f"the table has no column `{key}`; add it, or map one with `columns: {{{key}: NAME}}`",
+            self.header,
         )
+
+    # Text
+
+    def default(self, key: str) -> str:
+        return self.defaults[key].value if key in self.defaults else ""
+
+    def own(self, key: str) -> Array:
+        """The rows that fill this cell themselves."""
+        return filled(self.columns[key]) if key in self.columns else np.zeros(len(self), dtype=bool)
+
+    def given(self, key: str) -> Array:
+        return np.ones(len(self), dtype=bool) if self.default(key) else self.own(key)
 
     def has(self, key: str) -> bool:
-        return any(self.columns.get(key, ()))
+        return bool(self.default(key)) or (key in self.columns and bool(self.own(key).any()))
 
-    def cells(self, key: str, default: str = "") -> list[str]:
-        cells = self.columns.get(key)
-        if cells is None:
+    def cells(self, key: str) -> list[str]:
+        default = self.default(key)
+        if key not in self.columns:
             return [default] * len(self)
-        return [cell or default for cell in cells] if default and "" in cells else cells
+        return [cell or default for cell in as_strings(self.columns[key])]
 
-    @cached_property
-    def mark(self) -> str | None:
-        """The decimal mark that the cells prove; None if they leave it open or contradict."""
-        if self.decimal or self.parent:
-            return self.decimal or (self.parent.mark if self.parent else None)
-        proven, possible = set(), set()
-        for key, cells in self.columns.items():
-            for cell in () if key in self.text_columns else cells:
-                for mark, pattern in ((",", _COMMA_DECIMAL), (".", _POINT_DECIMAL)):
-                    if mark in cell and pattern.fullmatch(cell):
-                        (possible if _EITHER.fullmatch(cell) else proven).add(mark)
-        if proven:
-            return proven.pop() if len(proven) == 1 and not possible - proven else None
-        if possible == {","}:
-            return "," if self.prefers_comma else None
-        return None if len(possible) == 2 else "."
-
-    @cached_property
-    def has_commas(self) -> bool:
-        if self.parent:
-            return self.parent.has_commas
-        numeric = (cells for key, cells in self.columns.items() if key not in self.text_columns)
-        return self.decimal == "," or (not self.decimal and any("," in "".join(c) for c in numeric))
-
-    def plain(self, cell: str, *, grouping: bool = True) -> str:
-        """A cell of a table file with a decimal point and no thousands separators."""
-        if self.is_inline:
-            return cell
-        mark = self.decimal or "."
-        if self.has_commas and not self.decimal:
-            if _EITHER.fullmatch(cell):
-                if self.mark is None:
-                    raise InputError(
-                        f"{quoted(cell)} is ambiguous: its mark could be the decimal mark or "
-                        'separate thousands; add `decimal: ","` or `decimal: "."` to the table'
-                    )
-                mark = self.mark
-            elif cell.rfind(",") > cell.rfind(".") and not re.fullmatch(
-                _GROUPED.format(",", "."), cell
-            ):
-                mark = ","
-        other = "," if mark == "." else "."
-        if grouping and re.fullmatch(_GROUPED.format(other, mark), cell):
-            cell = re.sub(rf"[{other} '’\u00a0\u202f]", "", cell)
-        return re.sub(r"(?<=\d),(?=\d)|^,", ".", cell) if mark == "," else cell
-
-    def distinct(
-        self, key: str, default: str, parse: Callable[[str], Parsed], faults: Faults
-    ) -> tuple[Array, list[Parsed | None]]:
-        """Parse each distinct cell once. Empty and faulty cells give None."""
+    def _own_codes(self, key: str) -> tuple[Array, list[str]]:
         if key in self.columns:
-            codes, cells = factorize(self.cells(key, default))
-        else:
-            codes, cells = np.zeros(len(self), dtype=np.int64), [default]
-        parsed: list[Parsed | None] = []
+            return coded(self.columns[key])
+        return np.zeros(len(self), dtype=np.int64), [""]
+
+    def labels(self, key: str, blank: str = "") -> Array:
+        """The cells as an array, with one string object for each distinct text."""
+        codes, cells = self._own_codes(key)
+        fallback = self.default(key) or blank
+        return np.asarray(texts([cell or fallback for cell in cells])[codes])
+
+    # Parsed cells
+
+    def plain(self, cell: str) -> str:
+        return self.decimals.plain(cell) if self.decimals else cell
+
+    def parsed(
+        self, key: str, parse: Callable[[str, str], Parsed], *, numeric: bool = True
+    ) -> tuple[Array, list[Parsed | None]]:
+        """Parse each distinct cell once, given its header's unit; None if it is empty or faulty."""
+        codes, cells = self._own_codes(key)
+        unit, default = self.header_units.get(key, ""), self.default(key)
+        results: list[Parsed | None] = [None] * len(cells)
+        problems: dict[int, str] = {}
         for code, cell in enumerate(cells):
             try:
-                parsed.append(parse(cell) if cell else None)
+                if cell:
+                    results[code] = parse(self.plain(cell) if numeric else cell, unit)
+                elif default:
+                    results[code] = parse(default, "")
             except InputError as error:
-                parsed.append(None)
-                faults.add(f"`{key}`: {error.message}", self.place(int(np.argmax(codes == code))))
-        return codes, parsed
+                problems[code] = error.message
+        if problems:
+            self._note_cells(key, codes, problems)
+        return codes, results
 
-    def with_unit(self, key: str, cell: str) -> str:
-        unit = self.header_units.get(key)
-        return f"{cell} {unit}" if unit and cell[-1:].isdigit() else cell
-
-    def plain_numbers(self, key: str, default: str) -> Array | None:
-        """The fast way, for a column of nothing but bare numbers and empty cells."""
-        if key not in self.columns or self.has_commas:
-            return None
-        return _plain_floats(self.cells(key, default))
-
-    def numbers(
-        self, key: str, quantity: str, units: Units, faults: Faults, default: str = ""
-    ) -> tuple[Array, Array]:
-        """Metres or radians (NaN for an empty cell), and the unit that each was written in."""
-        if not default and not self.has(key):
-            return np.full(len(self), np.nan), np.ones(len(self))
-        simple = key not in self.header_units and not (
-            quantity == ANGLE and units.angle in (None, "dms")
+    def _note_cells(self, key: str, codes: Array, problems: dict[int, str]) -> None:
+        """A fault of a default or of the config's units is one fault, whatever rows it hits."""
+        wrong = np.isin(codes, list(problems))
+        unitless = np.isin(codes, [code for code in problems if problems[code] == NO_ANGLE_UNIT])
+        if unitless.any() and all(fault.message != NO_ANGLE_UNIT for fault in self.faults.found):
+            self.faults.add(NO_ANGLE_UNIT, self.place(int(unitless.argmax())))
+        for row in np.flatnonzero(wrong & ~unitless & ~self.own(key))[:1]:
+            self.faults.add(f"`{key}`: {problems[codes[row]]}", self.defaults[key].place)
+        self._note(
+            wrong & ~unitless & self.own(key), lambda row: f"`{key}`: {problems[codes[row]]}"
         )
-        if simple and (numbers := self.plain_numbers(key, default)) is not None:
-            factor = units.factor(quantity)
-            return numbers * factor, np.full(len(self), factor)
+        self.faulty |= wrong
 
-        def parse(cell: str) -> tuple[float, float]:
-            cell = (
-                cell
-                if cell == default
-                else self.with_unit(key, self.plain(cell, grouping=quantity != ANGLE))
-            )
-            return parse_value(cell, quantity, units)
+    def bare_numbers(self, key: str) -> Array | None:
+        """The fast way, for a column of nothing but bare numbers and empty cells."""
+        if key not in self.columns or (self.decimals and self.decimals.has_commas):
+            return None
+        numbers = bare_numbers(self.columns[key])
+        return (
+            None if numbers is None or (self.default(key) and np.isnan(numbers).any()) else numbers
+        )
 
-        codes, parsed = self.distinct(key, default, parse, faults)
-        table = np.array([pair or (np.nan, 1.0) for pair in parsed]).reshape(-1, 2)[codes]
-        return table[:, 0], table[:, 1]
+    def _bare_unit(self, key: str, quantity: str, units: Units) -> float | None:
+        """The size of a bare number in this column, if that is all there is to know."""
+        if key in self.header_units:
+            written, size = SUFFIXES.get(self.header_units[key], (None, None))
+            return size if written == quantity else None
+        if quantity == ANGLE and units.angle in (None, "dms"):
+            return None
+        return units.factor(quantity)
+
+    def measures(self, key: str, quantity: str, units: Units) -> tuple[Array, Array]:
+        """Metres or radians, and the size of the unit each was written in; NaN where empty."""
+        size = self._bare_unit(key, quantity, units)
+        if size is not None and (numbers := self.bare_numbers(key)) is not None:
+            return numbers * size, np.where(np.isnan(numbers), np.nan, size)
+        codes, pairs = self.parsed(key, lambda cell, unit: parse_value(cell, quantity, units, unit))
+        table = np.array([pair or (np.nan, np.nan) for pair in pairs]).reshape(-1, 2)
+        return table[:, 0][codes], table[:, 1][codes]
+
+    def numbers(self, key: str, quantity: str, units: Units) -> Array:
+        return self.measures(key, quantity, units)[0]
 
     def header_quantity(self, key: str) -> str | None:
-        return (
-            SUFFIXES[self.header_units[key]][0] if self.header_units.get(key) in SUFFIXES else None
-        )
+        return SUFFIXES.get(self.header_units.get(key, ""), (None,))[0]
 
-
-def _plain_floats(cells: Sequence[str]) -> Array | None:
-    joined = "".join(cells)
-    if not joined.isascii() or any(letter in joined for letter in "_nN"):
-        return None
-    try:
-        filled = [cell or "nan" for cell in cells] if "" in cells else cells
-        numbers = np.fromiter(map(float, filled), dtype=float, count=len(cells))
-    except ValueError:
-        return None
-    return None if np.any(np.abs(numbers) > 1e300) else numbers
+    def quantity_written(self, key: str, cell: str) -> str | None:
+        """What the unit in a header or a cell shows; a faulty cell is reported when it is read."""
+        try:
+            return self.header_quantity(key) or (
+                quantity_written(self.plain(cell)) if cell else None
+            )
+        except InputError:
+            return None

@@ -1,12 +1,15 @@
 """Station positions from a SINEX solution, as observations with their covariance."""
 
+import re
 from collections import Counter, defaultdict
 
+import attrs
 import numpy as np
+from scipy import sparse
 
 from .. import limits, models
 from ..arrays import Array
-from ..errors import InputError, Place, choice, listed, located
+from ..errors import InputError, Place, choice, listed, located, quoted
 from ..frames import Ellipsoid
 from ..notation import parse_number
 from .row_list import RowList
@@ -25,26 +28,33 @@ def _number(text: str) -> float:
 def _blocks(text: str, file: str) -> dict[str, tuple[list[str], _Lines]]:
     blocks: dict[str, tuple[list[str], _Lines]] = {}
     current = None
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
         if line.startswith("+") and line[1:].strip():
             current, *options = line[1:].split()
+            if current in blocks and current.startswith("SOLUTION/"):
+                problem = f"the block {current} appears twice; keep one solution in a file"
+                raise InputError(problem, Place(file, number))
             blocks[current] = (options, [])
         elif line.startswith("-") and line[1:].split()[:1] == [current]:
             current = None
-        elif current and line.strip() and not line.startswith("*"):
+        elif current and line.strip() and not line.lstrip().startswith("*"):
             blocks[current][1].append((number, line))
-    if current or "SOLUTION/ESTIMATE" not in blocks:
-        problem = f"ends inside {current}" if current else "has no SOLUTION/ESTIMATE block"
-        raise InputError(
-            f"the SINEX file {problem}; is it complete?", Place(file, text.count("\n"))
-        )
+    for wrong, problem in (
+        (current, f"ends inside {current}"),
+        ("SOLUTION/ESTIMATE" not in blocks, "has no SOLUTION/ESTIMATE block"),
+        ("%ENDSNX" not in text, "does not end with %ENDSNX"),
+    ):
+        if wrong:
+            place = Place(file, text.rstrip().count("\n") + 1)
+            raise InputError(f"the SINEX file {problem}; is it complete?", place)
     return blocks
 
 
 def _covariance(options: list[str], lines: _Lines, size: int, file: str) -> Array:
     if size > limits.COVARIANCE_ROWS:
         raise InputError(
-            f"{size} parameters are over the limit of {limits.COVARIANCE_ROWS}", Place(file)
+            f"{size} parameters are over the limit of {limits.COVARIANCE_ROWS}; export fewer",
+            Place(file),
         )
     matrix = np.zeros((size, size))
     for number, line in lines:
@@ -53,12 +63,11 @@ def _covariance(options: list[str], lines: _Lines, size: int, file: str) -> Arra
             row, column, values = int(first) - 1, int(second) - 1, [_number(word) for word in words]
             if min(row, column) < 0 or column + len(values) > size or not values:
                 raise IndexError
-            matrix[row, column : column + len(values)] = matrix[
-                column : column + len(values), row
-            ] = values
+            columns = slice(column, column + len(values))
+            matrix[row, columns] = matrix[columns, row] = values
         except (ValueError, IndexError):
             raise InputError(
-                f"expected two indices from 1 to {size} and up to three numbers",
+                f"{quoted(line.strip())}: expected two indices from 1 to {size}, and numbers",
                 Place(file, number),
             ) from None
     kind = choice("matrix type", options[-1] if options else "", ("COVA", "CORR", "INFO"))
@@ -72,70 +81,84 @@ def _covariance(options: list[str], lines: _Lines, size: int, file: str) -> Arra
         raise InputError("the INFO matrix is singular; export a constrained solution") from None
 
 
-def read_sinex(session: Session, text: str, file: str) -> Content:
-    blocks = _blocks(text, file)
-    sites: dict[tuple[str, ...], dict[str, tuple[int, float, float, int]]] = defaultdict(dict)
+@attrs.frozen
+class _Estimate:
+    index: int
+    value: float
+    sigma: float
+    line: int
+
+
+_Sites = dict[tuple[str, ...], dict[str, _Estimate]]
+"""By site code, point code and solution; then by axis."""
+
+
+def _sites(session: Session, estimates: _Lines, file: str) -> _Sites:
+    sites: _Sites = defaultdict(dict)
     others: dict[str, None] = {}
-    estimates = blocks["SOLUTION/ESTIMATE"][1]
+    indices: set[int] = set()
     for number, line in estimates:
         words = line.split()
+        if words[1:2] and words[1] not in _AXES:
+            others[words[1]] = None
+            continue
         with located(Place(file, number)):
-            if words[1:2] and words[1] not in _AXES:
-                others[words[1]] = None
-                continue
-            if (
-                len(words) != 10
-                or not words[0].isdecimal()
-                or not 0 < int(words[0]) <= len(estimates)
-                or words[6] != "m"
-            ):
+            if len(words) != 10 or not re.fullmatch("[0-9]{1,6}", words[0]) or words[6] != "m":
                 raise InputError(
-                    "expected index, type, code, point, solution, epoch, m, constraint, value and sigma"
+                    f"{quoted(line.strip())}: expected index, type, code, point, solution, epoch, "
+                    "the unit m, constraint, value and sigma"
                 )
-            sites[*words[2:5]][words[1]] = (
-                int(words[0]) - 1,
-                _number(words[8]),
-                _number(words[9]),
-                number,
-            )
-            session.datum_labels[f"SINEX at {words[5][:6]}"] = None
+            index, site = int(words[0]) - 1, sites[tuple(words[2:5])]
+            if index in indices or not 0 <= index < len(estimates):
+                raise InputError(f"index {words[0]}: number the estimates 1 to {len(estimates)}")
+            if words[1] in site:
+                raise InputError(f"site {words[2]} has {words[1]} twice; keep one")
+            site[words[1]] = _Estimate(index, _number(words[8]), _number(words[9]), number)
+        indices.add(index)
+        session.datum_labels[f"SINEX at {words[5][:6]}"] = None
     if others:
         session.warn(f"only positions are read, not {listed(list(others))}", Place(file))
-    comments = (line.split(maxsplit=2) for _, line in blocks.get("FILE/COMMENT", ([], []))[1])
-    full_ids = {
-        words[1]: words[2].strip() for words in comments if len(words) == 3 and words[0] == FULL_ID
+    return sites
+
+
+def _point_ids(session: Session, sites: _Sites, comments: _Lines, file: str) -> list[str]:
+    notes = (line.split(maxsplit=2) for _, line in comments)
+    full = {
+        words[1]: words[2].strip() for words in notes if len(words) == 3 and words[0] == FULL_ID
     }
-    counts, rows, indices = Counter(key[0] for key in sites), RowList(file), []
-    for key, parts in sites.items():
-        line = next(iter(parts.values()))[3]
-        if len(parts) < 3:
-            raise InputError(f"site {key[0]} lacks one of STAX, STAY and STAZ", Place(file, line))
-        name = full_ids.get(key[0], key[0]) if counts[key[0]] == 1 else "_".join(key)
-        rows.add(
-            models.Coordinate,
-            {"point": name, "axes": "xyz"},
-            [parts[axis][1] for axis in _AXES],
-            1.0,
-            line,
-        )
-        indices += [parts[axis][0] for axis in _AXES]
+    counts = Counter(key[0] for key in sites)
     if repeated := [code for code, count in counts.items() if count > 1]:
         session.warn(
             f"sites with several solutions are named CODE_POINT_SOLUTION: {listed(repeated)}",
             Place(file),
         )
+    return [full.get(key[0], key[0]) if counts[key[0]] == 1 else "_".join(key) for key in sites]
+
+
+def read_sinex(session: Session, text: str, file: str) -> Content:
+    blocks = _blocks(text, file)
+    estimates, comments = blocks["SOLUTION/ESTIMATE"][1], blocks.get("FILE/COMMENT", ([], []))[1]
+    if not (sites := _sites(session, estimates, file)):
+        raise InputError("there is no STAX, STAY or STAZ; export station positions", Place(file))
+    rows, taken = RowList(file), []
+    for name, site in zip(_point_ids(session, sites, comments, file), sites.values(), strict=True):
+        line = min(estimate.line for estimate in site.values())
+        if missing := [axis for axis in _AXES if axis not in site]:
+            raise InputError(f"site {name} lacks {listed(missing)}; add it", Place(file, line))
+        taken += [site[axis] for axis in _AXES]
+        position = [site[axis].value for axis in _AXES]
+        rows.add(models.Coordinate, {"point": name, "axes": "xyz"}, position, 1.0, line)
     options, lines = blocks.get("SOLUTION/MATRIX_ESTIMATE", ([], []))
     if lines:
+        indices = [estimate.index for estimate in taken]
         with located(Place(file, lines[0][0])):
             matrix = _covariance(options, lines, len(estimates), file)[np.ix_(indices, indices)]
     else:
         session.warn(
             "there is no covariance matrix, so the positions count as uncorrelated", Place(file)
         )
-        matrix = np.diag([parts[axis][2] ** 2 for parts in sites.values() for axis in _AXES])
-    if sites:
-        rows.correlate(range(rows.count), matrix, (lines or estimates)[0][0])
-    return Content(
-        tables=[rows.table(session.faults)],
-        frame=Ellipsoid() if len(session.open_files) == 1 else None,
-    )
+        matrix = sparse.diags_array([estimate.sigma**2 for estimate in taken])
+    rows.correlate(range(rows.count), matrix, (lines or estimates)[0][0])
+    # Included, the positions are plain x, y and z in whatever frame the config has.
+    frame = Ellipsoid() if len(session.open_files) == 1 else None
+    return Content(tables=[rows.table(session.faults)], frame=frame)

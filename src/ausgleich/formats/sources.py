@@ -1,12 +1,15 @@
 """Where a config's rows come from: inline rows, inline columns, or a table file."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
+import attrs
 import numpy as np
 
-from ..errors import InputError, choice, located, quoted
+from ..errors import Faults, InputError, choice, listed, located, quoted
+from .cells import Cells
+from .decimals import Decimals
 from .delimited import read_sheet
 from .session import Session
 from .sheet import Sheet
@@ -25,7 +28,8 @@ _USUAL_NAMES = {
     "fixed": "fix",
     "easting": "east e",
     "northing": "north n",
-    "height": "h elevation elev level ellipsoidal_height",
+    "height": "h ellipsoidal_height",
+    "orthometric_height": "elevation elev level",
     "latitude": "lat",
     "longitude": "lon long",
     "from_height": "instrument_height hi ih from_dh",
@@ -34,6 +38,7 @@ _USUAL_NAMES = {
     "sigma_y": "sy stdev_y",
     "sigma_z": "sz stdev_z",
 }
+_ID_KEYS = ("id", "from", "to", "at", "point")
 
 
 def relative_path(node: Node) -> Path:
@@ -44,90 +49,100 @@ def relative_path(node: Node) -> Path:
 def cell_text(node: Node) -> str:
     """A value of a row; a list, such as the parts of a sigma, is written out."""
     if isinstance(node.value, list):
+        if node.key in _ID_KEYS:
+            node.fail("must be one id, not a list; lists go under `columns`")
         return f"[{', '.join(map(cell_text, node.value))}]"
-    return (
-        "" if node.is_null and node.key not in ("id", "from", "to", "at", "point") else node.text()
-    )
+    return "" if node.is_null and node.key not in _ID_KEYS else node.text()
 
 
-def inline_sheet(rows: Sequence[tuple[Node, Mapping[str, Node]]]) -> Sheet:
-    sheet = Sheet(
-        {}, np.array([node.line for node, _ in rows], dtype=int), rows[0][0].file if rows else None
-    )
-    for number, (_, entries) in enumerate(rows):
-        for key, node in entries.items():
-            if key == "terms":
-                sheet.terms = sheet.terms or [{} for _ in rows]
-                sheet.terms[number] = {name: part.text() for name, part in node.mapping().items()}
-                continue
-            if key not in sheet.columns:
-                sheet.columns[key] = [""] * len(rows)
-            sheet.columns[key][number] = cell_text(node)
+@attrs.frozen
+class InlineRow:
+    line: int
+    cells: dict[str, str]
+    terms: dict[str, str] | None = None
+
+
+def inline_sheet(rows: Sequence[InlineRow], file: str | None, faults: Faults) -> Sheet:
+    keys = dict.fromkeys(key for row in rows for key in row.cells)
+    columns: dict[str, Cells] = {key: [row.cells.get(key, "") for row in rows] for key in keys}
+    sheet = Sheet(columns, np.array([row.line for row in rows], dtype=int), file, faults)
+    if any(row.terms for row in rows):
+        sheet.terms = [row.terms or {} for row in rows]
     return sheet
 
 
-def column_sheet(node: Node) -> Sheet:
-    columns = {key: column.items() for key, column in node.mapping().items()}
-    if len({len(cells) for cells in columns.values()}) != 1:
-        node.fail("must hold lists of one length, or go with a `file`")
-    lines = np.array([cell.line for cell in next(iter(columns.values()))], dtype=int)
-    return Sheet(
-        {key: [*map(cell_text, cells)] for key, cells in columns.items()}, lines, node.file
-    )
+def column_sheet(node: Node, faults: Faults) -> Sheet:
+    lists = {key: column.items() for key, column in node.mapping().items()}
+    if len({len(cells) for cells in lists.values()}) != 1:
+        lengths = listed([f"{key} has {len(cells)}" for key, cells in lists.items()])
+        node.fail(f"must hold lists of one length ({lengths or 'none'}), or go with a `file`")
+    lines = np.array([cell.line for cell in next(iter(lists.values()))], dtype=int)
+    columns: dict[str, Cells] = {key: [*map(cell_text, cells)] for key, cells in lists.items()}
+    return Sheet(columns, lines, node.file, faults)
 
 
 def _spelling(header: str) -> str:
     return re.sub(r"[\s.\-]+", "_", header.casefold()).strip("_")
 
 
-def file_sheet(
-    session: Session,
-    entries: Mapping[str, Node],
-    keys: Sequence[str],
-    text_keys: Collection[str],
-    *,
-    other_names: Mapping[str, str] | None = None,
-    verbatim: Collection[str] = (),
-    keep_all: bool = False,
-) -> Sheet:
-    """The table of `entries["file"]`, with its headers turned into `keys`.
+@attrs.frozen
+class Headers:
+    """What the columns of a table may be called."""
 
-    Names in `verbatim` are case-sensitive. With `keep_all`, no column is left out but notes.
-    """
-    names = dict(other_names or {})
-    for key in sorted(keys, key=lambda key: key == "at"):
-        names |= dict.fromkeys(
-            _USUAL_NAMES.get(key, "").split() * (not keep_all or key == "sigma"), key
-        )
-    names |= {_spelling(key): key for key in keys}
+    keys: Sequence[str]
+    text_keys: Collection[str] = ()
+    """The columns whose commas say nothing about the decimal mark."""
+    other_names: Mapping[str, str] = attrs.Factory(dict)
+    verbatim: Collection[str] = ()
+    """The user's own names, such as those in a formula; their case counts."""
+    keep_all: bool = False
+    """Whether every further column is wanted too, under its own name."""
+
+    def namer(self, mapping: Mapping[str, Node]) -> Callable[[str], str | None]:
+        """The key for a header, where `mapping` has the user's own choices."""
+        names = {name.casefold(): name for name in self.verbatim}
+        # An angle's station is its `at`, though that of a line is its `from`.
+        for key in sorted(self.keys, key=lambda key: key == "at"):
+            if not self.keep_all or key == "sigma":
+                names |= dict.fromkeys(_USUAL_NAMES.get(key, "").split(), key)
+        names |= {**self.other_names, **{_spelling(key): key for key in self.keys}}
+        exact = {node.text(): key for key, node in mapping.items()}
+        chosen = {_spelling(header): key for header, key in exact.items()}
+
+        def name(header: str) -> str | None:
+            spelling = _spelling(header)
+            if header in exact or (spelling in chosen and header not in self.verbatim):
+                return exact.get(header) or chosen[spelling]
+            key = header if header in self.verbatim else names.get(spelling)
+            if key is None and self.keep_all and header and spelling not in NOTE_KEYS:
+                key = header
+            return None if key in mapping else key
+
+        return name
+
+
+def file_sheet(session: Session, entries: Mapping[str, Node], headers: Headers) -> Sheet:
+    """The table of `entries["file"]`, with its headers turned into keys."""
+    known = [*headers.keys, *headers.verbatim]
     mapping = entries["columns"].mapping() if "columns" in entries else {}
     for key, node in mapping.items():
         with located(node.place):
-            choice("key", key, [*keys, *verbatim, *[key] * keep_all])
-    chosen = {_spelling(node.text()): key for key, node in mapping.items()}
-
-    def name(header: str) -> str | None:
-        spelling = _spelling(header)
-        if spelling in chosen:
-            return chosen[spelling]
-        key = header if header in verbatim else names.get(spelling)
-        if key is None and keep_all and header and spelling not in NOTE_KEYS:
-            return header
-        return None if key in mapping else key
-
-    path = relative_path(entries["file"])
-    with located(entries["file"].place):
-        text = session.read_text(
-            path, entries["encoding"].text() if "encoding" in entries else None
-        )
-    sheet = read_sheet(session, text, str(path), name, [*keys, *verbatim, *mapping])
-    for key in mapping.keys() - sheet.columns.keys():
-        raise InputError(
-            f"{path} has no column {quoted(mapping[key].text())}; check its header",
-            mapping[key].place,
-        )
-    sheet.text_columns = {*text_keys, *NOTE_KEYS}
+            choice("key", key, [key] if headers.keep_all else known)
+    declared = None
     if "decimal" in entries:
         with located(entries["decimal"].place):
-            sheet.decimal = choice("decimal mark", entries["decimal"].text(), (".", ","))
+            declared = choice("decimal mark", entries["decimal"].text(), (".", ","))
+    path = relative_path(entries["file"])
+    with located(entries["file"].place):
+        encoding = entries["encoding"].text() if "encoding" in entries else None
+        text = session.read_text(path, encoding)
+    name = headers.namer(mapping)
+    sheet, delimiter = read_sheet(session, text, str(path), name, [*known, *mapping])
+    for key, node in mapping.items():
+        if key not in sheet.columns:
+            problem = f"{path} has no column {quoted(node.text())}; check its header"
+            raise InputError(problem, node.place)
+    texts = {*headers.text_keys, *NOTE_KEYS}
+    numeric = [cells for key, cells in sheet.columns.items() if key not in texts]
+    sheet.decimals = Decimals(numeric, declared, semicolons=delimiter == ";")
     return sheet

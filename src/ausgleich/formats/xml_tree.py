@@ -57,7 +57,8 @@ def parse_xml(text: str, file: str) -> Element:
         parser.Parse(stripped.encode("utf-8", "replace"), True)
     except expat.ExpatError as error:
         raise InputError(
-            f"this is not well-formed XML: {expat.ErrorString(error.code)}; check the tags and quotes",
+            f"this is not well-formed XML: {expat.ErrorString(error.code)}; check the tags "
+            "and quotes",
             Place(file, error.lineno + skipped),
         ) from None
     return stack[0].children[0]

@@ -5,6 +5,7 @@ their key says what they are.
 """
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NoReturn
 
@@ -21,13 +22,14 @@ _PLAIN_TAGS = {
     "!",
     *(f"tag:yaml.org,2002:{n}" for n in ("str", "int", "float", "map", "seq")),
 }
-_TRUE, _FALSE = ("true", "yes", "on", "1", "y"), ("false", "no", "off", "0", "n", "")
+TRUE_WORDS = ("true", "yes", "on", "1", "y")
+FALSE_WORDS = ("false", "no", "off", "0", "n", "")
 
 
 def parse_flag(text: str) -> bool:
-    if text.lower() not in _TRUE + _FALSE:
+    if text.lower() not in TRUE_WORDS + FALSE_WORDS:
         raise InputError(f"{quoted(text)} is neither true nor false; write one of those")
-    return text.lower() in _TRUE
+    return text.lower() in TRUE_WORDS
 
 
 class Node:
@@ -55,10 +57,16 @@ class Node:
         return clean_id(self.value)
 
     def number(self) -> float:
-        with located(self.place):
-            return parse_number(self.text())
+        text = self.text()
+        try:
+            return parse_number(text)
+        except InputError as error:
+            raise InputError(f"`{self.key}`: {error.message}", self.place) from None
 
     def whole(self) -> int:
+        # A long seed would lose its last digits as a float.
+        if re.fullmatch("[0-9]{1,30}", self.text()):
+            return int(self.text())
         if (number := self.number()) != int(number):
             self.fail(f"is {number}; give a whole number")
         return int(number)
@@ -133,6 +141,7 @@ class _Builder:
                 f"the tag {quoted(event.tag)} is not allowed; a config holds only data", line
             )
         before = self.count + self.aliased
+        value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = event.value
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -171,7 +180,8 @@ class _Builder:
 def parse_yaml(text: str, file: str) -> Node:
     if len(text) > limits.YAML_BYTES:
         raise InputError(
-            f"the config is over the limit of {limits.YAML_BYTES >> 20} MiB; put its tables in CSV files",
+            f"the config is over the limit of {limits.YAML_BYTES >> 20} MiB; put its tables in "
+            "CSV files",
             Place(file),
         )
     events, roots = iter(yaml.parse(text, _LOADER)), []
@@ -184,13 +194,17 @@ def parse_yaml(text: str, file: str) -> Node:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "")
         raise InputError(
-            f"this is not valid YAML: {problem}; check the indentation (no tabs), brackets and quotes",
+            f"this is not valid YAML: {problem}; check the indentation (no tabs or no-break "
+            "spaces), brackets and quotes",
             Place(file, mark and mark.line + 1),
         ) from None
     roots = [root for root in roots if not root.is_null]
-    if len(roots) != 1:
+    if not roots:
+        raise InputError("the file is empty; `ausgleich example` writes a config", Place(file))
+    if len(roots) > 1:
         raise InputError(
-            f"a config is one YAML document, but this file has {len(roots)}", Place(file)
+            f"a config is one YAML document, but this file has {len(roots)}; drop the ---",
+            Place(file),
         )
     return roots[0]
 
@@ -201,10 +215,14 @@ def from_python(item: Any, key: str = "", depth: int = 0) -> Node:
         raise InputError(f"the config is nested beyond the limit of {limits.NESTING} levels")
     if isinstance(item, Mapping) or hasattr(item, "columns"):
         value: Any = {str(name): from_python(item[name], str(name), depth + 1) for name in item}
-    elif isinstance(item, list | tuple) or np.ndim(item):
+    elif isinstance(item, list | tuple):
         value = [from_python(part, key, depth + 1) for part in item]
+    elif not isinstance(item, str | float | int) and np.ndim(item):
+        # Arrays and data frames mark an empty cell with NaN.
+        parts = (None if isinstance(part, float) and part != part else part for part in item)
+        value = [from_python(part, key, depth + 1) for part in parts]
+    elif isinstance(item, os.PathLike):
+        value = os.fspath(item)
     else:
-        value = (
-            "" if item is None else os.fspath(item) if isinstance(item, os.PathLike) else str(item)
-        )
+        value = "" if item is None else str(item)
     return Node(value, None, 0, key)

@@ -24,8 +24,10 @@ def _pyproj() -> Any:
 def _system(name: str) -> Any:
     pyproj = _pyproj()
     try:
-        system = pyproj.CRS.from_user_input(int(name) if name.isdigit() else name)
-    except pyproj.exceptions.CRSError:
+        system = pyproj.CRS.from_user_input(
+            int(name) if name.isascii() and name.isdigit() and len(name) < 10 else name
+        )
+    except (pyproj.exceptions.CRSError, ValueError):
         raise InputError(
             f"unknown reference system {quoted(name)}; give a code such as EPSG:25832"
         ) from None
@@ -76,11 +78,13 @@ def to_grid(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]
     return _checked(name, east * sign, north * sign)
 
 
-def to_world(name: str, east: Array, north: Array) -> tuple[Array, Array]:
+def geographic_to_world(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]:
     """WGS 84 latitude and longitude for a map; this one does shift the datum, to a few metres."""
-    pyproj, system = _pyproj(), _system(name)
-    latitude, longitude = to_geographic(name, east, north)
-    local = system.geodetic_crs
+    pyproj, local = _pyproj(), _system(name).geodetic_crs
+    if not local.is_geographic:
+        raise InputError(
+            f"{quoted(name)} is geocentric; for a map give a geographic or projected one"
+        )
     unit = local.axis_info[0].unit_conversion_factor
     meridian = local.prime_meridian.longitude * local.prime_meridian.unit_conversion_factor
     shift = pyproj.Transformer.from_crs(local, 4326, always_xy=True)

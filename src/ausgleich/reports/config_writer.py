@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -10,15 +10,17 @@ import numpy as np
 
 from ..adjustment import Adjustment
 from ..arrays import Array, factorize
+from ..errors import InputError
 from ..estimation.noise import Noise
 from ..formats.config import SCALE_KEYS, SETTINGS, VERSION
-from ..formats.config_rows import covariance_keys
+from ..formats.config_frame import PLANE_KEYS
+from ..formats.config_keys import covariance_keys
 from ..frames import Ellipsoid, Plane
 from ..model import CONSTANT, LABEL
 from ..models import Expression, Linear
 from ..problem.points import Parameter, Point
 from ..problem.settings import Settings
-from ..problem.table import Batch, Table
+from ..problem.table import Batch, Link, Table
 from ..units import ANGLE, ARCSECOND, LENGTH, NUMBER, QUANTITIES, Units
 
 
@@ -56,26 +58,39 @@ class _Observations:
             for batch in table.batches
             for index, row in enumerate(batch.rows[:, 0])
         }
+        numbers = table.observation_numbers()
+        self.blocks = [rows for link in table.blocks for rows in link.rows if np.ptp(numbers[rows])]
+        """The rows of each correlated block that reaches over several observations."""
+        self.correlated = np.zeros(len(table), dtype=bool)
+        for rows in self.blocks:
+            self.correlated[rows] = True
         self.sets = self._number_sets()
+        self.groups = self._group_names()
 
     def _number_sets(self) -> dict[int, int]:
         """A number for each round of directions, unique in the whole config."""
         keys = {}
-        for row, (batch, index) in sorted(self.sources.items(), key=lambda pair: pair[0]):
+        for row in sorted(self.sources):
+            batch, index = self.sources[row]
             for field in batch.signature.fields:
                 if field.per:
-                    keys[row] = (
-                        self.table.scope[row],
-                        *(batch.columns[name][index] for name in field.per),
-                    )
-        return dict(zip(keys, (factorize(list(keys.values()))[0] + 1).tolist(), strict=True))
+                    own = (batch.columns[name][index] for name in field.per)
+                    keys[row] = (self.table.scope[row], *own)
+        numbers = factorize(list(keys.values()))[0] + 1
+        return dict(zip(keys, numbers.tolist(), strict=True))
+
+    def _group_names(self) -> Array:
+        """A config's `group` splits a round, so each round takes that of its first row."""
+        names, first_rows = self.table.group.copy(), dict[int, int]()
+        for row, number in self.sets.items():
+            names[row] = names[first_rows.setdefault(number, row)]
+        return names
 
     def _spans(self) -> Array:
         """For each row, the last row that must stand in one group with it."""
         table, numbers = self.table, self.table.observation_numbers()
         reach = np.arange(len(table))
-        together = [rows for block in table.blocks for rows in block.rows if np.ptp(numbers[rows])]
-        together += [link.rows for link in table.shared]
+        together = [*self.blocks, *(link.rows for link in table.shared)]
         tied = np.zeros(len(table), dtype=bool)
         rounds: dict[int, list[int]] = {}
         for row, number in self.sets.items():
@@ -129,7 +144,9 @@ class _Observations:
             entry["exact"] = True
         elif weighted and np.all(sigmas > 0):
             entry |= self._weights(rows, sigmas, signature.components)
-        entry["group"] = table.group[first] if table.group[first] != signature.name else None
+        entry["group"] = self.groups[first] if self.groups[first] != signature.name else None
+        if table.active[rows].any() != table.active[rows].all():
+            raise InputError(f"{table.describe(first)}: a config cannot exclude a part of it")
         return entry | {"excluded": table.reason[first]}
 
     def _weights(self, rows: Array, sigmas: Array, components: tuple[str, ...]) -> dict[str, float]:
@@ -138,14 +155,44 @@ class _Observations:
         matrix = self._matrix(rows)
         return {key: float(matrix[pair]) for pair, key in covariance_keys(components).items()}
 
-    def _matrix(self, rows: Array) -> Array:
+    def _matrix(self, rows: Array, shared: Sequence[Link] = ()) -> Array:
         matrix = self.covariance[rows[0] : rows[-1] + 1, rows[0] : rows[-1] + 1].toarray()
-        for link in self.table.shared:
-            if rows[0] <= link.rows[0] <= rows[-1]:
-                matrix[np.ix_(link.rows - rows[0], link.rows - rows[0])] += np.outer(
-                    link.data, link.data
-                )
+        for link in shared:
+            own = link.rows - rows[0]
+            matrix[np.ix_(own, own)] += np.outer(link.data, link.data)
         return np.asarray(matrix / np.outer(self.factors[rows], self.factors[rows]))
+
+    def _common_sigma(self, rows: Array, shared: list[Link]) -> float | None:
+        """The group's `common_sigma`, if one bare number gives just these shared errors."""
+        table, first = self.table, min(link.rows[0] for link in shared)
+        size = next(link.data[0] for link in shared if link.rows[0] == first) / self.factors[first]
+        outside = ~np.isin(np.arange(len(table)), rows)
+        wanted = attrs.evolve(table, exact=table.exact | outside, shared=())
+        links = wanted.with_common_sigma(size * self.factors).shared
+        same = len(links) == len(shared) and all(
+            np.array_equal(one.rows, other.rows) and np.allclose(one.data, other.data, 1e-14, 0)
+            for one, other in zip(links, shared, strict=True)
+        )
+        return float(size) if same and size > 0 else None
+
+    def _group(self, rows: Array) -> Iterator[str]:
+        shared = [link for link in self.table.shared if rows[0] <= link.rows[0] <= rows[-1]]
+        common = self._common_sigma(rows, shared) if shared else None
+        dense = self.correlated[rows].any() or (bool(shared) and common is None)
+        if dense and self.table.exact[rows].any():
+            raise InputError(
+                f"{self.table.describe(int(rows[0]))}: these correlated rows have an exact one "
+                "among them, which cannot be written; move it out of the group"
+            )
+        yield "  - rows:"
+        for row in filter(self.sources.__contains__, rows.tolist()):
+            yield f"      - {_flow(self._row(row, weighted=not dense))}"
+        if common is not None:
+            yield f"    common_sigma: {_flow(common)}"
+        if dense:
+            yield "    covariance:"
+            for line in self._matrix(rows, shared if common is None else ()).tolist():
+                yield f"      - {_flow(line)}"
 
     def lines(self) -> Iterator[str]:
         reach, first = self._spans(), 0
@@ -153,22 +200,18 @@ class _Observations:
             last = first
             while reach[last] > last:
                 last = int(reach[last])
-            if last == first:
+            if last == first and not any(first in link.rows for link in self.table.shared):
                 yield f"  - {_flow(self._row(first, weighted=True))}"
                 first += self.sources[first][0].signature.width
-                continue
-            yield "  - rows:"
-            yield from (
-                f"      - {_flow(self._row(row, weighted=False))}"
-                for row in range(first, last + 1)
-                if row in self.sources
-            )
-            yield "    covariance:"
-            yield from (
-                f"      - {_flow(line)}"
-                for line in self._matrix(np.arange(first, last + 1)).tolist()
-            )
-            first = last + 1
+            else:
+                yield from self._group(np.arange(first, last + 1))
+                first = last + 1
+
+
+def _changed(given: Any, default: Any, keys: Iterable[str]) -> dict[str, Any]:
+    return {
+        key: getattr(given, key) for key in keys if getattr(given, key) != getattr(default, key)
+    }
 
 
 def _frame(frame: Any) -> dict[str, Any]:
@@ -178,8 +221,7 @@ def _frame(frame: Any) -> dict[str, Any]:
             "frame": {"ellipsoid": frame.name, "refraction": frame.refraction or None},
             **entries,
         }
-    keys = ("curvature", "refraction", "earth_radius", "grid_scale", "mean_height")
-    own = {key: getattr(frame, key) for key in keys if getattr(frame, key) != getattr(Plane(), key)}
+    own = _changed(frame, Plane(), PLANE_KEYS)
     own |= {"curvature": frame.curvature} if frame.refraction else {}
     own |= {key: f"{own[key]!r} m" for key in own.keys() & {"earth_radius", "mean_height"}}
     return {"axes": frame.axes, "frame": own or None, **entries}
@@ -187,16 +229,10 @@ def _frame(frame: Any) -> dict[str, Any]:
 
 def _point(point: Point, size: float) -> dict[str, Any]:
     sigmas: Any = point.sigma or (None,) * 3
-    numbers = dict(
-        zip(
-            ("x", "y", "z", "sigma_x", "sigma_y", "sigma_z"),
-            (point.x, point.y, point.z, *sigmas),
-            strict=True,
-        )
-    )
-    return {key: value and value / size for key, value in numbers.items()} | {
-        "fixed": point.fixed or None
-    }
+    numbers = {"x": point.x, "y": point.y, "z": point.z}
+    numbers |= zip(("sigma_x", "sigma_y", "sigma_z"), sigmas, strict=True)
+    lengths = {key: value and value / size for key, value in numbers.items()}
+    return {**lengths, "fixed": point.fixed or None}
 
 
 def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
@@ -212,42 +248,49 @@ def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
     }
 
 
-def config_text(adjustment: Adjustment) -> str:
-    frame, settings, datum = adjustment.frame, adjustment.settings, adjustment.datum
-    # Decimal degrees keep every digit, which sexagesimal text would round.
-    units = Units(
-        {None: "deg", "dms": "deg"}.get(adjustment.units.angle, adjustment.units.angle),
-        adjustment.units.length,
-    )
-    head = {
+def _head(adjustment: Adjustment, units: Units) -> dict[str, Any]:
+    settings, datum = adjustment.settings, adjustment.datum
+    scale = [{key: getattr(request, key) for key in SCALE_KEYS} for request in settings.scale]
+    return {
         "version": VERSION,
         "title": adjustment.title or None,
         "units": {ANGLE: units.angle, LENGTH: units.length},
-        **_frame(frame),
+        **_frame(adjustment.frame),
         "datum": datum if isinstance(datum, str) else {"free": datum},
-        **{
-            key: getattr(settings, key)
-            for key in SETTINGS
-            if getattr(settings, key) != getattr(Settings(), key)
-        },
-        "scale": [{key: getattr(request, key) for key in SCALE_KEYS} for request in settings.scale]
-        or None,
+        **_changed(settings, Settings(), SETTINGS),
+        "scale": scale or None,
     }
+
+
+def _sections(adjustment: Adjustment, units: Units) -> dict[str, dict[str, Any]]:
+    size, frame = units.factor(LENGTH), adjustment.frame
     geoid = frame.geoid if isinstance(frame, Ellipsoid) else {}
-    sections = {
+    return {
         "geoid": {
-            name: [height, *(angle / ARCSECOND for angle in rest)]
-            for name, (height, *rest) in geoid.items()
+            name: [height / size, *(angle / ARCSECOND for angle in deflections)]
+            for name, (height, *deflections) in geoid.items()
         },
-        "points": {point.id: _point(point, units.factor(LENGTH)) for point in adjustment.points},
+        "points": {point.id: _point(point, size) for point in adjustment.points},
         "parameters": {given.name: _parameter(given, units) for given in adjustment.parameters},
         "derived": adjustment.derived,
     }
+
+
+def config_text(adjustment: Adjustment) -> str:
+    table, angle = adjustment.observations._table, adjustment.units.angle
+    if table.freedoms:
+        raise InputError(
+            "`readings` cannot be rewritten from their means; keep this config as it is"
+        )
+    if any(rule.has("proportional") for rule, *_ in (link.data for link in table.rules)):
+        raise InputError("a plan's sigmas in ppm cannot be rewritten; keep this config as it is")
+    # Decimal degrees keep every digit, which sexagesimal text would round.
+    units = Units("deg" if angle in (None, "dms") else angle, adjustment.units.length)
+    head = _head(adjustment, units)
     lines = [f"{key}: {_flow(value)}" for key, value in head.items() if value is not None]
-    for key, entries in sections.items():
-        lines += [f"{key}:"] * bool(entries) + [
-            f"  {_flow(name)}: {_flow(entry)}" for name, entry in entries.items()
-        ]
-    if len(table := adjustment.observations._table):
+    for key, entries in _sections(adjustment, units).items():
+        if entries:
+            lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(e)}" for name, e in entries.items())]
+    if len(table):
         lines += ["observations:", *_Observations(table, units).lines()]
     return "\n".join(lines) + "\n"

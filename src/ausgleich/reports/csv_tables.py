@@ -2,13 +2,13 @@
 
 import csv
 import io
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, texts
+from ..arrays import Array, factorize, texts
 from ..notation import format_sexagesimal
 from ..results.result import Result
 from ..units import ANGLE, DEGREE, LENGTH
@@ -35,31 +35,51 @@ def as_text(cell: str | None) -> str:
     return cell or ""
 
 
-def _cells(name: str, column: Array, quantities: Array | None, display: Display) -> list[Any]:
+def _by_row(quantities: Array, display: Display) -> tuple[Array, Array]:
+    """The name and the size of each row's unit."""
+    codes, kinds = factorize(quantities.tolist())
+    units = [display.unit(kind) for kind in kinds]
+    return texts(name for name, _ in units)[codes], np.array([size for _, size in units])[codes]
+
+
+def _unit_size(name: str, quantities: Array | None, display: Display) -> Array | float:
+    if name in _PLAIN or name.startswith("joint_test"):
+        return 1.0
+    if name in ("latitude", "longitude"):
+        return DEGREE
+    if name.endswith(("azimuth", "elevation")):
+        return display.unit(ANGLE)[1]
+    if quantities is not None and name in _OF_THE_ROW:
+        return _by_row(quantities, display)[1]
+    return display.unit(LENGTH)[1]
+
+
+def _cells(name: str, column: Array, quantities: Array | None, display: Display) -> list[str]:
     if column.dtype == object:
         return [as_text(cell) for cell in column.tolist()]
     if column.dtype == bool:
         return ["true" if flag else "false" for flag in column.tolist()]
-    size: Any = display.unit(LENGTH)[1]
-    if name in _PLAIN or name.startswith("joint_test"):
-        size = 1.0
-    elif name in ("latitude", "longitude"):
-        size = DEGREE
-    elif name.endswith(("azimuth", "elevation")):
-        size = display.unit(ANGLE)[1]
-    elif quantities is not None and name in _OF_THE_ROW:
-        size = np.array([display.unit(quantity)[1] for quantity in quantities.tolist()])
-    cells = [f"{number:z.15g}" if number == number else "" for number in (column / size).tolist()]
+    numbers = (column / _unit_size(name, quantities, display)).tolist()
+    cells = [f"{number:z.15g}" if math.isfinite(number) else "" for number in numbers]
     if display.units.angle == "dms" and quantities is not None and name in ("value", "adjusted"):
         for row in np.flatnonzero((quantities == ANGLE) & np.isfinite(column)):
-            cells[row] = format_sexagesimal(column[row], 6)
+            # A spreadsheet would take text that starts with a hyphen for a formula.
+            cells[row] = format_sexagesimal(column[row], 6).replace("-", "−")
     return cells
+
+
+def _needs_mark(table: dict[str, Array]) -> bool:
+    """Spreadsheets read anything beyond ASCII as UTF-8 only after a byte-order mark."""
+    labels = (column for column in table.values() if column.dtype == object)
+    beyond = not all("".join(filter(None, column.tolist())).isascii() for column in labels)
+    return beyond or "dms" in table.get("unit", ())
 
 
 def _chunks(make: Callable[[], dict[str, Array]], display: Display) -> Iterator[bytes]:
     table = make()
-    # The byte-order mark is what makes spreadsheets read UTF-8.
-    yield (",".join(table) + "\r\n").encode("utf-8-sig" if _beyond_ascii(table) else "utf-8")
+    if "quantity" in table:
+        table["unit"] = _by_row(table["quantity"], display)[0]
+    yield (",".join(table) + "\r\n").encode("utf-8-sig" if _needs_mark(table) else "utf-8")
     for start in range(0, len(next(iter(table.values()))), _CHUNK):
         part = {name: column[start : start + _CHUNK] for name, column in table.items()}
         columns = [
@@ -70,17 +90,14 @@ def _chunks(make: Callable[[], dict[str, Array]], display: Display) -> Iterator[
         yield buffer.getvalue().encode("utf-8", "backslashreplace")
 
 
-def _beyond_ascii(table: dict[str, Array]) -> bool:
-    labels = (column for column in table.values() if column.dtype == object)
-    return not all("".join(filter(None, column.tolist())).isascii() for column in labels)
-
-
 def _derived(result: Result) -> dict[str, Array]:
     records = result.derived.values()
     numbers = ("value", "sigma", "expanded", "coverage_factor")
     return {
         "name": texts(result.derived),
-        **{name: np.array([getattr(record, name) for record in records]) for name in numbers},
+        **{
+            name: np.array([getattr(record, name) for record in records], float) for name in numbers
+        },
         "quantity": texts(record.quantity for record in records),
     }
 

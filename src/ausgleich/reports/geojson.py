@@ -22,24 +22,39 @@ def earth_of(result: Result) -> Ellipsoid | None:
     return Ellipsoid() if on_the_surface and getattr(frame, "crs", None) is None else None
 
 
+def _on_the_world(earth: Ellipsoid, coordinates: Array) -> Array:
+    latitude, longitude, height = earth.geographic(coordinates)
+    if earth.name in ("GRS80", "WGS84"):
+        return np.column_stack([np.degrees(longitude), np.degrees(latitude), height])
+    if earth.crs is None:
+        raise InputError(
+            f"GeoJSON is in WGS 84, and positions on {earth.name} may be hundreds of metres from "
+            "that; name their datum with `crs`, or use --csv"
+        )
+    places, known = np.full((len(height), 2), np.nan), np.isfinite(height)
+    shifted = crs.geographic_to_world(earth.crs, latitude[known], longitude[known])
+    places[known] = np.degrees(shifted)[::-1].T
+    return places
+
+
 def _positions(result: Result) -> tuple[Array, bool]:
     """Longitude, latitude (and height) of each point; or else east and north, flagged as local."""
     frame, precision = result._adjustment.frame, result._precision
     coordinates = precision.network.coordinates(precision.state)
     if earth := earth_of(result):
-        latitude, longitude, height = earth.geographic(coordinates)
-        return np.column_stack([np.degrees(longitude), np.degrees(latitude), height]), False
+        return _on_the_world(earth, coordinates), False
     assert isinstance(frame, Plane)
     places = np.column_stack(frame._east_north(coordinates[:, 0], coordinates[:, 1]))
     known = np.isfinite(places).all(axis=1)
     if frame.crs and known.any():
-        places[known] = np.degrees(crs.to_world(frame.crs, *places[known].T))[::-1].T
+        angles = crs.to_geographic(frame.crs, *places[known].T)
+        places[known] = np.degrees(crs.geographic_to_world(frame.crs, *angles))[::-1].T
     return places, frame.crs is None
 
 
 def geojson(result: Result) -> str:
     places, local = _positions(result)
-    known, ids = np.isfinite(places).all(axis=1), result._precision.network.ids
+    known, ids = np.asarray(np.isfinite(places).all(axis=1)), result._precision.network.ids
     if local or not known.any():
         raise InputError(
             "GeoJSON holds longitudes and latitudes, and these points have none; give them "

@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from .._version import __version__
+from ..arrays import Array
 from ..errors import InputError
 from ..formats.sinex import FULL_ID
 from ..notation import format_sexagesimal
@@ -37,6 +38,42 @@ def _dms(angle: float) -> str:
     return f"{degrees:>3} {minutes} {seconds}"
 
 
+def _header(result: Result, count: int) -> Iterator[str]:
+    now, summary = datetime.now(UTC), result.summary
+    created = f"{now:%y:%j}:{now.hour * 3600 + now.minute * 60 + now.second:05d}"
+    constraint = 2 if summary.defect else 0
+    yield f"%=SNX 2.02 --- {created} --- {_NO_EPOCH} {_NO_EPOCH} C {count:05d} {constraint} S"
+    yield from _block("FILE/REFERENCE", [f" {'SOFTWARE':<18} ausgleich {__version__}"])
+    figures = {
+        "NUMBER OF OBSERVATIONS": summary.observations,
+        "NUMBER OF UNKNOWNS": summary.unknowns,
+        "NUMBER OF DEGREES OF FREEDOM": summary.dof,
+        "VARIANCE FACTOR": summary.covariance_scale,
+    }
+    lines = [f" {name:<30} {value:22.15g}" for name, value in figures.items()]
+    yield from _block("SOLUTION/STATISTICS", lines)
+
+
+def _site(code: str, name: str, latitude: float, longitude: float, height: float) -> str:
+    description = printable(name).encode("ascii", "replace").decode()[:22]
+    position = f"{_dms(longitude % (2 * np.pi))} {_dms(latitude)} {height:7.1f}"
+    return f" {code:<4}  A --------- C {description:<22} {position}"
+
+
+def _estimates(codes: list[str], coordinates: Array, covariance: Array) -> Iterator[str]:
+    sigmas = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    for row, value in enumerate(coordinates.ravel()):
+        site = f"STA{'XYZ'[row % 3]}   {codes[row // 3]:<4}  A    1"
+        yield f" {row + 1:5d} {site} {_NO_EPOCH} m    2 {value:21.14E} {sigmas[row]:11.5E}"
+
+
+def _lower_triangle(covariance: Array) -> Iterator[str]:
+    for row in range(len(covariance)):
+        entries = [f"{entry:21.14E}" for entry in covariance[row, : row + 1].tolist()]
+        for column in range(0, row + 1, 3):
+            yield f" {row + 1:5d} {column + 1:5d} {' '.join(entries[column : column + 3])}"
+
+
 def sinex(result: Result) -> str:
     precision, earth = result._precision, earth_of(result)
     points = np.flatnonzero((precision.columns >= 0).any(axis=1))
@@ -47,62 +84,17 @@ def sinex(result: Result) -> str:
         )
     ids = [precision.network.ids[point] for point in points]
     coordinates = precision.network.coordinates(precision.state)[points]
-    covariance = precision.covariance(
-        precision.selector((3 * points[:, None] + np.arange(3)).ravel())
-    )
-    codes, now = _codes(ids), datetime.now(UTC)
-    created = f"{now:%y:%j}:{now.hour * 3600 + now.minute * 60 + now.second:05d}"
-    sigmas = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    sites = zip(codes, ids, *earth.geographic(coordinates), strict=True)
-    summary = result.summary
-    figures = {
-        "NUMBER OF OBSERVATIONS": summary.observations,
-        "NUMBER OF UNKNOWNS": summary.unknowns,
-        "NUMBER OF DEGREES OF FREEDOM": summary.dof,
-        "VARIANCE FACTOR": summary.covariance_scale,
-    }
+    slots = (3 * points[:, None] + np.arange(3)).ravel()
+    covariance, codes = precision.covariance(precision.selector(slots)), _codes(ids)
+    renamed = [(code, name) for code, name in zip(codes, ids, strict=True) if code != name]
+    epochs = " ".join([_NO_EPOCH] * 3)
     lines = [
-        f"%=SNX 2.02 --- {created} --- {_NO_EPOCH} {_NO_EPOCH} C {len(sigmas):05d} {2 if summary.defect else 0} S",
-        *_block("FILE/REFERENCE", [f" {'SOFTWARE':<18} ausgleich {__version__}"]),
-        *_block(
-            "FILE/COMMENT",
-            [f" {FULL_ID} {c} {printable(n)}" for c, n in zip(codes, ids, strict=True) if c != n],
-        ),
-        *_block(
-            "SOLUTION/STATISTICS",
-            [f" {name:<30} {value:22.15g}" for name, value in figures.items()],
-        ),
-        *_block(
-            "SITE/ID",
-            (
-                f" {code:<4}  A --------- C {printable(name).encode('ascii', 'replace').decode()[:22]:<22} "
-                f"{_dms(longitude % (2 * np.pi))} {_dms(latitude)} {height:7.1f}"
-                for code, name, latitude, longitude, height in sites
-            ),
-        ),
-        *_block(
-            "SOLUTION/EPOCHS",
-            [f" {code:<4}  A    1 C {_NO_EPOCH} {_NO_EPOCH} {_NO_EPOCH}" for code in codes],
-        ),
-        *_block(
-            "SOLUTION/ESTIMATE",
-            (
-                f" {row + 1:5d} STA{'XYZ'[row % 3]}   {codes[row // 3]:<4}  A    1 {_NO_EPOCH} m    2 "
-                f"{value:21.14E} {sigmas[row]:11.5E}"
-                for row, value in enumerate(coordinates.ravel())
-            ),
-        ),
-        *_block(
-            "SOLUTION/MATRIX_ESTIMATE L COVA",
-            (
-                f" {row + 1:5d} {column + 1:5d} "
-                + " ".join(
-                    f"{entry:21.14E}" for entry in entries[column : min(column + 3, row + 1)]
-                )
-                for row, entries in enumerate(map(np.ndarray.tolist, covariance))
-                for column in range(0, row + 1, 3)
-            ),
-        ),
+        *_header(result, len(slots)),
+        *_block("FILE/COMMENT", [f" {FULL_ID} {code} {printable(name)}" for code, name in renamed]),
+        *_block("SITE/ID", map(_site, codes, ids, *earth.geographic(coordinates))),
+        *_block("SOLUTION/EPOCHS", [f" {code:<4}  A    1 C {epochs}" for code in codes]),
+        *_block("SOLUTION/ESTIMATE", _estimates(codes, coordinates, covariance)),
+        *_block("SOLUTION/MATRIX_ESTIMATE L COVA", _lower_triangle(covariance)),
         "%ENDSNX",
     ]
     return "\n".join(lines) + "\n"

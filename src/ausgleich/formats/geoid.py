@@ -1,0 +1,78 @@
+"""Geoid heights and deflections of the vertical, by point."""
+
+import csv
+import re
+from pathlib import Path
+
+from ..errors import InputError, Place, located, quoted
+from ..notation import clean_id, parse_number, parse_value
+from ..units import ARCSECOND, LENGTH, Units
+from .session import Session
+from .sources import relative_path
+from .yaml_tree import Node
+
+Geoid = dict[str, tuple[float, float, float]]
+"""The geoid height (m), and the deflections (rad) in the meridian and the prime vertical."""
+
+_NUMERIC = re.compile(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?")
+
+
+def _entry(cells: list[str], units: Units) -> tuple[float, float, float]:
+    if len(cells) not in (1, 3):
+        raise InputError(
+            f"found {len(cells)} numbers; give the geoid height, or that and two deflections (″)"
+        )
+    north, east = [*map(parse_number, cells[1:]), 0.0, 0.0][:2]
+    return parse_value(cells[0], LENGTH, units)[0], north * ARCSECOND, east * ARCSECOND
+
+
+def _cells(line: str) -> list[str]:
+    """The name and the numbers. Between columns of blanks, a name may hold blanks too."""
+    words = line.split()
+    spaced = len(words) > 1 and _NUMERIC.fullmatch(words[-1]) and not words[-2].endswith(",")
+    mark = next((mark for mark in "\t;" if mark in line), None if spaced else ",")
+    if mark is None or mark not in line:
+        count = 3 if len(words) > 3 and all(map(_NUMERIC.fullmatch, words[-2:])) else 1
+        # Two numbers are more likely a lost deflection than a name that ends in a number.
+        count = 2 if len(words) == 3 and _NUMERIC.fullmatch(words[1]) else count
+        name, *numbers = line.rsplit(None, count)
+        name = name.strip('"')
+    else:
+        name, *numbers = next(csv.reader([line.rstrip(mark)[:10_000]], delimiter=mark), [""]) or [
+            ""
+        ]
+    return [clean_id(name), *(cell.strip().replace(",", ".") for cell in numbers)]
+
+
+def read_geoid_file(session: Session, path: Path) -> Geoid:
+    geoid: Geoid = {}
+    before = len(session.faults.found)
+    for number, line in enumerate(map(clean_id, session.read_text(path).split("\n")), 1):
+        if not line.strip(",;") or line.startswith(("#", "*", "!#")):
+            continue
+        name, *cells = _cells(line)
+        if not geoid and cells and not any(re.match(r"[-+−.]*\d", cell) for cell in cells):
+            continue  # A header.
+        with session.faults.caught(Place(str(path), number)):
+            entry = _entry(cells, Units())
+            if geoid.setdefault(name, entry) != entry:
+                raise InputError(f"point {quoted(name)} has two geoid entries; keep one")
+    if not geoid and len(session.faults.found) == before:
+        raise InputError(
+            "the geoid file has no entries; list a name and a geoid height on each line",
+            Place(str(path)),
+        )
+    return geoid
+
+
+def read_geoid(session: Session, node: Node, units: Units) -> Geoid:
+    entries = node.mapping()
+    if "file" in entries:
+        node.mapping(["file"])
+        with located(node.place):
+            return read_geoid_file(session, relative_path(entries["file"]))
+    geoid = {}
+    for name, entry in entries.items():
+        with session.faults.caught(entry.place):
+            geoid[name] = _entry([item.text() for item in entry.items()], units)
+    return geoid
