@@ -28,8 +28,14 @@ class Listing {
     this.point = null;
     this.texts = new Map();
     this.addFooter(element);
-    this.headers.forEach((header, column) =>
-      header.addEventListener("click", () => this.sortBy(column)));
+    this.headers.forEach((header, column) => {
+      header.addEventListener("click", () => this.sortBy(column));
+      header.addEventListener("keydown", (event) => {
+        if (event.key !== "Enter" && event.key !== " ") return;
+        event.preventDefault();
+        this.sortBy(column);
+      });
+    });
     element.querySelector("input")?.addEventListener("input", (event) => {
       this.words = event.target.value.toLowerCase().split(/\s+/).filter(Boolean);
       this.limit = this.firstRows;

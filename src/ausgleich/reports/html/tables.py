@@ -85,7 +85,8 @@ def _header(name: str, numeric: bool) -> str:
     # The unit goes below the name, which keeps the columns narrow enough for A4.
     title, bracket, unit = name.partition(" [")
     content = text(title) + (" " + tag("small", text(f"[{unit}")) if bracket else "")
-    button = tag("button", content, type="button")
+    # Chromium does not repeat a header on each printed page if it holds a real button.
+    button = tag("span", content, role="button", tabindex=0)
     return tag("th", button, scope="col", class_=None if numeric else "text")
 
 
