@@ -193,6 +193,12 @@ def parse_yaml(text: str, file: str) -> Node:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "")
+        # The scanner looks ahead, and may give up on deep brackets before we see them.
+        if "nesting" in str(problem):
+            builder.refuse(
+                f"over the limit of {limits.NESTING} levels of nesting; flatten it",
+                mark.line + 1 if mark else 0,
+            )
         raise InputError(
             f"this is not valid YAML: {problem}; check the indentation (no tabs or no-break "
             "spaces), brackets and quotes",
