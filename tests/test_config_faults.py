@@ -51,6 +51,7 @@ EARTH = "frame: {ellipsoid: GRS80}\npoints: {A: {"
         (EARTH + "latitude: 47, longitude: 9, orthometric_height: 1}}", "geoid"),
         (EARTH + "x: 500000, y: 5300000, z: 400}}", "inside the Earth"),
         ("parameters: {a: {readings: [1, 2], repeats: 2}}", "keep one"),
+        ("parameters: {a: {value: 1, sigma: 1, repeats: 1e99}}", "whole number"),
         ("derived: {a: __import__('os')}", "unknown function"),
         ("title: !!python/object:os.system x", "only data"),
         ("include: job.yaml", "includes itself"),

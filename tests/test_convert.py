@@ -6,15 +6,16 @@ from support import CONFIGS, SHARED, command, needs_shared
 
 from ausgleich import Adjustment
 from ausgleich.formats.registry import load_plugin
+from ausgleich.reports.config_writer import config_text
 
 NETWORKS = SHARED / "networks"
 PATTERNS = ("given/*.gkf", "bare/*.gkf", "*/*.yaml", "ellipsoid/*msr.xml")
 
 
-def compare(path, folder, *options):
-    run = command("convert", path, folder / "out.yaml", *options)
-    assert run.status == 0, run.err
-    first, second = (Adjustment.from_file(file).solve() for file in (path, folder / "out.yaml"))
+def compare(path, folder):
+    original = Adjustment.from_file(path)
+    (folder / "out.yaml").write_text(config_text(original), encoding="utf-8")
+    first, second = original.solve(), Adjustment.from_file(folder / "out.yaml").solve()
     assert second.dof == first.dof
     assert second.summary.omega == pytest.approx(first.summary.omega, rel=1e-5, abs=1e-9)
     for name in ("points", "observations"):
@@ -39,3 +40,23 @@ def test_examples(path, tmp_path):
 )
 def test_real_networks(path, tmp_path):
     compare(path, tmp_path)
+
+
+def test_the_command_keeps_feet_ids_and_shared_errors(tmp_path):
+    (tmp_path / "in.yaml").write_text("""
+units: {length: us-ft}
+points: {NO: {z: 1, fixed: z}}
+observations:
+  - model: height_difference
+    from: NO
+    sigma: 0.03
+    common_sigma: 0.04
+    rows:
+      - {to: 010, value: 2}
+      - {to: 1e3, value: 3, exact: true}
+      - {to: 010, value: 9, excluded: yes}
+""")
+    assert command("convert", tmp_path / "in.yaml", tmp_path / "out.yaml").status == 0
+    points, foot = Adjustment.from_file(tmp_path / "out.yaml").solve().points, 1200 / 3937
+    found = (points["010"].z, points["010"].sigma_z, points["1e3"].z)
+    assert found == pytest.approx((3 * foot, 0.05 * foot, 4 * foot))

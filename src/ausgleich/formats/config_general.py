@@ -145,8 +145,9 @@ def _warn_of_plain_numbers(
         return
     if plain := [name for name in dict.fromkeys(names) if session.quantities.get(name, "") is None]:
         session.warn(
-            f"this row is in {'metres' if quantity == LENGTH else 'radians'}, and so are the "
-            f"bare values of {listed(plain)}; if they are not, give them a unit or a `quantity`",
+            f"the bare values of {listed(plain)} count as "
+            f"{'metres' if quantity == LENGTH else 'radians'} in this row; if they are not, give "
+            "them a unit or a `quantity`",
             sheet.place(0),
         )
 

@@ -72,6 +72,8 @@ def _is_name(text: str) -> bool:
 
 
 def _in_order(parts: _Parts) -> tuple[Array, Table]:
+    # The order of the batches is that in which undeclared points come to be listed.
+    parts = sorted((part for part in parts if len(part[0])), key=lambda part: part[0][0])
     keys = np.concatenate([np.zeros(0, dtype=int), *(rows for rows, _ in parts)])
     return np.sort(keys, kind="stable"), concatenate([table for _, table in parts]).reordered(keys)
 

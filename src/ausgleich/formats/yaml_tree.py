@@ -65,10 +65,10 @@ class Node:
 
     def whole(self) -> int:
         # A long seed would lose its last digits as a float.
-        if re.fullmatch("[0-9]{1,30}", self.text()):
+        if re.fullmatch("[0-9]{1,18}", self.text()):
             return int(self.text())
-        if (number := self.number()) != int(number):
-            self.fail(f"is {number}; give a whole number")
+        if (number := self.number()) != int(number) or abs(number) >= 1e18:
+            self.fail(f"is {number:g}; give a whole number of up to 18 digits")
         return int(number)
 
     def flag(self) -> bool:
