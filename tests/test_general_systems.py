@@ -62,6 +62,26 @@ def test_statistics_with_blocks_and_a_shared_error(estimator, unknowns):
     assert result.sigma0**2 == pytest.approx(result.omega / np.trace(true_weights @ spread))
 
 
+@pytest.mark.parametrize("datum", ["fixed", "free"])
+def test_a_large_unweighted_fit_has_the_sigmas_that_its_sensitivities_imply(datum):
+    random, count = np.random.default_rng(0), 3000
+    steps = [
+        sparse.eye_array(count - 2, count, k=k) - sparse.eye_array(count - 2, count) for k in (1, 2)
+    ]
+    design = sparse.vstack(steps, format="csr")[:, int(datum == "fixed") :]
+    roots = random.normal(0, 1, (count - 2, 2, 2))
+    own = sparse.block_diag([root @ root.T + 0.1 * np.eye(2) for root in roots])
+    values = random.standard_normal(design.shape[0])
+    problem = Adjustment.from_matrices(
+        design, values, covariance=own, common_sigma=0.1, datum=datum
+    )
+    result = problem.solve("ols", "apriori")
+    for name in ("x1", "x700", "x2999"):
+        gain = result.sensitivity([name])[0]
+        variance = gain @ own @ gain + (0.1 * gain.sum()) ** 2
+        assert result.parameters[name].sigma == pytest.approx(np.sqrt(variance), rel=1e-6)
+
+
 def test_a_shared_error_in_a_large_group_stays_sparse():
     values = np.random.default_rng(0).standard_normal(200_000)
     problem = Adjustment.from_matrices(np.ones((len(values), 1)), values, common_sigma=0.1)

@@ -207,13 +207,13 @@ def test_weighted_control_is_a_weighted_mean():
     assert result.points["A"].sigma_z == pytest.approx(0.01 * (5 / 6) ** 0.5)
 
 
-@pytest.mark.parametrize("count", [4, 70])
-def test_correlated_vectors_have_the_right_tests(count):
+@pytest.mark.parametrize(("count", "size"), [(4, 12), (70, 12), (90, 270)])
+def test_correlated_vectors_have_the_right_tests(count, size):
     random = np.random.default_rng(1)
     truth = random.normal(4e6, 1e4, (count, 3))
     starts, ends = np.tile(np.arange(count), 2), np.r_[1 : count + 1, 2 : count + 2] % count
-    roots = random.normal(0, 0.003, (count // 2, 12, 12))
-    covariance = linalg.block_diag(*(root @ root.T + 1e-6 * np.eye(12) for root in roots))
+    roots = random.normal(0, 0.003, (6 * count // size, size, size))
+    covariance = linalg.block_diag(*(root @ root.T + 1e-6 * np.eye(size) for root in roots))
     values = (truth[ends] - truth[starts]).ravel() + np.linalg.cholesky(
         covariance
     ) @ random.standard_normal(6 * count)

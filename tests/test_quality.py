@@ -129,6 +129,17 @@ def test_variance_components_scatter_as_they_say():
     assert_allclose(factors.std(axis=0), sigmas.mean(axis=0), rtol=0.17)
 
 
+def test_a_variance_that_runs_to_zero_keeps_its_stated_sigmas():
+    scattered = [
+        Observation(Linear({"a": 1}), value, 1.0, group="many") for value in (-3, -1, 1, 3)
+    ]
+    lucky = Observation(Linear({"a": 1}), 0.01, 1.0, group="one")
+    result = Adjustment([], [*scattered, lucky]).solve(variance_components=True)
+    assert result.variance_components["one"].factor is None
+    assert result.observations[-1].sigma == 1
+    assert any("runs to zero" in warning for warning in result.warnings)
+
+
 def test_levelling_loops_and_lines_close_as_the_observations_say():
     legs = {"AP": 1.0, "PQ": 2.0, "AQ": 3.004, "QB": 1.99}
     rows = [Observation(HeightDifference(*ends), value, 0.002) for ends, value in legs.items()]

@@ -59,6 +59,21 @@ def entry_rows(matrix: Sparse) -> Array:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def wide_families(matrix: Sparse, least: int = 100) -> list[Array]:
+    """Sets of long rows with the same columns, such as the rows of a large correlated block."""
+    families: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero(np.diff(matrix.indptr) >= least).tolist():
+        columns = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+        families.setdefault(columns.tobytes(), []).append(row)
+    return [np.array(rows) for rows in families.values() if len(rows) >= 8]
+
+
+def without_rows(matrix: Sparse, rows: Sequence[Array]) -> Sparse:
+    if not rows:
+        return matrix
+    return matrix[np.setdiff1d(np.arange(matrix.shape[0]), np.concatenate(rows))]
+
+
 def with_data(pattern: Sparse, data: Array) -> Sparse:
     """A CSR matrix with the entries of `pattern` replaced; zeros stay stored."""
     return type(pattern)((data, pattern.indices, pattern.indptr), shape=pattern.shape)

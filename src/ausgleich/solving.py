@@ -9,9 +9,9 @@ from . import progress
 from .errors import ConvergenceError, InputError, UndeterminedError, listed
 from .estimation.datum import Datum
 from .estimation.huber import huber
-from .estimation.l1 import least_absolute
 from .estimation.least_squares import Fit, least_squares
 from .estimation.normal import Normal
+from .estimation.robust import least_absolute
 from .estimation.search import find_fit
 from .estimation.system import System
 from .problem.network import Network
@@ -19,7 +19,8 @@ from .problem.settings import Settings
 from .problem.table import Table
 from .statistics.groups import VarianceComponent, variance_components
 from .statistics.outliers import REJECTED, reject_outliers
-from .statistics.reliability import Reliability, UnweightedReliability
+from .statistics.reliability import Reliability
+from .statistics.unweighted import UnweightedReliability
 
 _MOST_GROSS = 10
 

@@ -1,15 +1,14 @@
-"""Huber's estimator, by iteratively reweighted least squares."""
+"""Huber's estimator: residuals beyond a threshold get weights that fall as they grow."""
 
 import math
 
+import attrs
 import numpy as np
 
-from .. import progress
 from ..arrays import Array
-from .diagnosis import not_converged, undetermined
-from .least_squares import Fit, require_constraints, rounding_floor
-from .normal import Normal
-from .step_control import LineSearch
+from .diagnosis import not_converged
+from .least_squares import Fit, rounding_floor
+from .robust import least_absolute
 
 THRESHOLD = 1.345
 EFFICIENCY = 0.95
@@ -39,37 +38,26 @@ def _clipped_scale(residuals: Array, expected: float, scale: float) -> float:
 def huber(
     start: Fit, redundancy: Array, estimate_scale: bool, limit: int | None
 ) -> tuple[Fit, float]:
-    """The fit, and the scale that its threshold was a multiple of."""
-    state, system, datum = start.state, start.system, start.normal.datum
-    pins, control = start.normal.solver.forced, LineSearch(system)
-    floor = rounding_floor(start.normal, state)
-    estimate_scale &= start.normal.dof > 0
-    expected = _clipped_expectation(redundancy)
-    scale = float(np.linalg.norm(start.residuals()) / np.sqrt(expected)) if estimate_scale else 1.0
+    """The fit, and the scale that its threshold was a multiple of.
+
+    Plain reweighting crawls where two observations in series are both beyond the threshold, so
+    the weights are found by the interior-point method of the L1 fit.
+    """
+    if not estimate_scale or not start.normal.dof:
+        return least_absolute(start, limit, THRESHOLD), 1.0
+    expected, fit = _clipped_expectation(redundancy), start
+    scale = _clipped_scale(fit.residuals(), expected, np.abs(fit.residuals()).max())
     # Where most rows fit exactly the scale would shrink for ever.
-    least = max(floor, 1e-9 * scale)
-    misclosure = system.misclosure(state)
-    for iteration in range(1, (limit or 2000) + 1):
-        progress.report(f"Huber iteration {iteration}")
-        residuals, raw = system.noise.whiten(misclosure), system.design(state)
-        before = scale
-        if estimate_scale:
-            scale = max(least, _clipped_scale(residuals, expected, scale))
-        bound = THRESHOLD * scale
-        weights = np.sqrt(bound / np.maximum(np.abs(residuals), bound)) if scale else None
-        normal = Normal(system, datum, state, raw, pins, weights)
-        if normal.gauge is None:
-            raise undetermined(normal, state)
-        right = normal.whiten(misclosure)
-        step = normal.in_datum(state, normal.step(normal.design, right))[0]
-        tolerance = (1e-7 if len(right) < 5000 else 1e-4) * scale * math.sqrt(1 + normal.rank)
-        settled = np.linalg.norm(normal.design @ step) <= tolerance + floor
-        if settled and abs(scale - before) <= tolerance:
-            state = system.moved(state, step)
-            require_constraints(system, state, raw, slack=1e-9)
-            plain = Normal(system, datum, state, raw, pins)
-            return Fit(plain, state, iteration, "the weights have settled", start.notes), scale
-        if (taken := control.advance(normal, state, normal.design, right, step, floor)) is None:
-            break
-        state, misclosure = taken
-    raise not_converged(system, start.state, "the Huber weights did not settle")
+    least = max(rounding_floor(start.normal, start.state), 1e-9 * scale)
+    tolerance, earlier, iterations = 1e-7 if len(redundancy) < 5000 else 1e-4, None, 0
+    for _ in range(200):
+        fit = least_absolute(fit, limit, THRESHOLD * scale)
+        iterations += fit.iterations
+        following = _clipped_scale(fit.residuals(), expected, scale)
+        if following <= least or abs(following - scale) <= tolerance * scale:
+            return attrs.evolve(fit, iterations=iterations), following
+        gain, change = 1.0, following - scale
+        if earlier and (slope := (change - earlier[1]) / (scale - earlier[0])) < 0:
+            gain = min(-1 / slope, 20.0)
+        earlier, scale = (scale, change), max(scale + gain * change, following / 10)
+    raise not_converged(start.system, start.state, "Huber's scale did not settle")

@@ -4,14 +4,29 @@ A shared error is an extra unknown with a pseudo-observation of zero, so the sys
 row and column for each and stays sparse.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse
+from ..arrays import Array, Sparse, with_data
 from ..problem.table import Table
+
+Stacks = list[tuple[Array, Array]]
+"""Rows of shape (b, k), each with matrices of shape (b, k, k)."""
+
+
+def mix_rows(design: Sparse, diagonal: Array, stacks: Stacks) -> Sparse:
+    """A block-diagonal matrix times a design in which each block's rows have the same columns."""
+    widths = np.diff(design.indptr)
+    data = design.data * np.repeat(diagonal, widths)
+    for rows, stack in stacks:
+        for width in np.unique(widths[rows[:, 0]]):
+            alike = widths[rows[:, 0]] == width
+            places = design.indptr[rows[alike]][:, :, None] + np.arange(width)
+            data[places] = stack[alike] @ design.data[places]
+    return with_data(design, data)
 
 
 def _stacked(table: Table) -> Iterator[tuple[Array, Array]]:
@@ -56,29 +71,58 @@ class Noise:
         data = np.concatenate([np.append(size * link.data, 1.0) for link in links])
         return sparse.coo_array((data, (np.concatenate(rows), columns)), (self.size, len(links)))
 
-    def _block_matrix(self, transform: Callable[[Array], Array]) -> Sparse:
+    @cached_property
+    def _correlations(self) -> Stacks:
+        return list(_stacked(self._table))
+
+    @cached_property
+    def whitening_blocks(self) -> Stacks:
+        """The blocks of W; rows in none of them are only multiplied by their `weights`."""
+        stacks = self._correlations if self.correlated else []
+        return [
+            (rows, _inverse_root(stack) * self.weights[rows][:, None, :]) for rows, stack in stacks
+        ]
+
+    @cached_property
+    def covariance_blocks(self) -> Stacks:
+        return [
+            (rows, stack * self.sigma[rows][:, :, None] * self.sigma[rows][:, None, :])
+            for rows, stack in self._correlations
+        ]
+
+    def _block_matrix(self, diagonal: Array, stacks: Stacks) -> Sparse:
         alone = np.ones(self.size, dtype=bool)
         rows, columns, data = [], [], []
-        for members, stack in _stacked(self._table):
+        for members, stack in stacks:
             alone[members] = False
             rows.append(np.repeat(members, members.shape[1]))
             columns.append(np.tile(members, members.shape[1]).ravel())
-            data.append(transform(stack).ravel())
+            data.append(stack.ravel())
         single = np.flatnonzero(alone)
         places = (np.concatenate([single, *rows]), np.concatenate([single, *columns]))
-        return sparse.csr_array((np.concatenate([np.ones(len(single)), *data]), places))
+        return sparse.csr_array((np.concatenate([diagonal[single], *data]), places))
 
     @cached_property
     def whitening(self) -> Sparse:
         """W, with WᵀW the weight matrix."""
-        scaling = sparse.diags_array(self.weights, format="csr")
-        return self._block_matrix(_inverse_root) @ scaling if self.correlated else scaling
+        return self._block_matrix(self.weights, self.whitening_blocks)
+
+    @cached_property
+    def weight_matrix(self) -> Sparse:
+        stacks = [(rows, stack.swapaxes(1, 2) @ stack) for rows, stack in self.whitening_blocks]
+        return self._block_matrix(self.weights**2, stacks)
 
     @cached_property
     def covariance(self) -> Sparse:
         """The covariance of the rows, without the shared errors."""
-        scaling = sparse.diags_array(self.sigma, format="csr")
-        return scaling @ self._block_matrix(np.asarray) @ scaling
+        return self._block_matrix(self.sigma**2, self.covariance_blocks)
+
+    def whiten_design(self, design: Sparse, *, transposed: bool = False) -> Sparse:
+        """W·A, or Wᵀ·A."""
+        stacks = [
+            (rows, s.swapaxes(1, 2) if transposed else s) for rows, s in self.whitening_blocks
+        ]
+        return mix_rows(design, self.weights, stacks)
 
     def whiten(self, vector: Array) -> Array:
         return np.asarray(self.whitening @ vector if self.correlated else self.weights * vector)

@@ -24,8 +24,7 @@ def column_scale(system: System, design: Sparse) -> Array:
 
 
 class Normal:
-    """`raw` is the design; `row_weights` rescale its whitened rows, for robust estimators.
-    `pins` are the `solver.forced` of an earlier linearisation, which spare a search for them.
+    """`raw` is the design; `pins` are an earlier linearisation's, and spare a search for them.
 
     Constraints take part in the factorisation as ordinary rows, which makes it regular without
     changing the constrained solution, and are then enforced exactly through their multipliers.
@@ -38,11 +37,9 @@ class Normal:
         state: Array,
         raw: Sparse,
         pins: Array | None = None,
-        row_weights: Array | None = None,
     ) -> None:
         self.system, self.datum, self.raw = system, datum, raw
         self.exact = system.noise.exact
-        self._row_weights = row_weights
         self._exact_weights = np.zeros(len(self.exact))
         design = self.whiten_design(raw)
         if len(self.exact):
@@ -67,9 +64,7 @@ class Normal:
 
     def whiten_design(self, raw: Sparse) -> Sparse:
         system = self.system
-        design = system.whiten(raw)
-        if self._row_weights is not None:
-            design = system.scale_rows(design, self._row_weights)
+        design = system.noise.whiten_design(raw)
         if len(self.exact):
             weights = np.zeros(raw.shape[0])
             weights[self.exact] = self._exact_weights
@@ -78,8 +73,6 @@ class Normal:
 
     def whiten(self, misclosure: Array) -> Array:
         whitened = self.system.noise.whiten(misclosure)
-        if self._row_weights is not None:
-            whitened *= self._row_weights
         whitened[self.exact] = self._exact_weights * misclosure[self.exact]
         return whitened
 

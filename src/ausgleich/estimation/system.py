@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPSILON, Array, Sparse, entry_rows, sample, with_data, wrap
+from ..arrays import EPSILON, Array, Sparse, entry_rows, with_data, wrap
 from ..errors import ModelError, Place
 from ..frames import Ellipsoid
 from ..linalg import compensated
@@ -14,7 +14,7 @@ from ..linalg.structure import Structure
 from ..problem.network import Network, Term
 from ..problem.table import Table
 from ..units import ANGLE
-from .noise import Noise
+from .noise import Noise, mix_rows
 
 _SMALL = 30
 _MOST_DENSE_ENTRIES = 20_000_000
@@ -148,20 +148,8 @@ class System:
     def structure(self) -> Structure:
         return Structure(self.pattern, self.nodes)
 
-    def on_pattern(self, matrix: Sparse) -> Sparse:
-        matrix = sparse.csr_array(matrix)
-        matrix.sort_indices()
-        return with_data(
-            self.pattern, sample(matrix, entry_rows(self.pattern), self.pattern.indices)
-        )
-
     def scale_rows(self, matrix: Sparse, factors: Array) -> Sparse:
-        return with_data(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
-
-    def whiten(self, design: Sparse) -> Sparse:
-        if self.noise.correlated:
-            return self.on_pattern(self.noise.whitening @ design)
-        return self.scale_rows(design, self.noise.weights)
+        return mix_rows(matrix, factors, [])
 
     def _variables(self, term: Term, state: Array) -> dict[str, Array]:
         known = state[: self.network.size]

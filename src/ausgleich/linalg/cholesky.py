@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ..arrays import Array, Sparse, sample, with_data
+from ..arrays import Array, Sparse, sample, wide_families, with_data, without_rows
 from .structure import Structure
 
 # A pivot this large holds its unknown at zero, with no special case in any later step.
 _PIN = 1e60
-_COLUMNWISE = 160
+_COLUMNWISE = 80
 
 
 def _flat_places(places: Array, height: int) -> Array:
@@ -71,9 +71,18 @@ class Cholesky:
         scaled = sparse.csr_array(
             (design.data / scale[design.indices], columns, design.indptr), shape=design.shape
         )
-        normal = scaled.T.tocsr() @ scaled
+        families = wide_families(design)
+        narrow = without_rows(scaled, families)
+        normal = narrow.T.tocsr() @ narrow
         normal.sort_indices()
         entries = sample(normal, structure.upper_rows, structure.upper.indices)
+        for rows in families:
+            # A sparse product would take a hundred times as long over these dense blocks.
+            own = np.sort(scaled[rows[:1]].indices)
+            product = blas.dsyrk(1.0, scaled[rows][:, own].toarray().T)
+            places = with_data(structure.upper, np.arange(1, structure.upper.nnz + 1))
+            block = places[own][:, own].tocoo()
+            entries[block.data - 1] += product[block.row, block.col]
         entries[structure.upper.indptr[:-1][self._is_pinned]] = _PIN
         return entries
 

@@ -1,6 +1,5 @@
 """Symmetric matrices too large to form, known by their products and by chosen entries."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -23,18 +22,8 @@ class SparsePart:
 
     @cached_property
     def selected(self) -> Sparse:
-        """The entries on `structure.upper`, column by column."""
-        structure = self.structure
-        entries = np.empty(structure.upper.nnz)
-        width = max(1, min(256, 10 * _CHUNK // structure.size))
-        for start in range(0, structure.size, width):
-            stop = min(start + width, structure.size)
-            units = np.zeros((structure.size, stop - start))
-            units[structure.order[start:stop], np.arange(stop - start)] = 1.0
-            own = slice(structure.upper.indptr[start], structure.upper.indptr[stop])
-            rows = structure.order[structure.upper.indices[own]]
-            entries[own] = self.apply(units)[rows, structure.upper_rows[own] - start]
-        return with_data(structure.upper, entries)
+        """The entries on `structure.upper`."""
+        raise NotImplementedError
 
     def entries(self, rows: Array, columns: Array) -> Array:
         first, second = self.structure.position[rows], self.structure.position[columns]
@@ -91,15 +80,6 @@ class Inverse(SparsePart):
     @cached_property
     def selected(self) -> Sparse:
         return self.factor.selected_inverse()
-
-
-class Product(SparsePart):
-    def __init__(self, structure: Structure, multiply: Callable[[Array], Array]) -> None:
-        self.structure = structure
-        self.multiply = multiply
-
-    def apply(self, right: Array) -> Array:
-        return self.multiply(right)
 
 
 class Cofactors:

@@ -28,13 +28,15 @@ def interior_point(
     projection: Projection,
     tolerance: float,
     damping: float = 0.0,
+    corner: Array | float = 0.0,
 ) -> Array:
     """For each row b of `right`, the x that minimises Σ|b − Ax| + damping·|Ax|²/2.
 
     `times` is x → Ax. Each b should be a least-squares residual, so that x = 0 is a good start.
+    With a `corner`, |·| is rounded off to a parabola below it, which is Huber's loss.
     """
     unit = np.abs(right).mean(axis=1, keepdims=True) + 1e-300
-    right, curvature = right / unit, damping * unit
+    right, curvature, softness = right / unit, damping * unit, corner / unit
     over, under = np.maximum(right, 0) + 0.5, np.maximum(-right, 0) + 0.5
     room_over, room_under = np.ones_like(right), np.ones_like(right)
     fitted, solution = np.zeros_like(right), np.zeros((len(right), 0))
@@ -42,12 +44,13 @@ def interior_point(
         gap = (over * room_over + under * room_under).mean(axis=1, keepdims=True)
         if not (moving := gap > tolerance).any():
             break
-        weights = 1 / (over / room_over + under / room_under)
+        weights = 1 / (over / room_over + under / room_under + softness)
         solve = projection(weights + curvature)
-        pull = (room_under - room_over) / 2 - curvature * fitted
+        force = (room_under - room_over) / 2
+        pull, missed = force - curvature * fitted, right - fitted - softness * force
         aim_over = aim_under = np.zeros_like(gap)
         for corrector in (False, True):
-            wanted = right - fitted - aim_over / room_over + aim_under / room_under
+            wanted = missed - aim_over / room_over + aim_under / room_under
             step = solve(weights * wanted + pull)
             change = times(step)
             dual = weights * (wanted - change)
@@ -55,7 +58,7 @@ def interior_point(
             more_under = (aim_under - under * dual) / room_under - under
             primal_share = _reach((over, more_over), (under, more_under)) * moving
             dual_share = _reach((room_over, -dual), (room_under, dual)) * moving
-            if damping:
+            if damping or np.any(corner):
                 primal_share = dual_share = np.minimum(primal_share, dual_share)
             ahead = (
                 over + primal_share * more_over,
@@ -84,12 +87,14 @@ def _weighted_medians(basis: Array, right: Array) -> Array:
     return np.asarray(np.take_along_axis(ordered, ends, axis=1).mean(axis=1, keepdims=True))
 
 
-def dense_fits(basis: Array, right: Array, tolerance: float, damping: float = 0.0) -> Array:
+def dense_fits(
+    basis: Array, right: Array, tolerance: float, damping: float = 0.0, corner: float = 0.0
+) -> Array:
     """`interior_point` for a design with orthonormal columns."""
     rank = basis.shape[1]
     if not rank:
         return np.zeros((len(right), 0))
-    if rank == 1 and not damping:
+    if rank == 1 and not damping and not corner:
         return _weighted_medians(basis[:, 0], right)
 
     def projection(weights: Array) -> Callable[[Array], Array]:
@@ -98,4 +103,6 @@ def dense_fits(basis: Array, right: Array, tolerance: float, damping: float = 0.
         np.einsum("sii->si", normal)[:] *= 1 + 1e-14
         return lambda pull: np.linalg.solve(normal, (pull @ basis)[:, :, None])[:, :, 0]
 
-    return interior_point(right, lambda step: step @ basis.T, projection, tolerance, damping)
+    return interior_point(
+        right, lambda step: step @ basis.T, projection, tolerance, damping, corner
+    )

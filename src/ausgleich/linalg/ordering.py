@@ -11,9 +11,10 @@ from ..arrays import Array, Sparse
 
 # What a front costs, counted in floating-point operations: Python's overhead for handling it,
 # passing one entry of its update to the parent, and storing one entry of the factor.
-_FRONT_COST = 2.5e6
+_FRONT_COST = 1.8e6
 _UPDATE_COST = 150.0
-_STORAGE_COST = 120.0
+_STORAGE_COST = 170.0
+_WORTHWHILE = 50
 _SINGLE_FRONT = 150
 
 
@@ -83,6 +84,10 @@ def _amalgamate(parents: list[int], borders: list[float], sizes: list[int]) -> l
         border = borders[node]
         for child in sorted(children[node], key=borders.__getitem__, reverse=True):
             apart = _cost(sizes[node], border) + _cost(sizes[child], borders[child])
+            if sizes[child] > _WORTHWHILE > sizes[node]:
+                # A small parent will share its overhead with the nodes above it. Counting all
+                # of it here would roll a whole traverse into one dense front.
+                apart -= _FRONT_COST * (1 - sizes[node] / _WORTHWHILE)
             if _cost(sizes[node] + sizes[child], border) < apart:
                 sizes[node] += sizes[child]
                 tops[child] = node

@@ -4,7 +4,15 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, distinct_sorted, entry_rows, with_data
+from ..arrays import (
+    Array,
+    Sparse,
+    distinct_sorted,
+    entry_rows,
+    wide_families,
+    with_data,
+    without_rows,
+)
 from .ordering import assign_fronts
 
 
@@ -34,6 +42,7 @@ class Structure:
             (np.ones(self.size, dtype=bool), nodes, np.arange(self.size + 1)),
             shape=(self.size, len(sizes)),
         )
+        pattern = without_rows(pattern, [rows[1:] for rows in wide_families(pattern)])
         incidence = with_data(pattern, np.ones(pattern.nnz, dtype=bool)) @ membership
         graph = sparse.csr_array(incidence.T @ incidence + sparse.eye_array(len(sizes), dtype=bool))
         front_of = assign_fronts(graph, sizes)[nodes]

@@ -156,7 +156,14 @@ class Network:
     ) -> Array:
         owners, scopes = points[field.per[0]][rows], self.table.scope[batch.rows[rows, 0]]
         labels = [batch.columns[name][rows].tolist() for name in field.per[1:]]
-        codes, keys = factorize(list(zip(owners.tolist(), scopes.tolist(), *labels, strict=True)))
+        combined = owners
+        for part in (scopes, *(factorize(label)[0] for label in labels)):
+            combined = np.unique(combined, return_inverse=True)[1] * (part.max() + 1) + part
+        _, first, codes = np.unique(combined, return_index=True, return_inverse=True)
+        # Parameters are numbered in the order in which they appear.
+        codes, first = np.argsort(np.argsort(first))[codes], np.sort(first)
+        chosen = ([label[row] for row in first.tolist()] for label in labels)
+        keys = list(zip(owners[first].tolist(), scopes[first].tolist(), *chosen, strict=True))
         for key in keys:
             if (field.name, *key) not in self._automatic:
                 name = f"{self.ids[key[0]]}.{field.key}"

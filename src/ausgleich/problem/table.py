@@ -1,6 +1,7 @@
 """All observations as columns, with one row for each scalar value."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import attrs
@@ -71,7 +72,8 @@ class Table:
                 signature = batch.signature
                 ids = [batch.columns[field.name][index] for field in signature.of_kind(POINT)]
                 words = [signature.name, *signature.components[component : component + 1]]
-                where = str(self.place(row)) or f"observation {row + 1}"
+                file = self.file[row] and PurePath(self.file[row]).name
+                where = str(attrs.evolve(self.place(row), file=file)) or f"observation {row + 1}"
                 return " ".join(filter(None, [*words, " → ".join(ids), f"({where})"]))
         raise IndexError(row)
 

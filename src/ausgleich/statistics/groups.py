@@ -14,7 +14,7 @@ from . import projector
 from .reliability import Reliability
 
 _LEAST_REDUNDANCY = 0.05
-_SMALLEST_FACTOR = 1e-8
+_SMALLEST_FACTOR = 1e-9
 _MOST_GROUPS = 200
 
 
@@ -57,17 +57,31 @@ def variance_components(
         progress.report(f"variance components, round {iteration}")
         shares = reliability.whitened_redundancy @ members
         squares = reliability.whitened**2 @ members
-        live = estimable & (variances > _SMALLEST_FACTOR) & (shares > 1e-5)
+        # A variance that runs to zero would make its rows exact; the stated one is more honest.
+        vanished = (
+            estimable & (variances < 1) & (shares < _LEAST_REDUNDANCY / 50) & (squares < shares)
+        )
+        vanished |= estimable & (variances < _SMALLEST_FACTOR * variances[estimable].max(initial=0))
+        estimable &= ~vanished
+        variances[vanished] = 1.0
         sums = projector.squared_sums(reliability.normal, members, reliability.whitened_redundancy)
-        inverse = np.linalg.pinv(sums[np.ix_(live, live)], rcond=1e-9)
-        simple = squares[live] / shares[live]
-        if np.all(np.abs(simple - 1) < 1e-5):
+        sizes = np.outer(shares[estimable], shares[estimable]) ** 0.5
+        inverse = np.linalg.pinv(sums[np.ix_(estimable, estimable)] / sizes, rcond=1e-9) / sizes
+        simple = squares[estimable] / shares[estimable]
+        if not vanished.any() and np.all(np.abs(simple - 1) < 1e-5):
             break
         # Helmert's step is fast but can overshoot below zero; the plain ratio cannot.
-        helmert = 1 + inverse @ (squares - shares)[live]
-        near = np.all((simple > 0.5) & (simple < 2))
-        change = np.clip(helmert, 0.2, 5) ** (1 if iteration < 20 else 0.5) if near else simple
-        variances[live] *= np.maximum(change, 1e-4)
+        helmert = 1 + inverse @ (squares - shares)[estimable]
+        change = np.maximum(simple, 1e-4)
+        if np.all((simple > 0.5) & (simple < 2)):
+            sinking = (helmert < 0.2) & (simple < 1)
+            change = (
+                np.where(sinking, 0.2, simple)
+                if helmert.min(initial=1) < 0.2
+                else np.minimum(helmert, 5)
+            )
+            change **= 1 if iteration < 20 else 0.5
+        variances[estimable] *= 1.0 if vanished.any() else change
         table = _rescaled(stated, np.sqrt(variances)[codes])
         reliability = Reliability(refit(reliability.fit, table))
     else:
@@ -76,8 +90,8 @@ def variance_components(
             "some or solve without them"
         )
     relative = np.full(len(names), np.nan)
-    relative[live] = np.sqrt(np.diag(inverse) / 2)
-    if np.linalg.matrix_rank(inverse) < live.sum():
+    relative[estimable] = np.sqrt(np.diag(inverse) / 2)
+    if np.linalg.matrix_rank(inverse) < estimable.sum():
         relative[:] = np.nan
     factors = np.where(estimable, np.sqrt(variances), np.nan)
     components = {
@@ -87,9 +101,9 @@ def variance_components(
     notes = [
         f"the variance of group {name} "
         + (
-            "cannot be estimated from so little redundancy or misfit; its sigmas stay as stated"
+            "has too little redundancy or runs to zero; its sigmas stay as stated"
             if component.factor is None
-            else "runs to zero or cannot be told from another group's; do not rely on it"
+            else "cannot be told from another group's; do not rely on it"
         )
         for name, component in components.items()
         if component.sigma is None

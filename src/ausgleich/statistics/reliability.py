@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Sparse
 from ..estimation.least_squares import Fit, rounding_floor
-from ..linalg.cofactors import Cofactors, Product, RowProducts
+from ..linalg.cofactors import Cofactors, RowProducts
 from . import quantiles
 
 UNCHECKED = 1e-6
@@ -16,7 +16,7 @@ NONCENTRALITY = quantiles.normal(1 - 0.001 / 2) + quantiles.normal(0.80)
 """Baarda's δ₀, for a test at 0.1 % that finds the blunder four times in five."""
 
 
-def _ratio(numerator: Array | float, denominator: Array, defined: Array) -> Array:
+def ratio(numerator: Array | float, denominator: Array, defined: Array) -> Array:
     return np.asarray(
         np.divide(numerator, denominator, np.full(len(defined), np.nan), where=defined)
     )
@@ -36,7 +36,8 @@ class Reliability:
         self.dof = self.normal.dof
         self.omega = float(self.whitened @ self.whitened)
         self.expected_omega = float(self.dof)
-        self.is_exact = np.sqrt(self.omega) <= 4 * rounding_floor(self.normal, fit.state)
+        floor = min(4 * rounding_floor(self.normal, fit.state), 0.01 * np.sqrt(self.noise.size))
+        self.is_exact = np.sqrt(self.omega) <= floor
         self._simple = not self.noise.correlated and not self.system.table.shared
 
     @property
@@ -55,9 +56,7 @@ class Reliability:
     @cached_property
     def _weighted(self) -> Sparse:
         """P·A."""
-        if self.noise.correlated:
-            return self.system.on_pattern(self.noise.whitening.T @ self.normal.measured)
-        return self.system.scale_rows(self.normal.measured, self.noise.weights)
+        return self.noise.whiten_design(self.normal.measured, transposed=True)
 
     @cached_property
     def _design_products(self) -> RowProducts:
@@ -94,12 +93,9 @@ class Reliability:
         return self._cleaned(np.maximum(1 - self.cofactors.times(design).diagonal(design), 0))
 
     @cached_property
-    def _weights(self) -> Sparse:
-        return (self.noise.whitening.T @ self.noise.whitening).tocsr()
-
-    @cached_property
     def _own_weight(self) -> Array:
-        return self._weights.diagonal() if self.noise.correlated else self.noise.weights**2
+        noise = self.noise
+        return np.asarray(noise.weight_matrix.diagonal() if noise.correlated else noise.weights**2)
 
     @cached_property
     def information(self) -> Array:
@@ -122,15 +118,15 @@ class Reliability:
 
     @cached_property
     def w(self) -> Array:
-        return _ratio(self._pull, np.sqrt(self.information), self.checked)
+        return ratio(self._pull, np.sqrt(self.information), self.checked)
 
     @cached_property
     def blunder(self) -> Array:
-        return _ratio(-self._pull, self.information, self.checked)
+        return ratio(-self._pull, self.information, self.checked)
 
     @cached_property
     def mdb(self) -> Array:
-        return _ratio(NONCENTRALITY, np.sqrt(self.information), self.checked)
+        return ratio(NONCENTRALITY, np.sqrt(self.information), self.checked)
 
     @cached_property
     def bias_to_noise(self) -> Array:
@@ -168,7 +164,7 @@ class Reliability:
             for one, other in combinations_with_replacement(range(width), 2):
                 first, second = rows[:, one], rows[:, other]
                 explained = self._weighted_products.diagonal(self._weighted[second], first)
-                entry = self._weights[first, second] - explained
+                entry = self.noise.weight_matrix[first, second] - explained
                 matrix[:, one, other] = matrix[:, other, one] = (
                     entry * sigma[:, one] * sigma[:, other]
                 )
@@ -182,88 +178,9 @@ class Reliability:
     def blunder_correlations(self, rows: Array, others: Array) -> Array:
         """How the w of `others` (down) correlate with those of `rows` (across)."""
         solved = self.cofactors.apply(self._weighted[rows].T.toarray())
-        matrix = self._weights[others][:, rows].toarray() - self._weighted[others] @ solved
+        matrix = (
+            self.noise.weight_matrix[others][:, rows].toarray() - self._weighted[others] @ solved
+        )
         return np.asarray(
             matrix / np.sqrt(np.outer(self.information[others], self.information[rows]))
         )
-
-
-class UnweightedReliability(Reliability):
-    """The same for an unweighted fit, whose residuals are (H − I)·e with H = A(AᵀA)⁻¹Aᵀ."""
-
-    def __init__(self, fit: Fit, weighted: Reliability) -> None:
-        super().__init__(fit)
-        self._true = weighted.noise
-        self._simple = False
-        inner, design = self._plain, self._weighted
-
-        def sandwich(right: Array) -> Array:
-            middle = design.T @ self._true.times_covariance(design @ inner.apply(right))
-            return inner.apply(middle).reshape(right.shape)
-
-        if inner.sparse is None:
-            image = design @ inner.left
-            root = inner.left @ (image.T @ self._true.times_covariance(image))
-            self.cofactors = Cofactors(None, root, inner.left)
-        else:
-            empty = np.zeros((design.shape[1], 0))
-            self.cofactors = Cofactors(Product(inner.sparse.structure, sandwich), empty, empty)
-        self._residuals = -self.system.misclosure(fit.state) * self.noise.measured
-        self._weigh_residuals()
-
-    def _weigh_residuals(self) -> None:
-        """omega = vᵀΣ⁻¹v, whose expectation exceeds the dof when the weights were not used."""
-        true, count = self._true, len(self.system.table)
-        design = self.system.on_pattern(true.whitening @ self._design)
-        whitened = true.whiten(self._residuals)
-        self.omega = float(whitened @ whitened)
-        trace = self.cofactors.times(design).diagonal(design).sum()
-        if self.system.table.shared:
-            shared = true.whitening @ true.shared
-            inverse = np.linalg.inv((shared.T @ shared).toarray())
-            mixed, along = (design.T @ shared).toarray(), shared.T @ whitened
-            self.omega -= float(along @ inverse @ along)
-            trace -= np.trace(inverse @ mixed.T @ self.cofactors.apply(mixed))
-        self.expected_omega = float(2 * self.dof - true.measured[:count].sum() + trace)
-
-    @cached_property
-    def redundancy(self) -> Array:
-        """diag(I − H): the share of a blunder that shows in its own residual."""
-        return self._cleaned(np.maximum(1 - self._weighted_products.diagonal(self._design), 0.0))
-
-    @cached_property
-    def _residual_variance(self) -> Array:
-        true = self._true
-        variance = true.sigma**2 + self.adjusted_variance
-        variance -= 2 * self._weighted_products.diagonal(
-            self.system.on_pattern(true.covariance @ self._design)
-        )
-        for link in self.system.table.shared:
-            shared = np.zeros(true.size)
-            shared[link.rows] = link.data * true.measured[link.rows]
-            fitted = self._design @ self._plain.apply(self._weighted.T @ shared)
-            variance += shared * (shared - 2 * fitted)
-        return np.asarray(np.maximum(variance, 0.0))
-
-    @cached_property
-    def checked(self) -> Array:
-        return np.asarray((self.redundancy > UNCHECKED) & (self._residual_variance > 0))
-
-    @cached_property
-    def information(self) -> Array:
-        return np.nan_to_num(_ratio(self.redundancy**2, self._residual_variance, self.checked))
-
-    @cached_property
-    def _pull(self) -> Array:
-        blunder = _ratio(self._residuals, self.redundancy, self.checked)
-        return np.asarray(self.information * np.nan_to_num(blunder))
-
-    @cached_property
-    def bias_to_noise(self) -> Array:
-        return np.full(self.noise.size, np.nan)
-
-    def own_shifts(self, cofactors: Cofactors) -> Array:
-        return np.full(self.noise.size, np.nan)
-
-    def joint_tests(self) -> tuple[Array, Array]:
-        return np.full(self.noise.size, np.nan), np.zeros(self.noise.size, dtype=int)

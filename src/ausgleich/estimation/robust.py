@@ -1,4 +1,4 @@
-"""Minimising the sum of absolute whitened residuals."""
+"""Minimising the sum of absolute whitened residuals, or of Huber's rounded form of them."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -55,7 +55,7 @@ class LinearL1:
             system.structure, design, column_scale(system, design), self._pins, threshold
         )
 
-    def _sparse_step(self, right: Array, tolerance: float, damping: float) -> Array:
+    def _sparse_step(self, right: Array, tolerance: float, damping: float, corner: float) -> Array:
         system, exact = self.normal.system, self.normal.exact
         # In L1 a finite weight enforces a constraint exactly, once it outweighs the multiplier.
         for weight in (1e2, 1e4, 1e6):
@@ -70,17 +70,20 @@ class LinearL1:
             def times(steps: Array, design: Sparse = design) -> Array:
                 return np.asarray(design @ steps[0])[None]
 
-            step = interior_point(right[None], times, projection, tolerance, damping)[0]
+            corners = corner * system.noise.measured
+            step = interior_point(right[None], times, projection, tolerance, damping, corners)[0]
             if np.all(np.abs(self.normal.design[exact] @ step) <= 1e-6 * np.abs(right).mean()):
                 break
         return np.asarray(step)
 
-    def steps(self, right: Array, tolerance: float, damping: float = 0.0) -> Array:
+    def steps(
+        self, right: Array, tolerance: float, damping: float = 0.0, corner: float = 0.0
+    ) -> Array:
         """The steps for least-squares residuals, which already meet the constraints."""
         if not self.is_dense:
-            return np.array([self._sparse_step(row, tolerance, damping) for row in right])
+            return np.array([self._sparse_step(row, tolerance, damping, corner) for row in right])
         basis = self.normal.measured @ self._root
-        return np.asarray(dense_fits(basis, right, tolerance, damping) @ self._root.T)
+        return np.asarray(dense_fits(basis, right, tolerance, damping, corner) @ self._root.T)
 
     def polish(self, residuals: Array, threshold: float) -> tuple[Array, bool]:
         """The step that makes the nearly zero residuals zero, and whether they settle the fit."""
@@ -96,7 +99,7 @@ class LinearL1:
         return factor.solve(design.T @ residuals), len(factor.pinned) == len(self._pins)
 
 
-def _linear_step(normal: Normal, right: Array, damping: float) -> tuple[Array, bool]:
+def _linear_step(normal: Normal, right: Array, damping: float, corner: float) -> tuple[Array, bool]:
     design, linear = normal.design, LinearL1(normal)
     step = normal.step(design, right)
     if damping and not len(normal.exact):
@@ -104,9 +107,9 @@ def _linear_step(normal: Normal, right: Array, damping: float) -> tuple[Array, b
     residuals = right - design @ step
     residuals[normal.exact] = 0.0
     tolerance = 1e-9 if len(right) > _LARGE else 1e-12
-    step = step + linear.steps(residuals[None], tolerance, damping)[0]
+    step = step + linear.steps(residuals[None], tolerance, damping, corner)[0]
     residuals = right - design @ step
-    if damping:
+    if damping or corner:
         return step, True
     finish, unique = linear.polish(residuals, np.sqrt(tolerance) * np.abs(residuals).mean())
     if np.abs(residuals - design @ finish).sum() <= np.abs(residuals).sum() * (1 + tolerance):
@@ -114,26 +117,35 @@ def _linear_step(normal: Normal, right: Array, damping: float) -> tuple[Array, b
     return step, unique
 
 
-def least_absolute(start: Fit, limit: int | None) -> Fit:
-    """Successive linear L1 fits, damped where the curvature defeats them."""
+def _loss(residuals: Array, corner: float) -> float:
+    sizes = np.abs(residuals)
+    inside = np.minimum(sizes, corner)
+    return float(np.sum(sizes - inside) + (inside @ inside / (2 * corner) if corner else 0.0))
+
+
+def least_absolute(start: Fit, limit: int | None, corner: float = 0.0) -> Fit:
+    """Successive linear fits, damped where the curvature defeats them.
+
+    Below `corner` the loss is quadratic.
+    """
     normal, state, system, datum = start.normal, start.state, start.system, start.normal.datum
     damping, unique = 0.0, True
     for iteration in range(1, (limit or 200) + 1):
-        progress.report(f"L1 iteration {iteration}")
+        progress.report(f"robust iteration {iteration}")
         if normal.gauge is None:
             raise undetermined(normal, state)
         right = normal.whiten(system.misclosure(state))
         floor = 4 * rounding_floor(normal, state) * np.sqrt(len(right))
-        before = np.abs(right).sum()
+        before = _loss(right, corner)
         if before <= floor:
             return Fit(normal, state, iteration, "the fit is exact", start.notes)
-        step, settles = _linear_step(normal, right, damping)
+        step, settles = _linear_step(normal, right, damping, corner)
         unique = unique if damping else settles
         step = normal.in_datum(state, step)[0]
         predicted = right - normal.design @ step
         moved = system.moved(state, step)
         reached = normal.whiten(system.misclosure(moved))
-        expected, gained = (before - np.abs(after).sum() for after in (predicted, reached))
+        expected, gained = (before - _loss(after, corner) for after in (predicted, reached))
         bent = np.abs(reached - predicted).sum()
         tolerance = 1e-4 if len(right) > _LARGE else 1e-10
         done = system.is_linear or (bent <= tolerance * before + floor and not damping)
@@ -143,7 +155,7 @@ def least_absolute(start: Fit, limit: int | None) -> Fit:
                 normal = Normal(system, datum, state, system.design(state), normal.solver.forced)
             require_constraints(system, state, normal.raw, slack=1e-7)
             notes = start.notes + (NOT_UNIQUE,) * (not unique)
-            return Fit(normal, state, iteration, "no step lowers the L1 sum", notes, unique)
+            return Fit(normal, state, iteration, "no step lowers the loss", notes, unique)
         if gained > 0.1 * expected or (len(normal.exact) and bent < 0.01 * before and not damping):
             state = moved
             normal = Normal(system, datum, state, system.design(state), normal.solver.forced)
@@ -151,4 +163,4 @@ def least_absolute(start: Fit, limit: int | None) -> Fit:
         else:
             length = np.sum((right - predicted) ** 2)
             damping = max(4 * damping, float(np.nan_to_num(min(bent, before) / length, nan=1.0)))
-    raise not_converged(system, start.state, "the L1 fit was still moving")
+    raise not_converged(system, start.state, "the robust fit was still moving")
