@@ -104,6 +104,7 @@ def test_an_example_is_written_with_its_files_and_replaces_nothing(tmp_path):
     assert "bridge" in command("example").out
     assert command("example", "bridge", tmp_path).status == 0
     assert command("check", tmp_path / "bridge.yaml").status == 0
+    assert command("check", CONFIGS / "plan.yaml", "--plan").status == 0
     assert "exists already" in command("example", "bridge", tmp_path).err
 
 

@@ -98,7 +98,8 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="exit with 3 if the global test or an outlier test fails",
     )
-    command("check", "validate the input without solving, and list all faults")
+    check = command("check", "validate the input without solving, and list all faults")
+    check.add_argument("--plan", action="store_true", help="allow observations without values")
     command("convert", "rewrite a file as a YAML config").add_argument("output", metavar="OUT.yaml")
     example = command("example", "write a commented starter config, or list them", reads=False)
     example.add_argument("name", metavar="NAME", nargs="?")
@@ -154,7 +155,7 @@ def _solve(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    adjustment, _ = _read(options)
+    adjustment, _ = _read(options, plan=options.plan)
     terminal.warn(adjustment.check())
     terminal.show(
         f"{options.file}: no faults in {len(adjustment.points)} point(s), "

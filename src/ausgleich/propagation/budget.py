@@ -16,6 +16,7 @@ class Contribution:
     share: float
     sigma: float | None = None
     sensitivity: float | None = None
+    quantity: str | None = None
 
 
 @attrs.frozen
@@ -35,6 +36,7 @@ def make_budget(
     covariance: Callable[[Array], Array],
     name: Callable[[int], str],
     most: int | None = None,
+    quantity: Callable[[int], str | None] = lambda _: None,
 ) -> Budget:
     """`covariance` gives the block for some inputs; `most` keeps only the largest."""
     scale = 1 / variance if variance > 0 else 0.0
@@ -45,8 +47,10 @@ def make_budget(
         chosen = chosen[shares[chosen] > 1e-14]
     names = [name(index) for index in chosen.tolist()]
     inputs = tuple(
-        Contribution((title,), float(shares[i]), float(sigmas[i]), float(sensitivities[i]))
-        for title, i in zip(names, chosen, strict=True)
+        Contribution(
+            (title,), float(shares[i]), float(sigmas[i]), float(sensitivities[i]), quantity(i)
+        )
+        for title, i in zip(names, chosen.tolist(), strict=True)
     )
     weights = sensitivities[chosen]
     mixed = 2 * scale * np.triu(covariance(chosen) * np.outer(weights, weights), 1)

@@ -8,11 +8,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..notation import format_sexagesimal
+from ..propagation.budget import Contribution
 from ..results.columns import Labels, Nested
 from ..results.document import MOST_LEVELLING, group_summary
+from ..results.records import DerivedValue
 from ..results.result import Result
 from ..statistics.loops import levelling_rows
-from ..units import ANGLE, DEGREE, LENGTH, QUANTITIES
+from ..units import ANGLE, DEGREE, LENGTH, NUMBER, QUANTITIES
 from .display import Display, fixed, typical
 
 Cells = Mapping[str, Sequence[str]]
@@ -214,37 +216,29 @@ def _derived(result: Result, display: Display, most: int | None) -> Iterator[Sec
         after=units,
     )
     for name, record in zip(names[: None if most is None else most // 6], records, strict=False):
-        if budget := record.budget:
-            parts = sorted(
-                [*budget.inputs, *budget.correlations], key=lambda part: -abs(part.share)
-            )[: None if most is None else most // 5]
-            rest = 1 - sum(part.share for part in parts) if parts else 0.0
-            tail = [""] * (abs(rest) > 5e-4)
-            inputs = [
-                part.inputs[0]
-                if len(part.inputs) == 1
-                else "correlation of " + " with ".join(part.inputs)
-                for part in parts
-            ]
-            numbers = {
-                "sigma (m, rad)": [f"{part.sigma:.3g}" if part.sigma else "" for part in parts]
-                + tail,
-                "sensitivity": [f"{part.sensitivity:.4g}" if part.sigma else "" for part in parts]
-                + tail,
-                "share [%]": [
-                    fixed(100 * share, 1)
-                    for share in [*(part.share for part in parts), *[rest] * len(tail)]
-                ],
-            }
-            count = len(parts) + len(tail)
-            yield from _section(
-                "budget",
-                f"Uncertainty budget of {name}",
-                {"input": inputs + ["all others"] * len(tail)},
-                numbers,
-                range(count),
-                count,
-            )
+        yield from _budget(name, record, display, most and most // 5)
+
+
+def _budget(
+    name: str, record: DerivedValue, display: Display, most: int | None
+) -> Iterator[Section]:
+    parts = [*record.budget.inputs, *record.budget.correlations] if record.budget else []
+    parts = sorted(parts, key=lambda part: -abs(part.share))[:most]
+    if parts and abs(rest := 1 - sum(part.share for part in parts)) > 5e-4:
+        parts.append(Contribution(("all others",), rest))
+    unit, size = display.small_unit(record.quantity)
+    sigmas, sensitivities = [], []
+    for part in parts:
+        own = display.small_unit(part.quantity or NUMBER)
+        ratio = f"{unit or '1'}/{own[0]}" if own[0] else unit
+        factor = f"{(part.sensitivity or 0) * own[1] / size:.4g} {ratio}".strip()
+        sigmas.append(_with_unit(display.small(part.sigma, part.quantity or NUMBER), own))
+        sensitivities.append(factor if part.sigma else "")
+    names = [" with ".join(p.inputs) + " (correlation)" * (len(p.inputs) > 1) for p in parts]
+    shares = [fixed(100 * part.share, 1) for part in parts]
+    numbers = {"sigma": sigmas, "sensitivity": sensitivities, "share [%]": shares}
+    title = f"Uncertainty budget of {name}"
+    yield from _section("budget", title, {"input": names}, numbers, range(len(parts)), len(parts))
 
 
 def _observations(result: Result, display: Display, most: int | None) -> Iterator[Section]:

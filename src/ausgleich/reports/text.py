@@ -7,7 +7,7 @@ from ..results.result import Result
 from .display import printable
 from .sections import Section, sections, summary_pairs
 
-_WIDTH = 100
+_WIDTH, _TABLE_WIDTH = 100, 110
 _SCREEN_ROWS = 40
 
 
@@ -21,6 +21,17 @@ def _wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
     )
 
 
+def _panels(widths: list[int], numeric: list[bool]) -> list[list[int]]:
+    """The columns in runs that fit a terminal, each led by the first column."""
+    panels = [[0]]
+    for column in range(1, len(widths)):
+        width = sum(widths[other] + 2 for other in (*panels[-1], column))
+        if width > _TABLE_WIDTH and numeric[column] and not numeric[0]:
+            panels.append([0])
+        panels[-1].append(column)
+    return panels
+
+
 def _table(section: Section) -> Iterator[str]:
     rows: list[Sequence[str]] = [
         section.headers,
@@ -29,12 +40,13 @@ def _table(section: Section) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield ""
     yield printable(section.title)
-    for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:
-        cells = (
-            cell.rjust(width) if numeric else cell.ljust(width)
-            for cell, width, numeric in zip(row, widths, section.numeric, strict=True)
-        )
-        yield ("  " + "  ".join(cells)).rstrip()
+    for number, columns in enumerate(_panels(widths, section.numeric)):
+        yield from [""] * bool(number)
+        for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:
+            cells = (
+                (row[c].rjust if section.numeric[c] else row[c].ljust)(widths[c]) for c in columns
+            )
+            yield ("  " + "  ".join(cells)).rstrip()
     for note in section.notes:
         yield from _wrapped(note, "  ", "  ")
 

@@ -15,7 +15,7 @@ from ..propagation.first_order import Propagation, coverage_factor
 from ..propagation.sampling import simulate, summarise
 from ..solving import Solution
 from ..statistics.precision import Precision
-from ..units import NUMBER
+from ..units import NUMBER, QUANTITIES
 from .columns import Labels
 from .observation_table import describe_rows
 from .records import DerivedValue, SimulatedValue
@@ -48,6 +48,9 @@ class _Inputs:
             return self.labels.names[code] + f" (row {row + 1})" * repeated
         return self.table.describe(row)
 
+    def quantity(self, row: int) -> str:
+        return QUANTITIES[int(self.table.quantity[row])]
+
     def block(self, rows: Array) -> Array:
         matrix = (
             self.noise.covariance[rows][:, rows].toarray()
@@ -60,7 +63,9 @@ class _Inputs:
         return np.asarray(matrix * self.variance)
 
     def budget(self, gain: Array, variance: float) -> Budget:
-        return make_budget(gain, self.sigmas, variance, self.block, self.name, _LISTED)
+        return make_budget(
+            gain, self.sigmas, variance, self.block, self.name, _LISTED, self.quantity
+        )
 
     def effective_dof(self, gain: Array, variance: float) -> float:
         """Welch–Satterthwaite, with readings taken together as one component."""

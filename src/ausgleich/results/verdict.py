@@ -33,7 +33,11 @@ def _test_in_words(result: "Result") -> str:
             return "There is no redundancy, so nothing is tested and the stated sigmas are used."
         return f"The global test does not apply to the {result.settings.estimator} estimator."
     sigma0 = math.sqrt(test.statistic / result.dof)
-    figures = f"sigma0 is {sigma0:.3g}, expected {test.lower:.3g} to {test.upper:.3g}"
+    digits = max(2, 1 - math.floor(math.log10(test.upper - test.lower)))
+    shown = f"{sigma0:.{digits}f}" if 0.1 <= sigma0 < 1e6 else f"{sigma0:.2g}"
+    reliability = result._solution.reliability
+    name = "sigma0" if reliability is result._solution.weighted else "sigma0 of the weighted fit"
+    figures = f"{name} is {shown}, expected {test.lower:.{digits}f} to {test.upper:.{digits}f}"
     if result.variance_components:
         return "The sigmas of each group were estimated, so the global test says nothing more."
     if test.passed:
@@ -55,8 +59,10 @@ def _findings(result: "Result") -> list[str]:
         if record.w is None:
             size = f"its residual is {abs(record.residual or 0) / (record.sigma or 1):.1f} sigmas"
         else:
-            blunder = display.amount(record.blunder, record.quantity)
-            size = f"w = {record.w:.1f}, probably off by {blunder}"
+            blunder = display.amount(abs(record.blunder or 0.0), record.quantity)
+            size = (
+                f"w = {record.w:.1f}, probably {blunder} too {'small' if record.w > 0 else 'large'}"
+            )
         findings.append(f"{'Then' if findings else 'Look first at'} {table.describe(row)}: {size}.")
     if len(suspects) > _SHOWN:
         findings.append(
