@@ -15,7 +15,7 @@ from ..adjustment import Adjustment
 from ..errors import InputError, Place, SolveError, quoted
 from ..formats.gama import read_gama
 from ..formats.gama_details import GamaDetails
-from ..formats.reading import _without_cycle_collection, assemble
+from ..formats.reading import assemble, without_cycle_collection
 from ..formats.session import Content, Session
 from ..formats.xml_tree import parse_xml
 from ..reports.gama.document import adjustment_xml, error_xml
@@ -39,7 +39,7 @@ def _read(name: str) -> tuple[Adjustment, GamaDetails]:
     piped = name == STANDARD_STREAM
     session, file = (_PipedSession(), "standard input") if piped else (Session(), name)
     content, details = Content(), GamaDetails()
-    with _without_cycle_collection():
+    with without_cycle_collection():
         with session.faults.caught():
             root = parse_xml(session.read_text(Path(file)), file)
             if root.tag not in ("gama-local", "gama-xml"):

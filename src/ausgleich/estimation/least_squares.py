@@ -55,6 +55,18 @@ def rounding_floor(normal: Normal, state: Array) -> float:
     return float(np.linalg.norm(normal.whiten(normal.system.rounding(state, normal.raw))))
 
 
+def _negligible(
+    normal: Normal, right: Array, size: float, last_size: float, drift: Array, floor: float
+) -> tuple[bool, bool]:
+    """Whether the step no longer changes the fit, and whether it no longer moves the datum."""
+    misfit = float(np.linalg.norm(right))
+    spread = misfit / np.sqrt(max(1, normal.dof))
+    # Rounding in an ill-conditioned problem keeps a tiny step from shrinking any further.
+    stalled = last_size <= size <= min(_STALLED * spread, 1e-5 * misfit) + 30 * floor
+    in_datum = np.abs(drift * normal.solver.scale).max(initial=0.0) <= 1e-6 * spread + 4 * floor
+    return size <= _SETTLED * spread + floor or stalled, in_datum
+
+
 def least_squares(
     system: System,
     datum: Datum,
@@ -88,16 +100,8 @@ def least_squares(
         design = normal.design if normal.raw is raw else normal.whiten_design(raw)
         right = normal.whiten(misclosure)
         step, drift = normal.in_datum(state, normal.step(design, right))
-        size = float(np.linalg.norm(design @ step))
-        floor = rounding_floor(normal, state)
-        spread = float(np.linalg.norm(right)) / np.sqrt(max(1, normal.dof))
-        in_datum = np.abs(drift * normal.solver.scale).max(initial=0.0) <= 1e-6 * spread + 4 * floor
-        settled = (
-            size <= _SETTLED * spread + floor
-            or last_size
-            <= size
-            <= min(_STALLED * spread, 1e-5 * np.linalg.norm(right)) + 30 * floor
-        )
+        size, floor = float(np.linalg.norm(design @ step)), rounding_floor(normal, state)
+        settled, in_datum = _negligible(normal, right, size, last_size, drift, floor)
         defective = defective + 1 if normal.gauge is None else 0
         if defective and (settled or (defective >= _DEFECTIVE_ITERATIONS and not curve)):
             raise undetermined(normal, state)

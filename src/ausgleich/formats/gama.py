@@ -10,12 +10,20 @@ from .. import models
 from ..errors import InputError, Place, choice, listed, quoted
 from ..frames import Plane
 from ..model import Model
-from ..notation import parse_number
 from ..problem.points import Points
 from ..problem.settings import VARIANCE_FACTORS, Settings, check_probability
 from ..units import ARCSECOND, MILLIMETRE, Units
 from .gama_details import GamaDetails, GamaPoint
-from .gama_elements import angle, band_matrix, children, number, point_id, positive, whole_number
+from .gama_elements import (
+    angle,
+    band_matrix,
+    children,
+    distance_terms,
+    number,
+    point_id,
+    positive,
+    whole_number,
+)
 from .row_list import RowList
 from .session import Content, Session
 from .xml_tree import Element
@@ -74,12 +82,9 @@ class _Reader:
         try:
             if name != "distance-stdev" or name not in self.defaults.attributes:
                 return number(self.defaults, name, math.nan)
-            terms = [parse_number(term) for term in self.defaults.attributes[name].split()]
-            if not 1 <= len(terms) <= 3 or (abs(terms[-1]) > 10 and len(terms) == 3):
-                raise InputError('distance-stdev must be "a", "a b" or "a b c", for a + b·Dᶜ')
+            constant, factor, power = distance_terms(self.defaults.attributes[name])
         except InputError as error:
             raise InputError(error.message, self.place(self.defaults)) from None
-        constant, factor, power = terms + [0.0, 0.0, 1.0][len(terms) :]
         if not factor:
             return constant
         # An absurd distance is reported as such when the table is checked.

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -88,8 +89,20 @@ def whole_number(element: Element, name: str, default: int | None = None) -> int
     return int(value)
 
 
+@lru_cache(maxsize=16)
+def distance_terms(text: str) -> list[float]:
+    """a, b and c of `distance-stdev`."""
+    terms = [parse_number(term) for term in text.split()]
+    if not 1 <= len(terms) <= 3 or (abs(terms[-1]) > 10 and len(terms) == 3):
+        raise InputError('distance-stdev must be "a", "a b" or "a b c", for a + b·Dᶜ')
+    return terms + [0.0, 0.0, 1.0][len(terms) :]
+
+
 def point_id(element: Element, name: str, default: str = "") -> str:
-    if not (text := " ".join(clean_id(element.attributes.get(name, default)).split())):
+    text = element.attributes.get(name, default)
+    if text.isascii() and text.isalnum():
+        return text
+    if not (text := " ".join(clean_id(text).split())):
         raise InputError(f"<{element.tag}> has no `{name}`; add it")
     return text
 

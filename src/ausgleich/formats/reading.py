@@ -22,7 +22,7 @@ from .session import Content, Session
 
 
 @contextmanager
-def _without_cycle_collection() -> Iterator[None]:
+def without_cycle_collection() -> Iterator[None]:
     """Reading makes millions of objects and no cycles; looking for some would double its time."""
     enabled = gc.isenabled()
     gc.disable()
@@ -125,7 +125,7 @@ def _read(
     read: Callable[[Session], Content], models: Iterable[type[Model]], planned: bool
 ) -> Adjustment:
     session = Session({model_name(model): model for model in models}, planned)
-    with _without_cycle_collection():
+    with without_cycle_collection():
         content = Content()
         with session.faults.caught():
             content = read(session)

@@ -92,7 +92,7 @@ def summary_pairs(result: Result) -> list[tuple[str, str]]:
     return [(name, str(value)) for name, value in pairs.items() if value is not None]
 
 
-def _ellipse_cells(display: Display, rows: list[dict[str, Any]], sigma: float | None) -> Cells:
+def ellipse_cells(display: Display, rows: list[dict[str, Any]], sigma: float | None) -> Cells:
     shapes: list[Any] = [
         row["ellipse"] if row.get("ellipse") and row["ellipse"]["major"] else {} for row in rows
     ]
@@ -148,7 +148,7 @@ def _points(result: Result, display: Display, most: int | None) -> Iterator[Sect
         "point": [(table.keys or ())[index] for index in chosen],
         "fixed": [row["fixed"] for row in rows],
     }
-    cells = {**numbers, **_ellipse_cells(display, rows, sigma)}
+    cells = {**numbers, **ellipse_cells(display, rows, sigma)}
     yield from _section("points", "Points", names, cells, chosen, len(table), "the least precise")
 
 
@@ -326,7 +326,7 @@ def _relative(result: Result, display: Display, most: int | None) -> Iterator[Se
         _head("sigma", small): [
             display.small(row["sigma_distance"], LENGTH, sigma) for row in rows
         ],
-        **_ellipse_cells(display, rows, sigma),
+        **ellipse_cells(display, rows, sigma),
         _head("sigma height", small): [
             display.small(row["sigma_height"], LENGTH, sigma) for row in rows
         ],

@@ -50,7 +50,7 @@ def group_summary(result: "Result") -> dict[str, dict[str, Any]]:
     return groups
 
 
-def _frame(result: "Result") -> dict[str, Any]:
+def frame_settings(result: "Result") -> dict[str, Any]:
     frame = result._adjustment.frame
     if isinstance(frame, Ellipsoid):
         return {
@@ -78,7 +78,7 @@ def document(result: "Result") -> dict[str, Any]:
         "settings": {
             **plain(result.settings),
             "datum": plain(result._datum),
-            "frame": _frame(result),
+            "frame": frame_settings(result),
             "units": plain(result.units),
         },
         "inputs": plain(adjustment._origin.files),

@@ -13,7 +13,7 @@ from ...statistics.precision import ellipses
 from ...units import DEGREE, LENGTH
 from ..display import Display, fixed, typical
 from ..geojson import earth_of
-from ..sections import Section, _ellipse_cells, sections
+from ..sections import Section, ellipse_cells, sections
 from .scene import MOST_POINTS, horizon_covariances
 
 MOST_ROWS = 5000
@@ -79,7 +79,7 @@ def _in_horizon(result: Result, display: Display, points: Section, earth: Ellips
             f"s{axis} [{unit}]": [display.small(value or None, LENGTH, sigma) for value in values]
             for axis, values in zip("enu", sigmas, strict=True)
         },
-        **_ellipse_cells(display, shapes, sigma),
+        **ellipse_cells(display, shapes, sigma),
     }
     note = (
         f"The coordinates are taken to be geocentric, on {earth.name}. The map shows these "

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..._version import __version__
-from ...results.document import _frame, plain
+from ...results.document import frame_settings, plain
 from ...results.result import Result
 from .markup import tag, text
 
@@ -38,7 +38,7 @@ def provenance(result: Result) -> str:
         "units": _in_words(plain(result.units)),
     }
     if result._precision.network.ids:
-        run["frame"] = _in_words(_frame(result))
+        run["frame"] = _in_words(frame_settings(result))
     settings = {name: _in_words(value) for name, value in plain(result.settings).items()}
     files = {given.path: given.sha256 for given in result._adjustment._origin.files}
     return "".join(

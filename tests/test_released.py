@@ -1,0 +1,47 @@
+"""What was written against a release keeps working. The files in `released` never change."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import ausgleich
+from ausgleich import Adjustment
+
+RELEASED = Path(__file__).parent / "released"
+# Wording, and how the answer was reached, may improve.
+FREE_TO_CHANGE = {
+    "program",
+    "iterations",
+    "stopped",
+    "inputs",
+    "headline",
+    "findings",
+    "assumption",
+}
+
+
+def assert_kept(old, new, path):
+    if isinstance(old, dict):
+        assert old.keys() <= new.keys(), path
+        for key in old.keys() - FREE_TO_CHANGE:
+            assert_kept(old[key], new[key], f"{path}.{key}")
+    elif isinstance(old, list):
+        for number, pair in enumerate(zip(old, new, strict=True)):
+            assert_kept(*pair, f"{path}[{number}]")
+    else:
+        assert new == (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old), (
+            path
+        )
+
+
+@pytest.mark.parametrize("config", sorted(RELEASED.glob("*/*.yaml")), ids=lambda path: path.stem)
+def test_released_configs_give_their_stored_results(config):
+    stored = json.loads(config.with_suffix(".json").read_text(encoding="utf-8"))
+    assert_kept(stored, Adjustment.from_file(config).solve().to_dict(), config.stem)
+
+
+def test_released_names_are_still_exported():
+    exported = {*ausgleich.__all__, *(f"models.{name}" for name in ausgleich.models.__all__)}
+    for listing in RELEASED.glob("*/names.txt"):
+        assert set(listing.read_text(encoding="utf-8").split()) <= exported
