@@ -9,7 +9,14 @@ from scipy import linalg, sparse
 from simulation import column
 from support import CONFIGS
 
-from ausgleich import Adjustment, Observation, Observations, SolveError, UndeterminedError
+from ausgleich import (
+    Adjustment,
+    InputError,
+    Observation,
+    Observations,
+    SolveError,
+    UndeterminedError,
+)
 from ausgleich.models import Expression, Linear
 
 STANDARDS = np.array([np.eye(4)[0], *(one - other for one, other in combinations(np.eye(4), 2))])
@@ -163,3 +170,14 @@ def test_a_product_of_parameters_needs_no_starting_values():
         Adjustment([], Observations.from_columns(Expression, columns, sigma=1.0)).solve().values,
         [5, 0.4],
     )
+
+
+def test_masked_values_are_not_used_as_data():
+    values = np.ma.array([1, 1, -999.0], mask=[0, 0, 1])
+    with pytest.raises(InputError, match="observation 3"):
+        Adjustment.from_matrices(np.ones((3, 1)), values)
+
+
+def test_unknowns_that_sum_to_angles_are_reported_as_angles():
+    rows = [{"model": "linear", "terms": {"t": 1}, "value": "200 deg", "sigma": "1 arcsec"}]
+    assert Adjustment.from_dict({"observations": rows}).solve().parameters["t"].quantity == "angle"

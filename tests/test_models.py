@@ -79,7 +79,14 @@ def written_in_place(line):
     return np.sqrt(total)
 
 
+def scaled_through_views(line):
+    for part in line.T:
+        part *= 2
+    return np.linalg.norm(line, axis=1) / 2
+
+
 STYLES = {
+    "views": (scaled_through_views, unit),
     "norm": (lambda line: np.linalg.norm(line, axis=-1), unit),
     "hypot": (lambda line: np.hypot(np.hypot(*line.T[:2]), line[..., 2]), unit),
     "einsum": (lambda line: np.sqrt(np.einsum("ij,ij->i", line, line)), unit),
@@ -124,7 +131,9 @@ def test_derivatives_that_are_left_out_are_right_to_seven_digits(style):
     assert_allclose(
         found.slopes[:, 0] / sizes, np.c_[-expected, expected] / sizes, rtol=0, atol=1e-7
     )
-    assert found.exact == (style not in ("converted", "in place", "scipy", "angle converted"))
+    assert found.exact == (
+        style not in ("views", "converted", "in place", "scipy", "angle converted")
+    )
 
 
 SPECIAL = {

@@ -195,3 +195,39 @@ def test_functions_of_a_network_by_name_by_position_and_as_derived_values():
     ):
         assert_allclose(found.covariance, expected, rtol=1e-6)
         assert set(found.inputs) == set(names)
+
+
+def test_writing_through_another_name_keeps_its_derivative():
+    def to_millimetres(values):
+        values *= 1000
+
+    def total(x):
+        to_millimetres(x)
+        return x[0] + x[1]
+
+    assert propagate(total, [1.0, 2.0], np.eye(2)).sigmas[0] == pytest.approx(1000 * 2**0.5)
+
+
+def test_a_function_close_to_the_edge_of_its_domain():
+    found = propagate(lambda x: math.acos(x[0]), [0.999], [[1e-12]])
+    assert found.sigmas[0] == pytest.approx(1e-6 / math.sqrt(1 - 0.999**2), rel=1e-6)
+
+
+def test_readings_of_an_angle_on_both_sides_of_zero():
+    readings = ["359.999 deg", "0.001 deg", "0.003 deg"]
+    config = {"parameters": {"t": {"readings": readings}}, "derived": {"same": "t"}}
+    same = Adjustment.from_dict(config | {"monte_carlo": 200_000}).solve().derived["same"]
+    assert np.degrees(same.value) % 360 == pytest.approx(0.001)
+    assert np.degrees(same.sigma) == pytest.approx(0.002 / 3**0.5)
+    assert np.ptp(same.monte_carlo.interval) == pytest.approx(2 * same.expanded, rel=0.01)
+
+
+def test_a_certified_sigma_is_not_shrunk_silently():
+    rows = [
+        {"model": "linear", "terms": {"x": 1, "ref": -1}, "value": v, "sigma": 1} for v in (1, 1.1)
+    ]
+    problem = Adjustment.from_dict(
+        {"parameters": {"ref": {"value": 9, "sigma": 0.5}}, "observations": rows}
+    )
+    assert "shrinks the stated sigmas of ref" in problem.solve().warnings[0]
+    assert problem.solve(variance_factor="apriori").warnings == ()

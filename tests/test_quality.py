@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from simulation import adjustment, column, grid
+from simulation import adjustment, column, errors, grid, measure, observations, survey
 from support import CONFIGS, SHARED, make_network, needs_shared
 
-from ausgleich import Adjustment, Observation, Observations, Point
+from ausgleich import Adjustment, ConvergenceError, Observation, Observations, Point
 from ausgleich.linalg import structure
 from ausgleich.models import HeightDifference, Linear, Vector
 
@@ -174,3 +174,25 @@ def test_a_plan_promises_what_the_measured_network_gives_a_priori():
 def test_a_plan_takes_ppm_from_the_planned_distance():
     last = Adjustment.from_file(CONFIGS / "plan.yaml", plan=True).plan().observations[-1]
     assert last.sigma == pytest.approx(0.002 + 2e-6 * np.hypot(390, 280))
+
+
+@pytest.mark.parametrize("gon", [100, 150, 200])
+@pytest.mark.parametrize("target", "ABCD")
+@pytest.mark.parametrize("given", ["S", ""])
+def test_a_direction_in_the_wrong_face_is_named_and_rejected(given, target, gon):
+    truth = {"A": (0, 0), "B": (180, 20), "C": (150, 170), "D": (-10, 140), "S": (70, 60)}
+    rows = measure(
+        truth, ";".join(f"direction S {end}; distance S {end}" for end in "ABCD"), noise=0.5
+    )
+    row = 2 * "ABCD".index(target)
+    rows[row] = (*rows[row][:2], rows[row][2] + gon * np.pi / 200, rows[row][3])
+    problem = attrs.evolve(survey(truth, "ABCD", "", given=given), observations=observations(rows))
+    cleaned = problem.solve(reject_outliers=True)
+    assert list(np.flatnonzero(column(cleaned, "excluded"))) == [row]
+    assert abs(cleaned.residuals[row]) == pytest.approx(gon * np.pi / 200, abs=1e-4)
+    assert errors(cleaned, truth) < 0.01
+    try:
+        named = problem.solve().verdict.findings[0]
+    except ConvergenceError as error:
+        named = str(error).splitlines()[2]
+    assert f"direction S → {target}" in named

@@ -20,6 +20,19 @@ def wrap(angle: Numbers) -> Numbers:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
+def floats(given: Any) -> Array:
+    """Users' numbers as an array; what a mask hides becomes NaN instead of being used."""
+    if isinstance(given, np.ma.MaskedArray):
+        return np.asarray(np.ma.filled(given.astype(float), np.nan))
+    return np.asarray(given, dtype=float)
+
+
+def in_one_turn(angle: Numbers) -> Numbers:
+    """Radians from 0 up to 2π, where a hair below zero counts as zero."""
+    turned = angle % (2 * np.pi)
+    return np.where(turned > 2 * np.pi - 1e-12, 0.0, turned)
+
+
 def texts(items: Iterable[str | None]) -> Array:
     """Hold text as an object array, which neither pads nor truncates."""
     listed = items if isinstance(items, list) else list(items)

@@ -85,7 +85,7 @@ class Call:
             value = result.value.reshape(predicted.shape)
         except Exception:
             return None
-        # Code that relies on writing through an alias computes something else with duals.
+        # Code that asks what kind of array it has could compute something else with duals.
         if not np.array_equal(value, predicted) and not np.allclose(
             value, predicted, rtol=1e-12, atol=1e-8, equal_nan=True
         ):

@@ -6,23 +6,19 @@ import attrs
 import numpy as np
 
 from . import progress
-from .errors import ConvergenceError, InputError, UndeterminedError, listed
-from .estimation.datum import Datum
+from .errors import InputError, listed
+from .estimation.first_fit import first_fit
 from .estimation.huber import huber
 from .estimation.least_squares import Fit, least_squares
-from .estimation.normal import Normal
 from .estimation.robust import least_absolute
-from .estimation.search import find_fit
 from .estimation.system import System
 from .problem.network import Network
 from .problem.settings import Settings
 from .problem.table import Table
 from .statistics.groups import VarianceComponent, variance_components
-from .statistics.outliers import REJECTED, reject_outliers
+from .statistics.outliers import reject_outliers
 from .statistics.reliability import Reliability
 from .statistics.unweighted import UnweightedReliability
-
-_MOST_GROSS = 10
 
 
 @attrs.frozen(eq=False)
@@ -37,72 +33,14 @@ class Solution:
     components: Mapping[str, VarianceComponent] = attrs.field(factory=dict)
     notes: tuple[str, ...] = ()
     planned: bool = False
+    gross: tuple[int, ...] = ()
+    """Rows in use that bend the fit too far for its own tests to find them."""
     robust: Reliability | None = None
     """The least-squares theory at a robust fit, of which only the cofactors apply."""
 
     @property
     def linearised(self) -> Reliability:
         return self.reliability or self.robust or self.weighted
-
-
-def _without_loose(network: Network, table: Table, error: UndeterminedError) -> Table:
-    if error._loose is None:
-        raise error
-    loose = error._loose.copy()
-    by_point = network.coordinates(loose)
-    level = slice(0, 3 if network.frame.geocentric else 2)
-    by_point[:, level] = by_point[:, level].any(axis=1, keepdims=True)
-    rest = table
-    for term in network.terms:
-        rows = term.rows[loose[term.all_slots()].any(axis=1)]
-        rest = rest.excluding(rows.ravel(), "involves an unknown that is not determined")
-    if not rest.active.any() or rest.active.sum() == table.active.sum():
-        raise error
-    return rest
-
-
-def _first_fit(
-    network: Network, datum: str | Sequence[str], settings: Settings
-) -> tuple[Fit, list[str], list[int]]:
-    """Least squares, leaving out what prevents it where the settings allow that."""
-    table = network.table
-    notes: list[str] = []
-    gross: list[int] = []
-    while True:
-        try:
-            return find_fit(network, table, datum, settings.max_iterations), notes, gross
-        except UndeterminedError as error:
-            if not settings.skip_undetermined:
-                raise
-            table = _without_loose(network, table, error)
-            names = [*error.points, *error.parameters]
-            notes.append(
-                f"left out as not determined, with their observations: {listed(names, 50)}"
-            )
-        except ConvergenceError as error:
-            robust = settings.reject_outliers or settings.estimator in ("l1", "huber")
-            if (
-                not (robust and error.observations)
-                or settings.max_iterations
-                or len(gross) >= _MOST_GROSS
-            ):
-                raise
-            numbers = table.observation_numbers()
-            whole = np.flatnonzero(numbers == numbers[error.observations[0]])
-            gross += whole.tolist()
-            table = table.excluding(whole, f"{REJECTED}: so gross that nothing converged with it")
-
-
-def _with_all_rows(fit: Fit, gross: list[int]) -> Fit:
-    """A robust estimator can bear the rows that least squares could not."""
-    table = fit.system.table
-    active, reason = table.active.copy(), table.reason.copy()
-    active[gross], reason[gross] = True, None
-    system = System(
-        fit.system.network, attrs.evolve(table, active=active, reason=reason), fit.state
-    )
-    datum = Datum(system, fit.normal.datum.choice)
-    return attrs.evolve(fit, normal=Normal(system, datum, fit.state, system.design(fit.state)))
 
 
 def _refit(fit: Fit, table: Table, *, unweighted: bool = False) -> Fit:
@@ -114,7 +52,8 @@ def _refit(fit: Fit, table: Table, *, unweighted: bool = False) -> Fit:
 
 
 def solve(network: Network, datum: str | Sequence[str], settings: Settings) -> Solution:
-    fit, notes, gross = _first_fit(network, datum, settings)
+    first = first_fit(network, datum, settings)
+    fit, notes = first.fit, list(first.notes)
     progress.report("statistics")
     weighted = Reliability(fit)
     components: dict[str, VarianceComponent] = {}
@@ -124,7 +63,7 @@ def solve(network: Network, datum: str | Sequence[str], settings: Settings) -> S
         weighted, components, remarks = variance_components(weighted, _refit)
         notes += remarks
     fit, table = weighted.fit, weighted.system.table
-    solution = Solution(fit, weighted, weighted, None, components, tuple(notes))
+    solution = Solution(fit, weighted, weighted, None, components, tuple(notes), gross=first.gross)
 
     if settings.estimator == "ols":
         sigmas = table.sigma[table.active & ~table.exact]
@@ -133,9 +72,6 @@ def solve(network: Network, datum: str | Sequence[str], settings: Settings) -> S
             return attrs.evolve(solution, fit=fit, reliability=UnweightedReliability(fit, weighted))
     if settings.estimator in ("gls", "ols"):
         return solution
-    if gross and not settings.reject_outliers:
-        fit = _with_all_rows(fit, gross)
-        weighted = Reliability(fit)
     scale = None
     if settings.estimator == "l1":
         fit = least_absolute(fit, settings.max_iterations)
@@ -145,7 +81,6 @@ def solve(network: Network, datum: str | Sequence[str], settings: Settings) -> S
     return attrs.evolve(
         solution,
         fit=fit,
-        weighted=weighted,
         reliability=None,
         huber_scale=scale,
         robust=Reliability(fit),

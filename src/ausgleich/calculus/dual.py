@@ -142,7 +142,10 @@ class Dual(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         target = options.pop("out", (None,))[0]
-        if method != "__call__" or options or not (target is None or isinstance(target, Dual)):
+        # Writing into an array also changes its other names and views, which a dual cannot do.
+        # On a single number `*=` only rebinds the name.
+        rebinds = target is None or (isinstance(target, Dual) and not target.ndim)
+        if method != "__call__" or options or not rebinds:
             return NotImplemented
         values = [np.asarray(plain(item)) for item in inputs]
         carried = [isinstance(item, Dual) for item in inputs]

@@ -26,11 +26,18 @@ _REMEDIES = {
 }
 
 
+def largest_misclosures(system: System, state: Array) -> list[int]:
+    sizes = np.nan_to_num(np.abs(system.misclosure(state) * system.noise.weights))
+    return [row for row in np.argsort(-sizes[: len(system.table)])[:5].tolist() if sizes[row] > 0]
+
+
 def not_converged(system: System, start: Array, why: str) -> ConvergenceError:
     table = system.table
     misclosure = np.nan_to_num(system.observed_minus_computed(start))
-    size = np.abs(misclosure) * system.noise.weights[: len(table)]
-    worst = [row for row in np.argsort(-size)[:5].tolist() if size[row] > 0]
+    size, worst = (
+        np.abs(misclosure) * system.noise.weights[: len(table)],
+        largest_misclosures(system, start),
+    )
     units = {LENGTH: " m", ANGLE: " rad"}
     lines = [
         f"  {table.describe(row)}: {misclosure[row]:+.6g}"

@@ -14,6 +14,7 @@ from .system import NotFiniteError, System
 
 # The last step, as a fraction of the unknowns' own standard deviations.
 _SETTLED, _STALLED = 1e-8, 1e-3
+_GROSS = 100.0
 _LARGE = 5000
 _SAME_DESIGN = 1e-6
 _DEFECTIVE_ITERATIONS = 4
@@ -29,6 +30,7 @@ class Fit:
     stopped: str
     notes: tuple[str, ...] = ()
     unique: bool = True
+    start: Array = attrs.field(default=attrs.Factory(lambda fit: fit.state, takes_self=True))
 
     @property
     def system(self) -> System:
@@ -65,6 +67,16 @@ def _negligible(
     stalled = last_size <= size <= min(_STALLED * spread, 1e-5 * misfit) + 30 * floor
     in_datum = np.abs(drift * normal.solver.scale).max(initial=0.0) <= 1e-6 * spread + 4 * floor
     return size <= _SETTLED * spread + floor or stalled, in_datum
+
+
+def _stuck(normal: Normal, state: Array, start: Array, was_regular: bool) -> SolveError:
+    system = normal.system
+    misfit = np.abs(system.noise.whiten(system.misclosure(state))).max()
+    if was_regular and system.coordinate_count and misfit > _GROSS:
+        # A direction that is half a turn off pulls its station onto the target, where any
+        # direction fits. The geometry is not to blame for that.
+        return not_converged(system, start, "it collapsed into a degenerate figure")
+    return undetermined(normal, state)
 
 
 def least_squares(
@@ -104,17 +116,17 @@ def least_squares(
         settled, in_datum = _negligible(normal, right, size, last_size, drift, floor)
         defective = defective + 1 if normal.gauge is None else 0
         if defective and (settled or (defective >= _DEFECTIVE_ITERATIONS and not curve)):
-            raise undetermined(normal, state)
+            raise _stuck(normal, state, start, iteration > defective)
         if settled and in_datum:
             state = system.moved(state, step)
             require_constraints(system, state, raw)
-            return Fit(normal, state, iteration, "the last step was negligible")
+            return Fit(normal, state, iteration, "the last step was negligible", start=start)
         if system.is_linear or settled:
             state, misclosure = system.moved(state, step), None
         elif (taken := control.advance(normal, state, design, right, step, floor)) is not None:
             state, misclosure = taken
         elif defective:
-            raise undetermined(normal, state)
+            raise _stuck(normal, state, start, iteration > defective)
         else:
             raise not_converged(system, start, "no step improves the fit")
         last_size = size

@@ -22,18 +22,18 @@ _EQUALLY_GOOD = 6.0
 _NUDGE = 0.01  # m
 
 
-def _omega(fit: Fit) -> float:
+def omega_of(fit: Fit) -> float:
     return float(np.sum(fit.residuals() ** 2))
 
 
-def _is_torn(fit: Fit) -> bool:
+def is_torn(fit: Fit, share: float = 2e-4) -> bool:
     """Whether some residual is too gross for measuring error, as in a false minimum."""
     system, table = fit.system, fit.system.table
     if system.is_linear or not system.coordinate_count:
         return False
     residuals = np.abs(system.misclosure(fit.state)[: len(table)])
     sizes = np.where(table.quantity == QUANTITIES.index(ANGLE), 1.0, np.abs(table.value))
-    return bool(np.any((residuals > 10 * table.sigma) & (residuals > 2e-4 * sizes)))
+    return bool(np.any((residuals > 10 * table.sigma) & (residuals > share * sizes)))
 
 
 def _differing(first: Fit, second: Fit, guessed: Array, free: bool) -> Array:
@@ -51,10 +51,10 @@ def _differing(first: Fit, second: Fit, guessed: Array, free: bool) -> Array:
 
 def _require_unique(fits: list[Fit], guessed: set[int], free: bool) -> None:
     best = fits[0]
-    network, omega = best.system.network, _omega(best)
+    network, omega = best.system.network, omega_of(best)
     margin = _EQUALLY_GOOD * max(1.0, omega / max(1, best.normal.dof))
     for rival in fits[1:]:
-        if not guessed or _omega(rival) > omega + margin:
+        if not guessed or omega_of(rival) > omega + margin:
             return
         if len(points := _differing(best, rival, np.array(sorted(guessed)), free)):
             places = [
@@ -116,7 +116,7 @@ class _Search:
             guessed |= guesses.points
             if self.system.is_linear or not (guesses.points or (guesses.parameters and not found)):
                 break
-        return sorted(fits, key=_omega), guessed
+        return sorted(fits, key=omega_of), guessed
 
 
 def find_fit(network: Network, table: Table, datum: str | Sequence[str], limit: int | None) -> Fit:
@@ -129,10 +129,10 @@ def find_fit(network: Network, table: Table, datum: str | Sequence[str], limit: 
     approximate = not system.is_linear and np.isfinite(network.given[slots]).any()
     # A user who limits the iterations wants that run, and a loose point is loose from any start.
     loose = not fits and isinstance(search.errors[0], UndeterminedError) and len(table) > 2000
-    if approximate and limit is None and not loose and (not fits or _is_torn(fits[0])):
+    if approximate and limit is None and not loose and (not fits or is_torn(fits[0])):
         progress.report("trying starting values from the observations")
         others, unsure = search.run(distrust=True)
-        if others and (not fits or _omega(others[0]) < 0.5 * _omega(fits[0])):
+        if others and (not fits or omega_of(others[0]) < 0.5 * omega_of(fits[0])):
             note = (
                 "the given starting coordinates led to no fit or to a false one, so starts were "
                 "computed from the observations; check them for slips"

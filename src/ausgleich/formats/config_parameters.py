@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import texts
+from ..arrays import Array, texts, wrap
 from ..errors import InputError, choice
 from ..models import Linear
 from ..notation import parse_sigma, parse_value, quantity_written
@@ -67,6 +67,12 @@ def declare_parameters(session: Session, node: Node) -> dict[str, Node]:
     return sound
 
 
+def _together(readings: Any, quantity: str) -> Array:
+    """Angles on both sides of zero are brought to the side of the first, to have a mean."""
+    values = np.asarray(readings, dtype=float)
+    return values[:1] + wrap(values - values[:1]) if quantity == ANGLE else values
+
+
 def _measured(
     session: Session, entries: Mapping[str, Node], quantity: str | None, units: Units
 ) -> dict[str, Any]:
@@ -74,7 +80,9 @@ def _measured(
     kind = quantity or NUMBER
     if "readings" in entries:
         items = entries["readings"].items()
-        mean = from_readings([parse_value(item.text(), kind, units)[0] for item in items])
+        mean = from_readings(
+            _together([parse_value(item.text(), kind, units)[0] for item in items], kind)
+        )
         return {"value": mean.values[0], "sigma": mean.sigmas[0], "df": mean.dof}
     if "value" not in entries:
         for key in sorted(entries.keys() & {"sigma", "half_width"}):
@@ -139,7 +147,7 @@ def read_readings(
     session.quantities |= kinds
     for name in names:
         sheet.require(name)
-    columns = [sheet.numbers(name, kinds[name], units) for name in names]
+    columns = [_together(sheet.numbers(name, kinds[name], units), kinds[name]) for name in names]
     if sheet.faulty.any():
         return [], []
     mean = from_readings(np.column_stack(columns))

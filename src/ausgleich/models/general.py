@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Array, Numbers, texts
+from ..arrays import Array, Numbers, floats, texts
 from ..calculus.expressions import Formula, parse
 from ..errors import InputError, choice, quoted
 from ..model import CONSTANT, PARAMETER, POINT, Field, Model, Signature
@@ -14,7 +14,7 @@ from ..model import CONSTANT, PARAMETER, POINT, Field, Model, Signature
 
 def _matrix(columns: Mapping[str, Any]) -> Array:
     try:
-        parts = [np.atleast_1d(np.asarray(column, dtype=float)) for column in columns.values()]
+        parts = [np.atleast_1d(floats(column)) for column in columns.values()]
         return np.column_stack(np.broadcast_arrays(*parts)) if parts else np.zeros((1, 0))
     except (TypeError, ValueError) as error:
         raise InputError(f"{', '.join(columns)} must be numbers of one length: {error}") from None

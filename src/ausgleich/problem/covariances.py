@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, floats
 from ..errors import InputError, Place
 from .table import Link, Table
 
@@ -17,7 +17,7 @@ _SINGULAR = 1e-13
 
 def as_matrix(given: Any, size: int) -> Any:
     try:
-        matrix = sparse.csr_array(given) if sparse.issparse(given) else np.asarray(given, float)
+        matrix = sparse.csr_array(given) if sparse.issparse(given) else floats(given)
     except (TypeError, ValueError):
         raise InputError("the covariance must be a square matrix of numbers") from None
     if matrix.shape != (size, size):

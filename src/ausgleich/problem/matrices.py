@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import Array, texts
+from ..arrays import Array, floats, texts
 from ..errors import Faults, InputError
 from ..models import Linear
 from .covariances import with_covariance
@@ -23,12 +23,12 @@ def linear_table(
 ) -> tuple[Table, Array]:
     """The rows, and the names of their unknowns."""
     try:
-        matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+        matrix = matrix if sparse.issparse(matrix) else floats(matrix)
         design = sparse.csr_array(matrix, dtype=float)
         count, width = design.shape
-        values = np.asarray(observed, dtype=float)
+        values = floats(observed)
         unstated = 1.0 if covariance is None else np.nan
-        sigmas = np.broadcast_to(np.asarray(unstated if sigma is None else sigma, float), count)
+        sigmas = np.broadcast_to(floats(unstated if sigma is None else sigma), count)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"V must be a matrix, and sigma one number or one for each row: {error}"

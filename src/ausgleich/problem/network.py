@@ -16,7 +16,7 @@ from ..evaluation import Call
 from ..frames import Frame
 from ..model import CONSTANT, PARAMETER, POINT, Field, Signature
 from ..models import Coordinate, Linear
-from ..units import LENGTH, NUMBER
+from ..units import LENGTH, NUMBER, QUANTITIES
 from .points import Parameter, Points
 from .table import Batch, Link, Table, concatenate, make_table
 
@@ -71,7 +71,9 @@ def _input_table(given: Parameter) -> Table:
         file=given._place.file,
         line=given._place.line or 0,
     )
-    freedoms = (Link(np.arange(1), given.df),) if given.df else ()
+    freedoms = (
+        (Link(np.arange(1), given.df),) if given.df and given.distribution != "student" else ()
+    )
     return attrs.evolve(table.as_group("inputs"), freedoms=freedoms)
 
 
@@ -94,6 +96,7 @@ class Network:
         self._automatic: dict[tuple[object, ...], int] = {}
         self.terms = [self._bind(batch) for batch in self.table.batches]
         self._name_automatic()
+        self._infer_quantities()
         self.size = self.first_parameter + len(self.names) + 1
         self._read_given()
 
@@ -182,6 +185,23 @@ class Network:
             self.names[number] = name
             self.parameter_index[name] = number
         self._automatic.clear()
+
+    def _infer_quantities(self) -> None:
+        """An unknown that is only ever a plain term of angles is an angle; so for lengths."""
+        seen = np.zeros((len(self.names), len(QUANTITIES)), dtype=bool)
+        for term in self.terms:
+            numbers = term.all_slots() - self.first_parameter
+            kinds = np.zeros(numbers.shape, dtype=np.int8)
+            if term.signature.model is Linear:
+                plain = np.abs(term.batch.columns["coefficients"]) == 1
+                kinds = plain * self.table.quantity[term.rows]
+            seen[numbers[numbers >= 0], kinds[numbers >= 0]] = True
+        for number in np.flatnonzero(~seen[:, 0] & (seen.sum(axis=1) == 1)).tolist():
+            given = self.declared_parameters.get(self.names[number])
+            if self.quantities[number] in (None, NUMBER) and not (
+                given and (given.quantity or given.value is not None)
+            ):
+                self.quantities[number] = QUANTITIES[seen[number].argmax()]
 
     def _read_given(self) -> None:
         declared, count = self.declared, len(self.declared)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, factorize
+from ..arrays import Array, factorize, floats
 from ..errors import Faults, InputError
 from ..model import Model
 from ..notation import parse_sigma
@@ -190,12 +190,23 @@ class Observations:
         if "value" in fields:
             value = fields.pop("value")
         elif parts and all(part in fields for part in parts):
-            value = np.column_stack([fields.pop(part) for part in parts])
+            value = np.column_stack([floats(fields.pop(part)) for part in parts])
         else:
             raise InputError(
                 f"the columns need {', '.join(parts) or 'value'}; found {list(fields)}"
             )
         ruled = isinstance(sigmas, str)
+        if (
+            sigma is not None
+            and np.ndim(value) == 2
+            and np.shape(sigmas) == np.shape(value)[1:] != (1,)
+        ):
+            if len(value) == len(sigmas):
+                raise InputError(
+                    "sigma could be one for each row or one for each component; give it the "
+                    f"shape ({len(value)}, 1) or (1, {len(value)})"
+                )
+            sigmas = floats(sigmas)[None]
         table = make_table(model, fields, value, np.nan if ruled else sigmas, exact=exact)
         if ruled and len(table):
             table = _with_rule(table, table.batches[0].rows, sigmas, length)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize, optional
+from ..arrays import Array, factorize, floats, optional
 from ..errors import Faults, InputError, Place, choice, quoted
 from ..units import QUANTITIES
 
@@ -92,7 +92,10 @@ class Points:
         ids = [str(item) for item in np.asarray(columns["id"], dtype=object).tolist()]
 
         def column(key: str, kind: type) -> Array:
-            return np.broadcast_to(np.asarray(columns.get(key, np.nan), dtype=kind), len(ids))
+            given = columns.get(key, np.nan)
+            return np.broadcast_to(
+                floats(given) if kind is float else np.asarray(given, kind), len(ids)
+            )
 
         try:
             coordinates = np.column_stack([column(axis, float) for axis in "xyz"])

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, texts
+from ..arrays import Array, floats, texts
 from ..errors import Faults, InputError, Place, listed, unknown
 from ..model import CONSTANT, LABEL, POINT, Field, Model, Signature
 from ..notation import Sigma
@@ -194,7 +194,7 @@ class Table:
 
 def _column(field: Field, given: Any, count: int) -> Array:
     if field.kind == CONSTANT:
-        column = np.asarray(given, dtype=float)
+        column = floats(given)
     else:
         column = np.asarray(given, dtype=object)
         items = column.ravel().tolist()
@@ -234,7 +234,7 @@ def make_table(
         raise InputError(f"{signature.name} needs {listed(missing)}")
     width = signature.width
     try:
-        values = np.array(value, dtype=float, ndmin=1)
+        values = np.array(floats(value), ndmin=1)
         if values.shape[1:] != (width,) and not (width == 1 and values.ndim == 1):
             raise ValueError(f"each observation has {width} value(s), got shape {values.shape}")
         count = len(values)
@@ -242,7 +242,7 @@ def make_table(
             field.name: _column(field, given.get(field.key, field.default), count).copy()
             for field in signature.fields
         }
-        sigmas = _per_row(np.asarray(sigma, dtype=float), count, width)
+        sigmas = _per_row(floats(sigma), count, width)
     except InputError:
         raise
     except (TypeError, ValueError) as error:

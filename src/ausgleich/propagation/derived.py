@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Numbers, wrap
+from ..arrays import Array, Numbers, in_one_turn, wrap
 from ..calculus.dual import Dual, plain, seeded
 from ..calculus.expressions import DIMENSIONS, Dimension, parse
 from ..errors import Faults, InputError, Place
@@ -69,7 +69,7 @@ class Derivation:
         if kind == "azimuth":
             # All draws stay on the side of north that the first row is on.
             angle = frame.azimuth(*corners)
-            return plain(angle)[0] % (2 * np.pi) + wrap(angle - plain(angle)[0])
+            return in_one_turn(plain(angle)[0]) + wrap(angle - plain(angle)[0])
         offsets = [frame.offset(corners[0], corner) for corner in corners[1:]]
         if kind == "slope_distance":
             return np.sqrt(sum(part * part for part in offsets[0]))

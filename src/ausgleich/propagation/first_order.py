@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, sigmas_of
+from ..arrays import Array, floats, sigmas_of
 from ..errors import InputError
 from ..problem.covariances import as_matrix, correlations
 from ..problem.settings import check_probability
@@ -65,10 +65,10 @@ class Propagation(Estimate):
 
 def checked_inputs(values: ArrayLike, covariance: ArrayLike) -> tuple[Array, Array]:
     """A covariance to propagate may be singular, but no variance can come out negative."""
-    vector = np.atleast_1d(np.asarray(values, dtype=float))
+    vector = np.atleast_1d(floats(values))
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError("the values must be a 1-D array of finite numbers")
-    matrix = as_matrix(np.atleast_2d(np.asarray(covariance, dtype=float)), len(vector))
+    matrix = as_matrix(np.atleast_2d(floats(covariance)), len(vector))
     variances = np.diag(matrix)
     if not np.isfinite(matrix).all() or np.any(variances < 0):
         raise InputError("the covariance must be finite, with no negative variance")
@@ -121,7 +121,7 @@ def optimal_mean(values: ArrayLike, covariance: ArrayLike) -> Propagation:
 
 def from_readings(readings: ArrayLike) -> Estimate:
     """The means of simultaneous readings, with one row for each occasion, and their covariance."""
-    table = np.asarray(readings, dtype=float)
+    table = floats(readings)
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or len(table) < 2 or not np.isfinite(table).all():
         raise InputError("readings need two or more rows of finite numbers, one row an occasion")

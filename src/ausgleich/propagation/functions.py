@@ -51,7 +51,11 @@ def jacobian(
             def shifted(step: Array, index: int = index) -> Array:
                 moved = values.copy()
                 moved[index] += step
-                return evaluate(function, wrap(moved))
+                try:
+                    return evaluate(function, wrap(moved))
+                except (ValueError, ArithmeticError):
+                    # A long step can leave the function's domain; the shorter ones decide.
+                    return np.full(len(result), np.nan)
 
             # A function worth linearising is smooth over many sigmas, whatever the input's size.
             natural = differences.relative_step(values[index])

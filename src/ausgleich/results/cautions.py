@@ -72,6 +72,10 @@ def input_cautions(network: Network) -> Iterator[str]:
         names = listed([network.ids[point] for point in idle])
         yield f"no observation involves these points, so they are not adjusted: {names}"
     yield from _slips(network, uses)
+    if shouted := [
+        n for n in network.names if n[-2:] in (".X", ".Y", ".Z") and n[:-2] in network.index
+    ]:
+        yield f"{listed(shouted)} count as parameters; write a coordinate in lower case: A.z"
     if not isinstance(frame := network.frame, Ellipsoid):
         return
     touched = network.coordinates(network.touched(network.table.active))
@@ -91,6 +95,12 @@ def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
     if len(loose := np.flatnonzero(adjusted & ~checked)):
         names = listed([network.ids[point] for point in loose])
         yield f"nothing checks these points, so a blunder there would go unnoticed: {names}"
+    measured = [name for name, given in network.declared_parameters.items() if given.sigma]
+    if measured and scaled and (sigma0 := weighted.sigma0 or 0.0) < 0.8:
+        yield (
+            f"sigma0 = {sigma0:.2g} also shrinks the stated sigmas of {listed(measured)}; to keep "
+            "them, as for a certified value, use `variance_factor: apriori`"
+        )
     if weighted.dof and weighted.is_exact and scaled:
         yield (
             "the observations fit exactly, so the a posteriori sigmas are zero; "

@@ -114,6 +114,14 @@ def _simulated(
     ], (*notes, *summary.warnings)
 
 
+def _widened(drawn: SimulatedValue | None, ratio: float) -> SimulatedValue | None:
+    """The draws take the sigmas as known; few degrees of freedom widen their interval."""
+    if drawn is None:
+        return None
+    low, high = (drawn.value + ratio * (end - drawn.value) for end in drawn.interval)
+    return attrs.evolve(drawn, interval=(low, high))
+
+
 def derive(
     derivation: Derivation, solution: Solution, precision: Precision, settings: Settings, dof: float
 ) -> DerivedValues:
@@ -141,6 +149,8 @@ def derive(
             coverage_factor=factor,
             quantity=_QUANTITIES.get(derivation.dimensions[name], NUMBER),
             budget=budget,
-            monte_carlo=simulated[row],
+            monte_carlo=_widened(
+                simulated[row], factor / coverage_factor(settings.confidence, math.inf)
+            ),
         )
     return DerivedValues(records, functions, warnings)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, sigmas_of
+from ..arrays import Array, in_one_turn, sigmas_of
 from ..frames import Ellipsoid, crs
 from ..statistics.precision import Precision, ellipses, ellipsoids
 from ..units import ANGLE, NUMBER
@@ -88,11 +88,12 @@ def parameter_rows(precision: Precision) -> Rows:
     return Rows(columns, network.names)
 
 
-def in_one_turn(precision: Precision) -> None:
+def turn_orientations(precision: Precision) -> None:
     """Bring the circle orientations of stations into [0, 2π)."""
     network = precision.network
     own = (np.array(network.owners) >= 0) & (np.array(network.quantities, dtype=object) == ANGLE)
-    precision.state[network.first_parameter + np.flatnonzero(own)] %= 2 * np.pi
+    slots = network.first_parameter + np.flatnonzero(own)
+    precision.state[slots] = in_one_turn(precision.state[slots])
 
 
 def relative_rows(precision: Precision) -> Rows:

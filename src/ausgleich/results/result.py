@@ -33,7 +33,7 @@ from .derived_values import DerivedValues, derive
 from .document import document, plain
 from .named import named
 from .observation_table import observation_rows
-from .point_tables import in_one_turn, parameter_rows, point_rows, relative_rows
+from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
 from .summary import Summary, summarise
 from .verdict import judge
 
@@ -141,7 +141,7 @@ class Result:
             self.summary.covariance_scale,
             fit.system.basis(fit.state),
         )
-        in_one_turn(precision)
+        turn_orientations(precision)
         return precision
 
     @cached_property

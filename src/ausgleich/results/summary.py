@@ -72,6 +72,9 @@ def summarise(
     if reliability is None and outliers.critical:
         rows = np.flatnonzero(residuals[: len(table)] > outliers.critical * sigma + 1e-6)
         outliers = attrs.evolve(outliers, suspects=rows[np.argsort(-residuals[rows])])
+    if solution.gross:
+        rows = np.array(list(dict.fromkeys([*solution.gross, *outliers.suspects.tolist()])))
+        outliers = attrs.evolve(outliers, suspects=rows)
     least_squares = reliability if measured else None
     summary = Summary(
         observations=int(np.sum(table.active & ~table.exact)),

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import listed
+from ..estimation.first_fit import REJECTED
 from ..statistics import quantiles
-from ..statistics.outliers import REJECTED
 from ..statistics.reliability import Reliability
 from .records import GlobalTest, Verdict
 
@@ -56,7 +56,10 @@ def _findings(result: "Result") -> list[str]:
     findings: list[str] = []
     for row in suspects[:_SHOWN].tolist():
         record = result.observations[row]
-        if record.w is None:
+        if row in solution.gross:
+            size = "it bends the whole network, and the rest fits far better without it"
+            size += f" (residual {display.amount(record.residual, record.quantity)})"
+        elif record.w is None:
             size = f"its residual is {abs(record.residual or 0) / (record.sigma or 1):.1f} sigmas"
         else:
             blunder = display.amount(abs(record.blunder or 0.0), record.quantity)

@@ -9,6 +9,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array
 from ..errors import SolveError, listed
+from ..estimation.first_fit import REJECTED
 from ..estimation.least_squares import Fit
 from ..problem.settings import Settings
 from ..problem.table import Table
@@ -18,7 +19,6 @@ from .reliability import Reliability
 _LARGE = 20_000
 _MOST_AT_ONCE = 64
 _TWINS = 1 - 1e-6
-REJECTED = "outlier"
 
 
 @attrs.frozen(eq=False)
