@@ -43,13 +43,13 @@ class Estimate:
         return coverage_factor(coverage, self.dof) * self.sigmas
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False)
 class Propagation(Estimate):
     """The outputs of a function. `jacobian` has one column for each of `inputs`."""
 
-    jacobian: Array
-    inputs: tuple[str, ...]
-    _input_covariance: Array = attrs.field(repr=False)
+    jacobian: Array = attrs.field(kw_only=True)
+    inputs: tuple[str, ...] = attrs.field(kw_only=True)
+    _input_covariance: Array = attrs.field(kw_only=True, repr=False)
 
     def budget(self, output: int = 0) -> Budget:
         """Each input's sensitivity and share in the variance of one output."""

@@ -129,8 +129,8 @@ def summarise(
             f"to {interval[output, 1]:.8g}"
         )
     return MonteCarlo(
-        draws.mean(axis=1),
-        np.atleast_2d(np.cov(draws)),
+        values=draws.mean(axis=1),
+        covariance=np.atleast_2d(np.cov(draws)),
         interval=interval,
         coverage=coverage,
         samples=draws.shape[1],
