@@ -48,9 +48,7 @@ def _without_loose(network: Network, table: Table, error: UndeterminedError) -> 
 
 
 def _without(table: Table, row: int) -> Table:
-    numbers = table.observation_numbers()
-    reason = f"{REJECTED}: so gross that it bent the whole fit"
-    return table.excluding(np.flatnonzero(numbers == numbers[row]), reason)
+    return table.excluding_observation(row, f"{REJECTED}: so gross that it bent the whole fit")
 
 
 def _able_to_evaluate(fit: Fit, everything: Table, counted: Table) -> Fit:

@@ -101,6 +101,11 @@ class Table:
         active[chosen] = False
         return attrs.evolve(self, active=active, reason=reasons)
 
+    def excluding_observation(self, row: int, reason: str) -> "Table":
+        """Leave out a row together with the other components of its observation."""
+        numbers = self.observation_numbers()
+        return self.excluding(np.flatnonzero(numbers == numbers[row]), reason)
+
     def with_sigma_rule(
         self, rows: Array, rule: Sigma, length: Array, unit: Any, divisor: Any = 1.0
     ) -> "Table":

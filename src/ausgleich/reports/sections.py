@@ -10,10 +10,10 @@ from ..arrays import Array
 from ..notation import format_sexagesimal
 from ..propagation.budget import Contribution
 from ..results.columns import Labels, Nested
-from ..results.document import MOST_LEVELLING, group_summary
+from ..results.document import group_summary
 from ..results.records import DerivedValue
 from ..results.result import Result
-from ..statistics.loops import levelling_rows
+from ..statistics.loops import few_enough_to_report
 from ..units import ANGLE, DEGREE, LENGTH, NUMBER, QUANTITIES
 from .display import Display, fixed, typical
 
@@ -44,7 +44,6 @@ def _section(
     by: str = "",
     *,
     after: Cells | None = None,
-    notes: Sequence[str] = (),
 ) -> Iterator[Section]:
     """A section without the columns that are empty throughout, if it has any rows."""
     columns = {
@@ -54,7 +53,7 @@ def _section(
     cut = [f"Only {len(rows)} of {total} rows are shown: {by}."] * (len(rows) < total)
     if rows:
         numeric = [name in numbers for name in columns]
-        yield Section(key, title, list(columns), numeric, rows, total, list(chosen), [*cut, *notes])
+        yield Section(key, title, list(columns), numeric, rows, total, list(chosen), cut)
 
 
 def _notable(weight: Any, most: int | None) -> Array:
@@ -338,10 +337,7 @@ def _relative(result: Result, display: Display, most: int | None) -> Iterator[Se
 
 
 def _loops(result: Result, display: Display, most: int | None) -> Iterator[Section]:
-    if (
-        result._solution.planned
-        or len(levelling_rows(result._solution.fit.system)) > MOST_LEVELLING
-    ):
+    if result._solution.planned or not few_enough_to_report(result._solution.fit.system):
         return
     ratios = [abs(loop.misclosure) / loop.sigma if loop.sigma else None for loop in result.loops]
     chosen = _notable(ratios, most and most // 4)

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from .._version import __version__
-from ..arrays import Array
+from ..arrays import Array, sigmas_of
 from ..errors import InputError
 from ..formats.sinex import FULL_ID
 from ..notation import format_sexagesimal
@@ -61,7 +61,7 @@ def _site(code: str, name: str, latitude: float, longitude: float, height: float
 
 
 def _estimates(codes: list[str], coordinates: Array, covariance: Array) -> Iterator[str]:
-    sigmas = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    sigmas = sigmas_of(covariance.diagonal())
     for row, value in enumerate(coordinates.ravel()):
         site = f"STA{'XYZ'[row % 3]}   {codes[row // 3]:<4}  A    1"
         yield f" {row + 1:5d} {site} {_NO_EPOCH} m    2 {value:21.14E} {sigmas[row]:11.5E}"

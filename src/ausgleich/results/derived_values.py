@@ -29,6 +29,7 @@ class DerivedValues:
     records: dict[str, DerivedValue]
     functions: Sparse
     """The derivatives by the unknowns, as a sparse matrix with one row for each value."""
+    covariance: Array
     warnings: tuple[str, ...] = ()
 
 
@@ -153,4 +154,4 @@ def derive(
                 simulated[row], factor / coverage_factor(settings.confidence, math.inf)
             ),
         )
-    return DerivedValues(records, functions, warnings)
+    return DerivedValues(records, functions, covariance, warnings)

@@ -8,14 +8,13 @@ import numpy as np
 from .._version import __version__
 from ..frames import Ellipsoid
 from ..statistics.groups import group_codes
-from ..statistics.loops import levelling_rows
+from ..statistics.loops import few_enough_to_report
 from .columns import Rows
 
 if TYPE_CHECKING:
     from .result import Result
 
 VERSION = 1
-MOST_LEVELLING = 50_000
 
 
 def plain(item: Any) -> Any:
@@ -63,8 +62,8 @@ def frame_settings(result: "Result") -> dict[str, Any]:
 
 
 def document(result: "Result") -> dict[str, Any]:
-    adjustment, names = result._adjustment, list(result.derived)
-    few_legs = len(levelling_rows(result._solution.fit.system)) <= MOST_LEVELLING
+    adjustment = result._adjustment
+    few_legs = few_enough_to_report(result._solution.fit.system)
     return {
         "version": VERSION,
         "program": f"ausgleich {__version__}",
@@ -85,7 +84,7 @@ def document(result: "Result") -> dict[str, Any]:
         "points": result._rows("points"),
         "parameters": result._rows("parameters"),
         "derived": plain(dict(result.derived)),
-        "derived_covariance": result.covariance(names).tolist() if names else [],
+        "derived_covariance": result._derived.covariance.tolist(),
         "observations": result._rows("observations"),
         "relative_ellipses": result._rows("relative_ellipses"),
         "loops": plain(result.loops) if few_legs else None,

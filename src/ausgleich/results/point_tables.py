@@ -112,7 +112,7 @@ def relative_rows(precision: Precision) -> Rows:
         "from": Labels(first, network.ids),
         "to": Labels(second, network.ids),
         "distance": distance,
-        "sigma_distance": np.sqrt(np.maximum(along, 0.0)),
+        "sigma_distance": sigmas_of(along),
         "sigma_height": np.where(both[:, 2], _sigmas(local)[:, 2], np.nan),
         "ellipse": _ellipse(local, level),
     }

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, read_only
+from ..arrays import Array, Sparse, read_only, sigmas_of
 from ..errors import AusgleichWarning, InputError, choice
 from ..estimation.datum import normalised
 from ..problem.settings import ScaleRequest, Settings
@@ -175,7 +175,7 @@ class Result:
     def _derived(self) -> DerivedValues:
         adjustment, precision = self._adjustment, self._precision
         if not adjustment.derived:
-            return DerivedValues({}, None)
+            return DerivedValues({}, None, np.zeros((0, 0)))
         available = precision.network.fixed.copy()
         available[precision.slots] = True
         places = adjustment._origin.derived
@@ -278,7 +278,7 @@ class Result:
 
         used = inputs_used(lambda values: function(named(values, find)), state[slots])
         covariance = precision.covariance(precision.selector(slots[used]))
-        sigmas = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+        sigmas = sigmas_of(np.diag(covariance))
         linear = jacobian(function, state[slots], used, sigmas, lambda values: named(values, find))
         inputs = [precision.network.name(slot) for slot in slots[used]]
         return combine(*linear, covariance, inputs, self._variance_dof)

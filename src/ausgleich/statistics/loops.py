@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..estimation.system import System
 
 _FIXED = -1
+_MOST_REPORTED = 50_000
 
 
 @attrs.frozen
@@ -23,14 +24,19 @@ class Loop:
     sigma: float
 
 
-def levelling_rows(system: System) -> list[tuple[int, int, int]]:
-    legs: list[tuple[int, int, int]] = []
+def _legs(system: System) -> Array:
+    """The row and the two points of each height difference."""
+    parts = [np.zeros((0, 3), dtype=np.int64)]
     for term in system.network.terms:
         if term.signature.model.geometry == "height_difference":
-            used = system.usable[term.rows[:, 0]]
-            columns = (term.rows[:, 0], *term.points.values())
-            legs += zip(*(column[used].tolist() for column in columns), strict=True)
-    return sorted(legs)
+            legs = np.column_stack([term.rows[:, 0], *term.points.values()])
+            parts.append(legs[system.usable[legs[:, 0]]])
+    return np.concatenate(parts)
+
+
+def few_enough_to_report(system: System) -> bool:
+    """Whether the loops can be found in the time that every report may take."""
+    return len(_legs(system)) <= _MOST_REPORTED
 
 
 def _path(
@@ -82,7 +88,7 @@ def _cycles(ends: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
 
 def find_loops(system: System, misclosure: Array) -> list[Loop]:
     """`misclosure` is observed − computed at any state: unknown heights cancel around a loop."""
-    legs, network, table = levelling_rows(system), system.network, system.table
+    legs, network, table = sorted(_legs(system).tolist()), system.network, system.table
     held = network.coordinates(network.fixed)[:, 2].tolist()
     ends = [(_FIXED if held[a] else a, _FIXED if held[b] else b) for _, a, b in legs]
     covariance = system.noise.covariance if table.blocks else None

@@ -115,12 +115,10 @@ def reject_outliers(
     # With one degree of freedom every w is equal, and nothing can be singled out.
     while reliability.dof > 1 or may_readmit:
         table, test = reliability.system.table, find_outliers(reliability, settings)
-        numbers = table.observation_numbers()
         if len(test.suspects) and reliability.dof > 1:
             for row in _independent(reliability, test.suspects).tolist():
                 progress.report(f"rejecting {table.describe(row)}")
-                whole = np.flatnonzero(numbers == numbers[row])
-                table = table.excluding(whole, _reason(reliability, row, test))
+                table = table.excluding_observation(row, _reason(reliability, row, test))
         elif may_readmit and test.critical:
             may_readmit, table = False, _readmitted(reliability, test.critical)
         if table is reliability.system.table:

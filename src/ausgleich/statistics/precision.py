@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, distinct_sorted
+from ..arrays import Array, Sparse, distinct_sorted, sigmas_of
 from ..errors import InputError, UndeterminedError, listed
 from ..estimation.datum import Datum, Gauge
 from ..estimation.motions import Motions
@@ -21,14 +21,14 @@ def ellipses(local: Array) -> tuple[Array, Array, Array]:
     mean, swing = (east + north) / 2, np.hypot((north - east) / 2, mixed)
     azimuth = np.where(swing > 1e-9 * mean, np.arctan2(2 * mixed, north - east) / 2, 0.0)
     azimuth = np.where(np.abs(azimuth) < 1e-12, 0.0, azimuth % np.pi)
-    return np.sqrt(np.maximum(mean + swing, 0)), np.sqrt(np.maximum(mean - swing, 0)), azimuth
+    return sigmas_of(mean + swing), sigmas_of(mean - swing), azimuth
 
 
 def ellipsoids(local: Array) -> tuple[Array, ...]:
     """Three semi-axes, and the azimuth and elevation of the longest."""
     values, vectors = np.linalg.eigh(local)
     east, north, up = (vectors[:, :, 2] * np.where(vectors[:, 2:, 2] < 0, -1, 1)).T
-    axes = np.sqrt(np.maximum(values[:, ::-1], 0)).T
+    axes = sigmas_of(values[:, ::-1]).T
     return (*axes, np.arctan2(east, north) % (2 * np.pi), np.arcsin(np.minimum(up, 1)))
 
 
@@ -127,7 +127,7 @@ class Precision:
         sigmas = np.where(self.network.fixed[self.network.first_parameter : -1], 0.0, np.nan)
         unknown = columns[columns >= 0]
         variances = self.cofactors.entries(unknown, unknown) * self.variance
-        sigmas[columns >= 0] = np.sqrt(np.maximum(variances, 0.0))
+        sigmas[columns >= 0] = sigmas_of(variances)
         return sigmas
 
     def connected_pairs(self) -> tuple[Array, Array]:

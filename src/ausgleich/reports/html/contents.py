@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ...arrays import sigmas_of
 from ...frames import Ellipsoid
 from ...results.result import Result
 from ...statistics.precision import ellipses
@@ -65,7 +66,7 @@ def _in_horizon(result: Result, display: Display, points: Section, earth: Ellips
         precision.network.coordinates(precision.state)[chosen]
     )
     local = horizon_covariances(result)[chosen]
-    sigmas = np.sqrt(np.maximum(np.einsum("pii->ip", local), 0.0))
+    sigmas = sigmas_of(np.einsum("pii->ip", local))
     sigma, unit = typical(sigmas.ravel()), display.small_unit(LENGTH)[0]
     shapes: list[dict[str, Any]] = [
         {"ellipse": {"major": major, "minor": minor, "azimuth": azimuth}}

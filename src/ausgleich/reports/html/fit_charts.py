@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, sigmas_of
 from ...models import Expression
 from ...problem.network import Term
 from ...results.result import Result
@@ -53,11 +53,11 @@ def _curve_with_sigma(result: Result, term: Term, given: Array) -> tuple[Array, 
         unknowns = np.tile(precision.state[slots] + shift, (len(given), 1))
         return np.asarray(Expression.predict(unknowns, given, **options))
 
-    steps = 1e-3 * np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    steps = 1e-3 * sigmas_of(np.diag(covariance))
     with np.errstate(all="ignore"):
         slopes = np.column_stack([curve(shift) - curve(-shift) for shift in np.diag(steps)])
         slopes /= np.where(steps > 0, 2 * steps, 1.0)
-        return curve(0.0), np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 0.0))
+        return curve(0.0), sigmas_of(((slopes @ covariance) * slopes).sum(axis=1))
 
 
 def _curves(result: Result) -> Iterator[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, sigmas_of
 from ...estimation.datum import Datum
 from ...frames import Ellipsoid, Plane
 from ...results.result import Result
@@ -141,7 +141,7 @@ def scenes(result: Result) -> Iterator[Scene]:
         heights, axes = coordinates[:, 2], frame.axes
     local, lines, kinds = horizon_covariances(result), _lines(result), _kinds(result)
     shapes = _without_noise(np.column_stack(ellipses(local)))
-    bars = _without_noise(np.sqrt(np.maximum(local[:, 2:, 2], 0.0)) * [1, 0, 0])
+    bars = _without_noise(sigmas_of(local[:, 2:, 2]) * [1, 0, 0])
 
     placed: Array = np.asarray(np.isfinite(places).all(axis=1))
     # Levelling files often give every point the same dummy position.
