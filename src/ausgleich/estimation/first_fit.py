@@ -1,6 +1,7 @@
 """The first least-squares fit, and what has to be set aside to get one."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -9,18 +10,20 @@ from ..errors import ConvergenceError, SolveError, UndeterminedError, listed
 from ..problem.network import Network
 from ..problem.settings import Settings
 from ..problem.table import Table
+from ..starting.guesses import Guesses
+from ..starting.state import starting_state
+from .budget import Budget
 from .datum import Datum
-from .diagnosis import largest_misclosures
+from .diagnosis import incidence, largest_misclosures
 from .least_squares import Fit
 from .normal import Normal
 from .search import find_fit, is_torn, omega_of
+from .suspects import WRECKED, suspects
 from .system import NotFiniteError, System
 
 REJECTED = "outlier"
 _MOST_GROSS = 10
-_CANDIDATES = 3
-# With a residual of this share of a length, or this many radians, linear tests lose their aim.
-_WRECKED = 1e-2
+_TRIAL_ITERATIONS = 120
 
 
 @attrs.frozen(eq=False)
@@ -59,18 +62,23 @@ def _able_to_evaluate(fit: Fit, everything: Table, counted: Table) -> Fit:
 
 
 class _Attempts:
-    def __init__(self, network: Network, datum: str | Sequence[str], settings: Settings) -> None:
-        self.network, self.datum, self.settings = network, datum, settings
+    def __init__(
+        self, network: Network, datum: str | Sequence[str], settings: Settings, budget: Budget
+    ) -> None:
+        self.network, self.datum, self.settings, self.budget = network, datum, settings, budget
         self.table = network.table
         self.notes: list[str] = []
 
-    def _fit(self, table: Table) -> Fit:
-        return find_fit(self.network, table, self.datum, self.settings.max_iterations)
+    def _fit(self, table: Table, most: int, *, trial: bool = False) -> Fit:
+        limit, budget = self.settings.max_iterations, self.budget.part(most)
+        return find_fit(self.network, table, self.datum, limit, budget, trial=trial)
 
     def determined(self) -> Fit | ConvergenceError:
         while True:
+            left = self.budget.left
             try:
-                return self._fit(self.table)
+                # The rest is kept for finding out why it failed.
+                return self._fit(self.table, left // 2)
             except ConvergenceError as error:
                 return error
             except UndeterminedError as error:
@@ -79,43 +87,69 @@ class _Attempts:
                 self.table = _without_loose(self.network, self.table, error)
                 names = listed([*error.points, *error.parameters], 50)
                 self.notes.append(f"left out as not determined, with their observations: {names}")
+                # What remains is a new problem, and a smaller one each time.
+                self.budget.spend(self.budget.left - left)
+
+    @cached_property
+    def system(self) -> System:
+        start = starting_state(self.network, self.table, Guesses(0))
+        return System(self.network, self.table, start)
 
     def without_worst(
         self, outcome: Fit | ConvergenceError, table: Table
     ) -> tuple[int, Fit | ConvergenceError] | None:
-        """The row, among those that fitted worst at the start, whose absence helps most."""
+        """The row, among those that the starting values point to, whose absence helps most."""
         if isinstance(outcome, Fit):
-            rows, least = largest_misclosures(outcome.system, outcome.start), omega_of(outcome) / 4
+            system, least = outcome.system, omega_of(outcome) / 4
+            worst = largest_misclosures(system, outcome.start)
         else:
-            rows, least = list(outcome.observations), np.inf
+            system, least, worst = self.system, np.inf, list(outcome.observations)
         best: tuple[int, Fit | ConvergenceError] | None = None
-        for row in rows[:_CANDIDATES]:
+        for row in suspects(system, table, worst, self.budget):
             try:
-                fit = self._fit(_without(table, row))
+                fit = self._fit(_without(table, row), _TRIAL_ITERATIONS, trial=True)
             except ConvergenceError as error:
                 best = best or (None if isinstance(outcome, Fit) else (row, error))
-                continue
             except (SolveError, NotFiniteError):
-                continue
-            if omega_of(fit) < least:
-                best, least = (row, fit), omega_of(fit)
-                if not is_torn(fit, _WRECKED):
-                    break
+                pass
+            else:
+                if omega_of(fit) < least:
+                    best, least = (row, fit), omega_of(fit)
+                    if not is_torn(fit, WRECKED):
+                        break
+            if self.budget.spent:
+                break
         return best
 
 
-def first_fit(network: Network, datum: str | Sequence[str], settings: Settings) -> FirstFit:
-    """Gross rows stay in the fit, unless outliers are rejected."""
-    attempts = _Attempts(network, datum, settings)
+def _blaming(error: ConvergenceError, row: int, system: System) -> ConvergenceError:
+    """The same failure, led by the row without which there is none."""
+    table = system.table
+    place = str(table.place(row))
+    return ConvergenceError(
+        f"{str(error).splitlines()[0]}\nIt does without {table.describe(row)}"
+        f"{f' ({place})' * bool(place)}. Check that observation for a blunder or a mixed-up id, "
+        "or leave it out with --reject-outliers (`reject_outliers: true`).",
+        points=[system.network.ids[point] for point in incidence(system)[[row]].indices],
+        observations=dict.fromkeys([row, *error.observations]),
+    )
+
+
+def first_fit(
+    network: Network, datum: str | Sequence[str], settings: Settings, budget: Budget | None = None
+) -> FirstFit:
+    """Gross rows stay in the fit, unless outliers are rejected. All trials share one `budget`."""
+    budget = budget or Budget.for_network(network)
+    attempts = _Attempts(network, datum, settings, budget)
     outcome = whole = attempts.determined()
     everything = table = attempts.table
     robust = settings.estimator in ("l1", "huber")
     recover = robust or settings.reject_outliers
     gross: list[int] = []
-    while len(gross) < (_MOST_GROSS if recover else isinstance(whole, Fit)):
-        if settings.max_iterations or (isinstance(outcome, Fit) and not is_torn(outcome, _WRECKED)):
+    while len(gross) < (_MOST_GROSS if recover else bool(network.ids)):
+        if settings.max_iterations or (isinstance(outcome, Fit) and not is_torn(outcome, WRECKED)):
             break
-        if (better := attempts.without_worst(outcome, table)) is None:
+        if (gross and budget.spent) or (better := attempts.without_worst(outcome, table)) is None:
             break
         gross.append(better[0])
         table, outcome = _without(table, better[0]), better[1]
@@ -124,5 +158,7 @@ def first_fit(network: Network, datum: str | Sequence[str], settings: Settings) 
             outcome, everything, table if settings.reject_outliers else everything
         )
     if not isinstance(whole, Fit):
+        if isinstance(outcome, Fit) and not is_torn(outcome, WRECKED):
+            raise _blaming(whole, gross[0], attempts.system)
         raise whole
     return FirstFit(whole, tuple(attempts.notes), () if recover else tuple(gross))

@@ -6,6 +6,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array, Sparse, with_data
 from ..errors import SolveError, listed
+from .budget import Budget
 from .datum import Datum
 from .diagnosis import not_converged, undetermined
 from .normal import Normal
@@ -18,6 +19,8 @@ _GROSS = 100.0
 _LARGE = 5000
 _SAME_DESIGN = 1e-6
 _DEFECTIVE_ITERATIONS = 4
+# A start that is begun gets enough to converge if it is a good one, whatever the budget says.
+_FEWEST_ITERATIONS = 15
 
 
 @attrs.frozen(eq=False)
@@ -86,6 +89,7 @@ def least_squares(
     limit: int | None = None,
     pins: Array | None = None,
     boldness: float = 1.0,
+    budget: Budget | None = None,
 ) -> Fit:
     """Iterate from `state` until the step is lost in the uncertainty or in rounding."""
     start = state
@@ -93,10 +97,14 @@ def least_squares(
     curve = system.is_dense and not system.coordinate_count and not len(system.noise.exact)
     control = TrustRegion(system, boldness) if curve else LineSearch(system)
     limit = limit or (2000 if curve else 300 if len(system.slots) < _LARGE else 40)
+    if budget is not None:
+        limit = min(limit, max(budget.left, _FEWEST_ITERATIONS))
     last_size, defective = np.inf, 0
     misclosure = None
     for iteration in range(1, limit + 1):
         progress.report(f"iteration {iteration}")
+        if budget is not None:
+            budget.spend()
         try:
             raw = system.design(state)
         except NotFiniteError:

@@ -12,9 +12,10 @@ from ..problem.network import Network
 from ..problem.table import Table
 from ..starting.guesses import Guesses
 from ..starting.state import starting_state
-from ..units import ANGLE, QUANTITIES
+from .budget import START, Budget
 from .datum import Datum
 from .least_squares import Fit, least_squares
+from .suspects import relative_misclosures
 from .system import NotFiniteError, System
 
 _BOLDNESS = (1.0, 0.05, 100.0)
@@ -31,9 +32,7 @@ def is_torn(fit: Fit, share: float = 2e-4) -> bool:
     system, table = fit.system, fit.system.table
     if system.is_linear or not system.coordinate_count:
         return False
-    residuals = np.abs(system.misclosure(fit.state)[: len(table)])
-    sizes = np.where(table.quantity == QUANTITIES.index(ANGLE), 1.0, np.abs(table.value))
-    return bool(np.any((residuals > 10 * table.sigma) & (residuals > share * sizes)))
+    return bool(np.any(relative_misclosures(system, table, fit.state) > share))
 
 
 def _differing(first: Fit, second: Fit, guessed: Array, free: bool) -> Array:
@@ -72,18 +71,27 @@ def _require_unique(fits: list[Fit], guessed: set[int], free: bool) -> None:
 
 class _Search:
     def __init__(
-        self, network: Network, table: Table, datum: str | Sequence[str], limit: int | None
+        self,
+        network: Network,
+        table: Table,
+        datum: str | Sequence[str],
+        limit: int | None,
+        budget: Budget,
+        trial: bool,
     ) -> None:
+        self.budget, self._charged = budget, trial
         self.network, self.table, self.datum, self.limit = network, table, datum, limit
         self.system: System | None = None
         self.errors: list[AusgleichError] = []
 
     def attempt(self, state: Array, boldness: float = 1.0) -> list[Fit]:
         system = self.system = self.system or System(self.network, self.table, state)
+        # The budget is for retries, and none of them may take all that is left.
+        budget = self.budget.part(self.budget.left // 3) if self._charged else None
+        self._charged = not self.limit
+        datum = Datum(system, self.datum)
         try:
-            return [
-                least_squares(system, Datum(system, self.datum), state, self.limit, None, boldness)
-            ]
+            return [least_squares(system, datum, state, self.limit, None, boldness, budget)]
         except (SolveError, NotFiniteError) as error:
             self.errors.append(error)
             return []
@@ -101,6 +109,10 @@ class _Search:
         guessed: set[int] = set()
         size = len(self.table)
         for attempt in range(12 if size < 2000 else 3 if size < 50_000 else 2):
+            # The first two take opposite sides of every mirror, which no budget may cut short.
+            if attempt >= 2 and self.budget.spent:
+                break
+            self.budget.spend(START)
             guesses = Guesses(attempt)
             state = starting_state(self.network, self.table, guesses, distrust=distrust)
             found = self.attempt(state)
@@ -119,9 +131,21 @@ class _Search:
         return sorted(fits, key=omega_of), guessed
 
 
-def find_fit(network: Network, table: Table, datum: str | Sequence[str], limit: int | None) -> Fit:
+def find_fit(
+    network: Network,
+    table: Table,
+    datum: str | Sequence[str],
+    limit: int | None,
+    budget: Budget | None = None,
+    *,
+    trial: bool = False,
+) -> Fit:
+    """The best fit from all starts that the `budget` pays for.
+
+    The first start is free of charge, unless this is only a `trial` of some explanation.
+    """
     progress.report("finding starting values")
-    search = _Search(network, table, datum, limit)
+    search = _Search(network, table, datum, limit, budget or Budget.for_network(network), trial)
     fits, guessed = search.run(distrust=False)
     system = search.system
     assert system is not None

@@ -1,5 +1,7 @@
 """Shortening a Gauss–Newton step until it improves the fit."""
 
+from collections import deque
+
 import numpy as np
 
 from ..arrays import Array, Sparse
@@ -11,6 +13,9 @@ Taken = tuple[Array, Array] | None
 """The new state and its misclosures, if any step helped."""
 
 _HALVINGS = 40
+_MEMORY = 20
+# Steps that hardly lower the cost, after which Gauss–Newton alone is taken to be crawling.
+_PATIENCE = 3
 
 
 def _trial(normal: Normal, state: Array, step: Array) -> tuple[Array, Array, Array]:
@@ -21,12 +26,51 @@ def _trial(normal: Normal, state: Array, step: Array) -> tuple[Array, Array, Arr
     return moved, misclosure, np.clip(np.nan_to_num(whitened, nan=np.inf), -1e150, 1e150)
 
 
+class _Curvature:
+    """What recent steps have shown of the second derivatives, which Gauss–Newton leaves out.
+
+    They matter where residuals are large or the geometry is weak. This is limited-memory BFGS,
+    with the normal matrix as its first guess.
+    """
+
+    def __init__(self) -> None:
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+        self._last: tuple[Array, Array] | None = None
+
+    def remember(self, taken: Array, pull: Array) -> None:
+        self._last = taken, pull
+
+    def forget(self) -> None:
+        self._pairs.clear()
+
+    def corrected(self, normal: Normal, state: Array, step: Array, pull: Array) -> Array | None:
+        if self._last is not None:
+            taken, change = self._last[0], self._last[1] - pull
+            if taken @ change > 0:
+                self._pairs.append((taken, change))
+            else:
+                self.forget()
+        if not self._pairs:
+            return None
+        rest, amounts = pull.copy(), []
+        for taken, change in reversed(self._pairs):
+            amounts.append(taken @ rest / (taken @ change))
+            rest -= amounts[-1] * change
+        step = step + normal.cofactors.apply(rest - pull)
+        for (taken, change), amount in zip(self._pairs, reversed(amounts), strict=True):
+            step += taken * (amount - change @ step / (taken @ change))
+        return normal.in_datum(state, step)[0]
+
+
 class LineSearch:
     """Backtracking along the step; it needs no second factorisation."""
 
     def __init__(self, system: System) -> None:
         self._measured = system.noise.measured
         self._penalty = 0.0
+        self._curvature = _Curvature()
+        self._cost = np.inf
+        self._slow_steps = 0
 
     def _merit(self, whitened: Array) -> float:
         cost, broken = whitened[self._measured], whitened[~self._measured]
@@ -43,11 +87,26 @@ class LineSearch:
         before = self._merit(right)
         expected = before - self._merit(right - change)
         noise = 4 * floor * (np.linalg.norm(right) + floor + self._penalty) + 1e-14 * before
-        for halving in range(_HALVINGS):
-            share = 0.5**halving
-            moved, misclosure, whitened = _trial(normal, state, share * step)
-            if self._merit(whitened) <= before - 0.1 * share * expected + noise:
-                return moved, misclosure
+        self._slow_steps = self._slow_steps + 1 if before > 0.8 * self._cost else 0
+        self._cost = before
+        # Each option is a step, the gain that it promises, and how often it may be halved.
+        options, pull = [(step, expected, _HALVINGS)], None
+        if self._slow_steps >= _PATIENCE and normal.gauge is not None:
+            pull = design.T @ (right * self._measured)
+            better = self._curvature.corrected(normal, state, step, pull)
+            if better is not None and (gain := float(better @ pull)) > 0:
+                options.insert(0, (better, gain, _HALVINGS // 4))
+        else:
+            self._curvature = _Curvature()
+        for direction, gain, halvings in options:
+            for halving in range(halvings):
+                share = 0.5**halving
+                moved, misclosure, whitened = _trial(normal, state, share * direction)
+                if self._merit(whitened) <= before - 0.1 * share * gain + noise:
+                    if pull is not None:
+                        self._curvature.remember(share * direction, pull)
+                    return moved, misclosure
+            self._curvature.forget()
         return None
 
 

@@ -1,0 +1,106 @@
+"""Gross blunders and systematic slips end within a bounded amount of work."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from scipy import optimize
+from simulation import errors, grid, measure, observations
+
+from ausgleich import Adjustment, ConvergenceError, Observation, Point, SolveError
+from ausgleich.estimation.first_fit import first_fit
+from ausgleich.models import Distance
+from ausgleich.problem.settings import Settings
+from ausgleich.progress import reporting_to
+
+CONTROL = ("W0_0", "W0_1")
+
+
+def tunnel(seed, stations=10):
+    """Free stations, each tied to the next by a pair of marks on the walls."""
+    random = np.random.default_rng(seed)
+    truth = {f"T{n}": np.array([70.0 * n, 0, 0]) + random.normal(0, 1, 3) for n in range(stations)}
+    for n in range(stations + 1):
+        for side in (0, 1):
+            truth[f"W{n}_{side}"] = np.array([70.0 * n - 25, 6 * side - 3, 1]) + random.random(3)
+    plan = ";".join(
+        f"{kind} T{n} W{pair}_{side}"
+        for n in range(stations)
+        for pair in (n, n + 1)
+        for side in (0, 1)
+        for kind in ("direction", "zenith", "slope")
+    )
+    return truth, measure(truth, plan, seed)
+
+
+def bare(truth, rows, control):
+    points = [Point(name, *truth[name], fixed="xyz"[: len(truth[name])]) for name in control]
+    return Adjustment(points, observations(rows))
+
+
+def iterations(messages):
+    return sum(message.startswith("iteration") for message in messages)
+
+
+@pytest.mark.parametrize("row", [2, 5, 50, 77])
+def test_a_blunder_that_the_start_is_built_on_is_named(row):
+    truth, rows = tunnel(row)
+    kind, ids, value, sigma = rows[row]
+    rows[row] = (kind, ids, value + 60, sigma)
+    problem, messages = bare(truth, rows, CONTROL), []
+    result = problem.solve(reject_outliers=True, progress=messages.append)
+    assert result.observations[row].excluded
+    for name, place in truth.items():
+        assert abs(result.points[name].y - place[1]) <= 4 * (result.points[name].sigma_y or 0)
+    assert iterations(messages) < 1300
+    try:
+        said = problem.solve().verdict.findings[0]
+    except ConvergenceError as error:
+        said = str(error)
+    assert f"slope_distance {ids[0]} → {ids[1]}" in said
+
+
+SLIPS = {
+    "degrees": lambda kind, value, _: value * (0.9 if kind in ("direction", "zenith") else 1),
+    "feet": lambda kind, value, _: value / (0.3048 if kind in ("distance", "slope") else 1),
+    "faces": lambda kind, value, row: value + np.pi * (kind == "direction" and row % 4 == 0),
+    "sense": lambda kind, value, _: -value if kind == "direction" else value,
+}
+
+
+@pytest.mark.parametrize("slip", SLIPS)
+@pytest.mark.parametrize("shape", ["tunnel", "grid"])
+def test_a_systematic_slip_ends_within_the_budget(shape, slip):
+    truth, rows = tunnel(1, 5) if shape == "tunnel" else (grid(12).truth, grid(12).rows)
+    rows = [(k, ids, SLIPS[slip](k, v, row), s) for row, (k, ids, v, s) in enumerate(rows)]
+    problem, messages = bare(truth, rows, CONTROL if shape == "tunnel" else ("P0", "P1", "P7")), []
+    with reporting_to(messages.append), contextlib.suppress(SolveError):
+        first_fit(problem._network(planned=False), "fixed", Settings(reject_outliers=True))
+    assert 0 < iterations(messages) < 1500
+
+
+@pytest.mark.parametrize("count", [1, 4])
+@pytest.mark.parametrize("short", [0.001, 0.003, 0.01])
+def test_points_near_the_line_between_two_marks_converge(short, count):
+    marks = {"A": (0, 0), "B": (80, 0), "C": (30, 250)}
+    points = [Point(name, *place, fixed="xy") for name, place in marks.items()]
+    rows, expected = [], {}
+    for number in range(count):
+        along, name = 30.0 + 7 * number, f"P{number}"
+        values = np.array([along - short, 80 - along - short, np.hypot(along - 30, 249.8)])
+        sigmas = np.array([0.002, 0.002, 1.5])
+        points.append(Point(name, along, 0.7))
+        rows += map(Observation, (Distance(mark, name) for mark in marks), values, sigmas)
+
+        def residuals(place, values=values, sigmas=sigmas):
+            return (np.linalg.norm(np.array([*marks.values()]) - place, axis=1) - values) / sigmas
+
+        expected[name] = optimize.minimize(
+            lambda place: np.sum(residuals(place) ** 2),
+            [along, 0.1],
+            method="Nelder-Mead",
+            options={"xatol": 1e-8, "fatol": 1e-13},
+        ).x
+    result = Adjustment(points, rows).solve()
+    assert errors(result, expected) < 1e-5
+    assert result.iterations < 80
