@@ -10,6 +10,7 @@ from ..errors import ConvergenceError, SolveError, UndeterminedError, listed
 from ..problem.network import Network
 from ..problem.settings import Settings
 from ..problem.table import Table
+from ..starting.geometry import aimless_rows
 from ..starting.guesses import Guesses
 from ..starting.state import starting_state
 from .budget import Budget
@@ -22,6 +23,7 @@ from .suspects import WRECKED, suspects
 from .system import NotFiniteError, System
 
 REJECTED = "outlier"
+_AIMLESS = "a plumb sight has no direction"
 _MOST_GROSS = 10
 _TRIAL_ITERATIONS = 120
 
@@ -68,6 +70,10 @@ class _Attempts:
         self.network, self.datum, self.settings, self.budget = network, datum, settings, budget
         self.table = network.table
         self.notes: list[str] = []
+        if len(rows := aimless_rows(network, self.table)):
+            self.table = self.table.excluding(rows, _AIMLESS)
+            names = listed([self.table.describe(row) for row in rows])
+            self.notes.append(f"left out, because {_AIMLESS}: {names}")
 
     def _fit(self, table: Table, most: int, *, trial: bool = False) -> Fit:
         limit, budget = self.settings.max_iterations, self.budget.part(most)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array, Sparse, with_data
 from ..linalg.cofactors import Cofactors, Inverse
@@ -48,6 +49,16 @@ class Normal:
             np.divide(1.0, np.sqrt(sizes), out=self._exact_weights, where=sizes > 0)
             design = self.whiten_design(raw)
         self.design = design
+        self.plumbs = np.zeros(0, dtype=np.int64)
+        """The rows of plumb sights; `whole` is the design with the second row of each below it."""
+        if (across := system.across_plumbs(state)) is not None:
+            self.plumbs, weights = across[0], system.noise.weights.copy()
+            weights[self.exact] = self._exact_weights
+            second = system.scale_rows(across[1], weights[self.plumbs])
+            design = sparse.vstack([design, second], format="csr")
+        self.whole = design
+        self.is_measured = np.append(system.noise.measured, system.noise.measured[self.plumbs])
+        """Which rows of `whole` are no constraints."""
         tolerance = (
             _NULL_DENSE if system.is_dense and not system.coordinate_count else _NULL_NETWORK
         )
@@ -80,7 +91,8 @@ class Normal:
         self.constraint_rank = 0
         if not len(self.exact):
             return
-        self._constraints = self.design[self.exact]
+        second = self.design.shape[0] + np.flatnonzero(np.isin(self.plumbs, self.exact))
+        self._constraints = self.whole[np.append(self.exact, second)]
         self._influence = self.solver.apply(self._constraints.T.toarray())
         values, vectors = np.linalg.eigh(self._constraints @ self._influence)
         independent = values > 1e-11
@@ -96,20 +108,21 @@ class Normal:
 
     @property
     def dof(self) -> int:
-        return int(self.system.noise.measured.sum()) - self.rank
+        return int(self.is_measured.sum()) - self.rank
 
     def step(self, design: Sparse, right: Array) -> Array:
         """The least-squares step for a whitened design near the one that was factorised."""
         step = self.solver.apply(self.solver.gradient(design, right))
         if len(self.exact):
-            missed = right[self.exact] - self._constraints @ step
+            missed = -(self._constraints @ step)
+            missed[: len(self.exact)] += right[self.exact]
             step += self._influence @ (self._multipliers @ missed)
         return step
 
     def constraint_gain(self, right: Array) -> Array:
         """How the functions of the unknowns in `right` follow the constraints' values."""
         gain = self._multipliers @ (self._influence.T @ right)
-        return np.asarray(self._exact_weights[:, None] * gain)
+        return np.asarray(self._exact_weights[:, None] * gain[: len(self.exact)])
 
     def in_datum(self, state: Array, step: Array) -> tuple[Array, Array]:
         """The step that also meets the datum, and the part of it that only moves the datum."""
@@ -132,6 +145,12 @@ class Normal:
         if len(self.exact):
             return cofactors.plus(self._influence, -self._influence @ self._multipliers)
         return cofactors
+
+    def padded(self, right: Array) -> Array:
+        """Misclosures, along the last axis, for the rows of `whole`."""
+        if not len(self.plumbs):
+            return right
+        return np.pad(right, [*[(0, 0)] * (right.ndim - 1), (0, len(self.plumbs))])
 
     @cached_property
     def measured(self) -> Sparse:

@@ -41,6 +41,10 @@ class LinearL1:
         return np.asarray(vectors[:, keep] * np.sqrt(np.abs(values[keep])) / scale[:, None])
 
     @cached_property
+    def _basis(self) -> Array:
+        return np.asarray(self.normal.whole @ self._root * self.normal.is_measured[:, None])
+
+    @cached_property
     def _pins(self) -> Array:
         from scipy.linalg import qr
 
@@ -59,9 +63,8 @@ class LinearL1:
         system, exact = self.normal.system, self.normal.exact
         # In L1 a finite weight enforces a constraint exactly, once it outweighs the multiplier.
         for weight in (1e2, 1e4, 1e6):
-            rows = np.ones(len(right))
-            rows[exact] = weight
-            design = system.scale_rows(self.normal.design, rows)
+            rows = np.where(self.normal.is_measured, 1.0, weight)
+            design = system.scale_rows(self.normal.whole, rows)
 
             def projection(weights: Array, design: Sparse = design) -> Callable[[Array], Array]:
                 factor = self._factor(system.scale_rows(design, np.sqrt(weights[0])), 1e-14)
@@ -70,7 +73,7 @@ class LinearL1:
             def times(steps: Array, design: Sparse = design) -> Array:
                 return np.asarray(design @ steps[0])[None]
 
-            corners = corner * system.noise.measured
+            corners = corner * self.normal.is_measured
             step = interior_point(right[None], times, projection, tolerance, damping, corners)[0]
             if np.all(np.abs(self.normal.design[exact] @ step) <= 1e-6 * np.abs(right).mean()):
                 break
@@ -80,21 +83,22 @@ class LinearL1:
         self, right: Array, tolerance: float, damping: float = 0.0, corner: float = 0.0
     ) -> Array:
         """The steps for least-squares residuals, which already meet the constraints."""
+        right = self.normal.padded(right)
         if not self.is_dense:
             return np.array([self._sparse_step(row, tolerance, damping, corner) for row in right])
-        basis = self.normal.measured @ self._root
-        return np.asarray(dense_fits(basis, right, tolerance, damping, corner) @ self._root.T)
+        return np.asarray(dense_fits(self._basis, right, tolerance, damping, corner) @ self._root.T)
 
     def polish(self, residuals: Array, threshold: float) -> tuple[Array, bool]:
         """The step that makes the nearly zero residuals zero, and whether they settle the fit."""
+        residuals = self.normal.padded(residuals)
         tight = np.abs(residuals) <= threshold
         if self.is_dense:
-            basis = (self.normal.measured @ self._root)[tight]
+            basis = self._basis[tight]
             if not basis.size:
                 return np.zeros(len(self._root)), not self._root.size
             step = np.linalg.lstsq(basis, residuals[tight], rcond=1e-9)[0]
             return self._root @ step, bool(decompose(basis)[0][-1] > 1e-9)
-        design = self.normal.system.scale_rows(self.normal.design, tight)
+        design = self.normal.system.scale_rows(self.normal.whole, tight)
         factor = self._factor(design, 1e-11)
         return factor.solve(design.T @ residuals), len(factor.pinned) == len(self._pins)
 

@@ -122,7 +122,7 @@ class _Search:
                     found = found or self.attempt(state, boldness)
             elif not found and isinstance(self.errors[-1], NotFiniteError):
                 found = self.attempt(self.nudged(state))
-                if isinstance(self.errors[-1], UndeterminedError):
+                if not found and isinstance(self.errors[-1], SolveError):
                     del self.errors[-2]
             fits += found
             guessed |= guesses.points

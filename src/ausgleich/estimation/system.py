@@ -7,14 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import EPSILON, Array, Sparse, entry_rows, with_data, wrap
-from ..errors import ModelError, Place
+from ..errors import ModelError, Place, listed
 from ..frames import Ellipsoid
 from ..linalg import compensated
 from ..linalg.structure import Structure
 from ..problem.network import Network, Term
 from ..problem.table import Table
+from ..starting.geometry import ends, plumb_sights
 from ..units import ANGLE
 from .noise import Noise, mix_rows
+from .plumbs import plumb_slopes
 
 _SMALL = 30
 _MOST_DENSE_ENTRIES = 20_000_000
@@ -27,6 +29,29 @@ class NotFiniteError(ModelError):
     def __init__(self, message: str, place: Place | None = None, rows: Array | None = None) -> None:
         super().__init__(message, place)
         self.rows = rows
+
+
+def _not_finite(network: Network, term: Term, place: int, lacking: str) -> str:
+    """Only a user's own `predict` can be at fault; for the others it is the input."""
+    model, row = term.signature.model, term.rows[place, 0]
+    what = f"row {row + 1}, {network.table.describe(row)}"
+    if not model.predict.__module__.startswith("ausgleich.models."):
+        problem = "returned NaN or infinity" if lacking == "value" else "has no finite derivative"
+        return (
+            f"{model.__name__}.predict {problem} for {what}; check the model, and the starting "
+            "values of its unknowns"
+        )
+    if term.points:
+        names = listed([network.ids[points[place]] for points in term.points.values()])
+        return (
+            f"{what} has no {lacking} where its points are: they coincide, stand above each other "
+            f"or are far out of range. Check the ids and the coordinates of {names}"
+        )
+    names = listed([network.name(slot) for slot in term.all_slots()[place]])
+    return (
+        f"the formula has no finite {lacking} for {what}; check the numbers in that row, and give "
+        f"starting values for {names} at which it has one"
+    )
 
 
 class System:
@@ -58,6 +83,7 @@ class System:
         for term in network.terms:
             self._wraps[term.rows] = term.signature.model.quantity == ANGLE
         self._lay_out()
+        self._plumbs = plumb_sights(network, table)
 
     def reweighted(self, table: Table, *, unweighted: bool = False) -> "System":
         if not self.is_dense:
@@ -203,38 +229,67 @@ class System:
             if slopes is None:
                 variables = self._variables(term, state)
                 predicted = call.predict(variables)
-                self._require_finite(term, predicted, "predict returned NaN or infinity")
+                self._require_finite(term, predicted, "value")
                 derivatives = call.differentiate(variables, predicted)
                 slopes = derivatives.slopes
                 self.exact_derivatives &= derivatives.exact
                 if derivatives.affine:
                     self._affine[number] = slopes
-            if basis is not None:
-                slots = term.all_slots()
-                is_point = (slots >= 0) & (slots < self.network.first_parameter)
-                turn = basis.reshape(-1, 3)[np.where(is_point, slots, 0)]
-                turn = np.where(is_point[:, :, None], turn, [1.0, 0.0, 0.0])
-                slopes = (slopes[..., None] * turn[:, None]).reshape(*term.rows.shape, -1)
+                elif (plumb := self._plumbs.get(number)) is not None:
+                    along, at_tip = plumb_slopes(term, call, variables, plumb, across=False)
+                    if at_tip.any():
+                        slopes = slopes.copy()
+                        slopes[at_tip] = along
+            slopes = self._in_basis(term, slopes, basis)
             if not np.isfinite(slopes).all():
                 slopes = np.where(self._columns_of(term)[:, None, :] >= 0, slopes, 0.0)
-                self._require_finite(term, slopes, "predict has no finite derivative")
+                self._require_finite(term, slopes, "derivative")
             parts.append(slopes.ravel())
         if self.table.shared:
             parts.append(self.noise.shared.data)
+        return self._assembled(np.concatenate(parts))
+
+    def _in_basis(self, term: Term, slopes: Array, basis: Array | None) -> Array:
+        if basis is None:
+            return slopes
+        slots = term.all_slots()
+        is_point = (slots >= 0) & (slots < self.network.first_parameter)
+        turn = basis.reshape(-1, 3)[np.where(is_point, slots, 0)]
+        turn = np.where(is_point[:, :, None], turn, [1.0, 0.0, 0.0])
+        return np.asarray((slopes[..., None] * turn[:, None]).reshape(*term.rows.shape, -1))
+
+    def _assembled(self, slopes: Array) -> Sparse:
         count = self.pattern.nnz
-        data = np.bincount(self._targets, np.concatenate(parts), minlength=count + 1)[:count]
+        data = np.bincount(self._targets, slopes, minlength=count + 1)[:count]
         return with_data(self.pattern, np.nan_to_num(data, copy=False, posinf=0.0, neginf=0.0))
 
-    def _require_finite(self, term: Term, numbers: Array, problem: str) -> None:
+    def across_plumbs(self, state: Array) -> tuple[Array, Sparse] | None:
+        """The rows of the plumb sights that can lean, and the second design row of each."""
+        if not self._plumbs:
+            return None
+        basis, parts, rows = self.basis(state), [], []
+        movable = (self.network.coordinates(self.column)[:, :2] >= 0).any(axis=1)
+        for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
+            slopes = np.zeros((*term.rows.shape, term.all_slots().shape[1]))
+            if (plumb := self._plumbs.get(number)) is not None:
+                plumb = plumb & self.table.active[term.rows[:, 0]] & movable[ends(term)].any(axis=0)
+                if plumb.any():
+                    variables = self._variables(term, state)
+                    slopes[plumb] = plumb_slopes(term, call, variables, plumb, across=True)[0]
+                    rows.append(term.rows[plumb, 0])
+            parts.append(self._in_basis(term, slopes, basis).ravel())
+        if not rows:
+            return None
+        entries, chosen = np.concatenate(parts), np.concatenate(rows)
+        design = self._assembled(np.pad(entries, (0, len(self._targets) - len(entries))))
+        return chosen, design[chosen]
+
+    def _require_finite(self, term: Term, numbers: Array, lacking: str) -> None:
         sound = np.isfinite(numbers).reshape(len(term.rows), -1).all(axis=1)
-        if len(rows := term.rows[~sound & self.table.active[term.rows[:, 0]], 0]):
-            raise NotFiniteError(
-                f"{term.signature.model.__name__}.{problem} for row {rows[0] + 1}, "
-                f"{self.table.describe(rows[0])}; check the model, and the starting values of "
-                "its unknowns",
-                self.table.place(rows[0]),
-                rows,
-            )
+        if len(places := np.flatnonzero(~sound & self.table.active[term.rows[:, 0]])):
+            rows = term.rows[places, 0]
+            message = _not_finite(self.network, term, places[0], lacking)
+            raise NotFiniteError(message, self.table.place(rows[0]), rows)
 
     def by_point(self, vectors: Array) -> Array:
         """Vectors over the unknowns, as shape (points, 3, ...) in each point's basis."""

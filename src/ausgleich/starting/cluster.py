@@ -47,6 +47,13 @@ class Cluster:
             heapq.heappush(self._queue, (-self._support.get(point, 0), self._clock, point))
 
     def place(self, positions: dict[int, complex]) -> None:
+        if in_plumb := self.sightings.in_plumb:
+            positions, open_ = dict(positions), list(positions)
+            for point in open_:
+                for other in in_plumb.get(point, ()):
+                    if other not in positions and other not in self.position:
+                        positions[other] = positions[point]
+                        open_.append(other)
         self.position |= positions
         for point in positions:
             self.waiting.pop(point, None)

@@ -13,9 +13,18 @@ import numpy as np
 from ..arrays import Array
 from ..problem.network import Network, Term
 from ..problem.table import Table
+from ..units import ANGLE
+from .geometry import end_fields, ends, plumb_sights, target_heights
 
 NORTH = -1
 """The key of the circle that azimuths are read on."""
+
+
+def _circles(term: Term) -> Array:
+    """The unknown zero of each direction, among whatever other parameters its model has."""
+    fields = term.signature.of_kind("parameter")
+    fields.sort(key=lambda field: (field.name != "orientation", field.quantity != ANGLE))
+    return term.slots[fields[0].name] if fields else np.full(len(term.rows), NORTH)
 
 
 class Sightings:
@@ -36,8 +45,14 @@ class Sightings:
         self._angles: dict[int, list[tuple[int, int, float]]] = defaultdict(list)
         self._last_circle = network.size
         self._sense = network.frame.sense
+        self.in_plumb: dict[int, list[int]] = {}
+        """The points straight above or below a point."""
+        for number, plumb in plumb_sights(network, table).items():
+            for start, end in np.transpose(ends(network.terms[number]))[plumb].tolist():
+                self.in_plumb.setdefault(start, []).append(end)
+                self.in_plumb.setdefault(end, []).append(start)
         for term in network.terms:
-            if term.signature.model.geometry:
+            if end_fields(term):
                 self._take(term, table)
         for station, angles in self._angles.items():
             self._chain(station, angles)
@@ -49,35 +64,35 @@ class Sightings:
         geometry, used = term.signature.model.geometry, table.active[term.rows[:, 0]]
         values = table.value[term.rows[used]]
         if geometry == "coordinate":
-            self.positions.append((term.all_slots()[used][:, : values.shape[1]], values))
+            slots = term.slots[end_fields(term)[0]][used][:, : values.shape[1]]
+            self.positions.append((slots, values[:, : slots.shape[1]]))
             return
-        ends = [points[used].tolist() for points in term.points.values()]
-        columns = term.batch.columns
-        raised = np.zeros(len(used)) + columns.get("to_height", 0) - columns.get("from_height", 0)
+        points = [end[used].tolist() for end in ends(term)]
+        instrument, target = target_heights(term)
+        raised = target - instrument
         value = values[:, 0]
         if geometry in ("zenith_angle", "vertical_angle"):
             zenith = np.arccos(np.cos(value) if geometry == "zenith_angle" else np.sin(value))
-            self.zeniths += zip(*ends, zenith.tolist(), raised[used].tolist(), strict=True)
+            self.zeniths += zip(*points, zenith.tolist(), raised[used].tolist(), strict=True)
         elif geometry == "slope_distance":
-            self.slopes += zip(*ends, value.tolist(), raised[used].tolist(), strict=True)
+            self.slopes += zip(*points, value.tolist(), raised[used].tolist(), strict=True)
         elif geometry == "height_difference":
-            self.rises += zip(*ends, value.tolist(), strict=True)
+            self.rises += zip(*points, value.tolist(), strict=True)
         elif geometry == "vector":
-            self.vectors += zip(*ends, values.tolist(), strict=True)
+            self.vectors += zip(*points, values.tolist(), strict=True)
         elif geometry == "distance":
-            for start, end, length in zip(*ends, value.tolist(), strict=True):
+            for start, end, length in zip(*points, value.tolist(), strict=True):
                 self._measured[min(start, end), max(start, end)].append(length)
         elif geometry == "angle":
-            for station, start, end, angle in zip(*ends, value.tolist(), strict=True):
+            for station, start, end, angle in zip(*points, value.tolist(), strict=True):
                 self._angles[station].append((start, end, self._sense * angle))
         else:
-            zeros = [slots for name, slots in term.slots.items() if name not in term.points]
-            circles = zeros[0][used] if geometry == "direction" else np.full(len(value), NORTH)
-            for row in zip(*ends, circles.tolist(), (self._sense * value).tolist(), strict=True):
+            circles = _circles(term)[used] if geometry == "direction" else np.full(len(value), NORTH)
+            for row in zip(*points, circles.tolist(), (self._sense * value).tolist(), strict=True):
                 self.add_reading(*row)
 
     def add_length(self, start: int, end: int, length: float) -> None:
-        if length > 0 and end not in self.lengths[start]:
+        if length > 0 and end not in self.lengths[start] and end not in self.in_plumb.get(start, ()):
             self.lengths[start][end] = self.lengths[end][start] = length
             self.neighbours[start][end] = self.neighbours[end][start] = None
 

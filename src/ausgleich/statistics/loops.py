@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..estimation.system import System
+from ..starting.geometry import ends as ends_of
 
 _FIXED = -1
 _MOST_REPORTED = 50_000
@@ -28,8 +29,8 @@ def _legs(system: System) -> Array:
     """The row and the two points of each height difference."""
     parts = [np.zeros((0, 3), dtype=np.int64)]
     for term in system.network.terms:
-        if term.signature.model.geometry == "height_difference":
-            legs = np.column_stack([term.rows[:, 0], *term.points.values()])
+        if term.signature.model.geometry == "height_difference" and (ends := ends_of(term)):
+            legs = np.column_stack([term.rows[:, 0], *ends])
             parts.append(legs[system.usable[legs[:, 0]]])
     return np.concatenate(parts)
 

@@ -22,6 +22,12 @@ def _in_datum(normal: Normal) -> Cofactors:
     return cofactors.projected(gauge.null, gauge.matrix) if gauge and gauge.null.size else cofactors
 
 
+def _across_plumbs(normal: Normal, true: Noise) -> Sparse:
+    """The share of the plumb sights' second rows in AᵀΣA is this matrix's square."""
+    sizes = (true.sigma * normal.system.noise.weights)[normal.plumbs]
+    return normal.system.scale_rows(normal.whole[normal.design.shape[0] :], sizes)
+
+
 class Sandwich(SparsePart):
     """N⁻¹·AᵀΣA·N⁻¹ for the unweighted normal matrix N and the true covariance Σ."""
 
@@ -31,8 +37,10 @@ class Sandwich(SparsePart):
         self._inner = _in_datum(fit.normal)
 
     def apply(self, right: Array) -> Array:
-        image = self._true.times_covariance(self._weighted @ self._inner.apply(right))
-        return self._inner.apply(self._weighted.T @ image).reshape(right.shape)
+        solved = self._inner.apply(right).reshape(len(right), -1)
+        across = _across_plumbs(self._fit.normal, self._true)
+        middle = self._weighted.T @ self._true.times_covariance(self._weighted @ solved)
+        return self._inner.apply(middle + across.T @ (across @ solved)).reshape(right.shape)
 
     @cached_property
     def selected(self) -> Sparse:
@@ -84,7 +92,8 @@ class UnweightedReliability(Reliability):
 
         if inner.sparse is None:
             image = design @ inner.left
-            root = inner.left @ (image.T @ self._true.times_covariance(image))
+            across = _across_plumbs(fit.normal, self._true) @ inner.left
+            root = inner.left @ (image.T @ self._true.times_covariance(image) + across.T @ across)
             self.cofactors = Cofactors(None, root, inner.left)
         else:
             empty = np.zeros((design.shape[1], 0))
@@ -105,6 +114,11 @@ class UnweightedReliability(Reliability):
             mixed, along = (design.T @ shared).toarray(), shared.T @ whitened
             self.omega -= float(along @ inverse @ along)
             trace -= np.trace(inverse @ mixed.T @ self.cofactors.apply(mixed))
+        if len(plumbs := self.normal.plumbs):
+            measured = true.measured[plumbs]
+            factors = true.weights[plumbs] / np.where(measured, self.noise.weights[plumbs], 1.0)
+            across = self.system.scale_rows(self.normal.whole[true.size :], factors)
+            trace += self.cofactors.times(across).diagonal(across).sum() - measured.sum()
         self.expected_omega = float(2 * self.dof - true.measured[:count].sum() + trace)
 
     @cached_property
