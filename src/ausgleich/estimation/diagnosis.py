@@ -1,29 +1,18 @@
 """Turning a failed solution into names, causes and remedies."""
 
-import difflib
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse
-from ..errors import ConvergenceError, UndeterminedError, listed
+from ..errors import ConvergenceError, SolveError, UndeterminedError, listed
+from ..linalg.solver import Solver
+from ..problem.network import Network
 from ..units import ANGLE, LENGTH, QUANTITIES
-from .motions import ROTATION, SCALE, SHIFTS, Motions
+from .loose_points import MIXTURES, STILL, Description, relative_to_main_body, span_of
+from .motions import Motions
 from .normal import Normal
+from .remedies import settling, with_near_origins
 from .system import System
-
-_STILL = 1e-6
-_MIXTURES = 12
-_TRIALS = 60
-_PARTS_SHOWN = 10
-_REMEDIES = {
-    **dict.fromkeys(SHIFTS[:2], "fix a point's position"),
-    SHIFTS[2]: "fix a height",
-    ROTATION: "fix a second point or observe an azimuth",
-    SCALE: "fix a second point or measure a distance",
-    "tilt": "fix more heights or observe zenith angles",
-}
 
 
 def largest_misclosures(system: System, state: Array) -> list[int]:
@@ -80,120 +69,80 @@ def incidence(system: System) -> Sparse:
     return sparse.csr_array((np.ones(len(places[0]), dtype=bool), places), shape=shape)
 
 
-def _relative_to_main_body(moves: Array, motions: Motions, graph: Sparse) -> Array:
-    """Take out the motion that leaves the most coordinates of a free network standing still."""
-    random = np.random.default_rng(0)
-    candidates = np.flatnonzero(motions.involved.any(axis=1))
-    best, fewest = moves, np.count_nonzero(np.abs(moves).max(axis=2) > _STILL)
-    for trial in range(_TRIALS):
-        seed = {int(random.choice(candidates))}
-        for _ in range(trial % 5):
-            seed.add(int(random.choice(graph[list(seed)].indices)))
-        fields, wanted = (
-            part[list(seed)].reshape(3 * len(seed), -1) for part in (motions.fields, moves)
-        )
-        rest = moves - motions.fields @ np.linalg.lstsq(fields, wanted, rcond=1e-9)[0]
-        if (moving := np.count_nonzero(np.abs(rest).max(axis=2) > _STILL)) < fewest:
-            best, fewest = rest, moving
-    return best
+def far_origin(normal: Normal, state: Array) -> UndeterminedError | None:
+    """The error for a defect that is only rounding, and goes once the given numbers are centred."""
+    system, solver = normal.system, normal.solver
+    if not solver.defect or (centred := with_near_origins(system, state)) is None:
+        return None
+    other, remedy = centred
+    if Normal(other, normal.datum, state, other.design(state)).solver.defect >= solver.defect:
+        return None
+    slots = system.slots[: system.unknowns][_is_loose(solver.null, solver)[: system.unknowns]]
+    names = [system.network.name(slot) for slot in slots]
+    return UndeterminedError(
+        f"{listed(names)}: the fit is too badly conditioned to tell these apart, because the given "
+        f"numbers lie far from zero for their range. Centre them: {remedy}. The parameters then "
+        "refer to that origin.",
+        parameters=names,
+    )
 
 
-def _span(moves: Array) -> Array:
-    directions, sizes, _ = np.linalg.svd(moves.reshape(-1, moves.shape[-1]), full_matrices=False)
-    return np.asarray(directions[:, sizes > max(_STILL, 1e-6 * sizes[0])])
+def _swamped(system: System) -> SolveError:
+    table = system.table
+    rows = np.flatnonzero(system.noise.measured[: len(table)])
+    least, most = rows[table.sigma[rows].argmin()], rows[table.sigma[rows].argmax()]
+    return SolveError(
+        f"the sigmas are too unequal to compute with, from {table.sigma[least]:.3g} for "
+        f"{table.describe(least)} to {table.sigma[most]:.3g} for {table.describe(most)}. Bring "
+        "them within a factor of 1e8 of each other.",
+        observations=[int(least), int(most)],
+    )
 
 
-def _lone_point(system: System, point: int, moves: Array) -> str:
-    span = _span(moves[point])
-    if not system.network.frame.geocentric:
-        span = system.network.frame._horizon(np.zeros((1, 3)))[0] @ span
-    vertical = np.linalg.norm(span[2]) > 0.999
-    level = span.shape[1] - vertical
-    if not level:
-        return "its height is free; fix it, or level or sight to it"
-    if level == 1:
-        east, north = span[:2, np.abs(span[:2]).sum(axis=0).argmax()]
-        degrees = np.degrees(np.arctan2(east, north)) % 180
-        slope = "" if vertical or np.linalg.norm(span[2]) < 1e-3 else ", on a slope"
-        free = f"it can move along azimuth {degrees:.0f}° ({degrees / 0.9:.0f} gon){slope}"
-    else:
-        free = "it can move in more than one direction"
-    height = " and in height" * bool(vertical)
-    return f"{free}{height}; add a distance or a direction from another point, or fix it"
-
-
-def _free_motions(motions: Motions, part: Array, moves: Array) -> list[str]:
-    """The motions of a group of points as one body that the observations allow."""
-    span = _span(moves[part])
-    fields = motions.fields[part].reshape(len(span), -1)
-    found, before = [], 0
-    for count, name in enumerate(motions.names, 1):
-        body = _span(fields[:, :count])
-        inside = np.linalg.svd(span.T @ body, compute_uv=False) if body.size else np.zeros(0)
-        if (now := int(np.sum(inside > 1 - 1e-6))) > before:
-            found.append(name)
-        before = now
-    return list(dict.fromkeys(found))
-
-
-def _group(
-    system: System, motions: Motions, part: Array, still: Array, moves: Array, whole: bool
-) -> str:
-    ids = [system.network.ids[point] for point in still]
-    # With the points that hold it, a figure's rotation is told from a lone shift.
-    free = _free_motions(motions, np.append(part, still) if len(still) == 1 else part, moves)
-    if not free:
-        return "they can move against one another; add observations across this part, or fix more"
-    remedy = ", and ".join(dict.fromkeys(_REMEDIES[name] for name in free))
-    if whole:
-        about = f" about {ids[0]}" if len(ids) == 1 else ""
-        return f"the datum is missing ({', '.join(free)}{about}); {remedy}, or use `datum: free`"
-    if not ids:
-        return f"an island tied to no control ({', '.join(free)}); connect it, or {remedy}"
-    if len(ids) > 1 and not set(free) & set(SHIFTS):
-        return f"they swing as a linkage between {listed(ids)}; add an observation across it"
-    if len(ids) == 1 and ROTATION in free:
-        return (
-            f"this figure is hinged on {ids[0]} ({', '.join(free)} about it); add an observation "
-            "that ties it to another point"
-        )
-    return f"they can move as a group ({', '.join(free)}); tie them to the rest, or {remedy}"
-
-
-def _describe(system: System, state: Array, moves: Array, graph: Sparse) -> Iterator[str]:
-    from scipy.sparse.csgraph import connected_components
-
-    network, motions = system.network, Motions(system, state)
-    is_loose = np.abs(moves).max(axis=(1, 2)) > _STILL
-    loose = np.flatnonzero(is_loose)
-    count, labels = connected_components(graph[loose][:, loose], directed=False)
-    adjusted = (network.coordinates(system.column) >= 0).any(axis=1).sum()
-    for label in range(min(count, _PARTS_SHOWN)):
-        part = loose[labels == label]
-        names = [network.ids[point] for point in part]
-        if len(part) > 1:
-            near = np.unique(graph[part].indices)
-            why = _group(system, motions, part, near[~is_loose[near]], moves, len(part) == adjusted)
-        else:
-            why = _lone_point(system, part[0], moves)
-            if part[0] >= len(network.declared):
-                known = network.declared._ids[:20_000]
-                for alike in difflib.get_close_matches(names[0], known, n=1, cutoff=0.7):
-                    why += f" (or is it a slip for {alike}?)"
-        yield f"  {listed(names)}: {why}"
-    if count > _PARTS_SHOWN:
-        yield f"  and {count - _PARTS_SHOWN} more groups of points"
-
-
-def undetermined(normal: Normal, state: Array) -> UndeterminedError:
-    system, datum, solver = normal.system, normal.datum, normal.solver
-    network, count = system.network, system.coordinate_count
-    null = solver.null
-    if null.shape[1] > _MIXTURES:
-        null = null @ np.random.default_rng(0).standard_normal((null.shape[1], _MIXTURES))
+def _is_loose(null: Array, solver: Solver) -> Array:
     sizes = np.abs(null * solver.scale[:, None]).max(axis=1)
-    is_loose = sizes > _STILL * sizes.max()
+    return np.asarray(sizes > STILL * sizes.max())
+
+
+def _parameter_advice(normal: Normal, slots: Array, null: Array) -> str:
+    system, network = normal.system, normal.system.network
+    columns = system.column[slots]
+    span = np.linalg.svd(null[columns] * normal.even.scale[columns, None], full_matrices=False)
+    ways = span[0][:, span[1] > STILL * span[1][0]]
+    chosen = None
+    if ways.shape[1] < MIXTURES or normal.even.defect <= MIXTURES:
+        chosen = settling(list(ways[:, None]))
+    held = " and ".join(network.name(slots[own]) for own in chosen) if chosen else "enough of them"
+    remedies = ["add observations", f"give {held} a value with a `sigma` or `fixed: true`"]
+    if not system.is_linear:
+        remedies.append("try other starting values")
+    if not system.coordinate_count and not normal.datum.free:
+        remedies.append("use `datum: free` for the smallest values that fit")
+    return f"the observations do not tell these parameters apart; {', or '.join(remedies)}"
+
+
+def rows_involving(network: Network, loose: Array) -> Array:
+    """The rows that go when these entries of the state are left out."""
+    loose = loose.copy()
+    by_point = network.coordinates(loose)
+    level = slice(0, 3 if network.frame.geocentric else 2)
+    by_point[:, level] = by_point[:, level].any(axis=1, keepdims=True)
+    parts = [term.rows[loose[term.all_slots()].any(axis=1)].ravel() for term in network.terms]
+    return np.concatenate(parts)
+
+
+def undetermined(normal: Normal, state: Array) -> SolveError:
+    system, datum, solver = normal.system, normal.datum, normal.even
+    network, count = system.network, system.coordinate_count
+    if normal.swamped:
+        return _swamped(system)
+    null = solver.null
+    if null.shape[1] > MIXTURES:
+        null = null @ np.random.default_rng(0).standard_normal((null.shape[1], MIXTURES))
+    is_loose = _is_loose(null, solver)
     moves = system.by_point(null * is_loose[:, None])
+    if not moves.any() and (conditioned := far_origin(normal, state)):
+        return conditioned
     loose = np.zeros(len(system.column), dtype=bool)
     lines: list[str] = []
     if moves.any():
@@ -201,16 +150,16 @@ def undetermined(normal: Normal, state: Array) -> UndeterminedError:
         rows = incidence(system)
         graph = sparse.csr_array(rows.T @ rows)
         if datum.free:
-            relative = _relative_to_main_body(moves, Motions(system, state), graph)
-            if np.abs(relative).max() <= _STILL and solver.defect == _span(moves).shape[1]:
+            relative = relative_to_main_body(moves, Motions(system, state), graph)
+            if np.abs(relative).max() <= STILL and solver.defect == span_of(moves).shape[1]:
                 raise UndeterminedError(
                     f"the points chosen for the free datum ({listed(list(datum.choice))}) cannot "
                     f"hold its defect of {solver.defect}; choose more, far apart",
                     points=[name for name in datum.choice if name in network.index],
                 )
             moves = relative
-        network.coordinates(loose)[:] = np.abs(moves).max(axis=2) > _STILL
-        lines += _describe(system, state, moves, graph)
+        network.coordinates(loose)[:] = np.abs(moves).max(axis=2) > STILL
+        lines += Description(normal, state, graph).lines(moves, floating=datum.free)
     points = [
         network.ids[index] for index in np.flatnonzero(network.coordinates(loose).any(axis=1))
     ]
@@ -220,27 +169,19 @@ def undetermined(normal: Normal, state: Array) -> UndeterminedError:
     slots = slots[(own[slots - network.first_parameter] < 0) | (not points)]
     loose[slots] = True
     if parameters := [network.name(slot) for slot in slots]:
-        free = "" if count else ", or use `datum: free`"
+        lines.append(f"  {listed(parameters)}: {_parameter_advice(normal, slots, null)}")
+    rest = system.table.active.copy()
+    rest[rows_involving(network, loose[: network.size])] = False
+    if (network.touched(rest) & ~network.fixed).any() and rest.sum() < system.table.active.sum():
         lines.append(
-            f"  {listed(parameters)}: the observations do not tell these parameters apart; add "
-            f"observations, give one a `sigma` or `fixed: true`, try other starting values{free}"
+            "To adjust the rest without them, use --skip-undetermined (`skip_undetermined: true`)."
         )
     counts = [
         f"{len(names)} {kind}(s)"
         for kind, names in (("point", points), ("parameter", parameters))
         if names
     ]
-    error = UndeterminedError(
-        "\n".join(
-            [
-                f"{' and '.join(counts)} not determined (rank defect {solver.defect}):",
-                *lines,
-                "To adjust the rest without them, use --skip-undetermined "
-                "(`skip_undetermined: true`).",
-            ]
-        ),
-        points,
-        parameters,
-    )
+    headline = f"{' and '.join(counts)} not determined (rank defect {solver.defect}):"
+    error = UndeterminedError("\n".join([headline, *lines]), points, parameters)
     error._loose = loose[: network.size]
     return error

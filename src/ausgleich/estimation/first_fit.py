@@ -15,7 +15,7 @@ from ..starting.guesses import Guesses
 from ..starting.state import starting_state
 from .budget import Budget
 from .datum import Datum
-from .diagnosis import incidence, largest_misclosures
+from .diagnosis import incidence, largest_misclosures, rows_involving
 from .least_squares import Fit
 from .normal import Normal
 from .search import find_fit, is_torn, omega_of
@@ -39,14 +39,8 @@ class FirstFit:
 def _without_loose(network: Network, table: Table, error: UndeterminedError) -> Table:
     if error._loose is None:
         raise error
-    loose = error._loose.copy()
-    by_point = network.coordinates(loose)
-    level = slice(0, 3 if network.frame.geocentric else 2)
-    by_point[:, level] = by_point[:, level].any(axis=1, keepdims=True)
-    rest = table
-    for term in network.terms:
-        rows = term.rows[loose[term.all_slots()].any(axis=1)]
-        rest = rest.excluding(rows.ravel(), "involves an unknown that is not determined")
+    rows = rows_involving(network, error._loose)
+    rest = table.excluding(rows, "involves an unknown that is not determined")
     if not rest.active.any() or rest.active.sum() == table.active.sum():
         raise error
     return rest

@@ -8,7 +8,7 @@ from ..arrays import Array, Sparse, with_data
 from ..errors import SolveError, listed
 from .budget import Budget
 from .datum import Datum
-from .diagnosis import not_converged, undetermined
+from .diagnosis import far_origin, not_converged, undetermined
 from .normal import Normal
 from .step_control import LineSearch, TrustRegion
 from .system import NotFiniteError, System
@@ -96,6 +96,7 @@ def least_squares(
     normal: Normal | None = None
     curve = system.is_dense and not system.coordinate_count and not len(system.noise.exact)
     control = TrustRegion(system, boldness) if curve else LineSearch(system)
+    remedy = "; raise `max_iterations` or leave it out" * bool(limit)
     limit = limit or (2000 if curve else 300 if len(system.slots) < _LARGE else 40)
     if budget is not None:
         limit = min(limit, max(budget.left, _FEWEST_ITERATIONS))
@@ -126,6 +127,9 @@ def least_squares(
         if defective and (settled or (defective >= _DEFECTIVE_ITERATIONS and not curve)):
             raise _stuck(normal, state, start, iteration > defective)
         if settled and in_datum:
+            # A free datum must not swallow a parameter that only rounding has hidden.
+            if not system.coordinate_count and (hidden := far_origin(normal, state)):
+                raise hidden
             state = system.moved(state, step)
             require_constraints(system, state, raw)
             return Fit(normal, state, iteration, "the last step was negligible", start=start)
@@ -138,7 +142,7 @@ def least_squares(
         else:
             raise not_converged(system, start, "no step improves the fit")
         last_size = size
-    raise not_converged(system, start, f"it was still moving after {limit} iteration(s)")
+    raise not_converged(system, start, f"it was still moving after {limit} iteration(s){remedy}")
 
 
 def require_constraints(system: System, state: Array, raw: Sparse, slack: float = 1e-12) -> None:

@@ -14,6 +14,8 @@ from .system import System
 # How far the design must shrink a direction for it to count as free. Curve fits can be far
 # worse conditioned than any sound network; finite differences blur the zero.
 _NULL_NETWORK, _NULL_DENSE, _NULL_DIFFERENCES = 1e-10, 1e-13, 1e-8
+# The ratio of sigmas that never hides an unknown.
+_EVEN = 300.0
 
 
 def column_scale(system: System, design: Sparse) -> Array:
@@ -59,19 +61,51 @@ class Normal:
         self.whole = design
         self.is_measured = np.append(system.noise.measured, system.noise.measured[self.plumbs])
         """Which rows of `whole` are no constraints."""
+        self._pins, self._probe = (
+            datum.anchors(system, state) if pins is None else pins,
+            pins is None,
+        )
+        self.solver = self._factorised(design)
+        self.gauge = datum.gauge(system, state, self.solver)
+        self.even = self.solver
+        """The solver that shows the free moves best: that of more even weights, if there is one."""
+        self.swamped = False
+        """Whether some of the defect is only due to sigmas that are too unequal."""
+        if self.gauge is None or (self.solver.defect and not system.coordinate_count):
+            self._tell_weak_from_free(state)
+        self._constrain()
+
+    def _factorised(self, design: Sparse, most_null: int | None = None) -> Solver:
+        system = self.system
         tolerance = (
             _NULL_DENSE if system.is_dense and not system.coordinate_count else _NULL_NETWORK
         )
-        self.solver = Solver(
+        return Solver(
             design,
             column_scale(system, design),
             tolerance if system.exact_derivatives else _NULL_DIFFERENCES,
             None if system.is_dense else system.structure,
-            datum.anchors(system, state) if pins is None else pins,
-            probe=pins is None,
+            self._pins,
+            probe=self._probe,
+            most_null=most_null,
         )
-        self.gauge = datum.gauge(system, state, self.solver)
-        self._constrain()
+
+    def _tell_weak_from_free(self, state: Array) -> None:
+        """The rank does not depend on the weights, so ask it of a design with more even ones."""
+        weights = self.system.noise.weights
+        used = weights[weights > 0]
+        if not len(used) or used.max() < _EVEN**2 * used.min():
+            return
+        weights, middle = np.append(weights, weights[self.plumbs]), np.sqrt(used.max() * used.min())
+        even = np.clip(weights, middle / _EVEN**0.5, middle * _EVEN**0.5)
+        factors = np.divide(even, weights, out=np.ones(len(even)), where=weights > 0)
+        even_solver = self._factorised(self.system.scale_rows(self.whole, factors))
+        if defect := even_solver.defect:
+            self.even = even_solver
+        if defect < self.solver.defect:
+            self.solver = self._factorised(self.whole, defect)
+            self.swamped = self.solver.defect > defect
+            self.gauge = None if self.swamped else self.datum.gauge(self.system, state, self.solver)
 
     def whiten_design(self, raw: Sparse) -> Sparse:
         system = self.system

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..arrays import EPSILON, Array, Sparse, entry_rows, with_data, wrap
 from ..errors import ModelError, Place, listed
+from ..evaluation import Call
 from ..frames import Ellipsoid
 from ..linalg import compensated
 from ..linalg.structure import Structure
@@ -90,6 +91,12 @@ class System:
             _ = self.structure
         other = copy.copy(self)
         other.table, other.noise = table, Noise(table, unweighted=unweighted)
+        return other
+
+    def calling(self, calls: list[Call]) -> "System":
+        """The same rows and unknowns, with other constants."""
+        other = copy.copy(self)
+        other.calls, other._affine = calls, {}
         return other
 
     @property
@@ -268,7 +275,7 @@ class System:
         if not self._plumbs:
             return None
         basis, parts, rows = self.basis(state), [], []
-        movable = (self.network.coordinates(self.column)[:, :2] >= 0).any(axis=1)
+        movable = np.asarray(self.network.coordinates(self.column)[:, :2].max(axis=1) >= 0)
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
             slopes = np.zeros((*term.rows.shape, term.all_slots().shape[1]))
             if (plumb := self._plumbs.get(number)) is not None:

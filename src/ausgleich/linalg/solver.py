@@ -17,6 +17,7 @@ _DOUBTFUL_PIVOT = 1e-8
 _DOUBTFUL_DIRECTION = 1e-7
 _MOST_PINNED_ENTRIES = 20_000_000
 _PROBES = 16
+_RESOLVED = 1e-14
 _ILL_CONDITIONED = 1e4
 _MOST_COMPENSATED = 20_000_000
 
@@ -37,6 +38,8 @@ class Solver:
     `scale` is the size of each column. A direction counts as null when the design shrinks it,
     so scaled, below `tolerance`. `null` spans those directions (a sample of them, if they are
     thousands) and `defect` counts them. Without a `structure` the problem is solved densely.
+    If the defect is known to be `most_null`, the other weak directions count until rounding hides
+    them.
     """
 
     def __init__(
@@ -48,7 +51,9 @@ class Solver:
         pins: Array | None = None,
         *,
         probe: bool = True,
+        most_null: int | None = None,
     ) -> None:
+        self._most_null = most_null
         self.design = design
         self.scale = scale
         self.factor: Cholesky | None = None
@@ -98,6 +103,9 @@ class Solver:
             self.strengths, right = decompose(self.design @ basis)
             directions = basis @ right
         determined = self.strengths > tolerance
+        if self._most_null is not None:
+            leading = np.arange(len(determined)) < len(determined) - self._most_null
+            determined |= leading & (self.strengths > _RESOLVED)
         self.strengths = self.strengths[determined]
         self.root = directions[:, determined] / self.strengths
         self.null = directions[:, ~determined]

@@ -24,6 +24,19 @@ def _gathered(mappings: list[Mapping[str, float]]) -> dict[str, list[float]]:
     return {name: [mapping[name] for mapping in mappings] for name in mappings[0]}
 
 
+def _further(model: type[Model]) -> tuple[Field, ...]:
+    """The fields that a subclass has added with point(), parameter() or constant()."""
+    return tuple(
+        attrs.evolve(field.metadata["ausgleich"], name=field.name)
+        for field in attrs.fields(model)
+        if "ausgleich" in field.metadata
+    )
+
+
+def _further_columns(model: type[Model], rows: list[Any]) -> dict[str, Any]:
+    return {field.name: [getattr(row, field.name) for row in rows] for field in _further(model)}
+
+
 @attrs.frozen
 class Coordinate(Model):
     """Observed coordinates of a point (m), one value for each of `axes`."""
@@ -41,13 +54,14 @@ class Coordinate(Model):
 
     @classmethod
     def _stack(cls, models: list[Any]) -> dict[str, Any]:
-        return {"point": [model.point for model in models], "axes": models[0].axes}
+        own = {"point": [model.point for model in models], "axes": models[0].axes}
+        return own | _further_columns(cls, models)
 
     @classmethod
     def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
         rest = dict(columns)
         axes = choice("axes", rest.pop("axes", "xyz"), ("x", "y", "z", "xy", "xz", "yz", "xyz"))
-        return Signature(cls, (Field(POINT, "point", axes),), tuple(axes)), rest
+        return Signature(cls, (Field(POINT, "point", axes), *_further(cls)), tuple(axes)), rest
 
 
 @attrs.frozen
@@ -57,6 +71,13 @@ class Linear(Model):
     terms: Mapping[str, float] = attrs.field(hash=False)
     quantity = "number"
     _linear = True
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # The derivatives below hold for this `predict` and these fields only.
+        cls._linear = False
+        if cls.jacobian is Linear.jacobian:
+            cls.jacobian = None  # type: ignore[assignment]
 
     @staticmethod
     def predict(unknowns: Numbers, coefficients: Array) -> Numbers:
@@ -74,6 +95,7 @@ class Linear(Model):
         return {
             "unknowns": np.array([list(model.terms) for model in models], dtype=object),
             "coefficients": [list(model.terms.values()) for model in models],
+            **_further_columns(cls, models),
         }
 
     @classmethod
@@ -83,7 +105,7 @@ class Linear(Model):
             rest |= {"unknowns": texts(terms)[None], "coefficients": _matrix(terms)}
         if not np.size(rest.get("unknowns", ())):
             raise InputError("a linear model needs `terms`, such as {x1: 1, x2: -1}")
-        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "coefficients"))
+        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "coefficients"), *_further(cls))
         return Signature(cls, fields, (), (("terms", rest["unknowns"].shape[1]),)), rest
 
 
@@ -109,7 +131,11 @@ class Expression(Model):
     @classmethod
     def _stack(cls, models: list[Any]) -> dict[str, Any]:
         columns = _gathered([model.columns for model in models])
-        return {"expression": models[0].expression, "columns": columns}
+        return {
+            "expression": models[0].expression,
+            "columns": columns,
+            **_further_columns(cls, models),
+        }
 
     @classmethod
     def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
@@ -125,6 +151,6 @@ class Expression(Model):
             )
         if not unknowns:
             raise InputError(f"expression {quoted(formula.text)} names no unknown; add one")
-        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"))
+        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"), *_further(cls))
         signature = Signature(cls, fields, (), (("formula", formula), ("columns", tuple(given))))
         return signature, rest | {"unknowns": texts(unknowns)[None], "given": _matrix(given)}

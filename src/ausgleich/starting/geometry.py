@@ -9,8 +9,10 @@ from ..problem.table import Table
 _ROLES = {"angle": ("at", "from_", "to"), "coordinate": ("point",)}
 _STEEP = ("zenith_angle", "vertical_angle")
 _ROUND = ("direction", "azimuth", "angle")
-# Finer than any circle is read (rad), or any distance measured (m).
+# Finer than any circle is read (rad).
 _NOTHING = 1e-7
+# A sight that leans more is no plumb, however wide its sigma.
+_MOST_LEAN = 0.01
 
 
 def end_fields(term: Term) -> tuple[str, ...]:
@@ -61,11 +63,10 @@ def _along(network: Network, table: Table, pairs: Array) -> list[tuple[Array, Ar
 def _leaning(term: Term, table: Table) -> Array | None:
     """How far each row's reading is from that of a plumb sight; None if it cannot show one."""
     geometry, rows = term.signature.model.geometry, term.rows[:, 0]
-    if geometry not in (*_STEEP, "distance") or not end_fields(term):
+    if geometry not in _STEEP or not end_fields(term):
         return None
     value = table.value[rows]
-    if geometry in _STEEP:
-        value = np.sin(value) if geometry == "zenith_angle" else np.cos(value)
+    value = np.sin(value) if geometry == "zenith_angle" else np.cos(value)
     return np.where(table.active[rows], np.abs(value), np.inf)
 
 
@@ -78,7 +79,8 @@ def plumb_sights(network: Network, table: Table) -> dict[int, Array]:
     for number, term in enumerate(network.terms):
         if (leaning := _leaning(term, table)) is None:
             continue
-        if (plumb := leaning <= np.maximum(_NOTHING, table.sigma[term.rows[:, 0]])).any():
+        sigma = np.nan_to_num(table.sigma[term.rows[:, 0]])
+        if (plumb := leaning <= np.clip(sigma, _NOTHING, _MOST_LEAN)).any():
             pairs = _pairs(network, *ends(term))
             for _, aimed in _along(network, table, pairs[plumb]):
                 plumb &= (leaning <= _NOTHING) | ~np.isin(pairs, aimed)

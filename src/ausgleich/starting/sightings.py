@@ -87,12 +87,18 @@ class Sightings:
             for station, start, end, angle in zip(*points, value.tolist(), strict=True):
                 self._angles[station].append((start, end, self._sense * angle))
         else:
-            circles = _circles(term)[used] if geometry == "direction" else np.full(len(value), NORTH)
+            circles = (
+                _circles(term)[used] if geometry == "direction" else np.full(len(value), NORTH)
+            )
             for row in zip(*points, circles.tolist(), (self._sense * value).tolist(), strict=True):
                 self.add_reading(*row)
 
     def add_length(self, start: int, end: int, length: float) -> None:
-        if length > 0 and end not in self.lengths[start] and end not in self.in_plumb.get(start, ()):
+        if (
+            length > 0
+            and end not in self.lengths[start]
+            and end not in self.in_plumb.get(start, ())
+        ):
             self.lengths[start][end] = self.lengths[end][start] = length
             self.neighbours[start][end] = self.neighbours[end][start] = None
 

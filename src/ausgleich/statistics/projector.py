@@ -5,6 +5,11 @@ import numpy as np
 from ..arrays import Array
 from ..estimation.normal import Normal
 
+_REPEATS = 8
+_FEW_PROBES = 6
+_NOTHING = 1e-11
+_MOST_EXACT = 500_000
+
 
 def residuals_of(normal: Normal, errors: Array) -> Array:
     """R·errors, for a matrix with one row for each row of the system."""
@@ -14,6 +19,43 @@ def residuals_of(normal: Normal, errors: Array) -> Array:
         basis = design @ cofactors.left
         return np.asarray(errors - basis @ (basis.T @ errors))
     return np.asarray(errors - design @ cofactors.apply(design.T @ errors))
+
+
+def refined_residuals(normal: Normal, errors: Array) -> Array:
+    """R·errors without the rounding error of the cofactors, which each repeat shrinks."""
+    design, cofactors = normal.whole, normal.cofactors
+    errors = normal.padded(errors.T).T * normal.is_measured[:, None]
+    for _ in range(_REPEATS):
+        change = design @ cofactors.apply(design.T @ errors) * normal.is_measured[:, None]
+        errors = errors - change
+        if np.abs(change).max() < 1e-7:
+            break
+    return np.asarray(errors)
+
+
+def small_shares(normal: Normal, rows: Array) -> Array:
+    """For these rows the share of a blunder's weight that the residuals keep, as a sum of squares.
+
+    Taken as one less the explained share, it would be lost in that one's rounding error. Seeded
+    probes find the rows that keep nothing; the others are exact, or estimated if they are many.
+    """
+    noise, size = normal.system.noise, normal.design.shape[0]
+    units = noise.whitening[:, rows]
+    units = units / np.sqrt((units * units).sum(axis=0))
+
+    def probed(count: int) -> Array:
+        probes = np.random.default_rng(0).standard_normal((size, count))
+        return np.asarray(np.mean((units.T @ refined_residuals(normal, probes)[:size]) ** 2, 1))
+
+    shares = probed(_FEW_PROBES)
+    kept = np.flatnonzero(shares > _NOTHING)
+    if len(kept) * size > _MOST_EXACT:
+        return np.where(shares > _NOTHING, probed(max(_FEW_PROBES, _MOST_EXACT // size)), 0.0)
+    shares[:] = 0.0
+    if len(kept):
+        exact = refined_residuals(normal, units.tocsc()[:, kept].toarray())
+        shares[kept] = np.sum(exact**2, axis=0)
+    return shares
 
 
 def columns(normal: Normal, rows: Array) -> Array:

@@ -5,13 +5,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Array, Sparse
+from ..arrays import EPSILON, Array, Sparse, with_data
 from ..estimation.least_squares import Fit, rounding_floor
 from ..linalg.cofactors import Cofactors, RowProducts
-from . import quantiles
+from . import projector, quantiles
 
 UNCHECKED = 1e-6
 """A redundancy below this is rounding error."""
+_MOST_BLUR = 0.05
 NONCENTRALITY = quantiles.normal(1 - 0.001 / 2) + quantiles.normal(0.80)
 """Baarda's δ₀, for a test at 0.1 % that finds the blunder four times in five."""
 
@@ -78,11 +79,29 @@ class Reliability:
         return np.where(self.noise.measured & (np.abs(redundancy) > 1e-11), redundancy, 0.0)
 
     @cached_property
+    def _blur(self) -> float:
+        """What rounding can do to a redundancy: in a long chain, the errors of all rows add up."""
+        design, unknowns = self.normal.measured, np.arange(len(self.system.slots))
+        sizes = np.sqrt(np.abs(self._plain.entries(unknowns, unknowns)))
+        terms = with_data(design, np.abs(design.data)) @ sizes
+        return min(float(2 * EPSILON * terms @ terms), _MOST_BLUR)
+
+    def _sharpened(self, shares: Array) -> Array:
+        """Redundancies, with those that rounding could have made computed again."""
+        if not self.dof or self._plain.sparse is None or self._blur < UNCHECKED:
+            return shares
+        if len(rows := np.flatnonzero((shares < self._blur) & self.noise.measured)):
+            shares[rows] = projector.small_shares(self.normal, rows)
+        return shares
+
+    @cached_property
     def redundancy(self) -> Array:
         """diag(Q_vv·P)."""
         if self._simple:
-            return self._cleaned(np.maximum(1 - self.adjusted_variance * self.noise.weights**2, 0))
-        return self._cleaned(1 - self._design_products.diagonal(self._weighted))
+            left = np.maximum(1 - self.adjusted_variance * self.noise.weights**2, 0)
+            return self._cleaned(self._sharpened(left))
+        left = 1 - self._design_products.diagonal(self._weighted)
+        return self._cleaned(np.where(self.information > 0, left, 0.0))
 
     @cached_property
     def whitened_redundancy(self) -> Array:
@@ -103,7 +122,8 @@ class Reliability:
         if self._simple:
             return np.asarray(self.redundancy * self._own_weight)
         left = self._own_weight - self._weighted_products.diagonal(self._weighted)
-        return np.asarray(np.maximum(left, 0.0) * bool(self.dof))
+        shares = np.nan_to_num(ratio(np.maximum(left, 0.0), self._own_weight, self._own_weight > 0))
+        return np.asarray(self._sharpened(shares) * self._own_weight * bool(self.dof))
 
     @cached_property
     def checked(self) -> Array:

@@ -124,7 +124,8 @@ class UnweightedReliability(Reliability):
     @cached_property
     def redundancy(self) -> Array:
         """diag(I − H): the share of a blunder that shows in its own residual."""
-        return self._cleaned(np.maximum(1 - self._weighted_products.diagonal(self._design), 0.0))
+        left = np.maximum(1 - self._weighted_products.diagonal(self._design), 0.0)
+        return self._cleaned(self._sharpened(left))
 
     @cached_property
     def _residual_variance(self) -> Array:
