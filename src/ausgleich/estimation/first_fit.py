@@ -125,11 +125,10 @@ class _Attempts:
 def _blaming(error: ConvergenceError, row: int, system: System) -> ConvergenceError:
     """The same failure, led by the row without which there is none."""
     table = system.table
-    place = str(table.place(row))
     return ConvergenceError(
-        f"{str(error).splitlines()[0]}\nIt does without {table.describe(row)}"
-        f"{f' ({place})' * bool(place)}. Check that observation for a blunder or a mixed-up id, "
-        "or leave it out with --reject-outliers (`reject_outliers: true`).",
+        f"{str(error).splitlines()[0]}\nIt converges without this observation:\n"
+        f"  {table.describe(row)}\nCheck it for a blunder or a mixed-up id, or leave it out with "
+        "--reject-outliers (`reject_outliers: true`).",
         points=[system.network.ids[point] for point in incidence(system)[[row]].indices],
         observations=dict.fromkeys([row, *error.observations]),
     )
