@@ -15,6 +15,7 @@ from .errors import Faults, InputError, Place, unknown
 from .estimation.datum import Datum, normalised
 from .frames import Frame, Plane
 from .model import Model
+from .problem.doubt import Doubt
 from .problem.matrices import linear_table
 from .problem.network import Network
 from .problem.observations import Observation, Observations, tabulate
@@ -41,6 +42,7 @@ class Origin:
     warnings: tuple[str, ...] = ()
     derived: Mapping[str, Place] = attrs.field(factory=dict)
     datum: Place | None = None
+    doubts: tuple[Doubt, ...] = ()
 
 
 def _points(given: Iterable[Point | Points] | Points) -> Points:
@@ -158,7 +160,8 @@ class Adjustment:
 
     def check(self) -> tuple[str, ...]:
         """Validate without solving: raise `InputError` with all faults, or return the warnings."""
-        return (*self._origin.warnings, *input_cautions(self._network(planned=True)))
+        origin, network = self._origin, self._network(planned=True)
+        return (*map(str, origin.doubts), *origin.warnings, *input_cautions(network))
 
     def _run(
         self, planned: bool, progress: Callable[[str], None] | None, overrides: dict[str, Any]
@@ -170,11 +173,11 @@ class Adjustment:
         )
         with progress_log.reporting_to(progress):
             method = solving.plan if planned else solving.solve
-            solution = method(self._network(planned=planned), self.datum, settings)
+            solution = method(self._network(planned=planned), self.datum, settings, self.units)
             result = Result(self, settings, solution, self.datum)
             # Faults in derived values and scale requests belong to this call, not to a later one.
             if self.derived or settings.scale:
-                _ = result.warnings
+                _ = result._derived, result._chosen_scales
         return result
 
     def solve(

@@ -6,8 +6,11 @@ import attrs
 import numpy as np
 
 from . import progress
-from .errors import InputError, listed
-from .estimation.first_fit import first_fit
+from .doubts import inquiry
+from .doubts.effects import Cause
+from .doubts.rejections import LARGE_SHARE
+from .errors import InputError, SolveError, UndeterminedError, listed
+from .estimation.first_fit import FirstFit, first_fit
 from .estimation.huber import huber
 from .estimation.least_squares import Fit, least_squares
 from .estimation.robust import least_absolute
@@ -15,10 +18,14 @@ from .estimation.system import System
 from .problem.network import Network
 from .problem.settings import Settings
 from .problem.table import Table
-from .statistics.groups import VarianceComponent, variance_components
-from .statistics.outliers import reject_outliers
+from .statistics.groups import VarianceComponent, roughly_weighted, variance_components
+from .statistics.outliers import find_outliers, readmitted, reject_outliers, rejected_rows
 from .statistics.reliability import Reliability
 from .statistics.unweighted import UnweightedReliability
+from .units import Units
+
+_ROUNDS_OF_REWEIGHING = 6
+_LARGE = 2000
 
 
 @attrs.frozen(eq=False)
@@ -37,6 +44,8 @@ class Solution:
     """Rows in use that bend the fit too far for its own tests to find them."""
     robust: Reliability | None = None
     """The least-squares theory at a robust fit, of which only the cofactors apply."""
+    causes: tuple[Cause, ...] | None = None
+    """What was found before any row was rejected or reweighed; None if nothing was looked for."""
 
     @property
     def linearised(self) -> Reliability:
@@ -51,20 +60,78 @@ def _refit(fit: Fit, table: Table, *, unweighted: bool = False) -> Fit:
     return attrs.evolve(again, iterations=fit.iterations + again.iterations, notes=fit.notes)
 
 
-def solve(network: Network, datum: str | Sequence[str], settings: Settings) -> Solution:
-    first = first_fit(network, datum, settings)
-    fit, notes = first.fit, list(first.notes)
-    progress.report("statistics")
-    weighted = Reliability(fit)
-    components: dict[str, VarianceComponent] = {}
-    if settings.reject_outliers:
-        weighted = reject_outliers(weighted, settings, _refit)
-    if settings.variance_components:
-        weighted, components, remarks = variance_components(weighted, _refit)
-        notes += remarks
-    fit, table = weighted.fit, weighted.system.table
-    solution = Solution(fit, weighted, weighted, None, components, tuple(notes), gross=first.gross)
+def _reweighed(
+    weighted: Reliability, settings: Settings
+) -> tuple[Reliability, dict[str, VarianceComponent], list[str]]:
+    """Variance components; rows are rejected, and taken back, only under the estimated weights."""
+    if not settings.reject_outliers:
+        return variance_components(weighted, _refit)
+    stated = weighted.system.table
+    weighted = reject_outliers(roughly_weighted(weighted, _refit), settings, _refit)
+    for _ in range(_ROUNDS_OF_REWEIGHING):
+        used = weighted.system.table
+        table = attrs.evolve(stated, active=used.active, reason=used.reason)
+        found = variance_components(Reliability(_refit(weighted.fit, table)), _refit)
+        table = readmitted(found[0], find_outliers(found[0], settings).critical or 0.0)
+        weighted = reject_outliers(Reliability(_refit(found[0].fit, table)), settings, _refit)
+        if np.array_equal(weighted.system.table.active, used.active):
+            break
+    return found
 
+
+def _first_fit(
+    network: Network,
+    datum: str | Sequence[str],
+    settings: Settings,
+    units: Units,
+    known: Sequence[Cause] = (),
+) -> FirstFit:
+    """Where there is none, the error opens with the likely cause."""
+    try:
+        return first_fit(network, datum, settings)
+    except SolveError as error:
+        lacking = isinstance(error, UndeterminedError) and len(network.table) > _LARGE
+        if not lacking and not settings.max_iterations:
+            known = known or inquiry.causes_of_failure(network, datum, units)
+        error.args = ("\n".join([*(str(cause.doubt) for cause in known), str(error)]),)
+        raise
+
+
+def _is_systematic(cause: Cause, table: Table, settings: Settings) -> bool:
+    widespread = len(cause.rows) > max(2, LARGE_SHARE * table.active.sum())
+    return widespread and cause.doubt.code not in settings.accept
+
+
+def solve(
+    network: Network, datum: str | Sequence[str], settings: Settings, units: Units
+) -> Solution:
+    first = _first_fit(network, datum, settings, units)
+    progress.report("statistics")
+    weighted, notes = Reliability(first.fit), list(first.notes)
+    causes: tuple[Cause, ...] | None = None
+    # Both would hide the evidence, so one cause is looked for before many blunders.
+    if settings.reject_outliers or settings.variance_components:
+        causes = tuple(
+            inquiry.causes(weighted, units, sigmas_hold=not settings.variance_components)
+        )
+        if settings.reject_outliers and any(
+            _is_systematic(cause, network.table, settings) for cause in causes
+        ):
+            notes.append("no row was rejected, because a doubt points to one cause for many rows")
+            settings = attrs.evolve(settings, reject_outliers=False)
+            if len(rejected_rows(first.fit.system.table)):
+                first = _first_fit(network, datum, settings, units, causes)
+                weighted = Reliability(first.fit)
+    components: dict[str, VarianceComponent] = {}
+    if settings.variance_components:
+        weighted, components, remarks = _reweighed(weighted, settings)
+        notes += remarks
+    elif settings.reject_outliers:
+        weighted = reject_outliers(weighted, settings, _refit)
+    fit, table = weighted.fit, weighted.system.table
+    solution = Solution(
+        fit, weighted, weighted, None, components, tuple(notes), gross=first.gross, causes=causes
+    )
     if settings.estimator == "ols":
         sigmas = table.sigma[table.active & ~table.exact]
         if table.blocks or table.shared or np.any(sigmas != sigmas[:1]):
@@ -87,7 +154,9 @@ def solve(network: Network, datum: str | Sequence[str], settings: Settings) -> S
     )
 
 
-def plan(network: Network, datum: str | Sequence[str], settings: Settings) -> Solution:
+def plan(
+    network: Network, datum: str | Sequence[str], settings: Settings, units: Units
+) -> Solution:
     """Solve for observations that agree exactly with the given coordinates."""
     state = network.given.copy()
     parameters = state[network.first_parameter : -1]
@@ -111,4 +180,4 @@ def plan(network: Network, datum: str | Sequence[str], settings: Settings) -> So
     network.table = table.with_values(np.where(np.isfinite(predicted), predicted, table.value))
     network.given = state
     settings = attrs.evolve(settings, reject_outliers=False, variance_components=False)
-    return attrs.evolve(solve(network, datum, settings), planned=True)
+    return attrs.evolve(solve(network, datum, settings, units), planned=True)

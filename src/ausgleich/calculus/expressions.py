@@ -15,7 +15,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Numbers
 from ..errors import InputError, quoted, unknown
-from ..units import ANGLE, LENGTH, NUMBER
+from ..units import ANGLE, LENGTH, NUMBER, SUFFIXES
 
 _UNARY = (
     "exp expm1 log log1p log2 log10 sqrt cbrt square abs sign sin cos tan arcsin arccos arctan "
@@ -37,12 +37,18 @@ POINT_FUNCTIONS: dict[str, Dimension] = {
     "area": (2, 0),
 }
 
+_MARKS = "'\""
+"""These quote names here, so they are not minutes and seconds."""
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<coordinate>(?:{_QUOTED}|\w[\w.]{{0,200}}?)\.[xyz](?![\w.]))
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>[^\W\d]\w*|{_QUOTED})|(?P<symbol>\*\*|[-+*/(),])|(?P<end>\Z))""",
     re.VERBOSE,
+)
+_UNIT = re.compile(
+    rf"\s*({'|'.join(name for name in sorted(SUFFIXES, key=len)[::-1] if name not in _MARKS)})"
+    r"(?![\w.(])"
 )
 _POINT_ID = re.compile(rf"""\s*({_QUOTED}|[^,()"'\s]+(?:[ ]+[^,()"'\s]+)*)\s*([,)])""")
 
@@ -65,7 +71,8 @@ class Formula:
         """Each call of a function of points, with the ids it is given."""
         return tuple(item for kind, item in self.program if kind == "figure")
 
-    def _run(self, steps: Mapping[str, Callable[..., Any]]) -> Any:
+    def run(self, steps: Mapping[str, Callable[..., Any]]) -> Any:
+        """Interpret the program: `steps` says what to make of each kind of item."""
         stack: list[Any] = []
         for kind, item in self.program:
             if kind == "call":
@@ -78,9 +85,10 @@ class Formula:
     def evaluate(
         self, values: Mapping[str, Numbers], figure: Callable[..., Numbers] | None = None
     ) -> Numbers:
-        return self._run(
+        return self.run(
             {
                 "number": np.float64,
+                "amount": lambda item: np.float64(item[0]),
                 "name": values.__getitem__,
                 "figure": lambda item: figure and figure(*item),
                 "call": lambda name, *arguments: _CALLS[name](*arguments),
@@ -89,18 +97,19 @@ class Formula:
 
     def dimension(self, known: Mapping[str, Dimension]) -> Dimension:
         """What the result measures, given what the names measure (numbers by default)."""
-        result: Dimension = self._run(
+        result: Dimension = self.run(
             {
                 "number": lambda number: ((0, 0), number),
+                "amount": lambda item: (DIMENSIONS[item[1]], None),
                 "name": lambda name: (known.get(name, (0, 0)), None),
                 "figure": lambda item: (POINT_FUNCTIONS[item[0]], None),
-                "call": lambda name, *arguments: (_combined(name, *arguments), None),
+                "call": lambda name, *arguments: (combined(name, *arguments), None),
             }
         )[0]
         return result
 
 
-def _combined(name: str, *arguments: tuple[Dimension, float | None]) -> Dimension:
+def combined(name: str, *arguments: tuple[Dimension, float | None]) -> Dimension:
     first, last = arguments[0][0], arguments[-1][0]
     if name in ("arcsin", "arccos", "arctan", "arctan2", "radians"):
         return (0, 1)
@@ -184,11 +193,17 @@ class _Parser:
             return
         if kind in ("symbol", "end"):
             self.unexpected("a number, a name or (")
+        if unit := kind == "number" and _UNIT.match(self.text, self.position):
+            self.position = unit.end()
         self.advance()
         if kind == "number":
             if not math.isfinite(float(token)):
                 self.fail(f"{quoted(token)} is too large")
-            self.program.append(("number", float(token)))
+            if unit:
+                quantity, size = SUFFIXES[unit[1]]
+                self.program.append(("amount", (float(token) * size, quantity)))
+            else:
+                self.program.append(("number", float(token)))
         elif kind == "coordinate":
             self.program.append(("name", _unquoted(token[:-2]) + token[-2:]))
         elif self.token == "(":

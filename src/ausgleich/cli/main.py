@@ -9,6 +9,7 @@ from .._version import __version__
 from ..adjustment import Adjustment
 from ..errors import InputError, SolveError
 from ..formats.registry import load_plugin
+from ..problem.doubt import CODES
 from ..problem.settings import ESTIMATORS, VARIANCE_FACTORS
 from ..reports import outputs
 from ..reports.text import summary_text, text_report
@@ -34,7 +35,7 @@ to begin:
   ausgleich adjust bridge.yaml --html bridge.html
 
 exit status: 0 adjusted; 1 not solvable or not converged; 2 bad input;
-3 with --strict, a statistical test failed
+3 with --strict, a test failed or a doubt stands
 """
 
 
@@ -93,10 +94,18 @@ def _parser() -> argparse.ArgumentParser:
         settings.add_argument(flag, action="store_true", default=None, help=purpose)
         if name == "skip_undetermined":
             plan.add_argument(flag, action="store_true", default=None, help=purpose)
+    for home in (settings, plan):
+        home.add_argument(
+            "--accept",
+            choices=CODES,
+            action="append",
+            metavar="CODE",
+            help="leave this doubt a warning only, as well as those that the file accepts",
+        )
     adjust.add_argument(
         "--strict",
         action="store_true",
-        help="exit with 3 if the global test or an outlier test fails",
+        help="exit with 3 if the global test or an outlier test fails, or a doubt stands",
     )
     check = command("check", "validate the input without solving, and list all faults")
     check.add_argument("--plan", action="store_true", help="allow observations without values")
@@ -129,6 +138,7 @@ def _solve(options: argparse.Namespace) -> int:
     outputs.check_targets([path for name, path in files.items() if name != "csv"], inputs)
     keys = ("estimator", "variance_factor", "max_iterations", *_SWITCHES)
     settings = {key: getattr(options, key) for key in keys if hasattr(options, key)}
+    settings["accept"] = (*adjustment.settings.accept, *(options.accept or ()))
     try:
         result = adjustment.plan(**settings) if planned else adjustment.solve(**settings)
     except SolveError:

@@ -12,7 +12,8 @@ from ..estimation.datum import normalised
 from ..frames import Plane
 from ..problem.settings import SCALE_ESTIMATORS, ScaleRequest, Settings
 from ..problem.table import concatenate
-from ..units import Units
+from ..units import NUMBER, Units
+from .bare_numbers import BareNumbers, note_bare_inputs
 from .config_frame import TOP_FRAME_KEYS, describe, read_frame
 from .config_groups import with_extra_sigmas
 from .config_observations import ObservationReader
@@ -47,7 +48,7 @@ SCALE_KEYS: dict[str, Callable[[Node], Any]] = {
 TOP_KEYS = (
     *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "datum", "include"),
     *("points", "parameters", "readings", "observations", "extra_sigma", "derived"),
-    *("scale", *SETTINGS),
+    *("scale", "accept", *SETTINGS),
 )
 
 Includer = Callable[[Session, Path, Content], Content]
@@ -59,6 +60,9 @@ def _settings(session: Session, entries: Mapping[str, Node]) -> Settings:
         if key in entries:
             with session.faults.caught(entries[key].place):
                 settings = attrs.evolve(settings, **{key: read(entries[key])})
+    for item in entries["accept"].items() if "accept" in entries else ():
+        with session.faults.caught(item.place):
+            settings = attrs.evolve(settings, accept=[*settings.accept, item.text()])
     requests: list[ScaleRequest] = []
     for item in entries["scale"].items() if "scale" in entries else ():
         with session.faults.caught(item.place):
@@ -128,6 +132,11 @@ def _include(session: Session, node: Node, content: Content, read_file: Includer
         what = listed([name for name, found in left.items() if found])
         session.warn(f"not taken over from {node.text()}: its {what}", node.place)
     content.frame = content.frame or inner.frame
+    if isinstance(content.frame, Plane) and isinstance(inner.frame, Plane):
+        stated = content.frame._curvature_stated or (
+            inner.frame._curvature_stated and not inner.frame.curvature
+        )
+        content.frame = attrs.evolve(content.frame, curvature_stated=stated)
     content.points += inner.points
     content.parameters += inner.parameters
     content.tables += inner.tables
@@ -149,6 +158,8 @@ def _read_own_rows(session: Session, entries: Mapping[str, Node], content: Conte
         with faults.caught(node.place):
             parameters, tables = read_readings(session, node, units)
             content.parameters += parameters
+            bare = [given for given in parameters if given.quantity == NUMBER]
+            session.bare_inputs |= {given.name: given.value or 0.0 for given in bare}
             readings += tables
     if "observations" in entries:
         with faults.caught(entries["observations"].place):
@@ -163,9 +174,12 @@ def _read_own_rows(session: Session, entries: Mapping[str, Node], content: Conte
 
 def _read_derived(session: Session, node: Node, content: Content) -> None:
     with session.faults.caught():
+        review = BareNumbers(session, content.units or Units())
         for name, entry in node.mapping().items():
             with session.faults.caught(entry.place):
-                content.derived[name] = parse(entry.text()).text
+                formula = parse(entry.text())
+                review.in_formula(formula, entry.place, name)
+                content.derived[name] = formula.text
                 content.derived_places[name] = entry.place
 
 
@@ -182,6 +196,7 @@ def read_config(session: Session, root: Node, outer: Content, read_file: Include
         with faults.caught(content.datum_place):
             content.datum = _datum(entries["datum"])
     declared = declare_parameters(session, entries["parameters"]) if "parameters" in entries else {}
+    note_bare_inputs(session, declared)
     for node in entries["include"].items() if "include" in entries else ():
         with faults.caught(node.place):
             _include(session, node, content, read_file)

@@ -80,6 +80,8 @@ def read_frame(
             frame = attrs.evolve(frame, **{key: _setting(session, key, node, units)})
             if key == "crs":
                 check_system(node.text(), frame)
+    if "curvature" in own:
+        frame = attrs.evolve(frame, curvature_stated=True)
     flat = isinstance(frame, Plane) and not frame.curvature and "curvature" not in own
     if flat and frame.refraction and "refraction" in own:
         own["refraction"].fail("goes with the Earth's curvature; add `curvature: true`")

@@ -12,6 +12,7 @@ from ..models import Linear
 from ..notation import parse_sigma
 from ..problem.network import is_coordinate
 from ..units import LENGTH, NUMBER, QUANTITIES, Units
+from .bare_numbers import BareNumbers
 from .config_keys import row_keys
 from .session import Session
 from .sheet import Sheet
@@ -144,24 +145,34 @@ def _warn_of_plain_numbers(
     if quantity == NUMBER or (units.length if quantity == LENGTH else units.angle) in ("m", "rad"):
         return
     if plain := [name for name in dict.fromkeys(names) if session.quantities.get(name, "") is None]:
-        session.warn(
+        message = (
             f"the bare values of {listed(plain)} count as "
             f"{'metres' if quantity == LENGTH else 'radians'} in this row; if they are not, give "
-            "them a unit or a `quantity`",
-            sheet.place(0),
+            "them a unit or a `quantity`"
         )
+        if any(session.bare_inputs.get(name) for name in plain):
+            session.doubt("units", message, sheet.place(0))
+        else:
+            session.warn(message, sheet.place(0))
 
 
-def expression_fields(session: Session, sheet: Sheet, units: Units) -> dict[str, Any]:
+def expression_fields(
+    session: Session, sheet: Sheet, quantity: str, units: Units
+) -> dict[str, Any]:
     """For rows with the same expression."""
     text = sheet.cells("expression")[0]
     if not text:
         raise InputError("`expression` is missing; give a formula such as a*x + b")
-    columns = {}
+    columns, kinds = {}, {}
     for name in filter(sheet.has, parse(text).names):
         if name in session.quantities:
             raise InputError(f"{quoted(name)} is both a parameter and a column; rename one")
         sheet.require(name)
         written = (sheet.quantity_written(name, cell) for cell in sheet.cells(name)[:1])
-        columns[name] = np.nan_to_num(sheet.numbers(name, next(written) or NUMBER, units))
+        kinds[name] = next(written) or NUMBER
+        columns[name] = np.nan_to_num(sheet.numbers(name, kinds[name], units))
+    review = BareNumbers(session, units)
+    for name, kind in kinds.items():
+        review.add_column(name, kind, float(np.abs(columns[name]).max()))
+    review.in_formula(parse(text), sheet.place(0), quantity=quantity)
     return {"expression": text, "columns": columns}

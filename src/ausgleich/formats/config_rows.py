@@ -10,7 +10,7 @@ from ..arrays import Array, factorize
 from ..errors import InputError, Place
 from ..model import CONSTANT, PARAMETER, Field, Model, signature_of
 from ..models import Coordinate, Expression, Linear
-from ..problem.table import Table, make_table
+from ..problem.table import Link, Table, make_table
 from ..units import ANGLE, NUMBER, Units
 from .config_general import expression_fields, gather_terms, linear_fields, row_quantities
 from .config_sigmas import RowSigmas
@@ -78,7 +78,7 @@ class Rows:
         if self.model is Linear:
             return linear_fields(self.session, sheet, quantity, self.units)
         if self.model is Expression:
-            return expression_fields(self.session, sheet, self.units)
+            return expression_fields(self.session, sheet, quantity, self.units)
         if self.model is Coordinate:
             if not (axes := "".join(filter(sheet.has, "xyz"))):
                 raise InputError("an observed coordinate needs `x`, `y` or `z`; give one")
@@ -108,6 +108,13 @@ class Rows:
             unit[np.isnan(sizes[0])] = self.units.factor(quantity)
         return np.column_stack(values), unit
 
+    def _blanks(self, table: Table) -> Iterator[Link]:
+        """The rows whose instrument or target height is zero only because nothing was written."""
+        sheet, batch = self.sheet, table.batches[0]
+        for key in ("from_height", "to_height"):
+            if key in batch.columns and len(rows := batch.rows[~sheet.given(key), 0]):
+                yield Link(rows, (key, sheet.header is not None and key in sheet.columns))
+
     def _table(self, quantity: str) -> Table:
         sheet, fields = self.sheet, self._fields(quantity)
         signature = self.model._bind(fields)[0]
@@ -123,6 +130,7 @@ class Rows:
             line=sheet.lines,
         )
         table = RowSigmas(self.session, sheet, table, quantity, unit, self.units).weighed()
+        table = attrs.evolve(table, blanks=tuple(self._blanks(table)))
         if sheet.has("group"):
             groups = sheet.labels("group", signature.name)
             table = attrs.evolve(table, group=np.repeat(groups, signature.width))

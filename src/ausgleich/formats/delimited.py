@@ -160,15 +160,28 @@ def _choose_columns(
                 f"`columns: {{{key}: NAME}}`",
                 place,
             )
-    used = {rivals[0][0] for rivals in offers.values()}
-    ignored = [
-        quoted(clean_id(title))
-        for position, title in enumerate(titles)
-        if position not in used and filled(columns[position]).any()
-    ]
-    if ignored:
-        session.warn(f"these columns are not used: {listed(ignored)}", place)
+    uses = session.columns.setdefault(place, {})
+    keys = {rivals[0][0]: key for key, rivals in offers.items()}
+    for position, title in enumerate(titles):
+        if position in keys:
+            uses.setdefault(clean_id(title), set()).add(keys[position])
+        elif filled(columns[position]).any():
+            uses.setdefault(clean_id(title), set())
     return {key: rivals[0] for key, rivals in offers.items()}
+
+
+def review_columns(session: Session) -> None:
+    """Once every group has taken its columns: which are left over, and which serve twice."""
+    for place, uses in session.columns.items():
+        if ignored := [quoted(title) for title, keys in uses.items() if not keys]:
+            session.warn(f"these columns are not used: {listed(ignored)}", place)
+        for title in (title for title, keys in uses.items() if {"value", "sigma"} <= keys):
+            session.doubt(
+                "sigma",
+                f"the column {quoted(title)} is the value of one group, but by its name the sigma "
+                "of another, where it outranks the stated sigma. Rename the column.",
+                place,
+            )
 
 
 def _stem(title: str) -> str:

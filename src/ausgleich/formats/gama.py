@@ -202,7 +202,7 @@ class _Reader:
         details.axes = given.get("axes-xy", details.axes).strip()
         details.handedness = given.get("angles", details.handedness).strip()
         sense = _SENSES[choice("`angles`", details.handedness, _SENSES)]
-        self.content.frame = Plane(details.axes, angles=sense)
+        self.content.frame = Plane(details.axes, angles=sense, curvature=False)
         details.epoch = number(element, "epoch") if "epoch" in given else None
 
     def parameters(self, element: Element) -> None:

@@ -17,6 +17,7 @@ from ..model import Model, model_name
 from ..problem.observations import Observations
 from ..problem.table import concatenate
 from ..units import Units
+from .delimited import review_columns
 from .joining import joined
 from .session import Content, Session
 
@@ -99,6 +100,7 @@ def assemble(session: Session, content: Content) -> Adjustment:
             f"({listed(list(session.datum_labels), 4)}); they are used as given, with no "
             "transformation"
         )
+    review_columns(session)
     units = content.units or Units()
     faults.raise_any()
     return Adjustment(
@@ -117,6 +119,7 @@ def assemble(session: Session, content: Content) -> Adjustment:
             tuple(session.warnings),
             content.derived_places,
             content.datum_place,
+            tuple(session.doubts),
         ),
     )
 

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..errors import Faults, InputError, Place, quoted
 from ..frames import Frame
 from ..model import Model
+from ..problem.doubt import Doubt
 from ..problem.points import Parameter, Points
 from ..problem.settings import Settings
 from ..problem.table import Table
@@ -72,6 +73,7 @@ class Session:
     planned: bool = False
     faults: Faults = attrs.Factory(Faults)
     warnings: list[str] = attrs.Factory(list)
+    doubts: list[Doubt] = attrs.Factory(list)
     files: dict[str, InputFile] = attrs.Factory(dict)
     """By resolved path."""
     open_files: list[str] = attrs.Factory(list)
@@ -83,6 +85,15 @@ class Session:
 
     quantities: dict[str, str | None] = attrs.Factory(dict)
     """What each parameter is known to measure, from its own entry or from a model that uses it."""
+    bare_inputs: dict[str, float] = attrs.Factory(dict)
+    """The given parameters whose entry names neither a unit nor a quantity, with their values."""
+    columns: dict[Place, dict[str, set[str]]] = attrs.Factory(dict)
+    """For each table, which several groups may read, the keys that each column was read as."""
+
+    def doubt(self, code: str, message: str, place: Place | None = None) -> None:
+        doubt = Doubt(code, f"{place}: {message}" if place and str(place) else message)
+        if doubt not in self.doubts:
+            self.doubts.append(doubt)
 
     def warn(self, message: str, place: Place | None = None) -> None:
         text = f"{place}: {message}" if place and str(place) else message

@@ -1,7 +1,7 @@
 """A plane with heights, optionally with the Earth's curvature and a map projection's scale."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -13,6 +13,8 @@ from . import crs
 from .base import EARTH_RADIUS, Frame
 
 AXES = ("en", "ne", "nw", "wn", "sw", "ws", "se", "es")
+_UNSTATED: Any = None
+"""The Earth is flat by default, but only saying so rules out the doubt `curvature`."""
 _COMPASS = {"e": (1.0, 0.0), "n": (0.0, 1.0), "w": (-1.0, 0.0), "s": (0.0, -1.0)}
 
 
@@ -26,13 +28,20 @@ class Plane(Frame):
     """
 
     axes: str = "en"
-    curvature: bool = attrs.field(default=False, kw_only=True)
+    curvature: bool = attrs.field(default=_UNSTATED, kw_only=True)
     earth_radius: float = attrs.field(default=EARTH_RADIUS, kw_only=True)
     grid_scale: float | str | None = attrs.field(default=None, kw_only=True)
     mean_height: float = attrs.field(default=0.0, kw_only=True)
     crs: str | None = attrs.field(default=None, kw_only=True)
+    _curvature_stated: bool = attrs.field(
+        default=attrs.Factory(lambda plane: plane.curvature is not _UNSTATED, takes_self=True),
+        kw_only=True,
+        eq=False,
+        repr=False,
+    )
 
     def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "curvature", bool(self.curvature))
         choice("axes", self.axes, AXES)
         if not self.earth_radius > 1e5:
             raise InputError(f"earth_radius is {self.earth_radius} m; expected about 6371000")

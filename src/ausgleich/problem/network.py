@@ -6,6 +6,7 @@ optional parameters that a row leaves out.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -83,6 +84,8 @@ class Network:
     ) -> None:
         inputs = [_input_table(given) for given in parameters if given.sigma is not None]
         self.table = concatenate([table, *_control_tables(points), *inputs])
+        self.stated = table
+        """The rows without those of weighted control and of measured parameters."""
         self.frame = frame
         self.declared = points
         self.declared_parameters = {given.name: given for given in parameters}
@@ -99,6 +102,23 @@ class Network:
         self._infer_quantities()
         self.size = self.first_parameter + len(self.names) + 1
         self._read_given()
+
+    def altered(
+        self, *, points: Points | None = None, frame: Frame | None = None, **columns: Any
+    ) -> "Network":
+        """The network with the same rows, but other points, frame or columns of the table."""
+        own: dict[str, Any] = {
+            name: part[: len(self.stated)] if isinstance(part, np.ndarray) else part
+            for name, part in columns.items()
+        }
+        other = Network(
+            self.declared if points is None else points,
+            list(self.declared_parameters.values()),
+            attrs.evolve(self.stated, **own),
+            frame or self.frame,
+        )
+        other.table = attrs.evolve(other.table, active=columns.get("active", self.table.active))
+        return other
 
     def _name_points(self) -> None:
         ids = dict.fromkeys(self.declared._ids)

@@ -1,11 +1,12 @@
 """How an adjustment is solved and judged."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 
 from ..errors import InputError, choice
+from .doubt import CODES
 
 ESTIMATORS = ("gls", "ols", "l1", "huber")
 VARIANCE_FACTORS = ("aposteriori", "apriori")
@@ -60,6 +61,11 @@ def _requests(given: Any) -> tuple[ScaleRequest, ...]:
     )
 
 
+def _codes(given: str | Iterable[str]) -> tuple[str, ...]:
+    codes = [given] if isinstance(given, str) else given
+    return tuple(choice("doubt", code, CODES) for code in codes)
+
+
 @attrs.frozen(kw_only=True)
 class Settings:
     """The defaults of `Adjustment.solve`; each is a key of the config too."""
@@ -77,6 +83,8 @@ class Settings:
     monte_carlo: int | None = None
     """The number of draws with which to check the derived values."""
     seed: int = 0
+    accept: tuple[str, ...] = attrs.field(default=(), converter=_codes)
+    """The codes of the doubts that are to be warnings only."""
 
     def __attrs_post_init__(self) -> None:
         choice("estimator", self.estimator, ESTIMATORS)

@@ -15,6 +15,7 @@ from ..notation import Sigma
 from ..units import QUANTITIES
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
+_LINKS = ("blocks", "shared", "freedoms", "rules", "blanks")
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
 
@@ -58,6 +59,8 @@ class Table:
     """Rows whose covariance was estimated, with its degrees of freedom."""
     rules: tuple[Link, ...] = ()
     """Planned rows, with what it takes to work out their sigmas once they have values."""
+    blanks: tuple[Link, ...] = ()
+    """Rows that left a height blank, with its key and whether they stood in a table file."""
 
     def __len__(self) -> int:
         return len(self.value)
@@ -99,6 +102,12 @@ class Table:
         chosen = np.asarray(rows, dtype=np.int64)
         reasons[chosen[active[chosen]]] = reason
         active[chosen] = False
+        return attrs.evolve(self, active=active, reason=reasons)
+
+    def with_active(self, rows: Array) -> "Table":
+        """Take these rows back."""
+        active, reasons = self.active.copy(), self.reason.copy()
+        active[rows], reasons[rows] = True, None
         return attrs.evolve(self, active=active, reason=reasons)
 
     def excluding_observation(self, row: int, reason: str) -> "Table":
@@ -158,7 +167,7 @@ class Table:
     def _renumbered(self, numbers: Array) -> dict[str, Any]:
         return {
             name: tuple(attrs.evolve(item, rows=numbers[item.rows]) for item in getattr(self, name))
-            for name in ("batches", "blocks", "shared", "freedoms", "rules")
+            for name in ("batches", *_LINKS)
         }
 
     def check(self, faults: Faults, *, planned: bool = False) -> None:
@@ -285,7 +294,7 @@ def concatenate(tables: Sequence[Table]) -> Table:
     """One table after the other, with one batch for each model."""
     if len(tables) < 2:
         return tables[0] if tables else _empty()
-    parts: dict[str, list[Any]] = {name: [] for name in ("blocks", "shared", "freedoms", "rules")}
+    parts: dict[str, list[Any]] = {name: [] for name in _LINKS}
     batches: dict[Signature, list[Batch]] = {}
     scopes, start, last_scope = [np.zeros(0, dtype=np.int64)], 0, 0
     for table in tables:

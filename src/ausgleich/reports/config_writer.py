@@ -222,7 +222,7 @@ def _frame(frame: Any) -> dict[str, Any]:
             **entries,
         }
     own = _changed(frame, Plane(), PLANE_KEYS)
-    own |= {"curvature": frame.curvature} if frame.refraction else {}
+    own |= {"curvature": frame.curvature} if frame.refraction or frame._curvature_stated else {}
     own |= {key: f"{own[key]!r} m" for key in own.keys() & {"earth_radius", "mean_height"}}
     return {"axes": frame.axes, "frame": own or None, **entries}
 
@@ -258,6 +258,7 @@ def _head(adjustment: Adjustment, units: Units) -> dict[str, Any]:
         **_frame(adjustment.frame),
         "datum": datum if isinstance(datum, str) else {"free": datum},
         **_changed(settings, Settings(), SETTINGS),
+        "accept": list(settings.accept) or None,
         "scale": scale or None,
     }
 

@@ -20,6 +20,7 @@ from ..frames import Plane
 from ..frames.ellipsoid import ELLIPSOIDS
 from ..frames.plane import AXES
 from ..problem import settings
+from ..problem.doubt import CODES
 from ..problem.points import DISTRIBUTIONS
 from ..results import document, records
 from ..results.summary import Summary
@@ -93,6 +94,7 @@ _DESCRIPTIONS = {
     "reject_outliers": "Remove the worst observation and repeat, while one fails its test.",
     "variance_components": "Estimate the sigmas of each group.",
     "skip_undetermined": "Leave out the points that are not determined.",
+    "accept": "The codes of the doubts that are to be warnings only.",
     "monte_carlo": "The number of draws that check the derived values.",
     "seed": "The seed of random draws.",
     "model": "What is measured: a built-in model, or a plug-in's.",
@@ -187,6 +189,7 @@ def config_schema() -> Schema:
         extra_sigma=_map(_some(_CELL)),
         derived=_map(_CELL),
         scale=_some(_either(_enum(settings.SCALE_ESTIMATORS), request)),
+        accept=_some(_enum(CODES)),
         estimator=_enum(settings.ESTIMATORS),
         variance_factor=_enum(settings.VARIANCE_FACTORS),
         **dict.fromkeys(("reject_outliers", "variance_components", "skip_undetermined"), _FLAG),
@@ -215,11 +218,11 @@ def _of_type(kind: Any) -> Schema:
 
 
 def _record(kind: Any, **further: Schema) -> Schema:
-    """A field with a default of None may be missing, where it is undefined for the whole table."""
+    """A field that defaults to nothing may be missing: from a whole table, or an older result."""
     hints = typing.get_type_hints(kind)
     fields = [field for field in attrs.fields(kind) if not field.name.startswith("_")]
     properties = {field.name: _of_type(hints[field.name]) for field in fields} | further
-    required = [field.name for field in fields if field.default is not None]
+    required = [field.name for field in fields if field.default not in (None, ())]
     summary = inspect.cleandoc(vars(kind).get("__doc__") or "").split("\n\n")[0]
     described = {"description": " ".join(summary.split())} if summary else {}
     return described | _closed(properties, [*required, *further])

@@ -53,7 +53,10 @@ def _table(section: Section) -> Iterator[str]:
 
 def summary_text(result: Result) -> str:
     verdict, title = result.verdict, printable(result._adjustment.title)
-    lines = [title, "=" * min(len(title), _WIDTH)] * bool(title) + _wrapped(verdict.headline)
+    lines = [title, "=" * min(len(title), _WIDTH)] * bool(title)
+    for doubt in verdict.doubts:
+        lines += [*_wrapped(f"DOUBT `{doubt.code}`: {doubt.message}", "", "    "), ""]
+    lines += _wrapped(verdict.headline)
     for finding in verdict.findings:
         lines += _wrapped(finding, "  - ", "    ")
     lines += ["", *_wrapped(", ".join(f"{name} {value}" for name, value in summary_pairs(result)))]

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse
 from ..calculus.expressions import DIMENSIONS
+from ..doubts.derived import datum_doubts, nonlinear_doubts, set_by_datum
+from ..problem.doubt import Doubt
 from ..problem.settings import Settings
 from ..propagation.budget import Budget, make_budget
 from ..propagation.derived import Derivation
@@ -31,6 +33,7 @@ class DerivedValues:
     """The derivatives by the unknowns, as a sparse matrix with one row for each value."""
     covariance: Array
     warnings: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
 
 class _Inputs:
@@ -154,4 +157,8 @@ def derive(
                 simulated[row], factor / coverage_factor(settings.confidence, math.inf)
             ),
         )
-    return DerivedValues(records, functions, covariance, warnings)
+    loose = set_by_datum(precision, functions)
+    doubts = list(datum_doubts(derivation, loose))
+    if not settings.monte_carlo:
+        doubts += nonlinear_doubts(derivation, precision, (values, matrix, linear.sigmas), loose)
+    return DerivedValues(records, functions, covariance, warnings, tuple(doubts))

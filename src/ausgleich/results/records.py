@@ -6,6 +6,7 @@ from typing import Any, TypeVar, overload
 
 import attrs
 
+from ..problem.doubt import Doubt
 from ..propagation.budget import Budget
 from .columns import Rows
 
@@ -133,11 +134,12 @@ class GlobalTest:
 
 @attrs.frozen
 class Verdict:
-    """The result in plain words. It has `passed` unless a statistical test failed."""
+    """The result in plain words. It has `passed` unless a test failed or a doubt stands."""
 
     passed: bool
     headline: str
     findings: tuple[str, ...]
+    doubts: tuple[Doubt, ...] = ()
 
 
 _NESTED = {"ellipse": Ellipse, "ellipsoid": ErrorEllipsoid, "joint_test": JointTest}

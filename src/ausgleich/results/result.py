@@ -12,8 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, read_only, sigmas_of
+from ..doubts.inquiry import standing
 from ..errors import AusgleichWarning, InputError, choice
 from ..estimation.datum import normalised
+from ..problem.doubt import Doubt
 from ..problem.settings import ScaleRequest, Settings
 from ..problem.table import Table
 from ..propagation.derived import Derivation
@@ -103,9 +105,17 @@ class Result:
         return judge(self)
 
     @cached_property
+    def _doubts(self) -> tuple[Doubt, ...]:
+        """All of them, accepted or not."""
+        solution = self._solution
+        found = () if solution.planned else standing(solution.weighted, solution.causes, self.units)
+        return (*self._adjustment._origin.doubts, *found, *self._derived.doubts)
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         solution = self._solution
         return (
+            *map(str, self._doubts),
             *self._adjustment._origin.warnings,
             *input_cautions(self._precision.network),
             *solution.notes,

@@ -9,7 +9,7 @@ import numpy as np
 from ..estimation.huber import EFFICIENCY
 from ..problem.settings import ScaleRequest, Settings
 from ..solving import Solution
-from ..statistics.outliers import OutlierTest, find_outliers
+from ..statistics.outliers import OutlierTest, find_outliers, robust_suspects
 from ..statistics.scale import ScaleEstimate
 from .records import GlobalTest
 from .verdict import global_test
@@ -69,9 +69,8 @@ def summarise(
         )
     outliers = find_outliers(reliability or solution.weighted, settings)
     residuals = np.abs(solution.fit.residuals())
-    if reliability is None and outliers.critical:
-        rows = np.flatnonzero(residuals[: len(table)] > outliers.critical * sigma + 1e-6)
-        outliers = attrs.evolve(outliers, suspects=rows[np.argsort(-residuals[rows])])
+    if reliability is None:
+        outliers = robust_suspects(solution.weighted, outliers, residuals, sigma, estimated=scaled)
     if solution.gross:
         rows = np.array(list(dict.fromkeys([*solution.gross, *outliers.suspects.tolist()])))
         outliers = attrs.evolve(outliers, suspects=rows)

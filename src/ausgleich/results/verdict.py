@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import listed
-from ..estimation.first_fit import REJECTED
 from ..statistics import quantiles
+from ..statistics.outliers import rejected_rows
 from ..statistics.reliability import Reliability
 from .records import GlobalTest, Verdict
 
@@ -72,11 +72,7 @@ def _findings(result: "Result") -> list[str]:
             f"{len(suspects)} observations are suspect in all; one blunder also makes its "
             "neighbours suspect."
         )
-    rejected = [
-        row
-        for row in np.flatnonzero(~table.active).tolist()
-        if table.reason[row].startswith(REJECTED)
-    ]
+    rejected = rejected_rows(table).tolist()
     if rejected:
         names = listed(
             [table.describe(row) for row in rejected[:_SHOWN]] + rejected[_SHOWN:], _SHOWN
@@ -93,10 +89,15 @@ def _findings(result: "Result") -> list[str]:
 
 
 def judge(result: "Result") -> Verdict:
+    doubts = tuple(doubt for doubt in result._doubts if doubt.code not in result.settings.accept)
+    test, count = result.global_test, result.iterations
+    passed = (test is None or test.passed) and not len(result._outliers.suspects)
     if result._solution.planned:
         headline = "This is a plan: the precision and reliability that the stated sigmas promise."
-        return Verdict(True, headline, tuple(_findings(result)))
-    test, count = result.global_test, result.iterations
-    headline = f"Converged in {count} iteration{'s' * (count != 1)}. {_test_in_words(result)}"
-    passed = (test is None or test.passed) and not len(result._outliers.suspects)
-    return Verdict(passed, headline, tuple(_findings(result)))
+    else:
+        headline = f"Converged in {count} iteration{'s' * (count != 1)}. {_test_in_words(result)}"
+    if doubts:
+        codes = listed(list(dict.fromkeys(doubt.code for doubt in doubts)))
+        headline = f"IN DOUBT ({codes}): do not rely on these figures. {headline}"
+    passed = (passed or result._solution.planned) and not doubts
+    return Verdict(passed, headline, tuple(_findings(result)), doubts)

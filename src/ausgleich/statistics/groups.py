@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from .. import progress
-from ..arrays import Array, factorize, optional
+from ..arrays import Array, factorize, group_medians, optional
 from ..errors import ConvergenceError, InputError
 from ..estimation.least_squares import Fit
 from ..problem.table import Link, Table
-from . import projector
+from . import projector, quantiles
 from .reliability import Reliability
 
 _LEAST_REDUNDANCY = 0.05
@@ -39,6 +39,21 @@ def group_codes(table: Table) -> tuple[Array, list[str]]:
 def _rescaled(table: Table, factors: Array) -> Table:
     shared = tuple(Link(link.rows, link.data * factors[link.rows]) for link in table.shared)
     return attrs.evolve(table, sigma=table.sigma * factors[: len(table)], shared=shared)
+
+
+def roughly_weighted(reliability: Reliability, refit: Callable[[Fit, Table], Fit]) -> Reliability:
+    """Widen the sigmas of the groups whose typical row misfits, which no few blunders can feign."""
+    codes, names = group_codes(reliability.system.table)
+    for _ in range(8):
+        tested = np.isfinite(reliability.w)
+        typical = group_medians(codes[tested], np.abs(reliability.w[tested]), len(names))
+        enough = np.bincount(codes, reliability.whitened_redundancy, len(names)) >= 4
+        factors = np.where(enough, np.fmax(typical / quantiles.normal(0.75), 1.0), 1.0)
+        if factors.max() < 1.15:
+            break
+        table = _rescaled(reliability.system.table, factors[codes])
+        reliability = Reliability(refit(reliability.fit, table))
+    return reliability
 
 
 def variance_components(

@@ -67,6 +67,24 @@ def find_outliers(reliability: Reliability, settings: Settings) -> OutlierTest:
     return OutlierTest(critical, suspects[np.argsort(-sizes[suspects], kind="stable")])
 
 
+def robust_suspects(
+    weighted: Reliability, test: OutlierTest, residuals: Array, scale: float, *, estimated: bool
+) -> OutlierTest:
+    """The test for the whitened residuals of an L1 or Huber fit; `test` is that of `weighted`."""
+    if not test.critical:
+        return test
+    sizes = np.abs(residuals[: len(weighted.system.table)])
+    share = np.maximum(weighted.whitened_redundancy[: len(sizes)], 1e-12)
+    # Such a fit leaves a loop's whole misclosure in one row, and predicts that row from the others.
+    spread = np.sqrt(1 + math.pi / 2 * (1 - share) / share)
+    tail = (1 + math.erf(test.critical / math.sqrt(2))) / 2
+    limit = quantiles.student(tail, 0.37 * weighted.dof) if estimated else test.critical
+    fails = sizes > limit * scale * spread + 1e-6
+    fails[test.suspects] |= sizes[test.suspects] > test.critical * scale + 1e-6
+    rows = np.flatnonzero(fails)
+    return OutlierTest(test.critical, rows[np.argsort(-sizes[rows], kind="stable")])
+
+
 def _independent(reliability: Reliability, suspects: Array) -> Array:
     """The suspects whose verdict no worse suspect can change, so that one round can take them."""
     if len(reliability.system.table) < _LARGE or abs(reliability.w[suspects[0]]) > 1e3:
@@ -89,23 +107,23 @@ def _reason(reliability: Reliability, row: int, test: OutlierTest) -> str:
     return reason
 
 
-def _readmitted(reliability: Reliability, critical: float) -> Table:
+def rejected_rows(table: Table) -> Array:
+    """The rows that the program took out as outliers, unlike those that the user excluded."""
+    rows = np.flatnonzero(~table.active)
+    return rows[[reason.startswith(f"{REJECTED}: ") for reason in table.reason[rows]]]
+
+
+def readmitted(reliability: Reliability, limit: float) -> Table:
     """Take back rejected rows that agree with the final fit; worse blunders had pushed them out."""
     table, system = reliability.system.table, reliability.system
     rejected = np.flatnonzero(system.usable & ~table.active)
     misclosure = system.observed_minus_computed(reliability.fit.state)[rejected]
     variance = table.sigma[rejected] ** 2 + reliability.adjusted_variance[rejected]
     number = table.observation_numbers()[rejected]
-    failing = ~(
-        np.abs(misclosure) < 0.8 * critical * np.sqrt(variance) * min(1.0, reliability.sigma0 or 1)
-    )
+    failing = ~(np.abs(misclosure) < limit * np.sqrt(variance))
     correlated = np.concatenate([np.zeros(0, int), *(block.rows.ravel() for block in table.blocks)])
     back = rejected[~np.isin(number, number[failing | np.isin(rejected, correlated)])]
-    if not len(back):
-        return table
-    active, reason = table.active.copy(), table.reason.copy()
-    active[back], reason[back] = True, None
-    return attrs.evolve(table, active=active, reason=reason)
+    return table.with_active(back) if len(back) else table
 
 
 def reject_outliers(
@@ -120,7 +138,8 @@ def reject_outliers(
                 progress.report(f"rejecting {table.describe(row)}")
                 table = table.excluding_observation(row, _reason(reliability, row, test))
         elif may_readmit and test.critical:
-            may_readmit, table = False, _readmitted(reliability, test.critical)
+            limit = 0.8 * test.critical * min(1.0, reliability.sigma0 or 1)
+            may_readmit, table = False, readmitted(reliability, limit)
         if table is reliability.system.table:
             break
         try:

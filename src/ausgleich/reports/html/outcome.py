@@ -14,6 +14,8 @@ def title_of(result: Result) -> str:
 def outcome(result: Result) -> tuple[str, str]:
     """The words and their colour. Green is kept for a result that was tested and passed."""
     test = result.global_test
+    if result.verdict.doubts:
+        return "Needs attention: the result is in doubt", RED
     if result._solution.planned:
         return "Plan: nothing is measured yet", BLUE
     if len(result._outliers.suspects):

@@ -47,7 +47,8 @@ def _asset(name: str) -> str:
 def _verdict(result: Result) -> str:
     words, colour = outcome(result)
     verdict = result.verdict
-    said = tag("h2", text(words)) + tag("p", text(verdict.headline))
+    doubts = [f"{doubt.code}: {doubt.message}" for doubt in verdict.doubts]
+    said = tag("h2", text(words)) + bullets(doubts, len(doubts)) + tag("p", text(verdict.headline))
     figures = "".join(
         tag("div", tag("dt", text(name)) + tag("dd", text(value)))
         for name, value in summary_pairs(result)

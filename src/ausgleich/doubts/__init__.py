@@ -1,0 +1,1 @@
+"""Looking for wrong assumptions, which statistical tests miss or mistake for many blunders."""

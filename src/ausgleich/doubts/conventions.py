@@ -1,0 +1,233 @@
+"""Rivals in which the axes, the sense of the angles or a unit is not the stated one."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, factorize
+from ..frames import Plane
+from ..problem.doubt import Doubt
+from ..problem.network import Network
+from ..units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, Units
+from .directions import repeated_apart
+from .effects import Cause
+from .sights import VERTICAL, described, rows_of
+from .trials import Rival
+
+_TURNING = ("direction", "angle", "azimuth")
+_LENGTHS = ("distance", "slope_distance", "height_difference", "vector")
+_FOOT = LENGTH_UNITS["ft"]
+_MOST_GROUPS, _MOST_CONTROL = 6, 6
+_UNIT_REMEDY = "Correct `units`, or write the unit in the column's header, as in `value [{}]`."
+
+
+def _swapped(network: Network, points: Array) -> Network:
+    declared = network.declared
+    coordinates = declared._coordinates.copy()
+    whole = points[np.isfinite(coordinates[points, :2]).all(axis=1)]
+    coordinates[whole, :2] = coordinates[whole, 1::-1]
+    return network.altered(points=attrs.evolve(declared, coordinates=coordinates))
+
+
+def mirrored(network: Network) -> Iterator[Rival]:
+    table, frame = network.table, network.frame
+    turning = rows_of(network, table, *_TURNING)
+    everything = np.flatnonzero(table.active)
+    if isinstance(frame, Plane) and (len(turning) or len(rows_of(network, table, "vector"))):
+        yield Rival(
+            "axes",
+            "with x and y of the given points swapped",
+            f"Swap them, or set `axes: {frame.axes[::-1]}` if that is where x and y point.",
+            _swapped(network, np.arange(len(network.declared))),
+            everything,
+        )
+    if len(turning):
+        sense = "counterclockwise" if frame.sense > 0 else "clockwise"
+        yield Rival(
+            "axes",
+            f"if the horizontal angles count {sense}",
+            f"If they do, set `angles: {sense}`.",
+            network.altered(frame=attrs.evolve(frame, angles=sense)),
+            everything,
+        )
+
+
+def _changed(network: Network, rows: Array, values: Array, heights: float = 1.0) -> Network:
+    value = network.table.value.copy()
+    value[rows] = values
+    batches = [
+        attrs.evolve(
+            batch,
+            columns={
+                name: column * heights if name in ("from_height", "to_height") else column
+                for name, column in batch.columns.items()
+            },
+        )
+        for batch in network.stated.batches
+    ]
+    return network.altered(value=value, batches=tuple(batches))
+
+
+def _parts(network: Network, rows: Array, whole: str) -> Iterator[tuple[Array, str]]:
+    """All of these rows, and those of each group and each file, with a name for each."""
+    table, seen = network.table, set()
+    offers = [(rows, whole)]
+    for column, title in ((table.group, "the values of group"), (table.file, "the values in")):
+        codes, names = factorize(column[rows].tolist())
+        for code in np.argsort(-np.bincount(codes), kind="stable")[:_MOST_GROUPS]:
+            offers.append((rows[codes == code], f"{title} {names[code]}"))
+    for own, name in offers:
+        if len(own) and (key := own.tobytes()) not in seen:
+            seen.add(key)
+            yield own, f"{name}, from {table.describe(own[0])} on,"
+
+
+def _unpacked(values: Array) -> tuple[Array, int] | None:
+    """Radians, if each value can be packed ddd.mmss; and how many could have shown it is not."""
+    ticks = np.round(np.abs(values) / DEGREE * 1e4, 4)
+    minutes, seconds = ticks // 100 % 100, ticks % 100
+    if np.any(minutes >= 60) or np.any(seconds > 60) or not np.any(ticks % 1e4):
+        return None
+    telling = len(np.unique(ticks[seconds > 0] % 1e4))
+    return np.sign(values) * (ticks // 1e4 + minutes / 60 + seconds / 3600) * DEGREE, telling
+
+
+def _angle_hint(network: Network, rows: Array, unit: float, factor: float) -> str:
+    """What the values alone say for another unit."""
+    values = network.table.value
+    beyond = np.unique(values[rows][np.abs(values[rows]) > 2.01 * np.pi])
+    largest = np.abs(beyond).max(initial=0.0)
+    # Python's radians may run on beyond a turn, but not for several.
+    if len(beyond) > 1 and largest * factor <= 2 * np.pi and (unit < 1 or largest > 6 * np.pi):
+        return f"{len(beyond)} values no longer exceed a full turn"
+    zeniths = values[np.intersect1d(rows, rows_of(network, network.table, "zenith_angle"))]
+    tilts, others = np.cos(zeniths), np.cos(zeniths * factor)
+    if len(zeniths) >= 6 and np.abs(tilts).min() > 0.08 and np.median(np.abs(others)) < 0.04:
+        return "the sights are no longer all steep"
+    return ""
+
+
+def _angle_rivals(network: Network, units: Units, rows: Array, name: str) -> Iterator[Rival]:
+    unit, values = units.factor(ANGLE) if units.angle else 1.0, network.table.value[rows]
+    largest = np.abs(values).max() / unit
+    others = {"deg": DEGREE / unit, "gon": GON / unit} if largest > 2 * np.pi else {"rad": 1 / unit}
+    factors = {f"are in {other}": size for other, size in others.items() if size != 1}
+    if unit == 1 and largest < 7:
+        factors = {"were deg, taken for gon": DEGREE / GON, "were gon, taken for deg": GON / DEGREE}
+    for words, factor in factors.items():
+        yield Rival(
+            "units",
+            f"if {name} {words}",
+            _UNIT_REMEDY.format(words[-3:]) if unit != 1 else "Give angles in radians.",
+            _changed(network, rows, values * factor),
+            rows,
+            hint=_angle_hint(network, rows, unit, factor),
+        )
+    if unit == DEGREE and (packed := _unpacked(values)):
+        yield Rival(
+            "units",
+            f"if {name} are packed as ddd.mmss",
+            "Write them as degrees, minutes and seconds, such as 57 32 28.4.",
+            _changed(network, rows, packed[0]),
+            rows,
+            hint=f"none of {packed[1]} values has 60 minutes or seconds" * (packed[1] >= 14),
+        )
+
+
+def _length_rivals(network: Network, units: Units, rows: Array, name: str) -> Iterator[Rival]:
+    unit, values = units.factor(LENGTH), network.table.value[rows]
+    others = {"ft": _FOOT, "mm": 1e-3, "cm": 1e-2, "km": 1e3} if unit == 1 else {"m": 1.0}
+    factors = {f"are in {other}": (other, size / unit) for other, size in others.items()}
+    if unit == 1:
+        factors["are in m and the given points in ft"] = ("m", 1 / _FOOT)
+    raised = any(np.any(batch.columns.get("to_height", 0)) for batch in network.stated.batches)
+    for words, (other, factor) in factors.items():
+        for heights in (1.0, factor) if raised and 0.1 < factor < 10 else (1.0,):
+            yield Rival(
+                "units",
+                f"if {name} {words}",
+                _UNIT_REMEDY.format(other) + " Check the heights of the set-ups too." * raised,
+                _changed(network, rows, values * factor, heights),
+                rows,
+                shrink=min(1.0, factor),
+            )
+
+
+def _angles(network: Network) -> Array:
+    return rows_of(network, network.table, *_TURNING, *VERTICAL)
+
+
+def other_units(network: Network, units: Units) -> Iterator[Rival]:
+    """The likeliest first: all angles, all lengths, and then single groups and files."""
+    table = network.table
+    parts = [
+        *((_angle_rivals, *part) for part in _parts(network, _angles(network), "all angles")),
+        *(
+            (_length_rivals, *part)
+            for part in _parts(network, rows_of(network, table, *_LENGTHS), "all lengths")
+        ),
+    ]
+    for rivals, rows, name in sorted(parts, key=lambda part: not part[2].startswith("all")):
+        yield from rivals(network, units, rows, name)
+
+
+def hinted_units(network: Network, units: Units) -> Iterator[Rival]:
+    """The other angle units that the values suggest by themselves, even with nothing to check."""
+    rows = _angles(network)
+    values = network.table.value[rows]
+    tilts = np.abs(np.cos(network.table.value[rows_of(network, network.table, "zenith_angle")]))
+    if len(rows) and (
+        np.abs(values).max() > 2.01 * np.pi
+        or (len(tilts) >= 6 and tilts.min() > 0.08)
+        or (units.angle == "deg" and len(rows) >= 14 and _unpacked(values))
+    ):
+        for own, name in _parts(network, rows, "all angles"):
+            yield from (rival for rival in _angle_rivals(network, units, own, name) if rival.hint)
+
+
+def faces_in_another_unit(network: Network, units: Units) -> Cause | None:
+    """Two faces lie half a turn apart, which gives the unit away."""
+    other, apart = ("gon", 200 * DEGREE) if units.angle in ("deg", "dms") else ("deg", 180 * GON)
+    if len(rows := repeated_apart(network, apart)) < 2:
+        return None
+    message = (
+        f"{described(network.table, rows)} repeat a sight half a turn on, if the angles are in "
+        f"{other}. {_UNIT_REMEDY.format(other)} Then give each face its own `set`."
+    )
+    return Cause(Doubt("units", message), _angles(network))
+
+
+def reversed_parts(network: Network) -> Iterator[Rival]:
+    """Slips of sense in one group or at one point."""
+    table = network.table
+    for rows, name in _parts(network, rows_of(network, table, *VERTICAL), "the vertical angles"):
+        yield Rival(
+            "axes",
+            f"if {name} count from the horizon instead of the zenith, or the reverse",
+            "Choose between the models `zenith_angle` and `vertical_angle`.",
+            _changed(network, rows, np.pi / 2 - table.value[rows]),
+            rows,
+        )
+    signed = rows_of(network, table, "height_difference", "vector")
+    for rows, name in _parts(network, signed, "the differences"):
+        yield Rival(
+            "axes",
+            f"if {name} have the other sign",
+            "A difference is `to` less `from`; swap these two.",
+            _changed(network, rows, -table.value[rows]),
+            rows,
+        )
+    declared = network.declared
+    held = declared._fixed[:, 0] | np.isfinite(declared._sigma[:, 0])
+    used = network.coordinates(network.touched(table.active))[: len(declared), 0]
+    control = np.flatnonzero(held & used & isinstance(network.frame, Plane))
+    for point in control.tolist() if 2 < len(control) <= _MOST_CONTROL else ():
+        place = f" ({where})" if str(where := declared._place(point)) else ""
+        yield Rival(
+            "axes",
+            f"with x and y of point {network.ids[point]}{place} swapped",
+            "Swap them.",
+            _swapped(network, np.array([point])),
+            np.flatnonzero(table.active),
+        )

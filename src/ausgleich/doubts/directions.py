@@ -1,0 +1,208 @@
+"""Readings of the horizontal circle that do not share the zero they are said to share."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, wrap
+from ..problem.doubt import Doubt
+from ..problem.network import Network
+from ..problem.table import Table
+from ..units import ANGLE
+from .effects import FIRM, Cause, Effects
+from .sights import Sights, described, joint_codes, rows_of
+from .trials import Rival, Trials
+
+_COLLIMATION = 2e-3
+"""Two faces differ by half a turn to within this (rad), even on a poor instrument."""
+_MOST_CIRCLES, _MOST_CUTS = 3, 12
+_FACES_REMEDY = (
+    "Bring face-two readings to face one (the direction half a turn on, the zenith angle from a "
+    "full turn), or give each face its own `set`."
+)
+_SETUP_REMEDY = "Give each set-up, and each round with a new zero, its own `set`."
+
+
+def _face_two(network: Network, table: Table) -> Array:
+    """The directions that go with a face-two zenith angle, in circles that hold both faces."""
+    if not np.any(np.sin(table.value[rows_of(network, table, "zenith_angle")]) < -1e-9):
+        return np.zeros(0, dtype=np.int64)
+    zeniths, sights = (Sights.of(network, table, kind) for kind in ("zenith_angle", "direction"))
+    beside: dict[tuple[int, int], list[int]] = {}
+    for row, *line in zip(zeniths.rows, zeniths.station, zeniths.target, strict=True):
+        beside.setdefault((line[0], line[1]), []).append(row)
+    codes, second = joint_codes(sights.station, sights.target), np.zeros(len(sights.rows), bool)
+    order = np.argsort(codes, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
+        partners = np.array(beside.get((sights.station[own[0]], sights.target[own[0]]), []), int)
+        faces = np.sin(table.value[partners]) < 0
+        if len(partners) == len(own):
+            second[own] = faces
+        elif len(partners):
+            lines = table.line[sights.rows[own]]
+            second[own] = faces.all() | np.isin(lines, table.line[partners[faces]]) & (lines > 0)
+    return np.asarray(sights.rows[second & np.isin(sights.circle, sights.circle[~second])])
+
+
+def unchecked_faces(effects: Effects) -> Iterator[Cause]:
+    """Face-two shots that nothing checks: the fit is perfect and the point lies opposite."""
+    rows = _face_two(effects.network, effects.table)
+    if len(rows) and not effects.of(rows).weight:
+        message = (
+            f"{described(effects.table, rows)}: the zenith angle is in face two, but the direction "
+            "is used as face one, and nothing checks it. As a face-two reading it puts the target "
+            f"on the opposite side of the station. {_FACES_REMEDY}"
+        )
+        yield Cause(Doubt("faces", message), rows)
+
+
+def repeated_apart(network: Network, angle: float) -> Array:
+    """The directions that repeat an earlier sight with a reading this far from it."""
+    table = network.table
+    sights = Sights.of(network, table, "direction")
+    codes = joint_codes(sights.circle, sights.station, sights.target)
+    first = sights.rows[np.unique(codes, return_index=True)[1]][codes]
+    gaps = np.abs(wrap(table.value[sights.rows] - table.value[first]))
+    return np.asarray(sights.rows[np.abs(gaps - abs(wrap(angle))) < _COLLIMATION])
+
+
+def paired_faces(network: Network) -> Cause | None:
+    if not len(rows := repeated_apart(network, np.pi)):
+        return None
+    message = (
+        f"{len(rows)} direction(s) repeat a sight half a turn on, so they are face-two readings, "
+        f"but share a zero with face one: {described(network.table, rows)}. {_FACES_REMEDY}"
+    )
+    # Which of a pair is face one cannot be told, so both are in question.
+    return Cause(Doubt("faces", message), np.repeat(rows, 2))
+
+
+def _turned(network: Network, rows: Array) -> Rival:
+    value = network.table.value.copy()
+    value[rows] += np.pi
+    verb = "is a face-two reading" if len(rows) == 1 else "are face-two readings"
+    supposing = f"if {described(network.table, rows)} {verb}"
+    return Rival("faces", supposing, _FACES_REMEDY, network.altered(value=value), rows)
+
+
+def _sets_in_words(network: Network, sets: Sequence[Array]) -> str:
+    starts = np.array([rows[0] for rows in sets])
+    return f"a new zero of the circle from {described(network.table, starts)} on"
+
+
+def _parted(network: Network, circles: Sequence[Sequence[Array]], *, hinted: bool) -> Rival:
+    """`circles` holds, for each circle that is cut, the rows of each of its sets."""
+    scope, later = network.table.scope.copy(), [rows for sets in circles for rows in sets[1:]]
+    for number, rows in enumerate(later, int(scope.max()) + 1):
+        scope[rows] = number
+    return Rival(
+        "setup",
+        f"with {_sets_in_words(network, later)}",
+        _SETUP_REMEDY,
+        network.altered(scope=scope),
+        np.concatenate(later),
+        must_check=() if hinted else tuple(circles[0]),
+    )
+
+
+def _returns(own: Array) -> list[int]:
+    """Where the book comes back to this circle after another station."""
+    return [int(cut) for cut in np.flatnonzero(np.diff(own) > 1) + 1]
+
+
+def _contradictions(table: Table, sights: Sights, own: Array) -> list[int]:
+    """Where a set must begin, because a target is read again with another value."""
+    cuts, returns = [0], _returns(own)
+    seen: dict[int, int] = {}
+    rows, targets = sights.rows[own].tolist(), sights.target[own].tolist()
+    for position, (row, target) in enumerate(zip(rows, targets, strict=True)):
+        earlier = seen.get(target, -1)
+        if earlier >= cuts[-1]:
+            gap = abs(wrap(table.value[row] - table.value[rows[earlier]]))
+            if gap > 1.4 * FIRM * table.sigma[row]:
+                cuts.append(max([c for c in returns if earlier < c <= position] or [position]))
+        seen[target] = position
+    return cuts[1:]
+
+
+def _sets(rows: Array, cuts: list[int]) -> list[Array] | None:
+    """A set of one reading is no set-up; that reading is a blunder."""
+    bounds = [0, *cuts, len(rows)]
+    sound = cuts and all(end - start > 1 for start, end in pairwise(bounds))
+    return np.split(rows, cuts) if sound else None
+
+
+def _worst_first(sights: Sights, misfit: Array) -> list[Array]:
+    circles = sights.by_circle()
+    return sorted(circles, key=lambda own: -misfit[sights.rows[own]].max(initial=0.0))
+
+
+@attrs.frozen
+class CircleRivals:
+    trials: Trials
+
+    def _misclosures(self) -> Array:
+        stated = self.trials.stated
+        if stated.system is None or not len(stated.start):
+            return np.zeros(len(stated.network.table))
+        return np.nan_to_num(np.abs(stated.system.observed_minus_computed(stated.start)))
+
+    def hinted(self) -> Iterator[Rival]:
+        """Those that the book itself suggests."""
+        network = self.trials.network
+        table, sights = network.table, Sights.of(network, network.table, "direction")
+        if len(rows := _face_two(network, table)):
+            yield _turned(network, rows)
+        circles = sights.by_circle()
+        for cuts in (lambda own: _contradictions(table, sights, own), _returns):
+            if cut := [sets for own in circles if (sets := _sets(sights.rows[own], cuts(own)))]:
+                opposite = sights.rows[self._misclosures()[sights.rows] > 3]
+                yield from [_turned(network, opposite)] if len(opposite) else []
+                yield _parted(network, cut, hinted=True)
+
+    def searched(self) -> Iterator[Rival]:
+        """Every cut and every single reading, at the stations that fit worst."""
+        network, misfit = self.trials.network, self._misclosures()
+        sights = Sights.of(network, network.table, "direction")
+        if len(opposite := sights.rows[misfit[sights.rows] > 3]):
+            yield _turned(network, opposite)
+        for own in _worst_first(sights, misfit):
+            rows = sights.rows[own]
+            cuts = range(2, len(rows) - 1)
+            jumps = np.abs(np.diff(misfit[rows], prepend=0.0))
+            for cut in sorted(cuts, key=lambda cut: -jumps[cut])[:_MOST_CUTS]:
+                yield _parted(network, [np.split(rows, [cut])], hinted=False)
+            for row in rows[1:] if len(rows) == 2 else rows[:_MOST_CUTS]:
+                yield _turned(network, np.array([row]))
+
+
+def shifted_zeros(effects: Effects) -> Iterator[Cause]:
+    """A second set-up whose zero is nearly that of the first."""
+    if effects.sizes.max(initial=0.0) < FIRM - 1:
+        return
+    network, table = effects.network, effects.table
+    sights = Sights.of(network, table, "direction")
+    for own in _worst_first(sights, effects.sizes)[:_MOST_CIRCLES]:
+        rows = sights.rows[own]
+        if effects.sizes[rows].max(initial=0.0) < FIRM - 1:
+            return
+        hints = [*_contradictions(table, sights, own), *_returns(own)]
+        sums = np.abs(np.cumsum(effects.reliability.whitened[rows]))
+        likeliest = (np.argsort(-sums, kind="stable")[:2] + 1).tolist()
+        tried = {
+            cut: effects.of(rows[cut:])
+            for cut in dict.fromkeys([*hints[:_MOST_CUTS], *likeliest])
+            if _sets(rows, [cut])
+        }
+        for cut, effect in sorted(tried.items(), key=lambda pair: -round(pair[1].gain)):
+            if effects.explains(effect, plausible=cut in hints):
+                station = network.ids[sights.station[own[0]]]
+                message = (
+                    f"the directions at {station} fit {_sets_in_words(network, [rows[cut:]])}, "
+                    f"{effects.display.amount(abs(effect.size), ANGLE)} from the first. That "
+                    f"moves {effects.shift(effect.size * effect.hidden).words}. {_SETUP_REMEDY}"
+                )
+                yield Cause(Doubt("setup", message), rows[cut:])
+                break

@@ -1,0 +1,155 @@
+"""Heights of instruments and targets that were booked wrongly, or not at all."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..problem.doubt import Doubt
+from ..units import LENGTH
+from .effects import AS_GOOD, Cause, Effect, Effects
+from .sights import VERTICAL, described, joint_codes, terms_of
+
+_STEP = 1e-3  # m
+_WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
+_EACH_KIND, _MOST_BLANKS = 3, 40
+_KEYS = ("from_height", "to_height")
+
+
+@attrs.frozen(eq=False)
+class _Raised:
+    """The sights with heights. The second axis is the instrument's end, then the target's."""
+
+    rows: Array
+    points: Array
+    heights: Array
+    slopes: Array
+
+    @classmethod
+    def of(cls, effects: Effects) -> "_Raised | None":
+        parts = []
+        for number, term in terms_of(effects.network, "slope_distance", *VERTICAL):
+            constants = effects.system.calls[number].constants
+            if all(key in constants for key in _KEYS):
+                higher = {**constants, "to_height": constants["to_height"] + _STEP}
+                slope = effects.predicted_change(number, constants=higher) / _STEP
+                ends = [*term.points.values()][:2]
+                own = [term.rows[:, 0], *ends, *(constants[key] for key in _KEYS), -slope, slope]
+                parts.append(np.column_stack(own)[effects.table.active[term.rows[:, 0]]])
+        if not parts or not len(found := np.concatenate(parts)):
+            return None
+        found = found[np.argsort(found[:, 0])]
+        return cls(found[:, 0].astype(int), found[:, 1:3].astype(int), found[:, 3:5], found[:, 5:])
+
+
+@attrs.frozen(eq=False)
+class _Candidate:
+    name: str
+    booked: float
+    effect: Effect
+
+
+def _candidates(effects: Effects, raised: _Raised) -> Iterator[_Candidate]:
+    ids, reliability = effects.network.ids, effects.reliability
+    station, target = raised.points.T
+    weights = effects.system.noise.weights[raised.rows]
+    pulls = reliability.whitened[raised.rows] * weights
+    shares = reliability.whitened_redundancy[raised.rows] * weights**2
+    kinds: tuple[tuple[str, int, list[Array]], ...] = (
+        ("the instrument height at {0}", 0, [station]),
+        ("the target height on {1}", 1, [target]),
+        ("the target height from {0} to {1}", 1, [station, target]),
+        ("the target height used from {0}", 1, [station]),
+        ("one target height used throughout", 1, []),
+    )
+    seen = set()
+    for title, end, keys in kinds:
+        codes, slopes = joint_codes(raised.heights[:, end], *keys), raised.slopes[:, end]
+        pull, share = (np.bincount(codes, part) for part in (slopes * pulls, slopes**2 * shares))
+        scores = pull**2 / (share + 1e-9)
+        for code in np.argsort(-scores, kind="stable")[:_EACH_KIND]:
+            own = np.flatnonzero(codes == code)
+            if scores[code] > _WORTH_A_SOLVE and own.tobytes() not in seen:
+                seen.add(own.tobytes())
+                name = title.format(ids[station[own[0]]], ids[target[own[0]]])
+                booked = float(raised.heights[own[0], end])
+                yield _Candidate(name, booked, effects.of(raised.rows[own], slopes[own]))
+
+
+def _in_words(effects: Effects, candidate: _Candidate) -> str:
+    display, effect = effects.display, candidate.effect
+    booked, found = (
+        display.value(height, LENGTH, 0.01)
+        for height in candidate.booked + np.array([0, effect.size])
+    )
+    return (
+        f"{candidate.name} is {found} instead of {booked} {display.unit(LENGTH)[0]} "
+        f"({described(effects.table, effect.rows, 1)}), which moves "
+        f"{effects.shift(effect.size * effect.hidden).words}"
+    )
+
+
+def _likeness(one: Effect, other: Effect) -> float:
+    return abs(float(one.shown @ other.shown)) / float(np.sqrt(one.weight * other.weight))
+
+
+def wrong_heights(effects: Effects) -> Iterator[Cause]:
+    if effects.sizes.max(initial=0.0) < _WORTH_A_LOOK or not (raised := _Raised.of(effects)):
+        return
+    waiting = [candidate for candidate in _candidates(effects, raised) if candidate.effect.weight]
+    waiting.sort(key=lambda candidate: -round(candidate.effect.gain))
+    while waiting:
+        best = waiting.pop(0)
+        if not effects.explains(best.effect):
+            continue
+        alike = [other for other in waiting if _likeness(best.effect, other.effect) > 0.3]
+        waiting = [other for other in waiting if other not in alike]
+        message = f"one height explains the misfit: {_in_words(effects, best)}."
+        for other in alike[:1]:
+            if other.effect.gain > 0.98 * best.effect.gain - 2 * AS_GOOD:
+                message += f" The data can hardly tell this from: {_in_words(effects, other)}."
+        message += " Check `from_height` and `to_height` against the field book."
+        yield Cause(Doubt("heights", message), best.effect.rows)
+
+
+def _likely_height(raised: _Raised, end: int, own: Array, filled: Array, in_table: bool) -> float:
+    """What the blank rows of one point would inherit: its own height, or else the one above."""
+    same = filled & (raised.points[:, end] == raised.points[own[0], end])
+    offers = np.flatnonzero(same if same.any() or not in_table else filled)
+    if not len(offers):
+        return 0.0
+    return float(raised.heights[offers[max(0, np.searchsorted(offers, own[0]) - 1)], end])
+
+
+def blank_heights(effects: Effects) -> Iterator[Cause]:
+    """An empty cell counts as zero, but beside filled ones it mostly means "as above"."""
+    table = effects.table
+    if not table.blanks or not (raised := _Raised.of(effects)):
+        return
+    for end, key in enumerate(_KEYS):
+        blank, tabled = (np.zeros(len(table), dtype=bool) for _ in range(2))
+        for link in table.blanks:
+            if link.data[0] == key:
+                blank[link.rows], tabled[link.rows] = True, link.data[1]
+        blank, filled = blank[raised.rows], raised.heights[:, end] != 0
+        # The rows that nothing checks are those where a blank does harm unseen.
+        order = np.argsort(effects.sizes[raised.rows[blank]] > 0, kind="stable")
+        points = list(dict.fromkeys(raised.points[blank, end][order].tolist()))
+        found = []
+        for point in points[:_MOST_BLANKS] if filled.any() else ():
+            own = np.flatnonzero(blank & (raised.points[:, end] == point))
+            if height := _likely_height(raised, end, own, filled, tabled[raised.rows[own[0]]]):
+                effect = effects.of(raised.rows[own], height * raised.slopes[own, end])
+                shift = effects.shift(effect.hidden)
+                if effect.loss < -(AS_GOOD**2) or (effect.loss < AS_GOOD and shift.sigmas > 2):
+                    found.append((shift, height, effect.rows))
+        if found:
+            shift, height, _ = max(found, key=lambda entry: entry[0].sigmas)
+            rows = np.sort(np.concatenate([entry[2] for entry in found]))
+            message = (
+                f"`{key}` is blank beside filled cells, and counts as 0: {described(table, rows)}. "
+                f"With {effects.display.amount(height, LENGTH)}, as in the rows nearby, that "
+                f"moves {shift.words}. Fill in every row, or state `{key}: 0` for the group."
+            )
+            yield Cause(Doubt("heights", message), rows)

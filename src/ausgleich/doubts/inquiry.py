@@ -1,0 +1,96 @@
+"""The order in which causes are looked for: the book's own evidence first, then trials."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+from ..estimation.least_squares import Fit
+from ..problem.doubt import Doubt
+from ..problem.network import Network
+from ..reports.display import Display
+from ..statistics.outliers import rejected_rows
+from ..statistics.reliability import Reliability
+from ..units import Units
+from . import conventions, directions
+from .curvature import neglected_curvature
+from .effects import Cause, Effects
+from .heights import blank_heights, wrong_heights
+from .rejections import doubtful_rejections
+from .sigmas import contradicted_sigmas, useless_sigmas
+from .trials import Trials
+
+_DISPLACED = 0.05
+
+
+def _by_trial(
+    network: Network, datum: str | Sequence[str], fit: Fit | None, units: Units
+) -> Cause | None:
+    """A slip so gross that the fit says little of it, and only another fit can show it."""
+    if not any(term.signature.model.geometry for term in network.terms):
+        return None
+    trials = Trials(network, datum, fit)
+    whole = chain(conventions.mirrored(network), conventions.other_units(network, units))
+    if not trials.is_gross:
+        return trials.best(conventions.hinted_units(network, units)) or (
+            trials.best(whole) if trials.displacement > _DISPLACED else None
+        )
+    circles = directions.CircleRivals(trials)
+    return (
+        directions.paired_faces(network)
+        or conventions.faces_in_another_unit(network, units)
+        or trials.best(circles.hinted(), first=True)
+        or trials.best(conventions.mirrored(network))
+        or trials.best(conventions.other_units(network, units), first=True)
+        or trials.best(conventions.reversed_parts(network), first=True)
+        or trials.best(circles.searched(), first=True)
+    )
+
+
+def causes_of_failure(network: Network, datum: str | Sequence[str], units: Units) -> list[Cause]:
+    """For a network that has no fit at all."""
+    found = _by_trial(network, datum, None, units)
+    return [*useless_sigmas(network, network.table, Display(units)), *filter(None, [found])]
+
+
+def unseen_causes(effects: Effects) -> Iterator[Cause]:
+    """Those that may leave no misfit at all."""
+    yield from directions.unchecked_faces(effects)
+    yield from blank_heights(effects)
+    yield from neglected_curvature(effects)
+
+
+def causes(reliability: Reliability, units: Units, *, sigmas_hold: bool) -> list[Cause]:
+    """For the first fit, from which at most the rows that wrecked it were taken."""
+    effects, fit = Effects(reliability, Display(units)), reliability.fit
+    network, table = effects.network, effects.table
+    found = list(useless_sigmas(network, table, effects.display))
+    wrecked = rejected_rows(table)
+    if table is not network.table:
+        network = network.altered(active=table.with_active(wrecked).active)
+    if gross := _by_trial(network, fit.normal.datum.choice, None if len(wrecked) else fit, units):
+        return [*found, gross]
+    found += unseen_causes(effects)
+    if not any(cause.doubt.code in ("heights", "curvature") for cause in found):
+        found += wrong_heights(effects)
+    found += directions.shifted_zeros(effects)
+    if sigmas_hold and not found:
+        found += contradicted_sigmas(effects)
+    return found
+
+
+def standing(
+    weighted: Reliability, earlier: Sequence[Cause] | None, units: Units
+) -> Iterator[Doubt]:
+    """The doubts of a final fit, given those found before rows were rejected or reweighed."""
+    if earlier is None:
+        yield from (cause.doubt for cause in causes(weighted, units, sigmas_hold=True))
+        return
+    effects = Effects(weighted, Display(units))
+    rejected = rejected_rows(effects.table)
+    # A cause of one row is settled once that row is out.
+    found = [c.doubt for c in earlier if len(c.rows) > 1 or c.rows[0] not in rejected]
+    yield from found
+    if len(rejected):
+        codes = {doubt.code for doubt in found}
+        # The blunders may have drowned these.
+        yield from (c.doubt for c in unseen_causes(effects) if c.doubt.code not in codes)
+        yield from doubtful_rejections(effects)

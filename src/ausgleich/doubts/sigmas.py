@@ -1,0 +1,75 @@
+"""Stated sigmas that no instrument has: mostly a bare number in the wrong unit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, factorize
+from ..problem.doubt import Doubt
+from ..problem.network import Network
+from ..problem.table import Table
+from ..reports.display import Display
+from ..units import ANGLE, ARCSECOND, GON, LENGTH, QUANTITIES
+from .effects import Cause, Effects
+from .sights import VERTICAL, described, rows_of
+
+_ANGLES = ("direction", "angle", "azimuth", *VERTICAL)
+_DISTANCES = ("distance", "slope_distance")
+_LENGTHS = (*_DISTANCES, "height_difference", "vector")
+_USELESS_ANGLE = 20 * GON
+# A sigma beyond these is possible, as of a compass or a tracker, if the data bear it out.
+_USUAL = {ANGLE: (0.1 * ARCSECOND, 0.05 * GON), LENGTH: (2e-5, 0.1)}
+_FAR_OFF = 50.0
+_REMEDY = "A bare sigma has the unit of its value; write its own, as in `2 mm` or `3 arcsec`."
+
+
+def _are_stated(table: Table) -> bool:
+    return not np.all(table.sigma[table.active & ~table.exact] == 1.0)
+
+
+def useless_sigmas(network: Network, table: Table, display: Display) -> Iterator[Cause]:
+    angles, lengths = (rows_of(network, table, *kinds) for kinds in (_ANGLES, _DISTANCES))
+    for quantity, rows in (
+        (ANGLE, angles[table.sigma[angles] > _USELESS_ANGLE]),
+        (LENGTH, lengths[table.sigma[lengths] >= table.value[lengths]]),
+    ):
+        if len(rows) and _are_stated(table):
+            size = display.amount(float(table.sigma[rows].max()), quantity)
+            message = (
+                f"{len(rows)} row(s) have sigmas of up to {size}, so they drop out of the fit: "
+                f"{described(table, rows)}. Check which column is read as `sigma`. {_REMEDY}"
+            )
+            yield Cause(Doubt("sigma", message), rows)
+
+
+def _unusual(table: Table, rows: Array, quantity: str) -> Iterator[tuple[Array, bool]]:
+    """By group, the rows whose sigmas are unusually large (true) or small."""
+    low, high = _USUAL[quantity]
+    sigmas = table.sigma[rows]
+    for own, large in ((rows[sigmas > high], True), (rows[sigmas < low], False)):
+        codes, names = factorize(table.group[own].tolist())
+        yield from ((own[codes == code], large) for code in range(len(names)))
+
+
+def contradicted_sigmas(effects: Effects) -> Iterator[Cause]:
+    network, table, reliability = effects.network, effects.table, effects.reliability
+    for quantity, kinds in ((ANGLE, _ANGLES), (LENGTH, _LENGTHS)):
+        rows = rows_of(network, table, *kinds)
+        rows = rows[table.quantity[rows] == QUANTITIES.index(quantity)]
+        for own, large in _unusual(table, rows, quantity):
+            checked = own[reliability.checked[own]]
+            share = reliability.whitened_redundancy[checked].sum()
+            if len(checked) < 3 or share < 0.9 or reliability.is_exact or not _are_stated(table):
+                continue
+            factor = float(np.sqrt(np.sum(reliability.whitened[checked] ** 2) / share))
+            # One degree of freedom is fifty times too good by chance in one job of sixty.
+            too_good = factor < 1 / _FAR_OFF and factor**share < 1e-4
+            if too_good if large else np.median(effects.sizes[checked]) > _FAR_OFF:
+                stated = float(np.median(table.sigma[checked]))
+                amounts = [effects.display.amount(stated * by, quantity) for by in (1, factor)]
+                message = (
+                    f"group {table.group[own[0]]} has sigmas of {amounts[0]}, but its residuals "
+                    f"show about {amounts[1]}, so its weights are wrong "
+                    f"({described(table, own, 1)}). {_REMEDY}"
+                )
+                yield Cause(Doubt("sigma", message), own)
