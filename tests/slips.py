@@ -92,7 +92,9 @@ def _free_station(random):
 
 
 def _network(random):
-    places = 110 * (np.column_stack(np.divmod(np.arange(12), 4)) + random.uniform(-0.3, 0.3, (12, 2)))
+    places = 110 * (
+        np.column_stack(np.divmod(np.arange(12), 4)) + random.uniform(-0.3, 0.3, (12, 2))
+    )
     truth = {f"P{number}": place for number, place in enumerate(places)}
     near = np.argsort(np.linalg.norm(places[:, None] - places, axis=2))[:, 1:6]
     plan = {f"P{number}": [f"P{other}" for other in row] for number, row in enumerate(near)}
@@ -278,7 +280,9 @@ def run(job, folder, **settings):
     try:
         result = Adjustment.from_file(job.write(folder)).solve(**settings)
     except SolveError as error:
-        codes = {line.split("`")[1] for line in str(error).split("\n") if line.startswith("doubt `")}
+        codes = {
+            line.split("`")[1] for line in str(error).split("\n") if line.startswith("doubt `")
+        }
         return Outcome(False, codes, np.inf, str(error))
     # With few degrees of freedom sigma0 may be small by chance, which is no slip.
     widening = 1 / min(1.0, result.sigma0 or 1.0)

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ausgleich import InputError
+from ausgleich.display import Display
 from ausgleich.notation import format_sexagesimal, parse_sexagesimal, parse_sigma, parse_value
-from ausgleich.reports.display import Display
 from ausgleich.units import Units
 
 PIECES = [*"0159 .-+:°'\"e[],−²", "60", "mm", "ppm", "gon", "/sqrt(km)", "e400", "nan", "S"]

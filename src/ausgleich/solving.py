@@ -14,10 +14,10 @@ from .estimation.first_fit import FirstFit, first_fit
 from .estimation.huber import huber
 from .estimation.least_squares import Fit, least_squares
 from .estimation.robust import least_absolute
-from .estimation.system import System
+from .estimation.system import EquationSystem
 from .problem.network import Network
 from .problem.settings import Settings
-from .problem.table import Table
+from .problem.table import ObservationTable
 from .statistics.groups import VarianceComponent, roughly_weighted, variance_components
 from .statistics.outliers import find_outliers, readmitted, reject_outliers, rejected_rows
 from .statistics.reliability import Reliability
@@ -52,7 +52,7 @@ class Solution:
         return self.reliability or self.robust or self.weighted
 
 
-def _refit(fit: Fit, table: Table, *, unweighted: bool = False) -> Fit:
+def _refit(fit: Fit, table: ObservationTable, *, unweighted: bool = False) -> Fit:
     system, state = fit.system.reweighted(table, unweighted=unweighted), fit.state.copy()
     if unweighted:
         state[system.network.size :] = 0.0
@@ -97,14 +97,15 @@ def _first_fit(
         raise
 
 
-def _is_systematic(cause: Cause, table: Table, settings: Settings) -> bool:
+def _is_systematic(cause: Cause, table: ObservationTable, settings: Settings) -> bool:
     widespread = len(cause.rows) > max(2, LARGE_SHARE * table.active.sum())
     return widespread and cause.doubt.code not in settings.accept
 
 
 def solve(
-    network: Network, datum: str | Sequence[str], settings: Settings, units: Units
+    network: Network, datum: str | Sequence[str], settings: Settings, units: Units | None = None
 ) -> Solution:
+    units = units or Units()
     first = _first_fit(network, datum, settings, units)
     progress.report("statistics")
     weighted, notes = Reliability(first.fit), list(first.notes)
@@ -176,7 +177,7 @@ def plan(
             network.declared._place(points[0]) if points[0] < len(network.declared) else None,
         )
     table = network.table
-    predicted = System(network, table, state).predict(state)
+    predicted = EquationSystem(network, table, state).predict(state)
     network.table = table.with_values(np.where(np.isfinite(predicted), predicted, table.value))
     network.given = state
     settings = attrs.evolve(settings, reject_outliers=False, variance_components=False)

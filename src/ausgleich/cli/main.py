@@ -8,7 +8,7 @@ from pathlib import Path
 from .._version import __version__
 from ..adjustment import Adjustment
 from ..errors import InputError, SolveError
-from ..formats.registry import load_plugin
+from ..formats.config.observations.model_names import load_plugin
 from ..problem.doubt import CODES
 from ..problem.settings import ESTIMATORS, VARIANCE_FACTORS
 from ..reports import outputs
@@ -176,7 +176,7 @@ def _check(options: argparse.Namespace) -> int:
 
 
 def _convert(options: argparse.Namespace) -> int:
-    from ..reports.config_writer import config_text
+    from ..formats.config.writer import config_text
 
     adjustment, inputs = _read(options)
     terminal.warn(adjustment.check())

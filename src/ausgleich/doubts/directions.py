@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, wrap
 from ..problem.doubt import Doubt
 from ..problem.network import Network
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..units import ANGLE
 from .effects import FIRM, Cause, Effects
 from .sights import Sights, described, joint_codes, rows_of
@@ -25,7 +25,7 @@ _FACES_REMEDY = (
 _SETUP_REMEDY = "Give each set-up, and each round with a new zero, its own `set`."
 
 
-def _face_two(network: Network, table: Table) -> Array:
+def _face_two(network: Network, table: ObservationTable) -> Array:
     """The directions that go with a face-two zenith angle, in circles that hold both faces."""
     if not np.any(np.sin(table.value[rows_of(network, table, "zenith_angle")]) < -1e-9):
         return np.zeros(0, dtype=np.int64)
@@ -112,7 +112,7 @@ def _returns(own: Array) -> list[int]:
     return [int(cut) for cut in np.flatnonzero(np.diff(own) > 1) + 1]
 
 
-def _contradictions(table: Table, sights: Sights, own: Array) -> list[int]:
+def _contradictions(table: ObservationTable, sights: Sights, own: Array) -> list[int]:
     """Where a set must begin, because a target is read again with another value."""
     cuts, returns = [0], _returns(own)
     seen: dict[int, int] = {}

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, sigmas_of
+from ..display import Display
 from ..problem.doubt import Doubt
-from ..reports.display import Display
 from ..statistics import quantiles
 from ..statistics.reliability import UNCHECKED, Reliability
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
+from ..display import Display
 from ..estimation.least_squares import Fit
 from ..problem.doubt import Doubt
 from ..problem.network import Network
-from ..reports.display import Display
 from ..statistics.outliers import rejected_rows
 from ..statistics.reliability import Reliability
 from ..units import Units

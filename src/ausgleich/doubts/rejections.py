@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..errors import listed
-from ..estimation.diagnosis import incidence
+from ..estimation.diagnosis.causes import incidence
 from ..problem.doubt import Doubt
 from ..statistics import projector
 from ..statistics.outliers import rejected_rows
@@ -42,7 +42,9 @@ def _large_shares(effects: Effects, rejected: Array) -> Iterator[str]:
                 name = f"{term.signature.name} {'to' if end else 'from'} {network.ids[point]}"
                 yield f"{own[0, point]:.0f} of the {own[1, point]:.0f} rows of {name}"
     taken, made = at_points
-    for point in np.flatnonzero((taken >= 2) & (taken >= np.where(taken > 2, 0.35, 0.6) * made)).tolist():
+    for point in np.flatnonzero(
+        (taken >= 2) & (taken >= np.where(taken > 2, 0.35, 0.6) * made)
+    ).tolist():
         yield f"{taken[point]:.0f} of the {made[point]:.0f} observations at {network.ids[point]}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import listed
 from ..problem.network import Network, Term
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 
 VERTICAL = ("zenith_angle", "vertical_angle")
 
@@ -19,7 +19,7 @@ def terms_of(network: Network, *geometries: str) -> Iterator[tuple[int, Term]]:
             yield number, term
 
 
-def rows_of(network: Network, table: Table, *geometries: str) -> Array:
+def rows_of(network: Network, table: ObservationTable, *geometries: str) -> Array:
     rows = [term.rows.ravel() for _, term in terms_of(network, *geometries)]
     ordered = np.sort(np.concatenate([np.zeros(0, dtype=np.int64), *rows]))
     return np.asarray(ordered[table.active[ordered]])
@@ -34,7 +34,7 @@ def joint_codes(*columns: Array) -> Array:
     return codes
 
 
-def described(table: Table, rows: Array, most: int = 3) -> str:
+def described(table: ObservationTable, rows: Array, most: int = 3) -> str:
     names = [table.describe(row) for row in rows[:most].tolist()]
     return listed(names + [""] * (len(rows) - len(names)), most)
 
@@ -49,7 +49,7 @@ class Sights:
     circle: Array
 
     @classmethod
-    def of(cls, network: Network, table: Table, *geometries: str) -> "Sights":
+    def of(cls, network: Network, table: ObservationTable, *geometries: str) -> "Sights":
         parts = [np.zeros((0, 4), dtype=np.int64)]
         for _, term in terms_of(network, *geometries):
             zeros = [

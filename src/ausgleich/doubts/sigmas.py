@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array, factorize
+from ..display import Display
 from ..problem.doubt import Doubt
 from ..problem.network import Network
-from ..problem.table import Table
-from ..reports.display import Display
+from ..problem.table import ObservationTable
 from ..units import ANGLE, ARCSECOND, GON, LENGTH, QUANTITIES
 from .effects import Cause, Effects
 from .sights import VERTICAL, described, rows_of
@@ -23,11 +23,11 @@ _FAR_OFF = 50.0
 _REMEDY = "A bare sigma has the unit of its value; write its own, as in `2 mm` or `3 arcsec`."
 
 
-def _are_stated(table: Table) -> bool:
+def _are_stated(table: ObservationTable) -> bool:
     return not np.all(table.sigma[table.active & ~table.exact] == 1.0)
 
 
-def useless_sigmas(network: Network, table: Table, display: Display) -> Iterator[Cause]:
+def useless_sigmas(network: Network, table: ObservationTable, display: Display) -> Iterator[Cause]:
     angles, lengths = (rows_of(network, table, *kinds) for kinds in (_ANGLES, _DISTANCES))
     for quantity, rows in (
         (ANGLE, angles[table.sigma[angles] > _USELESS_ANGLE]),
@@ -42,7 +42,7 @@ def useless_sigmas(network: Network, table: Table, display: Display) -> Iterator
             yield Cause(Doubt("sigma", message), rows)
 
 
-def _unusual(table: Table, rows: Array, quantity: str) -> Iterator[tuple[Array, bool]]:
+def _unusual(table: ObservationTable, rows: Array, quantity: str) -> Iterator[tuple[Array, bool]]:
     """By group, the rows whose sigmas are unusually large (true) or small."""
     low, high = _USUAL[quantity]
     sigmas = table.sigma[rows]

@@ -14,7 +14,7 @@ from ..errors import AusgleichError
 from ..estimation.datum import Datum
 from ..estimation.least_squares import Fit, least_squares
 from ..estimation.search import omega_of
-from ..estimation.system import System
+from ..estimation.system import EquationSystem
 from ..problem.doubt import Doubt
 from ..problem.network import Network
 from ..starting.guesses import Guesses
@@ -55,10 +55,10 @@ class Trial:
     def __init__(self, network: Network, datum: str | Sequence[str]) -> None:
         self.network, self.datum = network, datum
         self.roughness, self.start = math.inf, np.zeros(0)
-        self.system: System | None = None
+        self.system: EquationSystem | None = None
         try:
             for state in self._starts():
-                self.system = self.system or System(network, network.table, state)
+                self.system = self.system or EquationSystem(network, network.table, state)
                 if (roughness := self._roughness(self.system, state)) < self.roughness:
                     self.roughness, self.start = roughness, state
                 if self.roughness < 0.1:
@@ -75,7 +75,7 @@ class Trial:
                     break
 
     @staticmethod
-    def _roughness(system: System, state: Array) -> float:
+    def _roughness(system: EquationSystem, state: Array) -> float:
         """About the number of rows that are grossly off."""
         table = system.table
         is_angle = table.quantity == QUANTITIES.index(ANGLE)

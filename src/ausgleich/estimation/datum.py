@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..linalg.solver import Solver
 from ..problem.network import Network
 from .motions import Motions
-from .system import System
+from .system import EquationSystem
 
 _MOST_MOTIONS = 8
 _NEARLY_NULL = 1e-4
@@ -28,7 +28,7 @@ class Gauge:
 class Datum:
     """`choice` is "fixed", "free", or the points (or coordinates) that hold a free datum."""
 
-    def __init__(self, system: System, choice: str | Sequence[str]) -> None:
+    def __init__(self, system: EquationSystem, choice: str | Sequence[str]) -> None:
         self.free = choice != "fixed"
         self.choice = choice
         chosen = np.pad(self.chosen(system.network, choice), (0, len(system.table.shared)))
@@ -51,7 +51,7 @@ class Datum:
                 chosen[network.slot(name)] = True
         return chosen
 
-    def anchors(self, system: System, state: Array) -> Array:
+    def anchors(self, system: EquationSystem, state: Array) -> Array:
         """Unknowns of a few far-apart points, at which a free network's defect shows cleanly."""
         columns = system.network.coordinates(system.column)
         movable = np.flatnonzero((columns >= 0).any(axis=1))
@@ -67,7 +67,7 @@ class Datum:
         pins = np.unique(columns[movable[chosen]])
         return np.asarray(pins[pins >= 0])
 
-    def gauge(self, system: System, state: Array, solver: Solver) -> Gauge | None:
+    def gauge(self, system: EquationSystem, state: Array, solver: Solver) -> Gauge | None:
         """None if the defect is not one that this datum absorbs."""
         count = len(system.slots)
         frame = system.network.frame
@@ -103,7 +103,7 @@ class Datum:
         matrix[:, self.members] = np.linalg.pinv(held)
         return Gauge(null, matrix)
 
-    def shift(self, system: System, state: Array, step: Array, gauge: Gauge) -> Array:
+    def shift(self, system: EquationSystem, state: Array, step: Array, gauge: Gauge) -> Array:
         """The amounts of the null directions that put `state + step` into this datum."""
         amounts = -gauge.matrix @ step
         if not len(amounts):

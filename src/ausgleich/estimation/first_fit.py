@@ -9,18 +9,18 @@ import numpy as np
 from ..errors import ConvergenceError, SolveError, UndeterminedError, listed
 from ..problem.network import Network
 from ..problem.settings import Settings
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..starting.geometry import aimless_rows
 from ..starting.guesses import Guesses
 from ..starting.state import starting_state
 from .budget import Budget
 from .datum import Datum
-from .diagnosis import incidence, largest_misclosures, rows_involving
+from .diagnosis.causes import incidence, largest_misclosures, rows_involving
 from .least_squares import Fit
-from .normal import Normal
+from .normal import NormalEquations
 from .search import find_fit, is_torn, omega_of
 from .suspects import WRECKED, suspects
-from .system import NotFiniteError, System
+from .system import EquationSystem, NotFiniteError
 
 REJECTED = "outlier"
 _AIMLESS = "a plumb sight has no direction"
@@ -36,7 +36,9 @@ class FirstFit:
     """Rows without which the fit falls into place."""
 
 
-def _without_loose(network: Network, table: Table, error: UndeterminedError) -> Table:
+def _without_loose(
+    network: Network, table: ObservationTable, error: UndeterminedError
+) -> ObservationTable:
     if error._loose is None:
         raise error
     rows = rows_involving(network, error._loose)
@@ -46,15 +48,17 @@ def _without_loose(network: Network, table: Table, error: UndeterminedError) -> 
     return rest
 
 
-def _without(table: Table, row: int) -> Table:
+def _without(table: ObservationTable, row: int) -> ObservationTable:
     return table.excluding_observation(row, f"{REJECTED}: so gross that it bent the whole fit")
 
 
-def _able_to_evaluate(fit: Fit, everything: Table, counted: Table) -> Fit:
+def _able_to_evaluate(fit: Fit, everything: ObservationTable, counted: ObservationTable) -> Fit:
     """The same state, in a system that knows the rows that were set aside."""
-    system = System(fit.system.network, everything, fit.state).reweighted(counted)
+    system = EquationSystem(fit.system.network, everything, fit.state).reweighted(counted)
     datum = Datum(system, fit.normal.datum.choice)
-    return attrs.evolve(fit, normal=Normal(system, datum, fit.state, system.design(fit.state)))
+    return attrs.evolve(
+        fit, normal=NormalEquations(system, datum, fit.state, system.design(fit.state))
+    )
 
 
 class _Attempts:
@@ -69,7 +73,7 @@ class _Attempts:
             names = listed([self.table.describe(row) for row in rows])
             self.notes.append(f"left out, because {_AIMLESS}: {names}")
 
-    def _fit(self, table: Table, most: int, *, trial: bool = False) -> Fit:
+    def _fit(self, table: ObservationTable, most: int, *, trial: bool = False) -> Fit:
         limit, budget = self.settings.max_iterations, self.budget.part(most)
         return find_fit(self.network, table, self.datum, limit, budget, trial=trial)
 
@@ -91,12 +95,12 @@ class _Attempts:
                 self.budget.spend(self.budget.left - left)
 
     @cached_property
-    def system(self) -> System:
+    def system(self) -> EquationSystem:
         start = starting_state(self.network, self.table, Guesses(0))
-        return System(self.network, self.table, start)
+        return EquationSystem(self.network, self.table, start)
 
     def without_worst(
-        self, outcome: Fit | ConvergenceError, table: Table
+        self, outcome: Fit | ConvergenceError, table: ObservationTable
     ) -> tuple[int, Fit | ConvergenceError] | None:
         """The row, among those that the starting values point to, whose absence helps most."""
         if isinstance(outcome, Fit):
@@ -122,7 +126,7 @@ class _Attempts:
         return best
 
 
-def _blaming(error: ConvergenceError, row: int, system: System) -> ConvergenceError:
+def _blaming(error: ConvergenceError, row: int, system: EquationSystem) -> ConvergenceError:
     """The same failure, led by the row without which there is none."""
     table = system.table
     return ConvergenceError(

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from .diagnosis import not_converged
+from .diagnosis.causes import not_converged
 from .least_squares import Fit, rounding_floor
 from .robust import least_absolute
 

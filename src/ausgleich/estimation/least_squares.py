@@ -8,10 +8,10 @@ from ..arrays import Array, Sparse, with_data
 from ..errors import SolveError, listed
 from .budget import Budget
 from .datum import Datum
-from .diagnosis import far_origin, not_converged, undetermined
-from .normal import Normal
+from .diagnosis.causes import far_origin, not_converged, undetermined
+from .normal import NormalEquations
 from .step_control import LineSearch, TrustRegion
-from .system import NotFiniteError, System
+from .system import EquationSystem, NotFiniteError
 
 # The last step, as a fraction of the unknowns' own standard deviations.
 _SETTLED, _STALLED = 1e-8, 1e-3
@@ -27,7 +27,7 @@ _FEWEST_ITERATIONS = 15
 class Fit:
     """A converged state, with the factorised linearisation there."""
 
-    normal: Normal
+    normal: NormalEquations
     state: Array
     iterations: int
     stopped: str
@@ -36,7 +36,7 @@ class Fit:
     start: Array = attrs.field(default=attrs.Factory(lambda fit: fit.state, takes_self=True))
 
     @property
-    def system(self) -> System:
+    def system(self) -> EquationSystem:
         return self.normal.system
 
     def residuals(self) -> Array:
@@ -44,7 +44,7 @@ class Fit:
         return -self.system.noise.whiten(self.system.misclosure(self.state))
 
 
-def _can_reuse(normal: Normal, system: System, raw: Sparse) -> bool:
+def _can_reuse(normal: NormalEquations, system: EquationSystem, raw: Sparse) -> bool:
     if raw.shape[1] < _LARGE:
         return np.array_equal(raw.data, normal.raw.data)
     # A large factorisation is not worth repeating for a change that no sigma would show.
@@ -55,13 +55,13 @@ def _can_reuse(normal: Normal, system: System, raw: Sparse) -> bool:
     return bool(np.all(change <= _SAME_DESIGN * allowed))
 
 
-def rounding_floor(normal: Normal, state: Array) -> float:
+def rounding_floor(normal: NormalEquations, state: Array) -> float:
     """The length of the whitened misclosures that rounding alone can cause."""
     return float(np.linalg.norm(normal.whiten(normal.system.rounding(state, normal.raw))))
 
 
 def _negligible(
-    normal: Normal, right: Array, size: float, last_size: float, drift: Array, floor: float
+    normal: NormalEquations, right: Array, size: float, last_size: float, drift: Array, floor: float
 ) -> tuple[bool, bool]:
     """Whether the step no longer changes the fit, and whether it no longer moves the datum."""
     misfit = float(np.linalg.norm(right))
@@ -72,7 +72,7 @@ def _negligible(
     return size <= _SETTLED * spread + floor or stalled, in_datum
 
 
-def _stuck(normal: Normal, state: Array, start: Array, was_regular: bool) -> SolveError:
+def _stuck(normal: NormalEquations, state: Array, start: Array, was_regular: bool) -> SolveError:
     system = normal.system
     misfit = np.abs(system.noise.whiten(system.misclosure(state))).max()
     if was_regular and system.coordinate_count and misfit > _GROSS:
@@ -83,7 +83,7 @@ def _stuck(normal: Normal, state: Array, start: Array, was_regular: bool) -> Sol
 
 
 def least_squares(
-    system: System,
+    system: EquationSystem,
     datum: Datum,
     state: Array,
     limit: int | None = None,
@@ -93,7 +93,7 @@ def least_squares(
 ) -> Fit:
     """Iterate from `state` until the step is lost in the uncertainty or in rounding."""
     start = state
-    normal: Normal | None = None
+    normal: NormalEquations | None = None
     curve = system.is_dense and not system.coordinate_count and not len(system.noise.exact)
     control = TrustRegion(system, boldness) if curve else LineSearch(system)
     remedy = "; raise `max_iterations` or leave it out" * bool(limit)
@@ -115,7 +115,7 @@ def least_squares(
         if normal is None or not _can_reuse(normal, system, raw):
             # Let go of the old factor first: two at once would double the memory.
             pins, normal = (pins if normal is None else normal.solver.forced), None
-            normal = Normal(system, datum, state, raw, pins)
+            normal = NormalEquations(system, datum, state, raw, pins)
         if misclosure is None:
             misclosure = system.misclosure(state)
         design = normal.design if normal.raw is raw else normal.whiten_design(raw)
@@ -145,7 +145,9 @@ def least_squares(
     raise not_converged(system, start, f"it was still moving after {limit} iteration(s){remedy}")
 
 
-def require_constraints(system: System, state: Array, raw: Sparse, slack: float = 1e-12) -> None:
+def require_constraints(
+    system: EquationSystem, state: Array, raw: Sparse, slack: float = 1e-12
+) -> None:
     if not len(exact := system.noise.exact):
         return
     allowed = 1e4 * system.rounding(state, raw)[exact] + slack

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from .system import System
+from .system import EquationSystem
 
 SHIFTS = ("shift east", "shift north", "shift in height")
 ROTATION, SCALE = "rotation", "scale"
@@ -36,7 +36,7 @@ class Motions:
     motions as affine maps of x, y, z about `centre`.
     """
 
-    def __init__(self, system: System, state: Array) -> None:
+    def __init__(self, system: EquationSystem, state: Array) -> None:
         network = system.network
         self.involved = network.coordinates(system.touched)
         usable = self.involved.any(axis=1, keepdims=True) if network.frame.geocentric else None

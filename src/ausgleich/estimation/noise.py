@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, with_data
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 
 Stacks = list[tuple[Array, Array]]
 """Rows of shape (b, k), each with matrices of shape (b, k, k)."""
@@ -29,7 +29,7 @@ def mix_rows(design: Sparse, diagonal: Array, stacks: Stacks) -> Sparse:
     return with_data(design, data)
 
 
-def _stacked(table: Table) -> Iterator[tuple[Array, Array]]:
+def _stacked(table: ObservationTable) -> Iterator[tuple[Array, Array]]:
     """The correlated blocks by size, with the rows that were left out cut loose."""
     for size in {block.rows.shape[1] for block in table.blocks}:
         alike = [block for block in table.blocks if block.rows.shape[1] == size]
@@ -48,7 +48,7 @@ def _inverse_root(correlation: Array) -> Array:
 class Noise:
     """With `unweighted`, every row has the same weight and no error is shared."""
 
-    def __init__(self, table: Table, *, unweighted: bool = False) -> None:
+    def __init__(self, table: ObservationTable, *, unweighted: bool = False) -> None:
         self._table = table
         extra = len(table.shared)
         self.size = len(table) + extra

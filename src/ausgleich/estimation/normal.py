@@ -9,7 +9,7 @@ from ..arrays import Array, Sparse, with_data
 from ..linalg.cofactors import Cofactors, Inverse
 from ..linalg.solver import Solver, column_norms, decompose
 from .datum import Datum
-from .system import System
+from .system import EquationSystem
 
 # How far the design must shrink a direction for it to count as free. Curve fits can be far
 # worse conditioned than any sound network; finite differences blur the zero.
@@ -18,7 +18,7 @@ _NULL_NETWORK, _NULL_DENSE, _NULL_DIFFERENCES = 1e-10, 1e-13, 1e-8
 _EVEN = 300.0
 
 
-def column_scale(system: System, design: Sparse) -> Array:
+def column_scale(system: EquationSystem, design: Sparse) -> Array:
     """Column norms, shared within a point so that a vanishing column is not blown up."""
     scale = column_norms(design)
     count = system.coordinate_count
@@ -26,7 +26,7 @@ def column_scale(system: System, design: Sparse) -> Array:
     return np.where(scale > 1e-150, scale, 1.0)
 
 
-class Normal:
+class NormalEquations:
     """`raw` is the design; `pins` are an earlier linearisation's, and spare a search for them.
 
     Constraints take part in the factorisation as ordinary rows, which makes it regular without
@@ -35,7 +35,7 @@ class Normal:
 
     def __init__(
         self,
-        system: System,
+        system: EquationSystem,
         datum: Datum,
         state: Array,
         raw: Sparse,

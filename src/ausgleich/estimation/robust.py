@@ -10,9 +10,9 @@ from ..arrays import Array, Sparse
 from ..linalg.cholesky import Cholesky
 from ..linalg.least_absolute import dense_fits, interior_point
 from ..linalg.solver import decompose
-from .diagnosis import not_converged, undetermined
+from .diagnosis.causes import not_converged, undetermined
 from .least_squares import Fit, require_constraints, rounding_floor
-from .normal import Normal, column_scale
+from .normal import NormalEquations, column_scale
 
 _MOST_DENSE = 120
 _LARGE = 20_000
@@ -25,7 +25,7 @@ NOT_UNIQUE = (
 class LinearL1:
     """L1 fits on one linearisation. Right-hand sides are rows, whitened."""
 
-    def __init__(self, normal: Normal) -> None:
+    def __init__(self, normal: NormalEquations) -> None:
         self.normal = normal
         self.is_dense = normal.solver.factor is None or len(normal.system.slots) <= _MOST_DENSE
 
@@ -103,7 +103,9 @@ class LinearL1:
         return factor.solve(design.T @ residuals), len(factor.pinned) == len(self._pins)
 
 
-def _linear_step(normal: Normal, right: Array, damping: float, corner: float) -> tuple[Array, bool]:
+def _linear_step(
+    normal: NormalEquations, right: Array, damping: float, corner: float
+) -> tuple[Array, bool]:
     design, linear = normal.design, LinearL1(normal)
     step = normal.step(design, right)
     if damping and not len(normal.exact):
@@ -156,13 +158,17 @@ def least_absolute(start: Fit, limit: int | None, corner: float = 0.0) -> Fit:
         if done or abs(expected) <= 1e-10 * before + floor:
             state = moved if done or gained >= -floor else state
             if not system.is_linear:
-                normal = Normal(system, datum, state, system.design(state), normal.solver.forced)
+                normal = NormalEquations(
+                    system, datum, state, system.design(state), normal.solver.forced
+                )
             require_constraints(system, state, normal.raw, slack=1e-7)
             notes = start.notes + (NOT_UNIQUE,) * (not unique)
             return Fit(normal, state, iteration, "no step lowers the loss", notes, unique)
         if gained > 0.1 * expected or (len(normal.exact) and bent < 0.01 * before and not damping):
             state = moved
-            normal = Normal(system, datum, state, system.design(state), normal.solver.forced)
+            normal = NormalEquations(
+                system, datum, state, system.design(state), normal.solver.forced
+            )
             damping /= 3 if gained > 0.7 * expected else 1
         else:
             length = np.sum((right - predicted) ** 2)

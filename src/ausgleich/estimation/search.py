@@ -9,14 +9,14 @@ from .. import progress
 from ..arrays import Array
 from ..errors import AmbiguityError, AusgleichError, SolveError, UndeterminedError, listed
 from ..problem.network import Network
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..starting.guesses import Guesses
 from ..starting.state import starting_state
 from .budget import START, Budget
 from .datum import Datum
 from .least_squares import Fit, least_squares
 from .suspects import relative_misclosures
-from .system import NotFiniteError, System
+from .system import EquationSystem, NotFiniteError
 
 _BOLDNESS = (1.0, 0.05, 100.0)
 _EQUALLY_GOOD = 6.0
@@ -73,7 +73,7 @@ class _Search:
     def __init__(
         self,
         network: Network,
-        table: Table,
+        table: ObservationTable,
         datum: str | Sequence[str],
         limit: int | None,
         budget: Budget,
@@ -81,11 +81,11 @@ class _Search:
     ) -> None:
         self.budget, self._charged = budget, trial
         self.network, self.table, self.datum, self.limit = network, table, datum, limit
-        self.system: System | None = None
+        self.system: EquationSystem | None = None
         self.errors: list[AusgleichError] = []
 
     def attempt(self, state: Array, boldness: float = 1.0) -> list[Fit]:
-        system = self.system = self.system or System(self.network, self.table, state)
+        system = self.system = self.system or EquationSystem(self.network, self.table, state)
         # The budget is for retries, and none of them may take all that is left.
         budget = self.budget.part(self.budget.left // 3) if self._charged else None
         self._charged = not self.limit
@@ -133,7 +133,7 @@ class _Search:
 
 def find_fit(
     network: Network,
-    table: Table,
+    table: ObservationTable,
     datum: str | Sequence[str],
     limit: int | None,
     budget: Budget | None = None,

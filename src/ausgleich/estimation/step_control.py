@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Sparse
 from ..linalg.solver import decompose
-from .normal import Normal
-from .system import System
+from .normal import NormalEquations
+from .system import EquationSystem
 
 Taken = tuple[Array, Array] | None
 """The new state and its misclosures, if any step helped."""
@@ -18,7 +18,7 @@ _MEMORY = 20
 _PATIENCE = 3
 
 
-def _trial(normal: Normal, state: Array, step: Array) -> tuple[Array, Array, Array]:
+def _trial(normal: NormalEquations, state: Array, step: Array) -> tuple[Array, Array, Array]:
     with np.errstate(all="ignore"):
         moved = normal.system.moved(state, step)
         misclosure = normal.system.misclosure(moved)
@@ -43,7 +43,9 @@ class _Curvature:
     def forget(self) -> None:
         self._pairs.clear()
 
-    def corrected(self, normal: Normal, state: Array, step: Array, pull: Array) -> Array | None:
+    def corrected(
+        self, normal: NormalEquations, state: Array, step: Array, pull: Array
+    ) -> Array | None:
         if self._last is not None:
             taken, change = self._last[0], self._last[1] - pull
             if taken @ change > 0:
@@ -65,7 +67,7 @@ class _Curvature:
 class LineSearch:
     """Backtracking along the step; it needs no second factorisation."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: EquationSystem) -> None:
         self._measured = system.noise.measured
         self._penalty = 0.0
         self._curvature = _Curvature()
@@ -77,7 +79,13 @@ class LineSearch:
         return float(cost @ cost + self._penalty * np.linalg.norm(broken))
 
     def advance(
-        self, normal: Normal, state: Array, design: Sparse, right: Array, step: Array, floor: float
+        self,
+        normal: NormalEquations,
+        state: Array,
+        design: Sparse,
+        right: Array,
+        step: Array,
+        floor: float,
     ) -> Taken:
         change = design @ step
         if violation := np.linalg.norm(right[~self._measured]):
@@ -113,13 +121,19 @@ class LineSearch:
 class TrustRegion:
     """Levenberg–Marquardt in Moré's form, for curve fits, whose starts can be far off."""
 
-    def __init__(self, system: System, boldness: float) -> None:
+    def __init__(self, system: EquationSystem, boldness: float) -> None:
         self._boldness = boldness
         self._scale = np.zeros(len(system.slots))
         self._radius = 0.0
 
     def advance(
-        self, normal: Normal, state: Array, design: Sparse, right: Array, step: Array, floor: float
+        self,
+        normal: NormalEquations,
+        state: Array,
+        design: Sparse,
+        right: Array,
+        step: Array,
+        floor: float,
     ) -> Taken:
         scale = self._scale = np.maximum(self._scale, normal.solver.scale)
         if not self._radius:

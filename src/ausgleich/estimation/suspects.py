@@ -6,14 +6,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import SolveError
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..starting.guesses import Guesses
 from ..starting.intersection import TOLERANCE
 from ..starting.state import starting_state
 from ..units import ANGLE, QUANTITIES
 from .budget import START, Budget
-from .diagnosis import incidence
-from .system import System
+from .diagnosis.causes import incidence
+from .system import EquationSystem
 
 WRECKED = 1e-2
 """With a residual of this share of a length, or this many radians, linear tests lose their aim."""
@@ -21,7 +21,7 @@ _CANDIDATES = 3
 _MOST_STARTS = 60
 
 
-def relative_misclosures(system: System, table: Table, state: Array) -> Array:
+def relative_misclosures(system: EquationSystem, table: ObservationTable, state: Array) -> Array:
     """Each misclosure in radians or as a share of its length; zero if measuring explains it."""
     misclosures = np.abs(np.nan_to_num(system.observed_minus_computed(state)))
     sizes = np.where(table.quantity == QUANTITIES.index(ANGLE), 1.0, np.abs(table.value))
@@ -33,7 +33,7 @@ def _strain(shares: Array) -> float:
     return float(np.log1p((shares / TOLERANCE) ** 2).sum())
 
 
-def _nearest(system: System, table: Table, worst: list[int]) -> Array:
+def _nearest(system: EquationSystem, table: ObservationTable, worst: list[int]) -> Array:
     """The rows in use, those that are closest to the worst ones in the network first."""
     links = incidence(system).astype(float)
     heat = np.zeros(len(table))
@@ -47,7 +47,9 @@ def _nearest(system: System, table: Table, worst: list[int]) -> Array:
     return np.asarray(order[table.active[order]])
 
 
-def _misleading(system: System, table: Table, worst: list[int], budget: Budget) -> list[int]:
+def _misleading(
+    system: EquationSystem, table: ObservationTable, worst: list[int], budget: Budget
+) -> list[int]:
     """The rows without which the computed starting values agree far better with all the others.
 
     A blunder that a start is built on has no misclosure itself; its sound neighbours get it.
@@ -56,7 +58,7 @@ def _misleading(system: System, table: Table, worst: list[int], budget: Budget) 
     if np.isfinite(network.given[system.slots[: system.coordinate_count]]).all():
         return []
 
-    def shares(rest: Table) -> Array:
+    def shares(rest: ObservationTable) -> Array:
         budget.spend(START)
         return relative_misclosures(system, rest, starting_state(network, rest, Guesses(0)))
 
@@ -74,7 +76,9 @@ def _misleading(system: System, table: Table, worst: list[int], budget: Budget) 
     return [row for row in ranked[:_CANDIDATES] if strains[row] < 0.8 * before]
 
 
-def suspects(system: System, table: Table, worst: list[int], budget: Budget) -> Iterator[int]:
+def suspects(
+    system: EquationSystem, table: ObservationTable, worst: list[int], budget: Budget
+) -> Iterator[int]:
     """The likeliest first; `worst` has the rows with the largest misclosures at the start."""
     if not worst:
         return

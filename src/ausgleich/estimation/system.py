@@ -13,7 +13,7 @@ from ..frames import Ellipsoid
 from ..linalg import compensated
 from ..linalg.structure import Structure
 from ..problem.network import Network, Term
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..starting.geometry import ends, plumb_sights
 from ..units import ANGLE
 from .noise import Noise, mix_rows
@@ -55,13 +55,13 @@ def _not_finite(network: Network, term: Term, place: int, lacking: str) -> str:
     )
 
 
-class System:
+class EquationSystem:
     """The structure is worked out once; `reweighted` changes only which rows count and how much.
 
     A state here is the network's state followed by the shared errors.
     """
 
-    def __init__(self, network: Network, table: Table, state: Array) -> None:
+    def __init__(self, network: Network, table: ObservationTable, state: Array) -> None:
         self.network, self.table = network, table
         self.noise = Noise(table)
         self.usable = table.active
@@ -86,14 +86,14 @@ class System:
         self._lay_out()
         self._plumbs = plumb_sights(network, table)
 
-    def reweighted(self, table: Table, *, unweighted: bool = False) -> "System":
+    def reweighted(self, table: ObservationTable, *, unweighted: bool = False) -> "EquationSystem":
         if not self.is_dense:
             _ = self.structure
         other = copy.copy(self)
         other.table, other.noise = table, Noise(table, unweighted=unweighted)
         return other
 
-    def calling(self, calls: list[Call]) -> "System":
+    def calling(self, calls: list[Call]) -> "EquationSystem":
         """The same rows and unknowns, with other constants."""
         other = copy.copy(self)
         other.calls, other._affine = calls, {}

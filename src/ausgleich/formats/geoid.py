@@ -7,9 +7,9 @@ from pathlib import Path
 from ..errors import InputError, Place, located, quoted
 from ..notation import clean_id, parse_number, parse_value
 from ..units import ARCSECOND, LENGTH, Units
-from .session import Session
-from .sources import relative_path
-from .yaml_tree import Node
+from .config.sources import relative_path
+from .config.yaml_tree import Node
+from .session import ReadingSession
 
 Geoid = dict[str, tuple[float, float, float]]
 """The geoid height (m), and the deflections (rad) in the meridian and the prime vertical."""
@@ -44,7 +44,7 @@ def _cells(line: str) -> list[str]:
     return [clean_id(name), *(cell.strip().replace(",", ".") for cell in numbers)]
 
 
-def read_geoid_file(session: Session, path: Path) -> Geoid:
+def read_geoid_file(session: ReadingSession, path: Path) -> Geoid:
     geoid: Geoid = {}
     before = len(session.faults.found)
     for number, line in enumerate(map(clean_id, session.read_text(path).split("\n")), 1):
@@ -65,7 +65,7 @@ def read_geoid_file(session: Session, path: Path) -> Geoid:
     return geoid
 
 
-def read_geoid(session: Session, node: Node, units: Units) -> Geoid:
+def read_geoid(session: ReadingSession, node: Node, units: Units) -> Geoid:
     entries = node.mapping()
     if "file" in entries:
         node.mapping(["file"])

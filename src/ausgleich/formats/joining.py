@@ -5,7 +5,7 @@ import numpy as np
 
 from ..errors import listed
 from ..problem.points import Points
-from .session import Session
+from .session import ReadingSession
 
 
 def _is_control(points: Points, index: int) -> bool:
@@ -17,7 +17,7 @@ def _same(points: Points, first: int, second: int) -> bool:
     return all(np.array_equal(column[first], column[second], equal_nan=True) for column in columns)
 
 
-def joined(session: Session, parts: list[Points]) -> Points:
+def joined(session: ReadingSession, parts: list[Points]) -> Points:
     """Files may repeat each other's points, unless both hold them as control and differ.
 
     Control outranks a starting value, and an earlier starting value a later one.

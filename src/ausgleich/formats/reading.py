@@ -17,9 +17,9 @@ from ..model import Model, model_name
 from ..problem.observations import Observations
 from ..problem.table import concatenate
 from ..units import Units
-from .delimited import review_columns
 from .joining import joined
-from .session import Content, Session
+from .session import FileContent, ReadingSession
+from .tables.delimited import review_columns
 
 
 @contextmanager
@@ -34,7 +34,7 @@ def without_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _parse(session: Session, path: Path, outer: Content) -> Content:
+def _parse(session: ReadingSession, path: Path, outer: FileContent) -> FileContent:
     # Each format's reader is imported when it is met, to keep start-up short.
     text, file = session.read_text(path), str(path)
     start = text[:2000].lstrip()
@@ -43,19 +43,19 @@ def _parse(session: Session, path: Path, outer: Content) -> Content:
 
         return read_sinex(session, text, file)
     if not start.startswith("<") or start.startswith("<<"):
-        from .config import read_config
-        from .yaml_tree import parse_yaml
+        from .config.document import read_config
+        from .config.yaml_tree import parse_yaml
 
         return read_config(session, parse_yaml(text, file), outer, read_file)
     from .xml_tree import parse_xml
 
     root = parse_xml(text, file)
     if root.tag in ("gama-local", "gama-xml"):
-        from .gama import read_gama
+        from .gama.network import read_gama
 
         return read_gama(session, root, file)[0]
     if root.tag == "DnaXmlFormat":
-        from .dynaml import read_dynaml
+        from .dynadjust.dynaml import read_dynaml
 
         return read_dynaml(session, root, path, outer)
     raise InputError(
@@ -64,7 +64,7 @@ def _parse(session: Session, path: Path, outer: Content) -> Content:
     )
 
 
-def read_file(session: Session, path: Path, outer: Content) -> Content:
+def read_file(session: ReadingSession, path: Path, outer: FileContent) -> FileContent:
     resolved = os.path.realpath(path) if "\0" not in str(path) else ""
     if resolved in session.included:
         raise InputError(
@@ -88,7 +88,7 @@ def read_file(session: Session, path: Path, outer: Content) -> Content:
         session.open_files.pop()
 
 
-def assemble(session: Session, content: Content) -> Adjustment:
+def assemble(session: ReadingSession, content: FileContent) -> Adjustment:
     faults, table = session.faults, concatenate(content.tables)
     points = joined(session, content.points)
     points._check(faults)
@@ -125,11 +125,11 @@ def assemble(session: Session, content: Content) -> Adjustment:
 
 
 def _read(
-    read: Callable[[Session], Content], models: Iterable[type[Model]], planned: bool
+    read: Callable[[ReadingSession], FileContent], models: Iterable[type[Model]], planned: bool
 ) -> Adjustment:
-    session = Session({model_name(model): model for model in models}, planned)
+    session = ReadingSession({model_name(model): model for model in models}, planned)
     with without_cycle_collection():
-        content = Content()
+        content = FileContent()
         with session.faults.caught():
             content = read(session)
         return assemble(session, content)
@@ -138,17 +138,17 @@ def _read(
 def read_adjustment(
     path: str | os.PathLike[str], models: Iterable[type[Model]], planned: bool
 ) -> Adjustment:
-    return _read(lambda session: read_file(session, Path(path), Content()), models, planned)
+    return _read(lambda session: read_file(session, Path(path), FileContent()), models, planned)
 
 
 def read_mapping(
     config: Mapping[str, Any], models: Iterable[type[Model]], planned: bool
 ) -> Adjustment:
-    from .config import read_config
-    from .yaml_tree import from_python
+    from .config.document import read_config
+    from .config.yaml_tree import from_python
 
-    def read(session: Session) -> Content:
+    def read(session: ReadingSession) -> FileContent:
         session.open_files.append("")
-        return read_config(session, from_python(config), Content(), read_file)
+        return read_config(session, from_python(config), FileContent(), read_file)
 
     return _read(read, models, planned)

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import Faults, Place
 from ..model import Model
 from ..problem.covariances import independent_blocks, with_blocks
-from ..problem.table import Table, concatenate, make_table
+from ..problem.table import ObservationTable, concatenate, make_table
 
 
 class RowList:
@@ -40,7 +40,7 @@ class RowList:
     def exclude(self, rows: range, reason: str) -> None:
         self._excluded[reason] += rows
 
-    def table(self, faults: Faults) -> Table:
+    def table(self, faults: Faults) -> ObservationTable:
         tables, keys = [], [np.zeros(0, dtype=int)]
         for (model, names, axes), rows in self._batches.items():
             first, values, sigmas, lines, *columns = zip(*rows, strict=True)
@@ -56,7 +56,7 @@ class RowList:
     def _place(self, lines: Array, block: int) -> Place:
         return Place(self.file, int(lines[block]))
 
-    def _with_covariances(self, table: Table, faults: Faults) -> Table:
+    def _with_covariances(self, table: ObservationTable, faults: Faults) -> ObservationTable:
         stacks: dict[int, list[tuple[Array, Array, Array]]] = defaultdict(list)
         for rows, matrix, line in self._covariances:
             if not table.active[rows].any():

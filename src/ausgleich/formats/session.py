@@ -18,7 +18,7 @@ from ..model import Model
 from ..problem.doubt import Doubt
 from ..problem.points import Parameter, Points
 from ..problem.settings import Settings
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..units import Units
 
 _MARKS = (
@@ -32,12 +32,12 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([-\w.]+)"""
 
 
 @attrs.define
-class Content:
+class FileContent:
     """A file's share of an adjustment. None means that the file does not say."""
 
     points: list[Points] = attrs.Factory(list)
     parameters: list[Parameter] = attrs.Factory(list)
-    tables: list[Table] = attrs.Factory(list)
+    tables: list[ObservationTable] = attrs.Factory(list)
     frame: Frame | None = None
     units: Units | None = None
     report_angle: str | None = None
@@ -68,7 +68,7 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 
 @attrs.define
-class Session:
+class ReadingSession:
     models: Mapping[str, type[Model]] = attrs.Factory(dict)
     planned: bool = False
     faults: Faults = attrs.Factory(Faults)

@@ -13,7 +13,7 @@ from ..errors import InputError, Place, choice, listed, located, quoted
 from ..frames import Ellipsoid
 from ..notation import parse_number
 from .row_list import RowList
-from .session import Content, Session
+from .session import FileContent, ReadingSession
 
 FULL_ID = "POINT-ID"
 """Starts a comment line that gives the full id behind a four-character site code."""
@@ -93,7 +93,7 @@ _Sites = dict[tuple[str, ...], dict[str, _Estimate]]
 """By site code, point code and solution; then by axis."""
 
 
-def _sites(session: Session, estimates: _Lines, file: str) -> _Sites:
+def _sites(session: ReadingSession, estimates: _Lines, file: str) -> _Sites:
     sites: _Sites = defaultdict(dict)
     others: dict[str, None] = {}
     indices: set[int] = set()
@@ -121,7 +121,7 @@ def _sites(session: Session, estimates: _Lines, file: str) -> _Sites:
     return sites
 
 
-def _point_ids(session: Session, sites: _Sites, comments: _Lines, file: str) -> list[str]:
+def _point_ids(session: ReadingSession, sites: _Sites, comments: _Lines, file: str) -> list[str]:
     notes = (line.split(maxsplit=2) for _, line in comments)
     full = {
         words[1]: words[2].strip() for words in notes if len(words) == 3 and words[0] == FULL_ID
@@ -135,7 +135,7 @@ def _point_ids(session: Session, sites: _Sites, comments: _Lines, file: str) -> 
     return [full.get(key[0], key[0]) if counts[key[0]] == 1 else "_".join(key) for key in sites]
 
 
-def read_sinex(session: Session, text: str, file: str) -> Content:
+def read_sinex(session: ReadingSession, text: str, file: str) -> FileContent:
     blocks = _blocks(text, file)
     estimates, comments = blocks["SOLUTION/ESTIMATE"][1], blocks.get("FILE/COMMENT", ([], []))[1]
     if not (sites := _sites(session, estimates, file)):
@@ -161,4 +161,4 @@ def read_sinex(session: Session, text: str, file: str) -> Content:
     rows.correlate(range(rows.count), matrix, (lines or estimates)[0][0])
     # Included, the positions are plain x, y and z in whatever frame the config has.
     frame = Ellipsoid() if len(session.open_files) == 1 else None
-    return Content(tables=[rows.table(session.faults)], frame=frame)
+    return FileContent(tables=[rows.table(session.faults)], frame=frame)

@@ -10,7 +10,7 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, floats
 from ..errors import InputError, Place
-from .table import Link, Table
+from .table import Link, ObservationTable
 
 _SINGULAR = 1e-13
 
@@ -57,8 +57,11 @@ def correlations(matrices: Array, place: Callable[[int], Place | None]) -> tuple
 
 
 def with_blocks(
-    table: Table, rows: Array, matrices: Array, place: Callable[[int], Place] | None = None
-) -> Table:
+    table: ObservationTable,
+    rows: Array,
+    matrices: Array,
+    place: Callable[[int], Place] | None = None,
+) -> ObservationTable:
     """Give rows of shape (b, k) the covariances of shape (b, k, k)."""
     sigmas, scaled = correlations(matrices, place or (lambda block: table.place(rows[block, 0])))
     sigma = table.sigma.copy()
@@ -95,7 +98,9 @@ def independent_blocks(matrix: Any) -> Iterator[tuple[Array, Array]]:
         yield rows.reshape(-1, size), stack.reshape(-1, size, size)
 
 
-def with_covariance(table: Table, given: Any, place: Place | None = None) -> Table:
+def with_covariance(
+    table: ObservationTable, given: Any, place: Place | None = None
+) -> ObservationTable:
     """Give all rows one covariance matrix, dense or sparse."""
     if not np.isnan(table.sigma).all() or table.exact.any():
         raise InputError(

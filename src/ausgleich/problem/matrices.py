@@ -11,7 +11,7 @@ from ..arrays import Array, floats, texts
 from ..errors import Faults, InputError
 from ..models import Linear
 from .covariances import with_covariance
-from .table import Table, concatenate, make_table
+from .table import ObservationTable, concatenate, make_table
 
 
 def linear_table(
@@ -20,7 +20,7 @@ def linear_table(
     sigma: ArrayLike | None,
     covariance: Any,
     names: Sequence[str] | None,
-) -> tuple[Table, Array]:
+) -> tuple[ObservationTable, Array]:
     """The rows, and the names of their unknowns."""
     try:
         matrix = matrix if sparse.issparse(matrix) else floats(matrix)

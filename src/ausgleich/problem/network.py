@@ -19,7 +19,7 @@ from ..model import CONSTANT, PARAMETER, POINT, Field, Signature
 from ..models import Coordinate, Linear
 from ..units import LENGTH, NUMBER, QUANTITIES
 from .points import Parameter, Points
-from .table import Batch, Link, Table, concatenate, make_table
+from .table import Batch, Link, ObservationTable, concatenate, make_table
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +46,7 @@ def is_coordinate(name: str) -> bool:
     return len(name) > 2 and name[-2:] in (".x", ".y", ".z")
 
 
-def _control_tables(points: Points) -> list[Table]:
+def _control_tables(points: Points) -> list[ObservationTable]:
     """Weighted control as observed coordinates, in the order of the points."""
     weighted = ~np.isnan(points._sigma)
     kinds = weighted @ [1, 2, 4]
@@ -62,7 +62,7 @@ def _control_tables(points: Points) -> list[Table]:
     return [concatenate(tables).reordered(np.concatenate(order))] if tables else []
 
 
-def _input_table(given: Parameter) -> Table:
+def _input_table(given: Parameter) -> ObservationTable:
     table = make_table(
         Linear,
         {"terms": {given.name: 1.0}},
@@ -80,7 +80,7 @@ def _input_table(given: Parameter) -> Table:
 
 class Network:
     def __init__(
-        self, points: Points, parameters: Sequence[Parameter], table: Table, frame: Frame
+        self, points: Points, parameters: Sequence[Parameter], table: ObservationTable, frame: Frame
     ) -> None:
         inputs = [_input_table(given) for given in parameters if given.sigma is not None]
         self.table = concatenate([table, *_control_tables(points), *inputs])
@@ -306,7 +306,7 @@ class Network:
         touched[-1] = False
         return touched
 
-    def calls(self, state: Array, table: Table) -> list[Call]:
+    def calls(self, state: Array, table: ObservationTable) -> list[Call]:
         """Each term's model with its constants and the frame's data for its points."""
         sites = self.frame._site_table(self.ids, self.coordinates(state))
         calls = []
@@ -322,7 +322,7 @@ class Network:
             calls.append(Call(signature, self.frame, constants, own))
         return calls
 
-    def _require_sites(self, term: Term, sites: Array, table: Table) -> None:
+    def _require_sites(self, term: Term, sites: Array, table: ObservationTable) -> None:
         used = table.active[term.rows[:, 0]]
         for points in term.points.values():
             if len(lacking := np.flatnonzero(np.isnan(sites[points, 0]) & used)):

@@ -13,7 +13,7 @@ from ..model import Model
 from ..notation import parse_sigma
 from ..units import NUMBER, QUANTITIES
 from .covariances import as_matrix, with_blocks, with_covariance
-from .table import Table, concatenate, make_table
+from .table import ObservationTable, concatenate, make_table
 
 
 def _fixed(given: Any) -> Any:
@@ -52,13 +52,15 @@ class Observation:
             raise InputError(f"repeats is {self.repeats!r}; give a count of 1 or more")
 
 
-def _with_rule(table: Table, rows: Array, text: str, length: Any = np.nan) -> Table:
+def _with_rule(
+    table: ObservationTable, rows: Array, text: str, length: Any = np.nan
+) -> ObservationTable:
     quantity = QUANTITIES[table.quantity[rows[0, 0]]]
     rule = parse_sigma(text, None if quantity == NUMBER else quantity)
     return table.with_sigma_rule(rows, rule, np.broadcast_to(length, len(rows)), 1.0)
 
 
-def _tabulate_alike(items: list[Observation]) -> Table:
+def _tabulate_alike(items: list[Observation]) -> ObservationTable:
     model, first = type(items[0].model), items[0]
     fields = model._stack([item.model for item in items])
     width = model._bind(fields)[0].width
@@ -87,7 +89,7 @@ def _tabulate_alike(items: list[Observation]) -> Table:
     return attrs.evolve(table, sigma=table.sigma / np.sqrt(repeats))
 
 
-def tabulate(items: Iterable["Observation | Observations"]) -> Table:
+def tabulate(items: Iterable["Observation | Observations"]) -> ObservationTable:
     alike: dict[Any, list[int]] = {}
     listed = list(items)
     tables, keys = [], [np.zeros(0, dtype=np.int64)]
@@ -115,7 +117,9 @@ def tabulate(items: Iterable["Observation | Observations"]) -> Table:
     return concatenate(tables).reordered(np.concatenate(keys))
 
 
-def _grouped(table: Table, name: str | None, covariance: Any, common_sigma: Any) -> Table:
+def _grouped(
+    table: ObservationTable, name: str | None, covariance: Any, common_sigma: Any
+) -> ObservationTable:
     if covariance is not None and np.ndim(covariance) == 3:
         rows = table.batches[0].rows
         if np.shape(covariance) != (*rows.shape, rows.shape[1]) or len(table.batches) > 1:
@@ -141,7 +145,7 @@ class Observations:
     `common_sigma`: one error that all rows share, on top of their own.
     """
 
-    _table: Table
+    _table: ObservationTable
 
     def __init__(
         self,
@@ -155,7 +159,7 @@ class Observations:
         object.__setattr__(self, "_table", table)
 
     @classmethod
-    def _of(cls, table: Table) -> Self:
+    def _of(cls, table: ObservationTable) -> Self:
         observations = object.__new__(cls)
         object.__setattr__(observations, "_table", table)
         return observations

@@ -37,7 +37,7 @@ class Link:
 
 
 @attrs.frozen(eq=False)
-class Table:
+class ObservationTable:
     batches: tuple[Batch, ...]
     value: Array
     sigma: Array
@@ -93,31 +93,31 @@ class Table:
             total[link.rows] = np.hypot(total[link.rows], link.data)
         return total
 
-    def as_group(self, name: str | None) -> "Table":
+    def as_group(self, name: str | None) -> "ObservationTable":
         group = self.group if name is None else _filled(len(self), name)
         return attrs.evolve(self, group=group, scope=np.ones(len(self), dtype=np.int64))
 
-    def excluding(self, rows: Array | Sequence[int], reason: str) -> "Table":
+    def excluding(self, rows: Array | Sequence[int], reason: str) -> "ObservationTable":
         active, reasons = self.active.copy(), self.reason.copy()
         chosen = np.asarray(rows, dtype=np.int64)
         reasons[chosen[active[chosen]]] = reason
         active[chosen] = False
         return attrs.evolve(self, active=active, reason=reasons)
 
-    def with_active(self, rows: Array) -> "Table":
+    def with_active(self, rows: Array) -> "ObservationTable":
         """Take these rows back."""
         active, reasons = self.active.copy(), self.reason.copy()
         active[rows], reasons[rows] = True, None
         return attrs.evolve(self, active=active, reason=reasons)
 
-    def excluding_observation(self, row: int, reason: str) -> "Table":
+    def excluding_observation(self, row: int, reason: str) -> "ObservationTable":
         """Leave out a row together with the other components of its observation."""
         numbers = self.observation_numbers()
         return self.excluding(np.flatnonzero(numbers == numbers[row]), reason)
 
     def with_sigma_rule(
         self, rows: Array, rule: Sigma, length: Array, unit: Any, divisor: Any = 1.0
-    ) -> "Table":
+    ) -> "ObservationTable":
         """Give observations (rows of shape (n, components)) the sigmas that a rule implies."""
         size = np.linalg.norm(self.value[rows], axis=1)
         sigma, rules = self.sigma.copy(), self.rules
@@ -126,13 +126,13 @@ class Table:
             rules = (*rules, Link(rows, (rule, length, unit)))
         return attrs.evolve(self, sigma=sigma, rules=rules)
 
-    def with_values(self, value: Array) -> "Table":
+    def with_values(self, value: Array) -> "ObservationTable":
         table = attrs.evolve(self, value=value, rules=())
         for link in self.rules:
             table = table.with_sigma_rule(link.rows, *link.data)
         return table
 
-    def with_extra_sigma(self, extra: Array) -> "Table":
+    def with_extra_sigma(self, extra: Array) -> "ObservationTable":
         """Add independent errors; the covariances stay as they are."""
         sigma = np.where(self.exact, self.sigma, np.hypot(self.sigma, extra))
         blocks = []
@@ -143,7 +143,7 @@ class Table:
             blocks.append(Link(block.rows, correlation))
         return attrs.evolve(self, sigma=sigma, blocks=tuple(blocks))
 
-    def with_common_sigma(self, sigma: Array) -> "Table":
+    def with_common_sigma(self, sigma: Array) -> "ObservationTable":
         """One error in all rows; each component of a vector has its own."""
         component = np.empty(len(self), dtype=object)
         for batch in self.batches:
@@ -156,7 +156,7 @@ class Table:
         shared = [Link(rows, sigma[rows]) for rows in parts if sigma[rows].any()]
         return attrs.evolve(self, shared=(*self.shared, *shared))
 
-    def reordered(self, keys: Array) -> "Table":
+    def reordered(self, keys: Array) -> "ObservationTable":
         """The rows sorted by these keys; equal keys keep their order."""
         if np.all(keys[1:] >= keys[:-1]):
             return self
@@ -237,7 +237,7 @@ def make_table(
     quantity: str | None = None,
     file: str | None = None,
     line: Any = 0,
-) -> Table:
+) -> ObservationTable:
     """Rows of one model. Each field is a column, or one entry that serves all rows."""
     signature, bound = model._bind(fields)
     given = {name.rstrip("_"): column for name, column in bound.items()}
@@ -264,7 +264,7 @@ def make_table(
             f"{signature.name}: values, sigmas and fields must be columns of one length ({error})"
         ) from None
     size = count * width
-    return Table(
+    return ObservationTable(
         batches=(Batch(signature, columns, np.arange(size).reshape(count, width)),),
         value=values.ravel(),
         sigma=sigmas,
@@ -290,7 +290,7 @@ def _per_row(given: Array, count: int, width: int) -> Array:
     return np.broadcast_to(given[:, None] if given.ndim == 1 else given, (count, width)).flatten()
 
 
-def concatenate(tables: Sequence[Table]) -> Table:
+def concatenate(tables: Sequence[ObservationTable]) -> ObservationTable:
     """One table after the other, with one batch for each model."""
     if len(tables) < 2:
         return tables[0] if tables else _empty()
@@ -308,13 +308,15 @@ def concatenate(tables: Sequence[Table]) -> Table:
         start, last_scope = start + len(table), last_scope + int(table.scope.max(initial=0))
     joined: dict[str, Any] = {name: tuple(links) for name, links in parts.items()}
     joined |= {name: np.concatenate([getattr(t, name) for t in tables]) for name in _PER_ROW}
-    return Table(tuple(map(_merged, batches.values())), scope=np.concatenate(scopes), **joined)
+    return ObservationTable(
+        tuple(map(_merged, batches.values())), scope=np.concatenate(scopes), **joined
+    )
 
 
-def _empty() -> Table:
+def _empty() -> ObservationTable:
     kinds = (float, float, bool, bool, object, np.int8, object, object, np.int32)
     columns: Any = {name: np.zeros(0, kind) for name, kind in zip(_PER_ROW, kinds, strict=True)}
-    return Table(batches=(), scope=np.zeros(0, dtype=np.int64), **columns)
+    return ObservationTable(batches=(), scope=np.zeros(0, dtype=np.int64), **columns)
 
 
 def _merged(batches: list[Batch]) -> Batch:

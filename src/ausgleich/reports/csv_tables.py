@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, factorize, texts
+from ..display import Display
 from ..notation import format_sexagesimal
 from ..results.result import Result
 from ..units import ANGLE, DEGREE, LENGTH
-from .display import Display
 
 _OF_THE_ROW = {
     "value",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..results.columns import Column, Labels, Nested, Rows
+from ..results.columns import Column, Labels, Nested, ResultTable
 from ..results.document import document
 from ..results.result import Result
 from .json_numbers import float_bytes
@@ -24,7 +24,7 @@ def _bytes_of(cells: Array) -> Array:
 class _Table:
     """Lays rows out as a matrix of bytes, in which zero bytes are padding."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: ResultTable) -> None:
         self.rows = rows
         self._names: dict[tuple[int, str], Array] = {}
 
@@ -86,13 +86,13 @@ class _Table:
 
 
 def _value(item: Any) -> Iterator[bytes]:
-    if isinstance(item, Rows) and len(item) > _SMALL:
+    if isinstance(item, ResultTable) and len(item) > _SMALL:
         brackets = b"[]" if item.keys is None else b"{}"
         yield brackets[:1]
         yield from _Table(item).chunks()
         yield b"\n " + brackets[1:]
         return
-    item = item.plain() if isinstance(item, Rows) else item
+    item = item.plain() if isinstance(item, ResultTable) else item
     if isinstance(item, dict) and item:
         lines = (f"{_encode(key)}: {_encode(value)}" for key, value in item.items())
         yield ("{\n  " + ",\n  ".join(lines) + "\n }").encode()

@@ -9,13 +9,13 @@ from typing import Any
 import attrs
 
 from ..adjustment import InputFile
-from ..formats.config import SCALE_KEYS, TOP_KEYS, VERSION
-from ..formats.config_frame import FRAME_KEYS
-from ..formats.config_groups import COVARIANCE_KEYS
-from ..formats.config_keys import GROUP_KEYS, row_keys
-from ..formats.config_parameters import PARAMETER_KEYS
-from ..formats.config_points import POINT_FILE_KEYS, POINT_KEYS
-from ..formats.registry import BUILT_IN
+from ..formats.config.document import SCALE_KEYS, TOP_KEYS, VERSION
+from ..formats.config.frame import FRAME_KEYS
+from ..formats.config.observations.group_errors import COVARIANCE_KEYS
+from ..formats.config.observations.keys import GROUP_KEYS, row_keys
+from ..formats.config.observations.model_names import BUILT_IN
+from ..formats.config.parameters import PARAMETER_KEYS
+from ..formats.config.points import POINT_FILE_KEYS, POINT_KEYS
 from ..frames import Plane
 from ..frames.ellipsoid import ELLIPSOIDS
 from ..frames.plane import AXES

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
+from ..display import Display, fixed, typical
 from ..notation import format_sexagesimal
 from ..propagation.budget import Contribution
 from ..results.columns import Labels, Nested
@@ -15,7 +16,6 @@ from ..results.records import DerivedValue
 from ..results.result import Result
 from ..statistics.loops import few_enough_to_report
 from ..units import ANGLE, DEGREE, LENGTH, NUMBER, QUANTITIES
-from .display import Display, fixed, typical
 
 Cells = Mapping[str, Sequence[str]]
 

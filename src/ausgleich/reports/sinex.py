@@ -9,11 +9,11 @@ import numpy as np
 
 from .._version import __version__
 from ..arrays import Array, sigmas_of
+from ..display import printable
 from ..errors import InputError
 from ..formats.sinex import FULL_ID
 from ..notation import format_sexagesimal
 from ..results.result import Result
-from .display import printable
 from .geojson import earth_of
 
 _MOST_POINTS = 3500

@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from ..display import printable
 from ..results.result import Result
-from .display import printable
 from .sections import Section, sections, summary_pairs
 
 _WIDTH, _TABLE_WIDTH = 100, 110

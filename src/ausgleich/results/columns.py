@@ -47,7 +47,7 @@ Column: TypeAlias = Array | Labels | Nested
 
 def _plain(column: Column) -> list[Any]:
     if isinstance(column, Nested):
-        rows = Rows(dict(column.columns)).dicts()
+        rows = ResultTable(dict(column.columns)).dicts()
         return [row if there else None for row, there in zip(rows, column.present, strict=True)]
     if isinstance(column, Labels):
         names, codes = column.names, column.codes.tolist()
@@ -60,7 +60,7 @@ def _plain(column: Column) -> list[Any]:
 
 
 @attrs.frozen(eq=False)
-class Rows:
+class ResultTable:
     """With `keys`, JSON holds the rows in an object by key, and else in a list."""
 
     columns: dict[str, Column]

@@ -9,7 +9,7 @@ from .._version import __version__
 from ..frames import Ellipsoid
 from ..statistics.groups import group_codes
 from ..statistics.loops import few_enough_to_report
-from .columns import Rows
+from .columns import ResultTable
 
 if TYPE_CHECKING:
     from .result import Result
@@ -19,7 +19,7 @@ VERSION = 1
 
 def plain(item: Any) -> Any:
     """Records as dicts and tuples as lists, as JSON would give them back."""
-    if isinstance(item, Rows):
+    if isinstance(item, ResultTable):
         return item.plain()
     if attrs.has(type(item)):
         item = {

@@ -8,7 +8,7 @@ from ..problem.network import Network, Term
 from ..solving import Solution
 from ..statistics.precision import Precision
 from ..units import QUANTITIES
-from .columns import Column, Labels, Nested, Rows
+from .columns import Column, Labels, Nested, ResultTable
 
 _MOST_LABELS = 20_000
 
@@ -54,7 +54,7 @@ def describe_rows(network: Network) -> dict[str, Column]:
     }
 
 
-def observation_rows(solution: Solution, precision: Precision, suspects: Array) -> Rows:
+def observation_rows(solution: Solution, precision: Precision, suspects: Array) -> ResultTable:
     system, reliability = solution.fit.system, solution.reliability
     table, count = system.table, len(system.table)
     residual = np.where(
@@ -107,4 +107,4 @@ def observation_rows(solution: Solution, precision: Precision, suspects: Array) 
         "excluded": ~table.active,
         "reason": Labels(codes, reasons.names),
     }
-    return Rows(columns)
+    return ResultTable(columns)

@@ -9,7 +9,7 @@ from ..arrays import Array, in_one_turn, sigmas_of
 from ..frames import Ellipsoid, crs
 from ..statistics.precision import Precision, ellipses, ellipsoids
 from ..units import ANGLE, NUMBER
-from .columns import Column, Labels, Nested, Rows
+from .columns import Column, Labels, Nested, ResultTable
 
 
 def _sigmas(blocks: Array) -> Array:
@@ -39,7 +39,7 @@ def _geographic(precision: Precision, frame: Ellipsoid, coordinates: Array) -> d
     return columns
 
 
-def point_rows(precision: Precision) -> Rows:
+def point_rows(precision: Precision) -> ResultTable:
     network, frame = precision.network, precision.network.frame
     coordinates, settled = network.coordinates(precision.state), _settled(precision)
     local = precision.in_horizon(precision.point_blocks)
@@ -72,10 +72,10 @@ def point_rows(precision: Precision) -> Rows:
     columns["fixed"] = Labels(
         fixed @ [4, 2, 1] + 8 * (network.local & ~fixed.all(axis=1)), spellings
     )
-    return Rows(columns, network.ids)
+    return ResultTable(columns, network.ids)
 
 
-def parameter_rows(precision: Precision) -> Rows:
+def parameter_rows(precision: Precision) -> ResultTable:
     network = precision.network
     sigmas = precision.parameter_sigmas()
     values = precision.state[network.first_parameter : network.size - 1]
@@ -85,7 +85,7 @@ def parameter_rows(precision: Precision) -> Rows:
         "sigma": sigmas,
         "quantity": quantities,
     }
-    return Rows(columns, network.names)
+    return ResultTable(columns, network.names)
 
 
 def turn_orientations(precision: Precision) -> None:
@@ -96,7 +96,7 @@ def turn_orientations(precision: Precision) -> None:
     precision.state[slots] = in_one_turn(precision.state[slots])
 
 
-def relative_rows(precision: Precision) -> Rows:
+def relative_rows(precision: Precision) -> ResultTable:
     network, settled = precision.network, _settled(precision)
     first, second = precision.connected_pairs()
     local, both = precision.relative_blocks(first, second), settled[first] & settled[second]
@@ -116,4 +116,4 @@ def relative_rows(precision: Precision) -> Rows:
         "sigma_height": np.where(both[:, 2], _sigmas(local)[:, 2], np.nan),
         "ellipse": _ellipse(local, level),
     }
-    return Rows(columns)
+    return ResultTable(columns)

@@ -8,7 +8,7 @@ import attrs
 
 from ..problem.doubt import Doubt
 from ..propagation.budget import Budget
-from .columns import Rows
+from .columns import ResultTable
 
 Record = TypeVar("Record")
 
@@ -152,7 +152,7 @@ def _record(kind: Callable[..., Record], row: dict[str, Any]) -> Record:
 class RecordList(Sequence[Record]):
     """Makes a record only when one is asked for."""
 
-    def __init__(self, rows: Rows, kind: Callable[..., Record]) -> None:
+    def __init__(self, rows: ResultTable, kind: Callable[..., Record]) -> None:
         self._rows, self._kind = rows, kind
 
     def __len__(self) -> int:
@@ -173,7 +173,7 @@ class RecordList(Sequence[Record]):
 
 
 class RecordMap(Mapping[str, Record]):
-    def __init__(self, rows: Rows, kind: Callable[..., Record]) -> None:
+    def __init__(self, rows: ResultTable, kind: Callable[..., Record]) -> None:
         self._keys, self._records = rows.keys or (), RecordList(rows, kind)
 
     @cached_property

@@ -17,7 +17,7 @@ from ..errors import AusgleichWarning, InputError, choice
 from ..estimation.datum import normalised
 from ..problem.doubt import Doubt
 from ..problem.settings import ScaleRequest, Settings
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..propagation.derived import Derivation
 from ..propagation.first_order import Propagation, combine
 from ..propagation.functions import Function, inputs_used, jacobian
@@ -30,7 +30,7 @@ from ..statistics.scale import ScaleEstimate, disagreement, estimate_scale
 from ..units import Units
 from . import records
 from .cautions import input_cautions, solution_cautions
-from .columns import Rows
+from .columns import ResultTable
 from .derived_values import DerivedValues, derive
 from .document import document, plain
 from .named import named
@@ -132,7 +132,7 @@ class Result:
     # The tables
 
     @property
-    def _table(self) -> Table:
+    def _table(self) -> ObservationTable:
         return self._solution.fit.system.table
 
     @property
@@ -155,10 +155,10 @@ class Result:
         return precision
 
     @cached_property
-    def _made(self) -> dict[str, Rows]:
+    def _made(self) -> dict[str, ResultTable]:
         return {}
 
-    def _rows(self, name: str) -> Rows:
+    def _rows(self, name: str) -> ResultTable:
         if name not in self._made:
             if name == "observations":
                 rows = observation_rows(self._solution, self._precision, self._outliers.suspects)

@@ -49,7 +49,7 @@ def _test_in_words(result: "Result") -> str:
 
 def _findings(result: "Result") -> list[str]:
     # Reports know how to show a number in the user's units.
-    from ..reports.display import Display
+    from ..display import Display
 
     solution, table, display = result._solution, result._table, Display(result.units)
     suspects = result._outliers.suspects

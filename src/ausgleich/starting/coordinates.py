@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..errors import UndeterminedError, listed
 from ..frames import Ellipsoid
 from ..problem.network import Network
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from .guesses import Guesses
 from .plane import PlanePositions
 from .sightings import NORTH, Sightings
@@ -125,7 +125,7 @@ def _level_islands(heights: Array, hints: Array, rises: list[tuple[int, int, flo
 
 
 def find_coordinates(
-    network: Network, table: Table, known: Array, hints: Array, guesses: Guesses
+    network: Network, table: ObservationTable, known: Array, hints: Array, guesses: Guesses
 ) -> Array:
     """Complete `known`, of shape (points, 3). `hints` only settle what observations leave open."""
     needed = network.coordinates(network.touched(table.active))

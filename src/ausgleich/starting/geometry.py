@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..problem.network import Network, Term
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 
 _ROLES = {"angle": ("at", "from_", "to"), "coordinate": ("point",)}
 _STEEP = ("zenith_angle", "vertical_angle")
@@ -48,7 +48,7 @@ def _pairs(network: Network, start: Array, end: Array) -> Array:
     return np.asarray(np.minimum(start, end) * len(network.ids) + np.maximum(start, end))
 
 
-def _along(network: Network, table: Table, pairs: Array) -> list[tuple[Array, Array]]:
+def _along(network: Network, table: ObservationTable, pairs: Array) -> list[tuple[Array, Array]]:
     """The rows of horizontal angles in use that sight along these pairs, each with its pair."""
     found = []
     for term in network.terms:
@@ -60,7 +60,7 @@ def _along(network: Network, table: Table, pairs: Array) -> list[tuple[Array, Ar
     return found
 
 
-def _leaning(term: Term, table: Table) -> Array | None:
+def _leaning(term: Term, table: ObservationTable) -> Array | None:
     """How far each row's reading is from that of a plumb sight; None if it cannot show one."""
     geometry, rows = term.signature.model.geometry, term.rows[:, 0]
     if geometry not in _STEEP or not end_fields(term):
@@ -70,7 +70,7 @@ def _leaning(term: Term, table: Table) -> Array | None:
     return np.where(table.active[rows], np.abs(value), np.inf)
 
 
-def plumb_sights(network: Network, table: Table) -> dict[int, Array]:
+def plumb_sights(network: Network, table: ObservationTable) -> dict[int, Array]:
     """For each term that has some, by its number, which rows say that their ends are in plumb.
 
     A reading within its sigma of that counts too, unless a direction tells which way it leans.
@@ -89,7 +89,7 @@ def plumb_sights(network: Network, table: Table) -> dict[int, Array]:
     return found
 
 
-def aimless_rows(network: Network, table: Table) -> Array:
+def aimless_rows(network: Network, table: ObservationTable) -> Array:
     """The directions and angles along a plumb sight, which has no direction."""
     pairs = [
         _pairs(network, *ends(network.terms[number]))[plumb]

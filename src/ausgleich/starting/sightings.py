@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..problem.network import Network, Term
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..units import ANGLE
 from .geometry import end_fields, ends, plumb_sights, target_heights
 
@@ -28,7 +28,7 @@ def _circles(term: Term) -> Array:
 
 
 class Sightings:
-    def __init__(self, network: Network, table: Table) -> None:
+    def __init__(self, network: Network, table: ObservationTable) -> None:
         self.rises: list[tuple[int, int, float]] = []
         self.vectors: list[tuple[int, int, list[float]]] = []
         self.positions: list[tuple[Array, Array]] = []
@@ -60,7 +60,7 @@ class Sightings:
             self.add_length(start, end, lengths[0] if len(lengths) < 3 else median_low(lengths))
         self._reduce_by_zeniths()
 
-    def _take(self, term: Term, table: Table) -> None:
+    def _take(self, term: Term, table: ObservationTable) -> None:
         geometry, used = term.signature.model.geometry, table.active[term.rows[:, 0]]
         values = table.value[term.rows[used]]
         if geometry == "coordinate":

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..arrays import Array, group_medians, wrap
 from ..problem.network import Network
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from ..units import ANGLE
 from .coordinates import find_coordinates
 from .guesses import Guesses
 
 
-def _orient(network: Network, table: Table, state: Array, open_: Array) -> None:
+def _orient(network: Network, table: ObservationTable, state: Array, open_: Array) -> None:
     """Start each angle that merely shifts other angles at the median that its rows ask for."""
     for term, call in zip(network.terms, network.calls(state, table), strict=True):
         for field in term.signature.of_kind("parameter"):
@@ -34,7 +34,7 @@ def _orient(network: Network, table: Table, state: Array, open_: Array) -> None:
 
 
 def starting_state(
-    network: Network, table: Table, guesses: Guesses, *, distrust: bool = False
+    network: Network, table: ObservationTable, guesses: Guesses, *, distrust: bool = False
 ) -> Array:
     """With `distrust`, the given starting coordinates are only hints."""
     state = network.given.copy()

@@ -9,7 +9,7 @@ from .. import progress
 from ..arrays import Array, factorize, group_medians, optional
 from ..errors import ConvergenceError, InputError
 from ..estimation.least_squares import Fit
-from ..problem.table import Link, Table
+from ..problem.table import Link, ObservationTable
 from . import projector, quantiles
 from .reliability import Reliability
 
@@ -30,18 +30,20 @@ class VarianceComponent:
     redundancy: float
 
 
-def group_codes(table: Table) -> tuple[Array, list[str]]:
+def group_codes(table: ObservationTable) -> tuple[Array, list[str]]:
     """The group of each row of the system; a shared error belongs to the group that shares it."""
     codes, names = factorize(table.group.tolist())
     return np.append(codes, codes[[link.rows[0] for link in table.shared]]), names
 
 
-def _rescaled(table: Table, factors: Array) -> Table:
+def _rescaled(table: ObservationTable, factors: Array) -> ObservationTable:
     shared = tuple(Link(link.rows, link.data * factors[link.rows]) for link in table.shared)
     return attrs.evolve(table, sigma=table.sigma * factors[: len(table)], shared=shared)
 
 
-def roughly_weighted(reliability: Reliability, refit: Callable[[Fit, Table], Fit]) -> Reliability:
+def roughly_weighted(
+    reliability: Reliability, refit: Callable[[Fit, ObservationTable], Fit]
+) -> Reliability:
     """Widen the sigmas of the groups whose typical row misfits, which no few blunders can feign."""
     codes, names = group_codes(reliability.system.table)
     for _ in range(8):
@@ -57,7 +59,7 @@ def roughly_weighted(reliability: Reliability, refit: Callable[[Fit, Table], Fit
 
 
 def variance_components(
-    reliability: Reliability, refit: Callable[[Fit, Table], Fit]
+    reliability: Reliability, refit: Callable[[Fit, ObservationTable], Fit]
 ) -> tuple[Reliability, dict[str, VarianceComponent], list[str]]:
     """Iterate Helmert's equations, which end at the restricted maximum likelihood."""
     stated = reliability.system.table

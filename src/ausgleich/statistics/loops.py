@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..estimation.system import System
+from ..estimation.system import EquationSystem
 from ..starting.geometry import ends as ends_of
 
 _FIXED = -1
@@ -25,7 +25,7 @@ class Loop:
     sigma: float
 
 
-def _legs(system: System) -> Array:
+def _legs(system: EquationSystem) -> Array:
     """The row and the two points of each height difference."""
     parts = [np.zeros((0, 3), dtype=np.int64)]
     for term in system.network.terms:
@@ -35,7 +35,7 @@ def _legs(system: System) -> Array:
     return np.concatenate(parts)
 
 
-def few_enough_to_report(system: System) -> bool:
+def few_enough_to_report(system: EquationSystem) -> bool:
     """Whether the loops can be found in the time that every report may take."""
     return len(_legs(system)) <= _MOST_REPORTED
 
@@ -87,7 +87,7 @@ def _cycles(ends: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
     return cycles
 
 
-def find_loops(system: System, misclosure: Array) -> list[Loop]:
+def find_loops(system: EquationSystem, misclosure: Array) -> list[Loop]:
     """`misclosure` is observed − computed at any state: unknown heights cancel around a loop."""
     legs, network, table = sorted(_legs(system).tolist()), system.network, system.table
     held = network.coordinates(network.fixed)[:, 2].tolist()

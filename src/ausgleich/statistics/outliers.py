@@ -12,7 +12,7 @@ from ..errors import SolveError, listed
 from ..estimation.first_fit import REJECTED
 from ..estimation.least_squares import Fit
 from ..problem.settings import Settings
-from ..problem.table import Table
+from ..problem.table import ObservationTable
 from . import quantiles
 from .reliability import Reliability
 
@@ -107,13 +107,13 @@ def _reason(reliability: Reliability, row: int, test: OutlierTest) -> str:
     return reason
 
 
-def rejected_rows(table: Table) -> Array:
+def rejected_rows(table: ObservationTable) -> Array:
     """The rows that the program took out as outliers, unlike those that the user excluded."""
     rows = np.flatnonzero(~table.active)
     return rows[[reason.startswith(f"{REJECTED}: ") for reason in table.reason[rows]]]
 
 
-def readmitted(reliability: Reliability, limit: float) -> Table:
+def readmitted(reliability: Reliability, limit: float) -> ObservationTable:
     """Take back rejected rows that agree with the final fit; worse blunders had pushed them out."""
     table, system = reliability.system.table, reliability.system
     rejected = np.flatnonzero(system.usable & ~table.active)
@@ -127,7 +127,7 @@ def readmitted(reliability: Reliability, limit: float) -> Table:
 
 
 def reject_outliers(
-    reliability: Reliability, settings: Settings, refit: Callable[[Fit, Table], Fit]
+    reliability: Reliability, settings: Settings, refit: Callable[[Fit, ObservationTable], Fit]
 ) -> Reliability:
     may_readmit = True
     # With one degree of freedom every w is equal, and nothing can be singled out.

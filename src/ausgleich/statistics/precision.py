@@ -11,7 +11,7 @@ from ..arrays import Array, Sparse, distinct_sorted, sigmas_of
 from ..errors import InputError, UndeterminedError, listed
 from ..estimation.datum import Datum, Gauge
 from ..estimation.motions import Motions
-from ..estimation.system import System
+from ..estimation.system import EquationSystem
 from ..linalg.cofactors import Cofactors
 
 
@@ -37,7 +37,7 @@ class Precision:
 
     def __init__(
         self,
-        system: System,
+        system: EquationSystem,
         state: Array,
         cofactors: Cofactors,
         gauge: Gauge,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..estimation.normal import Normal
+from ..estimation.normal import NormalEquations
 
 _REPEATS = 8
 _FEW_PROBES = 6
@@ -11,7 +11,7 @@ _NOTHING = 1e-11
 _MOST_EXACT = 500_000
 
 
-def residuals_of(normal: Normal, errors: Array) -> Array:
+def residuals_of(normal: NormalEquations, errors: Array) -> Array:
     """R·errors, for a matrix with one row for each row of the system."""
     design, cofactors = normal.measured, normal.cofactors
     errors = errors * normal.system.noise.measured[:, None]
@@ -21,7 +21,7 @@ def residuals_of(normal: Normal, errors: Array) -> Array:
     return np.asarray(errors - design @ cofactors.apply(design.T @ errors))
 
 
-def refined_residuals(normal: Normal, errors: Array) -> Array:
+def refined_residuals(normal: NormalEquations, errors: Array) -> Array:
     """R·errors without the rounding error of the cofactors, which each repeat shrinks."""
     design, cofactors = normal.whole, normal.cofactors
     errors = normal.padded(errors.T).T * normal.is_measured[:, None]
@@ -33,7 +33,7 @@ def refined_residuals(normal: Normal, errors: Array) -> Array:
     return np.asarray(errors)
 
 
-def small_shares(normal: Normal, rows: Array) -> Array:
+def small_shares(normal: NormalEquations, rows: Array) -> Array:
     """For these rows the share of a blunder's weight that the residuals keep, as a sum of squares.
 
     Taken as one less the explained share, it would be lost in that one's rounding error. Seeded
@@ -58,18 +58,18 @@ def small_shares(normal: Normal, rows: Array) -> Array:
     return shares
 
 
-def columns(normal: Normal, rows: Array) -> Array:
+def columns(normal: NormalEquations, rows: Array) -> Array:
     units = np.zeros((normal.design.shape[0], len(rows)))
     units[rows, np.arange(len(rows))] = 1.0
     return residuals_of(normal, units)
 
 
-def chunks(normal: Normal, rows: Array) -> list[Array]:
+def chunks(normal: NormalEquations, rows: Array) -> list[Array]:
     """Rows in portions whose columns of R fit in memory."""
     return np.array_split(rows, len(rows) * normal.design.shape[0] // 2_000_000 + 1)
 
 
-def squared_sums(normal: Normal, members: Array, redundancy: Array) -> Array:
+def squared_sums(normal: NormalEquations, members: Array, redundancy: Array) -> Array:
     """Σ R_ij² over i in one group and j in another, for groups given as columns of booleans.
 
     Exact up to a few thousand rows, and from 64 seeded random probes beyond.

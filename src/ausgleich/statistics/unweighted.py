@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Sparse, with_data
 from ..estimation.least_squares import Fit
 from ..estimation.noise import Noise, mix_rows
-from ..estimation.normal import Normal
+from ..estimation.normal import NormalEquations
 from ..linalg.cofactors import Cofactors, SparsePart
 from ..problem.table import Link
 from .reliability import UNCHECKED, Reliability, ratio
@@ -17,12 +17,12 @@ _MOST_BY_COLUMNS = 2000
 _STEP = 5e-3
 
 
-def _in_datum(normal: Normal) -> Cofactors:
+def _in_datum(normal: NormalEquations) -> Cofactors:
     gauge, cofactors = normal.gauge, normal.cofactors
     return cofactors.projected(gauge.null, gauge.matrix) if gauge and gauge.null.size else cofactors
 
 
-def _across_plumbs(normal: Normal, true: Noise) -> Sparse:
+def _across_plumbs(normal: NormalEquations, true: Noise) -> Sparse:
     """The share of the plumb sights' second rows in AᵀΣA is this matrix's square."""
     sizes = (true.sigma * normal.system.noise.weights)[normal.plumbs]
     return normal.system.scale_rows(normal.whole[normal.design.shape[0] :], sizes)
@@ -77,7 +77,7 @@ class Sandwich(SparsePart):
             blocks.append(Link(block.rows, correlation))
         system = normal.system.reweighted(attrs.evolve(table, sigma=sigma, blocks=tuple(blocks)))
         return _in_datum(
-            Normal(system, normal.datum, self._fit.state, normal.raw, normal.solver.forced)
+            NormalEquations(system, normal.datum, self._fit.state, normal.raw, normal.solver.forced)
         )
 
 

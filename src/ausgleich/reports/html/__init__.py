@@ -1,6 +1,6 @@
 """The HTML report, the SVG map and the notebook view."""
 
-from .map import svg_map
+from .map.drawing import svg_map
 from .notebook import notebook_view
 from .page import html_report
 

@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 from ...arrays import sigmas_of
+from ...display import Display, fixed, typical
 from ...frames import Ellipsoid
 from ...results.result import Result
 from ...statistics.precision import ellipses
 from ...units import DEGREE, LENGTH
-from ..display import Display, fixed, typical
 from ..geojson import earth_of
 from ..sections import Section, ellipse_cells, sections
-from .scene import MOST_POINTS, horizon_covariances
+from .map.scene import MOST_POINTS, horizon_covariances
 
 MOST_ROWS = 5000
 MOST_FLAGGED = 200

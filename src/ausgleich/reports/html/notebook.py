@@ -5,8 +5,8 @@ from itertools import islice
 
 from ...results.result import Result
 from ..sections import Section, sections, summary_pairs
-from .fit_charts import fit_charts
-from .map import maps
+from .charts.fit import fit_charts
+from .map.drawing import maps
 from .markup import FONT, INK, MUTED, RULE, bullets, tag, text
 from .outcome import outcome, title_of
 

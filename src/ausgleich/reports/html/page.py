@@ -6,13 +6,13 @@ from importlib import resources
 from ..._version import __version__
 from ...results.result import Result
 from ..sections import summary_pairs
+from .charts.fit import fit_charts
+from .charts.residuals import residual_charts
 from .contents import page_sections
-from .fit_charts import fit_charts
-from .map import maps
+from .map.drawing import maps
 from .markup import bullets, script_data, tag, text
 from .outcome import outcome, title_of
 from .provenance import provenance
-from .residual_charts import residual_charts
 from .tables import table
 
 _MOST_WARNINGS = 30

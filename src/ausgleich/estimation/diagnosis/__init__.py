@@ -1,0 +1,1 @@
+"""Why a solution failed, and what would mend it."""

@@ -1,0 +1,219 @@
+"""The YAML config: its top-level keys, and the files that it includes."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ...calculus.expressions import parse
+from ...errors import InputError, listed, quoted
+from ...estimation.datum import normalised
+from ...frames import Plane
+from ...problem.settings import SCALE_ESTIMATORS, ScaleRequest, Settings
+from ...problem.table import concatenate
+from ...units import NUMBER, Units
+from ..session import FileContent, ReadingSession
+from .frame import TOP_FRAME_KEYS, describe, read_frame
+from .observations.bare_numbers import BareNumbers, note_bare_inputs
+from .observations.group_errors import with_extra_sigmas
+from .observations.groups import ObservationReader
+from .parameters import declare_parameters, read_parameters, read_readings
+from .points import read_points
+from .sources import relative_path
+from .yaml_tree import Node
+
+VERSION = 1
+SETTINGS: dict[str, Callable[[Node], Any]] = {
+    "estimator": Node.text,
+    "variance_factor": Node.text,
+    "confidence": Node.number,
+    "max_iterations": Node.whole,
+    "reject_outliers": Node.flag,
+    "variance_components": Node.flag,
+    "skip_undetermined": Node.flag,
+    "monte_carlo": Node.whole,
+    "seed": Node.whole,
+}
+SCALE_KEYS: dict[str, Callable[[Node], Any]] = {
+    "estimator": Node.text,
+    "distribution": Node.text,
+    "df": Node.number,
+    "confidence": Node.number,
+    "method": Node.text,
+    "group": Node.text,
+    "samples": Node.whole,
+    "seed": Node.whole,
+}
+TOP_KEYS = (
+    *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "datum", "include"),
+    *("points", "parameters", "readings", "observations", "extra_sigma", "derived"),
+    *("scale", "accept", *SETTINGS),
+)
+
+Includer = Callable[[ReadingSession, Path, FileContent], FileContent]
+
+
+def _settings(session: ReadingSession, entries: Mapping[str, Node]) -> Settings:
+    settings = Settings()
+    for key, read in SETTINGS.items():
+        if key in entries:
+            with session.faults.caught(entries[key].place):
+                settings = attrs.evolve(settings, **{key: read(entries[key])})
+    for item in entries["accept"].items() if "accept" in entries else ():
+        with session.faults.caught(item.place):
+            settings = attrs.evolve(settings, accept=[*settings.accept, item.text()])
+    requests: list[ScaleRequest] = []
+    for item in entries["scale"].items() if "scale" in entries else ():
+        with session.faults.caught(item.place):
+            own = {"estimator": item} if isinstance(item.value, str) else item.mapping(SCALE_KEYS)
+            given = {key: SCALE_KEYS[key](node) for key, node in own.items()}
+            given.setdefault("confidence", settings.confidence)
+            names = [given.pop("estimator")] if "estimator" in given else SCALE_ESTIMATORS
+            requests += [ScaleRequest(name, **given) for name in names]
+    return attrs.evolve(settings, scale=requests)
+
+
+def _entries(session: ReadingSession, root: Node) -> dict[str, Node]:
+    if not isinstance(root.value, dict):
+        raise InputError(
+            "this is no config, Gama, DynaML or SINEX file; a config has keys such as `points` and "
+            "`observations` (see `ausgleich example`), and names its CSV tables",
+            root.place,
+        )
+    if "version" in root.value and (version := root.value["version"]).text() != str(VERSION):
+        version.fail(
+            f"is {quoted(version.text())}, but this release reads version {VERSION}; a later one "
+            "needs a newer ausgleich"
+        )
+    return root.mapping(TOP_KEYS, session.faults)
+
+
+def _basis(session: ReadingSession, entries: Mapping[str, Node], outer: FileContent) -> FileContent:
+    """The units and the frame, without which everything else would be misread."""
+    faults, before = session.faults, len(session.faults.found)
+    units, frame = outer.units or Units(), None
+    if "units" in entries:
+        with faults.caught(entries["units"].place):
+            given = entries["units"].mapping(attrs.fields_dict(Units))
+            units = Units(**{key: node.text() for key, node in given.items()})
+    elif units.length != Units().length:
+        file = next(iter(entries.values())).file if entries else None
+        session.warn(
+            f"{file} sets no `units`, so it is read in the including config's {units.length}"
+        )
+    with faults.caught():
+        frame = read_frame(session, entries, units, outer.frame)
+    if len(faults.found) > before:
+        faults.raise_any()
+    return FileContent(frame=frame, units=units)
+
+
+def _datum(node: Node) -> str | tuple[str, ...]:
+    if isinstance(node.value, str):
+        return normalised(node.text())
+    free = node.mapping(["free"]).values()
+    return normalised([item.text() for entry in free for item in entry.items()])
+
+
+def _include(
+    session: ReadingSession, node: Node, content: FileContent, read_file: Includer
+) -> None:
+    inner = read_file(session, relative_path(node), content)
+    if content.frame and inner.frame and describe(content.frame) != describe(inner.frame):
+        raise InputError(
+            f"{node.text()} uses {describe(inner.frame)}, but the rest uses "
+            f"{describe(content.frame)}; make them agree"
+        )
+    left = {
+        "frame settings": content.frame and inner.frame not in (None, content.frame),
+        "derived values": inner.derived,
+        "settings": inner.settings not in (Settings(), content.settings),
+    }
+    if any(left.values()):
+        what = listed([name for name, found in left.items() if found])
+        session.warn(f"not taken over from {node.text()}: its {what}", node.place)
+    content.frame = content.frame or inner.frame
+    if isinstance(content.frame, Plane) and isinstance(inner.frame, Plane):
+        stated = content.frame._curvature_stated or (
+            inner.frame._curvature_stated and not inner.frame.curvature
+        )
+        content.frame = attrs.evolve(content.frame, curvature_stated=stated)
+    content.points += inner.points
+    content.parameters += inner.parameters
+    content.tables += inner.tables
+    if inner.datum not in (None, "fixed") and content.datum_place is None:
+        both = (content.datum, inner.datum)
+        content.datum = "free" if "free" in both else (*(content.datum or ()), *(inner.datum or ()))
+    if inner.units:
+        content.report_angle = content.report_angle or inner.report_angle or inner.units.angle
+
+
+def _read_own_rows(
+    session: ReadingSession, entries: Mapping[str, Node], content: FileContent
+) -> None:
+    faults, units = session.faults, content.units or Units()
+    if entries.keys() & {"points", "observations"}:
+        content.frame = content.frame or Plane()
+    if "points" in entries:
+        content.points += read_points(session, entries["points"], content.frame or Plane(), units)
+    readings = []
+    for node in entries["readings"].items() if "readings" in entries else ():
+        with faults.caught(node.place):
+            parameters, tables = read_readings(session, node, units)
+            content.parameters += parameters
+            bare = [given for given in parameters if given.quantity == NUMBER]
+            session.bare_inputs |= {given.name: given.value or 0.0 for given in bare}
+            readings += tables
+    if "observations" in entries:
+        with faults.caught(entries["observations"].place):
+            content.tables.append(ObservationReader(session, units).read(entries["observations"]))
+    content.tables += readings
+    # After a fault, the rows that `extra_sigma` names may be among those that were not read.
+    if "extra_sigma" in entries and not faults.found:
+        with faults.caught():
+            table = concatenate(content.tables)
+            content.tables = [with_extra_sigmas(session, entries["extra_sigma"], table, units)]
+
+
+def _read_derived(session: ReadingSession, node: Node, content: FileContent) -> None:
+    with session.faults.caught():
+        review = BareNumbers(session, content.units or Units())
+        for name, entry in node.mapping().items():
+            with session.faults.caught(entry.place):
+                formula = parse(entry.text())
+                review.in_formula(formula, entry.place, name)
+                content.derived[name] = formula.text
+                content.derived_places[name] = entry.place
+
+
+def read_config(
+    session: ReadingSession, root: Node, outer: FileContent, read_file: Includer
+) -> FileContent:
+    """`outer` is the including config, whose units and frame hold unless this one sets its own."""
+    faults, entries = session.faults, _entries(session, root)
+    settings = _settings(session, entries)
+    content = _basis(session, entries, outer)
+    content.settings, own_frame = settings, content.frame
+    with faults.caught():
+        content.title = entries["title"].text() if "title" in entries else ""
+    if "datum" in entries:
+        content.datum_place = entries["datum"].place
+        with faults.caught(content.datum_place):
+            content.datum = _datum(entries["datum"])
+    declared = declare_parameters(session, entries["parameters"]) if "parameters" in entries else {}
+    note_bare_inputs(session, declared)
+    for node in entries["include"].items() if "include" in entries else ():
+        with faults.caught(node.place):
+            _include(session, node, content, read_file)
+    adopted = content.frame if own_frame is None and content.frame != Plane() else None
+    if adopted and entries.keys() & {"points", "observations"}:
+        session.warn(
+            f"this config's own rows are read in the included files' frame: {describe(adopted)}",
+            root.place,
+        )
+    _read_own_rows(session, entries, content)
+    content.parameters += read_parameters(session, declared, content.units or Units())
+    if "derived" in entries:
+        _read_derived(session, entries["derived"], content)
+    return content

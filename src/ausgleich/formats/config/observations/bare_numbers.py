@@ -1,0 +1,126 @@
+"""Bare numbers that a formula takes as metres or radians, though the config has other units."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+
+import attrs
+
+from ....calculus.expressions import DIMENSIONS, POINT_FUNCTIONS, Dimension, Formula, combined
+from ....errors import InputError, Place, quoted
+from ....problem.network import is_coordinate
+from ....units import ANGLE, LENGTH, NUMBER, Units
+from ...session import ReadingSession
+from ..yaml_tree import Node
+
+_SUMS = ("+", "-", "hypot", "minimum", "maximum", "arctan2")
+_PLAIN = DIMENSIONS[NUMBER]
+
+
+@attrs.frozen
+class _Part:
+    """A part of a formula. `bare` names a unitless given number that it is in the unit of."""
+
+    dimension: Dimension = _PLAIN
+    bare: str = ""
+    size: float = 0.0
+    literal: float | None = None
+    scaled: bool = False
+    """Whether the bare number has been multiplied by something, such as a sine."""
+
+
+def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> None:
+    for name, node in declared.items():
+        entries = node.value if isinstance(node.value, dict) else {}
+        given = entries.keys() & {"sigma", "half_width", "fixed", "readings"}
+        value = entries.get("value") or entries.get("readings")
+        if given and value and session.quantities.get(name) is None:
+            with contextlib.suppress(InputError, IndexError):
+                session.bare_inputs[name] = value.items()[0].number()
+
+
+class BareNumbers:
+    def __init__(self, session: ReadingSession, units: Units) -> None:
+        self._session, self._units = session, units
+        self._known: dict[str, _Part] = {}
+        self._found: dict[str, str] = {}
+
+    def add_column(self, name: str, quantity: str, largest: float) -> None:
+        bare = f"the column {name}" if quantity == NUMBER else ""
+        self._known[name] = _Part(DIMENSIONS[quantity], bare, largest)
+
+    def _named(self, name: str) -> _Part:
+        if name in self._known:
+            return self._known[name]
+        quantity = self._session.quantities.get(name) or (LENGTH if is_coordinate(name) else NUMBER)
+        if quantity == NUMBER and (size := self._session.bare_inputs.get(name)) is not None:
+            return _Part(bare=f"the parameter {name}", size=abs(size))
+        return _Part(DIMENSIONS[quantity])
+
+    def _takes_as(self, part: _Part, dimension: Dimension) -> None:
+        if not part.bare or not part.size or dimension in (None, _PLAIN):
+            return
+        if dimension != DIMENSIONS[ANGLE]:
+            if dimension and dimension[0] and self._units.length != "m":
+                self._found[part.bare] = LENGTH
+        elif not part.scaled and (
+            self._units.angle in ("deg", "dms", "gon")
+            or (self._units.angle is None and part.size > 2 * math.pi and part.literal is None)
+        ):
+            self._found[part.bare] = ANGLE
+
+    def _call(self, name: str, *parts: _Part) -> _Part:
+        first, last = parts[0], parts[-1]
+        dimension = combined(name, *((part.dimension, part.literal) for part in parts))
+        if name in ("sin", "cos", "tan"):
+            self._takes_as(first, DIMENSIONS[ANGLE])
+        if name in _SUMS:
+            self._takes_as(first, last.dimension)
+            self._takes_as(last, first.dimension)
+        carrier = first if first.bare and (first.literal is None or not last.bare) else last
+        if dimension != _PLAIN or not carrier.bare:
+            return _Part(dimension)
+        if name in ("negative", "abs") or (name in _SUMS and first.bare and last.bare):
+            return carrier
+        # Half an angle is still in its unit; any other factor may be a conversion.
+        if name in ("*", "/") and {first.literal, last.literal} & {2.0, 0.5, 3.0, 4.0}:
+            return attrs.evolve(carrier, literal=None) if carrier.literal is None else _Part()
+        if name in ("*", "**") and carrier.literal is None:
+            other = last if carrier is first else first
+            if name == "**" or other.scaled:
+                return attrs.evolve(carrier, scaled=True)
+        return _Part()
+
+    def _step(self, name: str, *parts: _Part) -> _Part:
+        part = self._call(name, *parts)
+        return attrs.evolve(part, scaled=True) if name in ("sin", "cos", "tan") else part
+
+    def in_formula(
+        self, formula: Formula, place: Place, name: str | None = None, quantity: str = NUMBER
+    ) -> None:
+        """`name` is that of a derived value, which later formulas may use."""
+        self._found = {}
+        result = formula.run(
+            {
+                "number": lambda number: _Part(
+                    bare=f"the number {number:g}" * (number != math.pi), size=number, literal=number
+                ),
+                "amount": lambda item: _Part(DIMENSIONS[item[1]]),
+                "name": self._named,
+                "figure": lambda item: _Part(POINT_FUNCTIONS[item[0]]),
+                "call": self._step,
+            }
+        )
+        self._takes_as(result, DIMENSIONS[quantity])
+        if name:
+            self._known[name] = result
+        for bare, kind in self._found.items():
+            unit = self._units.length if kind == LENGTH else self._units.angle or "deg"
+            unit, own = unit.replace("dms", "deg"), "m" if kind == LENGTH else "rad"
+            self._session.doubt(
+                "units",
+                f"{bare} has no unit, so {quoted(formula.text)} takes it as "
+                f"{'metres' if kind == LENGTH else 'radians'}, not {unit}. Write its unit after "
+                f"the number, as in `30 {unit}` (or `30 {own}` if that is meant).",
+                place,
+            )

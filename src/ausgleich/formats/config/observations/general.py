@@ -1,0 +1,182 @@
+"""Rows of the `linear` and `expression` models, whose unknowns and quantity vary by row."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ....arrays import factorize, texts
+from ....calculus.expressions import DIMENSIONS, parse
+from ....errors import InputError, choice, listed, quoted
+from ....models import Linear
+from ....notation import parse_sigma
+from ....problem.network import is_coordinate
+from ....units import LENGTH, NUMBER, QUANTITIES, Units
+from ...session import ReadingSession
+from ...tables.sheet import TextSheet
+from .bare_numbers import BareNumbers
+from .keys import row_keys
+
+_QUANTITY_OF = {dimension: quantity for quantity, dimension in DIMENSIONS.items()}
+
+
+def _terms_in_cell(cell: str) -> dict[str, str]:
+    pairs = [pair.rpartition(":") for pair in cell.strip("{}").split(";" if ";" in cell else ",")]
+    terms = {name.strip(): factor.strip() for name, _, factor in pairs}
+    if "" in terms or len(terms) < len(pairs):
+        raise InputError(f"{quoted(cell)} must name each unknown once, as in `x1: 1; x2: -1`")
+    return terms
+
+
+def gather_terms(sheet: TextSheet, defaults: Mapping[str, str], taken: list[str]) -> None:
+    """Give each row its terms: its own, or the group's, or else a table's further columns.
+
+    A factor of the group's may name a column. `taken` are the columns that serve other keys.
+    """
+    further = [key for key in sheet.columns if key not in (*row_keys(Linear), *taken)]
+    sources = defaults or ({key: key for key in further} if sheet.header else {})
+    columns = {
+        name: sheet.cells(source) if source in sheet.columns else None
+        for name, source in sources.items()
+    }
+    codes, written = sheet.parsed("terms", lambda cell, _: _terms_in_cell(cell), numeric=False)
+
+    def shared(row: int) -> dict[str, str]:
+        terms = {name: cells[row] if cells else sources[name] for name, cells in columns.items()}
+        return terms if defaults else {name: cell for name, cell in terms.items() if cell}
+
+    sheet.terms = [
+        own or written[code] or shared(row)
+        for row, (own, code) in enumerate(zip(sheet.terms or [{}] * len(sheet), codes, strict=True))
+    ]
+
+
+def _known_quantity(name: str, quantities: Mapping[str, str | None]) -> str:
+    if name not in quantities and is_coordinate(name):
+        return LENGTH
+    return quantities.get(name) or NUMBER
+
+
+def _of_terms(names: tuple[str, ...], quantities: Mapping[str, str | None]) -> str:
+    # A plain number added to a length is a length.
+    kinds = {_known_quantity(name, quantities) for name in names} - {NUMBER}
+    if len(kinds) > 1:
+        raise InputError("the terms mix lengths and angles; give the value its unit, or `quantity`")
+    return kinds.pop() if kinds else NUMBER
+
+
+def _of_formula(text: str, quantities: Mapping[str, str | None], units: Units) -> str:
+    formula = parse(text)
+    known = {name: DIMENSIONS[_known_quantity(name, quantities)] for name in formula.names}
+    # A formula of plain numbers gives a plain number, even if it ends in an arctan.
+    if set(known.values()) <= {DIMENSIONS[NUMBER]}:
+        return NUMBER
+    dimension = formula.dimension(known)
+    if dimension not in _QUANTITY_OF and units.length != "m":
+        raise InputError(
+            f"{quoted(text)} is no length, angle or plain number, so its value cannot be taken "
+            f"from {units.length}; give it on the basis of metres, and add `quantity: number`"
+        )
+    return _QUANTITY_OF.get(dimension, NUMBER)
+
+
+def _sigma_quantity(sheet: TextSheet, cell: str) -> str | None:
+    try:
+        return sheet.header_quantity("sigma") or parse_sigma(sheet.plain(cell)).quantity
+    except InputError:
+        return None
+
+
+def _only_with_units(cells: list[str]) -> list[str]:
+    """Bare numbers are all alike here, which saves looking at each."""
+    return [cell if cell.strip("0123456789.eE+-") or "-" in cell[1:3] else "" for cell in cells]
+
+
+def row_quantities(
+    session: ReadingSession, sheet: TextSheet, units: Units, *, linear: bool
+) -> list[str]:
+    """What each row measures: as stated, as its value or sigma is written, or as its unknowns."""
+
+    def quantity(stated: str, value: str, sigma: str, subject: Any) -> str:
+        if stated:
+            return choice("quantity", stated, QUANTITIES)
+        if written := sheet.quantity_written("value", value) or _sigma_quantity(sheet, sigma):
+            return written
+        if linear:
+            return _of_terms(subject, session.quantities)
+        return _of_formula(subject or "0", session.quantities, units)
+
+    subjects = map(tuple, sheet.terms or ()) if linear else sheet.cells("expression")
+    written = (_only_with_units(sheet.cells(key)) for key in ("value", "sigma"))
+    codes, kinds = factorize(list(zip(sheet.cells("quantity"), *written, subjects, strict=True)))
+    found = []
+    for code, kind in enumerate(kinds):
+        try:
+            found.append(quantity(*kind))
+        except InputError as error:
+            found.append(NUMBER)
+            sheet.flag(codes == code, error.message)
+    return list(texts(found)[codes])
+
+
+def linear_fields(
+    session: ReadingSession, sheet: TextSheet, quantity: str, units: Units
+) -> dict[str, Any]:
+    """For rows with equally many terms."""
+    terms = sheet.terms or [{}]
+    if not terms[0]:
+        sheet.flag(np.ones(len(sheet), dtype=bool), "`terms` is missing; give {x1: 1, x2: -1}")
+        return {"terms": {"?": 1.0}}
+    names = np.array([list(row) for row in terms], dtype=object)
+    factors = TextSheet(
+        {"terms": [factor for row in terms for factor in row.values()]},
+        np.repeat(sheet.lines, names.shape[1]),
+        sheet.file,
+        sheet.faults,
+        decimals=sheet.decimals,
+    )
+    factors.flag(~factors.own("terms"), lambda at: f"the term {names.flat[at]} needs a factor")
+    coefficients = factors.numbers("terms", NUMBER, units).reshape(names.shape)
+    sheet.faulty |= factors.faulty.reshape(names.shape).any(axis=1)
+    _warn_of_plain_numbers(session, sheet, names.ravel().tolist(), quantity, units)
+    return {"unknowns": names, "coefficients": np.nan_to_num(coefficients)}
+
+
+def _warn_of_plain_numbers(
+    session: ReadingSession, sheet: TextSheet, names: list[str], quantity: str, units: Units
+) -> None:
+    """A parameter without a unit is not converted, though the rows that it stands in are."""
+    if quantity == NUMBER or (units.length if quantity == LENGTH else units.angle) in ("m", "rad"):
+        return
+    if plain := [name for name in dict.fromkeys(names) if session.quantities.get(name, "") is None]:
+        message = (
+            f"the bare values of {listed(plain)} count as "
+            f"{'metres' if quantity == LENGTH else 'radians'} in this row; if they are not, give "
+            "them a unit or a `quantity`"
+        )
+        if any(session.bare_inputs.get(name) for name in plain):
+            session.doubt("units", message, sheet.place(0))
+        else:
+            session.warn(message, sheet.place(0))
+
+
+def expression_fields(
+    session: ReadingSession, sheet: TextSheet, quantity: str, units: Units
+) -> dict[str, Any]:
+    """For rows with the same expression."""
+    text = sheet.cells("expression")[0]
+    if not text:
+        raise InputError("`expression` is missing; give a formula such as a*x + b")
+    columns, kinds = {}, {}
+    for name in filter(sheet.has, parse(text).names):
+        if name in session.quantities:
+            raise InputError(f"{quoted(name)} is both a parameter and a column; rename one")
+        sheet.require(name)
+        written = (sheet.quantity_written(name, cell) for cell in sheet.cells(name)[:1])
+        kinds[name] = next(written) or NUMBER
+        columns[name] = np.nan_to_num(sheet.numbers(name, kinds[name], units))
+    review = BareNumbers(session, units)
+    for name, kind in kinds.items():
+        review.add_column(name, kind, float(np.abs(columns[name]).max()))
+    review.in_formula(parse(text), sheet.place(0), quantity=quantity)
+    return {"expression": text, "columns": columns}

@@ -1,0 +1,189 @@
+"""The errors of whole groups: `covariance`, `common_sigma` and `extra_sigma`."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from ....arrays import Array, texts
+from ....errors import InputError, Place, choice, located
+from ....notation import NO_ANGLE_UNIT, Sigma, clean_id, parse_sigma
+from ....problem.covariances import with_covariance
+from ....problem.table import Link, ObservationTable
+from ....units import ANGLE, NUMBER, QUANTITIES, SUFFIXES, Units
+from ...session import ReadingSession
+from ...tables.cells import Cells
+from ...tables.decimals import Decimals
+from ...tables.sheet import TextSheet
+from ..sources import relative_path
+from ..yaml_tree import Node
+from .sigmas import DEGREES_WARNING
+
+COVARIANCE_KEYS = ("matrix", "file", "unit", "decimal")
+_MatrixRows = list[tuple[int, list[str]]]
+"""The line and the cells of each row."""
+
+
+def _file_rows(text: str) -> _MatrixRows:
+    lines = [clean_id(line.partition("#")[0]) for line in text.split("\n")]
+    # Commas separate cells only where nothing else does; otherwise they are part of numbers.
+    spaced = any(re.search(r"[^,\s][ ]+[^,\s]", line) for line in lines)
+    mark = next((mark for mark in ";\t" if any(mark in line for line in lines)), None)
+    separator = mark or (" " if spaced else ",")
+    rows = []
+    for number, line in enumerate(lines, 1):
+        cells = re.findall(rf'\s*"([^"]*)"\s*|([^{separator}]+)', line)
+        if kept := [cell for pair in cells if (cell := clean_id("".join(pair)))]:
+            rows.append((number, kept))
+    return rows
+
+
+def _matrix(session: ReadingSession, entries: dict[str, Node], size: int) -> Array | None:
+    """None if a fault was noted in an entry."""
+    if "file" in entries:
+        file: str | None = str(relative_path(entries["file"]))
+        text = session.read_text(Path(str(file)))
+        rows = _file_rows(text)
+    else:
+        file = entries["matrix"].file
+        rows = [(row.line, [c.text() for c in row.items()]) for row in entries["matrix"].items()]
+    shape = f"the group has {size} values; give the full {size}×{size} matrix, and nothing else"
+    for line, row in rows:
+        if len(row) != size:
+            problem = f"this row of the covariance has {len(row)} entries, but {shape}"
+            raise InputError(problem, Place(file, line or None))
+    if len(rows) != size:
+        raise InputError(f"the covariance has {len(rows)} rows, but {shape}")
+    cells: Cells = [cell for _, row in rows for cell in row]
+    lines = np.repeat([line for line, _ in rows], size)
+    sheet = TextSheet({"covariance": cells}, lines, file, session.faults)
+    if "file" in entries:
+        mark = entries["decimal"].text() if "decimal" in entries else None
+        declared = mark and choice("decimal mark", mark, (".", ","))
+        sheet.decimals = Decimals([cells], declared, semicolons=";" in text)
+    sheet.require("covariance")
+    matrix = sheet.numbers("covariance", NUMBER, Units())
+    return None if sheet.faulty.any() else matrix.reshape(size, size)
+
+
+def _config_unit(quantity: str, units: Units) -> float:
+    if quantity == ANGLE and units.angle is None:
+        raise InputError(NO_ANGLE_UNIT)
+    return units.factor(quantity)
+
+
+def _unit_sizes(
+    session: ReadingSession, unit: Node | None, table: ObservationTable, units: Units
+) -> Array:
+    """For each row, the size of the unit whose square the covariance is in."""
+    kinds = [QUANTITIES[code] for code in np.unique(table.quantity)]
+    if unit is None:
+        if ANGLE in kinds and units.angle == "dms":
+            session.warn("a covariance of angles in dms is in degrees², unless it has a `unit`")
+        sizes = [_config_unit(kind, units) if kind in kinds else 1.0 for kind in QUANTITIES]
+        return np.asarray(np.array(sizes)[table.quantity])
+    with located(unit.place):
+        quantity, size = SUFFIXES[choice("unit", unit.text(), SUFFIXES)]
+    if kinds != [quantity]:
+        unit.fail(
+            f"is one of {quantity}, but not every row is; drop it, and use the config's units"
+        )
+    return np.full(len(table), size)
+
+
+def with_group_covariance(
+    session: ReadingSession, node: Node, table: ObservationTable, units: Units
+) -> ObservationTable | None:
+    """None if a fault was noted in an entry."""
+    if isinstance(node.value, dict):
+        entries = node.mapping(COVARIANCE_KEYS)
+    else:
+        entries = {"matrix" if isinstance(node.value, list) else "file": node}
+    if ("matrix" in entries) == ("file" in entries):
+        node.fail("needs either a `matrix` or a `file`; give one")
+    with located(node.place):
+        sizes = _unit_sizes(session, entries.get("unit"), table, units)
+        if (matrix := _matrix(session, entries, len(table))) is None:
+            return None
+        return with_covariance(table, matrix * np.outer(sizes, sizes), node.place)
+
+
+def _rules(
+    session: ReadingSession, node: Node, table: ObservationTable, rows: Array, units: Units
+) -> Iterator[tuple[Array, Sigma, float]]:
+    """For each quantity among the rows: those rows, the rule, and the size of a bare number."""
+    for code in np.unique(table.quantity[rows]):
+        quantity, own = QUANTITIES[code], rows[table.quantity[rows] == code]
+        with located(node.place):
+            parts = [part.text() for part in node.items()]
+            rule = parse_sigma(parts, None if quantity == NUMBER else quantity)
+            unit = _config_unit(quantity, units) if rule.has("bare") else 1.0
+        if rule.has("per_root"):
+            node.fail("cannot be per sqrt(km); make that a part of `sigma`, as in [a, b]")
+        if rule.has("proportional") and session.planned and np.isnan(table.value[own]).any():
+            node.fail("is proportional to values that are not given; add rough ones")
+        if rule.has("bare") and quantity == ANGLE and units.angle == "dms":
+            session.warn(DEGREES_WARNING, node.place)
+        yield own, rule, unit
+
+
+@attrs.frozen
+class _Widened:
+    """The sigma rule of planned rows, with an independent error on top."""
+
+    rule: Sigma
+    extra: Array
+
+    def has(self, *terms: str) -> bool:
+        return self.rule.has(*terms)
+
+    def evaluate(self, size: Array, length: Array, unit: Array) -> Array:
+        return np.asarray(np.hypot(self.rule.evaluate(size, length, unit), self.extra))
+
+
+def with_extra_sigma(
+    session: ReadingSession, node: Node, table: ObservationTable, rows: Array, units: Units
+) -> ObservationTable:
+    numbers, extra = table.observation_numbers(), np.zeros(len(table))
+    sizes = np.sqrt(np.bincount(numbers, np.nan_to_num(table.value) ** 2))[numbers]
+    for own, rule, unit in _rules(session, node, table, rows, units):
+        extra[own] = rule.evaluate(sizes[own], np.full(len(own), np.nan), unit)
+    rules = []
+    for link in table.rules:
+        planned, lengths, bare_units, *averaging = link.data
+        divisor = averaging[0] if averaging else 1.0
+        widened = _Widened(planned, extra[link.rows[:, 0]] * divisor)
+        rules.append(Link(link.rows, (widened, lengths, bare_units, divisor)))
+    return attrs.evolve(table.with_extra_sigma(extra), rules=tuple(rules))
+
+
+def with_common_sigma(
+    session: ReadingSession, node: Node, table: ObservationTable, units: Units
+) -> ObservationTable:
+    """Each part of a list is a shared error of its own."""
+    for part in node.items():
+        sigmas = np.zeros(len(table))
+        for own, rule, unit in _rules(session, part, table, np.arange(len(table)), units):
+            terms = rule.parts[0]
+            # One error of scale lengthens a negative value in the negative direction.
+            scaled = terms.proportional * np.nan_to_num(table.value[own])
+            sigmas[own] = terms.constant + terms.bare * unit + scaled
+        table = table.with_common_sigma(sigmas)
+    return table
+
+
+def with_extra_sigmas(
+    session: ReadingSession, node: Node, table: ObservationTable, units: Units
+) -> ObservationTable:
+    """The top-level `extra_sigma`, by model or group, which also reaches included files."""
+    models = np.empty(len(table), dtype=object)
+    for batch in table.batches:
+        models[batch.rows] = texts([batch.signature.name])
+    for name, rule in node.mapping().items():
+        with session.faults.caught(rule.place):
+            choice("model or group", name, dict.fromkeys([*models, *table.group]))
+            rows = np.flatnonzero((models == name) | (table.group == name))
+            table = with_extra_sigma(session, rule, table, rows, units)
+    return table

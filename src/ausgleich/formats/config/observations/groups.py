@@ -1,0 +1,335 @@
+"""The `observations` of a config: single rows, and groups with their defaults."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+
+from ....arrays import Array, factorize
+from ....calculus.expressions import parse
+from ....errors import Faults, InputError, Place, located
+from ....model import Model, model_name
+from ....models import Expression, Linear
+from ....problem.table import ObservationTable, concatenate
+from ....units import Units
+from ...session import ReadingSession
+from ...tables.sheet import TextSheet
+from ..sources import (
+    FILE_KEYS,
+    Headers,
+    InlineRow,
+    cell_text,
+    column_sheet,
+    file_sheet,
+    inline_sheet,
+)
+from ..yaml_tree import Node, unknown_key
+from .group_errors import with_common_sigma, with_extra_sigma, with_group_covariance
+from .keys import GROUP_KEYS, component_names, row_keys, text_keys
+from .model_names import find_model
+from .rows import ModelRows
+
+_VALUE_NAMES = {
+    "height_difference": ("dh", "delta_h"),
+    "distance": ("dist",),
+    "slope_distance": ("distance", "dist"),
+    "zenith_angle": ("zenith",),
+}
+_NO_MODEL = "this observation has no `model`; add one, such as distance"
+_Parts = list[tuple[Array, ObservationTable]]
+"""Tables, each with the position in the input of every one of its values."""
+
+
+@attrs.define
+class _Group:
+    """An entry with rows of its own; the single rows together are a group without `entries`."""
+
+    place: Place
+    entries: dict[str, Node] = attrs.Factory(dict)
+    defaults: dict[str, Node] = attrs.Factory(dict)
+    terms: dict[str, str] = attrs.Factory(dict)
+    batches: list[tuple[Array, ModelRows]] = attrs.Factory(list)
+    complete: bool = True
+    """Whether every row could be read, so that the rows can be held against a covariance."""
+
+    def default(self, key: str) -> str:
+        return self.defaults[key].value if key in self.defaults else ""
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """The keys that are taken from a column of another name, as with `value: y`."""
+        named = {key: self.default(key) for key in ("value", "sigma")}
+        return {key: name for key, name in named.items() if _is_name(name)}
+
+    @property
+    def named_columns(self) -> list[str]:
+        return [*self.sources.values(), *filter(_is_name, self.terms.values())]
+
+
+def _is_name(text: str) -> bool:
+    return text.isidentifier() and text.lower() not in ("nan", "inf")
+
+
+def _in_order(parts: _Parts) -> tuple[Array, ObservationTable]:
+    # The order of the batches is that in which undeclared points come to be listed.
+    parts = sorted((part for part in parts if len(part[0])), key=lambda part: part[0][0])
+    keys = np.concatenate([np.zeros(0, dtype=int), *(rows for rows, _ in parts)])
+    return np.sort(keys, kind="stable"), concatenate([table for _, table in parts]).reordered(keys)
+
+
+def _terms(node: Node) -> dict[str, str]:
+    return {name: factor.text() for name, factor in node.mapping().items()}
+
+
+@attrs.define
+class ObservationReader:
+    session: ReadingSession
+    units: Units
+    _models: dict[str, type[Model]] = attrs.Factory(dict)
+    _keys: dict[str, frozenset[str]] = attrs.Factory(dict)
+    _unnamed: Counter[str] = attrs.Factory(Counter)
+
+    def read(self, node: Node) -> ObservationTable:
+        faults, items = self.session.faults, node.items()
+        grouped = np.array([_is_group(item) for item in items], dtype=bool)
+        singles, groups = _Group(node.place), {}
+        positions = np.flatnonzero(~grouped)
+        kept, sheet = self._inline([items[at] for at in positions.tolist()], singles)
+        self._sort_by_model(sheet, singles)
+        for position in np.flatnonzero(grouped).tolist():
+            with faults.caught(items[position].place):
+                groups[position] = self._group(items[position])
+        # Only now is it known what each parameter measures, wherever it is first used.
+        parts = [(positions[kept][rows], table) for rows, table in self._tables(singles)]
+        scopes = np.ones(len(items), dtype=np.int64)
+        for position, group in groups.items():
+            with faults.caught(group.place):
+                table = self._group_table(group)
+                parts.append((np.full(len(table), position), table))
+                # A single row with a name or a covariance is no round of directions of its own.
+                if group.entries.keys() & {"rows", "file", "columns"}:
+                    scopes[position] = position + 2
+        owners, table = _in_order(parts)
+        labelled = any(
+            rows.sheet.has("group") for g in (singles, *groups.values()) for _, rows in g.batches
+        )
+        return attrs.evolve(table, scope=_scopes(scopes[owners], table, labelled=labelled))
+
+    # From nodes to sheets
+
+    def _model(self, name: str) -> type[Model]:
+        if not name:
+            raise InputError(_NO_MODEL)
+        if name not in self._models:
+            self._models[name] = find_model(name, self.session.models)
+            self._keys[name] = frozenset(row_keys(self._models[name]))
+        return self._models[name]
+
+    def _checked(self, entries: dict[str, Node], group: _Group) -> dict[str, Node]:
+        """The entries of a row, with a list of values spread over the model's components."""
+        name = entries["model"].text() if "model" in entries else group.default("model")
+        try:
+            model = self._model(name)
+        except InputError as error:
+            place = entries["model"].place if "model" in entries else None
+            raise InputError(error.message, place) from None
+        components = component_names(model)
+        if components and "value" in entries:
+            if len(values := entries["value"].items()) != len(components):
+                entries["value"].fail(f"of a {name} is written as {', '.join(components)}")
+            if entries.keys().isdisjoint(components):
+                entries |= zip(components, values, strict=True)
+                del entries["value"]
+        if not self._keys[name].issuperset(entries):
+            self._refuse_strangers(entries, self._allowed(model, entries, group), f"{name}: ")
+        return entries
+
+    def _allowed(self, model: type[Model], entries: Mapping[str, Node], group: _Group) -> list[str]:
+        node = entries.get("expression") or group.defaults.get("expression")
+        if model is not Expression or node is None:
+            return [*row_keys(model), *group.named_columns]
+        with located(node.place):
+            formulas = [parse(item.text()) for item in node.items()]
+        names = [name for formula in formulas for name in formula.names]
+        return [*row_keys(model), *group.named_columns, *names]
+
+    @staticmethod
+    def _refuse_strangers(entries: Mapping[str, Node], allowed: list[str], title: str) -> None:
+        faults = Faults()
+        for key, node in entries.items():
+            if key not in allowed:
+                faults.add(title + unknown_key(key, allowed), node.place)
+        faults.raise_any()
+
+    def _row(self, node: Node, group: _Group) -> InlineRow:
+        entries = self._checked(node.mapping(), group)
+        terms = _terms(entries.pop("terms")) if "terms" in entries else None
+        return InlineRow(node.line, {key: cell_text(cell) for key, cell in entries.items()}, terms)
+
+    def _inline(self, nodes: list[Node], group: _Group) -> tuple[Array, TextSheet]:
+        """The positions of the rows that could be read, and their sheet."""
+        rows, kept = [], []
+        for position, node in enumerate(nodes):
+            try:
+                rows.append(self._row(node, group))
+                kept.append(position)
+            except InputError:
+                with self.session.faults.caught(node.place):
+                    raise
+        return np.array(kept, dtype=int), inline_sheet(rows, group.place.file, self.session.faults)
+
+    def _headers(self, group: _Group) -> Headers:
+        if not (name := group.default("model")):
+            raise InputError("a table needs its `model` beside `file`; add one, such as distance")
+        model, text = self._model(name), group.default("expression")
+        formula = [
+            n for n in (parse(text).names if text else ()) if n not in self.session.quantities
+        ]
+        usual = (
+            ()
+            if model in (Linear, Expression)
+            else (model_name(model), *_VALUE_NAMES.get(name, ()))
+        )
+        return Headers(
+            row_keys(model),
+            text_keys(model),
+            other_names={} if model.components else dict.fromkeys(usual, "value"),
+            verbatim=[*formula, *group.named_columns],
+            keep_all=(model is Linear and not group.terms) or (model is Expression and not text),
+        )
+
+    def _sheet(self, node: Node, group: _Group) -> TextSheet:
+        entries, faults = group.entries, self.session.faults
+        if "rows" in entries and entries.keys() & set(FILE_KEYS):
+            raise InputError("a group takes its rows from `rows`, `columns` or `file`; keep one")
+        if "file" in entries:
+            return file_sheet(self.session, entries, self._headers(group))
+        for key in sorted(entries.keys() & {"encoding", "decimal"}):
+            entries[key].fail("goes with a `file`; drop it")
+        if "rows" in entries:
+            if not entries["rows"].items():
+                self.session.warn("this group has no rows", node.place)
+            return self._inline(entries["rows"].items(), group)[1]
+        if "columns" not in entries:
+            return inline_sheet([InlineRow(node.line, {})], node.file, faults)
+        sheet = column_sheet(entries["columns"], faults)
+        columns = entries["columns"].mapping()
+        self._refuse_strangers(columns, self._allowed_in(sheet, columns, group), "")
+        return sheet
+
+    def _allowed_in(
+        self, sheet: TextSheet, entries: Mapping[str, Node], group: _Group
+    ) -> list[str]:
+        """The keys of any model among a group's rows."""
+        names = {name or group.default("model") for name in sheet.cells("model")}
+        allowed = [
+            k for name in sorted(names) for k in self._allowed(self._model(name), entries, group)
+        ]
+        texts = set(sheet.cells("expression")) - {""} if "expression" in names else ()
+        return list(dict.fromkeys([*allowed, *(n for text in texts for n in parse(text).names)]))
+
+    def _group(self, node: Node) -> _Group:
+        entries = node.mapping()
+        group = _Group(node.place, {key: entries[key] for key in entries if key in GROUP_KEYS})
+        own = {key: entry for key, entry in entries.items() if key not in GROUP_KEYS}
+        group.terms = _terms(own["terms"]) if "terms" in own else {}
+        # Until an expression is known, any key may be one of its columns.
+        if "model" in own and (own["model"].text() != "expression" or "expression" in own):
+            own = self._checked(own, group)
+        group.defaults = {
+            key: Node(cell_text(entry), entry.file, entry.line, key)
+            for key, entry in own.items()
+            if key != "terms"
+        }
+        before = len(self.session.faults.found)
+        sheet = self._sheet(node, group)
+        group.complete = len(self.session.faults.found) == before
+        if len(sheet) and group.complete:
+            self._refuse_strangers(own, self._allowed_in(sheet, {}, group), "")
+        sheet.defaults = self._defaults(group, sheet)
+        self._sort_by_model(sheet, group)
+        return group
+
+    def _defaults(self, group: _Group, sheet: TextSheet) -> dict[str, Node]:
+        defaults = dict(group.defaults)
+        for key, name in group.sources.items():
+            if name not in sheet.columns and len(sheet):
+                defaults[key].fail(f"is {name!r}, which is no number and no column; correct it")
+            if key in sheet.columns and key != name:
+                defaults[key].fail(f"names {name!r}, but the rows have their own `{key}`; drop one")
+            del defaults[key]
+            sheet.columns[key] = sheet.columns.get(name, [])
+            sheet.header_units |= (
+                {key: sheet.header_units[name]} if name in sheet.header_units else {}
+            )
+        if "name" in group.entries and "group" in defaults:
+            defaults["group"].fail("says the same as `name`; keep one")
+        if sheet.has("group") and "group" not in defaults and "name" in group.entries:
+            defaults["group"] = Node(group.entries["name"].text(), None, 0)
+        return defaults
+
+    def _sort_by_model(self, sheet: TextSheet, group: _Group) -> None:
+        codes, names = np.zeros(len(sheet), dtype=np.int64), [group.default("model")]
+        if "model" in sheet.columns:
+            codes, names = factorize(sheet.cells("model"))
+        for (rows, part), name in zip(sheet.split(codes, len(names)), names, strict=False):
+            if len(rows):
+                with self.session.faults.caught(part.place(0)):
+                    model, columns = self._model(name), group.named_columns
+                    batch = ModelRows(self.session, model, part, self.units, group.terms, columns)
+                    batch.note_quantities()
+                    group.batches.append((rows, batch))
+
+    # From sheets to tables
+
+    def _tables(self, group: _Group) -> Iterator[tuple[Array, ObservationTable]]:
+        for rows, batch in group.batches:
+            yield from ((rows[own], table) for own, table in batch.tables())
+
+    def _name(self, group: _Group) -> str | None:
+        """None where the rows keep their own: that of their `group` key, or of their model."""
+        if any(batch.sheet.has("group") for _, batch in group.batches):
+            return None
+        if "name" in group.entries and group.entries["name"].text():
+            return group.entries["name"].text()
+        if not (model := group.default("model")):
+            return None
+        self._unnamed[model] += 1
+        return model if self._unnamed[model] == 1 else f"{model} {self._unnamed[model]}"
+
+    def _group_table(self, group: _Group) -> ObservationTable:
+        session, entries = self.session, group.entries
+        before = len(session.faults.found)
+        table: ObservationTable | None = _in_order(list(self._tables(group)))[1].as_group(
+            self._name(group)
+        )
+        sound = group.complete and len(session.faults.found) == before
+        sound &= not any(batch.sheet.faulty.any() for _, batch in group.batches)
+        if table and "covariance" in entries:
+            if any(batch.sheet.has("repeats") for _, batch in group.batches):
+                entries["covariance"].fail("does not go with `repeats`; give that of the means")
+            node = entries["covariance"]
+            table = with_group_covariance(session, node, table, self.units) if sound else None
+        if not table:
+            return concatenate([])
+        weighted = table.active & ~table.exact
+        if weighted.sum() > 1 and np.isnan(table.sigma[weighted]).all():
+            raise InputError("the rows of this group have no sigma; give `sigma` or a covariance")
+        if "extra_sigma" in entries:
+            rows = np.arange(len(table))
+            table = with_extra_sigma(session, entries["extra_sigma"], table, rows, self.units)
+        if "common_sigma" in entries:
+            table = with_common_sigma(session, entries["common_sigma"], table, self.units)
+        return table
+
+
+def _is_group(node: Node) -> bool:
+    return isinstance(node.value, dict) and not node.value.keys().isdisjoint(GROUP_KEYS)
+
+
+def _scopes(entries: Array, table: ObservationTable, *, labelled: bool) -> Array:
+    """Rows share orientations within one entry of the list, and there within one `group`."""
+    if not labelled:
+        return entries
+    return factorize(list(zip(entries.tolist(), table.group.tolist(), strict=True)))[0] + 1

@@ -1,0 +1,53 @@
+"""The keys that a row of each model may have."""
+
+from itertools import combinations_with_replacement
+
+from ....model import CONSTANT, Model, signature_of
+from ....models import Coordinate, Expression, Linear
+from ..sources import FILE_KEYS, NOTE_KEYS
+
+COMMON_KEYS = ("model", "sigma", "repeats", "length", "exact", "excluded", "group", *NOTE_KEYS)
+GROUP_KEYS = ("name", "rows", *FILE_KEYS, "covariance", "common_sigma", "extra_sigma")
+_TEXT_KEYS = ("model", "exact", "excluded", "group", "expression", "quantity", "terms")
+_OWN_FIELDS: dict[type[Model], tuple[str, ...]] = {
+    Coordinate: ("point",),
+    Linear: ("terms", "quantity"),
+    Expression: ("expression", "quantity"),
+}
+
+
+def component_names(model: type[Model]) -> tuple[str, ...]:
+    return ("x", "y", "z") if model is Coordinate else tuple(model.components)
+
+
+def _short(component: str) -> str:
+    return component[1] if component in ("dx", "dy", "dz") else component
+
+
+def sigma_keys(components: tuple[str, ...]) -> list[str]:
+    return [f"sigma_{_short(component)}" for component in components]
+
+
+def covariance_keys(components: tuple[str, ...]) -> dict[tuple[int, int], str]:
+    """`cov_xy` for one-letter components, and `cov_range_rate` for longer ones."""
+    names = [_short(component) for component in components]
+    joint = "_" if any(len(name) > 1 for name in names) else ""
+    pairs = combinations_with_replacement(range(len(names)), 2)
+    return {(i, j): f"cov_{names[i]}{joint}{names[j]}" for i, j in pairs}
+
+
+def field_keys(model: type[Model]) -> tuple[str, ...]:
+    return _OWN_FIELDS.get(model) or tuple(field.key for field in signature_of(model).fields)
+
+
+def row_keys(model: type[Model]) -> tuple[str, ...]:
+    components = component_names(model)
+    values = [*components, *sigma_keys(components), *covariance_keys(components).values()]
+    return (*field_keys(model), *(values or ["value"]), *COMMON_KEYS)
+
+
+def text_keys(model: type[Model]) -> list[str]:
+    if model in _OWN_FIELDS:
+        return ["point", *_TEXT_KEYS]
+    fields = signature_of(model).fields
+    return [*(field.key for field in fields if field.kind != CONSTANT), *_TEXT_KEYS]

@@ -1,0 +1,160 @@
+"""Turning the rows of one model, as text, into tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ....arrays import Array, factorize
+from ....errors import InputError, Place
+from ....model import CONSTANT, PARAMETER, Field, Model, signature_of
+from ....models import Coordinate, Expression, Linear
+from ....problem.table import Link, ObservationTable, make_table
+from ....units import ANGLE, NUMBER, Units
+from ...session import ReadingSession
+from ...tables.sheet import TextSheet
+from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
+from .general import expression_fields, gather_terms, linear_fields, row_quantities
+from .sigmas import RowSigmas
+
+_GENERAL = (Coordinate, Linear, Expression)
+
+
+@attrs.frozen
+class ModelRows:
+    """Rows of one model, with the group's `terms` and the columns that its defaults name."""
+
+    session: ReadingSession
+    model: type[Model]
+    sheet: TextSheet
+    units: Units
+    terms: Mapping[str, str]
+    named_columns: list[str]
+
+    def note_quantities(self) -> None:
+        """Tell the session which parameters these rows use as lengths or angles."""
+        known = self.session.quantities
+        for field in () if self.model in _GENERAL else signature_of(self.model).of_kind(PARAMETER):
+            if field.quantity != NUMBER and self.sheet.has(field.key):
+                names = set(self.sheet.cells(field.key)) - {""}
+                known |= {name: field.quantity for name in names if not known.get(name)}
+
+    def tables(self) -> Iterator[tuple[Array, ObservationTable]]:
+        """A table for each batch, with the sheet's row for each of its values."""
+        codes, kinds = self._batches()
+        for (rows, sheet), (_, quantity) in zip(
+            self.sheet.split(codes, len(kinds)), kinds, strict=True
+        ):
+            with self.session.faults.caught(self._home(sheet)):
+                table = attrs.evolve(self, sheet=sheet)._table(quantity)
+                yield np.repeat(rows, len(table) // len(rows)), table
+
+    @staticmethod
+    def _home(sheet: TextSheet) -> Place:
+        """Where a fault of the whole batch is mended."""
+        shared = "expression" in sheet.defaults and not sheet.own("expression")[0]
+        return sheet.defaults["expression"].place if shared else sheet.place(0)
+
+    def _batches(self) -> tuple[Array, list[tuple[Any, str]]]:
+        """A code for each row, and for each code the shape and the quantity of its rows."""
+        sheet = self.sheet
+        shapes: list[Any]
+        if self.model is Coordinate:
+            shapes = (np.column_stack([sheet.given(axis) for axis in "xyz"]) @ [1, 2, 4]).tolist()
+            return factorize([(shape, Coordinate.quantity) for shape in shapes])
+        if self.model is Linear:
+            gather_terms(sheet, self.terms, self.named_columns)
+            shapes = [len(terms) for terms in sheet.terms or ()]
+        elif self.model is Expression:
+            shapes = sheet.cells("expression")
+        else:
+            return np.zeros(len(sheet), dtype=np.int64), [(None, self.model.quantity)]
+        quantities = row_quantities(self.session, sheet, self.units, linear=self.model is Linear)
+        return factorize(list(zip(shapes, quantities, strict=True)))
+
+    def _fields(self, quantity: str) -> dict[str, Any]:
+        sheet = self.sheet
+        if self.model is Linear:
+            return linear_fields(self.session, sheet, quantity, self.units)
+        if self.model is Expression:
+            return expression_fields(self.session, sheet, quantity, self.units)
+        if self.model is Coordinate:
+            if not (axes := "".join(filter(sheet.has, "xyz"))):
+                raise InputError("an observed coordinate needs `x`, `y` or `z`; give one")
+            sheet.require("point")
+            return {"point": sheet.labels("point", "?"), "axes": axes}
+        fields = signature_of(self.model).fields
+        return {f.key: self._field(f) for f in fields if f.required or sheet.has(f.key)}
+
+    def _field(self, field: Field) -> Array:
+        """Where a cell is missing or faulty, a stand-in keeps later checks from repeating that."""
+        if field.required:
+            self.sheet.require(field.key)
+        if field.kind != CONSTANT:
+            return self.sheet.labels(field.key, f"<{field.key}>" if field.required else "")
+        numbers = self.sheet.numbers(field.key, field.quantity, self.units)
+        return np.where(np.isnan(numbers), 0.0 if field.required else field.default, numbers)
+
+    def _values(self, keys: tuple[str, ...], quantity: str) -> tuple[Array, Array]:
+        """The values, and the size of each row's unit; NaN if it has none or several."""
+        for key in () if self.session.planned else keys:
+            self.sheet.require(key)
+        values, sizes = zip(
+            *(self.sheet.measures(k, quantity, self.units) for k in keys), strict=True
+        )
+        unit = np.where(np.all([size == sizes[0] for size in sizes], axis=0), sizes[0], np.nan)
+        if quantity != ANGLE or self.units.angle:
+            unit[np.isnan(sizes[0])] = self.units.factor(quantity)
+        return np.column_stack(values), unit
+
+    def _blanks(self, table: ObservationTable) -> Iterator[Link]:
+        """The rows whose instrument or target height is zero only because nothing was written."""
+        sheet, batch = self.sheet, table.batches[0]
+        for key in ("from_height", "to_height"):
+            if key in batch.columns and len(rows := batch.rows[~sheet.given(key), 0]):
+                yield Link(rows, (key, sheet.header is not None and key in sheet.columns))
+
+    def _table(self, quantity: str) -> ObservationTable:
+        sheet, fields = self.sheet, self._fields(quantity)
+        signature = self.model._bind(fields)[0]
+        values, unit = self._values(signature.components or ("value",), quantity)
+        codes, flags = sheet.parsed("exact", lambda cell, _: parse_flag(cell), numeric=False)
+        table = make_table(
+            self.model,
+            fields,
+            values,
+            exact=np.array([bool(flag) for flag in flags])[codes],
+            quantity=quantity,
+            file=sheet.file,
+            line=sheet.lines,
+        )
+        table = RowSigmas(self.session, sheet, table, quantity, unit, self.units).weighed()
+        table = attrs.evolve(table, blanks=tuple(self._blanks(table)))
+        if sheet.has("group"):
+            groups = sheet.labels("group", signature.name)
+            table = attrs.evolve(table, group=np.repeat(groups, signature.width))
+        return _without_faulty_rows(self._excluding(table), sheet)
+
+    def _excluding(self, table: ObservationTable) -> ObservationTable:
+        """`excluded` is a flag, or the reason."""
+        if not self.sheet.has("excluded"):
+            return table
+        codes, cells = factorize(self.sheet.cells("excluded"))
+        for code, cell in enumerate(cells):
+            if cell.lower() not in FALSE_WORDS:
+                reason = "excluded in the input" if cell.lower() in TRUE_WORDS else cell
+                table = table.excluding(table.batches[0].rows[codes == code].ravel(), reason)
+        return table
+
+
+def _without_faulty_rows(table: ObservationTable, sheet: TextSheet) -> ObservationTable:
+    """Rows whose faults were noted must not be reported again, as lacking a value or a sigma."""
+    if not sheet.faulty.any():
+        return table
+    faulty = np.repeat(sheet.faulty, len(table) // len(sheet))
+    return attrs.evolve(
+        table.excluding(np.flatnonzero(faulty), "faulty"),
+        value=np.where(faulty, 1.0, table.value),
+        sigma=np.where(faulty, np.nan, table.sigma),
+    )

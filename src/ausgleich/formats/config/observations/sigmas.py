@@ -1,0 +1,173 @@
+"""The uncertainty of each row: `sigma`, `sigma_x`, `cov_xx` and their kin, and `repeats`."""
+
+import attrs
+import numpy as np
+
+from ....arrays import Array
+from ....errors import InputError, listed
+from ....notation import Sigma, parse_sigma
+from ....problem.covariances import correlations, with_blocks
+from ....problem.table import Link, ObservationTable
+from ....units import ANGLE, DEGREE, LENGTH, NUMBER, Units
+from ...session import ReadingSession
+from ...tables.sheet import TextSheet, rows_by_code
+from .keys import component_names, covariance_keys, sigma_keys
+
+DEGREES_WARNING = "a bare sigma has the unit of its value, here degrees; for seconds write 2 arcsec"
+LIST_WARNING = (
+    "the parts of a sigma in brackets add in quadrature; for one on each axis write "
+    "sigma_x, sigma_y and sigma_z"
+)
+
+
+def looks_like_one_for_each_axis(rule: Sigma, axes: int) -> bool:
+    return len(rule.parts) == axes > 1 and not rule.has("proportional", "per_root")
+
+
+@attrs.define
+class RowSigmas:
+    """Weighs the table of one batch; `unit` is the size of the unit of each row's value."""
+
+    session: ReadingSession
+    sheet: TextSheet
+    table: ObservationTable
+    quantity: str
+    unit: Array
+    units: Units
+
+    @property
+    def _rows(self) -> Array:
+        return self.table.batches[0].rows
+
+    @property
+    def _components(self) -> tuple[str, ...]:
+        return self.table.batches[0].signature.components
+
+    def weighed(self) -> ObservationTable:
+        sheet = self.sheet
+        self._refuse_strays()
+        length = sheet.numbers("length", LENGTH, self.units)
+        sheet.flag(length < 0, "`length` is negative; give the length of the line")
+        repeats, correlated = self._repeats(), self._correlated_rows()
+        # A group's sigma is meant neither for its exact rows nor for those with a covariance.
+        served = ~self.table.exact[self._rows[:, 0]] & ~correlated
+        self._apply("sigma", slice(None), served, length)
+        for index, key in enumerate(sigma_keys(self._components)):
+            self._apply(key, slice(index, index + 1), served, length)
+        if correlated.any():
+            self._correlate(correlated)
+        return self.table if repeats is None else self._averaged(repeats)
+
+    def _refuse_strays(self) -> None:
+        """An observed coordinate may lack axes, and then cannot have their sigmas."""
+        every, own = component_names(self.table.batches[0].signature.model), self._components
+        strays = {*sigma_keys(every), *covariance_keys(every).values()}
+        for key in sorted(strays - {*sigma_keys(own), *covariance_keys(own).values()}):
+            self.sheet.flag(self.sheet.own(key), f"`{key}` is for an axis with no value; drop it")
+
+    def _repeats(self) -> Array | None:
+        if not self.sheet.has("repeats"):
+            return None
+        counts = np.nan_to_num(self.sheet.numbers("repeats", NUMBER, self.units), nan=1.0)
+        wrong = (counts < 1) | (counts % 1 != 0)
+        self.sheet.flag(wrong, lambda row: f"repeats is {counts[row]:g}; give a count of 1 or more")
+        return np.where(wrong, 1.0, counts)
+
+    def _averaged(self, repeats: Array) -> ObservationTable:
+        divisor = np.repeat(np.sqrt(repeats), self._rows.shape[1])
+        rules = [
+            Link(link.rows, (*link.data, divisor[link.rows[:, 0]])) for link in self.table.rules
+        ]
+        return attrs.evolve(self.table, sigma=self.table.sigma / divisor, rules=tuple(rules))
+
+    def _apply(self, key: str, components: slice, served: Array, length: Array) -> None:
+        sheet = self.sheet
+        if not sheet.has(key):
+            return
+        wanted = sheet.own(key) | (served & sheet.given(key))
+        simple = key not in sheet.header_units and not self.table.rules
+        if simple and (bare := sheet.bare_numbers(key)) is not None and not np.any(bare < 0):
+            self._check_bare(key, np.flatnonzero(wanted))
+            self._set(self._rows[wanted, components], (bare * self.unit)[wanted])
+            return
+        expected = None if self.quantity == NUMBER else self.quantity
+        codes, rules = sheet.parsed(key, lambda cell, unit: parse_sigma(cell, expected, unit))
+        for rule, rows in zip(rules, rows_by_code(codes, len(rules)), strict=True):
+            if rule is not None and len(rows := rows[wanted[rows]]):
+                self._apply_rule(key, rule, rows, components, length)
+
+    def _apply_rule(
+        self, key: str, rule: Sigma, rows: Array, components: slice, length: Array
+    ) -> None:
+        if rule.has("bare"):
+            self._check_bare(key, rows)
+        if key == "sigma" and looks_like_one_for_each_axis(rule, len(self._components)):
+            self.session.warn(LIST_WARNING, self.sheet.place(rows[0]))
+        if rule.has("per_root"):
+            self._flag(
+                rows[~(length[rows] > 0)], "a sigma per sqrt(km) needs a positive `length`; give it"
+            )
+            rows = rows[length[rows] > 0]
+        targets, unit = self._rows[rows, components], np.nan_to_num(self.unit[rows], nan=1.0)
+        size = np.linalg.norm(self.table.value[self._rows[rows]], axis=1)
+        if self.session.planned and np.isnan(size).any():
+            self.table = self.table.with_sigma_rule(targets, rule, length[rows], unit)
+        else:
+            self._set(targets, rule.evaluate(size, length[rows], unit))
+
+    def _set(self, targets: Array, sigmas: Array) -> None:
+        # The table is this batch's own, and not yet seen by anyone else.
+        self.table.sigma[targets] = sigmas[:, None]
+
+    def _flag(self, rows: Array, problem: str) -> None:
+        if len(rows):
+            self.sheet.flag(np.isin(np.arange(len(self.sheet)), rows), problem)
+
+    def _check_bare(self, key: str, rows: Array) -> None:
+        self._flag(
+            rows[np.isnan(self.unit[rows])],
+            f"`{key}` is bare, but its value has no single unit; write the unit, as in 2 mm",
+        )
+        in_degrees = self.quantity == ANGLE and np.any(self.unit[rows[:1]] == DEGREE)
+        if in_degrees and self.units.angle in ("dms", None):
+            self.session.warn(DEGREES_WARNING, self.sheet.header or self.sheet.place(rows[0]))
+
+    def _correlated_rows(self) -> Array:
+        sheet, keys = self.sheet, list(covariance_keys(self._components).values())
+        if not any(map(sheet.has, keys)):
+            return np.zeros(len(sheet), dtype=bool)
+        given = np.array([sheet.given(key) for key in keys])
+        correlated = given.any(axis=0)
+        others = ["sigma", *sigma_keys(self._components)]
+        rival = np.any(
+            [(sheet.given if correlated.all() else sheet.own)(k) for k in others], axis=0
+        )
+        sheet.flag(
+            correlated & (rival | ~given.all(axis=0)),
+            f"give either a sigma or all of {listed(keys)} (`extra_sigma` adds to a covariance)",
+        )
+        return np.asarray(correlated)
+
+    def _correlate(self, correlated: Array) -> None:
+        sheet, width = self.sheet, len(self._components)
+        self._check_bare("cov_xx", np.flatnonzero(correlated))
+        matrices = np.empty((len(sheet), width, width))
+        for (one, other), key in covariance_keys(self._components).items():
+            entries = sheet.numbers(key, NUMBER, self.units) * self.unit**2
+            matrices[:, one, other] = matrices[:, other, one] = entries
+        sound = correlated & ~sheet.faulty
+        try:
+            self.table = with_blocks(self.table, self._rows[sound], matrices[sound])
+        except InputError:
+            problems = {row: _fault_of(matrices[row]) for row in np.flatnonzero(sound).tolist()}
+            wrong = np.array([bool(problems.get(row)) for row in range(len(sheet))])
+            sheet.flag(wrong, problems.__getitem__)
+            sheet.faulty |= sound
+
+
+def _fault_of(matrix: Array) -> str:
+    try:
+        correlations(matrix[None], lambda _: None)
+    except InputError as error:
+        return error.message
+    return ""

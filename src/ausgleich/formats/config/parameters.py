@@ -1,0 +1,166 @@
+"""The `parameters` and `readings` of a config."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...arrays import Array, texts, wrap
+from ...errors import InputError, choice
+from ...models import Linear
+from ...notation import parse_sigma, parse_value, quantity_written
+from ...problem.covariances import with_covariance
+from ...problem.points import Parameter
+from ...problem.table import Link, ObservationTable, make_table
+from ...propagation.first_order import from_readings
+from ...units import ANGLE, DEGREE, NUMBER, QUANTITIES, Units
+from ..session import ReadingSession
+from ..tables.sheet import TextSheet
+from .observations.sigmas import DEGREES_WARNING
+from .sources import FILE_KEYS, NOTE_KEYS, Headers, cell_text, column_sheet, file_sheet
+from .yaml_tree import Node
+
+PARAMETER_KEYS = (
+    *("value", "sigma", "half_width", "repeats", "readings", "fixed", "quantity"),
+    *("distribution", "df", *NOTE_KEYS),
+)
+READINGS_FILE_KEYS = (*FILE_KEYS, "names")
+_OPTIONS: dict[str, Callable[[Node], Any]] = {
+    "repeats": Node.whole,
+    "fixed": Node.flag,
+    "distribution": Node.text,
+    "df": Node.number,
+}
+_RIVALS = {"readings": ("value", "sigma", "half_width", "repeats", "df"), "sigma": ("half_width",)}
+_HALF_WIDTHS = {"uniform": 3**0.5, "triangular": 6**0.5}
+
+
+def _entries(node: Node) -> dict[str, Node]:
+    if isinstance(node.value, str):
+        return {} if node.is_null else {"value": node}
+    return node.mapping(PARAMETER_KEYS)
+
+
+def _stated_quantity(entries: Mapping[str, Node]) -> str | None:
+    """What a parameter's own entry shows it to be."""
+    if "quantity" in entries:
+        return choice("quantity", entries["quantity"].text(), QUANTITIES)
+    values = [
+        item for key in ("value", "readings") if key in entries for item in entries[key].items()
+    ]
+    if values and (quantity := quantity_written(values[0].text())):
+        return quantity
+    spread = entries.get("sigma") or entries.get("half_width")
+    return parse_sigma(cell_text(spread)).quantity if spread else None
+
+
+def declare_parameters(session: ReadingSession, node: Node) -> dict[str, Node]:
+    """Tell the session what each parameter measures, and return those whose entry is sound."""
+    sound = {}
+    with session.faults.caught():
+        for name, entry in node.mapping().items():
+            with session.faults.caught(entry.place):
+                known = session.quantities.setdefault(name, None)
+                session.quantities[name] = _stated_quantity(_entries(entry)) or known
+                sound[name] = entry
+    return sound
+
+
+def _together(readings: Any, quantity: str) -> Array:
+    """Angles on both sides of zero are brought to the side of the first, to have a mean."""
+    values = np.asarray(readings, dtype=float)
+    return values[:1] + wrap(values - values[:1]) if quantity == ANGLE else values
+
+
+def _measured(
+    session: ReadingSession, entries: Mapping[str, Node], quantity: str | None, units: Units
+) -> dict[str, Any]:
+    """The value and the sigma, with the df or the distribution that their form implies."""
+    kind = quantity or NUMBER
+    if "readings" in entries:
+        items = entries["readings"].items()
+        mean = from_readings(
+            _together([parse_value(item.text(), kind, units)[0] for item in items], kind)
+        )
+        return {"value": mean.values[0], "sigma": mean.sigmas[0], "df": mean.dof}
+    if "value" not in entries:
+        for key in sorted(entries.keys() & {"sigma", "half_width"}):
+            entries[key].fail("needs a `value` beside it; give the measured one")
+        return {}
+    value, unit = parse_value(entries["value"].text(), kind, units)
+    if (spread := entries.get("sigma") or entries.get("half_width")) is None:
+        return {"value": value}
+    rule = parse_sigma(cell_text(spread), quantity)
+    if rule.has("bare") and kind == ANGLE and unit == DEGREE and units.angle in ("dms", None):
+        session.warn(DEGREES_WARNING, spread.place)
+    size = float(rule.evaluate(np.array([abs(value)]), np.full(1, np.nan), unit)[0])
+    if "sigma" in entries:
+        return {"value": value, "sigma": size}
+    shape = entries["distribution"].text() if "distribution" in entries else "uniform"
+    divisor = _HALF_WIDTHS[choice("distribution for a half_width", shape, _HALF_WIDTHS)]
+    return {"value": value, "sigma": size / divisor, "distribution": shape}
+
+
+def _parameter(session: ReadingSession, name: str, node: Node, units: Units) -> Parameter:
+    entries, quantity = _entries(node), session.quantities.get(name)
+    for key, rivals in _RIVALS.items():
+        for rival in rivals if key in entries else ():
+            if rival in entries:
+                raise InputError(f"parameter {name} has both `{key}` and `{rival}`; keep one")
+    options = {key: read(entries[key]) for key, read in _OPTIONS.items() if key in entries}
+    options |= _measured(session, entries, quantity, units)
+    return Parameter(name, quantity=quantity, place=node.place, **options)
+
+
+def read_parameters(
+    session: ReadingSession, nodes: Mapping[str, Node], units: Units
+) -> list[Parameter]:
+    found = []
+    for name, node in nodes.items():
+        with session.faults.caught(node.place):
+            found.append(_parameter(session, name, node, units))
+    return found
+
+
+def _readings_sheet(session: ReadingSession, node: Node) -> tuple[TextSheet, list[str]]:
+    entries = node.mapping()
+    if "file" not in entries or not isinstance(entries["file"].value, str):
+        sheet = column_sheet(node, session.faults)
+        return sheet, list(sheet.columns)
+    entries = node.mapping(READINGS_FILE_KEYS)
+    names = [item.text() for item in entries["names"].items()] if "names" in entries else []
+    if not names:
+        node.fail("from a file needs `names`, the list of columns to take")
+    return file_sheet(session, entries, Headers((), verbatim=names)), names
+
+
+def read_readings(
+    session: ReadingSession, node: Node, units: Units
+) -> tuple[list[Parameter], list[ObservationTable]]:
+    """Simultaneous readings become correlated observations of their means."""
+    sheet, names = _readings_sheet(session, node)
+    if len(sheet) <= len(names):
+        raise InputError(
+            f"{len(names)} quantities read together need {len(names) + 1} readings or more, "
+            f"not {len(sheet)}; add some"
+        )
+    kinds = {name: sheet.quantity_written(name, sheet.cells(name)[0]) or NUMBER for name in names}
+    session.quantities |= kinds
+    for name in names:
+        sheet.require(name)
+    columns = [_together(sheet.numbers(name, kinds[name], units), kinds[name]) for name in names]
+    if sheet.faulty.any():
+        return [], []
+    mean = from_readings(np.column_stack(columns))
+    fields = {"unknowns": texts(names)[:, None], "coefficients": np.ones((len(names), 1))}
+    table = make_table(Linear, fields, mean.values, file=node.file, line=node.line)
+    table = attrs.evolve(
+        with_covariance(table.as_group("readings"), mean.covariance),
+        quantity=np.array([QUANTITIES.index(kinds[name]) for name in names], dtype=np.int8),
+        freedoms=(Link(np.arange(len(names)), mean.dof),),
+    )
+    starts = zip(names, mean.values, strict=True)
+    return [Parameter(n, value, quantity=kinds[n], place=node.place) for n, value in starts], [
+        table
+    ]

@@ -1,0 +1,252 @@
+"""The `points` of a config."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError, located, quoted
+from ...frames import Ellipsoid, Frame, Plane, crs
+from ...notation import parse_sigma
+from ...problem.points import Points, parse_fixed
+from ...units import ANGLE, LENGTH, Units
+from ..session import ReadingSession
+from ..tables.sheet import TextSheet
+from .frame import check_system
+from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
+from .sources import (
+    FILE_KEYS,
+    NOTE_KEYS,
+    Headers,
+    InlineRow,
+    cell_text,
+    column_sheet,
+    file_sheet,
+    inline_sheet,
+)
+from .yaml_tree import Node, unknown_key
+
+_ANGLE_KEYS = ("latitude", "longitude")
+_LENGTH_KEYS = ("x", "y", "z", "easting", "northing", "height", "orthometric_height")
+_SIGMA_KEYS = ("sigma_x", "sigma_y", "sigma_z")
+POINT_KEYS = (*_LENGTH_KEYS, *_ANGLE_KEYS, "fixed", "sigma", *_SIGMA_KEYS, *NOTE_KEYS)
+POINT_FILE_KEYS = (*FILE_KEYS, "crs")
+_DEEPEST = 6e6
+"""No point of a survey is nearer to the Earth's centre (m)."""
+
+
+@attrs.frozen
+class _PointRows:
+    """`system` is that of this sheet's eastings and northings."""
+
+    session: ReadingSession
+    sheet: TextSheet
+    frame: Frame
+    units: Units
+    system: str | None
+
+    def _flag(self, wrong: Any, problem: str) -> None:
+        if wrong.any():
+            ids = self.sheet.cells("id")
+            self.sheet.flag(wrong, lambda row: f"point {ids[row]}: {problem}")
+
+    def _lengths(self, *keys: str) -> Array:
+        return np.column_stack([self.sheet.numbers(key, LENGTH, self.units) for key in keys])
+
+    def _either(self, first: Array, second: Array) -> Array:
+        twice = ~np.isnan(first) & ~np.isnan(second)
+        self._flag(twice.any(axis=1), "a coordinate is given in two ways; keep one")
+        return np.where(np.isnan(first), second, first)
+
+    def _geographic(self) -> Array:
+        # Latitudes are degrees even where the survey's angles are gon.
+        units = self.units if self.units.angle in ("dms", "rad") else Units("deg")
+        angles = np.column_stack([self.sheet.numbers(key, ANGLE, units) for key in _ANGLE_KEYS])
+        self._flag(np.isnan(angles).sum(axis=1) == 1, "give both latitude and longitude")
+        self._flag(
+            np.abs(angles[:, 0]) > np.pi / 2, "the latitude is beyond 90°; are the two swapped?"
+        )
+        self._flag(np.abs(angles[:, 1]) > 2 * np.pi, "the longitude is beyond 360°; check its unit")
+        return angles
+
+    def _converted(self, convert: Callable[..., tuple[Array, Array]], pairs: Array) -> Array:
+        given, converted = np.asarray(~np.isnan(pairs).any(axis=1)), np.full(pairs.shape, np.nan)
+        if self.system is None:
+            self._flag(given, "these coordinates need a projection; add `crs: EPSG:...`")
+        elif (given := given & ~self.sheet.faulty).any():
+            with located(self.sheet.place(int(given.argmax()))):
+                converted[given] = np.column_stack(convert(self.system, *pairs[given].T))
+        return converted
+
+    def _in_plane(self, frame: Plane) -> Array:
+        projected = self._converted(crs.to_grid, self._geographic())
+        east, north = self._either(self._lengths("easting", "northing"), projected).T
+        along = {"e": east, "n": north, "w": -east, "s": -north}
+        height = self._either(self._lengths("height"), self._lengths("orthometric_height"))
+        return np.column_stack([*(along[letter] for letter in frame.axes), height])
+
+    def _on_ellipsoid(self, frame: Ellipsoid) -> Array:
+        grid = self._lengths("easting", "northing")
+        self._flag(np.isnan(grid).sum(axis=1) == 1, "give both easting and northing")
+        angles = self._either(self._geographic(), self._converted(crs.to_geographic, grid))
+        levelled = self._lengths("orthometric_height")
+        geoid = np.array([frame.geoid.get(name, (np.nan,))[:1] for name in self.sheet.cells("id")])
+        self._flag(
+            (~np.isnan(levelled) & np.isnan(geoid))[:, 0],
+            "an orthometric height needs its entry in `geoid`; add one, or give the ellipsoidal "
+            "`height`",
+        )
+        height = self._either(self._lengths("height"), levelled + geoid)[:, 0]
+        self._flag(
+            np.isnan(height) != np.isnan(angles[:, 0]),
+            "on the ellipsoid, give a position together with its height",
+        )
+        return np.asarray(frame.cartesian(angles[:, 0], angles[:, 1], height))
+
+    def _coordinates(self) -> Array:
+        direct = self._lengths("x", "y", "z")
+        if isinstance(self.frame, Plane):
+            return self._either(direct, self._in_plane(self.frame))
+        assert isinstance(self.frame, Ellipsoid)
+        coordinates = self._either(direct, self._on_ellipsoid(self.frame))
+        self._flag(
+            np.linalg.norm(coordinates, axis=1) < _DEEPEST,
+            "on the ellipsoid x, y, z are geocentric, but these lie deep inside the Earth; for "
+            "grid coordinates write easting, northing and height, and add `crs`",
+        )
+        return coordinates
+
+    def _sigma(self, key: str) -> Array:
+        def parse(cell: str, unit: str) -> float:
+            rule = parse_sigma(cell, LENGTH, unit)
+            if rule.has("proportional", "per_root"):
+                raise InputError(f"{quoted(cell)}: a point's sigma is a plain length, such as 5 mm")
+            if key == "sigma" and looks_like_one_for_each_axis(rule, 3):
+                self.session.warn(LIST_WARNING, self.sheet.header or self.sheet.place(0))
+            return float(rule.evaluate(np.zeros(1), np.zeros(1), self.units.factor(LENGTH))[0])
+
+        codes, sigmas = self.sheet.parsed(key, parse)
+        return np.asarray(np.array(sigmas, dtype=float)[codes])
+
+    def _held(self) -> tuple[Array, Array]:
+        """The fixed axes of each point, and whether those are east, north and up."""
+        codes, found = self.sheet.parsed("fixed", lambda cell, _: parse_fixed(cell), numeric=False)
+        masks, local = zip(*(entry or parse_fixed("") for entry in found), strict=True)
+        held, in_horizon = np.array(masks)[codes], np.array(local)[codes]
+        if isinstance(self.frame, Plane) and self.frame.axes[0] in "ns":
+            held[in_horizon] = held[in_horizon][:, [1, 0, 2]]
+        return held, in_horizon
+
+    def _sigmas(self, coordinates: Array, held: Array, in_horizon: Array) -> Array:
+        own, common = np.column_stack([*map(self._sigma, _SIGMA_KEYS)]), self._sigma("sigma")
+        weighted = ~np.isnan(coordinates) & ~held
+        self._flag(
+            ~np.isnan(common) & ~weighted.any(axis=1),
+            "a sigma needs a coordinate that is given and not fixed; drop it, or drop `fixed`",
+        )
+        if self.frame.geocentric:
+            partly = held.any(axis=1) & ~held.all(axis=1)
+            by_axis = ~np.isnan(own).all(axis=1)
+            self._flag(
+                partly & in_horizon & (by_axis | ~np.isnan(common)),
+                "a sigma does not go with fixing only some of east, north and up; observe the "
+                "others with the models latitude, longitude and ellipsoidal_height",
+            )
+            self._flag(
+                ~self.sheet.own("x") & ((partly & ~in_horizon) | by_axis),
+                "x, y and z are geocentric axes here; write `fixed: east north` or `fixed: up`, "
+                "and one `sigma` for all axes",
+            )
+        return np.where(np.isnan(own) & weighted, common[:, None], own)
+
+    def points(self) -> Points:
+        sheet = self.sheet
+        sheet.require("id")
+        if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
+            self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
+        coordinates, (held, in_horizon) = self._coordinates(), self._held()
+        sigmas = self._sigmas(coordinates, held, in_horizon)
+        # A point whose fault was noted stays as a bare name, so that it raises no further ones.
+        coordinates[sheet.faulty] = sigmas[sheet.faulty] = np.nan
+        fixed = np.where(sheet.faulty, "", sheet.labels("fixed"))
+        named = sheet.own("id")
+        return Points._build(
+            sheet.labels("id")[named].tolist(),
+            coordinates[named],
+            fixed[named].tolist(),
+            sigmas[named],
+            sheet.file,
+            sheet.lines[named],
+        )
+
+
+def _inline_row(session: ReadingSession, node: Node, name: str | None) -> InlineRow:
+    """`name` is the id, where the point stands under it as a key."""
+    entries, allowed = node.mapping(), POINT_KEYS if name else ("id", *POINT_KEYS)
+    if name and "id" in entries:
+        entries["id"].fail("is the key of this point already; drop it")
+    strangers = [key for key in entries if key not in allowed]
+    for key in strangers:
+        session.faults.add(unknown_key(key, allowed), entries[key].place)
+    kept = entries.keys() & {"id"} if strangers else entries
+    cells = {key: cell_text(entries[key]) for key in kept}
+    return InlineRow(node.line, cells | ({"id": name} if name else {}))
+
+
+def _table(
+    session: ReadingSession, node: Node, frame: Frame
+) -> tuple[TextSheet, str | None] | None:
+    """The sheet of an entry that is a file or has columns, with its own reference system."""
+    entries = node.mapping()
+    if list(entries) == ["columns"] and "id" in entries["columns"].mapping():
+        entries["columns"].mapping(["id", *POINT_KEYS])
+        return column_sheet(entries["columns"], session.faults), None
+    if "file" not in entries or entries["file"].is_null or isinstance(entries["file"].value, dict):
+        return None
+    entries = node.mapping(POINT_FILE_KEYS)
+    system = entries["crs"].text() if "crs" in entries else None
+    if system and not frame.geocentric and system != getattr(frame, "crs", None):
+        raise InputError("in the plane all points share one system; set `crs` at the top")
+    if system:
+        check_system(system, frame)
+    # On the ellipsoid, H is the orthometric height to some and the ellipsoidal one to others.
+    headers = Headers(["id", *POINT_KEYS], ("id", "fixed"), verbatim=["H"] * frame.geocentric)
+    sheet = file_sheet(session, entries, headers)
+    if sheet.has("H") and not (sheet.has("height") or sheet.has("orthometric_height")):
+        raise InputError(
+            "the column 'H' could be either height; map it with `columns: {height: H}` or "
+            "`columns: {orthometric_height: H}`",
+            sheet.header,
+        )
+    if sheet.has("H"):
+        session.warn("these columns are not used: 'H'", sheet.header)
+    return sheet, system
+
+
+def _sheets(
+    session: ReadingSession, node: Node, frame: Frame
+) -> Iterator[tuple[TextSheet, str | None]]:
+    rows = []
+    for item in node.items():
+        with session.faults.caught(item.place):
+            if table := _table(session, item, frame):
+                yield table
+            elif isinstance(node.value, list):
+                rows.append(_inline_row(session, item, None))
+            else:
+                for name, entry in item.mapping().items():
+                    with session.faults.caught(entry.place):
+                        rows.append(_inline_row(session, entry, name))
+    yield inline_sheet(rows, node.file, session.faults), None
+
+
+def read_points(session: ReadingSession, node: Node, frame: Frame, units: Units) -> list[Points]:
+    found = []
+    for sheet, system in list(_sheets(session, node, frame)):
+        if len(sheet):
+            with session.faults.caught(node.place):
+                system = system or getattr(frame, "crs", None)
+                found.append(_PointRows(session, sheet, frame, units, system).points())
+    return found

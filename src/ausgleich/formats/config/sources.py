@@ -1,0 +1,148 @@
+"""Where a config's rows come from: inline rows, inline columns, or a table file."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from ...errors import Faults, InputError, choice, listed, located, quoted
+from ..session import ReadingSession
+from ..tables.cells import Cells
+from ..tables.decimals import Decimals
+from ..tables.delimited import read_sheet
+from ..tables.sheet import TextSheet
+from .yaml_tree import Node
+
+FILE_KEYS = ("file", "columns", "encoding", "decimal")
+NOTE_KEYS = ("note", "comment", "remark", "description")
+_USUAL_NAMES = {
+    "id": "point name point_id pointid station pt no nr number point_name point_no",
+    "point": "id name point_id station",
+    "from": "station start from_id from_point standpoint backsight",
+    "to": "target end to_id to_point foresight",
+    "at": "station standpoint",
+    "value": "val observed observation measured reading",
+    "sigma": "stdev stddev std std_dev sd standard_deviation uncertainty",
+    "fixed": "fix",
+    "easting": "east e",
+    "northing": "north n",
+    "height": "h ellipsoidal_height",
+    "orthometric_height": "elevation elev level",
+    "latitude": "lat",
+    "longitude": "lon long",
+    "from_height": "instrument_height hi ih from_dh",
+    "to_height": "target_height ht th to_dh",
+    "sigma_x": "sx stdev_x",
+    "sigma_y": "sy stdev_y",
+    "sigma_z": "sz stdev_z",
+}
+_ID_KEYS = ("id", "from", "to", "at", "point")
+
+
+def relative_path(node: Node) -> Path:
+    """File names are relative to the config that gives them."""
+    return Path(node.file or ".").parent / node.text()
+
+
+def cell_text(node: Node) -> str:
+    """A value of a row; a list, such as the parts of a sigma, is written out."""
+    if isinstance(node.value, list):
+        if node.key in _ID_KEYS:
+            node.fail("must be one id, not a list; lists go under `columns`")
+        return f"[{', '.join(map(cell_text, node.value))}]"
+    return "" if node.is_null and node.key not in _ID_KEYS else node.text()
+
+
+@attrs.frozen
+class InlineRow:
+    line: int
+    cells: dict[str, str]
+    terms: dict[str, str] | None = None
+
+
+def inline_sheet(rows: Sequence[InlineRow], file: str | None, faults: Faults) -> TextSheet:
+    keys = dict.fromkeys(key for row in rows for key in row.cells)
+    columns: dict[str, Cells] = {key: [row.cells.get(key, "") for row in rows] for key in keys}
+    sheet = TextSheet(columns, np.array([row.line for row in rows], dtype=int), file, faults)
+    if any(row.terms for row in rows):
+        sheet.terms = [row.terms or {} for row in rows]
+    return sheet
+
+
+def column_sheet(node: Node, faults: Faults) -> TextSheet:
+    lists = {key: column.items() for key, column in node.mapping().items()}
+    if len({len(cells) for cells in lists.values()}) != 1:
+        lengths = listed([f"{key} has {len(cells)}" for key, cells in lists.items()])
+        node.fail(f"must hold lists of one length ({lengths or 'none'}), or go with a `file`")
+    lines = np.array([cell.line for cell in next(iter(lists.values()))], dtype=int)
+    columns: dict[str, Cells] = {key: [*map(cell_text, cells)] for key, cells in lists.items()}
+    return TextSheet(columns, lines, node.file, faults)
+
+
+def _spelling(header: str) -> str:
+    return re.sub(r"[\s.\-]+", "_", header.casefold()).strip("_")
+
+
+@attrs.frozen
+class Headers:
+    """What the columns of a table may be called."""
+
+    keys: Sequence[str]
+    text_keys: Collection[str] = ()
+    """The columns whose commas say nothing about the decimal mark."""
+    other_names: Mapping[str, str] = attrs.Factory(dict)
+    verbatim: Collection[str] = ()
+    """The user's own names, such as those in a formula; their case counts."""
+    keep_all: bool = False
+    """Whether every further column is wanted too, under its own name."""
+
+    def namer(self, mapping: Mapping[str, Node]) -> Callable[[str], str | None]:
+        """The key for a header, where `mapping` has the user's own choices."""
+        names = {name.casefold(): name for name in self.verbatim}
+        # An angle's station is its `at`, though that of a line is its `from`.
+        for key in sorted(self.keys, key=lambda key: key == "at"):
+            if not self.keep_all or key == "sigma":
+                names |= dict.fromkeys(_USUAL_NAMES.get(key, "").split(), key)
+        names |= {**self.other_names, **{_spelling(key): key for key in self.keys}}
+        exact = {node.text(): key for key, node in mapping.items()}
+        chosen = {_spelling(header): key for header, key in exact.items()}
+
+        def name(header: str) -> str | None:
+            spelling = _spelling(header)
+            if header in exact or (spelling in chosen and header not in self.verbatim):
+                return exact.get(header) or chosen[spelling]
+            key = header if header in self.verbatim else names.get(spelling)
+            if key is None and self.keep_all and header and spelling not in NOTE_KEYS:
+                key = header
+            return None if key in mapping else key
+
+        return name
+
+
+def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: Headers) -> TextSheet:
+    """The table of `entries["file"]`, with its headers turned into keys."""
+    known = [*headers.keys, *headers.verbatim]
+    mapping = entries["columns"].mapping() if "columns" in entries else {}
+    for key, node in mapping.items():
+        with located(node.place):
+            choice("key", key, [key] if headers.keep_all else known)
+    declared = None
+    if "decimal" in entries:
+        with located(entries["decimal"].place):
+            declared = choice("decimal mark", entries["decimal"].text(), (".", ","))
+    path = relative_path(entries["file"])
+    with located(entries["file"].place):
+        encoding = entries["encoding"].text() if "encoding" in entries else None
+        text = session.read_text(path, encoding)
+    name = headers.namer(mapping)
+    sheet, delimiter = read_sheet(session, text, str(path), name, [*known, *mapping])
+    for key, node in mapping.items():
+        if key not in sheet.columns:
+            problem = f"{path} has no column {quoted(node.text())}; check its header"
+            raise InputError(problem, node.place)
+    texts = {*headers.text_keys, *NOTE_KEYS}
+    numeric = [cells for key, cells in sheet.columns.items() if key not in texts]
+    sheet.decimals = Decimals(numeric, declared, semicolons=delimiter == ";")
+    return sheet

@@ -1,0 +1,297 @@
+"""An adjustment as a YAML config that gives the same result."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...adjustment import Adjustment
+from ...arrays import Array, factorize
+from ...errors import InputError
+from ...estimation.noise import Noise
+from ...frames import Ellipsoid, Plane
+from ...model import CONSTANT, LABEL
+from ...models import Expression, Linear
+from ...problem.points import Parameter, Point
+from ...problem.settings import Settings
+from ...problem.table import Batch, Link, ObservationTable
+from ...units import ANGLE, ARCSECOND, LENGTH, NUMBER, QUANTITIES, Units
+from .document import SCALE_KEYS, SETTINGS, VERSION
+from .frame import PLANE_KEYS
+from .observations.keys import covariance_keys
+
+
+def _flow(item: Any) -> str:
+    """YAML in flow style; text is quoted unless no reader could take it for anything else."""
+    if isinstance(item, dict):
+        entries = (
+            f"{_flow(key)}: {_flow(value)}" for key, value in item.items() if value is not None
+        )
+        return f"{{{', '.join(entries)}}}"
+    if isinstance(item, list | tuple):
+        return f"[{', '.join(map(_flow, item))}]"
+    if isinstance(item, float):
+        text = f"{item:z.15g}"
+        return text.replace("e", ".0e") if "e" in text and "." not in text else text
+    if isinstance(item, str):
+        safe = re.fullmatch(r"[A-Za-z][A-Za-z0-9_.]*", item)
+        if safe and item.lower() not in ("yes", "no", "on", "off", "true", "false", "null"):
+            return item
+        return "".join(
+            c if c.isprintable() else f"\\U{ord(c):08x}"
+            for c in json.dumps(item, ensure_ascii=False)
+        )
+    return json.dumps(item)
+
+
+class _Observations:
+    def __init__(self, table: ObservationTable, units: Units) -> None:
+        self.table, self.units = table, units
+        self.factors = np.array([units.factor(quantity) for quantity in QUANTITIES])[table.quantity]
+        everything = attrs.evolve(table, active=np.ones(len(table), dtype=bool))
+        self.covariance = Noise(everything).covariance
+        self.sources = {
+            int(row): (batch, index)
+            for batch in table.batches
+            for index, row in enumerate(batch.rows[:, 0])
+        }
+        numbers = table.observation_numbers()
+        self.blocks = [rows for link in table.blocks for rows in link.rows if np.ptp(numbers[rows])]
+        """The rows of each correlated block that reaches over several observations."""
+        self.correlated = np.zeros(len(table), dtype=bool)
+        for rows in self.blocks:
+            self.correlated[rows] = True
+        self.sets = self._number_sets()
+        self.groups = self._group_names()
+
+    def _number_sets(self) -> dict[int, int]:
+        """A number for each round of directions, unique in the whole config."""
+        keys = {}
+        for row in sorted(self.sources):
+            batch, index = self.sources[row]
+            for field in batch.signature.fields:
+                if field.per:
+                    own = (batch.columns[name][index] for name in field.per)
+                    keys[row] = (self.table.scope[row], *own)
+        numbers = factorize(list(keys.values()))[0] + 1
+        return dict(zip(keys, numbers.tolist(), strict=True))
+
+    def _group_names(self) -> Array:
+        """A config's `group` splits a round, so each round takes that of its first row."""
+        names, first_rows = self.table.group.copy(), dict[int, int]()
+        for row, number in self.sets.items():
+            names[row] = names[first_rows.setdefault(number, row)]
+        return names
+
+    def _spans(self) -> Array:
+        """For each row, the last row that must stand in one group with it."""
+        table, numbers = self.table, self.table.observation_numbers()
+        reach = np.arange(len(table))
+        together = [*self.blocks, *(link.rows for link in table.shared)]
+        tied = np.zeros(len(table), dtype=bool)
+        rounds: dict[int, list[int]] = {}
+        for row, number in self.sets.items():
+            rounds.setdefault(number, []).append(row)
+        while together:
+            for rows in together:
+                last = np.searchsorted(numbers, numbers[rows.max()], side="right") - 1
+                tied[numbers[rows.min()] : last + 1] = True
+                reach[numbers[rows.min()]] = max(reach[numbers[rows.min()]], last)
+            together = [
+                np.array(rounds.pop(n)) for n, rows in list(rounds.items()) if tied[rows].any()
+            ]
+        return np.maximum.accumulate(reach)
+
+    def _fields(self, batch: Batch, index: int) -> dict[str, Any]:
+        signature, row = batch.signature, int(batch.rows[index, 0])
+        own = {name: column[index] for name, column in batch.columns.items()}
+        quantity = {"quantity": QUANTITIES[self.table.quantity[row]]}
+        if signature.model is Linear:
+            return {
+                "terms": dict(zip(own["unknowns"], own["coefficients"].tolist(), strict=True)),
+                **quantity,
+            }
+        if signature.model is Expression:
+            options = dict(signature.options)
+            given = dict(zip(options["columns"], own["given"].tolist(), strict=True))
+            return {"expression": options["formula"].text, **given, **quantity}
+        fields: dict[str, Any] = {}
+        for field in signature.fields:
+            value = own[field.name]
+            if field.kind == LABEL:
+                fields[field.key] = self.sets.get(row)
+            elif field.kind != CONSTANT:
+                fields[field.key] = value or None
+            elif value != field.default:
+                fields[field.key] = float(value / self.units.factor(field.quantity))
+        return fields
+
+    def _row(self, first: int, *, weighted: bool) -> dict[str, Any]:
+        table, (batch, index) = self.table, self.sources[first]
+        rows, signature = batch.rows[index], batch.signature
+        entry = {"model": signature.name, **self._fields(batch, index)}
+        values = (table.value[rows] / self.factors[rows]).tolist()
+        entry |= {
+            name: v
+            for name, v in zip(signature.components or ("value",), values, strict=True)
+            if v == v
+        }
+        sigmas = table.sigma[rows] / self.factors[rows]
+        if table.exact[first]:
+            entry["exact"] = True
+        elif weighted and np.all(sigmas > 0):
+            entry |= self._weights(rows, sigmas, signature.components)
+        entry["group"] = self.groups[first] if self.groups[first] != signature.name else None
+        if table.active[rows].any() != table.active[rows].all():
+            raise InputError(f"{table.describe(first)}: a config cannot exclude a part of it")
+        return entry | {"excluded": table.reason[first]}
+
+    def _weights(self, rows: Array, sigmas: Array, components: tuple[str, ...]) -> dict[str, float]:
+        if len(rows) == 1:
+            return {"sigma": float(sigmas[0])}
+        matrix = self._matrix(rows)
+        return {key: float(matrix[pair]) for pair, key in covariance_keys(components).items()}
+
+    def _matrix(self, rows: Array, shared: Sequence[Link] = ()) -> Array:
+        matrix = self.covariance[rows[0] : rows[-1] + 1, rows[0] : rows[-1] + 1].toarray()
+        for link in shared:
+            own = link.rows - rows[0]
+            matrix[np.ix_(own, own)] += np.outer(link.data, link.data)
+        return np.asarray(matrix / np.outer(self.factors[rows], self.factors[rows]))
+
+    def _common_sigma(self, rows: Array, shared: list[Link]) -> float | None:
+        """The group's `common_sigma`, if one bare number gives just these shared errors."""
+        table, first = self.table, min(link.rows[0] for link in shared)
+        size = next(link.data[0] for link in shared if link.rows[0] == first) / self.factors[first]
+        outside = ~np.isin(np.arange(len(table)), rows)
+        wanted = attrs.evolve(table, exact=table.exact | outside, shared=())
+        links = wanted.with_common_sigma(size * self.factors).shared
+        same = len(links) == len(shared) and all(
+            np.array_equal(one.rows, other.rows) and np.allclose(one.data, other.data, 1e-14, 0)
+            for one, other in zip(links, shared, strict=True)
+        )
+        return float(size) if same and size > 0 else None
+
+    def _group(self, rows: Array) -> Iterator[str]:
+        shared = [link for link in self.table.shared if rows[0] <= link.rows[0] <= rows[-1]]
+        common = self._common_sigma(rows, shared) if shared else None
+        dense = self.correlated[rows].any() or (bool(shared) and common is None)
+        if dense and self.table.exact[rows].any():
+            raise InputError(
+                f"{self.table.describe(int(rows[0]))}: these correlated rows have an exact one "
+                "among them, which cannot be written; move it out of the group"
+            )
+        yield "  - rows:"
+        for row in filter(self.sources.__contains__, rows.tolist()):
+            yield f"      - {_flow(self._row(row, weighted=not dense))}"
+        if common is not None:
+            yield f"    common_sigma: {_flow(common)}"
+        if dense:
+            yield "    covariance:"
+            for line in self._matrix(rows, shared if common is None else ()).tolist():
+                yield f"      - {_flow(line)}"
+
+    def lines(self) -> Iterator[str]:
+        reach, first = self._spans(), 0
+        while first < len(self.table):
+            last = first
+            while reach[last] > last:
+                last = int(reach[last])
+            if last == first and not any(first in link.rows for link in self.table.shared):
+                yield f"  - {_flow(self._row(first, weighted=True))}"
+                first += self.sources[first][0].signature.width
+            else:
+                yield from self._group(np.arange(first, last + 1))
+                first = last + 1
+
+
+def _changed(given: Any, default: Any, keys: Iterable[str]) -> dict[str, Any]:
+    return {
+        key: getattr(given, key) for key in keys if getattr(given, key) != getattr(default, key)
+    }
+
+
+def _frame(frame: Any) -> dict[str, Any]:
+    entries = {"angles": frame.angles if frame.angles != "clockwise" else None, "crs": frame.crs}
+    if isinstance(frame, Ellipsoid):
+        return {
+            "frame": {"ellipsoid": frame.name, "refraction": frame.refraction or None},
+            **entries,
+        }
+    own = _changed(frame, Plane(), PLANE_KEYS)
+    own |= {"curvature": frame.curvature} if frame.refraction or frame._curvature_stated else {}
+    own |= {key: f"{own[key]!r} m" for key in own.keys() & {"earth_radius", "mean_height"}}
+    return {"axes": frame.axes, "frame": own or None, **entries}
+
+
+def _point(point: Point, size: float) -> dict[str, Any]:
+    sigmas: Any = point.sigma or (None,) * 3
+    numbers = {"x": point.x, "y": point.y, "z": point.z}
+    numbers |= zip(("sigma_x", "sigma_y", "sigma_z"), sigmas, strict=True)
+    lengths = {key: value and value / size for key, value in numbers.items()}
+    return {**lengths, "fixed": point.fixed or None}
+
+
+def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
+    size = units.factor(given.quantity or NUMBER)
+    return {
+        "value": given.value and given.value / size,
+        "sigma": given.sigma and given.sigma / size,
+        "repeats": given.repeats if given.repeats != 1 else None,
+        "fixed": given.fixed or None,
+        "quantity": given.quantity,
+        "distribution": given.distribution if given.distribution != "normal" else None,
+        "df": given.df,
+    }
+
+
+def _head(adjustment: Adjustment, units: Units) -> dict[str, Any]:
+    settings, datum = adjustment.settings, adjustment.datum
+    scale = [{key: getattr(request, key) for key in SCALE_KEYS} for request in settings.scale]
+    return {
+        "version": VERSION,
+        "title": adjustment.title or None,
+        "units": {ANGLE: units.angle, LENGTH: units.length},
+        **_frame(adjustment.frame),
+        "datum": datum if isinstance(datum, str) else {"free": datum},
+        **_changed(settings, Settings(), SETTINGS),
+        "accept": list(settings.accept) or None,
+        "scale": scale or None,
+    }
+
+
+def _sections(adjustment: Adjustment, units: Units) -> dict[str, dict[str, Any]]:
+    size, frame = units.factor(LENGTH), adjustment.frame
+    geoid = frame.geoid if isinstance(frame, Ellipsoid) else {}
+    return {
+        "geoid": {
+            name: [height / size, *(angle / ARCSECOND for angle in deflections)]
+            for name, (height, *deflections) in geoid.items()
+        },
+        "points": {point.id: _point(point, size) for point in adjustment.points},
+        "parameters": {given.name: _parameter(given, units) for given in adjustment.parameters},
+        "derived": adjustment.derived,
+    }
+
+
+def config_text(adjustment: Adjustment) -> str:
+    table, angle = adjustment.observations._table, adjustment.units.angle
+    if table.freedoms:
+        raise InputError(
+            "`readings` cannot be rewritten from their means; keep this config as it is"
+        )
+    if any(rule.has("proportional") for rule, *_ in (link.data for link in table.rules)):
+        raise InputError("a plan's sigmas in ppm cannot be rewritten; keep this config as it is")
+    # Decimal degrees keep every digit, which sexagesimal text would round.
+    units = Units("deg" if angle in (None, "dms") else angle, adjustment.units.length)
+    head = _head(adjustment, units)
+    lines = [f"{key}: {_flow(value)}" for key, value in head.items() if value is not None]
+    for key, entries in _sections(adjustment, units).items():
+        if entries:
+            lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(e)}" for name, e in entries.items())]
+    if len(table):
+        lines += ["observations:", *_Observations(table, units).lines()]
+    return "\n".join(lines) + "\n"

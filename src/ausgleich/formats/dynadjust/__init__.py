@@ -1,0 +1,1 @@
+"""The station and measurement files of DynAdjust."""

@@ -1,0 +1,1 @@
+"""GNU Gama's input format for local networks (`.gkf`)."""

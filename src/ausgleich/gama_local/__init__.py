@@ -1,0 +1,1 @@
+"""`ausgleich-gama`, the stand-in for GNU Gama's `gama-local`."""

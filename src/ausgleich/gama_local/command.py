@@ -1,0 +1,124 @@
+"""`ausgleich-gama`: a stand-in for GNU Gama's `gama-local`."""
+
+import argparse
+import sys
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import attrs
+
+from .. import limits
+from ..adjustment import Adjustment
+from ..cli import terminal
+from ..errors import InputError, Place, SolveError, quoted
+from ..formats.gama.details import GamaDetails
+from ..formats.gama.network import read_gama
+from ..formats.reading import assemble, without_cycle_collection
+from ..formats.session import FileContent, ReadingSession
+from ..formats.xml_tree import parse_xml
+from ..reports.outputs import check_targets, render, write_all
+from ..results.result import Result
+from .options import ALGORITHMS, ENCODINGS, STANDARD_STREAM, parse_options
+from .output.document import adjustment_xml, error_xml
+from .screening import solve_screened
+
+_Writer = Callable[[], Iterable[bytes]]
+
+
+class _PipedSession(ReadingSession):
+    def _bytes(self, path: Path) -> bytes:
+        if len(data := sys.stdin.buffer.read(limits.FILE_BYTES + 1)) > limits.FILE_BYTES:
+            raise InputError(f"the input is over the limit of {limits.FILE_BYTES >> 20} MiB")
+        return data
+
+
+def _read(name: str) -> tuple[Adjustment, GamaDetails]:
+    piped = name == STANDARD_STREAM
+    session, file = (_PipedSession(), "standard input") if piped else (ReadingSession(), name)
+    content, details = FileContent(), GamaDetails()
+    with without_cycle_collection():
+        with session.faults.caught():
+            root = parse_xml(session.read_text(Path(file)), file)
+            if root.tag not in ("gama-local", "gama-xml"):
+                raise InputError(
+                    f"the root element is {quoted(root.tag)}; expected gama-local",
+                    Place(file, root.line),
+                )
+            content, details = read_gama(session, root, file)
+        return assemble(session, content), details
+
+
+def _with_options(details: GamaDetails, options: argparse.Namespace) -> GamaDetails:
+    """The command line outranks the file."""
+    if details.has_zenith_angles and (details.reduction or options.latitude or options.ellipsoid):
+        raise InputError(
+            "reducing zenith angles by `latitude` and `ellipsoid` is not supported; leave both "
+            "out, or use `ausgleich convert` and a frame with `curvature`",
+            details.reduction,
+        )
+    algorithm = options.algorithm or details.algorithm
+    return attrs.evolve(
+        details,
+        band=details.band if options.cov_band is None else options.cov_band,
+        algorithm=algorithm if algorithm in ALGORITHMS else ALGORITHMS[0],
+        encoding=options.encoding or details.encoding,
+        latitude=options.latitude or details.latitude,
+        ellipsoid=options.ellipsoid or details.ellipsoid,
+    )
+
+
+def _text(result: Result, encoding: str | None) -> Iterable[bytes]:
+    codec = ENCODINGS.get(encoding or "", "utf-8")
+    text = b"".join(render(result, "text")).decode()
+    if codec == "ascii":
+        letters = unicodedata.normalize("NFD", text)
+        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return [text.encode(codec, "backslashreplace")]
+
+
+def _write(outputs: Sequence[tuple[str, _Writer]], inputs: Sequence[str]) -> None:
+    write_all([(Path(name), write) for name, write in outputs if name != STANDARD_STREAM], inputs)
+    for name, write in outputs:
+        if name == STANDARD_STREAM:
+            terminal.show_bytes(write())
+
+
+def _adjust(options: argparse.Namespace, inputs: Sequence[str]) -> None:
+    adjustment, details = _read(options.file)
+    details = _with_options(details, options)
+    if options.angular:
+        units = attrs.evolve(adjustment.units, angle="dms" if options.angular == "360" else "gon")
+        adjustment = attrs.evolve(adjustment, units=units)
+    result, start = solve_screened(adjustment, details, terminal.warn)
+    own: dict[str, _Writer] = {
+        "xml": partial(adjustment_xml, result, details, start),
+        "text": partial(_text, result, details.encoding),
+    }
+    outputs = [
+        (name, own.get(format, partial(render, result, format)))
+        for format, name in options.outputs.items()
+    ]
+    _write(outputs, inputs)
+
+
+def _command(options: argparse.Namespace) -> int:
+    inputs = [] if options.file == STANDARD_STREAM else [options.file]
+    files = [Path(name) for name in options.outputs.values() if name != STANDARD_STREAM]
+    check_targets(files, inputs)
+    try:
+        _adjust(options, inputs)
+    except (InputError, SolveError) as error:
+        # Callers of Gama look for failure in the XML, and must not find an earlier run's there.
+        if "xml" in options.outputs:
+            with suppress(InputError):
+                _write([(options.outputs["xml"], partial(error_xml, error))], inputs)
+        raise
+    return terminal.ADJUSTED
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parse_options(sys.argv[1:] if arguments is None else arguments)
+    return terminal.run(partial(_command, options))

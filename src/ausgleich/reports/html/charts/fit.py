@@ -1,0 +1,172 @@
+"""Charts for general problems: the fitted curve, and the correlations of the results."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ....arrays import Array, sigmas_of
+from ....display import Display
+from ....models import Expression
+from ....problem.network import Term
+from ....results.result import Result
+from ....units import QUANTITIES
+from ..map.labels import width_of
+from ..markup import BLUE, INK, MUTED, PURPLE, RED, caption_text, drawing, figure, shortened, tag
+from .plot import WIDTH, Plot, padded
+
+_MOST_CURVES = 6
+_MOST_DOTS = 2000
+_MOST_CORRELATED, _MOST_NUMBERED = 24, 10
+
+
+def _thinned(rows: Array) -> tuple[Array, str]:
+    """Positions within `rows`, and what to say if they are not all."""
+    if len(rows) <= _MOST_DOTS:
+        return np.arange(len(rows)), ""
+    chosen = np.linspace(0, len(rows) - 1, _MOST_DOTS).astype(int)
+    return chosen, f" Only {_MOST_DOTS:,} of {len(rows):,} observations are drawn."
+
+
+def _observed(plot: Plot, x: Array, y: Array, sigma: Array, rows: Array, result: Result) -> None:
+    columns: dict[str, Any] = result._rows("observations").columns
+    suspect, excluded = columns["suspect"][rows], columns["excluded"][rows]
+    for chosen, colour, name in (
+        (~suspect & ~excluded, INK, "planned ±σ" if result._solution.planned else "observed ±σ"),
+        (suspect, RED, "suspect"),
+        (excluded, PURPLE, "left out"),
+    ):
+        if chosen.any():
+            ends = ((x[chosen], (y + side * sigma)[chosen]) for side in (-1, 1))
+            plot.segments(next(ends), next(ends), colour, name=name)
+            plot.dots(x[chosen], y[chosen], colour, 5.0 if len(x) < 200 else 2.5)
+
+
+def _curve_with_sigma(result: Result, term: Term, given: Array) -> tuple[Array, Array]:
+    """The formula at these given numbers, and its sigma from the covariance of the unknowns."""
+    precision, slots = result._precision, term.slots["unknowns"][0]
+    options: dict[str, Any] = dict(term.signature.options)
+    covariance = precision.covariance(precision.selector(slots))
+
+    def curve(shift: Array | float) -> Array:
+        unknowns = np.tile(precision.state[slots] + shift, (len(given), 1))
+        return np.asarray(Expression.predict(unknowns, given, **options))
+
+    steps = 1e-3 * sigmas_of(np.diag(covariance))
+    with np.errstate(all="ignore"):
+        slopes = np.column_stack([curve(shift) - curve(-shift) for shift in np.diag(steps)])
+        slopes /= np.where(steps > 0, 2 * steps, 1.0)
+        return curve(0.0), sigmas_of(((slopes @ covariance) * slopes).sum(axis=1))
+
+
+def _curves(result: Result) -> Iterator[str]:
+    """A chart for each formula in which exactly one given number changes from row to row."""
+    columns: dict[str, Any] = result._rows("observations").columns
+    for term in result._precision.network.terms:
+        if not issubclass(term.signature.model, Expression):
+            continue
+        given, options = term.batch.columns["given"], dict[str, Any](term.signature.options)
+        if len(varying := np.flatnonzero(np.ptp(given, axis=0))) != 1:
+            continue
+        chosen, cut = _thinned(term.rows)
+        rows, x = term.rows[chosen, 0], given[chosen, varying[0]]
+        unit, size = Display(result.units).unit(QUANTITIES[columns["quantity"].codes[rows[0]]])
+        y, sigma = columns["value"][rows] / size, np.nan_to_num(columns["sigma"][rows]) / size
+        at, along = np.linspace(x.min(), x.max(), 200), np.tile(given[0], (200, 1))
+        along[:, varying[0]] = at
+        fitted, band = (part / size for part in _curve_with_sigma(result, term, along))
+        if not (known := np.isfinite(y)).any():
+            continue
+        rows, x, y, sigma = rows[known], x[known], y[known], sigma[known]
+        names = shortened(options["columns"][varying[0]], 40), _value_name(unit)
+        plot = Plot(
+            padded(x), padded(y - sigma, y + sigma, columns["adjusted"][rows] / size), names
+        )
+        if np.isfinite(fitted + band).all():
+            outline = np.append(fitted + band, (fitted - band)[::-1])
+            plot.area(np.append(at, at[::-1]), outline, "#d9e7f5")
+        plot.curve(at, fitted, BLUE, name="fit ±σ")
+        _observed(plot, x, y, sigma, rows, result)
+        caption = f"{shortened(options['formula'].text, 200)}, with the band of its sigma.{cut}"
+        yield figure("The fit", plot.svg("The fitted curve"), caption)
+
+
+def _value_name(unit: str) -> str:
+    return f"value [{unit.replace('dms', 'deg')}]" if unit else "value"
+
+
+def _against_adjusted(result: Result) -> Iterator[str]:
+    """Where there is no one variable to draw the fit against."""
+    columns: dict[str, Any] = result._rows("observations").columns
+    codes = columns["quantity"].codes
+    code = int(np.bincount(codes).argmax())
+    rows = np.flatnonzero((codes == code) & np.isfinite(columns["residual"]))
+    if len(rows) < 2 or not result.dof:
+        return
+    chosen, cut = _thinned(rows)
+    rows, display = rows[chosen], Display(result.units)
+    small, size = display.small_unit(QUANTITIES[code])
+    apart, sigma = -columns["residual"][rows] / size, np.nan_to_num(columns["sigma"][rows]) / size
+    names = "observation #", "observed − adjusted" + f" [{small}]" * bool(small)
+    across = padded(rows + 1.0)
+    plot = Plot(across, padded(apart - sigma, apart + sigma, 0.0), names, whole="x")
+    plot.curve(np.array(across), np.zeros(2), BLUE, name="fit")
+    _observed(plot, rows + 1.0, apart, sigma, rows, result)
+    caption = f"Each observation with its stated sigma, about its adjusted value.{cut}"
+    yield figure("The fit", plot.svg("Observed against adjusted values"), caption)
+
+
+def _shade(correlation: float) -> str:
+    full = np.array([23, 99, 166] if correlation > 0 else [184, 90, 0])
+    return "#" + bytes(np.rint(255 + (full - 255) * abs(correlation)).astype(np.uint8)).hex()
+
+
+def _correlations(result: Result, names: Sequence[str], what: str) -> Iterator[str]:
+    if len(names) < 2:
+        return
+    covariance = result.covariance(names[:_MOST_CORRELATED])
+    sigmas = np.sqrt(np.diag(covariance))
+    matrix = np.clip(np.nan_to_num(covariance / np.outer(sigmas, sigmas)), -1, 1)
+    words, count = [shortened(name, 14) for name in names[:_MOST_CORRELATED]], len(matrix)
+    widest = max(map(width_of, words))
+    cell = min(56.0, (WIDTH - widest - 24) / count)
+    left, upright = (WIDTH - cell * count + widest) / 2, widest <= cell
+    top, parts = 22.0 if upright else widest + 12.0, []
+    for row, name in enumerate(words):
+        middle = (row + 0.5) * cell
+        parts.append(caption_text(left - 6, top + middle + 4, name, "end"))
+        parts.append(
+            caption_text(left + middle, top - 7, name, "middle")
+            if upright
+            else caption_text(6 - top, left + middle + 4, name, transform="rotate(-90)")
+        )
+        for column, value in enumerate(matrix[row].tolist()):
+            x, y, number = left + column * cell, top + row * cell, f"{value:z.2f}".replace("-", "−")
+            place = {"x": x, "y": y, "width": cell, "height": cell}
+            parts.append(
+                tag("rect", tag("title", number), fill=_shade(value), stroke="#fff", **place)
+            )
+            if count <= _MOST_NUMBERED:
+                ink = "#fff" if abs(value) > 0.7 else INK if abs(value) >= 0.005 else MUTED
+                parts.append(
+                    caption_text(x + cell / 2, y + cell / 2 + 4, number, "middle", fill=ink)
+                )
+    caption = "Blue is positive and orange negative. Near ±1, two values err together."
+    caption += f" Only the first {count} of {len(names):,} are shown." * (count < len(names))
+    title = f"Correlations of the {what}"
+    content = tag("g", "".join(parts), font_size=11)
+    yield figure(title, drawing(content, WIDTH, round(top + cell * count + 6), title), caption)
+
+
+def fit_charts(result: Result) -> Iterator[str]:
+    network = result._precision.network
+    curves = list(islice(_curves(result), _MOST_CURVES))
+    yield from curves if curves or network.ids else _against_adjusted(result)
+    sigmas = result._precision.parameter_sigmas()
+    own = np.flatnonzero((np.array(network.owners) < 0) & (sigmas > 0))
+    # Inputs that nothing else observes are as correlated as they were given: not at all.
+    if len(result._adjustment.observations._table):
+        yield from _correlations(result, [network.names[number] for number in own], "parameters")
+    uncertain = [name for name, record in result.derived.items() if record.sigma > 0]
+    yield from _correlations(result, uncertain, "derived values")

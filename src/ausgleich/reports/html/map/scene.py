@@ -1,0 +1,166 @@
+"""What a map shows: places east and north, kinds of points, lines and error figures."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from ....arrays import Array, sigmas_of
+from ....estimation.datum import Datum
+from ....frames import Ellipsoid, Plane
+from ....results.result import Result
+from ....statistics.precision import ellipses
+from ...geojson import earth_of
+from ..markup import counted
+from .levelling import schematic_places
+
+FIXED, PARTLY_FIXED, WEIGHTED, DATUM, NEW, CARRIED = range(6)
+SIGHT, VECTOR, LEVELLED, LEFT_OUT, SUSPECT = range(5)
+MOST_POINTS = 20_000
+_ROUNDING_NOISE = 1e-9
+
+
+@attrs.frozen(eq=False)
+class Scene:
+    """Arrays have a row for each point of the result; one that is not drawn has NaN `places`."""
+
+    ids: list[str]
+    places: Array
+    kinds: Array
+    lines: Array
+    """Rows of two points and the kind of line. Equal points mark an observed coordinate."""
+    errors: Array
+    """Major and minor semi-axis (m) and azimuth; zero where there is nothing to draw."""
+    heights: Array | None = None
+    """Given if `errors` are the sigmas of heights, to be drawn as bars."""
+    schematic: bool = False
+    axes: str | None = None
+    """The user's axes, if the places are plane coordinates."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def drawn(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.places).all(axis=1))
+
+
+def _lines(result: Result) -> Array:
+    """Each pair of points once for each kind of line between them."""
+    network = result._precision.network
+    suspect = np.zeros(len(network.table), dtype=bool)
+    suspect[result._outliers.suspects] = True
+    count, keys = len(network.ids), [np.zeros(0, dtype=np.int64)]
+    for term in network.terms:
+        if not (points := list(term.points.values())):
+            continue
+        usual = {"height_difference": LEVELLED, "vector": VECTOR}
+        kinds = np.full(len(term.rows), usual.get(term.signature.model.geometry or "", SIGHT))
+        kinds[~result._table.active[term.rows].all(axis=1)] = LEFT_OUT
+        kinds[suspect[term.rows].any(axis=1)] = SUSPECT
+        for other in points[1:] or points:
+            first, second = np.minimum(points[0], other), np.maximum(points[0], other)
+            keys.append(
+                ((kinds * count + first) * count + second)[(first != second) | (kinds >= LEFT_OUT)]
+            )
+    kinds, pairs = np.divmod(np.unique(np.concatenate(keys)), count * count)
+    return np.column_stack([*np.divmod(pairs, count), kinds])
+
+
+def _kinds(result: Result) -> Array:
+    network = result._precision.network
+    fixed = network.coordinates(network.fixed).any(axis=1)
+    adjusted = (result._precision.columns >= 0).any(axis=1)
+    kinds = np.where(adjusted, NEW, CARRIED)
+    if not isinstance(result._datum, str):
+        kinds[network.coordinates(Datum.chosen(network, result._datum)).any(axis=1)] = DATUM
+    for term in network.terms:
+        if term.signature.model.geometry == "coordinate":
+            used = result._table.active[term.rows].any(axis=1)
+            kinds[next(iter(term.points.values()))[used]] = WEIGHTED
+    kinds[fixed] = np.where(adjusted, PARTLY_FIXED, FIXED)[fixed]
+    return kinds
+
+
+def _mercator(earth: Ellipsoid, coordinates: Array) -> Array:
+    """North is up and angles are true everywhere, so the ellipses need no turning."""
+    latitude, longitude, _ = earth.geographic(coordinates)
+    if np.isnan(latitude).all():
+        return np.full((len(latitude), 2), np.nan)
+    middle = (np.nanmin(latitude) + np.nanmax(latitude)) / 2
+    turns = np.exp(1j * longitude)
+    meridian, prime = earth.radii(middle)
+    east = prime * np.angle(turns * np.nansum(turns).conjugate())
+    north = meridian * (np.arcsinh(np.tan(latitude)) - np.arcsinh(np.tan(middle)))
+    return np.asarray(np.cos(middle) * np.column_stack([east, north]))
+
+
+def horizon_covariances(result: Result) -> Array:
+    """Each point's covariance in east, north and up, also if the frame takes them for a plane."""
+    precision = result._precision
+    if (earth := earth_of(result)) is None:
+        return precision.in_horizon(precision.point_blocks)
+    horizons = np.nan_to_num(earth._horizon(precision.network.coordinates(precision.state)))
+    return np.asarray(horizons @ precision.point_blocks @ horizons.swapaxes(1, 2))
+
+
+def _without_noise(errors: Array) -> Array:
+    return np.where(errors[:, :1] > _ROUNDING_NOISE, errors, 0.0)
+
+
+def _thinned(scene: Scene) -> Scene:
+    """Only the lines whose ends are drawn, and no more points than a browser can take."""
+    places, lines, notes, drawn = scene.places, scene.lines, scene.notes, scene.drawn
+    if len(drawn) > MOST_POINTS:
+        lines = lines[lines[:, 2] >= LEFT_OUT]
+        # A random order, because every n-th point of a regular network makes stripes.
+        rank = np.random.default_rng(0).random(len(places)) + (scene.kinds >= DATUM)
+        rank[lines[:, :2]] = -1
+        places = places.copy()
+        places[drawn[np.argsort(rank[drawn])[MOST_POINTS:]]] = np.nan
+        notes += (
+            f"Only {MOST_POINTS:,} of {len(drawn):,} points are drawn, and no ordinary lines.",
+        )
+    lines = lines[np.isfinite(places[lines[:, :2], 0]).all(axis=1)]
+    return attrs.evolve(scene, places=places, lines=lines, notes=notes)
+
+
+def scenes(result: Result) -> Iterator[Scene]:
+    """The map of the points with positions, then a diagram if there are some without.
+
+    The one that shows more points comes first.
+    """
+    precision, frame = result._precision, result._adjustment.frame
+    if not (ids := precision.network.ids):
+        return
+    coordinates = precision.network.coordinates(precision.state)
+    axes = None
+    if earth := earth_of(result):
+        places, heights = _mercator(earth, coordinates), earth.geographic(coordinates)[2]
+    else:
+        assert isinstance(frame, Plane)
+        places = np.column_stack(frame._east_north(coordinates[:, 0], coordinates[:, 1]))
+        heights, axes = coordinates[:, 2], frame.axes
+    local, lines, kinds = horizon_covariances(result), _lines(result), _kinds(result)
+    shapes = _without_noise(np.column_stack(ellipses(local)))
+    bars = _without_noise(sigmas_of(local[:, 2:, 2]) * [1, 0, 0])
+
+    placed: Array = np.asarray(np.isfinite(places).all(axis=1))
+    # Levelling files often give every point the same dummy position.
+    if placed.any() and not np.ptp(places[placed], axis=0).any() and not shapes.any():
+        placed[:] = placed.sum() == len(ids) == 1
+    places[~placed] = np.nan
+    found = []
+    if placed.any():
+        missing = int((~placed).sum())
+        notes = (f"Not on the map, for want of a position: {counted(missing, 'point')}.",)
+        scene = Scene(ids, places, kinds, lines, shapes, axes=axes, notes=notes * bool(missing))
+        levelled = not shapes.any() and bars.any()
+        found.append(attrs.evolve(scene, errors=bars, heights=heights) if levelled else scene)
+    unplaced = ~placed & ((kinds != CARRIED) | (not placed.any()))
+    if unplaced.any():
+        legs = lines[(lines[:, 2] == LEVELLED) | unplaced[lines[:, :2]].any(axis=1)]
+        members = np.union1d(np.flatnonzero(unplaced), legs[:, :2])
+        diagram = np.full_like(places, np.nan)
+        diagram[members] = schematic_places(len(members), np.searchsorted(members, legs[:, :2]))
+        legs = lines[(lines[:, 2] != SIGHT) | unplaced[lines[:, :2]].any(axis=1)]
+        found.append(Scene(ids, diagram, kinds, legs, bars, heights, schematic=True))
+    yield from map(_thinned, sorted(found, key=lambda scene: -len(scene.drawn)))

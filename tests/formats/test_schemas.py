@@ -1,0 +1,65 @@
+import json
+
+import jsonschema
+import pytest
+import yaml
+from support import CONFIGS, ROOT, SHARED, command, needs_shared
+
+from ausgleich import Adjustment
+from ausgleich.formats.config.observations.model_names import load_plugin
+from ausgleich.formats.config.writer import config_text
+from ausgleich.reports.schemas import config_schema, result_schema
+
+CONFIG, RESULT = map(jsonschema.Draft202012Validator, (config_schema(), result_schema()))
+
+
+@pytest.mark.parametrize(("kind", "validator"), [("config", CONFIG), ("result", RESULT)])
+def test_the_published_schemas_are_the_codes(kind, validator):
+    validator.check_schema(validator.schema)
+    published = json.loads((ROOT / "docs" / f"{kind}.schema.json").read_text())
+    assert published == json.loads(command("schema", kind).out)
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
+def test_examples_their_conversions_and_their_results(path):
+    load_plugin(CONFIGS / "pseudorange.py")
+    CONFIG.validate(yaml.safe_load(path.read_text()))
+    adjustment = Adjustment.from_file(path, plan=path.stem == "plan")
+    RESULT.validate((adjustment.plan() if path.stem == "plan" else adjustment.solve()).to_dict())
+    if path.stem != "plan":
+        CONFIG.validate(yaml.safe_load(config_text(adjustment)))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"estimator": name} for name in ("l1", "huber", "ols")),
+        {"variance_components": True, "reject_outliers": True, "scale": ["median_absolute"]},
+    ],
+)
+def test_results_of_every_estimator(settings):
+    document = Adjustment.from_file(CONFIGS / "levelling.yaml").solve(**settings).to_dict()
+    RESULT.validate(document)
+    document["points"]["101"]["stranger"] = 1
+    assert not RESULT.is_valid(document)
+
+
+@needs_shared
+def test_a_converted_network_with_clusters():
+    adjustment = Adjustment.from_file(SHARED / "networks" / "ellipsoid" / "gnss.yaml")
+    CONFIG.validate(yaml.safe_load(config_text(adjustment)))
+    RESULT.validate(adjustment.solve().to_dict())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pionts: {}",
+        "axes: xy",
+        "points: {A: {xx: 1}}",
+        "observations: [{model: distance, sigam: 1}]",
+        "observations: [{model: distance, rows: [{too: A}]}]",
+    ],
+)
+def test_slips_in_a_config_are_refused(text):
+    assert not CONFIG.is_valid(yaml.safe_load(text))
