@@ -196,15 +196,15 @@ def test_where_tol_abs_starts_to_drop(run, element, value, limit):
         for share in (0.99, 1.01)
     )
     assert len(tags(kept.xml, "observations")) - len(tags(dropped.xml, "observations")) == 1
-    assert "tol-abs" not in kept.err
-    assert "line 5) is left out: its first misclosure" in dropped.err
+    assert "tol-abs" not in kept.out
+    assert "line 5) is left out: its first misclosure" in dropped.out
 
 
 def test_a_blunder_that_the_start_is_computed_from_is_the_one_dropped(run):
     rows = "".join(f'<dh from="A" to="P" val="{v}" stdev="1"/>' for v in (15, 5, 5.001, 5.002))
     done = run(network(f'{CONTROL}<point id="P" adj="z"/><obs>{rows}</obs>'))
     assert numbers(done.xml, "adjusted/point/z") == pytest.approx([1, 5.001])
-    assert done.err.count("exceeds tol-abs") == 1
+    assert done.out.count("exceeds tol-abs") == 1
 
 
 @pytest.mark.parametrize(
@@ -219,7 +219,7 @@ def test_what_cannot_be_used_is_left_out_with_a_warning(run, body, words):
     done = run(network(f'{CONTROL}<point id="P" adj="xy"/><obs from="A">{body}</obs>'))
     assert (done.status, tags(done.xml, "observations")) == (0, ["height-diff"])
     assert texts(done.xml, "adjusted/point/id") == ["N"]
-    assert words in done.err
+    assert words in done.out
 
 
 def test_few_iterations_do_not_cut_the_adjustment_short(run):
@@ -343,7 +343,7 @@ def test_every_kind_of_output_is_valid(run):
     for path in sorted((SHARED / "networks").glob("**/*.gkf")):
         done = command(path, "--cov-band", 1, entry=main)
         assert done.status == 0, path
-        assert done.err.count("tol-abs") == (path.stem == "gross-error"), path
+        assert done.out.count("exceeds tol-abs") == (path.stem == "gross-error"), path
         outputs.append(done.out)
     for output in outputs:
         assert schema.validate(etree.fromstring(output.encode())), schema.error_log

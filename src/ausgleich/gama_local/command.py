@@ -3,6 +3,7 @@
 import argparse
 import sys
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -35,6 +36,25 @@ class _PipedSession(ReadingSession):
         return data
 
 
+class _Messages:
+    """Tcl's `exec` takes any text on standard error for a failure, so warnings are held back."""
+
+    def __init__(self, *, verbose: bool) -> None:
+        self.quiet = not (verbose or sys.stderr.isatty())
+        self.all: list[str] = []
+
+    def warn(self, messages: Iterable[str]) -> None:
+        count = len(self.all)
+        self.all += messages
+        if not self.quiet:
+            terminal.warn(self.all[count:])
+
+    def release(self) -> None:
+        """What was left out may be why the adjustment failed."""
+        if self.quiet:
+            terminal.warn(self.all)
+
+
 def _read(name: str) -> tuple[Adjustment, GamaDetails]:
     piped = name == STANDARD_STREAM
     session, file = (_PipedSession(), "standard input") if piped else (ReadingSession(), name)
@@ -47,7 +67,7 @@ def _read(name: str) -> tuple[Adjustment, GamaDetails]:
                     f"the root element is {quoted(root.tag)}; expected gama-local",
                     Place(file, root.line),
                 )
-            content, details = read_gama(session, root, file)
+            content, details = read_gama(session, root, file, later_wins=True)
         return assemble(session, content), details
 
 
@@ -86,13 +106,13 @@ def _write(outputs: Sequence[tuple[str, _Writer]], inputs: Sequence[str]) -> Non
             terminal.show_bytes(write())
 
 
-def _adjust(options: argparse.Namespace, inputs: Sequence[str]) -> None:
+def _adjust(options: argparse.Namespace, inputs: Sequence[str], messages: _Messages) -> None:
     adjustment, details = _read(options.file)
     details = _with_options(details, options)
     if options.angular:
         units = attrs.evolve(adjustment.units, angle="dms" if options.angular == "360" else "gon")
         adjustment = attrs.evolve(adjustment, units=units)
-    result, start = solve_screened(adjustment, details, terminal.warn)
+    result, start = solve_screened(adjustment, details, messages.warn)
     own: dict[str, _Writer] = {
         "xml": partial(adjustment_xml, result, details, start),
         "text": partial(_text, result, details.encoding),
@@ -108,13 +128,16 @@ def _command(options: argparse.Namespace) -> int:
     inputs = [] if options.file == STANDARD_STREAM else [options.file]
     files = [Path(name) for name in options.outputs.values() if name != STANDARD_STREAM]
     check_targets(files, inputs)
+    messages = _Messages(verbose=options.verbose == "yes")
     try:
-        _adjust(options, inputs)
+        with warnings.catch_warnings(action="ignore" if messages.quiet else None):
+            _adjust(options, inputs, messages)
     except (InputError, SolveError) as error:
+        messages.release()
         # Callers of Gama look for failure in the XML, and must not find an earlier run's there.
         if "xml" in options.outputs:
             with suppress(InputError):
-                _write([(options.outputs["xml"], partial(error_xml, error))], inputs)
+                _write([(options.outputs["xml"], partial(error_xml, error, messages.all))], inputs)
         raise
     return terminal.ADJUSTED
 

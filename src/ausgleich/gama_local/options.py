@@ -45,7 +45,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--algorithm", choices=ALGORITHMS, help="only repeated in the XML; there is one solver")
     add("--language", choices=[*_LANGUAGES, "cs"], help="no effect; reports are in English")
     add("--iterations", type=int, metavar="N", help="no effect; iteration runs to convergence")
-    add("--verbose", nargs="?", choices=("yes", "no"), const="yes", help="no effect")
+    add(
+        "--verbose",
+        nargs="?",
+        choices=("yes", "no"),
+        const="yes",
+        help="warnings on standard error",
+    )
     for name in ("latitude", "ellipsoid"):
         add(f"--{name}", help="refused if there are zenith angles; otherwise no effect")
     for name in _REFUSED:

@@ -4,6 +4,9 @@ import attrs
 
 from ...errors import Place
 
+FIXED, ADJUSTED, DATUM = "fixed", "adjusted", "datum"
+"""Roles. A datum coordinate is adjusted, and holds a free network."""
+
 
 @attrs.define
 class GamaPoint:
@@ -11,13 +14,22 @@ class GamaPoint:
     coordinates: dict[str, float] = attrs.Factory(dict)
     observed: dict[str, float] = attrs.Factory(dict)
     """The last value that `<coordinates>` gives for each axis."""
-    fixed: str = ""
-    adjusted: str = ""
-    """As written: upper case marks the coordinates of a free datum."""
+    roles: dict[str, str] = attrs.Factory(dict)
+    """For "xy" and "z", unless they take no part."""
+    lends_position: bool = False
+    """Whether x and y have no role, but give zenith angles the length of their sights."""
+
+    @property
+    def fixed(self) -> str:
+        return "".join(axes for axes in ("xy", "z") if self.roles.get(axes) == FIXED)
 
     def holds_datum(self, axes: str) -> bool:
         """`axes` is "xy" or "z"."""
-        return axes.upper() in self.adjusted and axes not in self.fixed
+        return self.roles.get(axes) == DATUM
+
+    def place(self) -> dict[str, float]:
+        """An observed coordinate stands in for one that is not declared."""
+        return self.observed | self.coordinates
 
 
 @attrs.define
@@ -45,5 +57,7 @@ class GamaDetails:
     """For each row."""
     clusters: list[int] = attrs.Factory(list)
     """For each row, the number of the element that holds it."""
+    vector_rises: set[int] = attrs.Factory(set)
+    """The rows of height differences that are the dz of a vector."""
     banded: set[int] = attrs.Factory(set)
     """The clusters whose `<cov-mat>` has more than a diagonal."""

@@ -39,13 +39,28 @@ _CHILDREN = {
     "coordinates": ("point", "cov-mat"),
     "vectors": ("vec", "cov-mat"),
 }
+# Programs that fill in a template leave these empty where they have no value.
+_MAY_BE_EMPTY = frozenset({"x", "y", "z", "fix", "adj", "stdev", "dist", "from_dh", "to_dh"})
+_OLD_ANGLE_NAMES = {"to": "bs", "rs": "fs"}
 _DEGREES = re.compile(r"\s*[-+]?\d+-\d+-\d")
+
+
+def _normalise(element: Element) -> None:
+    given = element.attributes
+    if "" in given.values():
+        for name in [name for name in _MAY_BE_EMPTY if given.get(name) == ""]:
+            del given[name]
+    if element.tag == "angle":
+        for old, new in _OLD_ANGLE_NAMES.items():
+            if old in given and new not in given:
+                given[new] = given.pop(old)
 
 
 def children(parent: Element, faults: Faults, file: str) -> list[Element]:
     """The children that belong here and have known attributes; the others become faults."""
     allowed, sound = _CHILDREN.get(parent.tag, ()), []
     for child in parent.children:
+        _normalise(child)
         if child.tag not in allowed:
             problem = unknown(f"element in <{parent.tag}>:", child.tag, allowed)
         elif strange := child.attributes.keys() - _KNOWN[child.tag]:

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from ... import models
-from ...errors import InputError, Place, choice, listed, quoted
+from ...errors import InputError, Place, choice, listed
 from ...frames import Plane
 from ...model import Model
-from ...problem.points import Points
+from ...models.special import LevellingLoop, PlaneVector
 from ...problem.settings import VARIANCE_FACTORS, Settings, check_probability
 from ...units import ARCSECOND, MILLIMETRE, Units
 from ..row_list import RowList
 from ..session import FileContent, ReadingSession
 from ..xml_tree import Element
-from .details import GamaDetails, GamaPoint
+from .details import GamaDetails
 from .elements import (
     angle,
     band_matrix,
@@ -27,27 +27,29 @@ from .elements import (
     positive,
     whole_number,
 )
+from .points import GROUPS, KNOWN_POSITION, PointBook
 
-# Each tag's model, the axes that it needs, and the attribute with its default sigma.
-_KINDS: dict[str, tuple[type[Model], str, str]] = {
-    "direction": (models.Direction, "xy", "direction-stdev"),
-    "distance": (models.Distance, "xy", "distance-stdev"),
-    "angle": (models.Angle, "xy", "angle-stdev"),
-    "s-distance": (models.SlopeDistance, "xyz", "distance-stdev"),
-    "z-angle": (models.ZenithAngle, "xyz", "zenith-angle-stdev"),
-    "azimuth": (models.Azimuth, "xy", "azimuth-stdev"),
-    "dh": (models.HeightDifference, "z", ""),
+# Each tag's model, what it needs of its points, and the attribute with its default sigma.
+_KINDS: dict[str, tuple[type[Model], tuple[str, ...], str]] = {
+    "direction": (models.Direction, ("xy",), "direction-stdev"),
+    "distance": (models.Distance, ("xy",), "distance-stdev"),
+    "angle": (models.Angle, ("xy",), "angle-stdev"),
+    "s-distance": (models.SlopeDistance, GROUPS, "distance-stdev"),
+    "z-angle": (models.ZenithAngle, (KNOWN_POSITION, "z"), "zenith-angle-stdev"),
+    "azimuth": (models.Azimuth, ("xy",), "azimuth-stdev"),
+    "dh": (models.HeightDifference, ("z",), ""),
 }
 _SENSES = {"left-handed": "clockwise", "right-handed": "counterclockwise"}
 
 
 class _Reader:
-    def __init__(self, session: ReadingSession, file: str) -> None:
+    def __init__(self, session: ReadingSession, file: str, *, later_wins: bool) -> None:
         self.session, self.file, self.rows = session, file, RowList(file)
-        self.details, self.content = GamaDetails(), FileContent()
-        self.needs: list[tuple[range, str, tuple[str, ...]]] = []
+        self.book = PointBook(session, file, later_wins=later_wins)
+        self.details, self.content = GamaDetails(points=self.book.points), FileContent()
         self.defaults = Element("points-observations", {}, 0)
         self.cluster = 0
+        self.loops: dict[str, int] = {}
         self.sigma_units: set[float] = set()
         self.no_value = math.nan if session.planned else None
 
@@ -56,23 +58,6 @@ class _Reader:
 
     def children(self, parent: Element) -> list[Element]:
         return children(parent, self.session.faults, self.file)
-
-    def point(self, element: Element, *, observed: bool = False) -> dict[str, float]:
-        name = point_id(element, "id")
-        point = self.details.points.setdefault(name, GamaPoint(element.line))
-        given = {axis: number(element, axis) for axis in "xyz" if axis in element.attributes}
-        for axis, value in () if observed else given.items():
-            if point.coordinates.setdefault(axis, value) != value:
-                raise InputError(
-                    f"duplicate point {quoted(name)}: {axis} is {value} here and "
-                    f"{point.coordinates[axis]} before (line {point.line}); keep one"
-                )
-        for key in element.attributes.keys() & {"fix", "adj"}:
-            axes = element.attributes[key].strip()
-            choice(f"`{key}`", axes.lower(), ("xy", "z", "xyz"))
-            point.fixed += axes.lower() * (key == "fix")
-            point.adjusted += axes * (key == "adj")
-        return given
 
     def _default_sigma(self, element: Element, value: float) -> float:
         """In the file's units; NaN if the file gives none."""
@@ -91,29 +76,43 @@ class _Reader:
         with np.errstate(all="ignore"):
             return float(constant + factor * np.power(abs(value) / 1000, power))
 
+    def _add_coordinates(
+        self, model: type[Model], fields: dict[str, str], values: dict[str, float], line: int
+    ) -> range:
+        """Add the rows of a vector or an observed point; `values` are by axis."""
+        names, axes = tuple(fields.values()), "".join(values)
+        if axes == "xyz" and self.book.take_part(names, "xy") != self.book.take_part(names, "z"):
+            # As in Gama, the half that the points' roles allow is used.
+            flat, rise = (PlaneVector, models.HeightDifference) if len(names) > 1 else (model,) * 2
+            first = self._add_coordinates(flat, fields, {a: values[a] for a in "xy"}, line)
+            last = self._add_coordinates(rise, fields, {"z": values["z"]}, line)
+            if model is models.Vector:
+                self.details.vector_rises.add(last.start)
+            return range(first.start, last.stop)
+        options = {"axes": axes} if model is models.Coordinate else {}
+        value = [*values.values()] if model is not models.HeightDifference else values["z"]
+        rows = self.rows.add(model, fields | options, value, math.nan, line)
+        self.book.need(rows, tuple(group for group in GROUPS if group in axes), names)
+        return rows
+
     def _observed_point(self, element: Element) -> range:
-        given, name = self.point(element, observed=True), point_id(element, "id")
-        if (axes := "".join(given)) not in ("xy", "z", "xyz"):
+        given, name = self.book.declare(element, observed=True), point_id(element, "id")
+        if "".join(given) not in ("xy", "z", "xyz"):
             raise InputError("an observed point needs x and y, or z")
         self.details.points[name].observed |= given
-        fields = {"point": name, "axes": axes}
-        rows = self.rows.add(models.Coordinate, fields, [*given.values()], math.nan, element.line)
-        self.needs.append((rows, axes, (name,)))
-        return rows
+        return self._add_coordinates(models.Coordinate, {"point": name}, given, element.line)
 
     def _vector(self, element: Element) -> range:
         fields = {key: point_id(element, key) for key in ("from", "to")}
-        value = [number(element, f"d{axis}", self.no_value) for axis in "xyz"]
+        values = {axis: number(element, f"d{axis}", self.no_value) for axis in "xyz"}
         if number(element, "from_dh", 0.0) or number(element, "to_dh", 0.0):
             self.session.warn(
                 "from_dh and to_dh of a vector are ignored, as in Gama", self.place(element)
             )
-        rows = self.rows.add(models.Vector, fields, value, math.nan, element.line)
-        self.needs.append((rows, "xyz", tuple(fields.values())))
-        return rows
+        return self._add_coordinates(models.Vector, fields, values, element.line)
 
     def _scalar(self, element: Element, parent: Element) -> tuple[range, float]:
-        model, axes, _ = _KINDS[element.tag]
+        model, needs, _ = _KINDS[element.tag]
         station = point_id(element, "from", parent.attributes.get("from", ""))
         fields: dict[str, Any]
         if element.tag == "angle":
@@ -131,11 +130,14 @@ class _Reader:
         self.details.has_zenith_angles |= element.tag == "z-angle"
         if element.tag == "direction":
             fields["set"] = str(self.cluster)
-        elif axes == "xyz":
+        elif element.tag == "dh" and names[0] == names[1]:
+            model, fields = LevellingLoop, {"point": station}
+            self.loops.setdefault(station, element.line)
+        elif element.tag in ("s-distance", "z-angle"):
             fields["from_height"] = number(element, "from_dh", number(parent, "from_dh", 0.0))
             fields["to_height"] = number(element, "to_dh", 0.0)
         rows = self.rows.add(model, fields, value, sigma * unit, element.line)
-        self.needs.append((rows, axes, names))
+        self.book.need(rows, needs, names)
         return rows, unit
 
     def observation(self, element: Element, parent: Element) -> list[float]:
@@ -178,25 +180,6 @@ class _Reader:
             rows = range(self.rows.count - len(units), self.rows.count)
             self.rows.correlate(rows, sparse.eye_array(len(rows)), parent.line)
 
-    def leave_out_passive(self) -> None:
-        roles = {
-            name: (point.fixed + point.adjusted).lower()
-            for name, point in self.details.points.items()
-        }
-        passive: dict[str, None] = {}
-        for rows, axes, names in self.needs:
-            for name in names:
-                role = roles.get(name, "")
-                if axes[0] not in role or axes[-1] not in role:
-                    self.rows.exclude(rows, f"point {name} is neither fixed nor adjusted")
-                    passive[name] = None
-        if passive:
-            self.session.warn(
-                "observations of points that are neither fixed nor adjusted are left out: "
-                + listed(list(passive)),
-                Place(self.file),
-            )
-
     def frame(self, element: Element) -> None:
         details, given = self.details, element.attributes
         details.axes = given.get("axes-xy", details.axes).strip()
@@ -234,44 +217,46 @@ class _Reader:
                 self.parameters(part)
         self.details.description = "".join(part.text for part in element.all("description"))
         self.content.title = self.details.description.strip().split("\n")[0].strip()
+        self.book.look_ahead(element)
         for self.defaults in (part for part in parts if part.tag == "points-observations"):
             for child in self.children(self.defaults):
                 with faults.caught(self.place(child)):
                     if child.tag == "point":
-                        self.point(child)
+                        self.book.declare(child)
                     else:
                         self.block(child)
 
-    def points(self) -> Points:
-        points = self.details.points
-        # An observed coordinate is the starting value of a point that declares none.
-        places = [point.observed | point.coordinates for point in points.values()]
-        coordinates = np.array([[place.get(axis, np.nan) for axis in "xyz"] for place in places])
-        fixed = ["".join(sorted(set(point.fixed))) for point in points.values()]
-        lines = [point.line for point in points.values()]
-        return Points._build(list(points), coordinates, fixed, None, self.file, lines)
 
-
-def read_gama(session: ReadingSession, root: Element, file: str) -> tuple[FileContent, GamaDetails]:
-    reader = _Reader(session, file)
+def read_gama(
+    session: ReadingSession, root: Element, file: str, *, later_wins: bool = False
+) -> tuple[FileContent, GamaDetails]:
+    """`later_wins` settles contradicting `<point>` tags as `gama-local` does."""
+    reader = _Reader(session, file, later_wins=later_wins)
     networks = reader.children(root)
     if len(networks) != 1:
         raise InputError(f"expected one <network>, found {len(networks)}", Place(file, root.line))
     reader.network(networks[0])
     content, details = reader.content, reader.details
     if not session.faults.found:
-        reader.leave_out_passive()
+        reader.book.settle(reader.rows)
+    if reader.loops:
+        session.warn(
+            "a levelling line ends on its own starting point, so it counts in the statistics but "
+            "tells nothing of heights; check the ids if that is no loop: "
+            + listed([*reader.loops]),
+            Place(file, min(reader.loops.values())),
+        )
     if details.reduction and details.has_zenith_angles:
         session.warn(
             "`latitude` and `ellipsoid` are ignored: zenith angles are not reduced for the "
             "Earth's curvature",
             details.reduction,
         )
-    content.tables, content.points = [reader.rows.table(session.faults)], [reader.points()]
+    content.tables, content.points = [reader.rows.table(session.faults)], [reader.book.built()]
     members = tuple(
         f"{name}.{axes}"
         for name, point in details.points.items()
-        for axes in ("xy", "z")
+        for axes in GROUPS
         if point.holds_datum(axes)
     )
     content.datum = members or None

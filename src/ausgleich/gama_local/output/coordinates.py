@@ -18,10 +18,11 @@ _CLOCKWISE = "nesw"
 def roles(precision: Precision, details: GamaDetails) -> dict[str, Array]:
     """For each point and axis, whether it is adjusted, constrained and fixed."""
     network, adjusted = precision.network, precision.columns >= 0
-    marked = np.zeros_like(adjusted)
+    marked, fixed = np.zeros_like(adjusted), network.coordinates(network.fixed).copy()
     for name, point in details.points.items():
         marked[network.index[name]] = [point.holds_datum(axes) for axes in ("xy", "xy", "z")]
-    fixed = network.coordinates(network.fixed)
+        if point.lends_position:
+            fixed[network.index[name], :2] = False
     return {"adjusted": adjusted, "constrained": adjusted & marked, "fixed": fixed}
 
 

@@ -12,7 +12,7 @@ from ...notation import parse_number
 from ...results.result import Result
 from . import GAMA_VERSION
 from .coordinates import coordinates
-from .markup import attribute, escaped
+from .markup import attribute, comment, escaped
 from .observations import observations
 from .summary import processing_summary
 from .unknowns import Unknowns
@@ -46,18 +46,23 @@ def _heading(details: GamaDetails) -> Iterator[str]:
     yield "/>\n"
 
 
+def _warnings(warnings: Iterable[str]) -> Iterator[str]:
+    return (comment(f"warning: {warning}") for warning in warnings)
+
+
 def adjustment_xml(result: Result, details: GamaDetails, start: Array) -> Iterator[bytes]:
     """`start` is the state whose values are listed as approximate."""
     unknowns = Unknowns(result._precision.system)
     return _document(
         _heading(details),
+        _warnings(result.warnings),
         processing_summary(result, details, unknowns),
         coordinates(result._precision, details, unknowns, start),
         observations(result, details),
     )
 
 
-def error_xml(error: InputError | SolveError) -> Iterator[bytes]:
+def error_xml(error: InputError | SolveError, warnings: Iterable[str]) -> Iterator[bytes]:
     if isinstance(error, InputError):
         category, heading, line = "gamaLocalParserError", "the input is faulty", error.line
     else:
@@ -69,4 +74,5 @@ def error_xml(error: InputError | SolveError) -> Iterator[bytes]:
         (f"<description>{escaped(text)}</description>\n" for text in texts),
         [f"<lineNumber>{line}</lineNumber>\n"] if line else [],
         ["</error>\n"],
+        _warnings(warnings),
     )

@@ -16,6 +16,11 @@ def escaped(text: str) -> str:
     return _FORBIDDEN.sub(lambda match: ascii(match[0])[1:-1], text).translate(_ENTITIES)
 
 
+def comment(text: str) -> str:
+    """Escaped like any text, for callers that pick tags out by pattern. `--` would end it."""
+    return f"<!-- {escaped(text).replace('--', '-&#45;')} -->\n"
+
+
 def attribute(name: str, text: str) -> str:
     value = escaped(" ".join(text.split())).replace('"', "&quot;")
     return f' {name}="{value}"'

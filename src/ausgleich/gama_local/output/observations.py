@@ -17,6 +17,7 @@ from .markup import attribute, escaped, on_circle
 _UNCONTROLLED, _WEAK = 0.1, 5.0
 _TAGS = {
     "height_difference": "height-diff",
+    "levelling_loop": "height-diff",
     "slope_distance": "slope-distance",
     "zenith_angle": "zenith-angle",
 }
@@ -30,7 +31,7 @@ def confidence_scale(result: Result) -> float:
     return quantiles.student(probability, result.dof if estimated else np.inf)
 
 
-def _identities(system: EquationSystem) -> tuple[list[str], list[str]]:
+def _identities(system: EquationSystem, details: GamaDetails) -> tuple[list[str], list[str]]:
     """For each row its tag, and the elements that name its points."""
     ids = [escaped(name) for name in system.network.ids]
     tags, ends = np.empty((2, len(system.table)), dtype=object)
@@ -42,9 +43,11 @@ def _identities(system: EquationSystem) -> tuple[list[str], list[str]]:
             ]
         else:
             tags[term.rows] = np.array(components or [_TAGS.get(name, name)], dtype=object)
-        template = " ".join(f"<{tag}>{{}}</{tag}>" for tag in _ENDS[len(term.points)])
-        names = ([ids[point] for point in column.tolist()] for column in term.points.values())
+        columns = [*term.points.values()] * (2 if name == "levelling_loop" else 1)
+        template = " ".join(f"<{tag}>{{}}</{tag}>" for tag in _ENDS[len(columns)])
+        names = ([ids[point] for point in column.tolist()] for column in columns)
         ends[term.rows] = np.array([*map(template.format, *names)], dtype=object)[:, None]
+    tags[list(details.vector_rises)] = "dz"
     return tags.tolist(), ends.tolist()
 
 
@@ -90,7 +93,7 @@ def _figures(result: Result, details: GamaDetails) -> Array:
 
 def observations(result: Result, details: GamaDetails) -> Iterator[str]:
     system = result._precision.system
-    tags, ends = _identities(system)
+    tags, ends = _identities(system, details)
     yield "\n<observations>\n\n"
     rows = np.flatnonzero(system.table.active).tolist()
     for row, figures in zip(rows, _figures(result, details), strict=True):

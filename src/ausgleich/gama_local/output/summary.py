@@ -14,9 +14,11 @@ _COUNTED = {
     "angle": "angles",
     "coordinate": "xyz-coords",
     "height_difference": "h-diffs",
+    "levelling_loop": "h-diffs",
     "zenith_angle": "z-angles",
     "slope_distance": "s-dists",
     "vector": "vectors",
+    "plane_vector": "vectors",
     "azimuth": "azimuths",
 }
 
@@ -41,11 +43,13 @@ def _point_counts(result: Result, details: GamaDetails) -> dict[str, str]:
     return counts
 
 
-def _observation_counts(result: Result) -> dict[str, int]:
+def _observation_counts(result: Result, details: GamaDetails) -> dict[str, int]:
     table, counts = result._table, dict.fromkeys(_COUNTED.values(), 0)
     for batch in table.batches:
         used, name = table.active[batch.rows], batch.signature.name
-        counts[_COUNTED[name]] += int((used[:, 0] if name == "vector" else used).sum())
+        counts[_COUNTED[name]] += int((used[:, 0] if "vector" in name else used).sum())
+    # Gama counts a vector by its dx, and a lone dz nowhere.
+    counts["h-diffs"] -= int(table.active[list(details.vector_rises)].sum())
     return counts
 
 
@@ -81,7 +85,7 @@ def _standard_deviation(result: Result, details: GamaDetails) -> dict[str, objec
 def processing_summary(result: Result, details: GamaDetails, unknowns: Unknowns) -> Iterator[str]:
     yield "\n<network-processing-summary>\n"
     yield _element("coordinates-summary", _point_counts(result, details))
-    yield _element("observations-summary", _observation_counts(result))
+    yield _element("observations-summary", _observation_counts(result, details))
     yield _element("project-equations", _equations(result, details, unknowns))
     yield _element("standard-deviation", _standard_deviation(result, details))
     yield "\n</network-processing-summary>\n"

@@ -21,7 +21,7 @@ def _id_key(name: str) -> tuple[int, int, str]:
 def _slots_by_row(term: Term) -> Array:
     """The state entries in each row's equation, orientation first; of shape (rows, entries)."""
     names = sorted(term.slots, key=lambda name: name in term.points)
-    if term.signature.name in ("vector", "coordinate"):
+    if term.signature.name in ("vector", "plane_vector", "coordinate"):
         return np.column_stack([term.slots[name].ravel() for name in names])
     return np.column_stack([term.slots[name] for name in names])
 
