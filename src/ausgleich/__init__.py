@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         SolveError,
         UndeterminedError,
     )
+    from .formats.books.catalogue import read_fieldbook
     from .frames import Ellipsoid, Frame, Plane
     from .model import Model, constant, label, parameter, point
     from .problem.observations import Observation, Observations
@@ -66,11 +67,13 @@ __all__ = [
     "parameter",
     "point",
     "propagate",
+    "read_fieldbook",
 ]
 
 _HOMES = {
     ".adjustment": "Adjustment",
     ".checking": "check_jacobian",
+    ".formats.books.catalogue": "read_fieldbook",
     ".frames": "Ellipsoid Frame Plane",
     ".model": "Model constant label parameter point",
     ".problem.observations": "Observation Observations",

@@ -1,0 +1,60 @@
+"""The formats of field books, told apart by content. A new one is added to `FORMATS` alone."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ...errors import InputError, Place, choice, located, unknown
+from ..session import ReadingSession
+from .book import FieldBook, Remark
+from .source import BookOptions, BookSource
+
+
+@attrs.frozen
+class BookFormat:
+    name: str
+    recognises: Callable[[BookSource], bool]
+    read: Callable[[BookSource], FieldBook]
+
+
+FORMATS: tuple[BookFormat, ...] = ()
+"""The first that recognises a file reads it."""
+
+
+def format_of(source: BookSource) -> BookFormat | None:
+    """The format that the user named, or else the one that recognises the content."""
+    if source.options.format is not None:
+        named = {entry.name: entry for entry in FORMATS}
+        return named[choice("field-book format", source.options.format, named)]
+    return next((entry for entry in FORMATS if entry.recognises(source)), None)
+
+
+def read_book(source: BookSource) -> FieldBook:
+    """Read a field book. Its remarks are left for the caller to pass on."""
+    with located(Place(str(source.path))):
+        if (found := format_of(source)) is None:
+            names = ", ".join(entry.name for entry in FORMATS)
+            raise InputError(f"this is no field book of a known format; export one of: {names}")
+        book = found.read(source)
+    source.session.faults.raise_any()
+    return book
+
+
+def read_fieldbook(path: str | os.PathLike[str], **options: Any) -> FieldBook:
+    """Read the field book of a total station or a level, whose format is told by its content.
+
+    `table()` of the result gives its columns in metres and radians, `corrections` says what is
+    applied to them, and `remarks` what was noticed. The options, for what a file leaves unsaid,
+    are `format`, `encoding`, `units`, `foot`, `station_code` and `benchmarks`.
+    """
+    known = attrs.fields_dict(BookOptions)
+    for name in options.keys() - known:
+        raise InputError(unknown("option", name, known))
+    session = ReadingSession()
+    book = read_book(BookSource(session, Path(path), BookOptions(**options)))
+    remarks = [Remark(doubt.message, code=doubt.code) for doubt in session.doubts]
+    remarks += map(Remark, session.warnings)
+    return attrs.evolve(book, remarks=(*book.remarks, *remarks))

@@ -1,0 +1,1 @@
+"""The files that total stations, levels and their field software write."""
