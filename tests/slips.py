@@ -173,7 +173,10 @@ def wrong_instrument_height(job):
 
 
 def wrong_target_height(job):
-    for shot in job.shots[len(job.shots) // 2 :]:
+    # A change between two set-ups would only raise a free station, and leave no evidence.
+    own = job.at(job.station())
+    checked = [at for at, shot in enumerate(own) if "s" not in shot["target"]]
+    for shot in own[checked[len(checked) // 2] :]:
         shot["ht"] = 1.5
 
 
@@ -293,5 +296,5 @@ def run(job, folder, **settings):
         if (sigma := getattr(point, f"sigma_{axis}"))
     )
     doubts = result.verdict.doubts
-    text = "\n".join([result.verdict.headline, *map(str, doubts)])
+    text = "\n".join([result.verdict.headline, *result.verdict.findings, *map(str, doubts)])
     return Outcome(result.verdict.passed, {doubt.code for doubt in doubts}, worst, text)

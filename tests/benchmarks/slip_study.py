@@ -23,12 +23,13 @@ def slip_row(slip, seeds, folder):
             continue
         outcome = slips.run(slips.slipped_job(slip, shape, seed), folder, reject_outliers=reject)
         kind = "failed"
-        if code in outcome.codes:
+        # Without rejection there is none to doubt, and the verdict names the point as a finding.
+        if code in outcome.codes or (code == "rejections" and "One control point" in outcome.text):
             kind = "named"
         elif outcome.passed:
             kind = "silent" if outcome.worst > 5 else "right"
         counts[kind] += 1
-        if kind == "silent" or (kind == "failed" and (reject or code != "rejections")):
+        if kind in ("silent", "failed"):
             print(f"  {kind}: {shape}, seed {seed}, {reject=}, {outcome.codes}", file=sys.stderr)
     figures = [counts.total(), *(counts[kind] for kind in ("named", "right", "failed", "silent"))]
     print(f"| {slip.__name__.replace('_', ' ')} | `{code}` | {' | '.join(map(str, figures))} |")

@@ -25,6 +25,8 @@ class Cause:
 
     doubt: Doubt
     rows: Array
+    gain: float = 0.0
+    """How much of omega it explains, where that is known."""
 
 
 @attrs.frozen(eq=False)

@@ -110,7 +110,7 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
             if other.effect.gain > 0.98 * best.effect.gain - 2 * AS_GOOD:
                 message += f" The data can hardly tell this from: {_in_words(effects, other)}."
         message += " Check `from_height` and `to_height` against the field book."
-        yield Cause(Doubt("heights", message), best.effect.rows)
+        yield Cause(Doubt("heights", message), best.effect.rows, best.effect.gain)
 
 
 def _likely_height(raised: _Raised, end: int, own: Array, filled: Array, in_table: bool) -> float:

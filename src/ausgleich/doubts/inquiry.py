@@ -11,6 +11,7 @@ from ..statistics.outliers import rejected_rows
 from ..statistics.reliability import Reliability
 from ..units import Units
 from . import conventions, directions
+from .control import moved_control
 from .curvature import neglected_curvature
 from .effects import Cause, Effects
 from .heights import blank_heights, wrong_heights
@@ -58,7 +59,9 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     yield from neglected_curvature(effects)
 
 
-def causes(reliability: Reliability, units: Units, *, sigmas_hold: bool) -> list[Cause]:
+def causes(
+    reliability: Reliability, units: Units, *, sigmas_hold: bool, rejecting: bool = False
+) -> list[Cause]:
     """For the first fit, from which at most the rows that wrecked it were taken."""
     effects, fit = Effects(reliability, Display(units)), reliability.fit
     network, table = effects.network, effects.table
@@ -69,12 +72,14 @@ def causes(reliability: Reliability, units: Units, *, sigmas_hold: bool) -> list
     if gross := _by_trial(network, fit.normal.datum.choice, None if len(wrecked) else fit, units):
         return [*found, gross]
     found += unseen_causes(effects)
+    moved = list(moved_control(effects))
     if not any(cause.doubt.code in ("heights", "curvature") for cause in found):
-        found += wrong_heights(effects)
+        least = 0.9 * moved[0].gain if moved else 0.0
+        found += (cause for cause in wrong_heights(effects) if cause.gain >= least)
     found += directions.shifted_zeros(effects)
     if sigmas_hold and not found:
         found += contradicted_sigmas(effects)
-    return found
+    return moved if rejecting and not found else found
 
 
 def standing(
@@ -94,3 +99,9 @@ def standing(
         # The blunders may have drowned these.
         yield from (c.doubt for c in unseen_causes(effects) if c.doubt.code not in codes)
         yield from doubtful_rejections(effects)
+
+
+def remarks_on_control(weighted: Reliability, units: Units) -> list[str]:
+    """Where nothing is rejected the tests fail by themselves, so this is no doubt but a finding."""
+    found = moved_control(Effects(weighted, Display(units)))
+    return [cause.doubt.message[0].upper() + cause.doubt.message[1:] for cause in found]

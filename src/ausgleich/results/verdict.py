@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..doubts.inquiry import remarks_on_control
 from ..errors import listed
 from ..statistics import quantiles
 from ..statistics.outliers import rejected_rows
@@ -67,6 +68,8 @@ def _findings(result: "Result") -> list[str]:
                 f"w = {record.w:.1f}, probably {blunder} too {'small' if record.w > 0 else 'large'}"
             )
         findings.append(f"{'Then' if findings else 'Look first at'} {table.describe(row)}: {size}.")
+    if not result._doubts and not solution.planned:
+        findings[:0] = remarks_on_control(solution.weighted, result.units)
     if len(suspects) > _SHOWN:
         findings.append(
             f"{len(suspects)} observations are suspect in all; one blunder also makes its "
