@@ -18,6 +18,8 @@ FREE_TO_CHANGE = {
     "headline",
     "findings",
     "assumption",
+    "message",
+    "warnings",
 }
 
 

@@ -1,0 +1,93 @@
+"""Each slip is named, with and without rejection, and its remedy gives the true coordinates."""
+
+import json
+
+import numpy as np
+import pytest
+import slips
+from support import command
+
+from ausgleich import Adjustment, InputError
+
+
+@pytest.mark.parametrize("slip", slips.SLIPS, ids=lambda slip: slip.__name__)
+def test_rejection_carves_no_passing_network_out_of_a_slip(slip, tmp_path):
+    along = slip in (slips.wrong_instrument_height, slips.length_of_a_zero_offset)
+    shape = "traverse" if along else "free station"
+    outcome = slips.run(slips.slipped_job(slip, shape, 1), tmp_path, reject_outliers=True)
+    if slip is slips.one_shot_in_face_two and outcome.passed:
+        assert outcome.worst < 5
+    else:
+        assert slips.SLIPS[slip] in outcome.codes, outcome.text
+        assert not outcome.passed
+
+
+@pytest.mark.parametrize("shape", slips.SHAPES)
+@pytest.mark.parametrize("seed", range(3))
+def test_sound_jobs_are_not_doubted(shape, seed, tmp_path):
+    outcome = slips.run(slips.sound_job(shape, seed), tmp_path, reject_outliers=bool(seed % 2))
+    assert outcome.codes == set()
+    assert outcome.worst < 5
+
+
+def test_one_blunder_is_rejected_without_a_doubt(tmp_path):
+    job = slips.sound_job("network", 1)
+    next(shot for shot in job.at("P5") if "s" not in shot["target"])["hz"] += 0.02
+    outcome = slips.run(job, tmp_path, reject_outliers=True)
+    assert (outcome.codes, outcome.worst < 5) == (set(), True)
+
+
+def test_a_wrong_height_is_given_with_its_size(tmp_path):
+    job = slips.sound_job("network", 1)
+    true = job.at("P5")[0]["hi"]
+    for shot in job.at("P5"):
+        shot["hi"] += 0.1
+    text = slips.run(job, tmp_path).text
+    found = float(text.split("the instrument height at P5 is ")[1].split()[0])
+    assert found == pytest.approx(true, abs=0.003)
+
+
+def test_a_moved_control_point_is_named_with_its_move(tmp_path):
+    job = slips.sound_job("network", 1)
+    job.control["P3"] += [0.03, -0.04, 0]
+    text = slips.run(job, tmp_path).text.split("One control point explains the misfit: P3 ")[1]
+    assert float(text.split(" is ")[1].split()[0]) == pytest.approx(50, abs=4)
+
+
+def test_the_remedy_for_two_faces_works(tmp_path):
+    job = slips.slipped_job(slips.two_face_round, "traverse", 1)
+    assert "its own `set`" in slips.run(job, tmp_path).text
+    for shot in job.shots:
+        shot["set"] = "II" if shot["v"] > 200 else "I"
+    outcome = slips.run(job, tmp_path)
+    assert (outcome.codes, outcome.worst < 5) == (set(), True)
+
+
+def test_a_doubt_opens_each_report_and_fails_the_strict_run(tmp_path):
+    path = slips.slipped_job(slips.flat_earth, "traverse", 1).write(tmp_path)
+    stored, page = tmp_path / "out.json", tmp_path / "out.html"
+    run = command("adjust", path, "--strict", "--json", stored, "--html", page)
+    assert run.status == 3
+    assert run.out.startswith("DOUBT `curvature`")
+    assert "warning: doubt `curvature`" in run.err
+    verdict = json.loads(stored.read_text())["verdict"]
+    assert ([doubt["code"] for doubt in verdict["doubts"]], verdict["passed"]) == (
+        ["curvature"],
+        False,
+    )
+    html = page.read_text(encoding="utf-8")
+    assert html.index("curvature is neglected") < html.index("Converged")
+
+
+def test_accepting_or_stating_the_setting_keeps_the_figures(tmp_path):
+    job = slips.slipped_job(slips.flat_earth, "traverse", 1)
+    adjustment = Adjustment.from_file(job.write(tmp_path))
+    doubted, accepted = adjustment.solve(), adjustment.solve(accept=["curvature"])
+    job.config["frame"] = {"curvature": False}
+    stated = Adjustment.from_file(job.write(tmp_path)).solve()
+    assert accepted.verdict.doubts == ()
+    assert any("curvature" in warning for warning in accepted.warnings)
+    assert not any("curvature" in warning for warning in stated.warnings)
+    assert np.array_equal(doubted.values, stated.values)
+    with pytest.raises(InputError, match="did you mean 'curvature'"):
+        adjustment.solve(accept=["curvatur"])
