@@ -87,10 +87,12 @@ def test_rows_in_series_cannot_be_told_apart():
 
 
 def test_rejection_waits_for_the_variance_components():
-    adjustment = grid(1, true_sigma=lambda group: 0.005 if group == "east" else 0.001)
+    adjustment = grid(0, true_sigma=lambda group: 0.005 if group == "east" else 0.001)
     result = adjustment.solve(variance_components=True, reject_outliers=True)
     assert sum(row.excluded for row in result.observations) <= 1
     east = result.variance_components["east"]
+    alone = adjustment.solve(variance_components=True).variance_components["east"]
+    assert east.factor == pytest.approx(alone.factor, rel=0.05)
     assert east.factor == pytest.approx(5, abs=3 * east.sigma)
 
 

@@ -12,9 +12,8 @@ from ausgleich import Adjustment, InputError
 
 @pytest.mark.parametrize("slip", slips.SLIPS, ids=lambda slip: slip.__name__)
 def test_rejection_carves_no_passing_network_out_of_a_slip(slip, tmp_path):
-    along = slip in (slips.wrong_instrument_height, slips.length_of_a_zero_offset)
-    shape = "traverse" if along else "free station"
-    outcome = slips.run(slips.slipped_job(slip, shape, 1), tmp_path, reject_outliers=True)
+    shape = "traverse" if slip is slips.wrong_instrument_height else "free station"
+    outcome = slips.run(slips.slipped_job(slip, shape, 3), tmp_path, reject_outliers=True)
     if slip is slips.one_shot_in_face_two and outcome.passed:
         assert outcome.worst < 5
     else:
