@@ -60,7 +60,12 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
 
 
 def causes(
-    reliability: Reliability, units: Units, *, sigmas_hold: bool, rejecting: bool = False
+    reliability: Reliability,
+    units: Units,
+    *,
+    sigmas_hold: bool,
+    rejecting: bool = False,
+    trials: bool = True,
 ) -> list[Cause]:
     """For the first fit, from which at most the rows that wrecked it were taken."""
     effects, fit = Effects(reliability, Display(units)), reliability.fit
@@ -69,7 +74,8 @@ def causes(
     wrecked = rejected_rows(table)
     if table is not network.table:
         network = network.altered(active=table.with_active(wrecked).active)
-    if gross := _by_trial(network, fit.normal.datum.choice, None if len(wrecked) else fit, units):
+    stated = None if len(wrecked) else fit
+    if trials and (gross := _by_trial(network, fit.normal.datum.choice, stated, units)):
         return [*found, gross]
     found += unseen_causes(effects)
     moved = list(moved_control(effects))

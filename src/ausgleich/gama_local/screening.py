@@ -9,27 +9,35 @@ import numpy as np
 from .. import solving
 from ..adjustment import Adjustment
 from ..arrays import Array
-from ..errors import AmbiguityError, InputError, SolveError, UndeterminedError, listed
-from ..estimation.system import EquationSystem
+from ..doubts import inquiry
+from ..doubts.rejections import LARGE_SHARE
+from ..doubts.trials import FAR_BETTER
+from ..errors import (
+    AmbiguityError,
+    ConvergenceError,
+    InputError,
+    SolveError,
+    UndeterminedError,
+    listed,
+)
+from ..estimation.search import is_torn
+from ..estimation.suspects import WRECKED
 from ..formats.gama.details import GamaDetails
 from ..problem.network import Network
 from ..problem.observations import Observations
 from ..problem.settings import Settings
 from ..problem.table import ObservationTable
 from ..results.result import Result
-from ..starting.guesses import Guesses
-from ..starting.state import starting_state
-from ..units import CC, MILLIMETRE
+from ..units import MILLIMETRE
+from .tolerance import Tolerance, rows_of
 
 _LONE = "its set has directions to one target only"
 _GROSS = "the first misclosure exceeds tol-abs"
-# The two points whose distance turns an angular misclosure into a length, and on how many axes.
-_ARMS = {
-    "direction": ("from_", "to", 2),
-    "azimuth": ("from_", "to", 2),
-    "angle": ("at", "from_", 2),
-    "zenith_angle": ("from_", "to", 3),
-}
+_ONE_CAUSE = "`ausgleich adjust` looks for one cause, such as a wrong unit or rough coordinate"
+# A start within tol-abs needs few iterations, and no search for other starts or for blunders.
+_ITERATIONS = 40
+_DEFAULT_TOLERANCE = GamaDetails().tolerance
+_OTHER_SENSES = {"left-handed": "right-handed", "right-handed": "left-handed"}
 
 
 def _lone_directions(network: Network, table: ObservationTable) -> Array:
@@ -41,54 +49,6 @@ def _lone_directions(network: Network, table: ObservationTable) -> Array:
             sights = np.unique(sets * count + term.points["to"][used])
             return np.asarray(term.rows[used, 0][np.bincount(sights // count)[sets] == 1])
     return np.zeros(0, dtype=np.int64)
-
-
-def _start_from(network: Network, table: ObservationTable, coordinates: Array) -> Array:
-    """A starting state with these coordinates; those that are NaN are computed."""
-    given = network.given
-    network.given = given.copy()
-    network.coordinates(network.given)[:] = coordinates
-    try:
-        return starting_state(network, table, Guesses(0))
-    finally:
-        network.given = given
-
-
-def _first_coordinates(network: Network, details: GamaDetails) -> Array:
-    """As given, but an observed coordinate is tested against its like and not against a guess."""
-    coordinates = network.coordinates(network.given).copy()
-    for name, point in details.points.items():
-        for axis, value in point.observed.items():
-            if axis not in point.fixed:
-                coordinates[network.index[name], "xyz".index(axis)] = value
-    return coordinates
-
-
-def _beyond_tolerance(
-    network: Network, table: ObservationTable, state: Array, details: GamaDetails
-) -> dict[int, float]:
-    """The rows that `tol-abs` drops, with their misclosures as lengths (m)."""
-    with np.errstate(all="ignore"):
-        lengths = np.abs(EquationSystem(network, table, state).observed_minus_computed(state))
-        coordinates, leniency = network.coordinates(state), np.ones(len(table))
-        for term in network.terms:
-            if term.signature.name in _ARMS:
-                start, end, axes = _ARMS[term.signature.name]
-                arms = coordinates[term.points[end], :axes] - coordinates[term.points[start], :axes]
-                rows = term.rows[:, 0]
-                lengths[rows] *= np.linalg.norm(arms, axis=1)
-                # Gama tests angles after weighting them, so it bears more of an imprecise one.
-                leniency[rows] = np.maximum(table.sigma[rows] / CC / details.unit_sigma, 1.0)
-        gross = np.flatnonzero(table.active & (lengths > details.tolerance * MILLIMETRE * leniency))
-    return dict(zip(gross.tolist(), lengths[gross].tolist(), strict=True))
-
-
-def _rows_of(network: Network, coordinates: Array) -> Array:
-    """The rows of the observations that involve any of these, a mask of shape (points, 3)."""
-    chosen = np.zeros(network.size, dtype=bool)
-    network.coordinates(chosen)[:] = coordinates
-    rows = [term.rows[chosen[term.all_slots()].any(axis=1)].ravel() for term in network.terms]
-    return np.concatenate(rows)
 
 
 def _in_gama_terms(error: UndeterminedError) -> UndeterminedError:
@@ -125,17 +85,35 @@ class _Screening:
         self.leave_out(rows, _LONE)
         return bool(len(rows))
 
+    def _solved(self, settings: Settings) -> solving.Solution:
+        network, datum = self.network, self.adjustment.datum
+        with suppress(ConvergenceError):
+            quick = attrs.evolve(settings, max_iterations=_ITERATIONS)
+            solution = solving.solve(network, datum, quick, self.adjustment.units)
+            if self.details.tolerance <= _DEFAULT_TOLERANCE or not is_torn(solution.fit, WRECKED):
+                return solution
+        return solving.solve(network, datum, settings, self.adjustment.units)
+
+    def _first_cause(self, error: UndeterminedError, settings: Settings) -> UndeterminedError:
+        """If the datum points went with a loose part, it is that part which needs observations."""
+        if self.adjustment.datum != "fixed":
+            try:
+                self._solved(attrs.evolve(settings, skip_undetermined=False))
+            except UndeterminedError as first:
+                return first
+        return error
+
     def solve(self, settings: Settings) -> solving.Solution:
         """Without the points that the observations do not place, or place in two ways."""
         settings = attrs.evolve(settings, skip_undetermined=True)
         while True:
             try:
-                solution = solving.solve(self.network, self.adjustment.datum, settings)
+                solution = self._solved(settings)
             except UndeterminedError as error:
-                raise _in_gama_terms(error) from None
+                raise _in_gama_terms(self._first_cause(error, settings)) from None
             except AmbiguityError as error:
                 named = np.isin(self.network.ids, error.points)
-                rows = _rows_of(self.network, named[:, None])
+                rows = rows_of(self.network, named[:, None])
                 if not 0 < self.table.active[rows].sum() < self.table.active.sum():
                     raise
                 self.note(f"left out, with their observations: {listed(error.points, 50)}; {error}")
@@ -146,35 +124,26 @@ class _Screening:
                     self.note(message)
                 return attrs.evolve(solution, notes=())
 
-    def _second_opinion(self, given: Array, computed: Array) -> dict[int, float]:
-        """A start computed through a blunder blames sound rows, so a robust fit judges instead."""
-        network, details = self.network, self.details
-        robust = self.solve(Settings(estimator="l1")).fit.state
-        gross = _beyond_tolerance(network, self.table, robust, details)
-        rest = self.table.excluding(_rows_of(network, computed), "")
-        if rest.active.any():
-            gross |= _beyond_tolerance(network, rest, _start_from(network, rest, given), details)
-        return dict(sorted(gross.items()))
-
     def drop_gross(self) -> Array:
         """Apply `tol-abs`, and return the starting state."""
-        network, details = self.network, self.details
-        given = _first_coordinates(network, details)
-        computed = np.isnan(given) & network.coordinates(network.touched(self.table.active))
-        start = _start_from(network, self.table, given)
-        gross = _beyond_tolerance(network, self.table, start, details)
-        if gross and computed.any():
-            with suppress(SolveError):
-                gross = self._second_opinion(given, computed)
+        details, tolerance = self.details, Tolerance(self.network, self.details)
+        start = tolerance.start(self.table)
+        if not (gross := tolerance.gross_rows(self.table, start)):
+            return start.state
+        if tolerance.fits_other_sense(self.table, start):
+            self.note(
+                f'the observations fit far better with angles="{_OTHER_SENSES[details.handedness]}"'
+                " in <network>; correct that, or `axes-xy` if x and y are swapped"
+            )
+        elif len(gross) > max(2, LARGE_SHARE * (count := int(self.table.active.sum()))):
+            self.note(f"{len(gross)} of {count} rows are beyond tol-abs; {_ONE_CAUSE}")
         for row, length in gross.items():
             self.note(
                 f"{self.table.describe(row)} is left out: its first misclosure of "
                 f"{length / MILLIMETRE:.1f} mm exceeds tol-abs, {details.tolerance:g} mm"
             )
         self.leave_out(list(gross), _GROSS)
-        if gross and computed.any():
-            return _start_from(network, self.table, given)
-        return start
+        return tolerance.start(self.table).state
 
 
 def solve_screened(
@@ -190,6 +159,11 @@ def solve_screened(
         solution = screening.solve(adjustment.settings)
     if not solution.fit.system.coordinate_count:
         raise InputError("no coordinate is adjusted; mark the unknown points with `adj`")
+    # Trials of other readings would take many times as long as the adjustment.
+    causes = inquiry.causes(solution.weighted, adjustment.units, sigmas_hold=True, trials=False)
+    if not causes and (solution.weighted.sigma0 or 0.0) ** 2 > FAR_BETTER:
+        screening.note(f"the residuals are far larger than the sigmas allow; {_ONE_CAUSE}")
+    solution = attrs.evolve(solution, causes=tuple(causes))
     screened = attrs.evolve(
         adjustment,
         observations=Observations._of(screening.table),
