@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 from simulation import errors, grid, measure, observations
 
-from ausgleich import Adjustment, ConvergenceError, Observation, Point, SolveError
+from ausgleich import Adjustment, AmbiguityError, ConvergenceError, Observation, Point, SolveError
 from ausgleich.estimation.first_fit import first_fit
 from ausgleich.models import Distance
 from ausgleich.problem.settings import Settings
@@ -60,6 +60,25 @@ def test_a_blunder_that_the_start_is_built_on_is_named(row):
     assert f"slope_distance {ids[0]} → {ids[1]}" in said
 
 
+def test_a_rest_with_a_mirror_image_is_not_passed():
+    truth, rows = tunnel(1, 8)
+    kind, ids, value, sigma = rows[45]
+    rows[45] = (kind, ids, value + 3.0, sigma)
+    with pytest.raises(AmbiguityError, match=r"gross blunder, probably in direction T[34] → W4"):
+        bare(truth, rows, CONTROL).solve(reject_outliers=True)
+
+
+def test_a_gross_row_names_its_twin():
+    truth = {f"T{n}": (100.0 * n, 40.0 * (n % 3)) for n in range(9)}
+    sights = [f"T{n} T{n + side}" for n in range(1, 8) for side in (-1, 1)]
+    rows = measure(truth, ";".join(f"direction {ends}; distance {ends}" for ends in sights))
+    rows[12] = (*rows[12][:2], rows[12][2] + 1.0, rows[12][3])
+    result = bare(truth, rows, ("T0", "T1", "T7", "T8")).solve(reject_outliers=True)
+    (reason,) = (row.reason for row in result.observations if row.excluded)
+    assert "may just as well be in direction T4 → T" in reason
+    assert errors(result, truth) < 0.02
+
+
 SLIPS = {
     "degrees": lambda kind, value, _: value * (0.9 if kind in ("direction", "zenith") else 1),
     "feet": lambda kind, value, _: value / (0.3048 if kind in ("distance", "slope") else 1),
@@ -79,14 +98,14 @@ def test_a_systematic_slip_ends_within_the_budget(shape, slip):
     assert 0 < iterations(messages) < 1500
 
 
-@pytest.mark.parametrize("count", [1, 4])
+@pytest.mark.parametrize("count", [1, 4, 40])
 @pytest.mark.parametrize("short", [0.001, 0.003, 0.01])
 def test_points_near_the_line_between_two_marks_converge(short, count):
     marks = {"A": (0, 0), "B": (80, 0), "C": (30, 250)}
     points = [Point(name, *place, fixed="xy") for name, place in marks.items()]
     rows, expected = [], {}
     for number in range(count):
-        along, name = 30.0 + 7 * number, f"P{number}"
+        along, name = 30.0 + 28 * number / count, f"P{number}"
         values = np.array([along - short, 80 - along - short, np.hypot(along - 30, 249.8)])
         sigmas = np.array([0.002, 0.002, 1.5])
         points.append(Point(name, along, 0.7))
@@ -102,5 +121,6 @@ def test_points_near_the_line_between_two_marks_converge(short, count):
             options={"xatol": 1e-8, "fatol": 1e-13},
         ).x
     result = Adjustment(points, rows).solve()
-    assert errors(result, expected) < 1e-5
+    # Across the line, the sigmas are decimetres or more.
+    assert errors(result, expected) < 1e-4
     assert result.iterations < 80

@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from ..errors import ConvergenceError, SolveError, UndeterminedError, listed
+from ..errors import AmbiguityError, ConvergenceError, SolveError, UndeterminedError, listed
 from ..problem.network import Network
 from ..problem.settings import Settings
 from ..problem.table import ObservationTable
@@ -18,7 +18,7 @@ from .datum import Datum
 from .diagnosis.causes import incidence, largest_misclosures, rows_involving
 from .least_squares import Fit
 from .normal import NormalEquations
-from .search import find_fit, is_torn, omega_of
+from .search import EQUALLY_GOOD, find_fit, is_torn, omega_of
 from .suspects import WRECKED, suspects
 from .system import EquationSystem, NotFiniteError
 
@@ -26,6 +26,7 @@ REJECTED = "outlier"
 _AIMLESS = "a plumb sight has no direction"
 _MOST_GROSS = 10
 _TRIAL_ITERATIONS = 120
+_MOST_FOR_RIVALS = 1000
 
 
 @attrs.frozen(eq=False)
@@ -48,8 +49,12 @@ def _without_loose(
     return rest
 
 
-def _without(table: ObservationTable, row: int) -> ObservationTable:
-    return table.excluding_observation(row, f"{REJECTED}: so gross that it bent the whole fit")
+def _without(table: ObservationTable, row: int, rivals: Sequence[int] = ()) -> ObservationTable:
+    reason = f"{REJECTED}: so gross that it bent the whole fit"
+    if rivals:
+        names = listed([table.describe(rival) for rival in rivals], 3)
+        reason += f"; the blunder may just as well be in {names}"
+    return table.excluding_observation(row, reason)
 
 
 def _able_to_evaluate(fit: Fit, everything: ObservationTable, counted: ObservationTable) -> Fit:
@@ -101,29 +106,53 @@ class _Attempts:
 
     def without_worst(
         self, outcome: Fit | ConvergenceError, table: ObservationTable
-    ) -> tuple[int, Fit | ConvergenceError] | None:
+    ) -> tuple[int, ObservationTable, Fit | ConvergenceError] | None:
         """The row, among those that the starting values point to, whose absence helps most."""
         if isinstance(outcome, Fit):
             system, least = outcome.system, omega_of(outcome) / 4
             worst = largest_misclosures(system, outcome.start)
         else:
             system, least, worst = self.system, np.inf, list(outcome.observations)
-        best: tuple[int, Fit | ConvergenceError] | None = None
+        fits: dict[int, Fit] = {}
+        failures: dict[int, ConvergenceError] = {}
         for row in suspects(system, table, worst, self.budget):
             try:
                 fit = self._fit(_without(table, row), _TRIAL_ITERATIONS, trial=True)
             except ConvergenceError as error:
-                best = best or (None if isinstance(outcome, Fit) else (row, error))
+                failures[row] = error
             except (SolveError, NotFiniteError):
                 pass
             else:
                 if omega_of(fit) < least:
-                    best, least = (row, fit), omega_of(fit)
-                    if not is_torn(fit, WRECKED):
+                    fits[row] = fit
+                    # Rivals are worth a search only where the network is small enough to be thin.
+                    if len(table) > _MOST_FOR_RIVALS and not is_torn(fit, WRECKED):
                         break
             if self.budget.spent:
                 break
-        return best
+        if fits:
+            row = min(fits, key=lambda row: omega_of(fits[row]))
+            omega = omega_of(fits[row])
+            bound = omega + EQUALLY_GOOD * max(1.0, omega / max(1, fits[row].normal.dof))
+            rivals = [other for other in fits if other != row and omega_of(fits[other]) <= bound]
+            rest = _without(table, row, [] if is_torn(fits[row], WRECKED) else rivals)
+            return row, rest, fits[row]
+        if isinstance(outcome, Fit) or not failures:
+            return None
+        row = next(iter(failures))
+        return row, _without(table, row), failures[row]
+
+    def require_unique(self, table: ObservationTable, gross: list[int]) -> None:
+        """A rest with a mirror image is no result, however well it fits."""
+        try:
+            find_fit(self.network, table, self.datum, None)
+        except AmbiguityError as error:
+            names = listed([table.describe(row) for row in gross])
+            raise AmbiguityError(
+                f"there is a gross blunder, probably in {names}; without it, {error}",
+                error.points,
+                observations=gross,
+            ) from None
 
 
 def _blaming(error: ConvergenceError, row: int, system: EquationSystem) -> ConvergenceError:
@@ -155,8 +184,10 @@ def first_fit(
         if (gross and budget.spent) or (better := attempts.without_worst(outcome, table)) is None:
             break
         gross.append(better[0])
-        table, outcome = _without(table, better[0]), better[1]
+        _, table, outcome = better
     if recover and gross and isinstance(outcome, Fit):
+        if not outcome.unique:
+            attempts.require_unique(table, gross)
         whole = _able_to_evaluate(
             outcome, everything, table if settings.reject_outliers else everything
         )

@@ -19,7 +19,7 @@ from .suspects import relative_misclosures
 from .system import EquationSystem, NotFiniteError
 
 _BOLDNESS = (1.0, 0.05, 100.0)
-_EQUALLY_GOOD = 6.0
+EQUALLY_GOOD = 6.0
 _NUDGE = 0.01  # m
 
 
@@ -51,7 +51,7 @@ def _differing(first: Fit, second: Fit, guessed: Array, free: bool) -> Array:
 def _require_unique(fits: list[Fit], guessed: set[int], free: bool) -> None:
     best = fits[0]
     network, omega = best.system.network, omega_of(best)
-    margin = _EQUALLY_GOOD * max(1.0, omega / max(1, best.normal.dof))
+    margin = EQUALLY_GOOD * max(1.0, omega / max(1, best.normal.dof))
     for rival in fits[1:]:
         if not guessed or omega_of(rival) > omega + margin:
             return
@@ -143,6 +143,7 @@ def find_fit(
     """The best fit from all starts that the `budget` pays for.
 
     The first start is free of charge, unless this is only a `trial` of some explanation.
+    A trial that has a mirror image is marked as not `unique` instead of being refused.
     """
     progress.report("finding starting values")
     search = _Search(network, table, datum, limit, budget or Budget.for_network(network), trial)
@@ -167,5 +168,10 @@ def find_fit(
         if loosest and not system.coordinate_count:
             raise min(loosest, key=lambda error: len(error.parameters))
         raise loosest[0] if loosest and guessed else search.errors[0]
-    _require_unique(fits, guessed, datum != "fixed")
+    try:
+        _require_unique(fits, guessed, datum != "fixed")
+    except AmbiguityError:
+        if not trial:
+            raise
+        return attrs.evolve(fits[0], unique=False)
     return fits[0]

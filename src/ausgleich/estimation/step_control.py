@@ -13,7 +13,7 @@ Taken = tuple[Array, Array] | None
 """The new state and its misclosures, if any step helped."""
 
 _HALVINGS = 40
-_MEMORY = 20
+_MEMORY = 100
 # Steps that hardly lower the cost, after which Gauss–Newton alone is taken to be crawling.
 _PATIENCE = 3
 
