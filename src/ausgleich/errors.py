@@ -145,10 +145,19 @@ def listed(names: Sequence[Any], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
+def _could_be_slip(given: str, known: str) -> bool:
+    """Names that share words can look alike and mean other things, as sigma_east and sigma_z."""
+    ours, theirs = given.lower().split("_"), known.lower().split("_")
+    written = "".join(word for word in ours if word not in theirs)
+    meant = "".join(word for word in theirs if word not in ours)
+    return meant.startswith(written) or difflib.SequenceMatcher(None, written, meant).ratio() >= 0.5
+
+
 def unknown(what: str, given: Any, choices: Iterable[str]) -> str:
     """The message for a name that is not among the choices, with the likeliest remedy."""
     known = list(choices)
-    close = difflib.get_close_matches(str(given)[:100], known[:5000], n=1)
+    name = str(given)[:100]
+    close = [c for c in difflib.get_close_matches(name, known[:5000], 1) if _could_be_slip(name, c)]
     guess = f" (did you mean {quoted(close[0])}?)" if close else ""
     remedy = f"use one of: {listed(known, 30)}" if known else "none is defined"
     return f"unknown {what} {quoted(given)}{guess}; {remedy}"

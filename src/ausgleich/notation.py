@@ -14,11 +14,12 @@ from .units import ANGLE, DEGREE, SUFFIXES, Units
 
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\u202a\u202b\u202c\u202d\u202e"
 _WITHOUT_INVISIBLE = dict.fromkeys(map(ord, _INVISIBLE))
-_TYPOGRAPHY = _WITHOUT_INVISIBLE | str.maketrans(
+_ODD_SPACES = dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
+_AS_SEEN = _WITHOUT_INVISIBLE | _ODD_SPACES
+_TYPOGRAPHY = _AS_SEEN | str.maketrans(
     dict.fromkeys("−–‐‑", "-")
     | dict.fromkeys("′’‘´", "'")
     | dict.fromkeys("″”“", '"')
-    | dict.fromkeys("\u00a0\u202f\u2009", " ")
     | {"º": "°", "˚": "°", "μ": "µ"}
 )
 _NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -28,6 +29,9 @@ _SEXAGESIMAL = re.compile(
     (?:(?:\s*['m:]\s*|-|\s+)([0-9]{1,2}(?:\.[0-9]*)?)\s*(?:"|''|s)?|\s*')?\s*([NESW])?""",
     re.VERBOSE,
 )
+_BEARING = re.compile(
+    r"(n(?:orth)?|s(?:outh)?)\.?[\s-]*([0-9].*?)[\s,-]*(e(?:ast)?|w(?:est)?)\.?", re.IGNORECASE
+)
 _LONGEST = 200
 LARGEST = 1e100
 """No number in a file is larger, so that squares and products of them stay finite."""
@@ -36,11 +40,16 @@ NO_ANGLE_UNIT = (
 )
 
 
+def plain_spaces(text: str) -> str:
+    """No-break and other odd spaces look like plain ones, so they must not tell ids apart."""
+    return text if text.isascii() else text.translate(_ODD_SPACES)
+
+
 def clean_id(text: str) -> str:
-    """An id without the blanks and invisible characters around it."""
+    """An id as it looks: with plain spaces, none around it, and no invisible characters."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", text.translate(_WITHOUT_INVISIBLE)).strip()
+    return unicodedata.normalize("NFC", text.translate(_AS_SEEN)).strip()
 
 
 def _typed(text: str) -> str:
@@ -49,10 +58,10 @@ def _typed(text: str) -> str:
     return text
 
 
-def _split(text: str) -> tuple[float, str]:
+def _split(text: str, example: str = "12.345 or 1e-3") -> tuple[float, str]:
     match = _WITH_SUFFIX.fullmatch(text)
     if match is None or not math.isfinite(float(match[1])):
-        remedy = "write it like 12.345 or 1e-3"
+        remedy = f"write it like {example}"
         if "," in text:
             remedy = "write a decimal point and no thousands separator"
         raise InputError(f"{quoted(text)} is not a finite number; {remedy}")
@@ -74,10 +83,17 @@ def parse_sexagesimal(text: str) -> float | None:
     if match is None or (match[4] and "." in match[3]) or (match[1] and match[5]):
         return None
     minutes, seconds = float(match[3]), float(match[4] or 0)
-    if minutes >= 60 or seconds >= 60:
+    # Instruments and programs round 59.96 up to 60.0 without carrying it over.
+    if minutes > 60 or seconds > 60 or (minutes == 60 and "." not in match[3]):
         raise InputError(f"angle {quoted(text)}: minutes and seconds must be below 60")
     sign = -1 if match[1] == "-" or match[5] in ("S", "W") else 1
     return sign * (int(match[2]) + minutes / 60 + seconds / 3600) * DEGREE
+
+
+def split_bearing(text: str) -> tuple[str, str, str] | None:
+    """N or S, the angle as written, and E or W; None if the text is no quadrant bearing."""
+    match = _BEARING.fullmatch(_typed(text))
+    return None if match is None else (match[1][0].upper(), match[2], match[3][0].upper())
 
 
 def _suffix(suffix: str, quantity: str | None, text: str) -> tuple[str, float]:
@@ -115,7 +131,13 @@ def parse_value(text: str, quantity: str, units: Units, unit: str = "") -> tuple
                 f"{expected}; set `units: {{angle: dms}}` or write 57°32'28.4\""
             )
         return angle, DEGREE
-    number, suffix = _split(_typed(text))
+    if quantity == ANGLE and split_bearing(text):
+        raise InputError(
+            f"{quoted(text)} is a quadrant bearing, which only the value of an `azimuth` can be; "
+            "write the angle without letters"
+        )
+    in_dms = quantity == ANGLE and not unit and units.angle in ("dms", None)
+    number, suffix = _split(_typed(text), *["57 32 28.4 or 57.5412 deg"] * in_dms)
     if suffix or unit:
         factor = _suffix(suffix or unit, quantity, f"{text} {'' if suffix else unit}".strip())[1]
     elif quantity == ANGLE and units.angle is None:

@@ -11,7 +11,7 @@ from .. import limits, models
 from ..arrays import Array
 from ..errors import InputError, Place, choice, listed, located, quoted
 from ..frames import Ellipsoid
-from ..notation import parse_number
+from ..notation import clean_id, parse_number
 from .row_list import RowList
 from .session import FileContent, ReadingSession
 
@@ -124,7 +124,7 @@ def _sites(session: ReadingSession, estimates: _Lines, file: str) -> _Sites:
 def _point_ids(session: ReadingSession, sites: _Sites, comments: _Lines, file: str) -> list[str]:
     notes = (line.split(maxsplit=2) for _, line in comments)
     full = {
-        words[1]: words[2].strip() for words in notes if len(words) == 3 and words[0] == FULL_ID
+        words[1]: clean_id(words[2]) for words in notes if len(words) == 3 and words[0] == FULL_ID
     }
     counts = Counter(key[0] for key in sites)
     if repeated := [code for code, count in counts.items() if count > 1]:

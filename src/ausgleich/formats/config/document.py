@@ -167,7 +167,8 @@ def _read_own_rows(
             readings += tables
     if "observations" in entries:
         with faults.caught(entries["observations"].place):
-            content.tables.append(ObservationReader(session, units).read(entries["observations"]))
+            reader = ObservationReader(session, units, (content.frame or Plane()).sense)
+            content.tables.append(reader.read(entries["observations"]))
     content.tables += readings
     # After a fault, the rows that `extra_sigma` names may be among those that were not read.
     if "extra_sigma" in entries and not faults.found:

@@ -1,5 +1,6 @@
 """The `points` of a config."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,7 +12,8 @@ from ...errors import InputError, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...notation import parse_sigma
 from ...problem.points import Points, parse_fixed
-from ...units import ANGLE, LENGTH, Units
+from ...units import LENGTH, Units
+from ..compass import geographic_angles
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 from .frame import check_system
@@ -63,7 +65,7 @@ class _PointRows:
     def _geographic(self) -> Array:
         # Latitudes are degrees even where the survey's angles are gon.
         units = self.units if self.units.angle in ("dms", "rad") else Units("deg")
-        angles = np.column_stack([self.sheet.numbers(key, ANGLE, units) for key in _ANGLE_KEYS])
+        angles = np.column_stack([geographic_angles(self.sheet, key, units) for key in _ANGLE_KEYS])
         self._flag(np.isnan(angles).sum(axis=1) == 1, "give both latitude and longitude")
         self._flag(
             np.abs(angles[:, 0]) > np.pi / 2, "the latitude is beyond 90°; are the two swapped?"
@@ -182,14 +184,26 @@ class _PointRows:
         )
 
 
-def _inline_row(session: ReadingSession, node: Node, name: str | None) -> InlineRow:
+def _stranger(key: str, allowed: tuple[str, ...], frame: Frame) -> str:
+    if not re.fullmatch("sigma_(e|n|u|h|east(ing)?|north(ing)?|up|height)", key):
+        return unknown_key(key, allowed)
+    remedy = (
+        "give one `sigma` for all axes, or observe the point with the models latitude, longitude "
+        "and ellipsoidal_height, each with its own sigma"
+        if frame.geocentric
+        else "write sigma_x, sigma_y and sigma_z, where x and y point as `axes` says"
+    )
+    return f"unknown key {quoted(key)}; {remedy}"
+
+
+def _inline_row(session: ReadingSession, node: Node, name: str | None, frame: Frame) -> InlineRow:
     """`name` is the id, where the point stands under it as a key."""
     entries, allowed = node.mapping(), POINT_KEYS if name else ("id", *POINT_KEYS)
     if name and "id" in entries:
         entries["id"].fail("is the key of this point already; drop it")
     strangers = [key for key in entries if key not in allowed]
     for key in strangers:
-        session.faults.add(unknown_key(key, allowed), entries[key].place)
+        session.faults.add(_stranger(key, allowed, frame), entries[key].place)
     kept = entries.keys() & {"id"} if strangers else entries
     cells = {key: cell_text(entries[key]) for key in kept}
     return InlineRow(node.line, cells | ({"id": name} if name else {}))
@@ -234,11 +248,11 @@ def _sheets(
             if table := _table(session, item, frame):
                 yield table
             elif isinstance(node.value, list):
-                rows.append(_inline_row(session, item, None))
+                rows.append(_inline_row(session, item, None, frame))
             else:
                 for name, entry in item.mapping().items():
                     with session.faults.caught(entry.place):
-                        rows.append(_inline_row(session, entry, name))
+                        rows.append(_inline_row(session, entry, name, frame))
     yield inline_sheet(rows, node.file, session.faults), None
 
 

@@ -86,6 +86,7 @@ def _terms(node: Node) -> dict[str, str]:
 class ObservationReader:
     session: ReadingSession
     units: Units
+    sense: float
     _models: dict[str, type[Model]] = attrs.Factory(dict)
     _keys: dict[str, frozenset[str]] = attrs.Factory(dict)
     _unnamed: Counter[str] = attrs.Factory(Counter)
@@ -277,7 +278,9 @@ class ObservationReader:
             if len(rows):
                 with self.session.faults.caught(part.place(0)):
                     model, columns = self._model(name), group.named_columns
-                    batch = ModelRows(self.session, model, part, self.units, group.terms, columns)
+                    batch = ModelRows(
+                        self.session, model, part, self.units, group.terms, columns, self.sense
+                    )
                     batch.note_quantities()
                     group.batches.append((rows, batch))
 

@@ -12,6 +12,7 @@ from ....model import CONSTANT, PARAMETER, Field, Model, signature_of
 from ....models import Coordinate, Expression, Linear
 from ....problem.table import Link, ObservationTable, make_table
 from ....units import ANGLE, NUMBER, Units
+from ...compass import observed_measures
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
@@ -31,6 +32,8 @@ class ModelRows:
     units: Units
     terms: Mapping[str, str]
     named_columns: list[str]
+    sense: float
+    """1 if the frame counts angles clockwise, else -1."""
 
     def note_quantities(self) -> None:
         """Tell the session which parameters these rows use as lengths or angles."""
@@ -101,7 +104,11 @@ class ModelRows:
         for key in () if self.session.planned else keys:
             self.sheet.require(key)
         values, sizes = zip(
-            *(self.sheet.measures(k, quantity, self.units) for k in keys), strict=True
+            *(
+                observed_measures(self.sheet, key, quantity, self.units, self.model, self.sense)
+                for key in keys
+            ),
+            strict=True,
         )
         unit = np.where(np.all([size == sizes[0] for size in sizes], axis=0), sizes[0], np.nan)
         if quantity != ANGLE or self.units.angle:
