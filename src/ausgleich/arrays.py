@@ -20,11 +20,32 @@ def wrap(angle: Numbers) -> Numbers:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
+def is_missing(item: Any) -> bool:
+    """Whether a cell is blank: None, NaN, masked, or the NA of pandas, which has no truth value."""
+    try:
+        return item is None or item is np.ma.masked or bool(item != item)
+    except TypeError:
+        return True
+
+
+def objects(given: Any) -> Array:
+    """Users' cells as an array; what a mask hides becomes None."""
+    cells = np.asarray(given, dtype=object)
+    if isinstance(given, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(given), np.array(None), cells)
+    return cells
+
+
 def floats(given: Any) -> Array:
-    """Users' numbers as an array; what a mask hides becomes NaN instead of being used."""
+    """Users' numbers as an array; a blank, and what a mask hides, becomes NaN."""
     if isinstance(given, np.ma.MaskedArray):
         return np.asarray(np.ma.filled(given.astype(float), np.nan))
-    return np.asarray(given, dtype=float)
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        cells = objects(given)
+        numbers = [np.nan if is_missing(cell) else cell for cell in cells.flat]
+        return np.array(numbers, dtype=float).reshape(cells.shape)
 
 
 def in_one_turn(angle: Numbers) -> Numbers:

@@ -10,6 +10,7 @@ from scipy import sparse
 from ..arrays import Array, floats, texts
 from ..errors import Faults, InputError
 from ..models import Linear
+from .columns import aligned, aligned_square, index_of
 from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
 
@@ -22,6 +23,9 @@ def linear_table(
     names: Sequence[str] | None,
 ) -> tuple[ObservationTable, Array]:
     """The rows, and the names of their unknowns."""
+    index = index_of(matrix, observed)
+    observed, sigma = aligned(observed, index, "D"), aligned(sigma, index, "sigma")
+    covariance = aligned_square(covariance, index)
     try:
         matrix = matrix if sparse.issparse(matrix) else floats(matrix)
         design = sparse.csr_array(matrix, dtype=float)

@@ -12,6 +12,7 @@ from ..errors import Faults, InputError
 from ..model import Model
 from ..notation import parse_sigma
 from ..units import NUMBER, QUANTITIES
+from .columns import aligned, aligned_square, index_of
 from .covariances import as_matrix, with_blocks, with_covariance
 from .table import ObservationTable, concatenate, make_table
 
@@ -57,7 +58,7 @@ def _with_rule(
 ) -> ObservationTable:
     quantity = QUANTITIES[table.quantity[rows[0, 0]]]
     rule = parse_sigma(text, None if quantity == NUMBER else quantity)
-    return table.with_sigma_rule(rows, rule, np.broadcast_to(length, len(rows)), 1.0)
+    return table.with_sigma_rule(rows, rule, np.broadcast_to(floats(length), len(rows)), 1.0)
 
 
 def _tabulate_alike(items: list[Observation]) -> ObservationTable:
@@ -85,8 +86,7 @@ def _tabulate_alike(items: list[Observation]) -> ObservationTable:
         table = _with_rule(table, rows, first.sigma)
     if first.covariance is not None:
         table = with_blocks(table, rows, np.array([as_matrix(i.covariance, width) for i in items]))
-    repeats = np.repeat([item.repeats for item in items], width)
-    return attrs.evolve(table, sigma=table.sigma / np.sqrt(repeats))
+    return table.averaged(np.repeat([item.repeats for item in items], width))
 
 
 def tabulate(items: Iterable["Observation | Observations"]) -> ObservationTable:
@@ -126,11 +126,11 @@ def _grouped(
             raise InputError("a stack of covariances must have shape (n, components, components)")
         if not np.isnan(table.sigma).all():
             raise InputError("give either sigma or covariance, not both")
-        table = with_blocks(table, rows, np.asarray(covariance, dtype=float))
+        table = with_blocks(table, rows, floats(covariance))
     elif covariance is not None:
         table = with_covariance(table, covariance)
     if common_sigma is not None:
-        table = table.with_common_sigma(np.broadcast_to(common_sigma, len(table)).astype(float))
+        table = table.with_common_sigma(np.broadcast_to(floats(common_sigma), len(table)))
     faults = Faults()
     table.check(faults, planned=True)
     faults.raise_any()
@@ -180,9 +180,17 @@ class Observations:
 
         The columns are named as in a config: the model's fields, `value` (or its components),
         and `sigma`, unless that is given here. `covariance` may also be a stack, of shape
-        (n, components, components).
+        (n, components, components). A pandas Series is matched to the rows by its index.
         """
         fields = {str(key): columns[key] for key in columns}
+        index = index_of(*fields.values())
+        fields = {key: aligned(c, index, key, strict=key == "sigma") for key, c in fields.items()}
+        by_component = (labels := index_of(sigma)) is not None and set(labels) == {
+            *model.components
+        }
+        sigma = aligned(sigma, model.components if by_component else index, "sigma")
+        common_sigma = aligned(common_sigma, index, "common_sigma")
+        covariance = aligned_square(covariance, index)
         if sigma is not None and "sigma" in fields:
             raise InputError("sigma is given both as a column and as an argument; give one")
         sigmas = fields.pop("sigma", np.nan if sigma is None else sigma)

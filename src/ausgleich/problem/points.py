@@ -1,15 +1,16 @@
 """`Point`, `Points` and `Parameter`: the things that observations are about."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize, floats, optional
+from ..arrays import Array, factorize, floats, is_missing, objects, optional
 from ..errors import Faults, InputError, Place, choice, quoted
 from ..units import QUANTITIES
+from .columns import aligned, index_of, point_id
 
 DISTRIBUTIONS = ("normal", "uniform", "triangular", "laplace", "student")
 
@@ -34,6 +35,11 @@ def _coordinate(given: Any) -> float | None:
     raise InputError(f"{given!r} is not a finite number; give one, or None")
 
 
+def _own_id(given: Any) -> str:
+    # Only a column of numbers can have lost the zero of 1.10 unseen.
+    return point_id(str(given) if isinstance(given, float) and given % 1 > 0 else given)
+
+
 @attrs.frozen
 class Point:
     """A point with any of its coordinates (m).
@@ -42,7 +48,7 @@ class Point:
     "north", "up") or `sigma` (one number, or one for each axis) makes them weighted control.
     """
 
-    id: str = attrs.field(converter=str)
+    id: str = attrs.field(converter=_own_id)
     x: float | None = attrs.field(default=None, converter=_coordinate)
     y: float | None = attrs.field(default=None, converter=_coordinate)
     z: float | None = attrs.field(default=None, converter=_coordinate)
@@ -54,7 +60,7 @@ class Point:
 
     def _sigmas(self) -> Array:
         given = np.array([self.x, self.y, self.z], dtype=float)
-        sigmas = np.array(self.sigma, dtype=float)
+        sigmas = floats(self.sigma)
         if sigmas.shape == (3,):
             return sigmas
         spread = np.full(3, np.nan)
@@ -83,24 +89,31 @@ class Points:
     def from_columns(cls, columns: Mapping[str, Any]) -> Self:
         """From a dict of arrays or a data frame: `id`, and any of `x`, `y`, `z`, `fixed`, `sigma`.
 
-        NaN stands for a coordinate or a sigma that is not given.
+        NaN, or any other blank, stands for what is not given. A Series is matched by its index.
         """
         for key in columns:
             choice("column", key, ("id", "x", "y", "z", "fixed", "sigma"))
         if "id" not in columns:
             raise InputError("points need a column `id`")
-        ids = [str(item) for item in np.asarray(columns["id"], dtype=object).tolist()]
+        ids = [point_id(item) for item in objects(columns["id"]).tolist()]
+        index, names = index_of(*(columns[key] for key in ("id", *columns))), set(ids)
 
-        def column(key: str, kind: type) -> Array:
+        def column(key: str, convert: Callable[[Any], Array]) -> Array:
             given = columns.get(key, np.nan)
-            return np.broadcast_to(
-                floats(given) if kind is float else np.asarray(given, kind), len(ids)
-            )
+            own = index_of(given)
+            by_id = own is not None and not own.equals(index_of(columns["id"]))
+            if by_id and names.issubset(own):
+                given = given.reindex(ids)
+            else:
+                given = aligned(given, index, key, strict=key == "sigma")
+            return np.broadcast_to(convert(given), len(ids))
 
         try:
-            coordinates = np.column_stack([column(axis, float) for axis in "xyz"])
-            fixed = [item if item == item and item else "" for item in column("fixed", object)]
-            sigma = column("sigma", float)
+            coordinates = np.column_stack([column(axis, floats) for axis in "xyz"])
+            fixed = ["" if is_missing(item) else item or "" for item in column("fixed", objects)]
+            sigma = column("sigma", floats)
+        except InputError:
+            raise
         except (TypeError, ValueError) as error:
             raise InputError(f"points need columns of one length: {error}") from None
         points = cls._build(ids, coordinates, fixed)

@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, floats, texts
+from ..arrays import Array, floats, objects, texts
 from ..errors import Faults, InputError, Place, listed, unknown
 from ..model import CONSTANT, LABEL, POINT, Field, Model, Signature
-from ..notation import Sigma
+from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
+from .columns import as_id
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
 _LINKS = ("blocks", "shared", "freedoms", "rules", "blanks")
@@ -94,8 +95,9 @@ class ObservationTable:
         return total
 
     def as_group(self, name: str | None) -> "ObservationTable":
+        """The rows of no group become one; groups among them keep their own orientations."""
         group = self.group if name is None else _filled(len(self), name)
-        return attrs.evolve(self, group=group, scope=np.ones(len(self), dtype=np.int64))
+        return attrs.evolve(self, group=group, scope=self.scope + 1)
 
     def excluding(self, rows: Array | Sequence[int], reason: str) -> "ObservationTable":
         active, reasons = self.active.copy(), self.reason.copy()
@@ -119,12 +121,22 @@ class ObservationTable:
         self, rows: Array, rule: Sigma, length: Array, unit: Any, divisor: Any = 1.0
     ) -> "ObservationTable":
         """Give observations (rows of shape (n, components)) the sigmas that a rule implies."""
-        size = np.linalg.norm(self.value[rows], axis=1)
+        # A rule for one component is still proportional to the length of the whole vector.
+        numbers = self.observation_numbers()
+        size = np.sqrt(np.bincount(numbers, self.value**2)[numbers[rows[:, 0]]])
         sigma, rules = self.sigma.copy(), self.rules
         sigma[rows] = (rule.evaluate(np.nan_to_num(size, nan=1.0), length, unit) / divisor)[:, None]
         if np.isnan(size).any():
             rules = (*rules, Link(rows, (rule, length, unit)))
         return attrs.evolve(self, sigma=sigma, rules=rules)
+
+    def averaged(self, repeats: Array) -> "ObservationTable":
+        """Each row as the mean of so many readings, also once a plan works out its sigma."""
+        divisor, rules = np.sqrt(repeats), []
+        for link in self.rules:
+            rule, length, unit, earlier = (*link.data, 1.0)[:4]
+            rules.append(Link(link.rows, (rule, length, unit, earlier * divisor[link.rows[:, 0]])))
+        return attrs.evolve(self, sigma=self.sigma / divisor, rules=tuple(rules))
 
     def with_values(self, value: Array) -> "ObservationTable":
         table = attrs.evolve(self, value=value, rules=())
@@ -210,21 +222,16 @@ def _column(field: Field, given: Any, count: int) -> Array:
     if field.kind == CONSTANT:
         column = floats(given)
     else:
-        column = np.asarray(given, dtype=object)
+        column = objects(given)
         items = column.ravel().tolist()
         if set(map(type, items)) - {str}:
-            column = texts(map(_as_id, items)).reshape(column.shape)
+            items = list(map(as_id, items))
+            column = texts(items).reshape(column.shape)
+        if field.kind == POINT and not "".join(items).isascii():
+            column = texts(map(plain_spaces, items)).reshape(column.shape)
         if field.required and field.kind != LABEL and (column == "").any():
             raise InputError(f"`{field.key}` is empty in a row; give a name")
     return np.broadcast_to(column, (count, *column.shape[1:]))
-
-
-def _as_id(item: Any) -> str:
-    if isinstance(item, str | int | np.integer):
-        return str(item)
-    if item is None or item != item:
-        return ""
-    raise InputError(f"the id {item!r} is not text; pass ids as strings, exactly as typed")
 
 
 def make_table(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, floats, sigmas_of
 from ..errors import InputError
+from ..problem.columns import aligned_square, index_of
 from ..problem.covariances import as_matrix, correlations
 from ..problem.settings import check_probability
 from ..statistics import quantiles
@@ -68,6 +69,7 @@ def checked_inputs(values: ArrayLike, covariance: ArrayLike) -> tuple[Array, Arr
     vector = np.atleast_1d(floats(values))
     if vector.ndim != 1 or not np.isfinite(vector).all():
         raise InputError("the values must be a 1-D array of finite numbers")
+    covariance = aligned_square(covariance, index_of(values))
     matrix = as_matrix(np.atleast_2d(floats(covariance)), len(vector))
     variances = np.diag(matrix)
     if not np.isfinite(matrix).all() or np.any(variances < 0):
@@ -125,5 +127,7 @@ def from_readings(readings: ArrayLike) -> Estimate:
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or len(table) < 2 or not np.isfinite(table).all():
         raise InputError("readings need two or more rows of finite numbers, one row an occasion")
-    covariance = np.atleast_2d(np.cov(table, rowvar=False)) / len(table)
-    return Estimate(table.mean(axis=0), covariance, len(table) - 1)
+    # Taken from the first row, a reading that does not vary keeps a variance of exactly zero.
+    changes = table - table[0]
+    covariance = np.atleast_2d(np.cov(changes, rowvar=False)) / len(table)
+    return Estimate(table[0] + changes.mean(axis=0), covariance, len(table) - 1)

@@ -7,7 +7,7 @@ from ....arrays import Array
 from ....errors import InputError, listed
 from ....notation import Sigma, parse_sigma
 from ....problem.covariances import correlations, with_blocks
-from ....problem.table import Link, ObservationTable
+from ....problem.table import ObservationTable
 from ....units import ANGLE, DEGREE, LENGTH, NUMBER, Units
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet, rows_by_code
@@ -56,7 +56,9 @@ class RowSigmas:
             self._apply(key, slice(index, index + 1), served, length)
         if correlated.any():
             self._correlate(correlated)
-        return self.table if repeats is None else self._averaged(repeats)
+        if repeats is None:
+            return self.table
+        return self.table.averaged(np.repeat(repeats, self._rows.shape[1]))
 
     def _refuse_strays(self) -> None:
         """An observed coordinate may lack axes, and then cannot have their sigmas."""
@@ -72,13 +74,6 @@ class RowSigmas:
         wrong = (counts < 1) | (counts % 1 != 0)
         self.sheet.flag(wrong, lambda row: f"repeats is {counts[row]:g}; give a count of 1 or more")
         return np.where(wrong, 1.0, counts)
-
-    def _averaged(self, repeats: Array) -> ObservationTable:
-        divisor = np.repeat(np.sqrt(repeats), self._rows.shape[1])
-        rules = [
-            Link(link.rows, (*link.data, divisor[link.rows[:, 0]])) for link in self.table.rules
-        ]
-        return attrs.evolve(self.table, sigma=self.table.sigma / divisor, rules=tuple(rules))
 
     def _apply(self, key: str, components: slice, served: Array, length: Array) -> None:
         sheet = self.sheet
