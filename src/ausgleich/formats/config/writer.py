@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import attrs
@@ -48,8 +49,10 @@ def _flow(item: Any) -> str:
 
 
 class _Observations:
-    def __init__(self, table: ObservationTable, units: Units) -> None:
+    def __init__(self, table: ObservationTable, units: Units, settings: Settings) -> None:
         self.table, self.units = table, units
+        self.may_fold = settings.estimator in ("gls", "ols") and not settings.variance_components
+        """Whether a shared error gives the same result when it is written as a covariance."""
         self.factors = np.array([units.factor(quantity) for quantity in QUANTITIES])[table.quantity]
         everything = attrs.evolve(table, active=np.ones(len(table), dtype=bool))
         self.covariance = Noise(everything).covariance
@@ -162,22 +165,55 @@ class _Observations:
             matrix[np.ix_(own, own)] += np.outer(link.data, link.data)
         return np.asarray(matrix / np.outer(self.factors[rows], self.factors[rows]))
 
-    def _common_sigma(self, rows: Array, shared: list[Link]) -> float | None:
-        """The group's `common_sigma`, if one bare number gives just these shared errors."""
-        table, first = self.table, min(link.rows[0] for link in shared)
-        size = next(link.data[0] for link in shared if link.rows[0] == first) / self.factors[first]
-        outside = ~np.isin(np.arange(len(table)), rows)
-        wanted = attrs.evolve(table, exact=table.exact | outside, shared=())
-        links = wanted.with_common_sigma(size * self.factors).shared
-        same = len(links) == len(shared) and all(
-            np.array_equal(one.rows, other.rows) and np.allclose(one.data, other.data, 1e-14, 0)
-            for one, other in zip(links, shared, strict=True)
-        )
-        return float(size) if same and size > 0 else None
+    def _common_part(
+        self, inside: ObservationTable, shared: list[Link]
+    ) -> tuple[float | str, int] | None:
+        """A part of `common_sigma` that gives the first of these errors, and how many it gives."""
+        first = shared[0]
+        terms = np.column_stack([self.factors, 1e-6 * np.nan_to_num(inside.value)])
+        lengths = np.all(inside.quantity[~inside.exact] != QUANTITIES.index(ANGLE))
+        # The components of one vector tell a constant from a scale only together.
+        fitted = [shared[:count] for count in range(1, min(len(shared), 3) + 1)]
+        for used, links in product([[0], [1], [0, 1]] if lengths else [[0]], fitted):
+            rows, data = (
+                np.concatenate(p) for p in zip(*((k.rows, k.data) for k in links), strict=True)
+            )
+            sizes = np.zeros(2)
+            sizes[used] = np.linalg.lstsq(terms[rows][:, used], data, rcond=None)[0]
+            made = inside.with_common_sigma(terms @ sizes).shared
+            slack = 1e-12 * np.abs(first.data).max()
+            same = 0 < len(made) <= len(shared) and all(
+                np.array_equal(one.rows, other.rows)
+                and np.allclose(one.data, other.data, 1e-12, slack)
+                for one, other in zip(made, shared, strict=False)
+            )
+            if same and sizes.min() >= 0:
+                bare, ppm = sizes.tolist()
+                constant = f"{bare:.14g} + " if bare else ""
+                return f"{constant}{ppm:.14g} ppm" if ppm else float(f"{bare:.14g}"), len(made)
+        return None
+
+    def _common_sigma(self, rows: Array, shared: list[Link]) -> Any:
+        """The group's `common_sigma`, if a config can say just these shared errors."""
+        outside = ~np.isin(np.arange(len(self.table)), rows)
+        inside = attrs.evolve(self.table, exact=self.table.exact | outside, shared=())
+        parts = []
+        while shared:
+            if (found := self._common_part(inside, shared)) is None:
+                return None
+            parts.append(found[0])
+            shared = shared[found[1] :]
+        return parts if len(parts) > 1 else parts[0]
 
     def _group(self, rows: Array) -> Iterator[str]:
         shared = [link for link in self.table.shared if rows[0] <= link.rows[0] <= rows[-1]]
         common = self._common_sigma(rows, shared) if shared else None
+        if shared and common is None and not self.may_fold:
+            raise InputError(
+                f"{self.table.describe(int(rows[0]))}: a config could hold the shared errors of "
+                "these rows only as a covariance, which l1, huber and variance components treat "
+                "differently; keep this input as it is"
+            )
         dense = self.correlated[rows].any() or (bool(shared) and common is None)
         if dense and self.table.exact[rows].any():
             raise InputError(
@@ -293,5 +329,5 @@ def config_text(adjustment: Adjustment) -> str:
         if entries:
             lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(e)}" for name, e in entries.items())]
     if len(table):
-        lines += ["observations:", *_Observations(table, units).lines()]
+        lines += ["observations:", *_Observations(table, units, adjustment.settings).lines()]
     return "\n".join(lines) + "\n"
