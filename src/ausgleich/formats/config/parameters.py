@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 
 from ...arrays import Array, texts, wrap
-from ...errors import InputError, choice
+from ...errors import InputError, choice, listed
 from ...models import Linear
 from ...notation import parse_sigma, parse_value, quantity_written
-from ...problem.covariances import with_covariance
+from ...problem.covariances import independent_blocks, with_blocks
 from ...problem.points import Parameter
 from ...problem.table import Link, ObservationTable, make_table
-from ...propagation.first_order import from_readings
+from ...propagation.first_order import Estimate, from_readings
 from ...units import ANGLE, DEGREE, NUMBER, QUANTITIES, Units
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
@@ -34,6 +34,12 @@ _OPTIONS: dict[str, Callable[[Node], Any]] = {
 }
 _RIVALS = {"readings": ("value", "sigma", "half_width", "repeats", "df"), "sigma": ("half_width",)}
 _HALF_WIDTHS = {"uniform": 3**0.5, "triangular": 6**0.5}
+_STEADY = (
+    "the readings of {} do not vary, so they add no uncertainty; for the resolution of the "
+    "instrument, add a parameter with a `half_width`"
+)
+_RIDGE = 1e-10
+"""The share of each variance that is made independent, so that a singular covariance can weigh."""
 
 
 def _entries(node: Node) -> dict[str, Node]:
@@ -74,7 +80,11 @@ def _together(readings: Any, quantity: str) -> Array:
 
 
 def _measured(
-    session: ReadingSession, entries: Mapping[str, Node], quantity: str | None, units: Units
+    session: ReadingSession,
+    name: str,
+    entries: Mapping[str, Node],
+    quantity: str | None,
+    units: Units,
 ) -> dict[str, Any]:
     """The value and the sigma, with the df or the distribution that their form implies."""
     kind = quantity or NUMBER
@@ -83,6 +93,9 @@ def _measured(
         mean = from_readings(
             _together([parse_value(item.text(), kind, units)[0] for item in items], kind)
         )
+        if not mean.sigmas[0]:
+            session.warn(_STEADY.format(name), entries["readings"].place)
+            return {"value": mean.values[0], "fixed": True, "distribution": "normal"}
         return {"value": mean.values[0], "sigma": mean.sigmas[0], "df": mean.dof}
     if "value" not in entries:
         for key in sorted(entries.keys() & {"sigma", "half_width"}):
@@ -109,7 +122,7 @@ def _parameter(session: ReadingSession, name: str, node: Node, units: Units) -> 
             if rival in entries:
                 raise InputError(f"parameter {name} has both `{key}` and `{rival}`; keep one")
     options = {key: read(entries[key]) for key, read in _OPTIONS.items() if key in entries}
-    options |= _measured(session, entries, quantity, units)
+    options |= _measured(session, name, entries, quantity, units)
     return Parameter(name, quantity=quantity, place=node.place, **options)
 
 
@@ -135,16 +148,36 @@ def _readings_sheet(session: ReadingSession, node: Node) -> tuple[TextSheet, lis
     return file_sheet(session, entries, Headers((), verbatim=names)), names
 
 
+def _weighed(
+    session: ReadingSession, table: ObservationTable, mean: Estimate, names: list[str], node: Node
+) -> ObservationTable:
+    """A reading that does not vary is exact; the others have the covariance of their means."""
+    varies = mean.sigmas > 0
+    if not varies.all():
+        session.warn(_STEADY.format(listed(texts(names)[~varies].tolist())), node.place)
+    rows = np.flatnonzero(varies)
+    table, covariance = attrs.evolve(table, exact=~varies), mean.covariance[np.ix_(rows, rows)]
+    if not len(rows):
+        return table
+    if np.linalg.eigvalsh(mean.correlation[np.ix_(rows, rows)])[0] < _RIDGE:
+        covariance = (1 - _RIDGE) * covariance + _RIDGE * np.diag(np.diag(covariance))
+        session.warn(
+            f"in these {mean.dof + 1:g} readings some combination of {listed(names)} does not "
+            "vary, so it counts as free of error; more readings would tell whether it is",
+            node.place,
+        )
+    for own, matrices in independent_blocks(covariance):
+        table = with_blocks(table, rows[own], matrices)
+    return attrs.evolve(table, freedoms=(Link(rows, mean.dof),))
+
+
 def read_readings(
     session: ReadingSession, node: Node, units: Units
 ) -> tuple[list[Parameter], list[ObservationTable]]:
     """Simultaneous readings become correlated observations of their means."""
     sheet, names = _readings_sheet(session, node)
-    if len(sheet) <= len(names):
-        raise InputError(
-            f"{len(names)} quantities read together need {len(names) + 1} readings or more, "
-            f"not {len(sheet)}; add some"
-        )
+    if len(sheet) < 2:
+        raise InputError(f"a scatter needs 2 readings or more, not {len(sheet)}; add some")
     kinds = {name: sheet.quantity_written(name, sheet.cells(name)[0]) or NUMBER for name in names}
     session.quantities |= kinds
     for name in names:
@@ -156,9 +189,8 @@ def read_readings(
     fields = {"unknowns": texts(names)[:, None], "coefficients": np.ones((len(names), 1))}
     table = make_table(Linear, fields, mean.values, file=node.file, line=node.line)
     table = attrs.evolve(
-        with_covariance(table.as_group("readings"), mean.covariance),
+        _weighed(session, table.as_group("readings"), mean, names, node),
         quantity=np.array([QUANTITIES.index(kinds[name]) for name in names], dtype=np.int8),
-        freedoms=(Link(np.arange(len(names)), mean.dof),),
     )
     starts = zip(names, mean.values, strict=True)
     return [Parameter(n, value, quantity=kinds[n], place=node.place) for n, value in starts], [
