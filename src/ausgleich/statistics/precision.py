@@ -165,37 +165,50 @@ class Precision:
                 "choose more points, far apart",
                 choice,
             )
-        if self.network.frame.geocentric or not system.coordinate_count:
+        basis: Array | None
+        if system.coordinate_count:
+            state, basis = self._moved_rigidly(datum, gauge)
+        else:
             amounts = datum.shift(system, self.state, np.zeros(len(system.slots)), gauge)
             state = system.moved(self.state, gauge.null @ amounts)
             basis = system.basis(state)
-        else:
-            state, basis = self._moved_rigidly(datum, gauge)
         return type(self)(system, state, self._any_datum, gauge, self.variance, basis)
+
+    def _axes(self, state: Array) -> Array:
+        """For each point the directions of its unknowns in x, y, z; zero for what is held."""
+        basis = self.system.basis(state)
+        axes = np.eye(3) if basis is None else np.nan_to_num(basis)
+        return np.asarray(axes * (self.columns >= 0)[:, None, :])
 
     def _moved_rigidly(self, datum: Datum, gauge: Gauge) -> tuple[Array, Array]:
         """Apply the motions in full, where a linear S-transformation would shear the network."""
         from scipy.linalg import expm
 
         system, count = self.system, self.system.coordinate_count
-        state, free = self.state.copy(), self.columns >= 0
-        basis = np.tile(np.eye(3), (len(free), 1, 1)) if self.basis is None else self.basis
+        state, free, curved = self.state, self.columns >= 0, self.network.frame.geocentric
+        axes = self._axes(state)
+        basis = axes if self.basis is None else np.nan_to_num(self.basis)
         motions = Motions(system, state)
-        amounts = motions.explain(basis @ system.by_point(gauge.null))[0]
+        moves = axes.swapaxes(1, 2) @ basis @ system.by_point(gauge.null)
+        amounts = motions.explain(moves)[0]
+        # On the ellipsoid, what leaves the observations as they are is not quite a motion.
+        rest = (moves - motions.fields @ amounts)[free] * curved
         generators = np.pad(
             np.tensordot(amounts, motions.generators, (0, 0)), ((0, 0), (0, 1), (0, 0))
         )
-        coordinates = self.network.coordinates(state)
+        placed = motions.involved.any(axis=1, keepdims=True) if curved else motions.involved
         for _ in range(8):
-            offsets = np.where(motions.involved, coordinates - motions.centre, 0.0)
+            offsets = np.where(placed, self.network.coordinates(state) - motions.centre, 0.0)
             places = np.column_stack([offsets, np.ones(len(offsets))])
+            fields = np.einsum("dij,pj->pid", generators[:, :3], places)
             null = gauge.null.copy()
-            null[:count] = np.einsum("dij,pj->pid", generators[:, :3], places)[free]
+            null[:count] = (axes.swapaxes(1, 2) @ fields)[free] + rest
             moving = datum.gauge_of(null, count) or gauge
             step = moving.null @ datum.shift(system, state, np.zeros(len(null)), moving)
             turn = np.linalg.lstsq(null[:count], step[:count], rcond=None)[0]
             motion = expm(np.tensordot(turn, generators, 1))
-            coordinates[free] += (places @ (motion - np.eye(4))[:3].T)[free]
-            state[system.slots[count:]] += step[count:]
-            basis = motion[:3, :3] @ basis
-        return state, basis * free[:, :, None]
+            shifts = places @ (motion - np.eye(4))[:3].T
+            step[:count] = np.einsum("pij,pi->pj", axes, shifts)[free] + rest @ turn
+            state = system.moved(state, step)
+            axes, basis = self._axes(state), motion[:3, :3] @ basis
+        return state, axes @ axes.swapaxes(1, 2) @ basis
