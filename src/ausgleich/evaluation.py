@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from .arrays import Array, Numbers
-from .calculus import differences
+from .calculus import coupling, differences
 from .calculus.dual import Dual, seeded
-from .errors import AusgleichError, ModelError
+from .errors import AusgleichError, InputError, ModelError
 from .frames import Frame
 from .model import PARAMETER, POINT, Signature, accepted
 from .units import ANGLE
@@ -33,6 +33,10 @@ class Call:
     frame: Frame
     constants: Mapping[str, Array]
     sites: Mapping[str, Array]
+    slots: Mapping[str, Array]
+    """Which unknown each row has in each field."""
+    _unknowns: dict[str, Array] = attrs.field(factory=dict, init=False)
+    _random: np.random.Generator = attrs.field(factory=lambda: np.random.default_rng(0), init=False)
 
     def _invoke(self, function: Callable[..., Any], variables: Mapping[str, Numbers]) -> Any:
         # Copies, because users' code may write into its arguments.
@@ -72,6 +76,9 @@ class Call:
 
     def differentiate(self, variables: Mapping[str, Array], predicted: Array) -> Derivatives:
         model = self.signature.model
+        built_in = str(getattr(model.predict, "__module__", "")).startswith("ausgleich.")
+        if not built_in and len(predicted) > 1:
+            self._require_separate_rows(variables, predicted)
         if model.jacobian is not None:
             return Derivatives(self.by_hand(variables), model._linear)
         return self.automatic(variables, predicted) or Derivatives(
@@ -93,27 +100,78 @@ class Call:
         slopes = result.full_slopes().reshape(-1, *predicted.shape)
         return Derivatives(np.moveaxis(slopes, 0, -1), result.tape.affine)
 
+    def _tried(self, variables: Mapping[str, Array], predicted: Array) -> Array:
+        """A step can leave the model's domain, which is no fault of the model."""
+        try:
+            return self.predict(variables)
+        except InputError:
+            return np.full(predicted.shape, np.nan)
+
+    def _first_steps(self, name: str, values: Array) -> Array:
+        if name in (field.name for field in self.signature.of_kind(POINT)):
+            return np.full(values.shape, _FIRST_STEP)
+        return differences.relative_step(values)
+
     def by_differences(self, variables: Mapping[str, Array]) -> Array:
+        """NaN where no step gives a slope that can be trusted."""
         points = {field.name for field in self.signature.of_kind(POINT)}
-        wraps = self.signature.model.quantity == ANGLE
+        wraps, predicted = self.signature.model.quantity == ANGLE, self.predict(variables)
         slopes = []
         for name, values in variables.items():
             table = values.reshape(len(values), -1)
+            steps, sizes = self._first_steps(name, table), np.abs(table)
+            if name in points:
+                # A coordinate near zero is as good as any other, and is rounded with the others.
+                sizes = np.broadcast_to(sizes.max(axis=1, initial=1.0)[:, None], table.shape)
             for column in range(table.shape[1]):
 
                 def shifted(step: Array, name: str = name, column: int = column) -> Array:
                     moved = variables[name].copy()
                     moved.reshape(len(moved), -1)[:, column] += step
-                    return self.predict({**variables, name: moved})
+                    return self._tried({**variables, name: moved}, predicted)
 
-                first_step = (
-                    np.full(len(table), _FIRST_STEP)
-                    if name in points
-                    else differences.relative_step(table[:, column])
-                )
+                given = (shifted, predicted, sizes[:, column], steps[:, column])
                 with np.errstate(all="ignore"):
-                    slopes.append(differences.derivative(shifted, first_step, wraps=wraps))
+                    slopes.append(
+                        differences.derivative(*given, wraps=wraps, climbs=name not in points)
+                    )
         return np.stack(slopes, axis=-1)
+
+    def _require_separate_rows(self, variables: Mapping[str, Array], predicted: Array) -> None:
+        """Each row's derivatives go to its own unknowns, so it must not depend on any other."""
+        thorough, random = not self._unknowns, self._random
+        for name, values in variables.items():
+            if name not in self._unknowns:
+                marks = self.slots[name].reshape(len(values), -1)[:, 0]
+                self._unknowns[name] = np.unique(marks, return_inverse=True)[1]
+
+        def nudged(name: str, values: Array) -> Array:
+            codes = self._unknowns[name]
+            amounts = random.uniform(0.01, 0.02, (codes.max() + 1, *values.shape[1:]))[codes]
+            return np.asarray(values + amounts * self._first_steps(name, values))
+
+        if thorough:
+            # Starting values such as zero can hide a dependence.
+            nearby = {name: nudged(name, values) for name, values in variables.items()}
+            if np.isfinite(there := self._tried(nearby, predicted)).all():
+                variables, predicted = nearby, there
+        for name, values in variables.items():
+            codes, moved = self._unknowns[name], nudged(name, values)
+
+            def changes(rows: Array, name: str = name, moved: Array = moved) -> Array:
+                mixed = np.where(rows, moved.T, variables[name].T).T
+                return np.asarray(self._tried({**variables, name: mixed}, predicted) - predicted)
+
+            for half in coupling.halves(int(codes.max()) + 1, random, thorough=thorough):
+                with np.errstate(all="ignore"):
+                    row = coupling.coupled_row(changes, half[codes], predicted)
+                if row is not None:
+                    raise ModelError(
+                        f"{self.signature.model.__name__}.predict mixes rows: its result for row "
+                        f"{row + 1} changes with `{name}` of another row, as under cumsum, mean, "
+                        "sort or a sum without axis=1; give each row a field for every unknown "
+                        "that it depends on, or use Linear or Expression"
+                    )
 
     def by_hand(self, variables: Mapping[str, Array]) -> Array:
         given = self._guarded("jacobian", variables)

@@ -125,8 +125,9 @@ class Model:
 
     `predict` is a static method whose arguments are named after the fields (and `frame` or
     `observed`, if it wants those). It gets all rows at once and returns metres or radians, with
-    shape (n,), or (n, len(components)). An optional `jacobian` takes the same arguments and returns
-    one array of derivatives for each point and parameter field, in order or in a dict by name.
+    shape (n,), or (n, len(components)); no row's result may depend on another row's unknowns. An
+    optional `jacobian` takes the same arguments and returns one array of derivatives for each
+    point and parameter field, in order or in a dict by name.
     """
 
     quantity: ClassVar[str] = LENGTH

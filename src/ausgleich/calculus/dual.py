@@ -4,7 +4,9 @@ A `Dual` stands in for an array. Whatever it cannot follow raises `TypeError`, s
 is never lost silently; callers then fall back on finite differences.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -42,8 +44,6 @@ _PARTIALS: dict[Any, tuple[_Rule, ...]] = _AFFINE | {
     np.fmod: (lambda *_: 1.0, lambda a, b, _: -np.trunc(a / b)),
     np.hypot: (lambda a, _, r: a / r, lambda _, b, r: b / r),
     np.arctan2: (lambda a, b, _: b / (a * a + b * b), lambda a, b, _: -a / (a * a + b * b)),
-    np.maximum: (lambda a, b, _: 1.0 * (a >= b), lambda a, b, _: 1.0 * (a < b)),
-    np.minimum: (lambda a, b, _: 1.0 * (a <= b), lambda a, b, _: 1.0 * (a > b)),
     np.absolute: (lambda a, _: np.copysign(1.0, a),),
     np.fabs: (lambda a, _: np.copysign(1.0, a),),
     np.square: (lambda a, _: 2 * a,),
@@ -68,6 +68,7 @@ _PARTIALS: dict[Any, tuple[_Rule, ...]] = _AFFINE | {
     np.arccosh: (lambda a, _: 1 / np.sqrt((a - 1) * (a + 1)),),
     np.arctanh: (lambda a, _: 1 / ((1 - a) * (1 + a)),),
 }
+_CHOICES: dict[Any, _Rule] = {np.maximum: np.greater_equal, np.minimum: np.less_equal}
 _STEPS = {
     *(np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal),
     *(np.floor, np.ceil, np.rint, np.trunc, np.sign, np.floor_divide, np.isnan, np.isfinite),
@@ -88,12 +89,28 @@ def plain(item: Numbers) -> Numbers:
 
 
 class Dual(NDArrayOperatorsMixin):
-    """An array with its derivatives: `slopes` broadcasts to (seeds, *value.shape)."""
+    """An array with its derivatives: `slopes` broadcasts to (seeds, *value.shape).
 
-    def __init__(self, value: Numbers, slopes: Array, tape: Tape) -> None:
+    `still` marks the entries that stay as they are nearby, such as maximum(x, 0) below zero. Any
+    function of those has a slope of zero, however steep it is. That does not hold for an entry
+    that merely has no slope here: the root of x² has no derivative at zero.
+    """
+
+    def __init__(
+        self, value: Numbers, slopes: Array, tape: Tape, still: Array | None = None
+    ) -> None:
         self.value = np.asarray(value)
         self.slopes = slopes
         self.tape = tape
+        self.still = (
+            None if still is None or not still.any() else np.broadcast_to(still, self.shape)
+        )
+
+    def _still(self, change: Callable[[Array], Any]) -> Array | None:
+        return None if self.still is None else np.asarray(change(self.still))
+
+    def full_still(self) -> Array:
+        return np.broadcast_to(False, self.shape) if self.still is None else self.still
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -128,17 +145,25 @@ class Dual(NDArrayOperatorsMixin):
             slopes = np.moveaxis(self.full_slopes(), 0, -1)[*parts, :]
         else:
             slopes = np.moveaxis(self.full_slopes(), 0, -1)[parts]
-        return Dual(self.value[key], np.moveaxis(slopes, -1, 0), self.tape)
+        return Dual(
+            self.value[key],
+            np.moveaxis(slopes, -1, 0),
+            self.tape,
+            self._still(lambda still: still[key]),
+        )
 
     @property
     def T(self) -> "Dual":
         order = (0, *range(self.ndim, 0, -1))
-        return Dual(self.value.T, self.full_slopes().transpose(order), self.tape)
+        return Dual(
+            self.value.T, self.full_slopes().transpose(order), self.tape, self._still(np.transpose)
+        )
 
     def sum(self, axis: int | None = None, keepdims: bool = False) -> "Dual":
         axes = tuple(range(self.ndim)) if axis is None else (axis % self.ndim,)
         slopes = self.full_slopes().sum(tuple(each + 1 for each in axes), keepdims=keepdims)
-        return Dual(self.value.sum(axes, keepdims=keepdims), slopes, self.tape)
+        still = self._still(lambda still: still.all(axes, keepdims=keepdims))
+        return Dual(self.value.sum(axes, keepdims=keepdims), slopes, self.tape, still)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         target = options.pop("out", (None,))[0]
@@ -155,15 +180,24 @@ class Dual(NDArrayOperatorsMixin):
         self.tape.affine &= scaled or ufunc in _AFFINE
         if ufunc in _STEPS:
             return ufunc(*values)
+        if ufunc in _CHOICES:
+            chosen = _where(_CHOICES[ufunc](*values), *inputs)
+            return Dual(ufunc(*values), chosen.slopes, self.tape, chosen.still)
         if ufunc not in _PARTIALS:
             return NotImplemented
         result = ufunc(*values)
         terms = [
-            item.aligned(np.ndim(result)) * partial(*values, result)
+            _chained(item, partial(*values, result), np.ndim(result))
             for item, partial in zip(inputs, _PARTIALS[ufunc], strict=True)
             if isinstance(item, Dual)
         ]
-        return Dual(result, sum(terms[1:], terms[0]), self.tape)
+        if ufunc is np.divide and carried[1] and np.any(huge := np.abs(values[1]) > 1e290):
+            # The slope of a divisor overflows before its value does, as in a steep sigmoid.
+            terms[-1] = np.where(huge & np.isfinite(values[1]), 0.0, terms[-1])
+        slopes, still = sum(terms[1:], terms[0]), _stillness(ufunc, inputs, values, result)
+        if still is not None and still.any():
+            slopes = np.where(still, 0.0, slopes)
+        return Dual(result, slopes, self.tape, still)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if function not in _FUNCTIONS:
@@ -171,10 +205,36 @@ class Dual(NDArrayOperatorsMixin):
         return _FUNCTIONS[function](*arguments, **options)
 
 
+def _chained(item: Dual, partial: Any, ndim: int) -> Array:
+    """The chain rule, in which what does not move stays so even where the function is vertical."""
+    slopes = item.aligned(ndim)
+    if isinstance(partial, float) and math.isfinite(partial):
+        return slopes * partial
+    if (finite := np.isfinite(partial)).all():
+        return np.asarray(slopes * partial)
+    apart = (slopes == 0) & (slopes.any(axis=0) | item.full_still())
+    return np.where(apart & ~finite, 0.0, slopes * partial)
+
+
+def _stillness(ufunc: Any, inputs: Sequence[Any], values: list[Array], result: Any) -> Array | None:
+    """The entries of a result that stay as they are nearby; None if there are none."""
+    marks = [item.still if isinstance(item, Dual) else np.True_ for item in inputs]
+    known = [mark for mark in marks if mark is not None]
+    found = [reduce(np.logical_and, known)] if len(known) == len(marks) else []
+    absorbing = {np.multiply: 2, np.divide: 1, np.power: 1}.get(ufunc, 0)
+    for mark, value in zip(marks[:absorbing], values, strict=False):
+        if mark is not None and not value.all():
+            found.append(mark & (value == 0) & (result == 0))
+    if ufunc is np.exp:
+        found.append(np.isfinite(values[0]) & (np.isinf(result) | (result == 0)))
+    return np.asarray(reduce(np.logical_or, found)) if found else None
+
+
 def _lifted(items: Sequence[Any]) -> list[Dual]:
     tape = next(item.tape for item in items if isinstance(item, Dual))
     return [
-        item if isinstance(item, Dual) else Dual(item, np.zeros(tape.seeds), tape) for item in items
+        item if isinstance(item, Dual) else Dual(item, np.zeros(tape.seeds), tape, np.array(True))
+        for item in items
     ]
 
 
@@ -182,13 +242,16 @@ def _where(condition: Array, chosen: Numbers, other: Numbers) -> Dual:
     first, second = _lifted([chosen, other])
     value = np.where(condition, first.value, second.value)
     slopes = np.where(condition, first.aligned(value.ndim), second.aligned(value.ndim))
-    return Dual(value, slopes, first.tape)
+    return Dual(
+        value, slopes, first.tape, np.where(condition, first.full_still(), second.full_still())
+    )
 
 
 def _concatenate(items: Sequence[Any], axis: int = 0) -> Dual:
     duals = _lifted(items)
     slopes = np.concatenate([item.full_slopes() for item in duals], axis % duals[0].ndim + 1)
-    return Dual(np.concatenate([item.value for item in duals], axis), slopes, duals[0].tape)
+    still = np.concatenate([item.full_still() for item in duals], axis)
+    return Dual(np.concatenate([item.value for item in duals], axis), slopes, duals[0].tape, still)
 
 
 def _stack(items: Sequence[Any], axis: int = 0) -> Dual:

@@ -319,7 +319,7 @@ class Network:
             if sites is not None and signature.wants_frame:
                 own = {name: sites[points] for name, points in term.points.items()}
                 self._require_sites(term, sites, table)
-            calls.append(Call(signature, self.frame, constants, own))
+            calls.append(Call(signature, self.frame, constants, own, term.slots))
         return calls
 
     def _require_sites(self, term: Term, sites: Array, table: ObservationTable) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, floats
 from ..calculus import differences
 from ..calculus.dual import Dual, Tape
 from ..errors import InputError
@@ -16,7 +16,7 @@ _MOST_SEED_ENTRIES = 4_000_000
 
 def evaluate(function: Function, argument: Any) -> Array:
     with np.errstate(all="ignore"):
-        result = np.atleast_1d(np.asarray(function(argument), dtype=float))
+        result = np.atleast_1d(floats(function(argument)))
     if result.ndim != 1:
         raise InputError(f"the function returned shape {result.shape}; it must return a 1-D array")
     return result
@@ -50,20 +50,27 @@ def jacobian(
 
             def shifted(step: Array, index: int = index) -> Array:
                 moved = values.copy()
-                moved[index] += step
+                moved[index] += step[0]
                 try:
-                    return evaluate(function, wrap(moved))
+                    return evaluate(function, wrap(moved))[None]
                 except (ValueError, ArithmeticError):
                     # A long step can leave the function's domain; the shorter ones decide.
-                    return np.full(len(result), np.nan)
+                    return np.full((1, len(result)), np.nan)
 
             # A function worth linearising is smooth over many sigmas, whatever the input's size.
             natural = differences.relative_step(values[index])
             first = np.clip(natural, sigma, 4096 * sigma) if sigma else natural
             with np.errstate(all="ignore"):
-                matrix[:, column] = differences.derivative(shifted, np.asarray(first))
+                matrix[:, column] = differences.derivative(
+                    shifted, result[None], values[[index]], np.atleast_1d(first)
+                )[0]
+    # An input without uncertainty needs no derivative.
+    matrix = np.where(~np.isfinite(matrix) & (sigmas == 0), 0.0, matrix)
     if not np.isfinite(matrix).all():
-        raise InputError("the function has no derivative at the given values; use Monte Carlo")
+        raise InputError(
+            "the function has no derivative at the given values, or is too rough there to find "
+            "one; use Monte Carlo"
+        )
     return result, matrix
 
 
