@@ -33,8 +33,8 @@ class Call:
     frame: Frame
     constants: Mapping[str, Array]
     sites: Mapping[str, Array]
-    slots: Mapping[str, Array]
-    """Which unknown each row has in each field."""
+    slots: Mapping[str, Array] | None = None
+    """Which unknown each row has in each field. Without it, equal values count as one unknown."""
     _unknowns: dict[str, Array] = attrs.field(factory=dict, init=False)
     _random: np.random.Generator = attrs.field(factory=lambda: np.random.default_rng(0), init=False)
 
@@ -141,8 +141,8 @@ class Call:
         """Each row's derivatives go to its own unknowns, so it must not depend on any other."""
         thorough, random = not self._unknowns, self._random
         for name, values in variables.items():
-            if name not in self._unknowns:
-                marks = self.slots[name].reshape(len(values), -1)[:, 0]
+            if name not in self._unknowns or self.slots is None:
+                marks = (self.slots or variables)[name].reshape(len(values), -1)[:, 0]
                 self._unknowns[name] = np.unique(marks, return_inverse=True)[1]
 
         def nudged(name: str, values: Array) -> Array:

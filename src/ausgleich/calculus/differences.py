@@ -43,17 +43,21 @@ def derivative(
 
     step, size = 2.0 ** np.round(np.log2(first_step))[:, None], np.abs(size)[:, None]
     noise = EPSILON * (np.abs(centre) + np.pi * wraps)
-    slope, error = _slopes(changes, step, size, noise)
+    slope, error, stepped = _slopes(changes, step, size, noise)
     for climb in range(_MOST_CLIMBS * climbs):
-        lost = error > _PROMISED * _largest(slope, size)
+        # Rounding inside the function can exceed that of its result, on which the errors rest.
+        lost = (error > _PROMISED / 16 * _largest(slope, size)) | (stepped & np.isnan(slope))
         if not lost.any() or (climb > 1 and not slope[lost].any()):
             break
         step = step * _CLIMB
-        longer, smaller = _slopes(changes, step, size, noise)
-        better = lost & (smaller < error) & (np.abs(longer - slope) <= 4 * error)
-        if not better.any():
+        longer, smaller, stairs = _slopes(changes, step, size, noise)
+        better = (smaller < error) & (np.abs(longer - slope) <= 64 * error)
+        # What seemed flat can turn out to be one tread of a stair.
+        better |= stairs & np.where(stepped, np.isnan(slope) & ~np.isnan(longer), slope == 0)
+        if not (better := better & lost).any():
             break
         slope, error = np.where(better, longer, slope), np.where(better, smaller, error)
+        stepped = stepped | (better & stairs)
     return slope
 
 
@@ -65,8 +69,10 @@ def _largest(slope: Array, size: Array) -> Array:
     return np.asarray(largest[codes])
 
 
-def _slopes(changes: _Changes, step: Array, size: Array, noise: Array) -> tuple[Array, Array]:
-    """Slopes and their errors: by a few steps where that can be confirmed, and else by all."""
+def _slopes(
+    changes: _Changes, step: Array, size: Array, noise: Array
+) -> tuple[Array, Array, Array]:
+    """Slopes, errors and stairs: by a few steps where that can be confirmed, and else by all."""
     shortest = np.where(size > 0, np.maximum(2 * np.spacing(size), 2.0**-250), 2.0**-90)
     step = np.maximum(step, shortest * RATIO**_QUICK_RUNGS)
     slope, error, bend, last = _descend(changes, step, noise)
@@ -80,25 +86,24 @@ def _slopes(changes: _Changes, step: Array, size: Array, noise: Array) -> tuple[
         probe = np.maximum(probe / _PROBE_RATIO, finest)
         allowed = 10 * _PROMISED * np.abs(slope) + 4 * error + 2 * bend * probe
         sound &= np.abs(changes(probe) - slope * probe) <= allowed * probe + rounding
+    stepped = np.zeros_like(sound)
     if len(rows := np.flatnonzero((~sound & np.isfinite(noise)).any(axis=1))):
         count = int(np.log(step / shortest)[rows].max() / np.log(RATIO)) + 1
         steps = step[rows] / RATIO ** np.arange(count)[:, None, None]
-        ahead, behind = (
-            np.array([changes(sign * step / RATIO**rung)[rows] for rung in range(count)])
-            for sign in (1, -1)
-        )
         steps = np.where(steps >= shortest[rows], steps, np.nan)
-        slope[rows], error[rows], settled = slopes_on_ladder(
-            steps, ahead, behind, noise[rows], size[rows]
+        found = slopes_on_ladder(
+            lambda share: changes(share * step)[rows], steps, noise[rows], size[rows]
         )
-        sound[rows] = settled
+        slope[rows], error[rows] = found.value, found.error
+        sound[rows], stepped[rows] = found.settled, found.stepped
+        # Beside steeper rows of the same unknown, a slope counts for too little to be refused.
         sound |= error <= TOLERANCE * _largest(np.where(sound, slope, 0.0), size)
-    return np.where(sound, slope, np.nan), np.where(sound, error, np.nan)
+    return np.where(sound, slope, np.nan), np.where(sound, error, np.nan), stepped
 
 
 def _descend(changes: _Changes, step: Array, noise: Array) -> tuple[Array, Array, Array, Array]:
     """Shorten the step until the slopes agree: those, their errors, the bend, and the last step."""
-    best = least = central = estimate = np.array(np.nan)
+    best = least = central = estimate = echo = bound = np.array(np.nan)
     for rung in range(_QUICK_RUNGS):
         step = step / RATIO if rung else step
         ahead, behind = changes(step), changes(-step)
@@ -113,9 +118,12 @@ def _descend(changes: _Changes, step: Array, noise: Array) -> tuple[Array, Array
         error = np.abs(estimate - earlier) / 16 + rounding
         better = np.isfinite(error) & ~(error >= least)
         best, least = np.where(better, estimate, best), np.where(better, error, least)
+        # Agreement that comes all at once may be that of a stair's tread, and proves nothing.
+        echo = np.fmax(error, echo / RATIO**5)
+        bound = np.where(better, echo, bound)
         if np.all((least <= _GOOD_ENOUGH * np.abs(best)) | (rounding >= least / 2)):
             break
-    return best, least, np.abs(ahead + behind) / (2 * step * step), step
+    return best, bound, np.abs(ahead + behind) / (2 * step * step), step
 
 
 def relative_step(value: Array) -> Array:

@@ -4,6 +4,9 @@ Arrays have the rungs on their first axis, the longest step first. A derivative 
 short steps overrule long ones, as far as their own scatter allows (Lepski's rule).
 """
 
+from collections.abc import Callable
+
+import attrs
 import numpy as np
 
 from ..arrays import EPSILON, Array
@@ -14,6 +17,14 @@ TOLERANCE = 1e-3
 _MARGIN = 8.0
 _WITNESSES = 2
 """The shortest steps only measure the scatter, since there are none to measure theirs."""
+_SPENT = 2
+"""The longest steps only serve the extrapolation."""
+_ELSEWHERE = np.array([0.371, -0.613, 0.829, -0.947, 0.557])
+_ROUNDED, _MEANT = 1e-5, 1e-3
+"""Heights of a sloping stair, as shares of the function's size."""
+
+Changes = Callable[[float], Array]
+"""The change of the results for this multiple of the longest step."""
 
 
 def extrapolated(finer: Array, coarser: Array, order: int) -> Array:
@@ -33,67 +44,101 @@ def _from_below(function: np.ufunc, values: Array) -> Array:
     return np.asarray(function.accumulate(values[::-1])[::-1])
 
 
-def _read(
-    steps: Array, ahead: Array, behind: Array, noise: Array, size: Array
-) -> tuple[Array, Array, Array]:
-    central, lopsided = (ahead - behind) / (2 * steps), (ahead + behind) / (2 * steps)
-    estimates = _refined(central, 2)
-    # Where the function is smooth, its two sides come to the same slope.
-    misfit = np.abs(np.diff(estimates, axis=0)) + np.abs(_refined(_refined(lopsided, 1), 3))
-    estimates, steps, ahead, behind = estimates[1:], steps[2:], ahead[2:], behind[2:]
-    scatter = np.nan_to_num(_from_below(np.fmax, misfit * steps))
-    errors = (scatter + noise) / steps + 4 * EPSILON * np.abs(estimates)
-    usable = np.isfinite(misfit)
-    rank = _from_below(np.add, usable.astype(int))
-    errors = np.where(usable & (rank > _WITNESSES), errors, np.inf)
-    low = _from_below(np.fmax, estimates - _MARGIN * errors)
-    high = _from_below(np.fmin, estimates + _MARGIN * errors)
-    fine = np.where(low <= high, errors, np.inf).argmin(axis=0)
-    coarse = (errors / np.maximum(np.abs(estimates), 1e-300)).argmin(axis=0)
-    slope, error, other = _pick(estimates, fine), _pick(errors, fine), _pick(estimates, coarse)
+@attrs.frozen
+class Slopes:
+    """Slopes with bounds on their errors. `stepped` marks those of a function that is rounded."""
 
-    # Rounding inside the function makes small stairs, on whose treads short steps agree too.
-    gap = np.abs(other - slope)
-    flat = (_pick(ahead, fine) == 0) & (_pick(behind, fine) == 0)
-    stairs = (coarse < fine) & (gap > _MARGIN * error)
-    stairs &= _pick(misfit, np.maximum(fine - 1, 0)) > gap / 100
-    reach = np.fmax.reduce(np.abs(np.where(np.isfinite(ahead), ahead, 0.0))) + noise / EPSILON
-    stairs &= flat | (_pick(scatter, coarse) <= 1e-6 * reach)
-    rounded = stairs & (_pick(errors, coarse) <= TOLERANCE * np.abs(other))
-    rung = np.where(rounded, coarse, fine)
-    slope, error = _pick(estimates, rung), _pick(errors, rung)
-
-    sides = (np.abs(ahead) + np.abs(behind)) / steps
-    settled = error <= TOLERANCE * _pick(sides, rung) / 2 + 64 * noise / _pick(steps, rung)
-    # Such as the fifth power at zero, which looks the same at every step, but ever flatter.
-    settled |= _pick(sides, rung) + error <= 1e-30 * np.fmax.reduce(sides[:4])
-    climbing = np.sign(ahead) * np.sign(behind) < 0
-    coarse_stairs = flat & ~rounded & (fine > 2) & _pick(climbing, np.maximum(fine - 2, 0))
-    coarse_stairs &= _pick(scatter, np.maximum(fine - 2, 0)) > 1e3 * noise
-    error = np.where(coarse_stairs, np.abs(other) + _pick(errors, coarse), error)
-    # What is rough down to the last digit has features too narrow to be resolved.
-    roughness = _pick(scatter, np.argmax(rank <= _WITNESSES, axis=0))
-    rough = roughness > 1e-3 * noise / EPSILON + 1e3 * EPSILON * size * np.abs(slope)
-    rough &= roughness > 1e-20 * reach
-    error = np.where(rough, np.inf, error)
-    return slope, error, settled & ~coarse_stairs & np.isfinite(error)
+    value: Array
+    error: Array
+    settled: Array
+    stepped: Array
 
 
-def slopes_on_ladder(
-    steps: Array, ahead: Array, behind: Array, noise: Array, size: Array
-) -> tuple[Array, Array, Array]:
-    """Slopes, bounds on their errors, and whether each has settled.
+class _Rungs:
+    """An estimate of the slope on each rung, and the rung that counts: `fine`."""
 
-    `ahead` and `behind` are the changes of the function, `noise` is the rounding of its value, and
-    `size` the magnitude of its variable. A step that is NaN does not count.
+    def __init__(
+        self, steps: Array, ahead: Array, behind: Array, noise: Array, size: Array
+    ) -> None:
+        central, lopsided = (ahead - behind) / (2 * steps), (ahead + behind) / (2 * steps)
+        estimates = _refined(central, 2)
+        # Where the function is smooth, its two sides come to the same slope.
+        uneven = np.abs(_refined(_refined(lopsided, 1), 3))
+        self.misfit = np.abs(np.diff(estimates, axis=0)) + uneven
+        self.estimates, self.steps, self.noise = estimates[1:], steps[_SPENT:], noise
+        self.sides = (np.abs(ahead) + np.abs(behind))[_SPENT:] / self.steps
+        self.scatter = np.nan_to_num(_from_below(np.fmax, self.misfit * self.steps))
+        errors = (self.scatter + noise) / self.steps + 4 * EPSILON * np.abs(self.estimates)
+        usable = np.isfinite(self.misfit)
+        self.rank = _from_below(np.add, usable.astype(int))
+        self.errors = np.where(usable & (self.rank > _WITNESSES), errors, np.inf)
+        low = _from_below(np.fmax, self.estimates - _MARGIN * self.errors)
+        high = _from_below(np.fmin, self.estimates + _MARGIN * self.errors)
+        self.fine = np.where(low <= high, self.errors, np.inf).argmin(axis=0)
+        self.slope, self.error = _pick(self.estimates, self.fine), _pick(self.errors, self.fine)
+        changes = np.abs(np.where(np.isfinite(ahead), ahead, 0.0))[_SPENT:]
+        self.reach = changes.max(axis=0) + noise / EPSILON
+        # What is rough down to the last digit has features too narrow to be resolved.
+        roughness = _pick(self.scatter, np.argmax(self.rank <= _WITNESSES, axis=0))
+        rough = roughness > 1e-3 * noise / EPSILON + 1e3 * EPSILON * size * np.abs(self.slope)
+        self.error = np.where(rough & (roughness > 1e-20 * self.reach), np.inf, self.error)
+
+    def settled(self) -> Array:
+        """Whether the slope at the rung that counts is a limit."""
+        side, step = _pick(self.sides, self.fine), _pick(self.steps, self.fine)
+        settled = self.error <= TOLERANCE * side / 2 + 64 * self.noise / step
+        # Such as the fifth power at zero, which looks the same at every step, but ever flatter.
+        settled |= side + self.error <= 1e-30 * np.fmax.reduce(self.sides[:4])
+        return np.asarray(settled & np.isfinite(self.error))
+
+    def _on_stairs(self, rivals: Array, changes: Changes) -> Array:
+        """Whether short steps find the same slope elsewhere, too, against that of the long ones."""
+        near = len(rivals) - 1 - rivals[::-1].argmax(axis=0)
+        gap = np.abs(_pick(self.estimates, near) - self.slope)
+        stairs = rivals.any(axis=0) & (gap > _MARGIN * self.error)
+        # A smooth feature comes into focus gradually.
+        stairs &= _pick(self.misfit, np.maximum(self.fine - 1, 0)) > gap / 100
+        short = _pick(self.steps, self.fine)
+        for far, tread in set(zip(near[stairs].tolist(), self.fine[stairs].tolist(), strict=True)):
+            width, votes = RATIO ** -(tread + _SPENT), np.zeros(stairs.shape, dtype=int)
+            for start in _ELSEWHERE * RATIO ** -(far + _SPENT):
+                found = (changes(start + width) - changes(start)) / short
+                votes += np.abs(found - self.slope) < gap / 4
+            stairs &= (near != far) | (self.fine != tread) | (votes > len(_ELSEWHERE) / 2)
+        return np.asarray(stairs)
+
+    def slopes(self, changes: Changes) -> Slopes:
+        """Rounding inside the function makes stairs, whose slope is not that of their treads."""
+        rivals = np.abs(self.estimates - self.slope) > _MARGIN * self.errors
+        rivals &= self.steps > _pick(self.steps, self.fine)
+        shares = np.where(rivals, self.errors / np.maximum(np.abs(self.estimates), 1e-300), np.inf)
+        coarse = shares.argmin(axis=0)
+        flat = _pick(self.sides, self.fine) == 0
+        height = _pick(self.scatter, np.maximum(self.fine - 3, 0)) / self.reach
+        # Large teeth are meant, as in an angle modulo a turn; of middling ones nobody can tell.
+        stepped = self._on_stairs(rivals & (flat | (height <= _MEANT)), changes)
+        precise = (_pick(shares, coarse) <= TOLERANCE) & (flat | (height <= _ROUNDED))
+        slope = np.where(stepped, _pick(self.estimates, coarse), self.slope)
+        error = np.where(stepped, _pick(self.errors, coarse), self.error)
+        settled = np.where(stepped, precise, self.settled())
+        return Slopes(slope, error, settled, stepped)
+
+
+def slopes_on_ladder(changes: Changes, steps: Array, noise: Array, size: Array) -> Slopes:
+    """`noise` is the rounding of the function's value, and `size` the magnitude of its variable.
+
+    A step that is NaN does not count.
     """
+    shares = RATIO ** -np.arange(len(steps))
+    ahead, behind = (np.array([changes(sign * share) for share in shares]) for sign in (1, -1))
     steps = np.broadcast_to(steps, ahead.shape)
-    slope, error, settled = _read(steps, ahead, behind, noise, size)
-    if settled.all():
-        return slope, error, settled
+    found = _Rungs(steps, ahead, behind, noise, size).slopes(changes)
+    if found.settled.all():
+        return found
     # Right on a corner, the steeper side counts: a slope of zero would hide the uncertainty.
-    right, left = (_read(steps, side, -side, noise, size) for side in (ahead, -behind))
-    corner = ~settled & right[2] & left[2]
-    steeper = np.where(np.abs(left[0]) > np.abs(right[0]) + left[1] + right[1], left[0], right[0])
-    error = np.where(corner, np.maximum(left[1], right[1]), error)
-    return np.where(corner, steeper, slope), error, settled | corner
+    right, left = (_Rungs(steps, side, -side, noise, size) for side in (ahead, -behind))
+    corner = ~found.settled & ~found.stepped & right.settled() & left.settled()
+    error = left.error + right.error
+    steeper = np.where(np.abs(left.slope) > np.abs(right.slope) + error, left.slope, right.slope)
+    value, error = np.where(corner, steeper, found.value), np.where(corner, error, found.error)
+    return Slopes(value, error, found.settled | corner, found.stepped)
