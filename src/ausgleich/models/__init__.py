@@ -1,5 +1,7 @@
 """The built-in measurement types. Each is written the way a user would write one."""
 
+# Not exported, but a converted file may name them.
+from . import special as special
 from .general import Coordinate, Expression, Linear
 from .geodetic import (
     AstronomicLatitude,

@@ -13,6 +13,7 @@ class PlaneVector(Model):
     from_: str = point("xy")
     to: str = point("xy")
     components = ("dx", "dy")
+    geometry = "vector"
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers) -> Numbers:

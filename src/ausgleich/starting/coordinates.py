@@ -139,7 +139,8 @@ def find_coordinates(
         flat = coordinates.reshape(-1)
         flat[slots] = np.where(np.isnan(flat[slots]), values, flat[slots])
     for axis in range(3 * bool(sightings.vectors)):
-        carry(coordinates[:, axis], ((a, b, delta[axis]) for a, b, delta in sightings.vectors))
+        steps = ((a, b, delta[axis]) for a, b, delta in sightings.vectors if axis < len(delta))
+        carry(coordinates[:, axis], steps)
     if not np.isnan(coordinates[needed]).any():
         return coordinates
     if geocentric and np.isnan(coordinates).any(axis=1).all():
@@ -151,10 +152,11 @@ def find_coordinates(
         coordinates = hints.copy()
     chart = _Chart(network, coordinates)
     for start, end, delta in sightings.vectors:
-        east, north, up = chart.horizon @ delta
+        east, north, up = chart.horizon[:, : len(delta)] @ delta
         sightings.add_length(start, end, math.hypot(east, north))
         sightings.add_reading(start, end, NORTH, math.atan2(east, north))
-        sightings.rises.append((start, end, up))
+        if len(delta) == 3:
+            sightings.rises.append((start, end, up))
     places, rough = chart.flatten(coordinates), chart.flatten(hints)
     wanted = needed.copy()
     if not geocentric:

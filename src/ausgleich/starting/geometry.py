@@ -25,7 +25,8 @@ def end_fields(term: Term) -> tuple[str, ...]:
     roles = _ROLES.get(geometry or "", ("from_", "to"))
     if not geometry or len(term.points) < len(roles):
         return ()
-    if geometry != "coordinate" and signature.width != (3 if geometry == "vector" else 1):
+    width = 1 if geometry != "vector" else 2 if signature.components == ("dx", "dy") else 3
+    if geometry != "coordinate" and signature.width != width:
         return ()
     return roles if term.points.keys() >= set(roles) else tuple(term.points)[: len(roles)]
 
