@@ -12,7 +12,7 @@ from ...units import Units
 BACKSIGHT, INTERMEDIATE, FORESIGHT = SIGHTS = ("backsight", "intermediate", "foresight")
 UNMARKED = -1
 """In `setup`, `set` and `run`: the file does not say, so the order of the rows decides."""
-CORRECTIONS = ("distance_correction", "offset_along", "offset_right")
+CORRECTIONS = ("direction_correction", "distance_correction", "offset_along", "offset_right")
 
 
 def _filled(value: float, columns: Any) -> Array:
@@ -59,6 +59,8 @@ class Shots:
     """The round within the set-up; the circle may have been turned between rounds."""
     orienting: Array = _FALSE
     """The pointing by which the circle was set: a direction to adjust, but no recorded shot."""
+    direction_correction: Array = _ZERO
+    """What brings the circle reading to the zero of the other shots of its set-up."""
     distance_correction: Array = _ZERO
     """What prism constant and weather add to the recorded distance."""
     offset_along: Array = _ZERO
@@ -71,7 +73,7 @@ class Shots:
 
     def corrected(self) -> "Shots":
         """The readings as they would have been to the point itself, with nothing left to apply."""
-        direction, zenith = self.direction.copy(), self.zenith_angle.copy()
+        direction, zenith = self.direction + self.direction_correction, self.zenith_angle.copy()
         slope = self.slope_distance + self.distance_correction
         level = self.distance + np.where(np.isnan(slope), self.distance_correction, 0.0)
         rows = np.flatnonzero((self.offset_along != 0) | (self.offset_right != 0))
@@ -85,7 +87,7 @@ class Shots:
         level[rows] = np.where(np.isnan(rise), reach, np.nan)
         return attrs.evolve(
             self,
-            direction=direction,
+            direction=direction % (2 * np.pi),
             zenith_angle=zenith,
             slope_distance=slope,
             distance=level,

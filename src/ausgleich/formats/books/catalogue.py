@@ -10,6 +10,7 @@ import attrs
 from ...errors import InputError, Place, choice, located, unknown
 from ..session import ReadingSession
 from .book import FieldBook, Remark
+from .instruments import gsi, jobxml, landxml, m5, rw5, sdr
 from .source import BookOptions, BookSource
 
 
@@ -20,7 +21,14 @@ class BookFormat:
     read: Callable[[BookSource], FieldBook]
 
 
-FORMATS: tuple[BookFormat, ...] = ()
+FORMATS: tuple[BookFormat, ...] = (
+    BookFormat(jobxml.NAME, jobxml.recognises, jobxml.read),
+    BookFormat(landxml.NAME, landxml.recognises, landxml.read),
+    BookFormat(m5.NAME, m5.recognises, m5.read),
+    BookFormat(sdr.NAME, sdr.recognises, sdr.read),
+    BookFormat(rw5.NAME, rw5.recognises, rw5.read),
+    BookFormat(gsi.NAME, gsi.recognises, gsi.read),
+)
 """The first that recognises a file reads it."""
 
 

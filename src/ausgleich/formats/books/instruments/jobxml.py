@@ -1,0 +1,172 @@
+"""Trimble JobXML, whose values are metres and decimal degrees."""
+
+import math
+
+from ....errors import InputError, quoted
+from ....notation import clean_id
+from ...xml_tree import Element
+from ..book import FieldBook
+from ..source import BookSource
+from .records import COMPUTED, GNSS, NOWHERE, OFFSET, WITHDRAWN, Position, has_root, number, or_else
+from .setups import Shot
+from .station_log import StationLog
+
+NAME = "jobxml"
+_EMPTY = Element("", {}, 0)
+_MEASURED = {
+    "",
+    "DirectReading",
+    "AverageMeasurements",
+    "AngleOnly",
+    "HorizontalAngleOnly",
+    "RemoteObjectBasePoint",
+}
+_OFFSETS = {"AngleOffset", "HorizontalAngleOffset", "VerticalAngleOffset", "DistanceOffset"}
+_OFFSETS |= {"DualPrismOffset", "CircularObject", "RemoteObject", "PointOnPlane"}
+_COMPUTED = ("MatchedPair", "MeanTurnedAngle", "TurnedAngleAndDistance", "AzimuthOnly")
+_LINKED = ("StationRecord", "BackBearingRecord", "TargetRecord", "AtmosphereRecord")
+_SHOWN_ANGLES = {"Gons": "gon", "DecimalDegrees": "deg"}
+_SHOWN_LENGTHS = {"InternationalFeet": "ft", "USSurveyFeet": "us-ft"}
+
+
+def recognises(source: BookSource) -> bool:
+    return has_root(source, "JOBFile")
+
+
+def _child(element: Element, *tags: str) -> Element:
+    for tag in tags:
+        element = next((child for child in element.children if child.tag == tag), _EMPTY)
+    return element
+
+
+def _text(element: Element, *tags: str) -> str:
+    return clean_id(_child(element, *tags).text)
+
+
+def _number(element: Element, tag: str) -> float:
+    return number(_text(element, tag))
+
+
+def _position(grid: Element) -> Position:
+    if grid is _EMPTY:
+        return NOWHERE
+    return _number(grid, "East"), _number(grid, "North"), _number(grid, "Elevation")
+
+
+class _Reader:
+    def __init__(self, log: StationLog, records: list[Element]) -> None:
+        self.log = log
+        # An edited record comes again under its id: the last one before a shot holds, or the first.
+        self.linked = {
+            (record.tag, record.attributes.get("ID")): record
+            for record in reversed(records)
+            if record.tag in _LINKED
+        }
+        self.station = self.bearing = _EMPTY
+        self.round, self.starts_round = 0, False
+
+    def follow(self, record: Element, link: str, tag: str) -> Element:
+        name = _text(record, link)
+        if name and (tag, name) not in self.linked:
+            raise InputError(f"<{link}> {quoted(name)} names no <{tag}>; export the whole job")
+        return self.linked[tag, name] if name else _EMPTY
+
+    def stand(self, record: Element) -> None:
+        station = self.follow(record, "StationID", "StationRecord")
+        bearing = self.follow(record, "BackBearingID", "BackBearingRecord")
+        if station is not self.station:
+            self.log.occupy(_text(station, "StationName")).orientation = 0.0
+            self.round = 0
+            circle = _number(bearing, "Face1HorizontalCircle") + or_else(
+                _number(bearing, "OrientationCorrection"), 0.0
+            )
+            self.log.orient(_text(bearing, "BackSight"), math.radians(circle), math.radians(circle))
+        elif bearing is not self.bearing or self.starts_round:
+            self.round += 1
+        self.station, self.bearing, self.starts_round = station, bearing, False
+
+    def shot(self, record: Element, circle: Element) -> Shot:
+        self.stand(record)
+        target = self.follow(record, "TargetID", "TargetRecord")
+        air = self.follow(self.station, "AtmosphereID", "AtmosphereRecord")
+        shot = Shot(
+            _text(record, "Name"),
+            math.radians(_number(circle, "HorizontalCircle")),
+            math.radians(_number(circle, "VerticalCircle")),
+            _number(circle, "EDMDistance"),
+            from_height=_number(self.station, "TheodoliteHeight"),
+            to_height=_number(target, "TargetHeight"),
+            direction_correction=math.radians(
+                or_else(_number(self.bearing, "OrientationCorrection"), 0.0)
+            ),
+            set=self.round,
+            stored=_position(_child(record, "ComputedGrid")),
+        )
+        if _text(circle, "Face") == "Face2" and math.isnan(shot.zenith_angle):
+            shot.direction_correction -= math.pi  # Nothing else would show the face.
+        if shot.direction_correction:
+            self.log.state("the orientation correction of each backsight is added to the circle")
+        if shot.slope_distance > 0:
+            prism = or_else(_number(target, "PrismConstant"), 0.0)
+            is_raw = _text(air, "ApplyPPMToRawDistances") not in ("false", "0")
+            ppm = or_else(_number(air, "PPM"), 0.0) * is_raw
+            shot.distance_correction = prism + shot.slope_distance * ppm * 1e-6
+            self.log.state(f"a prism constant of {prism * 1000:g} mm is applied")
+            self.log.state(
+                "each station's ppm for the weather is applied"
+                if is_raw
+                else "the weather is in the recorded distances, and is not applied again"
+            )
+        return shot
+
+    def point(self, record: Element) -> None:
+        log, method = self.log, _text(record, "Method")
+        tags = {child.tag for child in record.children}
+        offset = _child(record, "DistanceOffset")
+        if _text(record, "Deleted") in ("true", "1"):
+            log.leave_out(WITHDRAWN)
+        elif "MTA" in tags or method.startswith(_COMPUTED):
+            log.leave_out(COMPUTED)
+        elif _text(offset, "InOutOffset"):
+            shot = self.shot(record, _child(offset, "RawObservation"))
+            shot.offset_along, shot.offset_right, rise = (
+                or_else(_number(offset, f"{way}Offset"), 0.0)
+                for way in ("InOut", "LeftRight", "DownUp")
+            )
+            shot.to_height -= rise
+            log.add(shot)
+        elif method in _OFFSETS:
+            log.leave_out(OFFSET)
+        elif "Circle" in tags and method in _MEASURED:
+            log.add(self.shot(record, _child(record, "Circle")))
+        elif tags & {"Circle", "LevelData", "LaserOffset"}:
+            raise log.not_understood(f"this point, of method {quoted(method)},")
+        elif method.startswith("Gps") or "ECEFDeltas" in tags:
+            log.leave_out(GNSS)
+        elif _text(record, "Name") not in log.points:
+            log.store(_text(record, "Name"), _position(_child(record, "Grid")))
+
+    def read(self, record: Element) -> None:
+        if record.tag == "PointRecord":
+            self.point(record)
+        elif record.tag in _LINKED:
+            self.linked[record.tag, record.attributes.get("ID")] = record
+        elif record.tag == "StartRoundRecord":
+            self.starts_round = True
+        else:
+            self.log.pass_over(record.tag)
+
+
+def read(source: BookSource) -> FieldBook:
+    log = StationLog(source, NAME, stores_as_it_goes=False)
+    root = log.root("JOBFile")
+    shown = _child(root, "Environment", "DisplaySettings")
+    log.angle("0", _SHOWN_ANGLES.get(_text(shown, "AngleUnits"), "dms"))
+    log.metres(_SHOWN_LENGTHS.get(_text(shown, "DistanceUnits"), "m"))
+    log.each_element(
+        _child(root, "Reductions").all("Point"),
+        lambda point: log.store(_text(point, "Name"), _position(_child(point, "Grid"))),
+    )
+    records = _child(root, "FieldBook").children
+    log.each_element(records, _Reader(log, records).read)
+    return log.book()

@@ -1,0 +1,221 @@
+"""The survey observations of LandXML."""
+
+import math
+from collections.abc import Iterator
+
+from ....errors import InputError, quoted, unknown
+from ....notation import clean_id
+from ...xml_tree import Element
+from ..book import UNMARKED, FieldBook
+from ..source import BookSource
+from .records import COMPUTED, GNSS, NAN, NOWHERE, WITHDRAWN, Position, has_root, number, or_else
+from .setups import Shot
+from .station_log import AS_RECORDED, StationLog
+
+NAME = "landxml"
+_ANGLES = {"radians": "rad", "grads": "gon", "decimal degrees": "deg", "decimal dd.mm.ss": "dms"}
+_LENGTHS = {
+    "meter": ("m", 1.0),
+    "millimeter": ("m", 1e-3),
+    "centimeter": ("m", 1e-2),
+    "kilometer": ("m", 1e3),
+}
+_LENGTHS |= {
+    "foot": ("ft", 1.0),
+    "USSurveyFoot": ("us-ft", 1.0),
+    "inch": ("ft", 1 / 12),
+    "mile": ("ft", 5280.0),
+}
+_GROUPS = ("Survey", "InstrumentSetup", "ObservationGroup", "CgPoints", "ControlChecks")
+_EMPTY = Element("", {}, 0)
+
+
+def recognises(source: BookSource) -> bool:
+    return has_root(source, "LandXML")
+
+
+def _walk(parent: Element, setup: str = "") -> Iterator[tuple[Element, Element, str]]:
+    """Each element of the survey, with its parent and the set-up that it inherits."""
+    if parent.tag == "InstrumentSetup":
+        setup = parent.attributes.get("id", "")
+    setup = parent.attributes.get("setupID", setup)
+    for child in parent.children:
+        if child.tag == "Backsight":
+            setup = child.attributes.get("setupID", setup)
+        yield child, parent, child.attributes.get("setupID", setup)
+        if child.tag in _GROUPS:
+            yield from _walk(child, setup)
+
+
+def _first(element: Element, tag: str) -> Element:
+    return next(iter(element.all(tag)), _EMPTY)
+
+
+def _name(point: Element) -> str:
+    names = (point.attributes.get(key) for key in ("pntRef", "name", "desc"))
+    return clean_id(next(filter(None, names), ""))
+
+
+class _Reader:
+    def __init__(self, log: StationLog, root: Element) -> None:
+        self.log = log
+        units = next(iter(_first(root, "Units").children), _EMPTY)
+        log.line = units.line
+        linear, angular = (
+            units.attributes.get("linearUnit"),
+            units.attributes.get("angularUnit", "radians"),
+        )
+        direction = units.attributes.get("directionUnit", "radians")
+        for given, known in ((linear, _LENGTHS), (angular, _ANGLES), (direction, _ANGLES)):
+            if given not in known:
+                raise log.source.error(
+                    f"<Units>: {unknown('unit', given, known)}", units.line or root.line
+                )
+        unit, size = _LENGTHS[str(linear)]
+        self.metres = size * log.metres(
+            (log.source.options.foot or unit) if linear == "foot" else unit
+        )
+        self.angle_unit, self.direction_unit = _ANGLES[angular], _ANGLES[direction]
+        self.context = {element: (parent, setup) for element, parent, setup in _walk(root)}
+        self.by_id = {
+            (element.tag, element.attributes.get("id", "")): element for element in self.context
+        }
+        self.backsights: dict[str, Element] = {}
+        self.current: tuple[str, Element | None] | None = None
+        self.sets: dict[str, int] = {}
+
+    def length(self, element: Element, key: str) -> float:
+        return number(element.attributes.get(key, "")) * self.metres
+
+    def angle(self, element: Element, key: str) -> float:
+        if key not in element.attributes:
+            return NAN
+        unit = self.direction_unit if "zimuth" in key else self.angle_unit
+        return self.log.angle(element.attributes[key], unit)
+
+    def position(self, point: Element) -> Position:
+        values = [number(text) * self.metres for text in point.text.split()]
+        if len(values) not in (0, 2, 3):
+            raise InputError(
+                f"{quoted(point.text.strip())} is no position; write north, east and height"
+            )
+        return (values[1], values[0], [*values, NAN][2]) if values else NOWHERE
+
+    def linked(self, tag: str, name: str) -> Element:
+        if (tag, name) not in self.by_id:
+            raise InputError(
+                f"this observation names no <{tag}> of the file ({quoted(name)}); add its id"
+            )
+        return self.by_id[tag, name]
+
+    def stand(self, name: str) -> Element:
+        setup, back = self.linked("InstrumentSetup", name), self.backsights.get(name)
+        if self.current != (name, back):
+            self.current, self.sets = (name, back), {}
+            point = _first(setup, "InstrumentPoint")
+            station = clean_id(setup.attributes.get("stationName", "")) or _name(point)
+            position = self.position(point)
+            self.log.occupy(
+                station,
+                self.log.position_of(_name(point) or station) if position is NOWHERE else position,
+            )
+            if back is not None:
+                circle, azimuth = self.angle(back, "circle"), self.angle(back, "azimuth")
+                self.log.orient(_name(_first(back, "BacksightPoint")), circle, azimuth)
+        return setup
+
+    def shot(self, element: Element, group: Element, setup_name: str) -> None:
+        setup, given = self.stand(setup_name), group.attributes | element.attributes
+        target = (
+            self.linked("TargetSetup", given["targetSetupID"])
+            if "targetSetupID" in given
+            else _EMPTY
+        )
+        point, offsets = _first(element, "TargetPoint"), _first(element, "OffsetVals")
+        along, right, rise = (
+            or_else(self.length(offsets, f"offset{way}"), 0.0)
+            for way in ("InOut", "LeftRight", "UpDown")
+        )
+        shot = Shot(
+            _name(point) or _name(_first(group, "TargetPoint")),
+            self.angle(element, "horizAngle"),
+            self.angle(element, "zenithAngle"),
+            self.length(element, "slopeDistance"),
+            self.length(element, "horizDistance"),
+            self.length(element, "vertDistance"),
+            from_height=self.length(setup, "instrumentHeight"),
+            to_height=or_else(
+                self.length(element, "targetHeight"), self.length(target, "targetHeight")
+            )
+            - rise,
+            offset_along=along,
+            offset_right=right,
+            set=self.sets.setdefault(given["setID"], len(self.sets))
+            if "setID" in given
+            else UNMARKED,
+            stored=self.position(point),
+        )
+        if math.isnan(shot.direction) and "azimuth" in element.attributes:
+            orientation = self.log.setup.orientation if self.log.setup.backsight else 0.0
+            if math.isnan(orientation):
+                raise self.log.not_understood("this azimuth, whose <Backsight> has none,")
+            shot.direction = self.angle(element, "azimuth") - orientation
+        if given.get("directFace") in ("false", "0") and math.isnan(shot.zenith_angle):
+            shot.direction_correction = -math.pi  # Nothing else would show the face.
+        if or_else(number(target.attributes.get("prismConstant", "")), 0.0):
+            self.log.say(
+                "the file gives prism constants; they are taken to be in its distances already"
+            )
+        self.log.add(shot)
+
+    def read(self, element: Element) -> None:
+        log, (parent, setup) = self.log, self.context[element]
+        if element.tag == "RawObservation" and element.attributes.get("unused") in ("true", "1"):
+            log.leave_out(WITHDRAWN)
+        elif element.tag == "RawObservation":
+            self.shot(element, parent, setup)
+        elif element.tag == "Backsight":
+            self.backsights[setup] = element
+        elif element.tag.startswith("Reduced"):
+            log.leave_out(COMPUTED)
+        elif element.tag in ("GPSVector", "GPSPosition"):
+            log.leave_out(GNSS)
+        elif element.tag == "HexagonLandXML":
+            log.say("<HexagonLandXML> is not read; check that the distances hold its corrections")
+        elif element.tag.endswith("Observation"):
+            raise log.not_understood(f"<{element.tag}>")
+        elif parent.tag in ("LandXML", "Survey") and element.tag not in (
+            *_GROUPS,
+            "Units",
+            "TargetSetup",
+        ):
+            log.pass_over(element.tag)
+
+
+def _swap_axes(log: StationLog) -> None:
+    def swapped(position: Position) -> Position:
+        return position[1], position[0], position[2]
+
+    log.points.update({name: (line, swapped(at)) for name, (line, at) in log.points.items()})
+    for setup in log.setups:
+        setup.position = swapped(setup.position)
+        for shot in setup.shots:
+            shot.stored = swapped(shot.stored)
+    log.say("the stored coordinates have the easting first, against the schema, and are read so", 1)
+
+
+def read(source: BookSource) -> FieldBook:
+    log = StationLog(source, NAME, stores_as_it_goes=False)
+    root = log.root("LandXML")
+    reader = _Reader(log, root)
+    log.state(AS_RECORDED)
+    points = [element for element in reader.context if element.tag == "CgPoint"]
+    log.each_element(
+        points,
+        lambda point: log.store(clean_id(point.attributes.get("name", "")), reader.position(point)),
+    )
+    log.each_element(list(reader.context), reader.read)
+    program = _first(root, "Application").attributes.get("name", "").replace(" ", "").lower()
+    if program == "totalopenstation":
+        _swap_axes(log)
+    return log.book()

@@ -1,0 +1,280 @@
+"""Stored coordinates computed again from the readings, which shows what was never recorded.
+
+Each shot, run backwards from its stored point, says where the instrument stood. Positions in plan
+are complex numbers, north + i·east, so that their angle is the azimuth.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from ....arrays import Array, group_medians, texts, wrap
+from ....errors import listed
+from ..book import Shots
+from .records import NOWHERE, Log, Position, span
+from .setups import Setup
+
+_PLAN, _PER_METRE = 0.01, 2e-4
+_CURVATURE = 8e-8
+"""Per metre: stored heights may or may not allow for the Earth's curve."""
+_GRID_SCALE = 2e-3
+_SUPERSEDED = 0.1
+"""Metres by which a station's coordinates may change without its having moved."""
+
+
+def as_columns(setups: list[Setup]) -> Shots:
+    rows = [shot for setup in setups for shot in setup.shots]
+    sizes = [len(setup.shots) for setup in setups]
+    plain = attrs.fields_dict(Shots).keys() - {"station", "target", "setup"}
+    return Shots(
+        station=np.repeat(texts(setup.station for setup in setups), sizes),
+        target=texts(shot.target for shot in rows),
+        setup=np.repeat(np.arange(len(setups)), sizes),
+        **{name: np.array([getattr(shot, name) for shot in rows]) for name in plain},
+    )
+
+
+def _plan(positions: Array) -> Array:
+    return np.asarray(positions[:, 1] + 1j * positions[:, 0])
+
+
+@attrs.frozen(eq=False)
+class _Comparison:
+    """For each shot: where it puts the instrument, and where the file does."""
+
+    implied: Array
+    implied_height: Array
+    station: Array
+    station_height: Array
+    reach: Array
+    range_gap: Array
+    """The stored horizontal distance less the measured one."""
+    scale: float
+
+    @cached_property
+    def tolerance(self) -> Array:
+        return _PLAN + _PER_METRE * self.reach
+
+    @cached_property
+    def height_tolerance(self) -> Array:
+        return np.asarray(self.tolerance + _CURVATURE * self.reach**2)
+
+    @property
+    def gap(self) -> Array:
+        return np.asarray(abs(self.implied - self.station))
+
+    @property
+    def height_gap(self) -> Array:
+        return np.asarray(abs(self.implied_height - self.station_height))
+
+    @property
+    def misfits(self) -> int:
+        return int((self.gap > self.tolerance + _SUPERSEDED).sum())
+
+
+def _orientations(setups: list[Setup], setup: Array, stored: Array, polar: Array) -> Array:
+    """The file's own for each set-up, unless most of its shots agree on another."""
+    rows = np.flatnonzero(np.isfinite(stored) & np.isfinite(polar))
+    group, stored, polar = setup[rows], stored[rows], polar[rows]
+    turns = np.angle(stored * polar.conj())
+    first = np.zeros(len(setups))
+    first[group] = turns
+    fitted = first + group_medians(group, wrap(turns - first[group]), len(setups))
+    given = np.array([each.orientation for each in setups])
+
+    def fits(orientation: Array) -> Array:
+        gap = abs(stored - polar * np.exp(1j * orientation[group]))
+        return np.bincount(group, gap < _PLAN + _PER_METRE * abs(polar), len(setups))
+
+    better = fits(fitted) > np.maximum(fits(given), np.bincount(group, None, len(setups)) / 2)
+    return np.nan_to_num(np.where(np.isnan(given) | better, fitted, given))
+
+
+def _compare(
+    setups: list[Setup], shots: Shots, targets: Array, *, mirrored: bool = False
+) -> _Comparison:
+    stations = np.array([setup.position for setup in setups])[shots.setup]
+    zenith = shots.zenith_angle
+    reach = shots.slope_distance * abs(np.sin(zenith))
+    reach = np.where(np.isnan(reach), shots.distance, reach)
+    rise = reach / np.tan(np.where(zenith == 0, np.nan, zenith)) * np.sign(np.sin(zenith))
+    rise += shots.from_height - shots.to_height
+    rise = np.where(np.isnan(zenith), shots.height_difference, rise)
+    stored = _plan(targets) - _plan(stations)
+    ratios = (abs(stored) / np.where(reach > 10, reach, np.nan)) - 1
+    ratios = ratios[np.isfinite(ratios)]
+    scale = float(np.median(ratios)) if len(ratios) else 0.0
+    scale = scale if _PER_METRE / 4 < abs(scale) < _GRID_SCALE else 0.0
+    bearing = (shots.direction + np.pi * (zenith > np.pi)) * (-1 if mirrored else 1)
+    polar = reach * (1 + scale) * np.exp(1j * bearing)
+    polar *= np.exp(1j * _orientations(setups, shots.setup, stored, polar))[shots.setup]
+    return _Comparison(
+        _plan(targets) - polar,
+        targets[:, 2] - rise,
+        _plan(stations),
+        stations[:, 2],
+        reach,
+        abs(stored) - reach,
+        scale,
+    )
+
+
+def _runs(values: Array, tolerance: Array, targets: Array, rows: range) -> Iterator[list[int]]:
+    """Stretches of shots that agree on a value, by two targets at least."""
+    run: list[int] = []
+    for row in (*(row for row in rows if np.isfinite(values[row])), None):
+        if run and (
+            row is None or abs(values[row] - values[run[0]]) > tolerance[row] + tolerance[run[0]]
+        ):
+            if len(set(targets[run])) > 1:
+                yield run
+            run = []
+        run += [] if row is None else [row]
+
+
+def _changes(
+    values: Array, recorded: complex, tolerance: Array, targets: Array, rows: range
+) -> Iterator[tuple[list[int], complex]]:
+    """The shots from each lasting change of a value on, and the size of that change."""
+    starts, current = [], recorded
+    for run in _runs(values, tolerance, targets, rows):
+        value = values[run].mean()
+        limit = 2 * tolerance[run].min() + _SUPERSEDED * (run[0] == rows[0])
+        if abs(value - current) > limit:
+            starts.append((run[0], value - current))
+        current = value
+    ends = [*(start for start, _ in starts[1:]), rows.stop]
+    for (start, change), end in zip(starts, ends, strict=False):
+        yield list(range(start, end)), change
+
+
+def _split_at_moves(
+    log: Log, setup: Setup, rows: range, shots: Shots, found: _Comparison, explained: Array
+) -> list[Setup]:
+    """Report where the instrument moved or changed its height, and start a set-up there."""
+    remedy = "add a station record, or mend the table that `ausgleich convert` writes"
+    first, cuts = rows[0], {rows[0]}
+    for moved, change in _changes(
+        found.implied, found.station[first], found.tolerance, shots.target, rows
+    ):
+        place = found.implied[moved[0]]
+        effect = (
+            f"taken from {setup.station}, they are"
+            if setup.station
+            else "as one set-up they would be"
+        )
+        log.say(
+            f"the instrument moved without a record: the coordinates stored in "
+            f"{span(shots.line[moved].tolist())} put it at east {place.imag:.3f}, north "
+            f"{place.real:.3f} m, and {effect} {abs(change):.3f} m off; {remedy}",
+            int(shots.line[moved[0]]),
+            "setup",
+        )
+        cuts.add(moved[0])
+        explained[moved] = True
+    heights = found.implied_height, found.station_height[first], found.height_tolerance
+    for raised, change in _changes(*heights, shots.target, rows):
+        if raised[0] == first or raised[0] not in cuts:
+            log.say(
+                f"the heights stored in {span(shots.line[raised].tolist())} need an instrument or "
+                f"target height that is {abs(change):.3f} m off the recorded one; {remedy}",
+                int(shots.line[raised[0]]),
+                "heights",
+            )
+        cuts.add(first if setup.station else raised[0])
+        explained[raised] = True
+    parts = []
+    for start, end in zip(sorted(cuts), [*sorted(cuts)[1:], rows.stop], strict=True):
+        part = attrs.evolve(setup, shots=setup.shots[start - first : end - first])
+        part.backsight = setup.backsight if start == first else None
+        place = found.implied[start]
+        if setup.station is None and (start > first or math.isnan(setup.position[0])):
+            part.position = place.imag, place.real, found.implied_height[start]
+        parts.append(part)
+    return parts
+
+
+def _drop_needless_corrections(log: Log, setups: list[Setup], targets: Array) -> None:
+    """Some programs note prism constant and weather, and have applied them too."""
+    recorded = as_columns(setups)
+    rows = recorded.distance_correction != 0
+    if not rows.any():
+        return
+    bare = attrs.evolve(recorded, distance_correction=np.zeros(len(rows)))
+    gaps = [abs(_compare(setups, each.corrected(), targets).range_gap) for each in (recorded, bare)]
+    rows &= np.isfinite(gaps[0])
+    if rows.any() and np.median(gaps[1][rows]) < 0.001 < np.median(gaps[0][rows]) / 2:
+        for shot in (shot for setup in setups for shot in setup.shots):
+            shot.distance_correction = 0.0
+        log.corrections.clear()
+        log.state("the stored coordinates show that the distances are corrected; nothing is added")
+
+
+def _summarise(log: Log, shots: Shots, found: _Comparison, explained: Array) -> None:
+    gap, height_gap = np.nan_to_num(found.gap), np.nan_to_num(found.height_gap)
+    off = ((gap > found.tolerance) | (height_gap > found.height_tolerance)) & ~explained
+    if (fit := np.isfinite(found.gap) & ~off & ~explained).any():
+        scale = f", at a scale of {1 + found.scale:.6f} that is not applied" * bool(found.scale)
+        log.state(
+            f"the stored coordinates of {fit.sum()} shot(s) follow from the readings within "
+            f"{gap[fit].max():.4f} m in plan and {height_gap[fit].max():.4f} m in height{scale}"
+        )
+    if off.any():
+        lines = shots.line[off][np.argsort(-np.maximum(gap, height_gap)[off], kind="stable")]
+        log.say(
+            f"{off.sum()} shot(s) miss the stored coordinates, by up to {gap[off].max():.3f} m in "
+            f"plan and {height_gap[off].max():.3f} m in height (worst first: line "
+            f"{listed(lines.tolist(), 6)}); the readings are used",
+            int(lines[0]),
+        )
+
+
+def _targets(
+    setups: list[Setup], points: Mapping[str, tuple[int, Position]]
+) -> tuple[Array, Array]:
+    """For each shot, the coordinates stored with it, and those or else the ones of its target."""
+    shots = [shot for setup in setups for shot in setup.shots]
+    own = np.array([shot.stored for shot in shots])
+    named = np.array([points.get(shot.target, (0, NOWHERE))[1] for shot in shots])
+    return own, np.where(np.isnan(own).all(axis=1, keepdims=True), named, own)
+
+
+def _fits_mirrored(setups: list[Setup], points: Mapping[str, tuple[int, Position]]) -> bool:
+    """Whether the stored coordinates fit far better with their axes swapped."""
+    shots, targets = as_columns(setups).corrected(), _targets(setups, points)[1]
+    plain = _compare(setups, shots, targets).misfits
+    return plain >= 2 and _compare(setups, shots, targets, mirrored=True).misfits < plain / 4
+
+
+def check_stored(
+    log: Log, setups: list[Setup], points: Mapping[str, tuple[int, Position]], on_the_spot: bool
+) -> list[Setup]:
+    """Compare and report; returns the set-ups, split where the instrument moved."""
+    own, targets = _targets(setups, points)
+    if np.isnan(targets).all():
+        return setups
+    if _fits_mirrored(setups, points):
+        log.say(
+            "the stored coordinates are the mirror image of what the readings give: their axes "
+            "are swapped, or the circle counts anticlockwise. Directions are taken as clockwise; "
+            "if they are, add `accept: [axes]`",
+            setups[0].shots[0].line,
+            "axes",
+        )
+        return setups
+    _drop_needless_corrections(log, setups, own)
+    shots = as_columns(setups).corrected()
+    explained, parts, start = np.zeros(len(shots), dtype=bool), [], 0
+    if on_the_spot:
+        # An unnamed station is the instrument's axis.
+        unnamed = np.array([setup.station is None for setup in setups])[shots.setup]
+        heights = np.where(unnamed & np.isnan(shots.from_height), 0.0, shots.from_height)
+        found = _compare(setups, attrs.evolve(shots, from_height=heights), own)
+        for setup in setups:
+            rows = range(start, start := start + len(setup.shots))
+            parts += _split_at_moves(log, setup, rows, shots, found, explained)
+    _summarise(log, shots, _compare(setups, shots, targets), explained)
+    return parts or setups

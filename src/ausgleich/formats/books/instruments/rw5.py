@@ -1,0 +1,301 @@
+"""Carlson and TDS RW5."""
+
+import math
+import re
+
+from ....errors import InputError, quoted
+from ....notation import clean_id
+from ..book import FieldBook
+from ..source import BookSource
+from .records import COMPUTED, GNSS, NAN, OFFSET, Position, ends_early, number, or_else
+from .setups import Shot
+from .station_log import AS_RECORDED, OFF_AXIS, StationLog
+
+NAME = "rw5"
+_RECORD = re.compile(
+    r"^(?:--)?(?:JB,NM|MO,AD|OC,OP|BK,OP|SP,PN|LS,H[IR]|(?:SS|TR),OP)", re.MULTILINE
+)
+_LENGTHS = {"0": "ft", "1": "m", "2": "us-ft"}
+_ANGLES = {"0": "dms", "1": "gon"}
+_SINGLE_SHOTS = {"SS", "TR", "OB", "SK"}
+_SET_SHOTS = {"BD", "BR", "FD", "FR", "RB", "RF"}
+_SHOT_FIELDS = {
+    "OP",
+    "FP",
+    "BP",
+    "PN",
+    "AR",
+    "AL",
+    "AZ",
+    "BR",
+    "DR",
+    "DL",
+    "CR",
+    "ZE",
+    "VA",
+    "CE",
+    "SD",
+    "HD",
+    "HR",
+}
+_READINGS = _SHOT_FIELDS - {"OP", "FP", "BP", "PN", "HR"}
+_GNSS = {"GPS", "G0", "G1", "G2", "G3", "G4", "BL", "BP", "CV", "EP", "GK", "GO", "GR", "GS"}
+_RESULTS = {
+    "DL",
+    "RE",
+    "SD",
+    "SL",
+    "SR",
+    "CF",
+    "OE",
+    "DE",
+    "AT",
+    "FC",
+    "JB",
+    "CS",
+    "PJ",
+    "PE",
+    "VA",
+    "HA",
+    "ES",
+    "DT",
+}
+_DELETION = re.compile(r"\b(?:delet|remov)\w*", re.IGNORECASE)
+_FILLER = re.compile(
+    r"\b(?:points?|pts?|pn|ids?|number|was|range)(?![a-z])|\(s\)|[:#,=]", re.IGNORECASE
+)
+_BEARING = re.compile(r"([NS])\s*([0-9.]+)\s*([EW])")
+
+
+def recognises(source: BookSource) -> bool:
+    return _RECORD.search(source.head) is not None
+
+
+def _is_cut(line: str, earlier: list[str]) -> bool:
+    if line.startswith("--") or ",--" in line:
+        return False
+    usual = next((each for each in reversed(earlier) if each[:3] == line[:3]), "")
+    return "," not in line or ends_early(line, usual.partition(",--")[0])
+
+
+def _fields(line: str) -> tuple[str, dict[str, str]]:
+    kind, *fields = line.partition(",--")[0].split(",")
+    found: dict[str, str] = {}
+    for field in filter(None, map(str.lstrip, fields)):
+        tag = field[:2].strip() if field[1:2].isalpha() else field[0]
+        if tag in found and tag in _READINGS and kind in _SINGLE_SHOTS | _SET_SHOTS:
+            raise InputError(f"{tag} stands twice in this record; give each shot its own line")
+        found[tag] = clean_id(field[len(tag) :])
+    return kind.strip(), found
+
+
+class _Reader:
+    def __init__(self, source: BookSource) -> None:
+        self.log = StationLog(source, NAME, stores_as_it_goes=False)
+        given = source.options.units
+        self.length_unit = given.length if given else None
+        self.angle_unit = (given.angle if given else None) or "dms"
+        self.has_mode = self.from_south = self.rod_is_antenna = False
+        self.instrument_height = self.rod = self.last_rod = self.back_circle = NAN
+        self.last: Shot | None = None
+        self.in_set: set[str] = set()
+        self.offsets: list[dict[str, str]] = []
+        self.resection: list[Shot] = []
+
+    def length(self, fields: dict[str, str], tag: str) -> float:
+        if not fields.get(tag):
+            return NAN
+        if self.length_unit is None:
+            self.length_unit = "m"  # Asked once; the fault ends the reading anyway.
+            raise InputError(
+                "no MO record gives the length unit; state `units: {length: m}`, ft or us-ft"
+            )
+        return number(fields[tag]) * self.log.metres(self.length_unit)
+
+    def angle(self, fields: dict[str, str], tag: str) -> float:
+        return self.log.angle(fields[tag], self.angle_unit) if tag in fields else NAN
+
+    def position(self, fields: dict[str, str]) -> Position:
+        return self.length(fields, "E"), self.length(fields, "N"), self.length(fields, "EL")
+
+    def mode(self, fields: dict[str, str]) -> None:
+        length, angle = fields.get("UN", ""), fields.get("AU") or "0"
+        if length not in _LENGTHS or angle not in _ANGLES:
+            raise InputError(
+                "unknown units; UN is 0 (ft), 1 (m) or 2 (US ft), and AU is 0 (degrees) or 1 (gon)"
+            )
+        self.length_unit, self.angle_unit = _LENGTHS[length], _ANGLES[angle]
+        if length == "0":
+            self.length_unit = self.log.source.options.foot or "ft"
+        self.from_south = fields.get("AD") == "1"
+        if or_else(number(fields.get("SF", "")), 1.0) != 1:
+            self.log.state(f"the job's scale factor of {fields['SF']} is not applied")
+        if or_else(number(fields.get("EO", "")), 0.0):
+            raise InputError(OFF_AXIS)
+
+    def comment(self, text: str) -> None:
+        log = self.log
+        if text.startswith("MO,") and not self.has_mode:
+            self.mode(_fields(text)[1])
+        elif text.lower().startswith("measured offset") and self.last is not None:
+            log.drop(self.last, OFFSET)
+        elif _DELETION.search(text) and not re.match(r"[A-Z]{2},", text):
+            self.deletion(_FILLER.sub(" ", _DELETION.sub(" ", text)).split(), text)
+        else:
+            log.pass_over("comment")
+
+    def deletion(self, words: list[str], text: str) -> None:
+        names: list[str] = []
+        for word in words:
+            ends = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", word)
+            if ends and not self.log.has_shots_to(word) and int(ends[2]) - int(ends[1]) < 10_000:
+                names += map(str, range(int(ends[1]), int(ends[2]) + 1))
+            else:
+                names.append(word)
+        known = [name for name in names if self.log.has_shots_to(name)]
+        if known and all(name.isdigit() or name in known for name in names):
+            for name in known:
+                self.log.delete(name)
+        else:
+            self.log.say(f"the comment {quoted(text)} withdraws no shot; delete any that it means")
+
+    def direction(self, fields: dict[str, str]) -> float:
+        if fields.get("AZ") or fields.get("BR"):
+            azimuth = self.angle(fields, "AZ") + math.pi * self.from_south
+            if bearing := _BEARING.fullmatch(fields.get("BR", "")):
+                azimuth = self.log.angle(bearing[2], self.angle_unit)
+                azimuth = azimuth if bearing[1] == "N" else math.pi - azimuth
+                azimuth *= 1 if bearing[3] == "E" else -1
+            orientation = self.log.setup.orientation if self.log.setup.backsight else 0.0
+            if math.isnan(azimuth - orientation):
+                raise self.log.not_understood("this azimuth, without a BK record to orient it,")
+            return azimuth - orientation
+        ahead = or_else(self.back_circle, 0.0) + math.pi
+        ways = (
+            ("AR", 0.0, 1),
+            ("CR", 0.0, 1),
+            ("AL", 0.0, -1),
+            ("DR", ahead, 1),
+            ("DL", ahead, -1),
+        )
+        return next(
+            (zero + sign * self.angle(fields, tag) for tag, zero, sign in ways if tag in fields),
+            NAN,
+        )
+
+    def readings(self, target: str, fields: dict[str, str]) -> Shot:
+        for tag in sorted(fields.keys() - _SHOT_FIELDS):
+            raise self.log.not_understood(f"the field {quoted(tag + fields[tag])}")
+        if self.rod_is_antenna and "HR" not in fields:
+            self.rod, self.rod_is_antenna = self.last_rod, False
+            self.log.say(
+                f"the last rod height before line {self.log.line} served GNSS, so the one before "
+                "it is taken; add an LS record",
+                code="heights",
+            )
+        self.last_rod = self.rod
+        return Shot(
+            target,
+            self.direction(fields),
+            or_else(self.angle(fields, "ZE"), math.pi / 2 - self.angle(fields, "VA")),
+            self.length(fields, "SD"),
+            self.length(fields, "HD"),
+            self.length(fields, "CE"),
+            from_height=self.instrument_height,
+            to_height=or_else(self.length(fields, "HR"), self.rod),
+            line=self.log.line,
+        )
+
+    def offset_shot(self, target: str) -> Shot | None:
+        """The real reading with its offsets, unless they are of a kind that mixes two readings."""
+        (measured, *shifts), self.offsets = self.offsets, []
+        given = {tag: value for shift in shifts for tag, value in shift.items()}
+        if "SD" not in measured or not given or given.keys() - {"HD", "LR", "VD"}:
+            return None
+        shot = self.readings(target, measured)
+        shot.offset_along, shot.offset_right, rise = (
+            or_else(self.length(given, tag), 0.0) for tag in ("HD", "LR", "VD")
+        )
+        shot.to_height -= rise
+        return shot
+
+    def shot(self, kind: str, fields: dict[str, str]) -> None:
+        log, target = self.log, fields.get("FP") or fields.get("BP", "")
+        if log.stand_on(fields.get("OP", "")):
+            self.in_set.clear()
+        if kind in _SINGLE_SHOTS and target in self.in_set:
+            self.in_set.remove(target)
+            log.leave_out(COMPUTED)  # The mean of the set.
+        elif not self.offsets:
+            self.last = log.add(self.readings(target, fields))
+        elif (shot := self.offset_shot(target)) is not None:
+            log.add(shot)
+        else:
+            log.leave_out(OFFSET)
+        if kind in ("FD", "FR", "RF"):
+            self.in_set.add(target)
+        elif kind in _SINGLE_SHOTS and self.last is not None:
+            self.in_set.clear()
+
+    def occupy(self, fields: dict[str, str]) -> None:
+        """The sights of a resection stand before the station that they fix."""
+        station, position = fields.get("OP"), self.position(fields)
+        if self.resection:
+            self.log.occupy(station, position)
+            for shot in self.resection:
+                self.log.add(shot)
+        self.log.occupy(station, position)
+        self.resection, self.back_circle = [], NAN
+        self.in_set.clear()
+
+    def read(self, line: str) -> None:
+        log, line = self.log, line.strip()
+        if line.startswith("--"):
+            return self.comment(line[2:].strip())
+        (kind, fields), self.last = _fields(line), None
+        if kind in _SINGLE_SHOTS or kind in _SET_SHOTS:
+            self.shot(kind, fields)
+        elif kind == "MO":
+            self.has_mode = True
+            self.mode(fields)
+        elif kind == "OC":
+            self.occupy(fields)
+        elif kind == "BK":
+            log.stand_on(fields.get("OP", ""))
+            self.back_circle = self.angle(fields, "BC")
+            log.orient(
+                fields.get("BP", ""),
+                self.back_circle,
+                self.angle(fields, "BS") + math.pi * self.from_south,
+            )
+            self.in_set.clear()
+        elif kind == "LS":
+            self.instrument_height = or_else(self.length(fields, "HI"), self.instrument_height)
+            self.rod, self.rod_is_antenna = or_else(self.length(fields, "HR"), self.rod), False
+        elif kind in ("SP", "AP"):
+            log.store(fields.get("PN", ""), self.position(fields))
+        elif kind == "DP":
+            log.delete(fields.get("PN", ""))
+        elif kind == "OF":
+            self.offsets.append(fields)
+        elif kind == "RS":
+            self.resection.append(self.readings(fields.get("PN", ""), fields))
+        elif kind in ("RD", "MD"):
+            log.leave_out("are repetitions, of which the mean that follows them is taken")
+        elif kind in _GNSS:
+            self.rod_is_antenna = self.rod != self.last_rod
+            log.leave_out(GNSS)
+        elif kind not in _RESULTS and (fields.keys() & _READINGS or kind == "SU"):
+            raise log.not_understood(f"the record {quoted(kind)}")
+        else:
+            log.pass_over(kind)
+        return None
+
+
+def read(source: BookSource) -> FieldBook:
+    reader = _Reader(source)
+    reader.log.state(AS_RECORDED)
+    reader.log.each_line(reader.read, _is_cut)
+    if reader.resection:
+        reader.occupy({})
+    return reader.log.book()

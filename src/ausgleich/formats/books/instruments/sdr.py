@@ -1,0 +1,235 @@
+"""Sokkia SDR33, and SDR20 with its narrower fields."""
+
+import math
+import re
+
+from ....errors import InputError, quoted
+from ....notation import clean_id
+from ..book import FieldBook
+from ..source import BookSource
+from .records import COMPUTED, GNSS, NAN, OFFSET, WITHDRAWN, Position, ends_early, number, or_else
+from .setups import Shot
+from .station_log import OFF_AXIS, StationLog
+
+NAME = "sdr"
+_HEADER = re.compile(r"^\W{0,3}00[A-Z]{2}SDR ?[23]", re.MULTILINE)
+_FLAGS = re.compile(r"([1-4])([1-3])([1-3])([12])([12])([12])\s*$")
+_ANGLES = {"1": "deg", "2": "gon", "3": "mil", "4": "deg"}
+_LENGTHS = {"1": "m", "2": "ft", "3": "us-ft"}
+_HECTOPASCALS = {"1": 1.333224, "2": 33.86389, "3": 1.0}
+_LAYOUTS = {"02": "pnnnn", "03": "n", "04": "nn", "05": "nn", "06": "n", "07": "ppnn", "08": "pnnn"}
+_LAYOUTS |= {"09": "ppnnn", "11": "ppnnn", "25": "pnnnn", "26": "pnnn"}
+"""The point names and numbers with which each type of record starts."""
+_GNSS = {"15", "16", "17", "18", "24", "66"}
+_WITHOUT_READINGS = {14, 19, 21, *range(27, 48), 50, 57, 60, 61, 62, 65, *range(96, 100)}
+
+
+def recognises(source: BookSource) -> bool:
+    return _HEADER.search(source.head) is not None
+
+
+def _weather_ppm(hectopascals: float, celsius: float) -> float:
+    """The correction of Sokkia's infrared distance meters, which is zero at 15 °C and 1013 hPa."""
+    if not (300 < hectopascals < 1200 and -60 < celsius < 70):
+        raise InputError(f"{hectopascals:g} hPa and {celsius:g} °C are no weather; check the units")
+    return 278.96 - 0.2904 * hectopascals / (1 + 0.003661 * celsius)
+
+
+class _Reader:
+    def __init__(self, source: BookSource) -> None:
+        self.log = StationLog(source, NAME, stores_as_it_goes=True)
+        self.widths: dict[str, int] = {}
+        self.angle_unit, self.length_unit, self.pressure_unit = "deg", "m", 1.0
+        self.is_fahrenheit = self.east_first = self.turns_left = self.from_horizon = False
+        self.corrects_weather = self.corrects_curvature = self.is_offset = False
+        self.target_height, self.prism, self.ppm, self.bad_shots = NAN, 0.0, 0.0, 0
+        self.last: Shot | None = None
+
+    def fields(self, line: str) -> list[str]:
+        fields, at = [], 4
+        for kind in _LAYOUTS[line[:2]]:
+            fields.append(clean_id(line[at : (at := at + self.widths[kind])]))
+        return fields
+
+    def is_cut(self, line: str, earlier: list[str]) -> bool:
+        if line[:2] not in _LAYOUTS or not self.widths or self.is_checksum(line):
+            return len(line) < 4
+        end = 4 + sum(self.widths[kind] for kind in _LAYOUTS[line[:2]])
+        usual = next((each for each in reversed(earlier) if each[:2] == line[:2]), "")
+        return len(line) < end and ends_early(line, usual[:end])
+
+    def is_checksum(self, line: str) -> bool:
+        return len(line.strip()) == 5 and line.strip().isdigit()
+
+    def length(self, text: str) -> float:
+        return number(text) * self.log.metres(self.length_unit)
+
+    def angle(self, text: str) -> float:
+        return self.log.angle(text, self.angle_unit)
+
+    def circle(self, text: str) -> float:
+        return self.angle(text) * (-1 if self.turns_left else 1)
+
+    def position(self, first: str, second: str, height: str) -> Position:
+        east, north = (first, second) if self.east_first else (second, first)
+        return self.length(east), self.length(north), self.length(height)
+
+    def header(self, line: str) -> None:
+        if (flags := _FLAGS.search(line)) is None:
+            raise InputError(
+                "the header does not end in the six digits that give the units; add them"
+            )
+        self.widths = (
+            {"p": 16, "n": 16} if "SDR3" in line.replace(" ", "")[:8] else {"p": 4, "n": 10}
+        )
+        self.angle_unit, self.length_unit = _ANGLES[flags[1]], _LENGTHS[flags[2]]
+        if self.length_unit == "ft":
+            self.length_unit = self.log.source.options.foot or "ft"
+        self.pressure_unit = _HECTOPASCALS[flags[3]]
+        self.is_fahrenheit, self.east_first, self.turns_left = (
+            flags[at] == "2" for at in (4, 5, 6)
+        )
+
+    def instrument(self, line: str) -> None:
+        width = self.widths["n"]
+        edm, reflector, prism = (
+            or_else(number(line[at : at + width]), 0.0) for at in range(51, 51 + 3 * width, width)
+        )
+        if line[49:50] in ("1", "2") and edm != reflector:
+            raise InputError(OFF_AXIS)
+        self.from_horizon, self.prism = line[50:51] == "2", prism / 1000
+
+    def note(self, line: str) -> None:
+        text = line[4:].strip().lower()
+        if line[2:4] == "DU" and text[:1] in _LENGTHS:
+            self.length_unit = _LENGTHS[text[0]]
+        elif text.startswith("atmos crn"):
+            self.corrects_weather = text.partition(":")[2].strip().startswith("y")
+        elif text.startswith("c and r crn"):
+            self.corrects_curvature = text.partition(":")[2].strip().startswith("y")
+        else:
+            self.is_offset |= line[2:4] == "OS"
+            self.log.pass_over("note")
+
+    def raw_shot(self, origin: str, target: str, slope: str, vertical: str, circle: str) -> Shot:
+        zenith = math.pi / 2 - self.angle(vertical) if self.from_horizon else self.angle(vertical)
+        shot = Shot(
+            target, self.circle(circle), zenith, self.length(slope), is_reduced=origin == "MD"
+        )
+        shot.from_height, shot.to_height = self.log.setup.instrument_height, self.target_height
+        if shot.slope_distance > 0:
+            ppm = self.ppm * self.corrects_weather
+            shot.distance_correction = self.prism + shot.slope_distance * ppm * 1e-6
+            self.log.state(
+                f"a prism constant of {self.prism * 1000:g} mm and {ppm:.1f} ppm for the "
+                "weather are applied"
+                if shot.distance_correction
+                else "the file asks for no prism constant and no weather correction"
+            )
+        return shot
+
+    def reduced_shot(self, kind: str, target: str, *values: str) -> Shot:
+        """Corrected, from mark to mark, and with an azimuth in place of the circle reading."""
+        shot = Shot(target, from_height=0.0, to_height=0.0, is_reduced=True)
+        if kind == "11":
+            azimuth, shot.distance, shot.height_difference = (
+                values[0],
+                *map(self.length, values[1:]),
+            )
+        else:
+            azimuth, slope, zenith = values[2], self.length(values[0]), self.angle(values[1])
+            if self.corrects_curvature and slope > 0:
+                shot.distance, shot.height_difference = (
+                    slope * abs(math.sin(zenith)),
+                    slope * math.cos(zenith),
+                )
+            else:
+                shot.slope_distance, shot.zenith_angle = slope, zenith
+        shot.direction = self.angle(azimuth) - or_else(self.log.setup.orientation, 0.0)
+        return shot
+
+    def shot(self, kind: str, origin: str, station: str, *fields: str) -> None:
+        log = self.log
+        if origin == "KI" and kind == "11":
+            return log.pass_over("keyed-in azimuth")
+        if origin in ("IN", "KI", "CO", "CG"):
+            return log.leave_out(COMPUTED)
+        if kind == "09" and origin not in ("F1", "F2", "MD", "MC"):
+            raise log.not_understood(f"record 09{origin}")
+        log.stand_on(station)
+        is_raw = kind == "09" and origin != "MC"
+        shot = log.add(
+            self.raw_shot(origin, *fields) if is_raw else self.reduced_shot(kind, *fields)
+        )
+        if self.is_offset or self.bad_shots:
+            log.drop(shot, OFFSET if self.is_offset else WITHDRAWN)
+        self.last, self.is_offset, self.bad_shots = shot, False, max(self.bad_shots - 1, 0)
+        return None
+
+    def numbered(self, kind: str, origin: str, fields: list[str]) -> None:
+        log, last, self.last = self.log, self.last, None
+        if kind in ("02", "25"):
+            log.occupy(fields[0], self.position(*fields[1:4])).instrument_height = self.length(
+                fields[4]
+            )
+        elif kind == "03":
+            self.target_height = self.length(fields[0])
+        elif kind == "04" and any(or_else(number(field), 0.0) for field in fields):
+            log.say("the collimation values are not applied; they cancel between the two faces")
+        elif kind == "05" and all(fields):
+            degrees = number(fields[1])
+            celsius = (degrees - 32) / 1.8 if self.is_fahrenheit else degrees
+            if self.corrects_weather:
+                self.ppm = _weather_ppm(number(fields[0]) * self.pressure_unit, celsius)
+        elif kind == "06" and or_else(number(fields[0]), 1.0) != 1:
+            log.state(f"the job's scale factor of {fields[0]} is not applied")
+        elif kind == "07":
+            log.stand_on(fields[0])
+            height = log.setup.instrument_height
+            log.orient(fields[1], self.circle(fields[3]), self.angle(fields[2]))
+            log.setup.instrument_height = height
+        elif kind in ("08", "26"):
+            if last is not None and last.target == fields[0] and origin not in ("KI", "AJ"):
+                last.stored = self.position(*fields[1:])
+            else:
+                log.store(fields[0], self.position(*fields[1:]))
+                self.is_offset = False
+        elif kind in ("09", "11"):
+            self.shot(kind, origin, *fields)
+
+    def read(self, line: str) -> None:
+        log, kind = self.log, line[:2]
+        if self.is_checksum(line):
+            return
+        if kind == "00":
+            self.header(line)
+        elif not self.widths or not (kind.isascii() and kind.isdigit()):
+            if re.search(r"[0-9]\.[0-9]", line) or line.strip()[:2] == "09":
+                raise InputError(
+                    f"{quoted(line)} is no SDR record under a header; mend or delete it"
+                )
+            log.pass_over("text")
+        elif kind in _LAYOUTS:
+            self.numbered(kind, line[2:4], self.fields(line))
+        elif kind == "01":
+            self.instrument(line)
+        elif kind == "10":
+            self.corrects_weather, self.corrects_curvature = line[22:23] == "2", line[23:24] == "2"
+        elif kind == "12":
+            is_bad = self.widths["p"] == 16 and line[26:27] == "2"
+            self.bad_shots = int(or_else(number(line[20:23]), 0.0)) if is_bad else 0
+        elif kind == "13":
+            self.note(line)
+        elif kind in _GNSS:
+            self.is_offset = False
+            log.leave_out(GNSS)
+        elif int(kind) in _WITHOUT_READINGS or not re.search(r"[0-9]\.[0-9]", line):
+            log.pass_over(f"type {kind}")
+        else:
+            raise log.not_understood(f"record {kind}")
+
+
+def read(source: BookSource) -> FieldBook:
+    reader = _Reader(source)
+    reader.log.each_line(reader.read, reader.is_cut)
+    return reader.log.book()

@@ -1,0 +1,59 @@
+"""Set-ups and shots while a file is read, before they become columns."""
+
+import math
+
+import attrs
+
+from ..book import UNMARKED
+from .records import NAN, NOWHERE, Position, or_else
+
+
+@attrs.define(eq=False)
+class Shot:
+    """The fields of `Shots`, and what the file stores beside them."""
+
+    target: str
+    direction: float = NAN
+    zenith_angle: float = NAN
+    slope_distance: float = NAN
+    distance: float = NAN
+    height_difference: float = NAN
+    from_height: float = NAN
+    to_height: float = NAN
+    direction_correction: float = 0.0
+    distance_correction: float = 0.0
+    offset_along: float = 0.0
+    offset_right: float = 0.0
+    orienting: bool = False
+    set: int = UNMARKED
+    line: int = 0
+    stored: Position = NOWHERE
+    """What was computed from this very shot."""
+    is_reduced: bool = False
+    """It repeats raw readings, and counts only if the file lacks those."""
+
+    @property
+    def reach(self) -> float:
+        """The horizontal distance to the prism."""
+        return or_else(self.slope_distance * abs(math.sin(self.zenith_angle)), self.distance)
+
+    @property
+    def bearing(self) -> float:
+        """The direction in face one."""
+        return self.direction + self.direction_correction + math.pi * (self.zenith_angle > math.pi)
+
+
+@attrs.define(eq=False)
+class Setup:
+    station: str | None
+    """None where the file names none."""
+    line: int
+    position: Position = NOWHERE
+    instrument_height: float = NAN
+    orientation: float = NAN
+    """The azimuth of the circle's zero, by which the stored coordinates were computed."""
+    backsight: Shot | None = None
+    """The pointing by which the circle was set."""
+    shots: list[Shot] = attrs.Factory(list)
+    is_resected: bool = False
+    """Its position was computed, perhaps from shots that stand before it."""

@@ -1,0 +1,204 @@
+"""From the records of a total station, in the order taken, to its field book."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from ....arrays import texts
+from ....errors import InputError, listed
+from ..book import StationBook, StoredPoints
+from ..source import BookSource
+from .names import claim_resection_shots, rename_reused
+from .recomputing import as_columns, check_stored
+from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, span
+from .setups import Setup, Shot
+
+AS_RECORDED = "prism constant and weather are in the recorded distances, and are not applied again"
+OFF_AXIS = (
+    "the distance meter is set off the telescope's axis, which is not supported; reduce the "
+    "distances to the axis, and set the offset to 0"
+)
+_TURN = 2 * math.pi
+
+
+class StationLog(Log):
+    """Gathers set-ups, shots and stored coordinates."""
+
+    def __init__(self, source: BookSource, format: str, *, stores_as_it_goes: bool) -> None:
+        super().__init__(source, format)
+        self.stores_as_it_goes = stores_as_it_goes
+        """Whether a shot's coordinates were computed on the spot, and so witness its set-up."""
+        self.setups: list[Setup] = []
+        self.points: dict[str, tuple[int, Position]] = {}
+        self._shots_to: dict[str, list[Shot]] = defaultdict(list)
+        self._dropped: set[Shot] = set()
+
+    @property
+    def setup(self) -> Setup:
+        """The current set-up; one without a name where none was recorded."""
+        return self.setups[-1] if self.setups else self.occupy(None)
+
+    def occupy(self, station: str | None, position: Position = NOWHERE) -> Setup:
+        if station and position is NOWHERE:
+            position = self.position_of(station)
+        elif station:
+            self.store(station, position)
+        self.setups.append(Setup(station or None, self.line, position))
+        return self.setups[-1]
+
+    def stand_on(self, station: str) -> bool:
+        """Follow a record that names its station; True if that starts a set-up."""
+        moved = bool(station) and station != self.setup.station
+        if moved:
+            self.occupy(station)
+        return moved
+
+    def orient(self, backsight: str, circle: float, azimuth: float) -> None:
+        """The circle was set, so the shots from here on have a zero of their own."""
+        setup = self.setup
+        if setup.shots:
+            setup = self.occupy(setup.station, setup.position)
+        setup.orientation = azimuth - circle
+        if backsight and not math.isnan(circle):
+            setup.backsight = Shot(backsight, circle % _TURN, orienting=True, line=self.line)
+
+    def store(self, point: str, position: Position) -> None:
+        """Later coordinates replace earlier ones."""
+        if point and not all(map(math.isnan, position)):
+            self.points[point] = self.line, position
+
+    def position_of(self, point: str) -> Position:
+        return self.points.get(point, (0, NOWHERE))[1]
+
+    def add(self, shot: Shot) -> Shot:
+        """Check a shot, and add it to the current set-up. A distance of 0 was not measured."""
+        shot.line = shot.line or self.line
+        shot.slope_distance, shot.distance = shot.slope_distance or NAN, shot.distance or NAN
+        if shot.slope_distance < 0 or shot.distance < 0:
+            raise InputError("this shot has a negative distance; correct or delete it")
+        if abs(shot.zenith_angle) > _TURN + 1e-9 or abs(shot.direction) > 2 * _TURN:
+            raise InputError("an angle of this shot is beyond a full turn; check its unit")
+        shot.direction, shot.zenith_angle = shot.direction % _TURN, shot.zenith_angle % _TURN
+        if not math.isnan(shot.zenith_angle):
+            shot.height_difference = NAN
+            shot.distance = shot.distance if math.isnan(shot.slope_distance) else NAN
+        readings = shot.direction, shot.zenith_angle, shot.slope_distance, shot.distance
+        if all(map(math.isnan, readings)):
+            self.pass_over("empty shot")
+            return shot
+        if not shot.target:
+            shot.target = f"point@{shot.line}"
+            self.say("shots without a point name are called point@line")
+        if math.isnan(shot.reach) and (shot.offset_along or shot.offset_right):
+            raise InputError("this shot has an offset but no distance; complete or delete it")
+        self.setup.shots.append(shot)
+        self._shots_to[shot.target].append(shot)
+        return shot
+
+    def drop(self, shot: Shot, why: str) -> None:
+        if shot not in self._dropped:
+            self._dropped.add(shot)
+            self.leave_out(why, shot.line)
+
+    def has_shots_to(self, point: str) -> bool:
+        return point in self._shots_to
+
+    def delete(self, point: str) -> None:
+        """Withdraw the shots to a point so far, which frees its name."""
+        for shot in self._shots_to.pop(point, []):
+            self.drop(shot, WITHDRAWN)
+        self.points.pop(point, None)
+
+    def _observed_setups(self) -> list[Setup]:
+        raw = {
+            (setup.station, shot.target)
+            for setup in self.setups
+            for shot in setup.shots
+            if not shot.is_reduced
+        }
+        for setup in self.setups:
+            for shot in setup.shots:
+                if shot.is_reduced and (setup.station, shot.target) in raw:
+                    self.drop(shot, COMPUTED)
+            setup.shots = [shot for shot in setup.shots if shot not in self._dropped]
+        claim_resection_shots(self, self.setups, self.points)
+        return [setup for setup in self.setups if setup.shots]
+
+    def _add_backsights(self, setups: list[Setup]) -> None:
+        """Without a shot to the backsight, only its circle reading ties the directions down."""
+        known = {*self.points, *self._shots_to, *(setup.station for setup in setups)}
+        for setup in setups:
+            back = setup.backsight
+            # Point 0 stands for an azimuth that was keyed in.
+            if back is None or back.target == setup.station or back.target in {"0"} - known:
+                continue
+            aimed = (shot for shot in setup.shots if not math.isnan(shot.direction))
+            if all(shot.target != back.target for shot in aimed):
+                back.set = setup.shots[0].set
+                setup.shots.insert(0, back)
+
+    def _forget_dummies(self, setups: list[Setup]) -> None:
+        at: dict[tuple[float, ...], dict[str, None]] = defaultdict(dict)
+        for setup in setups:
+            if setup.station and not math.isnan((position := self.position_of(setup.station))[0]):
+                at[position[:2]][setup.station] = None
+        for names in (list(names) for names in at.values() if len(names) > 1):
+            self.say(
+                f"stations {listed(names, 6)} have the same stored coordinates, which are not used",
+                self.points[names[0]][0],
+            )
+            for name in names:
+                del self.points[name]
+
+    def _name_stations(self, setups: list[Setup]) -> None:
+        at = {position[:2]: name for name, (_, position) in self.points.items()}
+        unnamed = []
+        for setup in setups:
+            if setup.station is None:
+                self.line = setup.shots[0].line
+                known = at.get(setup.position[:2]) if not math.isnan(setup.position[0]) else None
+                setup.station = known or f"station@{self.line}"
+                self.points.setdefault(setup.station, (self.line, setup.position))
+                unnamed.append((setup.station, span([shot.line for shot in setup.shots])))
+        if unnamed:
+            names = listed([f"{name} ({lines})" for name, lines in unnamed], 4)
+            self.say(f"some shots have no named station, so theirs is taken as {names}", 1)
+
+    def _stored_points(self, setups: list[Setup]) -> StoredPoints:
+        found = {}
+        for setup in setups:
+            for shot in setup.shots:
+                if shot.target not in found and not math.isnan(shot.stored[0]):
+                    found[shot.target] = shot.line, shot.stored
+        names = {setup.station for setup in setups}
+        names |= {shot.target for setup in setups for shot in setup.shots}
+        found |= {name: entry for name, entry in self.points.items() if name in names}
+        found = {name: entry for name, entry in found.items() if not all(map(math.isnan, entry[1]))}
+        east, north, height = np.array([entry[1] for entry in found.values()]).reshape(-1, 3).T
+        lines = np.array([entry[0] for entry in found.values()], dtype=int)
+        return StoredPoints(
+            id=texts(list(found)), line=lines, east=east, north=north, height=height
+        )
+
+    def book(self) -> StationBook:
+        setups = self._observed_setups()
+        if not setups:
+            raise self.nothing_measured(len(self.points))
+        self._forget_dummies(setups)
+        setups = check_stored(self, setups, self.points, self.stores_as_it_goes)
+        self._name_stations(setups)
+        rename_reused(self, setups)
+        self._add_backsights(setups)
+        recorded = as_columns(setups)
+        if shifted := np.count_nonzero(np.hypot(recorded.offset_along, recorded.offset_right)):
+            self.state(f"{shifted} shot(s) are moved from the prism to the point by their offsets")
+        return StationBook(
+            file=str(self.source.path),
+            format=self.format,
+            units=self.units,
+            recorded=recorded,
+            stored=self._stored_points(setups),
+            corrections=tuple(self.corrections),
+            remarks=self.all_remarks(),
+        )

@@ -1,0 +1,143 @@
+"""Which readings of a level book are of the same place, where point numbers are reused.
+
+Names such as `BM7` mean one mark. Bare numbers are often counted afresh in each line, so they are
+joined at the ends of lines, and elsewhere only in a book whose heights show them to be unique.
+Keeping one place apart costs a check; joining two would bend the network.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+
+import attrs
+
+from ...arrays import texts
+from ...errors import listed
+from .book import BACKSIGHT, FORESIGHT, INTERMEDIATE, Remark, StaffReadings
+
+_COUNTED = re.compile(r"(?:(?:TP|WP)[-_ .]?)?[0-9]*", re.IGNORECASE)
+_AGREEMENT = 0.003
+"""Metres within which two visits of a number are evidence of one place."""
+_DISAGREEMENT = 0.03
+
+
+@attrs.define
+class _Visit:
+    """The staff on one point, from its foresight to the backsight that follows."""
+
+    name: str
+    line: int
+    stretch: int
+    """Visits that follow from each other by set-ups, without a break."""
+    height: float
+    """Above the start of the stretch."""
+    is_end: bool
+
+
+class _Heights:
+    """Stretches that are tied together, each with its height above the one it hangs on."""
+
+    def __init__(self) -> None:
+        self.above: dict[int, tuple[int, float]] = {}
+
+    def _place(self, visit: _Visit) -> tuple[int, float]:
+        path, stretch = [], visit.stretch
+        while stretch in self.above:
+            path.append(stretch)
+            stretch = self.above[stretch][0]
+        rise = 0.0
+        for step in reversed(path):
+            rise += self.above[step][1]
+            self.above[step] = stretch, rise
+        return stretch, rise + visit.height
+
+    def tie(self, first: _Visit, second: _Visit) -> float | None:
+        """Take two visits for one place; returns their gap if they were tied already."""
+        (root, height), (other, other_height) = self._place(first), self._place(second)
+        if root == other:
+            return abs(height - other_height)
+        self.above[other] = root, height - other_height
+        return None
+
+
+def _visits(readings: StaffReadings) -> tuple[list[_Visit], list[int]]:
+    """The visits, and the visit of each reading."""
+    by_setup: dict[int, list[int]] = defaultdict(list)
+    for row, setup in enumerate(readings.setup.tolist()):
+        by_setup[setup].append(row)
+    point, sight, value, line, run = (
+        getattr(readings, name).tolist() for name in ("point", "sight", "reading", "line", "run")
+    )
+    visits: list[_Visit] = []
+    of_row, ahead, last_run = [0] * len(point), -1, None
+    for rows in by_setup.values():
+        first = next(row for row in rows if sight[row] == BACKSIGHT)
+        if ahead >= 0 and visits[ahead].name == point[first]:
+            back, visits[ahead].is_end = ahead, run[first] != last_run
+        else:
+            back = len(visits)
+            visits.append(_Visit(point[first], line[first], back, 0.0, is_end=True))
+        seen = {(BACKSIGHT, point[first]): back}
+        for row in rows:
+            if (sight[row], point[row]) not in seen:
+                seen[sight[row], point[row]] = len(visits)
+                height = visits[back].height + value[first] - value[row]
+                is_end = sight[row] != INTERMEDIATE
+                visits.append(_Visit(point[row], line[row], visits[back].stretch, height, is_end))
+            of_row[row] = seen[sight[row], point[row]]
+        ahead = max((visit for (kind, _), visit in seen.items() if kind == FORESIGHT), default=back)
+        last_run = run[first]
+    return visits, of_row
+
+
+def _apart(visits: list[_Visit], benchmarks: Collection[str]) -> tuple[list[_Visit], bool]:
+    """The visits that need a name of their own, and whether the book's numbers are unique."""
+    by_name: dict[str, list[_Visit]] = defaultdict(list)
+    for visit in visits:
+        by_name[visit.name].append(visit)
+    heights, open_pairs = _Heights(), []
+    for name, group in by_name.items():
+        is_mark = name in benchmarks or not _COUNTED.fullmatch(name)
+        keeper = next((visit for visit in group if visit.is_end), group[0])
+        for visit in group:
+            if is_mark or visit.is_end:
+                heights.tie(keeper, visit)
+            elif visit is not keeper:
+                # A line that starts or ends on the only other point of that number branches off.
+                branch = len(group) == 2 and keeper.is_end and keeper.line > visit.line
+                open_pairs.append((keeper, visit, branch))
+    open_pairs.sort(key=lambda pair: not pair[2])
+    gaps = [heights.tie(keeper, visit) for keeper, visit, _ in open_pairs]
+    votes = [gap <= _AGREEMENT for gap in gaps if gap is not None]
+    unique = bool(votes) and sum(votes) >= 2 / 3 * len(votes)
+    apart = [
+        visit
+        for (_, visit, branch), gap in zip(open_pairs, gaps, strict=True)
+        if not (unique or branch) or (gap or 0.0) > (_DISAGREEMENT if unique else _AGREEMENT)
+    ]
+    return sorted(apart, key=lambda visit: visit.line), unique
+
+
+def kept_apart(
+    readings: StaffReadings, benchmarks: Collection[str] = ()
+) -> tuple[StaffReadings, list[Remark]]:
+    """The readings with `number@line` for each further place that bears a number."""
+    visits, of_row = _visits(readings)
+    apart, unique = _apart(visits, set(benchmarks))
+    if not apart:
+        return readings, []
+    for visit in apart:
+        visit.name = f"{visit.name}@{visit.line}"
+    names = listed([visit.name for visit in apart], 4)
+    why = (
+        "come back at another height, unlike the book's other numbers: a reading may be wrong"
+        if unique
+        else "are used again, and nothing shows that they mean the same places"
+    )
+    remark = Remark(
+        f"point numbers {why}; they are kept apart as {names}. List those that mean one mark "
+        "under `benchmarks`",
+        apart[0].line,
+        "heights" if unique else None,
+    )
+    return attrs.evolve(readings, point=texts([visits[index].name for index in of_row])), [remark]
