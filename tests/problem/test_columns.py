@@ -69,6 +69,17 @@ def test_a_series_is_matched_by_its_index(book):
     assert_allclose(propagate(lambda x: x, book["value"], covariance).sigmas, [0.1, 0.2, 0.4])
 
 
+@pytest.mark.parametrize("nullable", [False, True])
+def test_columns_in_a_config_are_read_alike(book, nullable):
+    points = pd.DataFrame({"id": ["A", "5"], "z": [10, None], "fixed": ["z", None]})
+    book = book.assign(to=5.0)
+    if nullable:
+        points, book = points.convert_dtypes(), book.convert_dtypes()
+    group = {"model": "height_difference", "columns": {**book, "sigma": book["sigma"][::-1]}}
+    job = Adjustment.from_dict({"points": {"columns": points}, "observations": [group]})
+    assert job.solve().points["5"].z == pytest.approx(MEAN)
+
+
 def test_a_series_that_lacks_rows_is_refused(book):
     with pytest.raises(InputError, match="`sigma` lacks the rows 9"):
         height(book.drop(columns="sigma"), sigma=pd.Series([0.1, 0.2, 0.4], [6, 7, 8]))
@@ -91,4 +102,7 @@ def test_odd_spaces_do_not_tell_points_apart(space, tmp_path):
     for job in (Adjustment([MARK, Point(odd)], rows), Adjustment.from_file(tmp_path / "job.yaml")):
         points = job.solve().points
         assert list(points) == ["A", "P 1"]
-        assert points["P 1"].z == pytest.approx(12.5)
+        assert points["P 1"].z == points[odd].z == pytest.approx(12.5)
+    free = Adjustment([Point("A", z=0), Point(odd, z=5)], rows, datum=[odd]).solve()
+    assert free.points["A"].z == pytest.approx(2.5)
+    assert free.with_datum([odd]).covariance([f"{odd}.z"]) == pytest.approx(0)

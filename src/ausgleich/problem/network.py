@@ -17,6 +17,7 @@ from ..evaluation import Call
 from ..frames import Frame
 from ..model import CONSTANT, PARAMETER, POINT, Field, Signature
 from ..models import Coordinate, Linear
+from ..notation import plain_spaces
 from ..units import LENGTH, NUMBER, QUANTITIES
 from .points import Parameter, Points
 from .table import Batch, Link, ObservationTable, concatenate, make_table
@@ -271,9 +272,9 @@ class Network:
         raise InputError(unknown("name", name, known))
 
     def point(self, name: str) -> int:
-        if name not in self.index:
+        if (number := self.index.get(plain_spaces(str(name)))) is None:
             raise InputError(unknown("point", name, self.ids))
-        return self.index[name]
+        return number
 
     def name(self, slot: int) -> str:
         if slot < self.first_parameter:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, overload
 
 import attrs
 
+from ..notation import plain_spaces
 from ..problem.doubt import Doubt
 from ..propagation.budget import Budget
 from .columns import ResultTable
@@ -187,6 +188,8 @@ class RecordMap(Mapping[str, Record]):
         return iter(self._keys)
 
     def __getitem__(self, key: str) -> Record:
+        if key not in self._index and isinstance(key, str):
+            key = plain_spaces(key)
         return self._records[self._index[key]]
 
     def __repr__(self) -> str:

@@ -13,8 +13,10 @@ import numpy as np
 import yaml
 
 from ... import limits
+from ...arrays import is_missing
 from ...errors import Faults, InputError, Place, located, quoted, unknown
 from ...notation import clean_id, parse_number
+from ...problem.columns import aligned, index_of
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_TAGS = {
@@ -215,18 +217,31 @@ def parse_yaml(text: str, file: str) -> Node:
     return roots[0]
 
 
+def _lined_up(entries: dict[str, Any]) -> dict[str, Any]:
+    """Series that stand side by side are matched by their index."""
+    columns = {key: part for key, part in entries.items() if getattr(part, "ndim", 0) == 1}
+    index = index_of(*columns.values())
+    return entries | {k: aligned(c, index, k, strict=k == "sigma") for k, c in columns.items()}
+
+
+def _cell(item: Any) -> Any:
+    """One blank turns a column of whole numbers into floats, which must stay the same ids."""
+    if isinstance(item, float | np.floating):
+        return None if is_missing(item) else str(item).removesuffix(".0")
+    return None if not hasattr(item, "__len__") and is_missing(item) else item
+
+
 def from_python(item: Any, key: str = "", depth: int = 0) -> Node:
     """The tree that the same data would give as YAML."""
     if depth > limits.NESTING:
         raise InputError(f"the config is nested beyond the limit of {limits.NESTING} levels")
     if isinstance(item, Mapping) or hasattr(item, "columns"):
-        value: Any = {str(name): from_python(item[name], str(name), depth + 1) for name in item}
+        entries = _lined_up({str(name): item[name] for name in item})
+        value: Any = {name: from_python(part, name, depth + 1) for name, part in entries.items()}
     elif isinstance(item, list | tuple):
         value = [from_python(part, key, depth + 1) for part in item]
     elif not isinstance(item, str | float | int) and np.ndim(item):
-        # Arrays and data frames mark an empty cell with NaN.
-        parts = (None if isinstance(part, float) and part != part else part for part in item)
-        value = [from_python(part, key, depth + 1) for part in parts]
+        value = [from_python(_cell(part), key, depth + 1) for part in item]
     elif isinstance(item, os.PathLike):
         value = os.fspath(item)
     else:
