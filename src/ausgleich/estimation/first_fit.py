@@ -73,6 +73,8 @@ class _Attempts:
         self.network, self.datum, self.settings, self.budget = network, datum, settings, budget
         self.table = network.table
         self.notes: list[str] = []
+        self.rivals: dict[int, list[int]] = {}
+        """For each gross row, the others whose absence helps just as much."""
         if len(rows := aimless_rows(network, self.table)):
             self.table = self.table.excluding(rows, _AIMLESS)
             names = listed([self.table.describe(row) for row in rows])
@@ -135,12 +137,20 @@ class _Attempts:
             omega = omega_of(fits[row])
             bound = omega + EQUALLY_GOOD * max(1.0, omega / max(1, fits[row].normal.dof))
             rivals = [other for other in fits if other != row and omega_of(fits[other]) <= bound]
-            rest = _without(table, row, [] if is_torn(fits[row], WRECKED) else rivals)
-            return row, rest, fits[row]
+            self.rivals[row] = [] if is_torn(fits[row], WRECKED) else rivals
+            return row, _without(table, row, self.rivals[row]), fits[row]
         if isinstance(outcome, Fit) or not failures:
             return None
         row = next(iter(failures))
         return row, _without(table, row), failures[row]
+
+    def ties(self) -> list[str]:
+        return [
+            f"a gross blunder is in one of {listed([self.table.describe(r) for r in (row, *rest)])}"
+            "; the observations cannot tell which, so check them all"
+            for row, rest in self.rivals.items()
+            if rest
+        ]
 
     def require_unique(self, table: ObservationTable, gross: list[int]) -> None:
         """A rest with a mirror image is no result, however well it fits."""
@@ -155,15 +165,15 @@ class _Attempts:
             ) from None
 
 
-def _blaming(error: ConvergenceError, row: int, system: EquationSystem) -> ConvergenceError:
-    """The same failure, led by the row without which there is none."""
-    table = system.table
+def _blaming(error: ConvergenceError, rows: list[int], system: EquationSystem) -> ConvergenceError:
+    """The same failure, led by the rows without any one of which there is none."""
+    names = "\n  or ".join(system.table.describe(row) for row in rows)
     return ConvergenceError(
         f"{str(error).splitlines()[0]}\nIt converges without this observation:\n"
-        f"  {table.describe(row)}\nCheck it for a blunder or a mixed-up id, or leave it out with "
+        f"  {names}\nCheck it for a blunder or a mixed-up id, or leave it out with "
         "--reject-outliers (`reject_outliers: true`).",
-        points=[system.network.ids[point] for point in incidence(system)[[row]].indices],
-        observations=dict.fromkeys([row, *error.observations]),
+        points=dict.fromkeys(system.network.ids[at] for at in incidence(system)[rows].indices),
+        observations=dict.fromkeys([*rows, *error.observations]),
     )
 
 
@@ -191,8 +201,9 @@ def first_fit(
         whole = _able_to_evaluate(
             outcome, everything, table if settings.reject_outliers else everything
         )
+    named = [each for row in gross for each in (row, *attempts.rivals.get(row, ()))]
     if not isinstance(whole, Fit):
         if isinstance(outcome, Fit) and not is_torn(outcome, WRECKED):
-            raise _blaming(whole, gross[0], attempts.system)
+            raise _blaming(whole, named, attempts.system)
         raise whole
-    return FirstFit(whole, tuple(attempts.notes), () if recover else tuple(gross))
+    return FirstFit(whole, (*attempts.notes, *attempts.ties()), () if recover else tuple(named))
