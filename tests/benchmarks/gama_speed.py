@@ -60,6 +60,13 @@ def simulate(case, points, folder):
     return path
 
 
+def copied(name, folder):
+    """Without a retired attribute that gama-local refuses."""
+    text = (SHARED / SHARED_FILES[name]).read_bytes()
+    (path := folder / "network.gkf").write_bytes(re.sub(rb'update-const[-\w]+="\w+"', b"", text))
+    return path
+
+
 def seconds(command, path, output, repeats):
     """A run that outlasts PATIENCE counts with the time that it had used by then."""
 
@@ -98,7 +105,7 @@ def main():
     for name in options.cases:
         with tempfile.TemporaryDirectory() as directory:
             folder, case = Path(directory), CASES.get(name)
-            path = simulate(case, options.points, folder) if case else SHARED / SHARED_FILES[name]
+            path = simulate(case, options.points, folder) if case else copied(name, folder)
             runs = [seconds(STAND_IN, path, folder / "ours.xml", options.repeats)]
             if options.gama:
                 runs.append(seconds([options.gama], path, folder / "theirs.xml", options.repeats))

@@ -73,6 +73,7 @@ def test_a_later_tag_takes_a_point_out_of_the_datum(write):
         ('val="50"', 'val="50" stdev="" from_dh="" to_dh=""'),
         ('<direction to="B" val="0"/><direction to="P"', '<angle to="B" rs="P"'),
         (' z="0"', ""),
+        ('val="100"', 'val="89-59-60.0"'),
     ],
 )
 def test_what_gama_reads_beyond_its_schema(write, old, new):

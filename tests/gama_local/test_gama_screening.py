@@ -2,6 +2,7 @@
 
 import math
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -31,9 +32,13 @@ def grid(errors=None, *, bare=True, sense="left", extra=""):
                 lines.append(f'<direction to="{end}" val="{reading:.5f}"/>')
                 lines.append(f'<distance to="{end}" val="{length:.4f}"/>')
         lines.append("</obs>")
+    return document("".join(lines) + extra, sense)
+
+
+def document(body, sense="left"):
     return (
         f'<gama-local><network angles="{sense}-handed"><points-observations direction-stdev="10" '
-        f'distance-stdev="3">{"".join(lines)}{extra}</points-observations></network></gama-local>'
+        f'distance-stdev="3">{body}</points-observations></network></gama-local>'
     )
 
 
@@ -61,6 +66,31 @@ def test_many_blunders_are_dropped_with_little_work(run, monkeypatch, seed, bare
         found = complex(float(point[1].text), float(point[2].text))
         assert abs(found - PLACES[point[0].text]) < 1e-3
     assert len(made) < 40
+
+
+@pytest.mark.parametrize("lines", [2, 3])
+def test_none_of_the_lines_in_series_is_blamed_by_chance(run, lines):
+    names = ["H", *(f"N{number}" for number in range(1, lines)), "H"]
+    extra = '<point id="H" z="0" fix="z"/>'
+    extra += "".join(f'<point id="{name}" adj="z"/>' for name in names[1:-1]) + "<obs>"
+    for start, end in pairwise(names):
+        extra += f'<dh from="{start}" to="{end}" val="{30 * (end == "H")}" stdev="1"/>'
+    assert run(grid(bare=False, extra=extra + "</obs>")).out.count("exceeds tol-abs") == lines
+
+
+def test_a_blunder_that_folds_the_start_is_still_the_one_dropped(run):
+    places = {"A": 0j, "B": 1000 + 0j, "P": 1000j, "Q": 1000 + 1000j}
+    body = '<point id="A" x="0" y="0" fix="xy"/><point id="B" x="1000" y="0" fix="xy"/>'
+    body += '<point id="P" adj="xy"/><point id="Q" adj="xy"/>'
+    for start, at in places.items():
+        body += f'<obs from="{start}">'
+        for end in sorted(places.keys() - {start}):
+            body += f'<direction to="{end}" val="{np.angle(places[end] - at) * 200 / math.pi}"/>'
+            length = abs(places[end] - at) + 200 * (start + end == "AP")
+            body += f'<distance to="{end}" val="{length}"/>' * (start < end)
+        body += "</obs>"
+    done = run(document(body))
+    assert done.out.count("exceeds tol-abs") == 1 and "distance A → P " in done.out
 
 
 def test_angles_of_the_wrong_sense_are_named(run):

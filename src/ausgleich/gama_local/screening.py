@@ -32,6 +32,7 @@ from ..units import MILLIMETRE
 from .tolerance import Tolerance, rows_of
 
 _LONE = "its set has directions to one target only"
+_HORIZONTAL = ("direction", "distance", "angle", "azimuth")
 _GROSS = "the first misclosure exceeds tol-abs"
 _ONE_CAUSE = "`ausgleich adjust` looks for one cause, such as a wrong unit or rough coordinate"
 # A start within tol-abs needs few iterations, and no search for other starts or for blunders.
@@ -49,6 +50,15 @@ def _lone_directions(network: Network, table: ObservationTable) -> Array:
             sights = np.unique(sets * count + term.points["to"][used])
             return np.asarray(term.rows[used, 0][np.bincount(sights // count)[sets] == 1])
     return np.zeros(0, dtype=np.int64)
+
+
+def _on_one_line(network: Network, table: ObservationTable) -> Array:
+    """For each point, whether all that is known of its position is one horizontal measurement."""
+    counts = np.zeros(network.size)
+    for term in network.terms:
+        slots = term.all_slots()[table.active[term.rows[:, 0]]]
+        np.add.at(counts, slots, 1 if term.signature.name in _HORIZONTAL else 2)
+    return np.asarray(network.coordinates((counts == 1) & ~network.fixed)[:, 0])
 
 
 def _in_gama_terms(error: UndeterminedError) -> UndeterminedError:
@@ -84,6 +94,16 @@ class _Screening:
             self.note(f"{self.table.describe(row)} is left out: {_LONE}")
         self.leave_out(rows, _LONE)
         return bool(len(rows))
+
+    def drop_half_placed(self) -> None:
+        """The solver would find these too, but only after several fits in vain."""
+        network, loose = self.network, _on_one_line(self.network, self.table)
+        rows = rows_of(network, loose[:, None] & (np.arange(3) < 2))
+        left = network.touched(self.table.excluding(rows, "").active) & ~network.fixed
+        if len(rows) and self.adjustment.datum == "fixed" and network.coordinates(left).any():
+            names = listed([network.ids[point] for point in np.flatnonzero(loose)], 50)
+            self.note(f"left out as not determined, with their observations: {names}")
+            self.leave_out(rows, "involves an unknown that is not determined")
 
     def _solved(self, settings: Settings) -> solving.Solution:
         network, datum = self.network, self.adjustment.datum
@@ -124,8 +144,8 @@ class _Screening:
                     self.note(message)
                 return attrs.evolve(solution, notes=())
 
-    def drop_gross(self) -> Array:
-        """Apply `tol-abs`, and return the starting state."""
+    def drop_gross(self) -> Array | None:
+        """Apply `tol-abs`, and return the starting state if all rows agree with it."""
         details, tolerance = self.details, Tolerance(self.network, self.details)
         start = tolerance.start(self.table)
         if not (gross := tolerance.gross_rows(self.table, start)):
@@ -143,7 +163,7 @@ class _Screening:
                 f"{length / MILLIMETRE:.1f} mm exceeds tol-abs, {details.tolerance:g} mm"
             )
         self.leave_out(list(gross), _GROSS)
-        return tolerance.start(self.table).state
+        return None
 
 
 def solve_screened(
@@ -151,6 +171,7 @@ def solve_screened(
 ) -> tuple[Result, Array]:
     """The result and the starting state. Every warning goes to `warn`, once."""
     screening = _Screening(adjustment, details, warn)
+    screening.drop_half_placed()
     screening.drop_lone_directions()
     start = screening.drop_gross()
     screening.drop_lone_directions()
@@ -171,4 +192,4 @@ def solve_screened(
     )
     result = Result(screened, adjustment.settings, solution, adjustment.datum)
     warn(result.warnings[len(screening.notes) :])
-    return result, start
+    return result, solution.fit.start if start is None else start

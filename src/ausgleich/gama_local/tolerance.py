@@ -7,7 +7,9 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, Sparse
+from ..estimation.budget import Budget
 from ..estimation.normal import column_scale
+from ..estimation.suspects import suspects
 from ..estimation.system import EquationSystem, NotFiniteError
 from ..formats.gama.details import GamaDetails
 from ..frames import Plane
@@ -27,6 +29,8 @@ _ARMS = {
     "zenith_angle": ("from_", "to", 3),
 }
 _STARTS = 3
+# Rows times iterations for starts that each leave out one suspect, and the least that is of use.
+_WORK, _FEWEST_ITERATIONS = 8000, 20
 # The robust fit only has to tell metres from millimetres, and its work is bounded by these.
 _LINEARISATIONS, _ROUGHLY = 5, 1e-3
 _LOOSE_PIVOT, _LOST_PIVOT = 1e-10, 1e-14
@@ -131,6 +135,27 @@ class Tolerance:
                     return gross, True
         return gross, False
 
+    def _around_suspect(
+        self, table: ObservationTable, start: Start, blamed: list[int]
+    ) -> Start | None:
+        """A start that avoids one row and blames fewer rows, where L1 is in a false dip."""
+        if (iterations := _WORK // len(table)) < _FEWEST_ITERATIONS:
+            return None
+        found, worst = [], sorted(start.gross, key=lambda row: -start.gross[row])
+        likely = suspects(start.system, table, worst, Budget(iterations))
+        for row in dict.fromkeys([*likely, *blamed[:_STARTS]]):
+            other = self.start(table.excluding_observation(row, "on trial"))
+            gross = self._beyond(start.system, other.state)
+            if len(gross) < len(blamed) and np.array_equal(other.system.slots, start.system.slots):
+                found.append(attrs.evolve(other, gross=gross))
+        if not found:
+            return None
+        best = min(found, key=lambda one: len(one.gross))
+        # Of rows in series, any one could be the blunder, and none may be picked by chance.
+        shifts = [one.state - best.state for one in found if len(one.gross) == len(best.gross)]
+        differ = any((np.abs(self.network.coordinates(s)) > self.limit).any() for s in shifts)
+        return None if differ else best
+
     def _second_opinion(self, table: ObservationTable, start: Start) -> dict[int, float]:
         """A start that rests on a blunder or a guess blames sound rows, so a robust fit judges."""
         network, guessed = self.network, np.zeros((len(self.network.ids), 1), dtype=bool)
@@ -140,6 +165,8 @@ class Tolerance:
         if not start.gross:
             return {}
         gross, settled = self._robustly(start)
+        if len(gross) > 1 and (other := self._around_suspect(table, start, list(gross))):
+            start, (gross, settled) = other, (other.gross, True)
         guessed[list(start.guessed)] = not settled
         unproven = set(rows_of(network, guessed).tolist())
         return {row: length for row, length in gross.items() if row not in unproven}
