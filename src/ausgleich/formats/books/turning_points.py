@@ -1,7 +1,7 @@
 """Which readings of a level book are of the same place, where point numbers are reused.
 
 Names such as `BM7` mean one mark. Bare numbers are often counted afresh in each line, so they are
-joined at the ends of lines, and elsewhere only in a book whose heights show them to be unique.
+joined where lines start, and elsewhere only if the book's heights show them to be unique.
 Keeping one place apart costs a check; joining two would bend the network.
 """
 
@@ -18,7 +18,7 @@ from .book import BACKSIGHT, FORESIGHT, INTERMEDIATE, Remark, StaffReadings
 _COUNTED = re.compile(r"(?:(?:TP|WP)[-_ .]?)?[0-9]*", re.IGNORECASE)
 _AGREEMENT = 0.003
 """Metres within which two visits of a number are evidence of one place."""
-_DISAGREEMENT = 0.03
+_CLOSURE, _DISAGREEMENT = 0.01, 0.03
 
 
 @attrs.define
@@ -32,6 +32,9 @@ class _Visit:
     height: float
     """Above the start of the stretch."""
     is_end: bool
+    """Of a line, at either end."""
+    is_start: bool = False
+    """Its number was keyed in, where that of the last point may have been counted."""
 
 
 class _Heights:
@@ -73,10 +76,11 @@ def _visits(readings: StaffReadings) -> tuple[list[_Visit], list[int]]:
     for rows in by_setup.values():
         first = next(row for row in rows if sight[row] == BACKSIGHT)
         if ahead >= 0 and visits[ahead].name == point[first]:
-            back, visits[ahead].is_end = ahead, run[first] != last_run
+            back = ahead
+            visits[back].is_end = visits[back].is_start = run[first] != last_run
         else:
             back = len(visits)
-            visits.append(_Visit(point[first], line[first], back, 0.0, is_end=True))
+            visits.append(_Visit(point[first], line[first], back, 0.0, is_end=True, is_start=True))
         seen = {(BACKSIGHT, point[first]): back}
         for row in rows:
             if (sight[row], point[row]) not in seen:
@@ -95,26 +99,30 @@ def _apart(visits: list[_Visit], benchmarks: Collection[str]) -> tuple[list[_Vis
     by_name: dict[str, list[_Visit]] = defaultdict(list)
     for visit in visits:
         by_name[visit.name].append(visit)
-    heights, open_pairs = _Heights(), []
+    heights, at_ends, between = _Heights(), [], []
     for name, group in by_name.items():
         is_mark = name in benchmarks or not _COUNTED.fullmatch(name)
-        keeper = next((visit for visit in group if visit.is_end), group[0])
-        for visit in group:
-            if is_mark or visit.is_end:
+        keeper = max(group, key=lambda visit: (visit.is_start, visit.is_end))
+        for visit in (visit for visit in group if visit is not keeper):
+            if is_mark or (keeper.is_start and visit.is_end):
                 heights.tie(keeper, visit)
-            elif visit is not keeper:
-                # A line that starts or ends on the only other point of that number branches off.
-                branch = len(group) == 2 and keeper.is_end and keeper.line > visit.line
-                open_pairs.append((keeper, visit, branch))
-    open_pairs.sort(key=lambda pair: not pair[2])
-    gaps = [heights.tie(keeper, visit) for keeper, visit, _ in open_pairs]
+            elif visit.is_end or (len(group) == 2 and keeper.is_end and keeper.line > visit.line):
+                at_ends.append((keeper, visit))
+            else:
+                between.append((keeper, visit))
+    end_gaps = [heights.tie(*pair) for pair in at_ends]
+    gaps = [heights.tie(*pair) for pair in between]
     votes = [gap <= _AGREEMENT for gap in gaps if gap is not None]
     unique = bool(votes) and sum(votes) >= 2 / 3 * len(votes)
     apart = [
         visit
-        for (_, visit, branch), gap in zip(open_pairs, gaps, strict=True)
-        if not (unique or branch) or (gap or 0.0) > (_DISAGREEMENT if unique else _AGREEMENT)
+        for (_, visit), gap in zip(between, gaps, strict=True)
+        if not unique or (gap or 0.0) > _DISAGREEMENT
     ]
+    if between and not unique:
+        # Where numbers are counted afresh, a line may well stop on one by chance.
+        pairs = zip(at_ends, end_gaps, strict=True)
+        apart += [visit for (_, visit), gap in pairs if gap is None or gap > _CLOSURE]
     return sorted(apart, key=lambda visit: visit.line), unique
 
 

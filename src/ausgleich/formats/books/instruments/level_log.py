@@ -67,7 +67,10 @@ class LevelLog(Log):
         if sight == INTERMEDIATE and setup is None:
             raise InputError("this intermediate sight has no backsight before it; add or delete it")
         earlier = setup.sights.get(sight) if setup else None
-        if setup is None or (earlier and (len(earlier) >= repeats or earlier[0].point != point)):
+        is_full = earlier and (len(earlier) >= repeats or earlier[0].point != point)
+        # Foresight and then backsight to one point: the level was carried past it.
+        passed = setup and sight == BACKSIGHT and not earlier and setup.readings[0].point == point
+        if setup is None or is_full or passed:
             setup = self._open = _Setup(self._run, self._start)
             self._setups.append(setup)
             self._start = None
