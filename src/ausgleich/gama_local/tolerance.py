@@ -126,8 +126,10 @@ class Tolerance:
                 expected = np.abs(right - design @ step).sum()
                 trials = [system.moved(state, step / 2**halved) for halved in range(6)]
                 losses = np.nan_to_num([np.abs(misfit(at)).sum() for at in trials], nan=np.inf)
-                state, before = trials[int(losses.argmin())], gross
-                if losses.min() >= np.abs(right).sum():
+                # The longest step among equals: in a flat optimum, it leads to the middle.
+                longest = int(np.argmax(losses <= (1 + _ROUGHLY) * losses.min()))
+                state, before = trials[longest], gross
+                if losses.min() > (1 + 10 * _ROUGHLY) * np.abs(right).sum():
                     return gross, bool(expected > 0.9 * np.abs(right).sum())
                 gross = self._beyond(system, state)
                 steady = gross.keys() == before.keys() and losses.min() <= 1.1 * expected
