@@ -93,6 +93,14 @@ def test_a_blunder_that_folds_the_start_is_still_the_one_dropped(run):
     assert done.out.count("exceeds tol-abs") == 1 and "distance A → P " in done.out
 
 
+@pytest.mark.parametrize("place", ['x="514" y="-300"', 'x="14" y="405"', 'x="-900" y="200"'])
+def test_a_wide_tolerance_lets_no_rough_coordinate_wreck_the_fit(run, place):
+    text = grid(bare=False).replace('x="214.0" y="200.0"', place)
+    done = run(text.replace("<points-obs", '<parameters tol-abs="1e9"/><points-obs'))
+    assert place in text
+    assert float(etree.fromstring(done.out.encode()).findtext(".//{*}sum-of-squares")) < 10
+
+
 def test_angles_of_the_wrong_sense_are_named(run):
     assert 'fit far better with angles="left-handed"' in run(grid(bare=False, sense="right")).out
 
