@@ -1,0 +1,50 @@
+"""The field-book side of `ausgleich convert`."""
+
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, Place, choice, quoted
+from ..formats.books.catalogue import format_of, read_fieldbook
+from ..formats.books.source import BookSource
+from ..formats.session import ReadingSession
+from ..reports.fieldbook_csv import fieldbook_csv
+from ..units import Units
+from . import terminal
+
+_UNITS = ("angle", "length")
+_OPTIONS = ("format", "encoding", "foot", "station_code", "benchmarks", *_UNITS)
+
+
+def is_fieldbook(path: Path) -> bool:
+    """A pipe can be read only once, so it is not looked into."""
+    return path.is_file() and format_of(BookSource(ReadingSession(), path)) is not None
+
+
+def _options(pairs: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        key, _, value = pair.partition("=")
+        if not value:
+            raise InputError(f"--book {quoted(pair)} has no value; write KEY=VALUE")
+        options[choice("field-book option", key, _OPTIONS)] = (
+            value.split(",") if key == "benchmarks" else value
+        )
+    if units := {key: options.pop(key) for key in _UNITS if key in options}:
+        options["units"] = Units(**units)
+    return options
+
+
+def plain_table(file: str, output: str, pairs: list[str]) -> bytes:
+    """The table's content. What the reader noticed is shown now, since the table cannot hold it."""
+    if Path(output).suffix.lower() in (".yaml", ".yml", ".xlsx"):
+        raise InputError(
+            "a field book converts to a CSV table; name the output OUT.csv, or write a config "
+            "for it with `ausgleich init`",
+            Place(file),
+        )
+    book = read_fieldbook(file, **_options(pairs))
+    terminal.warn(
+        f"{Place(file, remark.line)}: {remark.message}" if remark.line else remark.message
+        for remark in book.remarks
+    )
+    return fieldbook_csv(book)

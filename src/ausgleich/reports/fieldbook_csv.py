@@ -1,0 +1,66 @@
+"""A field book as a plain table for editing, in the units of the file that it came from."""
+
+import csv
+import io
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..formats.books.book import CORRECTIONS, SIGHTS, UNMARKED, FieldBook, LevelBook, StationBook
+from ..units import SUFFIXES
+from .csv_tables import as_text
+
+_ANGLES = ("direction", "zenith_angle", "direction_correction")
+_READINGS = ("direction", "zenith_angle", "slope_distance", "from_height", "to_height")
+
+
+def _measured(name: str, values: Array, book: FieldBook) -> dict[str, list[str]]:
+    """A column under a header that states its unit. Degrees are decimal, as spreadsheets need."""
+    unit, decimals = book.units.length, 8
+    if name in _ANGLES:
+        unit, decimals = "gon" if book.units.angle == "gon" else "deg", 10
+    numbers = (values / SUFFIXES[unit][1]).tolist()
+    cells = [
+        "" if math.isnan(each) else f"{each:.{decimals}f}".rstrip("0").rstrip(".")
+        for each in numbers
+    ]
+    return {f"{name} [{unit}]": cells}
+
+
+def _counted(name: str, values: Array) -> dict[str, list[str]]:
+    cells = ["" if value == UNMARKED else str(value) for value in values.tolist()]
+    return {name: cells} if any(cells) else {}
+
+
+def _shots(book: StationBook) -> dict[str, list[str]]:
+    shots = book.recorded
+    columns = {name: list(map(as_text, getattr(shots, name))) for name in ("station", "target")}
+    for name in (*_READINGS, "distance", "height_difference", *CORRECTIONS):
+        values = getattr(shots, name)
+        if (values if name in CORRECTIONS else np.isfinite(values)).any():
+            columns |= _measured(name, values, book)
+    columns |= _counted("setup", shots.setup) | _counted("set", shots.set)
+    if shots.orienting.any():
+        columns["orienting"] = np.where(shots.orienting, "yes", "").tolist()
+    return columns
+
+
+def _readings(book: LevelBook) -> dict[str, list[str]]:
+    readings = book.readings
+    columns = {"point": list(map(as_text, readings.point))}
+    for sight in SIGHTS:
+        columns |= _measured(
+            sight, np.where(readings.sight == sight, readings.reading, np.nan), book
+        )
+    columns |= _measured("distance", readings.distance, book)
+    return columns | _counted("setup", readings.setup) | _counted("run", readings.run)
+
+
+def fieldbook_csv(book: FieldBook) -> bytes:
+    """One row for each shot or staff reading as recorded, with its corrections beside it."""
+    columns = _shots(book) if isinstance(book, StationBook) else _readings(book)
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([list(columns), *zip(*columns.values(), strict=True)])
+    text = buffer.getvalue()
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
