@@ -4,7 +4,6 @@ import csv
 
 import pytest
 from instrument_files import FILES, SIGHTS, gsi_shot
-
 from support import command
 
 

@@ -74,7 +74,12 @@ class _Reader:
     def stand(self, record: Element) -> None:
         station = self.follow(record, "StationID", "StationRecord")
         bearing = self.follow(record, "BackBearingID", "BackBearingRecord")
-        if station is not self.station:
+        # A change of the weather or of a height records the station again.
+        is_same = _text(station, "StationName") == _text(self.station, "StationName") and (
+            station.attributes.get("ID") == self.station.attributes.get("ID")
+            or bearing is self.bearing is not _EMPTY
+        )
+        if not is_same:
             self.log.occupy(_text(station, "StationName")).orientation = 0.0
             self.round = 0
             circle = _number(bearing, "Face1HorizontalCircle") + or_else(

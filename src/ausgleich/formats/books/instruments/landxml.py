@@ -48,12 +48,12 @@ def _walk(parent: Element, setup: str = "") -> Iterator[tuple[Element, Element, 
 
 
 def _first(element: Element, tag: str) -> Element:
-    return next(iter(element.all(tag)), _EMPTY)
+    """What the schema puts first, without a search through all the shots that follow it."""
+    return next((child for child in element.children[:200] if child.tag == tag), _EMPTY)
 
 
 def _name(point: Element) -> str:
-    names = (point.attributes.get(key) for key in ("pntRef", "name", "desc"))
-    return clean_id(next(filter(None, names), ""))
+    return clean_id(point.attributes.get("pntRef") or point.attributes.get("name", ""))
 
 
 class _Reader:
@@ -80,6 +80,8 @@ class _Reader:
         self.by_id = {
             (element.tag, element.attributes.get("id", "")): element for element in self.context
         }
+        program = _first(root, "Application").attributes.get("name", "")
+        self.is_total_open_station = program.replace(" ", "").lower() == "totalopenstation"
         self.backsights: dict[str, Element] = {}
         self.current: tuple[str, Element | None] | None = None
         self.sets: dict[str, int] = {}
@@ -100,6 +102,11 @@ class _Reader:
                 f"{quoted(point.text.strip())} is no position; write north, east and height"
             )
         return (values[1], values[0], [*values, NAN][2]) if values else NOWHERE
+
+    def described(self, point: Element) -> str:
+        """One program names targets in `desc`, where a word such as TREE is mostly no name."""
+        text = clean_id(point.attributes.get("desc", ""))
+        return text if self.is_total_open_station or text.isdigit() else ""
 
     def linked(self, tag: str, name: str) -> Element:
         if (tag, name) not in self.by_id:
@@ -137,7 +144,7 @@ class _Reader:
             for way in ("InOut", "LeftRight", "UpDown")
         )
         shot = Shot(
-            _name(point) or _name(_first(group, "TargetPoint")),
+            _name(point) or _name(_first(group, "TargetPoint")) or self.described(point),
             self.angle(element, "horizAngle"),
             self.angle(element, "zenithAngle"),
             self.length(element, "slopeDistance"),
@@ -215,7 +222,6 @@ def read(source: BookSource) -> FieldBook:
         lambda point: log.store(clean_id(point.attributes.get("name", "")), reader.position(point)),
     )
     log.each_element(list(reader.context), reader.read)
-    program = _first(root, "Application").attributes.get("name", "").replace(" ", "").lower()
-    if program == "totalopenstation":
+    if reader.is_total_open_station:
         _swap_axes(log)
     return log.book()

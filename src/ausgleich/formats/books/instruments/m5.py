@@ -92,6 +92,12 @@ class _Record:
             )
         return match[1], units[match[2].strip().lower()]
 
+    def refuse(self, unknown: set[str]) -> None:
+        """A value of unknown type is a measurement if it is a length or an angle."""
+        for kind in sorted(unknown):
+            if self.values[kind].strip().lower().endswith((*_LENGTHS, *_ANGLES)):
+                raise self.log.not_understood(f"the value of type {quoted(kind)}")
+
     def length(self, *kinds: str) -> float:
         for kind in kinds:
             if kind in self.values:
@@ -154,8 +160,7 @@ class _Level:
             return self.note(record.text.strip())
         if record.is_withdrawn:
             return log.leave_out(WITHDRAWN)
-        for kind in sorted(kinds - _OF_A_LEVEL):
-            raise log.not_understood(f"the value of type {quoted(kind)}")
+        record.refuse(kinds - _OF_A_LEVEL)
         distance = record.length("HD", "E")
         for kind in kinds & {"R", "L"}:
             self.settle_single(is_backsight=False)
@@ -278,12 +283,14 @@ class _TotalStation:
             self.release()
             log.occupy(None)
             self.is_stationing = True
+        elif self.is_stationing and not self.has_station and record.text.strip() == "POLAR":
+            # The stationing was broken off, so the instrument keeps the station that it had.
+            log.setups.pop()
+            self.release()
         self.settings(record)
         if record.is_text:
             return None if kinds & {"ih", "th", "Om"} else log.pass_over("setting")
-        for kind in sorted(kinds - _OF_A_STATION):
-            if not _RESIDUAL.fullmatch(kind):
-                raise log.not_understood(f"the value of type {quoted(kind)}")
+        record.refuse({kind for kind in kinds - _OF_A_STATION if not _RESIDUAL.fullmatch(kind)})
         (code, point), last, self.last = self.code_and_point(record.text), self.last, None
         for kind in kinds & _OFFSETS.keys():
             size = record.length(kind)

@@ -25,6 +25,7 @@ _CONTROL = dict.fromkeys([*range(1, 9), *range(11, 32), 127])
 _PACKED = re.compile(r"([-+]?)([0-9]{0,4})(?:\.([0-9]*))?")
 _DECIMALS = re.compile(r"[0-9]\.([0-9]*)")
 _LARGEST = 1e12
+_MOST_REMARKS = 30
 _MIL = math.pi / 3200
 
 
@@ -108,8 +109,12 @@ class Log:
                     raise InputError("it is shorter than the others; end the line if it is whole")
                 read(text)
             except InputError as error:
-                cut = self.line == len(lines)
-                faults.add(f"{_CUT_OFF} ({error.message})" if cut else error.message, self.place)
+                if self.line == len(lines) and text.strip() != "END":
+                    faults.add(f"{_CUT_OFF} ({error.message})", self.place)
+                elif re.search("[0-9]", text):
+                    faults.add(error.message, self.place)
+                else:
+                    self.pass_over("text")
         faults.raise_any()
 
     def root(self, tag: str) -> Element:
@@ -183,7 +188,13 @@ class Log:
 
     def all_remarks(self) -> tuple[Remark, ...]:
         """Doubts first, then notices, then what was not read."""
-        remarks = sorted(self.remarks, key=lambda remark: (not remark.code, remark.line or 0))
+        ordered = sorted(self.remarks, key=lambda remark: (not remark.code, remark.line or 0))
+        remarks, rest = ordered[:_MOST_REMARKS], ordered[_MOST_REMARKS:]
+        for code in dict.fromkeys(remark.code for remark in rest):
+            lines = [remark.line or 1 for remark in rest if remark.code == code]
+            remarks.append(
+                Remark(f"{len(lines)} more such findings: line {listed(lines)}", lines[0], code)
+            )
         for why, lines in self._left_out.items():
             where = f"line{'s' * (len(lines) > 1)} {listed(sorted(lines), 6)}"
             remarks.append(Remark(f"{len(lines)} record(s) are left out that {why}: {where}"))

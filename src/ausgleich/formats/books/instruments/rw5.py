@@ -17,7 +17,7 @@ _RECORD = re.compile(
 )
 _LENGTHS = {"0": "ft", "1": "m", "2": "us-ft"}
 _ANGLES = {"0": "dms", "1": "gon"}
-_SINGLE_SHOTS = {"SS", "TR", "OB", "SK"}
+_SINGLE_SHOTS = {"SS", "TR", "OB", "SK", "CL", "AB"}
 _SET_SHOTS = {"BD", "BR", "FD", "FR", "RB", "RF"}
 _SHOT_FIELDS = {
     "OP",
@@ -60,10 +60,11 @@ _RESULTS = {
     "ES",
     "DT",
 }
-_DELETION = re.compile(r"\b(?:delet|remov)\w*", re.IGNORECASE)
+_DELETION = re.compile(r"\bdelet\w*", re.IGNORECASE)
 _FILLER = re.compile(
     r"\b(?:points?|pts?|pn|ids?|number|was|range)(?![a-z])|\(s\)|[:#,=]", re.IGNORECASE
 )
+_NOTE = re.compile(r", ?--")
 _BEARING = re.compile(r"([NS])\s*([0-9.]+)\s*([EW])")
 
 
@@ -72,14 +73,14 @@ def recognises(source: BookSource) -> bool:
 
 
 def _is_cut(line: str, earlier: list[str]) -> bool:
-    if line.startswith("--") or ",--" in line:
+    if line.startswith("--") or _NOTE.search(line):
         return False
     usual = next((each for each in reversed(earlier) if each[:3] == line[:3]), "")
     return "," not in line or ends_early(line, usual.partition(",--")[0])
 
 
 def _fields(line: str) -> tuple[str, dict[str, str]]:
-    kind, *fields = line.partition(",--")[0].split(",")
+    kind, *fields = _NOTE.split(line, 1)[0].split(",")
     found: dict[str, str] = {}
     for field in filter(None, map(str.lstrip, fields)):
         tag = field[:2].strip() if field[1:2].isalpha() else field[0]
@@ -140,15 +141,18 @@ class _Reader:
         elif text.lower().startswith("measured offset") and self.last is not None:
             log.drop(self.last, OFFSET)
         elif _DELETION.search(text) and not re.match(r"[A-Z]{2},", text):
-            self.deletion(_FILLER.sub(" ", _DELETION.sub(" ", text)).split(), text)
+            self.deletion(text)
         else:
             log.pass_over("comment")
 
-    def deletion(self, words: list[str], text: str) -> None:
+    def deletion(self, text: str) -> None:
+        """A comment that holds nothing but the word and the names of points withdraws them."""
+        is_count = re.search(r"[0-9] points", text, re.IGNORECASE)
+        words = [] if is_count else _FILLER.sub(" ", _DELETION.sub(" ", text[:200])).split()
         names: list[str] = []
         for word in words:
             ends = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", word)
-            if ends and not self.log.has_shots_to(word) and int(ends[2]) - int(ends[1]) < 10_000:
+            if ends and not self.log.has_shots_to(word) and int(ends[2]) - int(ends[1]) < 1000:
                 names += map(str, range(int(ends[1]), int(ends[2]) + 1))
             else:
                 names.append(word)

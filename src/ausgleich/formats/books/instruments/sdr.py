@@ -40,7 +40,7 @@ class _Reader:
         self.log = StationLog(source, NAME, stores_as_it_goes=True)
         self.widths: dict[str, int] = {}
         self.angle_unit, self.length_unit, self.pressure_unit = "deg", "m", 1.0
-        self.is_fahrenheit = self.east_first = self.turns_left = self.from_horizon = False
+        self.is_fahrenheit = self.east_first = self.from_horizon = False
         self.corrects_weather = self.corrects_curvature = self.is_offset = False
         self.target_height, self.prism, self.ppm, self.bad_shots = NAN, 0.0, 0.0, 0
         self.last: Shot | None = None
@@ -67,9 +67,6 @@ class _Reader:
     def angle(self, text: str) -> float:
         return self.log.angle(text, self.angle_unit)
 
-    def circle(self, text: str) -> float:
-        return self.angle(text) * (-1 if self.turns_left else 1)
-
     def position(self, first: str, second: str, height: str) -> Position:
         east, north = (first, second) if self.east_first else (second, first)
         return self.length(east), self.length(north), self.length(height)
@@ -86,9 +83,13 @@ class _Reader:
         if self.length_unit == "ft":
             self.length_unit = self.log.source.options.foot or "ft"
         self.pressure_unit = _HECTOPASCALS[flags[3]]
-        self.is_fahrenheit, self.east_first, self.turns_left = (
-            flags[at] == "2" for at in (4, 5, 6)
-        )
+        self.is_fahrenheit, self.east_first = flags[4] == "2", flags[5] == "2"
+        if flags[6] == "2":
+            self.log.say(
+                "the header's last digit is 2, which may mean angles to the left. They are taken "
+                "as clockwise; if they are, add `accept: [axes]`",
+                code="axes",
+            )
 
     def instrument(self, line: str) -> None:
         width = self.widths["n"]
@@ -114,7 +115,7 @@ class _Reader:
     def raw_shot(self, origin: str, target: str, slope: str, vertical: str, circle: str) -> Shot:
         zenith = math.pi / 2 - self.angle(vertical) if self.from_horizon else self.angle(vertical)
         shot = Shot(
-            target, self.circle(circle), zenith, self.length(slope), is_reduced=origin == "MD"
+            target, self.angle(circle), zenith, self.length(slope), is_reduced=origin == "MD"
         )
         shot.from_height, shot.to_height = self.log.setup.instrument_height, self.target_height
         if shot.slope_distance > 0:
@@ -186,7 +187,7 @@ class _Reader:
         elif kind == "07":
             log.stand_on(fields[0])
             height = log.setup.instrument_height
-            log.orient(fields[1], self.circle(fields[3]), self.angle(fields[2]))
+            log.orient(fields[1], self.angle(fields[3]), self.angle(fields[2]))
             log.setup.instrument_height = height
         elif kind in ("08", "26"):
             if last is not None and last.target == fields[0] and origin not in ("KI", "AJ"):

@@ -40,7 +40,7 @@ class StationLog(Log):
         return self.setups[-1] if self.setups else self.occupy(None)
 
     def occupy(self, station: str | None, position: Position = NOWHERE) -> Setup:
-        if station and position is NOWHERE:
+        if station and all(map(math.isnan, position)):
             position = self.position_of(station)
         elif station:
             self.store(station, position)
@@ -151,6 +151,25 @@ class StationLog(Log):
             for name in names:
                 del self.points[name]
 
+    def _question_height_differences(self, setups: list[Setup]) -> None:
+        """Formats leave open whether these allow for the heights of instrument and target."""
+        open_lines = [
+            shot.line
+            for setup in setups
+            for shot in setup.shots
+            if not math.isnan(shot.height_difference)
+            and abs(shot.from_height - shot.to_height) > 0.001
+            and math.isnan(shot.stored[2] - setup.position[2])
+        ]
+        if open_lines:
+            self.say(
+                f"{len(open_lines)} shot(s) in {span(open_lines)} give a height difference and no "
+                "zenith angle. It is taken from mark to mark; if it runs from the instrument to "
+                "the prism, correct it, and otherwise add `accept: [heights]`",
+                open_lines[0],
+                "heights",
+            )
+
     def _name_stations(self, setups: list[Setup]) -> None:
         at = {position[:2]: name for name, (_, position) in self.points.items()}
         unnamed = []
@@ -187,6 +206,7 @@ class StationLog(Log):
             raise self.nothing_measured(len(self.points))
         self._forget_dummies(setups)
         setups = check_stored(self, setups, self.points, self.stores_as_it_goes)
+        self._question_height_differences(setups)
         self._name_stations(setups)
         rename_reused(self, setups)
         self._add_backsights(setups)
