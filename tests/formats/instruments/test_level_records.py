@@ -13,6 +13,8 @@ from instrument_files import (
     said,
 )
 
+from ausgleich.formats.books.several import apart_between_books
+
 
 def rows(book):
     table = book.table()
@@ -93,3 +95,10 @@ def test_one_number_at_another_height_among_unique_ones_is_a_doubt(tmp_path):
     out = [("A", 0.0), ("1", 1.0), ("2", 1.5), ("3", 2.0), ("B", 2.5)]
     back = [("B", 2.5), ("3", 2.0), ("2", 1.7), ("1", 1.0), ("A", 0.0)]
     assert doubts(read(tmp_path, gsi_level(lines=[out, back]))) == [("heights", 21)]
+
+
+def test_turning_points_of_two_books_do_not_meet(tmp_path):
+    books = apart_between_books(
+        [read(tmp_path, gsi_level(lines=[line]), benchmarks=[2]) for line in LINES]
+    )
+    assert [book.table()["to"].tolist() for book in books] == [["1/1", "2", "B"], ["1/2", "2", "A"]]

@@ -111,6 +111,8 @@ class StaffReadings:
     """From the level to the staff."""
     run: Array = _UNMARKED
     """The number of the levelling line."""
+    is_turning_point: Array = _FALSE
+    """Its number was counted within a line, and means nothing in another book."""
 
     def __len__(self) -> int:
         return len(self.line)

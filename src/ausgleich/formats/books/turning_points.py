@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection
 
 import attrs
+import numpy as np
 
 from ...arrays import texts
 from ...errors import listed
@@ -94,17 +95,16 @@ def _visits(readings: StaffReadings) -> tuple[list[_Visit], list[int]]:
     return visits, of_row
 
 
-def _apart(visits: list[_Visit], benchmarks: Collection[str]) -> tuple[list[_Visit], bool]:
+def _apart(visits: list[_Visit], marks: set[str]) -> tuple[list[_Visit], bool]:
     """The visits that need a name of their own, and whether the book's numbers are unique."""
     by_name: dict[str, list[_Visit]] = defaultdict(list)
     for visit in visits:
         by_name[visit.name].append(visit)
     heights, at_ends, between = _Heights(), [], []
     for name, group in by_name.items():
-        is_mark = name in benchmarks or not _COUNTED.fullmatch(name)
         keeper = max(group, key=lambda visit: (visit.is_start, visit.is_end))
         for visit in (visit for visit in group if visit is not keeper):
-            if is_mark or (keeper.is_start and visit.is_end):
+            if name in marks or (keeper.is_start and visit.is_end):
                 heights.tie(keeper, visit)
             elif visit.is_end or (len(group) == 2 and keeper.is_end and keeper.line > visit.line):
                 at_ends.append((keeper, visit))
@@ -131,7 +131,11 @@ def kept_apart(
 ) -> tuple[StaffReadings, list[Remark]]:
     """The readings with `number@line` for each further place that bears a number."""
     visits, of_row = _visits(readings)
-    apart, unique = _apart(visits, set(benchmarks))
+    marks = {visit.name for visit in visits if not _COUNTED.fullmatch(visit.name)} | {*benchmarks}
+    apart, unique = _apart(visits, marks)
+    kept = marks | {visit.name for visit in visits if visit.is_end}
+    counted = np.array([name not in kept for name in readings.point], dtype=bool)
+    readings = attrs.evolve(readings, is_turning_point=counted)
     if not apart:
         return readings, []
     for visit in apart:

@@ -160,6 +160,10 @@ class _TotalStation:
             is_station = code.upper() in self.usual_codes and bool(name) and is_height
         if not is_station:
             self.log.pass_over(f"code {code}")
+            if name and is_height and not any(setup.station for setup in self.log.setups[:2]):
+                self.log.say(
+                    f"if code {code} gives a station and its height, add `station_code: {code}`"
+                )
             return
         if not name:
             raise InputError(f"code {code} names no station in word 42; check `station_code`")
