@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ausgleich import InputError
-from ausgleich.display import Display
 from ausgleich.notation import format_sexagesimal, parse_sexagesimal, parse_sigma, parse_value
 from ausgleich.units import Units
+from ausgleich.view.display import Display
 
 PIECES = [*"0159 .-+:°'\"e[],−²", "60", "mm", "ppm", "gon", "/sqrt(km)", "e400", "nan", "S"]
 TYPED = st.lists(st.sampled_from(PIECES), max_size=8).map("".join)

@@ -12,7 +12,6 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import models
     from .adjustment import Adjustment
-    from .checking import check_jacobian
     from .errors import (
         AmbiguityError,
         AusgleichError,
@@ -26,36 +25,85 @@ if TYPE_CHECKING:
     from .formats.books.catalogue import read_fieldbook
     from .frames import Ellipsoid, Frame, Plane
     from .model import Model, constant, label, parameter, point
+    from .problem.checking import JacobianCheck, check_jacobian
     from .problem.observations import Observation, Observations
     from .problem.points import Parameter, Point, Points
-    from .problem.settings import Settings
-    from .propagation.first_order import from_readings, optimal_mean, propagate
-    from .propagation.sampling import monte_carlo
+    from .propagation.first_order import (
+        Estimate,
+        Propagation,
+        from_readings,
+        optimal_mean,
+        propagate,
+    )
+    from .propagation.sampling import MonteCarlo, monte_carlo
     from .results.result import Result
+    from .settings import Settings
     from .units import Units
+    from .view.figures import (
+        Budget,
+        Contribution,
+        Doubt,
+        GlobalTest,
+        Loop,
+        ScaleEstimate,
+        Summary,
+        VarianceComponent,
+        Verdict,
+    )
+    from .view.records import (
+        AdjustedObservation,
+        AdjustedParameter,
+        AdjustedPoint,
+        DerivedValue,
+        Ellipse,
+        ErrorEllipsoid,
+        JointTest,
+        SimulatedValue,
+    )
 
 __all__ = [
+    "AdjustedObservation",
+    "AdjustedParameter",
+    "AdjustedPoint",
     "Adjustment",
     "AmbiguityError",
     "AusgleichError",
     "AusgleichWarning",
+    "Budget",
+    "Contribution",
     "ConvergenceError",
+    "DerivedValue",
+    "Doubt",
+    "Ellipse",
     "Ellipsoid",
+    "ErrorEllipsoid",
+    "Estimate",
     "Frame",
+    "GlobalTest",
     "InputError",
+    "JacobianCheck",
+    "JointTest",
+    "Loop",
     "Model",
     "ModelError",
+    "MonteCarlo",
     "Observation",
     "Observations",
     "Parameter",
     "Plane",
     "Point",
     "Points",
+    "Propagation",
     "Result",
+    "ScaleEstimate",
     "Settings",
+    "SimulatedValue",
     "SolveError",
+    "Summary",
     "UndeterminedError",
     "Units",
+    "VarianceComponent",
+    "Verdict",
     "__version__",
     "check_jacobian",
     "constant",
@@ -72,17 +120,21 @@ __all__ = [
 
 _HOMES = {
     ".adjustment": "Adjustment",
-    ".checking": "check_jacobian",
+    ".problem.checking": "JacobianCheck check_jacobian",
     ".formats.books.catalogue": "read_fieldbook",
     ".frames": "Ellipsoid Frame Plane",
     ".model": "Model constant label parameter point",
     ".problem.observations": "Observation Observations",
     ".problem.points": "Parameter Point Points",
-    ".problem.settings": "Settings",
-    ".propagation.first_order": "from_readings optimal_mean propagate",
-    ".propagation.sampling": "monte_carlo",
+    ".settings": "Settings",
+    ".propagation.first_order": "Estimate Propagation from_readings optimal_mean propagate",
+    ".propagation.sampling": "MonteCarlo monte_carlo",
     ".results.result": "Result",
     ".units": "Units",
+    ".view.figures": "Budget Contribution Doubt GlobalTest Loop ScaleEstimate Summary "
+    "VarianceComponent Verdict",
+    ".view.records": "AdjustedObservation AdjustedParameter AdjustedPoint DerivedValue Ellipse "
+    "ErrorEllipsoid JointTest SimulatedValue",
 }
 
 if not TYPE_CHECKING:

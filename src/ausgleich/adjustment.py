@@ -1,56 +1,33 @@
 """`Adjustment`: points, parameters, observations and a datum, ready to be solved."""
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self, Unpack
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import progress as progress_log
-from . import solving
-from .errors import Faults, InputError, Place, unknown
-from .estimation.datum import Datum, normalised
+from .errors import Faults
 from .frames import Frame, Plane
+from .handles import contents
 from .model import Model
-from .problem.doubt import Doubt
 from .problem.matrices import linear_table
-from .problem.network import Network
-from .problem.observations import Observation, Observations, tabulate
-from .problem.points import Parameter, Point, Points
-from .problem.settings import Settings
-from .propagation.derived import Derivation
-from .results.cautions import input_cautions
+from .problem.observations import Observation, Observations, observations_of, tabulate
+from .problem.points import Parameter, Point, Points, point_table
+from .problem.problem import Origin, Problem, normalised
 from .results.result import Result
+from .results.running import analyse, input_warnings
+from .settings import Estimator, Overrides, Settings, VarianceFactor
 from .units import Units
 
 
-@attrs.frozen
-class InputFile:
-    path: str
-    sha256: str
-
-
-@attrs.frozen
-class Origin:
-    """What reading left behind: the files, the warnings, and where things stood."""
-
-    files: tuple[InputFile, ...] = ()
-    resolved: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    derived: Mapping[str, Place] = attrs.field(factory=dict)
-    datum: Place | None = None
-    doubts: tuple[Doubt, ...] = ()
-
-
 def _points(given: Iterable[Point | Points] | Points) -> Points:
-    return Points._gather(given)
+    return given if isinstance(given, Points) else Points(point_table(given))
 
 
 def _observations(given: Iterable[Observation | Observations] | Observations) -> Observations:
-    return given if isinstance(given, Observations) else Observations._of(tabulate(given))
+    return given if isinstance(given, Observations) else observations_of(tabulate(given))
 
 
 def _parameters(given: Iterable[Parameter] | Mapping[str, Any]) -> tuple[Parameter, ...]:
@@ -88,34 +65,41 @@ class Adjustment:
 
     def __attrs_post_init__(self) -> None:
         faults = Faults()
-        self.points._check(faults)
-        self.observations._table.check(faults, planned=True)
-        counts = Counter(given.name for given in self.parameters)
-        for given in {g.name: g for g in self.parameters if counts[g.name] > 1}.values():
-            faults.add(f"duplicate parameter {given.name!r}; keep one", given._place)
+        contents(self).check(faults, planned=True)
         faults.raise_any()
+
+    def __contents__(self) -> Problem:
+        tables = contents(self.points), contents(self.observations)
+        stated = (self.parameters, self.datum, self.frame, self.derived, self.settings)
+        return Problem(tables[0], tables[1], *stated, self.title, self.units, self._origin)
+
+    @classmethod
+    def _stating(cls, problem: Problem) -> Self:
+        fields = attrs.asdict(problem, recurse=False)
+        tables = Points(fields.pop("points")), observations_of(fields.pop("table"))
+        return cls(*tables, fields.pop("parameters"), **fields)
 
     @classmethod
     def from_file(
         cls, path: str | os.PathLike[str], *, models: Iterable[type[Model]] = (), plan: bool = False
-    ) -> "Adjustment":
-        """Read YAML, a GNU Gama `.gkf`, DynaML or SINEX, told apart by content.
+    ) -> Self:
+        """Read a YAML config or another program's network file, told apart by content.
 
         Any `Model` subclass that has been defined can be named; `models` take precedence.
         With `plan`, observations may lack their values.
         """
-        from .formats.reading import read_adjustment
+        from .formats.reading import read_problem
 
-        return read_adjustment(path, models, plan)
+        return cls._stating(read_problem(path, models, plan))
 
     @classmethod
     def from_dict(
         cls, config: Mapping[str, Any], *, models: Iterable[type[Model]] = (), plan: bool = False
-    ) -> "Adjustment":
+    ) -> Self:
         """From what a YAML config would hold; file names are relative to the working folder."""
         from .formats.reading import read_mapping
 
-        return read_mapping(config, models, plan)
+        return cls._stating(read_mapping(config, models, plan))
 
     @classmethod
     def from_matrices(
@@ -128,73 +112,41 @@ class Adjustment:
         *,
         common_sigma: ArrayLike | None = None,
         datum: str | Sequence[str] = "fixed",
-    ) -> "Adjustment":
+    ) -> Self:
         """The linear system V·X = D, with V dense or sparse; unit weights by default."""
         table, labels = linear_table(V, D, sigma, covariance, names)
-        group = Observations([Observations._of(table)], common_sigma=common_sigma)
+        group = Observations([observations_of(table)], common_sigma=common_sigma)
         return cls((), group, [Parameter(name) for name in labels], datum=datum)
-
-    def _network(self, *, planned: bool) -> Network:
-        """Resolve all names, which finds the faults that lie between the parts."""
-        table, faults = self.observations._table, Faults()
-        if not planned and not np.all(np.abs(table.value) < 1e100):
-            table.check(faults)
-            faults.raise_any()
-        network = Network(self.points, self.parameters, table, self.frame)
-        if not network.table.active.any():
-            raise InputError(
-                "there is nothing to adjust; add observations or measured parameters",
-                Place(self._origin.files[0].path) if self._origin.files else None,
-            )
-        with faults.caught(self._origin.datum):
-            Datum.chosen(network, self.datum)
-        if self.derived:
-            available = network.touched(network.table.active) | network.fixed
-            if self.frame.geocentric:
-                by_point = network.coordinates(available)
-                by_point |= by_point.any(axis=1, keepdims=True)
-            with faults.caught():
-                Derivation(network, self.derived, self._origin.derived, available)
-        faults.raise_any()
-        return network
 
     def check(self) -> tuple[str, ...]:
         """Validate without solving: raise `InputError` with all faults, or return the warnings."""
-        origin, network = self._origin, self._network(planned=True)
-        return (*map(str, origin.doubts), *origin.warnings, *input_cautions(network))
-
-    def _run(
-        self, planned: bool, progress: Callable[[str], None] | None, overrides: dict[str, Any]
-    ) -> Result:
-        for key in overrides.keys() - attrs.fields_dict(Settings):
-            raise InputError(unknown("setting", key, attrs.fields_dict(Settings)))
-        settings = attrs.evolve(
-            self.settings, **{k: v for k, v in overrides.items() if v is not None}
-        )
-        with progress_log.reporting_to(progress):
-            method = solving.plan if planned else solving.solve
-            solution = method(self._network(planned=planned), self.datum, settings, self.units)
-            result = Result(self, settings, solution, self.datum)
-            # Faults in derived values and scale requests belong to this call, not to a later one.
-            if self.derived or settings.scale:
-                _ = result._derived, result._chosen_scales
-        return result
+        return input_warnings(contents(self))
 
     def solve(
         self,
-        estimator: str | None = None,
-        variance_factor: str | None = None,
+        estimator: Estimator | None = None,
+        variance_factor: VarianceFactor | None = None,
         *,
         progress: Callable[[str], None] | None = None,
-        **settings: Any,
+        **settings: Unpack[Overrides],
     ) -> Result:
         """Adjust. Keywords override `settings`; `progress` is called with a line for each step.
 
         Raises `InputError` for bad input and a `SolveError` if there is no trustworthy solution.
         """
         overrides = {"estimator": estimator, "variance_factor": variance_factor, **settings}
-        return self._run(False, progress, overrides)
+        with progress_log.reporting_to(progress):
+            return Result(analyse(contents(self), overrides))
 
-    def plan(self, *, progress: Callable[[str], None] | None = None, **settings: Any) -> Result:
+    def plan(
+        self,
+        *,
+        estimator: Estimator | None = None,
+        variance_factor: VarianceFactor | None = None,
+        progress: Callable[[str], None] | None = None,
+        **settings: Unpack[Overrides],
+    ) -> Result:
         """The precision and reliability that the geometry and the sigmas promise, unmeasured."""
-        return self._run(True, progress, settings)
+        overrides = {"estimator": estimator, "variance_factor": variance_factor, **settings}
+        with progress_log.reporting_to(progress):
+            return Result(analyse(contents(self), overrides, planned=True))

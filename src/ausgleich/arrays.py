@@ -132,3 +132,17 @@ def read_only(array: Array) -> Array:
 def optional(number: Any) -> float | None:
     """A plain float, or None for what is undefined."""
     return float(number) if number is not None and np.isfinite(number) else None
+
+
+def _halves(value: Array) -> tuple[Array, Array]:
+    spread = (2.0**27 + 1) * value
+    high = spread - (spread - value)
+    return high, value - high
+
+
+def exact_product(left: Array, right: Array) -> tuple[Array, Array]:
+    """The rounded product and what the rounding lost (Dekker)."""
+    product = left * right
+    (left_high, left_low), (right_high, right_low) = _halves(left), _halves(right)
+    lost = (left_high * right_high - product) + left_high * right_low + left_low * right_high
+    return product, lost + left_low * right_low

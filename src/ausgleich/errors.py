@@ -3,11 +3,13 @@
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
 from . import limits
+
+Choice = TypeVar("Choice", bound=str)
 
 
 @attrs.frozen
@@ -41,6 +43,7 @@ class InputError(AusgleichError, ValueError):
 
     @property
     def faults(self) -> tuple["InputError", ...]:
+        """Every fault that was found, this one first."""
         return (self, *self.others)
 
     def __str__(self) -> str:
@@ -76,7 +79,11 @@ class SolveError(AusgleichError):
 class UndeterminedError(SolveError):
     """The observations and the datum leave some unknowns free to move."""
 
-    _loose: Any = None
+    _contents: Any = None
+
+    def __contents__(self) -> Any:
+        """Which entries of the state can move, if that is known."""
+        return self._contents
 
 
 class AmbiguityError(SolveError):
@@ -163,8 +170,8 @@ def unknown(what: str, given: Any, choices: Iterable[str]) -> str:
     return f"unknown {what} {quoted(given)}{guess}; {remedy}"
 
 
-def choice(what: str, given: Any, choices: Iterable[str]) -> str:
+def choice(what: str, given: Any, choices: Iterable[Choice]) -> Choice:
     known = list(choices)
     if given not in known:
         raise InputError(unknown(what, given, known))
-    return str(given)
+    return known[known.index(given)]

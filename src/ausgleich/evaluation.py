@@ -11,7 +11,8 @@ from .calculus import coupling, differences
 from .calculus.dual import Dual, seeded
 from .errors import AusgleichError, InputError, ModelError
 from .frames import Frame
-from .model import PARAMETER, POINT, Signature, accepted
+from .frames.base import at_sites
+from .model import PARAMETER, POINT, Signature, accepted, binding_of
 from .units import ANGLE
 
 _FIRST_STEP = 16.0  # m
@@ -46,7 +47,7 @@ class Call:
         }
         sites = [(arguments[name], site) for name, site in self.sites.items()]
         arguments |= dict(self.signature.options)
-        arguments["frame"] = self.frame._at(sites) if sites else self.frame
+        arguments["frame"] = at_sites(self.frame, sites) if sites else self.frame
         with np.errstate(all="ignore"):
             return function(**{name: arguments[name] for name in accepted(function)})
 
@@ -80,7 +81,7 @@ class Call:
         if not built_in and len(predicted) > 1:
             self._require_separate_rows(variables, predicted)
         if model.jacobian is not None:
-            return Derivatives(self.by_hand(variables), model._linear)
+            return Derivatives(self.by_hand(variables), binding_of(model).is_linear(model))
         return self.automatic(variables, predicted) or Derivatives(
             self.by_differences(variables), exact=False
         )

@@ -12,6 +12,7 @@ from .errors import ModelError
 from .units import LENGTH, NUMBER, QUANTITIES
 
 POINT, PARAMETER, CONSTANT, LABEL = "point", "parameter", "constant", "label"
+Columns = Mapping[str, Any]
 _EXTRAS = {"frame", "observed"}
 GEOMETRIES = (
     *("height_difference", "distance", "slope_distance", "direction", "azimuth", "angle"),
@@ -138,29 +139,40 @@ class Model:
     """The classical measurement that this one resembles, which helps to find starting values."""
     predict: ClassVar[Callable[..., Any]]
     jacobian: ClassVar[Callable[..., Any] | None] = None
-    _linear: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         DEFINED[model_name(cls)] = cls
 
-    @classmethod
-    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
-        """The signature for rows with these field values, and the columns that go with it.
 
-        Models whose unknowns vary from row to row override this.
-        """
-        return signature_of(cls), columns
+class Binding:
+    """How a model's rows become columns. Models whose unknowns vary by row have their own."""
 
-    def _batch_key(self) -> Any:
+    def key(self, row: Any) -> Any:
         """Equal for instances whose fields can be stacked into columns."""
         return None
 
-    @classmethod
-    def _stack(cls, models: list[Any]) -> dict[str, Any]:
+    def stack(self, model: type[Model], rows: list[Any]) -> dict[str, Any]:
         return {
-            field.name: [getattr(model, field.name) for model in models]
-            for field in attrs.fields(cls)
+            field.name: [getattr(row, field.name) for row in rows] for field in attrs.fields(model)
         }
+
+    def bind(self, model: type[Model], columns: Columns) -> tuple[Signature, Columns]:
+        """The signature for rows with these field values, and the columns that go with it."""
+        return signature_of(model), columns
+
+    def is_linear(self, model: type[Model]) -> bool:
+        return False
+
+
+BINDINGS: dict[type[Model], Binding] = {Model: Binding()}
+
+
+def binding_of(model: type[Model]) -> Binding:
+    return next(BINDINGS[base] for base in model.__mro__ if base in BINDINGS)
+
+
+def bind(model: type[Model], columns: Columns) -> tuple[Signature, Columns]:
+    return binding_of(model).bind(model, columns)
 
 
 def signature_of(model: type[Model]) -> Signature:

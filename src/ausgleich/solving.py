@@ -15,14 +15,16 @@ from .estimation.huber import huber
 from .estimation.least_squares import Fit, least_squares
 from .estimation.robust import least_absolute
 from .estimation.system import EquationSystem
+from .handles import contents
 from .problem.network import Network
-from .problem.settings import Settings
 from .problem.table import ObservationTable
-from .statistics.groups import VarianceComponent, roughly_weighted, variance_components
+from .settings import Settings
+from .statistics.groups import roughly_weighted, variance_components
 from .statistics.outliers import find_outliers, readmitted, reject_outliers, rejected_rows
 from .statistics.reliability import Reliability
 from .statistics.unweighted import UnweightedReliability
 from .units import Units
+from .view.figures import VarianceComponent
 
 _ROUNDS_OF_REWEIGHING = 6
 _LARGE = 2000
@@ -90,9 +92,12 @@ def _first_fit(
     try:
         return first_fit(network, datum, settings)
     except SolveError as error:
-        lacking = isinstance(error, UndeterminedError) and len(network.table) > _LARGE
-        if not lacking and not settings.max_iterations:
-            known = known or inquiry.causes_of_failure(network, datum, units)
+        # No other reading of the values mends a rank defect, but one may mend a lack of starts.
+        lacking = isinstance(error, UndeterminedError) and (
+            contents(error) is not None or len(network.table) > _LARGE
+        )
+        if not known and not settings.max_iterations:
+            known = inquiry.causes_of_failure(network, datum, units, trials=not lacking)
         error.args = ("\n".join([*(str(cause.doubt) for cause in known), str(error)]),)
         raise
 
@@ -173,7 +178,7 @@ def plan(
         names = [network.ids[point] for point in points]
         raise InputError(
             f"a plan needs rough coordinates; add them for {listed(names)}",
-            network.declared._place(points[0]) if points[0] < len(network.declared) else None,
+            network.declared.place(points[0]) if points[0] < len(network.declared) else None,
         )
     table = network.table
     predicted = EquationSystem(network, table, state).predict(state)

@@ -41,7 +41,7 @@ import sys, time
 from scipy.sparse.linalg import splu
 from ausgleich import Adjustment
 
-design = Adjustment.from_file(sys.argv[1]).solve()._solution.fit.normal.design
+design = Adjustment.from_file(sys.argv[1]).solve()._contents.solution.fit.normal.design
 normal = (design.T @ design).tocsc()
 started = time.perf_counter()
 splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})

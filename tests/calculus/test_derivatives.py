@@ -21,6 +21,8 @@ from ausgleich import (
     parameter,
     propagate,
 )
+from ausgleich.handles import contents
+from ausgleich.results.running import network_of
 
 
 def slope(function, at, sigma=1.0):
@@ -70,7 +72,7 @@ def test_features_of_any_width_at_any_size(shape, power, narrowness, digits):
     curve = model_of(lambda k, t: function((np.asarray(k) - t) / width))
     columns = {"k": "k", "t": t, "value": np.zeros(14)}
     rows = Observations.from_columns(curve, columns, sigma=1.0)
-    call = Adjustment((), rows, {"k": centre})._network(planned=False)
+    call = network_of(contents(Adjustment((), rows, {"k": centre})), planned=False)
     call = call.calls(call.given, call.table)[0]
     found = call.by_differences({"k": np.full(14, centre)})[:, 0, 0]
     assert_allclose(found * width, exact((centre - t) / width), rtol=0, atol=2e-6)

@@ -9,9 +9,11 @@ from simulation import errors, grid, measure, observations
 
 from ausgleich import Adjustment, AmbiguityError, ConvergenceError, Observation, Point, SolveError
 from ausgleich.estimation.first_fit import first_fit
+from ausgleich.handles import contents
 from ausgleich.models import Distance
-from ausgleich.problem.settings import Settings
 from ausgleich.progress import reporting_to
+from ausgleich.results.running import network_of
+from ausgleich.settings import Settings
 
 CONTROL = ("W0_0", "W0_1")
 
@@ -99,7 +101,9 @@ def test_a_systematic_slip_ends_within_the_budget(shape, slip):
     rows = [(k, ids, SLIPS[slip](k, v, row), s) for row, (k, ids, v, s) in enumerate(rows)]
     problem, messages = bare(truth, rows, CONTROL if shape == "tunnel" else ("P0", "P1", "P7")), []
     with reporting_to(messages.append), contextlib.suppress(SolveError):
-        first_fit(problem._network(planned=False), "fixed", Settings(reject_outliers=True))
+        first_fit(
+            network_of(contents(problem), planned=False), "fixed", Settings(reject_outliers=True)
+        )
     assert 0 < iterations(messages) < 1500
 
 

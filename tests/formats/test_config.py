@@ -110,7 +110,7 @@ def test_a_bare_sigma_in_dms_is_degrees_and_says_so(read):
     row = "{model: azimuth, from: A, to: B, value: -0 12 14, sigma: 2}"
     adjustment = read(f"{BASE}units: {{angle: dms}}\nobservations: [{row}]")
     assert any("2 arcsec" in warning for warning in adjustment.check())
-    table = adjustment.observations._table
+    table = adjustment.observations._contents
     assert (*table.value, *table.sigma) == pytest.approx((-734 / 3600 * DEGREE, 2 * DEGREE))
 
 

@@ -7,6 +7,7 @@ from support import CONFIGS, SHARED, command, needs_shared
 from ausgleich import Adjustment
 from ausgleich.formats.config.observations.model_names import load_plugin
 from ausgleich.formats.config.writer import config_text
+from ausgleich.handles import contents
 
 NETWORKS = SHARED / "networks"
 PATTERNS = ("given/*.gkf", "bare/*.gkf", "*/*.yaml", "ellipsoid/*msr.xml")
@@ -14,7 +15,7 @@ PATTERNS = ("given/*.gkf", "bare/*.gkf", "*/*.yaml", "ellipsoid/*msr.xml")
 
 def compare(path, folder):
     original = Adjustment.from_file(path)
-    (folder / "out.yaml").write_text(config_text(original), encoding="utf-8")
+    (folder / "out.yaml").write_text(config_text(contents(original)), encoding="utf-8")
     first, second = original.solve(), Adjustment.from_file(folder / "out.yaml").solve()
     assert second.dof == first.dof
     assert second.summary.omega == pytest.approx(first.summary.omega, rel=1e-5, abs=1e-9)

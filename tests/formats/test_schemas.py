@@ -7,8 +7,10 @@ from support import CONFIGS, ROOT, SHARED, command, needs_shared
 
 from ausgleich import Adjustment
 from ausgleich.formats.config.observations.model_names import load_plugin
+from ausgleich.formats.config.schema import config_schema
 from ausgleich.formats.config.writer import config_text
-from ausgleich.reports.schemas import config_schema, result_schema
+from ausgleich.handles import contents
+from ausgleich.reports.result_schema import result_schema
 
 CONFIG, RESULT = map(jsonschema.Draft202012Validator, (config_schema(), result_schema()))
 
@@ -27,7 +29,7 @@ def test_examples_their_conversions_and_their_results(path):
     adjustment = Adjustment.from_file(path, plan=path.stem == "plan")
     RESULT.validate((adjustment.plan() if path.stem == "plan" else adjustment.solve()).to_dict())
     if path.stem != "plan":
-        CONFIG.validate(yaml.safe_load(config_text(adjustment)))
+        CONFIG.validate(yaml.safe_load(config_text(contents(adjustment))))
 
 
 @pytest.mark.parametrize(
@@ -47,7 +49,7 @@ def test_results_of_every_estimator(settings):
 @needs_shared
 def test_a_converted_network_with_clusters():
     adjustment = Adjustment.from_file(SHARED / "networks" / "ellipsoid" / "gnss.yaml")
-    CONFIG.validate(yaml.safe_load(config_text(adjustment)))
+    CONFIG.validate(yaml.safe_load(config_text(contents(adjustment))))
     RESULT.validate(adjustment.solve().to_dict())
 
 

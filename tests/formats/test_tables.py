@@ -68,7 +68,7 @@ def test_options_settle_the_doubt(tmp_path):
 def test_a_unit_in_the_header_serves_each_bare_part_of_a_sigma(tmp_path):
     (tmp_path / "t.csv").write_text("from,to,dist [km],stdev (mm)\nA,B,0.5,2 + 2 ppm\nA,B,1,4")
     group = {"model": "distance", "file": tmp_path / "t.csv"}
-    table = Adjustment.from_dict({"observations": [group]}).observations._table
+    table = Adjustment.from_dict({"observations": [group]}).observations._contents
     assert [*table.value, *table.sigma] == pytest.approx([500, 1000, 0.003, 0.004])
 
 

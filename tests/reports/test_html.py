@@ -11,18 +11,21 @@ from support import CONFIGS
 from test_html_cases import HOSTILE, case
 
 import ausgleich
-from ausgleich import Adjustment
+from ausgleich import Adjustment, handles
 from ausgleich.frames import Ellipsoid
-from ausgleich.reports.html import contents, html_report, scene, svg_map
+from ausgleich.frames.base import horizons
+from ausgleich.reports.html import contents, html_report, svg_map
+from ausgleich.reports.html.map import scene
 from ausgleich.reports.html.map.levelling import schematic_places
+from ausgleich.view import view
 
 
 def page(name):
-    return html.fromstring(html_report(case(name)))
+    return html.fromstring(html_report(handles.contents(case(name))))
 
 
 def drawn(result):
-    return html.fromstring(svg_map(result).encode())
+    return html.fromstring(svg_map(handles.contents(result)).encode())
 
 
 def ellipse_of(picture):
@@ -55,7 +58,7 @@ def test_north_is_up_and_both_scale_bars_are_true(axes):
     }
     picture = drawn(Adjustment.from_dict(config).solve())
     x, y, major, minor, turn = ellipse_of(picture)
-    (control,) = picture.xpath(f"//*[@data-points='{scene.FIXED}']/@d")
+    (control,) = picture.xpath(f"//*[@data-points='{view.FIXED}']/@d")
     start_x, start_y = map(float, re.findall(r"[\d.]+", control)[:2])
     ground, error = bar_of(picture, "ground-bar"), bar_of(picture, "error-bar")
     assert (ground[1], error[1]) == ("km", "mm")
@@ -70,7 +73,7 @@ def test_north_is_up_and_both_scale_bars_are_true(axes):
 def test_geocentric_coordinates_are_mapped_in_the_local_horizon():
     earth = Ellipsoid()
     start, end = earth.cartesian(np.radians([50, 50.01]), np.radians([100, 100]), 300.0)
-    east = earth._horizon(end[None])[0, 0]
+    east = horizons(earth, end[None])[0, 0]
     covariance = 1e-6 * np.eye(3) + 15e-6 * np.outer(east, east)
     vector = {f"d{axis}": float(part) for axis, part in zip("xyz", end - start, strict=True)}
     for row, column in zip(*np.triu_indices(3), strict=True):
@@ -84,7 +87,9 @@ def test_geocentric_coordinates_are_mapped_in_the_local_horizon():
     x, y, major, minor, turn = ellipse_of(drawn(result))
     assert [x, major / minor, turn] == pytest.approx([450, 4, 90], rel=0.01)
     assert y < 100
-    cells = html.fromstring(html_report(result)).xpath("//*[@data-key='horizon']//tr[2]/td/text()")
+    cells = html.fromstring(html_report(handles.contents(result))).xpath(
+        "//*[@data-key='horizon']//tr[2]/td/text()"
+    )
     assert list(map(float, cells[1:6])) == pytest.approx([50.01, 100, 4, 1, 1])
 
 
@@ -103,9 +108,7 @@ def test_the_page_opens_with_the_verdict(name, words):
     assert page(name).xpath("//main//h2/text()")[0] == words
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"), [("blunder", scene.SUSPECT), ("rejected", scene.LEFT_OUT)]
-)
+@pytest.mark.parametrize(("name", "kind"), [("blunder", view.SUSPECT), ("rejected", view.LEFT_OUT)])
 def test_a_blunder_is_listed_first_and_marked_on_the_map(name, kind):
     document = page(name)
     assert "A → N2" in document.xpath("//*[@data-key='flagged']//tbody/tr[1]/td/text()")

@@ -9,7 +9,7 @@ import pytest
 from support import SHARED, needs_shared
 from test_html_cases import CASES, HOSTILE, case
 
-from ausgleich import Adjustment
+from ausgleich import Adjustment, handles
 from ausgleich.reports.html import html_report
 
 POINTS = "[data-key=points]"
@@ -42,7 +42,9 @@ def show(browser, tmp_path):
     page.on("request", lambda request: request.is_navigation_request() or faults.append(request))
 
     def opened(result):
-        (file := tmp_path / "report.html").write_text(html_report(result), encoding="utf-8")
+        (file := tmp_path / "report.html").write_text(
+            html_report(handles.contents(result)), encoding="utf-8"
+        )
         page.goto(file.as_uri())
         return page
 

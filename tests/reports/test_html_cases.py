@@ -10,7 +10,7 @@ import yaml
 from lxml import html
 from support import CONFIGS, SHARED, needs_shared
 
-from ausgleich import Adjustment, Observation, Point
+from ausgleich import Adjustment, Observation, Point, handles
 from ausgleich.models import HeightDifference
 from ausgleich.reports.html import html_report, notebook_view, svg_map
 
@@ -94,8 +94,11 @@ def case(name):
 
 
 def check_all_three(result):
-    page, view = html.fromstring(html_report(result)), html.fromstring(notebook_view(result))
-    picture = svg_map(result)
+    page, view = (
+        html.fromstring(html_report(handles.contents(result))),
+        html.fromstring(notebook_view(handles.contents(result))),
+    )
+    picture = svg_map(handles.contents(result))
     assert ElementTree.fromstring(picture).tag == "{http://www.w3.org/2000/svg}svg"
     for document in (page, view):
         assert result.verdict.headline in document.text_content()

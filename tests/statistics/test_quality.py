@@ -194,5 +194,5 @@ def test_a_direction_in_the_wrong_face_is_named_and_rejected(given, target, gon)
     try:
         named = problem.solve().verdict.findings[0]
     except ConvergenceError as error:
-        named = str(error).splitlines()[2]
+        named = str(error).split("It converges without")[-1]
     assert f"direction S → {target}" in named

@@ -9,10 +9,11 @@ from .._version import __version__
 from ..adjustment import Adjustment
 from ..errors import InputError, SolveError
 from ..formats.config.observations.model_names import load_plugin
-from ..problem.doubt import CODES
-from ..problem.settings import ESTIMATORS, VARIANCE_FACTORS
+from ..handles import contents
 from ..reports import outputs
 from ..reports.text import summary_text, text_report
+from ..results.running import analyse
+from ..settings import CODES, ESTIMATORS, VARIANCE_FACTORS
 from . import terminal
 
 _OUTPUTS = {
@@ -124,7 +125,7 @@ def _read(
 ) -> tuple[Adjustment, list[str | Path]]:
     models = [model for path in options.plugin for model in load_plugin(path)]
     adjustment = Adjustment.from_file(options.file, models=models, plan=plan)
-    return adjustment, [*adjustment._origin.resolved, *options.plugin]
+    return adjustment, [*contents(adjustment).origin.resolved, *options.plugin]
 
 
 def _solve(options: argparse.Namespace) -> int:
@@ -140,7 +141,7 @@ def _solve(options: argparse.Namespace) -> int:
     settings = {key: getattr(options, key) for key in keys if hasattr(options, key)}
     settings["accept"] = (*adjustment.settings.accept, *(options.accept or ()))
     try:
-        result = adjustment.plan(**settings) if planned else adjustment.solve(**settings)
+        result = analyse(contents(adjustment), settings, planned=planned)
     except SolveError:
         # A mistyped id or an unused column is often the very cause.
         terminal.warn(adjustment.check())
@@ -180,7 +181,7 @@ def _convert(options: argparse.Namespace) -> int:
 
     adjustment, inputs = _read(options)
     terminal.warn(adjustment.check())
-    content = [config_text(adjustment).encode()]
+    content = [config_text(contents(adjustment)).encode()]
     if options.output == "-":
         terminal.show_bytes(content)
     else:
@@ -200,7 +201,8 @@ def _example(options: argparse.Namespace) -> int:
 
 
 def _schema(options: argparse.Namespace) -> int:
-    from ..reports.schemas import config_schema, result_schema
+    from ..formats.config.schema import config_schema
+    from ..reports.result_schema import result_schema
 
     schema = config_schema() if options.kind == "config" else result_schema()
     terminal.show(json.dumps(schema, indent=1) + "\n")

@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterable
 
 from .. import progress
-from ..display import printable
 from ..errors import InputError, SolveError
+from ..view.display import printable
 
 ADJUSTED, NOT_SOLVED, BAD_INPUT, TEST_FAILED = 0, 1, 2, 3
 _QUIET_SECONDS = 1.0

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array, wrap
-from ..problem.doubt import Doubt
 from ..units import ANGLE, LENGTH, QUANTITIES
+from ..view.figures import Doubt
 from .effects import AS_GOOD, FIRM, Cause, Effect, Effects
 
 _STEP = 1e-3  # m
@@ -55,7 +55,7 @@ def moved_control(effects: Effects) -> Iterator[Cause]:
     equals = [p for p in ranked if moves[p][0].gain > 0.98 * best.gain - 2 * AS_GOOD][:3]
     words = []
     for point in equals:
-        place = f" ({where})" if str(where := network.declared._place(point)) else ""
+        place = f" ({where})" if str(where := network.declared.place(point)) else ""
         size = effects.display.amount(float(np.linalg.norm(moves[point][1])), LENGTH)
         words.append(f"{network.ids[point]}{place} is {size} off")
     message = (

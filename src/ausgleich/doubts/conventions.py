@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array, factorize
 from ..frames import Plane
-from ..problem.doubt import Doubt
 from ..problem.network import Network
 from ..units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, Units
+from ..view.figures import Doubt
 from .directions import repeated_apart
 from .effects import Cause
 from .sights import VERTICAL, described, rows_of
@@ -24,7 +24,7 @@ _UNIT_REMEDY = "Correct `units`, or write the unit in the column's header, as in
 
 def _swapped(network: Network, points: Array) -> Network:
     declared = network.declared
-    coordinates = declared._coordinates.copy()
+    coordinates = declared.coordinates.copy()
     whole = points[np.isfinite(coordinates[points, :2]).all(axis=1)]
     coordinates[whole, :2] = coordinates[whole, 1::-1]
     return network.altered(points=attrs.evolve(declared, coordinates=coordinates))
@@ -219,11 +219,11 @@ def reversed_parts(network: Network) -> Iterator[Rival]:
             rows,
         )
     declared = network.declared
-    held = declared._fixed[:, 0] | np.isfinite(declared._sigma[:, 0])
+    held = declared.fixed[:, 0] | np.isfinite(declared.sigma[:, 0])
     used = network.coordinates(network.touched(table.active))[: len(declared), 0]
     control = np.flatnonzero(held & used & isinstance(network.frame, Plane))
     for point in control.tolist() if 2 < len(control) <= _MOST_CONTROL else ():
-        place = f" ({where})" if str(where := declared._place(point)) else ""
+        place = f" ({where})" if str(where := declared.place(point)) else ""
         yield Rival(
             "axes",
             f"with x and y of point {network.ids[point]}{place} swapped",

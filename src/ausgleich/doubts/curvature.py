@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from ..frames import Plane
-from ..problem.doubt import Doubt
+from ..handles import contents
+from ..view.figures import Doubt
 from .effects import FIRM, Cause, Effects
 from .sights import VERTICAL, terms_of
 
@@ -16,7 +17,12 @@ _USUAL_REFRACTION = 0.13
 def neglected_curvature(effects: Effects) -> Iterator[Cause]:
     frame, table = effects.network.frame, effects.table
     terms = list(terms_of(effects.network, "slope_distance", *VERTICAL))
-    if not terms or not isinstance(frame, Plane) or frame.curvature or frame._curvature_stated:
+    if (
+        not terms
+        or not isinstance(frame, Plane)
+        or frame.curvature
+        or ("curvature" in contents(frame))
+    ):
         return
     curved = attrs.evolve(frame, curvature=True, refraction=frame.refraction or _USUAL_REFRACTION)
     change = np.zeros(len(table))

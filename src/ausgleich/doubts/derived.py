@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Array, Sparse, sigmas_of
 from ..errors import listed
-from ..problem.doubt import Doubt
 from ..propagation.derived import Derivation
 from ..statistics.precision import Precision
+from ..view.figures import Doubt
 
 _DRAWS_TO_SCREEN, _DRAWS = 16, 2000
 _RIVALS = 0.5

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, wrap
-from ..problem.doubt import Doubt
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE
+from ..view.figures import Doubt
 from .effects import FIRM, Cause, Effects
 from .sights import Sights, described, joint_codes, rows_of
 from .trials import Rival, Trials

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..problem.doubt import Doubt
 from ..units import LENGTH
+from ..view.figures import Doubt
 from .effects import AS_GOOD, Cause, Effect, Effects
 from .sights import VERTICAL, described, joint_codes, terms_of
 

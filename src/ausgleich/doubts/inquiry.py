@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from ..display import Display
 from ..estimation.least_squares import Fit
-from ..problem.doubt import Doubt
 from ..problem.network import Network
 from ..statistics.outliers import rejected_rows
 from ..statistics.reliability import Reliability
 from ..units import Units
+from ..view.display import Display
+from ..view.figures import Doubt
 from . import conventions, directions
 from .control import moved_control
 from .curvature import neglected_curvature
@@ -46,9 +46,11 @@ def _by_trial(
     )
 
 
-def causes_of_failure(network: Network, datum: str | Sequence[str], units: Units) -> list[Cause]:
+def causes_of_failure(
+    network: Network, datum: str | Sequence[str], units: Units, *, trials: bool
+) -> list[Cause]:
     """For a network that has no fit at all."""
-    found = _by_trial(network, datum, None, units)
+    found = _by_trial(network, datum, None, units) if trials else None
     return [*useless_sigmas(network, network.table, Display(units)), *filter(None, [found])]
 
 

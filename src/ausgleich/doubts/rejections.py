@@ -8,16 +8,21 @@ from scipy import sparse
 from ..arrays import Array
 from ..errors import listed
 from ..estimation.diagnosis.causes import incidence
-from ..problem.doubt import Doubt
+from ..estimation.first_fit import TIED
 from ..statistics import projector
 from ..statistics.outliers import rejected_rows
 from ..statistics.reliability import UNCHECKED
+from ..view.figures import Doubt
 from .effects import AS_GOOD, FIRM, MATTERS, Effects
 from .sights import described
 
 LARGE_SHARE = 0.1
 _LARGEST_SET, _MOST_SOLVES = 12, 400
 _REMEDY = "Look for one cause, and mend or exclude the rows that the field book shows to be wrong."
+_CANNOT_TELL = (
+    "The data cannot tell which is wrong; check the field book or measure again, and mark the "
+    "wrong rows `excluded`."
+)
 
 
 def _large_shares(effects: Effects, rejected: Array) -> Iterator[str]:
@@ -116,10 +121,15 @@ def doubtful_rejections(effects: Effects) -> Iterator[Doubt]:
             shift = effects.shift(rival[1])
             if shift.sigmas > MATTERS * effects.spread(effects.reliability.whitened):
                 found.append((shift, rows, rival[0]))
+    for row in () if found else rejected.tolist():
+        if table.reason[row].startswith(TIED):
+            message = f"rejection took {table.describe(row)}, but leaving out "
+            rivals = table.reason[row].removeprefix(TIED)
+            yield Doubt("rejections", f"{message}{rivals} instead does as well. {_CANNOT_TELL}")
+            return
     for shift, rows, others in sorted(found, key=lambda entry: -entry[0].sigmas)[:5]:
         yield Doubt(
             "rejections",
             f"rejection took {described(table, rows)}, but leaving out {described(table, others)} "
-            f"instead does as well, and moves {shift.words}. The data cannot tell which is wrong; "
-            "check the field book or measure again, and mark the wrong rows `excluded`.",
+            f"instead does as well, and moves {shift.words}. {_CANNOT_TELL}",
         )

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array, factorize
-from ..display import Display
-from ..problem.doubt import Doubt
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE, ARCSECOND, GON, LENGTH, QUANTITIES
+from ..view.display import Display
+from ..view.figures import Doubt
 from .effects import Cause, Effects
 from .sights import VERTICAL, described, rows_of
 

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..linalg.solver import Solver
 from ..problem.network import Network
 from .motions import Motions
@@ -121,14 +120,3 @@ class Datum:
         given = np.isfinite(placed)
         rows = gauge.null[self.members][given]
         return np.asarray(amounts - np.linalg.lstsq(rows, placed[given], rcond=1e-9)[0])
-
-
-def normalised(choice: object) -> str | tuple[str, ...]:
-    """A datum as Python or a config gives it."""
-    if isinstance(choice, dict) and list(choice) == ["free"]:
-        choice = [choice["free"]] if isinstance(choice["free"], str) else choice["free"]
-    if isinstance(choice, str) and choice in ("fixed", "free"):
-        return choice
-    if isinstance(choice, list | tuple) and choice:
-        return tuple(map(str, choice))
-    raise InputError(f"datum is {choice!r}; use fixed, free, or {{free: [A, B, C]}}")

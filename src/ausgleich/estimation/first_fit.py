@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from ..errors import AmbiguityError, ConvergenceError, SolveError, UndeterminedError, listed
+from ..handles import contents
 from ..problem.network import Network
-from ..problem.settings import Settings
 from ..problem.table import ObservationTable
+from ..settings import Settings
 from ..starting.geometry import aimless_rows
 from ..starting.guesses import Guesses
 from ..starting.state import starting_state
@@ -27,6 +28,8 @@ _AIMLESS = "a plumb sight has no direction"
 _MOST_GROSS = 10
 _TRIAL_ITERATIONS = 120
 _MOST_FOR_RIVALS = 1000
+GROSS = f"{REJECTED}: so gross that it bent the whole fit"
+TIED = f"{GROSS}; the blunder may just as well be in "
 
 
 @attrs.frozen(eq=False)
@@ -40,9 +43,9 @@ class FirstFit:
 def _without_loose(
     network: Network, table: ObservationTable, error: UndeterminedError
 ) -> ObservationTable:
-    if error._loose is None:
+    if contents(error) is None:
         raise error
-    rows = rows_involving(network, error._loose)
+    rows = rows_involving(network, contents(error))
     rest = table.excluding(rows, "involves an unknown that is not determined")
     if not rest.active.any() or rest.active.sum() == table.active.sum():
         raise error
@@ -50,10 +53,10 @@ def _without_loose(
 
 
 def _without(table: ObservationTable, row: int, rivals: Sequence[int] = ()) -> ObservationTable:
-    reason = f"{REJECTED}: so gross that it bent the whole fit"
+    reason = GROSS
     if rivals:
         names = listed([table.describe(rival) for rival in rivals], 3)
-        reason += f"; the blunder may just as well be in {names}"
+        reason = TIED + names
     return table.excluding_observation(row, reason)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..frames.base import horizons
 from .system import EquationSystem
 
 SHIFTS = ("shift east", "shift north", "shift in height")
@@ -48,7 +49,7 @@ class Motions:
         spatial = network.frame.geocentric or self.involved.all(axis=1).any()
         chosen = _LEVEL + _SPATIAL * bool(spatial)
         self.names = [name for name, _ in chosen]
-        horizon = network.frame._horizon(self.centre[None])[0]
+        horizon = horizons(network.frame, self.centre[None])[0]
         into_local = np.eye(4)
         into_local[:3, :3] = horizon / self.radius
         self.generators = np.array([horizon.T @ matrix @ into_local for _, matrix in chosen])

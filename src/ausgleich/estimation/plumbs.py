@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..evaluation import Call
+from ..frames.base import at_sites, horizons
 from ..problem.network import Term
 from ..starting.geometry import end_fields, target_heights
 
@@ -33,7 +34,7 @@ def plumb_slopes(
     start, end = variables[first], variables[second]
     sites = [(variables[name], site) for name, site in call.sites.items()]
     with np.errstate(all="ignore"):
-        east, north, up = call.frame._at(sites).offset(start, end, *target_heights(term))
+        east, north, up = at_sites(call.frame, sites).offset(start, end, *target_heights(term))
         offset = east + 1j * north
         least = _TIP * np.maximum(np.abs(up), 1.0)
         at_tip = np.abs(offset) < least
@@ -41,7 +42,7 @@ def plumb_slopes(
     chosen = plumb if across else plumb & at_tip
     if not chosen.any():
         return np.zeros(0), chosen
-    horizon = call.frame._horizon(start)[:, :2, : end.shape[1]]
+    horizon = horizons(call.frame, start)[:, :2, : end.shape[1]]
     sides = []
     for side in (1, -1):
         shift = np.where(chosen, side * wanted * (1j if across else 1) - offset, 0.0)

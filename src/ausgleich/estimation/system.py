@@ -10,13 +10,14 @@ from ..arrays import EPSILON, Array, Sparse, entry_rows, with_data, wrap
 from ..errors import ModelError, Place, listed
 from ..evaluation import Call
 from ..frames import Ellipsoid
+from ..frames.base import horizons
 from ..linalg import compensated
 from ..linalg.structure import Structure
 from ..problem.network import Network, Term
+from ..problem.noise import Noise, mix_rows
 from ..problem.table import ObservationTable
 from ..starting.geometry import ends, plumb_sights
 from ..units import ANGLE
-from .noise import Noise, mix_rows
 from .plumbs import plumb_slopes
 
 _SMALL = 30
@@ -79,7 +80,7 @@ class EquationSystem:
         self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
         self.calls = network.calls(state, table)
         self.exact_derivatives = True
-        self._affine: dict[int, Array] = {}
+        self.affine: dict[int, Array] = {}
         self._wraps = np.zeros(len(table), dtype=bool)
         for term in network.terms:
             self._wraps[term.rows] = term.signature.model.quantity == ANGLE
@@ -96,12 +97,12 @@ class EquationSystem:
     def calling(self, calls: list[Call]) -> "EquationSystem":
         """The same rows and unknowns, with other constants."""
         other = copy.copy(self)
-        other.calls, other._affine = calls, {}
+        other.calls, other.affine = calls, {}
         return other
 
     @property
     def is_linear(self) -> bool:
-        return len(self._affine) == len(self.calls) and not self.network.frame.geocentric
+        return len(self.affine) == len(self.calls) and not self.network.frame.geocentric
 
     @property
     def is_dense(self) -> bool:
@@ -199,7 +200,7 @@ class EquationSystem:
         misclosure = np.empty(len(self.table))
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
             observed, variables = self.table.value[term.rows], self._variables(term, state)
-            slopes = self._affine.get(number)
+            slopes = self.affine.get(number)
             if slopes is None or slopes.size > _MOST_COMPENSATED:
                 misclosure[term.rows] = observed - call.predict(variables)
                 continue
@@ -225,14 +226,14 @@ class EquationSystem:
         """For each point the matrix whose columns are its unknowns' directions in x, y, z."""
         if not self.network.frame.geocentric:
             return None
-        horizon = self.network.frame._horizon(self.network.coordinates(state))
+        horizon = horizons(self.network.frame, self.network.coordinates(state))
         return np.where(self.network.local[:, None, None], horizon.swapaxes(1, 2), np.eye(3))
 
     def design(self, state: Array) -> Sparse:
         basis = self.basis(state)
         parts: list[Array] = []
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
-            slopes = self._affine.get(number)
+            slopes = self.affine.get(number)
             if slopes is None:
                 variables = self._variables(term, state)
                 predicted = call.predict(variables)
@@ -241,7 +242,7 @@ class EquationSystem:
                 slopes = derivatives.slopes
                 self.exact_derivatives &= derivatives.exact
                 if derivatives.affine:
-                    self._affine[number] = slopes
+                    self.affine[number] = slopes
                 elif (plumb := self._plumbs.get(number)) is not None:
                     along, at_tip = plumb_slopes(term, call, variables, plumb, across=False)
                     if at_tip.any():

@@ -10,16 +10,16 @@ from pathlib import Path
 import attrs
 
 from .. import limits
-from ..adjustment import InputFile
 from ..arrays import Array
 from ..errors import Faults, InputError, Place, quoted
 from ..frames import Frame
 from ..model import Model
-from ..problem.doubt import Doubt
-from ..problem.points import Parameter, Points
-from ..problem.settings import Settings
+from ..problem.point_table import PointTable
+from ..problem.points import Parameter
 from ..problem.table import ObservationTable
+from ..settings import Settings
 from ..units import Units
+from ..view.figures import Doubt, InputFile
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,7 +35,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([-\w.]+)"""
 class FileContent:
     """A file's share of an adjustment. None means that the file does not say."""
 
-    points: list[Points] = attrs.Factory(list)
+    points: list[PointTable] = attrs.Factory(list)
     parameters: list[Parameter] = attrs.Factory(list)
     tables: list[ObservationTable] = attrs.Factory(list)
     frame: Frame | None = None

@@ -12,11 +12,12 @@ from ..arrays import Array
 from ..errors import InputError, Place, choice, listed, located, quoted
 from ..frames import Ellipsoid
 from ..notation import clean_id, parse_number
+from ..reports.sinex import FULL_ID
 from .row_list import RowList
 from .session import FileContent, ReadingSession
+from .source import Source
 
-FULL_ID = "POINT-ID"
-"""Starts a comment line that gives the full id behind a four-character site code."""
+NAME = "SINEX"
 _AXES = ("STAX", "STAY", "STAZ")
 _Lines = list[tuple[int, str]]
 
@@ -135,8 +136,13 @@ def _point_ids(session: ReadingSession, sites: _Sites, comments: _Lines, file: s
     return [full.get(key[0], key[0]) if counts[key[0]] == 1 else "_".join(key) for key in sites]
 
 
-def read_sinex(session: ReadingSession, text: str, file: str) -> FileContent:
-    blocks = _blocks(text, file)
+def recognises(source: Source) -> bool:
+    return source.head.lstrip().startswith("%=SNX")
+
+
+def read(source: Source, outer: FileContent) -> FileContent:
+    session, file = source.session, str(source.path)
+    blocks = _blocks(source.text, file)
     estimates, comments = blocks["SOLUTION/ESTIMATE"][1], blocks.get("FILE/COMMENT", ([], []))[1]
     if not (sites := _sites(session, estimates, file)):
         raise InputError("there is no STAX, STAY or STAZ; export station positions", Place(file))

@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from functools import singledispatch
+from typing import ClassVar, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ from ..arrays import Array, Numbers
 from ..errors import ModelError, choice
 
 EARTH_RADIUS = 6_371_000.0
+AnyFrame = TypeVar("AnyFrame", bound="Frame")
 
 
 @attrs.frozen(kw_only=True)
@@ -33,6 +35,7 @@ class Frame:
 
     @property
     def sense(self) -> float:
+        """1 if horizontal angles count clockwise, and else -1."""
         return 1.0 if self.angles == "clockwise" else -1.0
 
     def offset(
@@ -46,6 +49,7 @@ class Frame:
         raise NotImplementedError
 
     def horizontal_distance(self, start: Numbers, end: Numbers) -> Numbers:
+        """The length (m) of a sight in the horizon of the instrument."""
         return np.hypot(*self.offset(start, end)[:2])
 
     def azimuth(self, start: Numbers, end: Numbers) -> Numbers:
@@ -68,23 +72,11 @@ class Frame:
         coefficient = self.refraction if refraction is None else refraction
         return np.arctan2(level, up) - coefficient * level / (2 * self._radius())
 
-    # The rest serves the engine.
-
     def _curved(self) -> Self:
         return self
 
     def _radius(self) -> float:
         return EARTH_RADIUS
-
-    def _site_table(self, ids: Sequence[str], coordinates: Array) -> Array | None:
-        """What the frame must know about each point besides its coordinates."""
-        return None
-
-    def _at(self, sites: Sequence[tuple[Numbers, Array]]) -> Self:
-        """This frame, told the site data that go with each of a call's position arrays."""
-        bound = copy.copy(self)
-        object.__setattr__(bound, "_sites", tuple(sites))
-        return bound
 
     def _site(self, position: Numbers) -> Array | None:
         for known, site in self._sites:
@@ -97,6 +89,21 @@ class Frame:
             )
         return None
 
-    def _horizon(self, coordinates: Array) -> Array:
-        """For each point the matrix whose rows are east, north and up in x, y, z."""
-        raise NotImplementedError
+
+def at_sites(frame: AnyFrame, sites: Sequence[tuple[Numbers, Array]]) -> AnyFrame:
+    """The frame, told the site data that go with each of a call's position arrays."""
+    bound = copy.copy(frame)
+    object.__setattr__(bound, "_sites", tuple(sites))
+    return bound
+
+
+@singledispatch
+def site_table(frame: Frame, ids: Sequence[str], coordinates: Array) -> Array | None:
+    """What the frame must know about each point besides its coordinates."""
+    return None
+
+
+@singledispatch
+def horizons(frame: Frame, coordinates: Array) -> Array:
+    """For each point the matrix whose rows are east, north and up in x, y, z."""
+    raise NotImplementedError

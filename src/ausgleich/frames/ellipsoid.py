@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Numbers
 from ..errors import choice
-from .base import Frame
+from .base import Frame, horizons, site_table
 
 # Semi-major axis (m) and inverse flattening.
 ELLIPSOIDS = {
@@ -56,13 +56,9 @@ class Ellipsoid(Frame):
     crs: str | None = attrs.field(default=None, kw_only=True)
     geocentric: ClassVar[bool] = True
 
-    def _shape(self) -> tuple[float, float]:
-        major, inverse_flattening = ELLIPSOIDS[self.name]
-        return major, (2 - 1 / inverse_flattening) / inverse_flattening
-
     def radii(self, latitude: Numbers) -> tuple[Numbers, Numbers]:
         """The radii of curvature in the meridian and in the prime vertical."""
-        major, eccentricity_squared = self._shape()
+        major, eccentricity_squared = shape_of(self)
         shrink = 1 - eccentricity_squared * np.sin(latitude) ** 2
         prime = major / np.sqrt(shrink)
         return prime * (1 - eccentricity_squared) / shrink, prime
@@ -71,12 +67,12 @@ class Ellipsoid(Frame):
         """Geocentric x, y, z, along the last axis, from radians and ellipsoidal metres."""
         prime = self.radii(latitude)[1]
         equatorial = (prime + height) * np.cos(latitude)
-        polar = (prime * (1 - self._shape()[1]) + height) * np.sin(latitude)
+        polar = (prime * (1 - shape_of(self)[1]) + height) * np.sin(latitude)
         return np.stack([equatorial * np.cos(longitude), equatorial * np.sin(longitude), polar], -1)
 
     def geographic(self, point: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """Latitude, longitude and ellipsoidal height of positions of shape (n, 3)."""
-        major, eccentricity_squared = self._shape()
+        major, eccentricity_squared = shape_of(self)
         ratio = np.sqrt(1 - eccentricity_squared)
         equatorial, polar = np.hypot(point[:, 0], point[:, 1]), point[:, 2]
         latitude = np.arctan2(polar, equatorial * ratio**2)
@@ -93,6 +89,7 @@ class Ellipsoid(Frame):
         return latitude, np.arctan2(point[:, 1], point[:, 0]), height
 
     def geoid_height(self, point: Numbers) -> Numbers:
+        """The geoid's height above the ellipsoid (m); zero if no geoid is given."""
         site = self._site(point)
         return 0.0 if site is None else site[:, 0]
 
@@ -119,10 +116,20 @@ class Ellipsoid(Frame):
     def height(self, point: Numbers) -> Numbers:
         return self.geographic(point)[2] - self.geoid_height(point)
 
-    def _site_table(self, ids: Sequence[str], coordinates: Array) -> Array | None:
-        if not self.geoid:
-            return None
-        return np.array([self.geoid.get(name, (np.nan,) * 3) for name in ids]).reshape(-1, 3)
 
-    def _horizon(self, coordinates: Array) -> Array:
-        return np.moveaxis(np.array(_axes(*self.geographic(coordinates)[:2])), -1, 0)
+@site_table.register
+def _site_table(frame: Ellipsoid, ids: Sequence[str], coordinates: Array) -> Array | None:
+    if not frame.geoid:
+        return None
+    return np.array([frame.geoid.get(name, (np.nan,) * 3) for name in ids]).reshape(-1, 3)
+
+
+@horizons.register
+def _horizons(frame: Ellipsoid, coordinates: Array) -> Array:
+    return np.moveaxis(np.array(_axes(*frame.geographic(coordinates)[:2])), -1, 0)
+
+
+def shape_of(frame: Ellipsoid) -> tuple[float, float]:
+    """The semi-major axis, and the square of the eccentricity."""
+    major, inverse_flattening = ELLIPSOIDS[frame.name]
+    return major, (2 - 1 / inverse_flattening) / inverse_flattening

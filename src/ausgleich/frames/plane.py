@@ -10,7 +10,7 @@ from ..arrays import Array, Numbers
 from ..calculus.dual import plain
 from ..errors import InputError, choice
 from . import crs
-from .base import EARTH_RADIUS, Frame
+from .base import EARTH_RADIUS, Frame, at_sites, horizons, site_table
 
 AXES = ("en", "ne", "nw", "wn", "sw", "ws", "se", "es")
 _UNSTATED: Any = None
@@ -53,15 +53,12 @@ class Plane(Frame):
         ):
             raise InputError(f"grid_scale is {self.grid_scale!r}; give a number near 1, or crs")
 
-    def _east_north(self, x: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
-        along = dict(zip(self.axes, (x, y), strict=True))
-        return (
-            along["e"] if "e" in along else -along["w"],
-            along["n"] if "n" in along else -along["s"],
-        )
+    def __contents__(self) -> frozenset[str]:
+        """The settings that were stated, of those whose default may raise a doubt."""
+        return frozenset(["curvature"] * self._curvature_stated)
 
     def _grid_offset(self, start: Numbers, end: Numbers) -> tuple[Numbers, Numbers]:
-        return self._east_north(end[:, 0] - start[:, 0], end[:, 1] - start[:, 1])
+        return east_north(self, end[:, 0] - start[:, 0], end[:, 1] - start[:, 1])
 
     def _ground_per_grid(self, start: Numbers, end: Numbers) -> Numbers:
         heights = []
@@ -73,7 +70,7 @@ class Plane(Frame):
         if scale == "crs":
             first, last = plain(start)[:, :2], plain(end)[:, :2]
             ends, middle, other = (
-                crs.point_scale(str(self.crs), *self._east_north(*place.T))
+                crs.point_scale(str(self.crs), *east_north(self, *place.T))
                 for place in (first, (first + last) / 2, last)
             )
             scale = (ends + 4 * middle + other) / 6
@@ -106,17 +103,29 @@ class Plane(Frame):
         return point[:, -1]
 
     def _curved(self) -> Self:
-        return attrs.evolve(self, curvature=True)._at(self._sites)
+        return at_sites(attrs.evolve(self, curvature=True), self._sites)
 
     def _radius(self) -> float:
         return self.earth_radius
 
-    def _site_table(self, ids: Sequence[str], coordinates: Array) -> Array | None:
-        if self.grid_scale is None:
-            return None
-        return np.nan_to_num(coordinates[:, 2:], nan=self.mean_height)
 
-    def _horizon(self, coordinates: Array) -> Array:
-        matrix = np.eye(3)
-        matrix[:2, :2] = np.transpose([_COMPASS[letter] for letter in self.axes])
-        return np.broadcast_to(matrix, (len(coordinates), 3, 3))
+@site_table.register
+def _site_table(frame: Plane, ids: Sequence[str], coordinates: Array) -> Array | None:
+    if frame.grid_scale is None:
+        return None
+    return np.nan_to_num(coordinates[:, 2:], nan=frame.mean_height)
+
+
+@horizons.register
+def _horizons(frame: Plane, coordinates: Array) -> Array:
+    matrix = np.eye(3)
+    matrix[:2, :2] = np.transpose([_COMPASS[letter] for letter in frame.axes])
+    return np.broadcast_to(matrix, (len(coordinates), 3, 3))
+
+
+def east_north(frame: Plane, x: Numbers, y: Numbers) -> tuple[Numbers, Numbers]:
+    along = dict(zip(frame.axes, (x, y), strict=True))
+    return (
+        along["e"] if "e" in along else -along["w"],
+        along["n"] if "n" in along else -along["s"],
+    )

@@ -12,7 +12,6 @@ from pathlib import Path
 import attrs
 
 from .. import limits
-from ..adjustment import Adjustment
 from ..cli import terminal
 from ..errors import InputError, Place, SolveError, quoted
 from ..formats.gama.details import GamaDetails
@@ -20,8 +19,10 @@ from ..formats.gama.network import read_gama
 from ..formats.reading import assemble, without_cycle_collection
 from ..formats.session import FileContent, ReadingSession
 from ..formats.xml_tree import parse_xml
+from ..problem.problem import Problem
 from ..reports.outputs import check_targets, render, write_all
-from ..results.result import Result
+from ..view.view import ResultView
+from .figures import listing
 from .options import ALGORITHMS, ENCODINGS, STANDARD_STREAM, parse_options
 from .output.document import adjustment_xml, error_xml
 from .screening import solve_screened
@@ -55,7 +56,7 @@ class _Messages:
             terminal.warn(self.all)
 
 
-def _read(name: str) -> tuple[Adjustment, GamaDetails]:
+def _read(name: str) -> tuple[Problem, GamaDetails]:
     piped = name == STANDARD_STREAM
     session, file = (_PipedSession(), "standard input") if piped else (ReadingSession(), name)
     content, details = FileContent(), GamaDetails()
@@ -90,7 +91,7 @@ def _with_options(details: GamaDetails, options: argparse.Namespace) -> GamaDeta
     )
 
 
-def _text(result: Result, encoding: str | None) -> Iterable[bytes]:
+def _text(result: ResultView, encoding: str | None) -> Iterable[bytes]:
     codec = ENCODINGS.get(encoding or "", "utf-8")
     text = b"".join(render(result, "text")).decode()
     if codec == "ascii":
@@ -107,14 +108,14 @@ def _write(outputs: Sequence[tuple[str, _Writer]], inputs: Sequence[str]) -> Non
 
 
 def _adjust(options: argparse.Namespace, inputs: Sequence[str], messages: _Messages) -> None:
-    adjustment, details = _read(options.file)
+    problem, details = _read(options.file)
     details = _with_options(details, options)
     if options.angular:
-        units = attrs.evolve(adjustment.units, angle="dms" if options.angular == "360" else "gon")
-        adjustment = attrs.evolve(adjustment, units=units)
-    result, start = solve_screened(adjustment, details, messages.warn)
+        units = attrs.evolve(problem.units, angle="dms" if options.angular == "360" else "gon")
+        problem = attrs.evolve(problem, units=units)
+    result, start = solve_screened(problem, details, messages.warn)
     own: dict[str, _Writer] = {
-        "xml": partial(adjustment_xml, result, details, start),
+        "xml": lambda: adjustment_xml(result, details, listing(result, details, start)),
         "text": partial(_text, result, details.encoding),
     }
     outputs = [

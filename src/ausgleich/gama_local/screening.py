@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from .. import solving
-from ..adjustment import Adjustment
 from ..arrays import Array
 from ..doubts import inquiry
 from ..doubts.rejections import LARGE_SHARE
@@ -24,10 +23,11 @@ from ..estimation.search import is_torn
 from ..estimation.suspects import WRECKED
 from ..formats.gama.details import GamaDetails
 from ..problem.network import Network
-from ..problem.observations import Observations
-from ..problem.settings import Settings
+from ..problem.problem import Problem
 from ..problem.table import ObservationTable
-from ..results.result import Result
+from ..results.analysis import Analysis
+from ..results.running import network_of
+from ..settings import Settings
 from ..units import MILLIMETRE
 from .tolerance import Tolerance, rows_of
 
@@ -70,12 +70,12 @@ def _in_gama_terms(error: UndeterminedError) -> UndeterminedError:
 
 class _Screening:
     def __init__(
-        self, adjustment: Adjustment, details: GamaDetails, warn: Callable[[Iterable[str]], None]
+        self, problem: Problem, details: GamaDetails, warn: Callable[[Iterable[str]], None]
     ) -> None:
-        self.adjustment, self.details, self.warn = adjustment, details, warn
-        self.notes = list(adjustment._origin.warnings)
+        self.problem, self.details, self.warn = problem, details, warn
+        self.notes = list(problem.origin.warnings)
         warn(self.notes)
-        self.network = adjustment._network(planned=False)
+        self.network = network_of(problem, planned=False)
         self.table = self.network.table
 
     def note(self, message: str) -> None:
@@ -100,23 +100,23 @@ class _Screening:
         network, loose = self.network, _on_one_line(self.network, self.table)
         rows = rows_of(network, loose[:, None] & (np.arange(3) < 2))
         left = network.touched(self.table.excluding(rows, "").active) & ~network.fixed
-        if len(rows) and self.adjustment.datum == "fixed" and network.coordinates(left).any():
+        if len(rows) and self.problem.datum == "fixed" and network.coordinates(left).any():
             names = listed([network.ids[point] for point in np.flatnonzero(loose)], 50)
             self.note(f"left out as not determined, with their observations: {names}")
             self.leave_out(rows, "involves an unknown that is not determined")
 
     def _solved(self, settings: Settings) -> solving.Solution:
-        network, datum = self.network, self.adjustment.datum
+        network, datum = self.network, self.problem.datum
         with suppress(ConvergenceError):
             quick = attrs.evolve(settings, max_iterations=_ITERATIONS)
-            solution = solving.solve(network, datum, quick, self.adjustment.units)
+            solution = solving.solve(network, datum, quick, self.problem.units)
             if self.details.tolerance <= _DEFAULT_TOLERANCE or not is_torn(solution.fit, WRECKED):
                 return solution
-        return solving.solve(network, datum, settings, self.adjustment.units)
+        return solving.solve(network, datum, settings, self.problem.units)
 
     def _first_cause(self, error: UndeterminedError, settings: Settings) -> UndeterminedError:
         """If the datum points went with a loose part, it is that part which needs observations."""
-        if self.adjustment.datum != "fixed":
+        if self.problem.datum != "fixed":
             try:
                 self._solved(attrs.evolve(settings, skip_undetermined=False))
             except UndeterminedError as first:
@@ -167,29 +167,25 @@ class _Screening:
 
 
 def solve_screened(
-    adjustment: Adjustment, details: GamaDetails, warn: Callable[[Iterable[str]], None]
-) -> tuple[Result, Array]:
+    problem: Problem, details: GamaDetails, warn: Callable[[Iterable[str]], None]
+) -> tuple[Analysis, Array]:
     """The result and the starting state. Every warning goes to `warn`, once."""
-    screening = _Screening(adjustment, details, warn)
+    screening = _Screening(problem, details, warn)
     screening.drop_half_placed()
     screening.drop_lone_directions()
     start = screening.drop_gross()
     screening.drop_lone_directions()
-    solution = screening.solve(adjustment.settings)
+    solution = screening.solve(problem.settings)
     while screening.drop_lone_directions():
-        solution = screening.solve(adjustment.settings)
+        solution = screening.solve(problem.settings)
     if not solution.fit.system.coordinate_count:
         raise InputError("no coordinate is adjusted; mark the unknown points with `adj`")
     # Trials of other readings would take many times as long as the adjustment.
-    causes = inquiry.causes(solution.weighted, adjustment.units, sigmas_hold=True, trials=False)
+    causes = inquiry.causes(solution.weighted, problem.units, sigmas_hold=True, trials=False)
     if not causes and (solution.weighted.sigma0 or 0.0) ** 2 > FAR_BETTER:
         screening.note(f"the residuals are far larger than the sigmas allow; {_ONE_CAUSE}")
     solution = attrs.evolve(solution, causes=tuple(causes))
-    screened = attrs.evolve(
-        adjustment,
-        observations=Observations._of(screening.table),
-        origin=attrs.evolve(adjustment._origin, warnings=tuple(screening.notes)),
-    )
-    result = Result(screened, adjustment.settings, solution, adjustment.datum)
+    origin = attrs.evolve(problem.origin, warnings=tuple(screening.notes))
+    result = Analysis(attrs.evolve(problem, table=screening.table, origin=origin), solution)
     warn(result.warnings[len(screening.notes) :])
     return result, solution.fit.start if start is None else start

@@ -104,7 +104,7 @@ class Cofactors:
         dense = self.left @ (self.right.T @ right)
         return np.asarray(dense if self.sparse is None else dense + self.sparse.apply(right))
 
-    def _low_rank(self, left: Array, rows: Array, columns: Array) -> Array:
+    def low_rank(self, left: Array, rows: Array, columns: Array) -> Array:
         result = np.zeros(len(rows))
         if rank := left.shape[1]:
             step = _CHUNK // rank + 1
@@ -115,7 +115,7 @@ class Cofactors:
 
     def entries(self, rows: Array, columns: Array) -> Array:
         """Entries for pairs of unknowns that share a point or an observation."""
-        dense = self._low_rank(self.left, rows, columns)
+        dense = self.low_rank(self.left, rows, columns)
         return dense if self.sparse is None else dense + self.sparse.entries(rows, columns)
 
     def times(self, matrix: Sparse) -> "RowProducts":
@@ -152,7 +152,7 @@ class RowProducts:
             for start in range(0, count, step):
                 part = self._matrix[start : start + step]
                 first = self._matrix.indptr[start]
-                result[first : first + part.nnz] += cofactors._low_rank(
+                result[first : first + part.nnz] += cofactors.low_rank(
                     part @ cofactors.left, entry_rows(part), part.indices
                 )
         return result

@@ -2,23 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
-
-_SPLITTER = 2.0**27 + 1
-
-
-def _halves(value: Array) -> tuple[Array, Array]:
-    spread = _SPLITTER * value
-    high = spread - (spread - value)
-    return high, value - high
-
-
-def exact_product(left: Array, right: Array) -> tuple[Array, Array]:
-    """The rounded product and what the rounding lost (Dekker)."""
-    product = left * right
-    (left_high, left_low), (right_high, right_low) = _halves(left), _halves(right)
-    lost = (left_high * right_high - product) + left_high * right_low + left_low * right_high
-    return product, lost + left_low * right_low
+from ..arrays import Array, exact_product
 
 
 def dot(left: Array, right: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Numbers, floats, texts
 from ..calculus.expressions import Formula, parse
 from ..errors import InputError, choice, quoted
-from ..model import CONSTANT, PARAMETER, POINT, Field, Model, Signature
+from ..model import BINDINGS, CONSTANT, PARAMETER, POINT, Binding, Columns, Field, Model, Signature
 
 
 def _matrix(columns: Mapping[str, Any]) -> Array:
@@ -47,21 +47,22 @@ class Coordinate(Model):
 
     @staticmethod
     def predict(point: Numbers) -> Numbers:
+        """The observed axes of each row's point (m)."""
         return point
 
-    def _batch_key(self) -> Any:
-        return self.axes
 
-    @classmethod
-    def _stack(cls, models: list[Any]) -> dict[str, Any]:
-        own = {"point": [model.point for model in models], "axes": models[0].axes}
-        return own | _further_columns(cls, models)
+class _CoordinateBinding(Binding):
+    def key(self, row: Any) -> Any:
+        return row.axes
 
-    @classmethod
-    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
+    def stack(self, model: type[Model], rows: list[Any]) -> dict[str, Any]:
+        own = {"point": [row.point for row in rows], "axes": rows[0].axes}
+        return own | _further_columns(model, rows)
+
+    def bind(self, model: type[Model], columns: Columns) -> tuple[Signature, Columns]:
         rest = dict(columns)
         axes = choice("axes", rest.pop("axes", "xyz"), ("x", "y", "z", "xy", "xz", "yz", "xyz"))
-        return Signature(cls, (Field(POINT, "point", axes), *_further(cls)), tuple(axes)), rest
+        return Signature(model, (Field(POINT, "point", axes), *_further(model)), tuple(axes)), rest
 
 
 @attrs.frozen
@@ -70,43 +71,46 @@ class Linear(Model):
 
     terms: Mapping[str, float] = attrs.field(hash=False)
     quantity = "number"
-    _linear = True
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         # The derivatives below hold for this `predict` and these fields only.
-        cls._linear = False
         if cls.jacobian is Linear.jacobian:
             cls.jacobian = None  # type: ignore[assignment]
 
     @staticmethod
     def predict(unknowns: Numbers, coefficients: Array) -> Numbers:
+        """The sum of each row, in metres and radians."""
         return (unknowns * coefficients).sum(axis=1)
 
     @staticmethod
     def jacobian(coefficients: Array) -> tuple[Array]:
+        """The derivatives by the unknowns."""
         return (coefficients,)
 
-    def _batch_key(self) -> Any:
-        return len(self.terms)
 
-    @classmethod
-    def _stack(cls, models: list[Any]) -> dict[str, Any]:
+class _LinearBinding(Binding):
+    def key(self, row: Any) -> Any:
+        return len(row.terms)
+
+    def stack(self, model: type[Model], rows: list[Any]) -> dict[str, Any]:
         return {
-            "unknowns": np.array([list(model.terms) for model in models], dtype=object),
-            "coefficients": [list(model.terms.values()) for model in models],
-            **_further_columns(cls, models),
+            "unknowns": np.array([list(row.terms) for row in rows], dtype=object),
+            "coefficients": [list(row.terms.values()) for row in rows],
+            **_further_columns(model, rows),
         }
 
-    @classmethod
-    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
+    def bind(self, model: type[Model], columns: Columns) -> tuple[Signature, Columns]:
         rest = dict(columns)
         if (terms := rest.pop("terms", None)) is not None:
             rest |= {"unknowns": texts(terms)[None], "coefficients": _matrix(terms)}
         if not np.size(rest.get("unknowns", ())):
             raise InputError("a linear model needs `terms`, such as {x1: 1, x2: -1}")
-        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "coefficients"), *_further(cls))
-        return Signature(cls, fields, (), (("terms", rest["unknowns"].shape[1]),)), rest
+        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "coefficients"), *_further(model))
+        return Signature(model, fields, (), (("terms", rest["unknowns"].shape[1]),)), rest
+
+    def is_linear(self, model: type[Model]) -> bool:
+        return model is Linear
 
 
 @attrs.frozen
@@ -121,24 +125,25 @@ class Expression(Model):
     def predict(
         unknowns: Numbers, given: Array, formula: Formula, columns: tuple[str, ...]
     ) -> Numbers:
+        """The formula's value in each row, in metres and radians."""
         names = [name for name in formula.names if name not in columns]
         values = {name: unknowns[:, index] for index, name in enumerate(names)}
         return formula.evaluate(values | dict(zip(columns, given.T, strict=True)))
 
-    def _batch_key(self) -> Any:
-        return self.expression, frozenset(self.columns)
 
-    @classmethod
-    def _stack(cls, models: list[Any]) -> dict[str, Any]:
-        columns = _gathered([model.columns for model in models])
+class _ExpressionBinding(Binding):
+    def key(self, row: Any) -> Any:
+        return row.expression, frozenset(row.columns)
+
+    def stack(self, model: type[Model], rows: list[Any]) -> dict[str, Any]:
+        columns = _gathered([row.columns for row in rows])
         return {
-            "expression": models[0].expression,
+            "expression": rows[0].expression,
             "columns": columns,
-            **_further_columns(cls, models),
+            **_further_columns(model, rows),
         }
 
-    @classmethod
-    def _bind(cls, columns: Mapping[str, Any]) -> tuple[Signature, Mapping[str, Any]]:
+    def bind(self, model: type[Model], columns: Columns) -> tuple[Signature, Columns]:
         rest = dict(columns)
         formula = parse(str(rest.pop("expression", "")))
         offered = rest.pop("columns", {})
@@ -151,6 +156,11 @@ class Expression(Model):
             )
         if not unknowns:
             raise InputError(f"expression {quoted(formula.text)} names no unknown; add one")
-        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"), *_further(cls))
-        signature = Signature(cls, fields, (), (("formula", formula), ("columns", tuple(given))))
+        fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"), *_further(model))
+        signature = Signature(model, fields, (), (("formula", formula), ("columns", tuple(given))))
         return signature, rest | {"unknowns": texts(unknowns)[None], "given": _matrix(given)}
+
+
+BINDINGS.update(
+    {Coordinate: _CoordinateBinding(), Linear: _LinearBinding(), Expression: _ExpressionBinding()}
+)

@@ -6,6 +6,7 @@ import numpy as np
 from ..arrays import Numbers
 from ..errors import InputError
 from ..frames import Ellipsoid, Frame
+from ..frames.base import at_sites
 from ..model import Model, point
 
 
@@ -27,6 +28,7 @@ class Latitude(_Position):
 
     @staticmethod
     def predict(point: Numbers, frame: Frame) -> Numbers:
+        """The latitude of each row (rad)."""
         return _ellipsoid(frame).geographic(point)[0]
 
 
@@ -36,6 +38,7 @@ class Longitude(_Position):
 
     @staticmethod
     def predict(point: Numbers, frame: Frame) -> Numbers:
+        """The longitude of each row (rad)."""
         return _ellipsoid(frame).geographic(point)[1]
 
 
@@ -45,6 +48,7 @@ class AstronomicLatitude(_Position):
 
     @staticmethod
     def predict(point: Numbers, frame: Frame) -> Numbers:
+        """The astronomic latitude of each row (rad)."""
         return _ellipsoid(frame).astronomic(point)[0]
 
 
@@ -54,6 +58,7 @@ class AstronomicLongitude(_Position):
 
     @staticmethod
     def predict(point: Numbers, frame: Frame) -> Numbers:
+        """The astronomic longitude of each row (rad)."""
         return _ellipsoid(frame).astronomic(point)[1]
 
 
@@ -65,6 +70,7 @@ class EllipsoidalHeight(Model):
 
     @staticmethod
     def predict(point: Numbers, frame: Frame) -> Numbers:
+        """The ellipsoidal height of each row (m)."""
         return _ellipsoid(frame).geographic(point)[2]
 
 
@@ -84,7 +90,8 @@ class GeodeticAzimuth(_Line):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
-        return _ellipsoid(frame)._at(()).azimuth(from_, to)
+        """The geodetic azimuth of each row (rad)."""
+        return at_sites(_ellipsoid(frame), ()).azimuth(from_, to)
 
 
 def _chord(
@@ -102,7 +109,7 @@ def _arc(
 ) -> Numbers:
     """The arc over the chord, on the sphere that fits the line's latitude and azimuth."""
     meridian, prime = frame.radii((frame.geographic(start)[0] + frame.geographic(end)[0]) / 2)
-    bare = frame._at(())
+    bare = at_sites(frame, ())
     northward = (np.cos(bare.azimuth(start, end)) ** 2 + np.cos(bare.azimuth(end, start)) ** 2) / 2
     radius = 1 / (northward / meridian + (1 - northward) / prime) + (heights[0] + heights[1]) / 2
     return 2 * radius * np.arcsin(_chord(frame, start, end, heights) / (2 * radius))
@@ -114,6 +121,7 @@ class EllipsoidChord(_Line):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        """The ellipsoid chord of each row (m)."""
         return _chord(_ellipsoid(frame), from_, to)
 
 
@@ -123,6 +131,7 @@ class EllipsoidArc(_Line):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        """The ellipsoid arc of each row (m)."""
         return _arc(_ellipsoid(frame), from_, to)
 
 
@@ -132,5 +141,6 @@ class SeaLevelArc(_Line):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        """The sea level arc of each row (m)."""
         earth = _ellipsoid(frame)
         return _arc(earth, from_, to, (earth.geoid_height(from_), earth.geoid_height(to)))

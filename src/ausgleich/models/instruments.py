@@ -22,6 +22,7 @@ class ScaledDistance(Model):
     def predict(
         from_: Numbers, to: Numbers, scale: Numbers, offset: Numbers, frame: Frame
     ) -> Numbers:
+        """The scaled distance of each row (m)."""
         return (1 + scale) * frame.horizontal_distance(from_, to) + offset
 
 
@@ -47,6 +48,7 @@ class ScaledSlopeDistance(Model):
         to_height: Numbers,
         frame: Frame,
     ) -> Numbers:
+        """The scaled slope distance of each row (m)."""
         distance = SlopeDistance.predict(from_, to, from_height, to_height, frame)
         return (1 + scale) * distance + offset
 
@@ -73,5 +75,6 @@ class RefractedZenithAngle(Model):
         frame: Frame,
         observed: Array,
     ) -> Numbers:
+        """The refracted zenith angle of each row (rad)."""
         angle = frame.zenith_angle(from_, to, from_height, to_height, refraction)
         return in_face_of(observed, angle)

@@ -18,6 +18,7 @@ class HeightDifference(Model):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        """The height difference of each row (m)."""
         return frame.height(to) - frame.height(from_)
 
 
@@ -29,6 +30,7 @@ class Height(Model):
 
     @staticmethod
     def predict(point: Numbers, frame: Frame) -> Numbers:
+        """The height of each row (m)."""
         return frame.height(point)
 
 
@@ -42,6 +44,7 @@ class Distance(Model):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        """The distance of each row (m)."""
         return frame.horizontal_distance(from_, to)
 
 
@@ -58,6 +61,7 @@ class Direction(Model):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, orientation: Numbers, frame: Frame) -> Numbers:
+        """The direction of each row (rad)."""
         return frame.azimuth(from_, to) - orientation
 
 
@@ -72,6 +76,7 @@ class Azimuth(Model):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        """The azimuth of each row (rad)."""
         return frame.azimuth(from_, to)
 
 
@@ -87,6 +92,7 @@ class Angle(Model):
 
     @staticmethod
     def predict(at: Numbers, from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+        """The angle of each row (rad)."""
         return frame.azimuth(at, to) - frame.azimuth(at, from_)
 
 
@@ -108,6 +114,7 @@ class SlopeDistance(_Sight):
     def predict(
         from_: Numbers, to: Numbers, from_height: Numbers, to_height: Numbers, frame: Frame
     ) -> Numbers:
+        """The slope distance of each row (m)."""
         east, north, up = frame.offset(from_, to, from_height, to_height)
         return np.sqrt(east * east + north * north + up * up)
 
@@ -132,6 +139,7 @@ class ZenithAngle(_Sight):
         frame: Frame,
         observed: Array,
     ) -> Numbers:
+        """The zenith angle of each row (rad)."""
         return in_face_of(observed, frame.zenith_angle(from_, to, from_height, to_height))
 
 
@@ -146,6 +154,7 @@ class VerticalAngle(_Sight):
     def predict(
         from_: Numbers, to: Numbers, from_height: Numbers, to_height: Numbers, frame: Frame
     ) -> Numbers:
+        """The vertical angle of each row (rad)."""
         return np.pi / 2 - frame.zenith_angle(from_, to, from_height, to_height)
 
 
@@ -160,4 +169,5 @@ class Vector(Model):
 
     @staticmethod
     def predict(from_: Numbers, to: Numbers) -> Numbers:
+        """The vector of each row (m)."""
         return to - from_

@@ -15,11 +15,14 @@ from ..arrays import Array, factorize, look_up, texts
 from ..errors import InputError, listed, unknown
 from ..evaluation import Call
 from ..frames import Frame
+from ..frames.base import horizons, site_table
+from ..handles import contents
 from ..model import CONSTANT, PARAMETER, POINT, Field, Signature
 from ..models import Coordinate, Linear
 from ..notation import plain_spaces
 from ..units import LENGTH, NUMBER, QUANTITIES
-from .points import Parameter, Points
+from .point_table import PointTable
+from .points import Parameter
 from .table import Batch, Link, ObservationTable, concatenate, make_table
 
 
@@ -47,19 +50,19 @@ def is_coordinate(name: str) -> bool:
     return len(name) > 2 and name[-2:] in (".x", ".y", ".z")
 
 
-def _control_tables(points: Points) -> list[ObservationTable]:
+def _control_tables(points: PointTable) -> list[ObservationTable]:
     """Weighted control as observed coordinates, in the order of the points."""
-    weighted = ~np.isnan(points._sigma)
+    weighted = ~np.isnan(points.sigma)
     kinds = weighted @ [1, 2, 4]
     tables, order = [], []
     for kind in np.unique(kinds[kinds > 0]):
         chosen = np.flatnonzero(kinds == kind)
         axes = weighted[chosen[0]]
-        fields = {"point": texts(points._ids)[chosen], "axes": "".join(np.array([*"xyz"])[axes])}
-        values, sigmas = points._coordinates[chosen][:, axes], points._sigma[chosen][:, axes]
-        table = make_table(Coordinate, fields, values, sigmas, line=points._line[chosen])
+        fields = {"point": texts(points.ids)[chosen], "axes": "".join(np.array([*"xyz"])[axes])}
+        values, sigmas = points.coordinates[chosen][:, axes], points.sigma[chosen][:, axes]
+        table = make_table(Coordinate, fields, values, sigmas, line=points.line[chosen])
         order.append(np.repeat(chosen, axes.sum()))
-        tables.append(attrs.evolve(table, file=points._file[order[-1]]).as_group("control"))
+        tables.append(attrs.evolve(table, file=points.file[order[-1]]).as_group("control"))
     return [concatenate(tables).reordered(np.concatenate(order))] if tables else []
 
 
@@ -70,8 +73,8 @@ def _input_table(given: Parameter) -> ObservationTable:
         given.value,
         given.sigma / np.sqrt(given.repeats),
         quantity=given.quantity,
-        file=given._place.file,
-        line=given._place.line or 0,
+        file=contents(given).file,
+        line=contents(given).line or 0,
     )
     freedoms = (
         (Link(np.arange(1), given.df),) if given.df and given.distribution != "student" else ()
@@ -81,7 +84,11 @@ def _input_table(given: Parameter) -> ObservationTable:
 
 class Network:
     def __init__(
-        self, points: Points, parameters: Sequence[Parameter], table: ObservationTable, frame: Frame
+        self,
+        points: PointTable,
+        parameters: Sequence[Parameter],
+        table: ObservationTable,
+        frame: Frame,
     ) -> None:
         inputs = [_input_table(given) for given in parameters if given.sigma is not None]
         self.table = concatenate([table, *_control_tables(points), *inputs])
@@ -105,7 +112,7 @@ class Network:
         self._read_given()
 
     def altered(
-        self, *, points: Points | None = None, frame: Frame | None = None, **columns: Any
+        self, *, points: PointTable | None = None, frame: Frame | None = None, **columns: Any
     ) -> "Network":
         """The network with the same rows, but other points, frame or columns of the table."""
         own: dict[str, Any] = {
@@ -122,7 +129,7 @@ class Network:
         return other
 
     def _name_points(self) -> None:
-        ids = dict.fromkeys(self.declared._ids)
+        ids = dict.fromkeys(self.declared.ids)
         for batch in self.table.batches:
             for field in batch.signature.of_kind(POINT):
                 ids.update(dict.fromkeys(batch.columns[field.name].tolist()))
@@ -230,8 +237,8 @@ class Network:
         """The state as the user gave it."""
         self.fixed = np.zeros(self.size, dtype=bool)
         """By axis of each point's basis, where `given` is by x, y, z."""
-        self.coordinates(self.given)[:count] = declared._coordinates
-        self.coordinates(self.fixed)[:count] = declared._fixed
+        self.coordinates(self.given)[:count] = declared.coordinates
+        self.coordinates(self.fixed)[:count] = declared.fixed
         self.given[-1], self.fixed[-1] = 0.0, True
         for number, given in enumerate(self.declared_parameters.values()):
             self.given[self.first_parameter + number] = given.value
@@ -239,13 +246,13 @@ class Network:
         self.local = np.zeros(len(self.ids), dtype=bool)
         """The points whose unknowns are east, north and up instead of x, y and z."""
         if self.frame.geocentric:
-            held = declared._fixed.sum(axis=1)
+            held = declared.fixed.sum(axis=1)
             self.local[:] = True
-            self.local[:count] = declared._local | (held == 0) | (held == 3)
-        elif declared._local.any():
-            axes = np.abs(self.frame._horizon(np.zeros((1, 3)))[0]) > 0
-            self.coordinates(self.fixed)[:count][declared._local] = (
-                declared._fixed[declared._local] @ axes
+            self.local[:count] = declared.local | (held == 0) | (held == 3)
+        elif declared.local.any():
+            axes = np.abs(horizons(self.frame, np.zeros((1, 3)))[0]) > 0
+            self.coordinates(self.fixed)[:count][declared.local] = (
+                declared.fixed[declared.local] @ axes
             )
         missing = np.isnan(self.coordinates(self.given))
         if self.frame.geocentric:
@@ -256,7 +263,7 @@ class Network:
             raise InputError(
                 f"point {self.ids[index]} lacks a coordinate; give all that are fixed, and on the "
                 "ellipsoid all three or none",
-                declared._place(index),
+                declared.place(index),
             )
 
     def coordinates(self, state: Array) -> Array:
@@ -309,7 +316,7 @@ class Network:
 
     def calls(self, state: Array, table: ObservationTable) -> list[Call]:
         """Each term's model with its constants and the frame's data for its points."""
-        sites = self.frame._site_table(self.ids, self.coordinates(state))
+        sites = site_table(self.frame, self.ids, self.coordinates(state))
         calls = []
         for term in self.terms:
             signature = term.signature

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, factorize, floats
 from ..errors import Faults, InputError
-from ..model import Model
+from ..handles import contents, filled
+from ..model import Model, bind, binding_of
 from ..notation import parse_sigma
 from ..units import NUMBER, QUANTITIES
 from .columns import aligned, aligned_square, index_of
@@ -63,8 +64,8 @@ def _with_rule(
 
 def _tabulate_alike(items: list[Observation]) -> ObservationTable:
     model, first = type(items[0].model), items[0]
-    fields = model._stack([item.model for item in items])
-    width = model._bind(fields)[0].width
+    fields = binding_of(model).stack(model, [item.model for item in items])
+    width = bind(model, fields)[0].width
 
     def numbers(name: str) -> Array:
         column = np.full((len(items), width), np.nan)
@@ -95,11 +96,16 @@ def tabulate(items: Iterable["Observation | Observations"]) -> ObservationTable:
     tables, keys = [], [np.zeros(0, dtype=np.int64)]
     for number, item in enumerate(listed):
         if isinstance(item, Observations):
-            tables.append(item._table)
+            tables.append(contents(item))
             keys.append(np.full(len(item), number))
         elif isinstance(item, Observation):
             rule = item.sigma if isinstance(item.sigma, str) else item.covariance is None
-            kind = (type(item.model), item.model._batch_key(), rule, item.exact)
+            kind = (
+                type(item.model),
+                binding_of(type(item.model)).key(item.model),
+                rule,
+                item.exact,
+            )
             alike.setdefault(kind, []).append(number)
         else:
             raise InputError(
@@ -145,7 +151,7 @@ class Observations:
     `common_sigma`: one error that all rows share, on top of their own.
     """
 
-    _table: ObservationTable
+    _contents: ObservationTable
 
     def __init__(
         self,
@@ -155,14 +161,10 @@ class Observations:
         covariance: Any = None,
         common_sigma: ArrayLike | None = None,
     ) -> None:
-        table = _grouped(tabulate(observations), name, covariance, common_sigma)
-        object.__setattr__(self, "_table", table)
+        filled(self, _grouped(tabulate(observations), name, covariance, common_sigma))
 
-    @classmethod
-    def _of(cls, table: ObservationTable) -> Self:
-        observations = object.__new__(cls)
-        object.__setattr__(observations, "_table", table)
-        return observations
+    def __contents__(self) -> ObservationTable:
+        return self._contents
 
     @classmethod
     def from_columns(
@@ -222,11 +224,15 @@ class Observations:
         table = make_table(model, fields, value, np.nan if ruled else sigmas, exact=exact)
         if ruled and len(table):
             table = _with_rule(table, table.batches[0].rows, sigmas, length)
-        return cls._of(_grouped(table, name, covariance, common_sigma))
+        return filled(object.__new__(cls), _grouped(table, name, covariance, common_sigma))
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self._contents)
 
     def __repr__(self) -> str:
-        counts = (f"{len(batch.rows)} {batch.signature.name}" for batch in self._table.batches)
+        counts = (f"{len(batch.rows)} {batch.signature.name}" for batch in self._contents.batches)
         return f"Observations({', '.join(counts)})"
+
+
+def observations_of(table: ObservationTable) -> Observations:
+    return filled(object.__new__(Observations), table)

@@ -1,32 +1,22 @@
 """`Point`, `Points` and `Parameter`: the things that observations are about."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, SupportsFloat
 
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize, floats, is_missing, objects, optional
-from ..errors import Faults, InputError, Place, choice, quoted
+from ..arrays import Array, floats, is_missing, objects, optional
+from ..errors import InputError, Place, choice
+from ..handles import contents
 from ..units import QUANTITIES
 from .columns import aligned, index_of, point_id
+from .point_table import PointTable, parse_fixed
 
 DISTRIBUTIONS = ("normal", "uniform", "triangular", "laplace", "student")
 
 
-def parse_fixed(text: str) -> tuple[tuple[bool, ...], bool]:
-    """Which of three axes are fixed, and whether those are east, north and up."""
-    letters = re.sub(r"[\s,]|(?<=e)ast|(?<=n)orth|(?<=u)p", "", str(text).lower())
-    for axes in ("xyz", "enu"):
-        if set(letters) <= set(axes) and len(set(letters)) == len(letters):
-            return tuple(axis in letters for axis in axes), axes == "enu"
-    raise InputError(
-        f"fixed is {quoted(text)}; name the axes, such as xyz, xy or z (or east, north, up)"
-    )
-
-
-def _coordinate(given: Any) -> float | None:
+def _coordinate(given: SupportsFloat | None) -> float | None:
     try:
         if given is None or np.isfinite(float(given)):
             return None if given is None else float(given)
@@ -58,32 +48,12 @@ class Point:
     def __attrs_post_init__(self) -> None:
         parse_fixed(self.fixed)
 
-    def _sigmas(self) -> Array:
-        given = np.array([self.x, self.y, self.z], dtype=float)
-        sigmas = floats(self.sigma)
-        if sigmas.shape == (3,):
-            return sigmas
-        spread = np.full(3, np.nan)
-        wanted = np.isfinite(given)
-        if sigmas.ndim == 0:
-            wanted &= ~np.array(parse_fixed(self.fixed)[0])
-        if self.sigma is not None and (not wanted.any() or sigmas.size not in (1, wanted.sum())):
-            raise InputError(f"point {self.id}: give a coordinate that is not fixed for each sigma")
-        spread[wanted] = sigmas
-        return spread
-
 
 @attrs.frozen(eq=False, repr=False)
 class Points:
     """Many points, held as columns. Make them with `from_columns`."""
 
-    _ids: list[str]
-    _coordinates: Array
-    _fixed: Array
-    _local: Array
-    _sigma: Array
-    _file: Array
-    _line: Array
+    _contents: PointTable
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Any]) -> Self:
@@ -116,89 +86,56 @@ class Points:
             raise
         except (TypeError, ValueError) as error:
             raise InputError(f"points need columns of one length: {error}") from None
-        points = cls._build(ids, coordinates, fixed)
-        weighted = np.isfinite(coordinates) & ~points._fixed
-        return attrs.evolve(points, sigma=np.where(weighted, sigma[:, None], np.nan))
+        points = PointTable.build(ids, coordinates, fixed)
+        weighted = np.isfinite(coordinates) & ~points.fixed
+        return cls(attrs.evolve(points, sigma=np.where(weighted, sigma[:, None], np.nan)))
 
-    @classmethod
-    def _build(
-        cls,
-        ids: list[str],
-        coordinates: Array,
-        fixed: Sequence[str],
-        sigma: Array | None = None,
-        file: str | None = None,
-        line: Any = 0,
-    ) -> Self:
-        codes, spellings = factorize(fixed)
-        parsed = [parse_fixed(text) for text in spellings]
-        return cls(
-            ids,
-            coordinates.reshape(-1, 3),
-            np.array([mask for mask, _ in parsed], dtype=bool).reshape(-1, 3)[codes],
-            np.array([local for _, local in parsed], dtype=bool)[codes],
-            np.full((len(ids), 3), np.nan) if sigma is None else sigma.reshape(-1, 3),
-            np.array([file] * len(ids), dtype=object),
-            np.broadcast_to(np.asarray(line, dtype=np.int32), len(ids)),
-        )
-
-    @classmethod
-    def _gather(cls, items: "Iterable[Point | Points] | Points") -> "Points":
-        if isinstance(items, Points):
-            return items
-        listed = list(items)
-        single = [item for item in listed if isinstance(item, Point)]
-        parts = [item for item in listed if isinstance(item, Points)]
-        if len(single) + len(parts) != len(listed):
-            raise InputError("points must be Point objects, such as Point('A', z=100, fixed='z')")
-        coordinates = np.array([(point.x, point.y, point.z) for point in single], dtype=float)
-        sigmas = np.array([point._sigmas() for point in single])
-        fixed = [point.fixed for point in single]
-        parts.insert(0, cls._build([point.id for point in single], coordinates, fixed, sigmas))
-        arrays = [field.name for field in attrs.fields(cls)][1:]
-        return cls(
-            [name for part in parts for name in part._ids],
-            *(np.concatenate([getattr(part, name) for part in parts]) for name in arrays),
-        )
-
-    def _place(self, index: int) -> Place:
-        return Place(self._file[index], int(self._line[index]) or None)
-
-    def _check(self, faults: Faults) -> None:
-        if len(set(self._ids)) < len(self._ids):
-            first: dict[str, int] = {}
-            for index, name in enumerate(self._ids):
-                if first.setdefault(name, index) != index:
-                    before = f" (first in {p})" if str(p := self._place(first[name])) else ""
-                    faults.add(
-                        f"duplicate point {quoted(name)}{before}; keep one, or rename the other",
-                        self._place(index),
-                    )
-        missing = np.isnan(self._coordinates)
-        held = self._fixed & ~self._local[:, None]
-        for wrong, problem in (
-            (np.abs(self._coordinates) > 1e100, "is not finite; give a number"),
-            (held & missing, "is fixed but not given; give it, or take it out of `fixed`"),
-            (~np.isnan(self._sigma) & missing, "has a sigma but is not given; give it"),
-            (~np.isnan(self._sigma) & held, "is fixed and has a sigma; choose one"),
-            ((self._sigma <= 0) | np.isinf(self._sigma), "needs a positive sigma (or `fixed`)"),
-        ):
-            for index, axis in np.argwhere(wrong):
-                faults.add(f"point {self._ids[index]}: {'xyz'[axis]} {problem}", self._place(index))
+    def __contents__(self) -> PointTable:
+        return self._contents
 
     def __len__(self) -> int:
-        return len(self._ids)
+        return len(self._contents)
 
     def __iter__(self) -> Iterator[Point]:
-        for index, name in enumerate(self._ids):
-            axes = np.array(list("enu" if self._local[index] else "xyz"))
-            x, y, z = map(optional, self._coordinates[index])
-            sigmas = tuple(map(optional, self._sigma[index]))
-            fixed = "".join(axes[self._fixed[index]])
+        table = self._contents
+        for index, name in enumerate(table.ids):
+            axes = np.array(list("enu" if table.local[index] else "xyz"))
+            x, y, z = map(optional, table.coordinates[index])
+            sigmas = tuple(map(optional, table.sigma[index]))
+            fixed = "".join(axes[table.fixed[index]])
             yield Point(name, x, y, z, fixed, sigmas if any(sigmas) else None)
 
     def __repr__(self) -> str:
         return f"Points({len(self)} points)"
+
+
+def _sigmas(point: Point) -> Array:
+    given = np.array([point.x, point.y, point.z], dtype=float)
+    sigmas = floats(point.sigma)
+    if sigmas.shape == (3,):
+        return sigmas
+    spread = np.full(3, np.nan)
+    wanted = np.isfinite(given)
+    if sigmas.ndim == 0:
+        wanted &= ~np.array(parse_fixed(point.fixed)[0])
+    if point.sigma is not None and (not wanted.any() or sigmas.size not in (1, wanted.sum())):
+        raise InputError(f"point {point.id}: give a coordinate that is not fixed for each sigma")
+    spread[wanted] = sigmas
+    return spread
+
+
+def point_table(items: Iterable[Point | Points] | Points) -> PointTable:
+    if isinstance(items, Points):
+        return contents(items)
+    listed = list(items)
+    single = [item for item in listed if isinstance(item, Point)]
+    parts = [contents(item) for item in listed if isinstance(item, Points)]
+    if len(single) + len(parts) != len(listed):
+        raise InputError("points must be Point objects, such as Point('A', z=100, fixed='z')")
+    coordinates = np.array([(point.x, point.y, point.z) for point in single], dtype=float)
+    ids, fixed = [point.id for point in single], [point.fixed for point in single]
+    own = PointTable.build(ids, coordinates, fixed, np.array([*map(_sigmas, single)]))
+    return PointTable.stacked([own, *parts])
 
 
 @attrs.frozen
@@ -237,3 +174,6 @@ class Parameter:
         ):
             if wrong:
                 raise InputError(f"parameter {self.name} {problem}", self._place)
+
+    def __contents__(self) -> Place:
+        return self._place

@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, floats, objects, texts
 from ..errors import Faults, InputError, Place, listed, unknown
-from ..model import CONSTANT, LABEL, POINT, Field, Model, Signature
+from ..model import CONSTANT, LABEL, POINT, Field, Model, Signature, bind
 from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
 from .columns import as_id
@@ -174,9 +174,9 @@ class ObservationTable:
             return self
         order = np.argsort(keys, kind="stable")
         columns = {name: getattr(self, name)[order] for name in (*_PER_ROW, "scope")}
-        return attrs.evolve(self, **columns, **self._renumbered(np.argsort(order)))
+        return attrs.evolve(self, **columns, **self.renumbered(np.argsort(order)))
 
-    def _renumbered(self, numbers: Array) -> dict[str, Any]:
+    def renumbered(self, numbers: Array) -> dict[str, Any]:
         return {
             name: tuple(attrs.evolve(item, rows=numbers[item.rows]) for item in getattr(self, name))
             for name in ("batches", *_LINKS)
@@ -246,7 +246,7 @@ def make_table(
     line: Any = 0,
 ) -> ObservationTable:
     """Rows of one model. Each field is a column, or one entry that serves all rows."""
-    signature, bound = model._bind(fields)
+    signature, bound = bind(model, fields)
     given = {name.rstrip("_"): column for name, column in bound.items()}
     keys = [field.key for field in signature.fields]
     for key in given.keys() - keys:
@@ -305,7 +305,7 @@ def concatenate(tables: Sequence[ObservationTable]) -> ObservationTable:
     batches: dict[Signature, list[Batch]] = {}
     scopes, start, last_scope = [np.zeros(0, dtype=np.int64)], 0, 0
     for table in tables:
-        moved = table._renumbered(np.arange(start, start + len(table)))
+        moved = table.renumbered(np.arange(start, start + len(table)))
         for batch in moved.pop("batches"):
             if len(batch.rows):
                 batches.setdefault(batch.signature, []).append(batch)

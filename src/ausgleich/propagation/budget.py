@@ -2,31 +2,10 @@
 
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 
 from ..arrays import Array
-
-
-@attrs.frozen
-class Contribution:
-    """An input, or with two names the correlation of a pair. `share` is of the variance."""
-
-    inputs: tuple[str, ...]
-    share: float
-    sigma: float | None = None
-    sensitivity: float | None = None
-    quantity: str | None = None
-
-
-@attrs.frozen
-class Budget:
-    """The shares of the `inputs`, of the `correlations` and of the `rest` add up to one."""
-
-    inputs: tuple[Contribution, ...]
-    correlations: tuple[Contribution, ...]
-    rest: float
-    """The share of the inputs and pairs that are too small or too many to list."""
+from ..view.figures import Budget, Contribution
 
 
 def make_budget(

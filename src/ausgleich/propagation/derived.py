@@ -10,6 +10,7 @@ from ..arrays import Array, Numbers, in_one_turn, wrap
 from ..calculus.dual import Dual, plain, seeded
 from ..calculus.expressions import DIMENSIONS, Dimension, parse
 from ..errors import Faults, InputError, Place
+from ..frames.base import at_sites, site_table
 from ..problem.network import Network
 
 
@@ -63,7 +64,7 @@ class Derivation:
         frame = self._network.frame
         if sites is not None:
             rows = [np.nan_to_num(sites[[self._network.point(name)]]) for name in ids]
-            frame = frame._at(list(zip(corners, rows, strict=True)))
+            frame = at_sites(frame, list(zip(corners, rows, strict=True)))
         if kind == "distance":
             return frame.horizontal_distance(*corners)
         if kind == "azimuth":
@@ -79,7 +80,7 @@ class Derivation:
     def evaluate(self, table: Numbers, state: Array) -> list[Numbers]:
         """Each derived value for each row of a table with one column for each of `slots`."""
         network = self._network
-        sites = network.frame._site_table(network.ids, network.coordinates(state))
+        sites = site_table(network.frame, network.ids, network.coordinates(state))
         values: dict[str, Numbers] = {}
         with np.errstate(all="ignore"):
             for name, formula in self._formulas.items():

@@ -11,9 +11,10 @@ from ..arrays import Array, floats, sigmas_of
 from ..errors import InputError
 from ..problem.columns import aligned_square, index_of
 from ..problem.covariances import as_matrix, correlations
-from ..problem.settings import check_probability
+from ..settings import check_probability
 from ..statistics import quantiles
-from .budget import Budget, make_budget
+from ..view.figures import Budget
+from .budget import make_budget
 from .functions import Function, jacobian
 
 
@@ -32,10 +33,12 @@ class Estimate:
 
     @property
     def sigmas(self) -> Array:
+        """The standard deviations, in the units of `values`."""
         return sigmas_of(np.diag(self.covariance))
 
     @property
     def correlation(self) -> Array:
+        """The matrix of correlation coefficients."""
         sigmas = np.where(self.sigmas > 0, self.sigmas, 1.0)
         return np.asarray(self.covariance / np.outer(sigmas, sigmas))
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError, choice
 from ..problem.points import DISTRIBUTIONS
-from ..problem.settings import check_count, check_probability
+from ..settings import check_count, check_probability
 from ..statistics.distributions import draw
 from .first_order import Estimate, Propagation, checked_inputs, propagate
 from .functions import Function, evaluate

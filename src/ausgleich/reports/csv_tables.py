@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, factorize, texts
-from ..display import Display
 from ..notation import format_sexagesimal
-from ..results.result import Result
 from ..units import ANGLE, DEGREE, LENGTH
+from ..view.display import Display
+from ..view.view import TABLES, ResultView
 
 _OF_THE_ROW = {
     "value",
@@ -90,7 +90,11 @@ def _chunks(make: Callable[[], dict[str, Array]], display: Display) -> Iterator[
         yield buffer.getvalue().encode("utf-8", "backslashreplace")
 
 
-def _derived(result: Result) -> dict[str, Array]:
+def _flat(result: ResultView, name: str) -> dict[str, Array]:
+    return result.table(name).flat()
+
+
+def _derived(result: ResultView) -> dict[str, Array]:
     records = result.derived.values()
     numbers = ("value", "sigma", "expanded", "coverage_factor")
     return {
@@ -102,11 +106,10 @@ def _derived(result: Result) -> dict[str, Array]:
     }
 
 
-def csv_tables(result: Result) -> dict[str, Callable[[], Iterator[bytes]]]:
+def csv_tables(result: ResultView) -> dict[str, Callable[[], Iterator[bytes]]]:
     """Every table is written, even if empty, so that none of an earlier run is left standing."""
-    names = ("points", "parameters", "observations", "relative_ellipses")
     tables: dict[str, Callable[[], dict[str, Array]]] = {
-        name: partial(result.table, name) for name in names
+        name: partial(_flat, result, name) for name in TABLES
     }
     tables["derived"] = partial(_derived, result)
     return {

@@ -8,16 +8,16 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..frames import Ellipsoid, Plane, crs
-from ..results.result import Result
+from ..frames.plane import east_north
+from ..view.view import ResultView
 
 
-def earth_of(result: Result) -> Ellipsoid | None:
+def earth_of(result: ResultView) -> Ellipsoid | None:
     """The ellipsoid that the coordinates are geocentric about, if they are geocentric."""
-    frame, network = result._adjustment.frame, result._precision.network
-    if isinstance(frame, Ellipsoid):
+    if isinstance(frame := result.frame, Ellipsoid):
         return frame
-    radii = np.linalg.norm(network.coordinates(result._precision.state), axis=1)
-    heights = np.abs(network.coordinates(result._precision.state)[:, 2])
+    radii = np.linalg.norm(result.coordinates, axis=1)
+    heights = np.abs(result.coordinates[:, 2])
     on_the_surface = len(radii) and np.all(np.abs(radii - 6.37e6) < 3e4) and heights.max() > 1e4
     return Ellipsoid() if on_the_surface and getattr(frame, "crs", None) is None else None
 
@@ -37,14 +37,13 @@ def _on_the_world(earth: Ellipsoid, coordinates: Array) -> Array:
     return places
 
 
-def _positions(result: Result) -> tuple[Array, bool]:
+def _positions(result: ResultView) -> tuple[Array, bool]:
     """Longitude, latitude (and height) of each point; or else east and north, flagged as local."""
-    frame, precision = result._adjustment.frame, result._precision
-    coordinates = precision.network.coordinates(precision.state)
+    frame, coordinates = result.frame, result.coordinates
     if earth := earth_of(result):
         return _on_the_world(earth, coordinates), False
     assert isinstance(frame, Plane)
-    places = np.column_stack(frame._east_north(coordinates[:, 0], coordinates[:, 1]))
+    places = np.column_stack(east_north(frame, coordinates[:, 0], coordinates[:, 1]))
     known = np.isfinite(places).all(axis=1)
     if frame.crs and known.any():
         angles = crs.to_geographic(frame.crs, *places[known].T)
@@ -52,9 +51,9 @@ def _positions(result: Result) -> tuple[Array, bool]:
     return places, frame.crs is None
 
 
-def geojson(result: Result) -> str:
+def geojson(result: ResultView) -> str:
     places, local = _positions(result)
-    known, ids = np.asarray(np.isfinite(places).all(axis=1)), result._precision.network.ids
+    known, ids = np.asarray(np.isfinite(places).all(axis=1)), result.ids
     if local or not known.any():
         raise InputError(
             "GeoJSON holds longitudes and latitudes, and these points have none; give them "
@@ -67,12 +66,12 @@ def geojson(result: Result) -> str:
         )
         return json.dumps({"type": "Feature", "geometry": geometry, "properties": properties})
 
-    rows = result._rows("points").dicts()
+    rows = result.table("points").dicts()
     features = [
         feature("Point", index, {"id": ids[index], **row}) for index, row in enumerate(rows)
     ]
-    pairs = zip(
-        *result._precision.connected_pairs(), result._rows("relative_ellipses").dicts(), strict=True
-    )
+    lines = result.table("relative_ellipses")
+    ends: dict[str, Any] = lines.columns
+    pairs = zip(ends["from"].codes, ends["to"].codes, lines.dicts(), strict=True)
     features += [feature("LineString", [first, second], row) for first, second, row in pairs]
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"

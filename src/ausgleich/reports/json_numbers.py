@@ -9,8 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg.compensated import exact_product
+from ..arrays import Array, exact_product
 
 WIDTH = 24
 _RANGE = 99

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..results.columns import Column, Labels, Nested, ResultTable
-from ..results.document import document
-from ..results.result import Result
+from ..view.columns import Column, Labels, Nested, ResultTable
+from ..view.document import document
+from ..view.view import ResultView
 from .json_numbers import float_bytes
 
 _SMALL = 2000
@@ -102,7 +102,7 @@ def _value(item: Any) -> Iterator[bytes]:
         yield _encode(item).encode()
 
 
-def json_chunks(result: Result) -> Iterator[bytes]:
+def json_chunks(result: ResultView) -> Iterator[bytes]:
     for number, (key, item) in enumerate(document(result).items()):
         yield f'{"," if number else "{"}\n "{key}": '.encode()
         yield from _value(item)

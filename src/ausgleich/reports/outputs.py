@@ -8,14 +8,14 @@ from pathlib import Path
 
 from .. import progress
 from ..errors import InputError, choice
-from ..results.result import Result
+from ..view.view import ResultView
 
 Output = tuple[Path, Callable[[], Iterable[bytes]]]
 FORMATS = ("json", "html", "svg", "text", "csv", "geojson", "sinex")
 _SUFFIXES = {".txt": "text", ".snx": "sinex", ".htm": "html", "": "csv"}
 
 
-def render(result: Result, format: str) -> Iterable[bytes]:
+def render(result: ResultView, format: str) -> Iterable[bytes]:
     """One file's bytes. Each writer is imported when it is wanted, to keep start-up short."""
     if format == "json":
         from .json_writer import json_chunks
@@ -34,7 +34,7 @@ def render(result: Result, format: str) -> Iterable[bytes]:
     return [write(result).encode("utf-8", "backslashreplace")]
 
 
-def outputs_for(result: Result, path: Path, format: str) -> list[Output]:
+def outputs_for(result: ResultView, path: Path, format: str) -> list[Output]:
     if format != "csv":
         return [(path, lambda: render(result, format))]
     from .csv_tables import csv_tables
@@ -99,7 +99,9 @@ def write_all(
                 folder.rmdir()
 
 
-def save(result: Result, path: str | os.PathLike[str], format: str | None) -> None:
+def save(
+    result: ResultView, path: str | os.PathLike[str], format: str | None, inputs: Iterable[str]
+) -> None:
     target = Path(path)
     if format is None and target.suffix.lower() == ".csv":
         raise InputError("CSV tables go into a folder; name one, without a suffix")
@@ -107,4 +109,4 @@ def save(result: Result, path: str | os.PathLike[str], format: str | None) -> No
         "format", format or _SUFFIXES.get(target.suffix.lower(), target.suffix.lower()[1:]), FORMATS
     )
     folders = [target] if format == "csv" else []
-    write_all(outputs_for(result, target, format), result._adjustment._origin.resolved, folders)
+    write_all(outputs_for(result, target, format), inputs, folders)

@@ -7,15 +7,13 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
-from ..display import Display, fixed, typical
 from ..notation import format_sexagesimal
-from ..propagation.budget import Contribution
-from ..results.columns import Labels, Nested
-from ..results.document import group_summary
-from ..results.records import DerivedValue
-from ..results.result import Result
-from ..statistics.loops import few_enough_to_report
 from ..units import ANGLE, DEGREE, LENGTH, NUMBER, QUANTITIES
+from ..view.columns import Labels, Nested
+from ..view.display import Display, fixed, typical
+from ..view.figures import Contribution
+from ..view.records import DerivedValue
+from ..view.view import ResultView
 
 Cells = Mapping[str, Sequence[str]]
 
@@ -74,7 +72,11 @@ def _with_unit(number: str, unit: tuple[str, float]) -> str:
     return f"{number} {unit[0]}" if number and unit[0] not in ("", "dms") else number
 
 
-def summary_pairs(result: Result) -> list[tuple[str, str]]:
+def left_out(result: ResultView) -> Array:
+    return np.asarray(result.table("observations").columns["excluded"])
+
+
+def summary_pairs(result: ResultView) -> list[tuple[str, str]]:
     summary = result.summary
     pairs = {
         "observations": summary.observations,
@@ -107,8 +109,8 @@ def ellipse_cells(display: Display, rows: list[dict[str, Any]], sigma: float | N
     }
 
 
-def _points(result: Result, display: Display, most: int | None) -> Iterator[Section]:
-    table = result._rows("points")
+def _points(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    table = result.table("points")
     columns: dict[str, Any] = table.columns
     geographic = "latitude" in columns
     values = [
@@ -151,8 +153,8 @@ def _points(result: Result, display: Display, most: int | None) -> Iterator[Sect
     yield from _section("points", "Points", names, cells, chosen, len(table), "the least precise")
 
 
-def _parameters(result: Result, display: Display, most: int | None) -> Iterator[Section]:
-    table, owners = result._rows("parameters"), np.array(result._precision.network.owners)
+def _parameters(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    table, owners = result.table("parameters"), result.owners
     for key, title, members in (
         ("parameters", "Parameters", owners < 0),
         ("orientations", "Station parameters", owners >= 0),
@@ -181,7 +183,7 @@ def _parameters(result: Result, display: Display, most: int | None) -> Iterator[
         yield from _section(key, title, names, numbers, chosen, int(members.sum()), "the first")
 
 
-def _derived(result: Result, display: Display, most: int | None) -> Iterator[Section]:
+def _derived(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
     names = list(result.derived)[:most]
     records = [result.derived[name] for name in names]
 
@@ -240,8 +242,8 @@ def _budget(
     yield from _section("budget", title, {"input": names}, numbers, range(len(parts)), len(parts))
 
 
-def _observations(result: Result, display: Display, most: int | None) -> Iterator[Section]:
-    table, planned = result._rows("observations"), result._solution.planned
+def _observations(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    table, planned = result.table("observations"), result.planned
     columns: dict[str, Any] = table.columns
     with np.errstate(all="ignore"):
         size = np.abs(
@@ -307,8 +309,8 @@ def _shortened(label: str | None) -> str:
     return "" if label is None else label if len(label) <= 30 else label[:27] + "..."
 
 
-def _relative(result: Result, display: Display, most: int | None) -> Iterator[Section]:
-    table = result._rows("relative_ellipses")
+def _relative(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    table = result.table("relative_ellipses")
     shape, start = table.columns.get("ellipse"), table.columns["from"]
     if not isinstance(shape, Nested) or not isinstance(start, Labels) or not shape.present.any():
         return
@@ -336,12 +338,12 @@ def _relative(result: Result, display: Display, most: int | None) -> Iterator[Se
     )
 
 
-def _loops(result: Result, display: Display, most: int | None) -> Iterator[Section]:
-    if result._solution.planned or not few_enough_to_report(result._solution.fit.system):
+def _loops(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    if result.planned or not (every := result.listed_loops):
         return
-    ratios = [abs(loop.misclosure) / loop.sigma if loop.sigma else None for loop in result.loops]
+    ratios = [abs(loop.misclosure) / loop.sigma if loop.sigma else None for loop in every]
     chosen = _notable(ratios, most and most // 4)
-    loops, small = [result.loops[index] for index in chosen], display.small_unit(LENGTH)
+    loops, small = [every[index] for index in chosen], display.small_unit(LENGTH)
     sigma = typical(loop.sigma for loop in loops)
     numbers = {
         _head("misclosure", small): [
@@ -365,9 +367,9 @@ def _loops(result: Result, display: Display, most: int | None) -> Iterator[Secti
     )
 
 
-def _groups(result: Result, most: int | None) -> Iterator[Section]:
-    groups, components = group_summary(result), result.variance_components
-    if (len(groups) < 2 and not components) or not result.dof:
+def _groups(result: ResultView, most: int | None) -> Iterator[Section]:
+    groups, components = result.groups, result.variance_components
+    if (len(groups) < 2 and not components) or not result.summary.dof:
         return
     names = list(groups)[:most]
     numbers = {
@@ -384,9 +386,9 @@ def _groups(result: Result, most: int | None) -> Iterator[Section]:
     )
 
 
-def _scales(result: Result) -> Iterator[Section]:
+def _scales(result: ResultView) -> Iterator[Section]:
     scales = {
-        name: estimate for name, estimate in result._scales.items() if estimate.sigma is not None
+        name: estimate for name, estimate in result.scales.items() if estimate.sigma is not None
     }
     estimates = scales.values()
     names = {
@@ -424,7 +426,7 @@ def _scales(result: Result) -> Iterator[Section]:
     )
 
 
-def sections(result: Result, most: int | None) -> Iterator[Section]:
+def sections(result: ResultView, most: int | None) -> Iterator[Section]:
     """Every table that has rows, each cut to at most `most` of them."""
     display = Display(result.units)
     for make in (_points, _parameters, _derived, _observations, _relative, _loops):

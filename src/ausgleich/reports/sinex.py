@@ -9,13 +9,14 @@ import numpy as np
 
 from .._version import __version__
 from ..arrays import Array, sigmas_of
-from ..display import printable
 from ..errors import InputError
-from ..formats.sinex import FULL_ID
 from ..notation import format_sexagesimal
-from ..results.result import Result
+from ..view.display import printable
+from ..view.view import ResultView
 from .geojson import earth_of
 
+FULL_ID = "POINT-ID"
+"""Starts a comment line that gives the full id behind a four-character site code."""
 _MOST_POINTS = 3500
 _NO_EPOCH = "00:000:00000"
 
@@ -38,7 +39,7 @@ def _dms(angle: float) -> str:
     return f"{degrees:>3} {minutes} {seconds}"
 
 
-def _header(result: Result, count: int) -> Iterator[str]:
+def _header(result: ResultView, count: int) -> Iterator[str]:
     now, summary = datetime.now(UTC), result.summary
     created = f"{now:%y:%j}:{now.hour * 3600 + now.minute * 60 + now.second:05d}"
     constraint = 2 if summary.defect else 0
@@ -74,22 +75,20 @@ def _lower_triangle(covariance: Array) -> Iterator[str]:
             yield f" {row + 1:5d} {column + 1:5d} {' '.join(entries[column : column + 3])}"
 
 
-def sinex(result: Result) -> str:
-    precision, earth = result._precision, earth_of(result)
-    points = np.flatnonzero((precision.columns >= 0).any(axis=1))
+def sinex(result: ResultView) -> str:
+    earth, points = earth_of(result), np.flatnonzero(result.adjusted)
     if earth is None or not 0 < len(points) <= _MOST_POINTS:
         raise InputError(
             f"SINEX holds the geocentric positions of 1 to {_MOST_POINTS} adjusted points with "
             "their full covariance; adjust with `frame: {ellipsoid: GRS80}`, or use --json"
         )
-    ids = [precision.network.ids[point] for point in points]
-    coordinates = precision.network.coordinates(precision.state)[points]
-    slots = (3 * points[:, None] + np.arange(3)).ravel()
-    covariance, codes = precision.covariance(precision.selector(slots)), _codes(ids)
+    ids = [result.ids[point] for point in points]
+    coordinates = result.coordinates[points]
+    covariance, codes = result.position_covariance(points), _codes(ids)
     renamed = [(code, name) for code, name in zip(codes, ids, strict=True) if code != name]
     epochs = " ".join([_NO_EPOCH] * 3)
     lines = [
-        *_header(result, len(slots)),
+        *_header(result, len(covariance)),
         *_block("FILE/COMMENT", [f" {FULL_ID} {code} {printable(name)}" for code, name in renamed]),
         *_block("SITE/ID", map(_site, codes, ids, *earth.geographic(coordinates))),
         *_block("SOLUTION/EPOCHS", [f" {code:<4}  A    1 C {epochs}" for code in codes]),

@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from ..display import printable
-from ..results.result import Result
+from ..view.display import printable
+from ..view.view import ResultView
 from .sections import Section, sections, summary_pairs
 
 _WIDTH, _TABLE_WIDTH = 100, 110
@@ -51,8 +51,8 @@ def _table(section: Section) -> Iterator[str]:
         yield from _wrapped(note, "  ", "  ")
 
 
-def summary_text(result: Result) -> str:
-    verdict, title = result.verdict, printable(result._adjustment.title)
+def summary_text(result: ResultView) -> str:
+    verdict, title = result.verdict, printable(result.title)
     lines = [title, "=" * min(len(title), _WIDTH)] * bool(title)
     for doubt in verdict.doubts:
         lines += [*_wrapped(f"DOUBT `{doubt.code}`: {doubt.message}", "", "    "), ""]
@@ -63,7 +63,7 @@ def summary_text(result: Result) -> str:
     return "\n".join([*lines, *_wrapped(result.summary.assumption)]) + "\n"
 
 
-def text_report(result: Result, most: int | None = _SCREEN_ROWS) -> str:
+def text_report(result: ResultView, most: int | None = _SCREEN_ROWS) -> str:
     """Tables are cut to their `most` notable rows."""
     found = list(sections(result, most))
     lines = [line for section in found for line in _table(section)]
@@ -72,6 +72,6 @@ def text_report(result: Result, most: int | None = _SCREEN_ROWS) -> str:
     return summary_text(result) + "\n".join(lines) + "\n"
 
 
-def full_report(result: Result) -> str:
+def full_report(result: ResultView) -> str:
     warnings = [line for warning in result.warnings for line in _wrapped(warning, "  - ", "    ")]
     return text_report(result, None) + "\n".join(["", "Warnings", *warnings, ""] * bool(warnings))

@@ -9,18 +9,18 @@ from scipy import sparse
 from ..arrays import Array, Sparse
 from ..calculus.expressions import DIMENSIONS
 from ..doubts.derived import datum_doubts, nonlinear_doubts, set_by_datum
-from ..problem.doubt import Doubt
-from ..problem.settings import Settings
-from ..propagation.budget import Budget, make_budget
+from ..propagation.budget import make_budget
 from ..propagation.derived import Derivation
 from ..propagation.first_order import Propagation, coverage_factor
 from ..propagation.sampling import simulate, summarise
+from ..settings import Settings
 from ..solving import Solution
 from ..statistics.precision import Precision
 from ..units import NUMBER, QUANTITIES
-from .columns import Labels
+from ..view.columns import Labels
+from ..view.figures import Budget, Doubt
+from ..view.records import DerivedValue, SimulatedValue
 from .observation_table import describe_rows
-from .records import DerivedValue, SimulatedValue
 
 _LISTED = 20
 _QUANTITIES = {size: name for name, size in DIMENSIONS.items()} | {(2, 0): "area", (3, 0): "volume"}

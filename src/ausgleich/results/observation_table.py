@@ -8,7 +8,7 @@ from ..problem.network import Network, Term
 from ..solving import Solution
 from ..statistics.precision import Precision
 from ..units import QUANTITIES
-from .columns import Column, Labels, Nested, ResultTable
+from ..view.columns import Column, Labels, Nested, ResultTable
 
 _MOST_LABELS = 20_000
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..arrays import Array, in_one_turn, sigmas_of
 from ..frames import Ellipsoid, crs
-from ..statistics.precision import Precision, ellipses, ellipsoids
+from ..frames.base import site_table
+from ..statistics.precision import Precision
 from ..units import ANGLE, NUMBER
-from .columns import Column, Labels, Nested, ResultTable
+from ..view.columns import Column, Labels, Nested, ResultTable
+from ..view.ellipses import ellipses, ellipsoids
 
 
 def _sigmas(blocks: Array) -> Array:
@@ -30,7 +32,7 @@ def _ellipse(local: Array, present: Any) -> Nested:
 def _geographic(precision: Precision, frame: Ellipsoid, coordinates: Array) -> dict[str, Column]:
     latitude, longitude, height = frame.geographic(coordinates)
     columns: dict[str, Column] = {"latitude": latitude, "longitude": longitude, "height": height}
-    if (sites := frame._site_table(precision.network.ids, coordinates)) is not None:
+    if (sites := site_table(frame, precision.network.ids, coordinates)) is not None:
         columns["orthometric_height"] = height - sites[:, 0]
     if frame.crs and crs.is_projected(frame.crs):
         grid, known = np.full((2, len(height)), np.nan), np.isfinite(height)
@@ -72,7 +74,7 @@ def point_rows(precision: Precision) -> ResultTable:
     columns["fixed"] = Labels(
         fixed @ [4, 2, 1] + 8 * (network.local & ~fixed.all(axis=1)), spellings
     )
-    return ResultTable(columns, network.ids)
+    return ResultTable(columns, network.ids, "id")
 
 
 def parameter_rows(precision: Precision) -> ResultTable:

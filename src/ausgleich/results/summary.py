@@ -2,41 +2,18 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ..estimation.huber import EFFICIENCY
-from ..problem.settings import ScaleRequest, Settings
+from ..settings import ScaleRequest, Settings
 from ..solving import Solution
+from ..statistics.groups import group_codes
 from ..statistics.outliers import OutlierTest, find_outliers, robust_suspects
-from ..statistics.scale import ScaleEstimate
-from .records import GlobalTest
+from ..view.figures import ScaleEstimate, Summary
 from .verdict import global_test
-
-
-@attrs.frozen(kw_only=True)
-class Summary:
-    """dof = observations + constraints − unknowns + defect, counting the rows that were used."""
-
-    observations: int
-    constraints: int
-    unknowns: int
-    defect: int
-    dof: int
-    omega: float | None
-    sigma0: float | None
-    sum_absolute: float | None
-    """Of the whitened residuals: what the L1 estimator minimises."""
-    unique: bool
-    estimator: str
-    variance_factor: str
-    """The one that was used."""
-    covariance_scale: float
-    """What the a priori least-squares covariances were multiplied by."""
-    assumption: str
-    global_test: GlobalTest | None
-    critical_w: float | None
 
 
 def _robust_sigma(
@@ -93,3 +70,20 @@ def summarise(
         critical_w=outliers.critical,
     )
     return summary, outliers
+
+
+def group_summary(solution: Solution) -> dict[str, dict[str, Any]]:
+    reliability, table = solution.reliability, solution.fit.system.table
+    codes, names = group_codes(table)
+    counts = np.bincount(codes[: len(table)], table.active & ~table.exact, len(names))
+    groups: dict[str, dict[str, Any]] = {
+        name: {"observations": int(count), "redundancy": None, "sigma0": None}
+        for name, count in zip(names, counts, strict=True)
+    }
+    if reliability is solution.weighted:
+        shares = np.bincount(codes, reliability.whitened_redundancy, len(names)).tolist()
+        squares = np.bincount(codes, reliability.whitened**2, len(names)).tolist()
+        for group, share, square in zip(groups.values(), shares, squares, strict=True):
+            defined = share > 1e-6 and not solution.planned
+            group |= {"redundancy": share, "sigma0": (square / share) ** 0.5 if defined else None}
+    return groups

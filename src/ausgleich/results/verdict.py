@@ -1,19 +1,19 @@
 """The result in plain words, for the top of every report."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..doubts.inquiry import remarks_on_control
 from ..errors import listed
+from ..solving import Solution
 from ..statistics import quantiles
 from ..statistics.outliers import rejected_rows
 from ..statistics.reliability import Reliability
-from .records import GlobalTest, Verdict
-
-if TYPE_CHECKING:
-    from .result import Result
+from ..view.display import Display
+from ..view.figures import Doubt, GlobalTest, Verdict
+from ..view.records import AdjustedObservation, RecordList
+from ..view.view import ResultView
 
 _SHOWN = 3
 
@@ -28,16 +28,16 @@ def global_test(weighted: Reliability, confidence: float) -> GlobalTest | None:
     )
 
 
-def _test_in_words(result: "Result") -> str:
-    if (test := result.global_test) is None:
-        if not result.dof:
+def _test_in_words(result: ResultView, solution: Solution) -> str:
+    if (test := result.summary.global_test) is None:
+        if not result.summary.dof:
             return "There is no redundancy, so nothing is tested and the stated sigmas are used."
         return f"The global test does not apply to the {result.settings.estimator} estimator."
-    sigma0 = math.sqrt(test.statistic / result.dof)
+    sigma0 = math.sqrt(test.statistic / result.summary.dof)
     digits = max(2, 1 - math.floor(math.log10(test.upper - test.lower)))
     shown = f"{sigma0:.{digits}f}" if 0.1 <= sigma0 < 1e6 else f"{sigma0:.2g}"
-    reliability = result._solution.reliability
-    name = "sigma0" if reliability is result._solution.weighted else "sigma0 of the weighted fit"
+    reliability = solution.reliability
+    name = "sigma0" if reliability is solution.weighted else "sigma0 of the weighted fit"
     figures = f"{name} is {shown}, expected {test.lower:.{digits}f} to {test.upper:.{digits}f}"
     if result.variance_components:
         return "The sigmas of each group were estimated, so the global test says nothing more."
@@ -48,15 +48,12 @@ def _test_in_words(result: "Result") -> str:
     return f"The global test FAILED: {figures}. There are blunders, or the sigmas are too small."
 
 
-def _findings(result: "Result") -> list[str]:
-    # Reports know how to show a number in the user's units.
-    from ..display import Display
-
-    solution, table, display = result._solution, result._table, Display(result.units)
-    suspects = result._outliers.suspects
+def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[str]:
+    table, display = solution.fit.system.table, Display(result.units)
+    suspects = result.suspects
     findings: list[str] = []
     for row in suspects[:_SHOWN].tolist():
-        record = result.observations[row]
+        record = RecordList(result.table("observations"), AdjustedObservation)[row]
         if row in solution.gross:
             size = "it bends the whole network, and the rest fits far better without it"
             size += f" (residual {display.amount(record.residual, record.quantity)})"
@@ -68,7 +65,7 @@ def _findings(result: "Result") -> list[str]:
                 f"w = {record.w:.1f}, probably {blunder} too {'small' if record.w > 0 else 'large'}"
             )
         findings.append(f"{'Then' if findings else 'Look first at'} {table.describe(row)}: {size}.")
-    if not result._doubts and not solution.planned:
+    if not (doubted or solution.planned or solution.gross):
         findings[:0] = remarks_on_control(solution.weighted, result.units)
     if len(suspects) > _SHOWN:
         findings.append(
@@ -81,26 +78,31 @@ def _findings(result: "Result") -> list[str]:
             [table.describe(row) for row in rejected[:_SHOWN]] + rejected[_SHOWN:], _SHOWN
         )
         findings.append(f"{len(rejected)} value(s) rejected as outliers: {names}.")
-    if not suspects.size and result.dof and not solution.planned:
+    if not suspects.size and result.summary.dof and not solution.planned:
         findings.append("No observation in use stands out as a blunder.")
-    if result._scale_remark:
-        findings.append(result._scale_remark)
+    if result.scale_remark:
+        findings.append(result.scale_remark)
     measured = solution.weighted.noise.measured[: len(table)]
-    if result.dof and (count := np.sum(measured & ~solution.weighted.checked[: len(table)])):
+    if result.summary.dof and (
+        count := np.sum(measured & ~solution.weighted.checked[: len(table)])
+    ):
         findings.append(f"{count} of {measured.sum()} observations are checked by no other.")
     return findings
 
 
-def judge(result: "Result") -> Verdict:
-    doubts = tuple(doubt for doubt in result._doubts if doubt.code not in result.settings.accept)
-    test, count = result.global_test, result.iterations
-    passed = (test is None or test.passed) and not len(result._outliers.suspects)
-    if result._solution.planned:
+def judge(result: ResultView, solution: Solution, raised: tuple[Doubt, ...]) -> Verdict:
+    doubts = tuple(doubt for doubt in raised if doubt.code not in result.settings.accept)
+    test, count = result.summary.global_test, result.iterations
+    passed = (test is None or test.passed) and not len(result.suspects)
+    if solution.planned:
         headline = "This is a plan: the precision and reliability that the stated sigmas promise."
     else:
-        headline = f"Converged in {count} iteration{'s' * (count != 1)}. {_test_in_words(result)}"
+        headline = f"Converged in {count} iteration{'s' * (count != 1)}. "
+        headline += _test_in_words(result, solution)
     if doubts:
         codes = listed(list(dict.fromkeys(doubt.code for doubt in doubts)))
         headline = f"IN DOUBT ({codes}): do not rely on these figures. {headline}"
-    passed = (passed or result._solution.planned) and not doubts
-    return Verdict(passed, headline, tuple(_findings(result)), doubts)
+    passed = (passed or solution.planned) and not doubts
+    return Verdict(
+        passed, headline, tuple(_findings(result, solution, doubted=bool(raised))), doubts
+    )

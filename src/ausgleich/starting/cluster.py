@@ -120,7 +120,7 @@ class Cluster:
         self.strain += self.waiting[point].strain
         self.place({point: position})
 
-    def _grow(self, enough: Callable[[int], bool]) -> bool:
+    def grow(self, enough: Callable[[int], bool]) -> bool:
         """Place what can be placed in one way; False if `enough` stopped it."""
         while True:
             if self._queue:
@@ -142,7 +142,7 @@ class Cluster:
 
     def settle(self, enough: Callable[[int], bool] = lambda _: False) -> None:
         """Grow, deciding between mirror images by what follows from each."""
-        while self._grow(enough):
+        while self.grow(enough):
             for point, location in list(islice(self.waiting.items(), 30)):
                 options = [location.position, location.rival or 0j]
                 first, second = (self._consequence(point, option) for option in options)
@@ -155,6 +155,6 @@ class Cluster:
     def _consequence(self, point: int, position: complex) -> float:
         trial = self.copy()
         trial.accept(point, position)
-        trial._grow(lambda _: len(trial.position) > len(self.position) + _LOOK_AHEAD)
+        trial.grow(lambda _: len(trial.position) > len(self.position) + _LOOK_AHEAD)
         pending = (location.strain for location in trial.waiting.values())
         return trial.strain + sum(pending)

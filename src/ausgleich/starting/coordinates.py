@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import UndeterminedError, listed
 from ..frames import Ellipsoid
+from ..frames.base import horizons
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from .guesses import Guesses
@@ -24,7 +25,7 @@ class _Chart:
         if isinstance(self._frame, Ellipsoid):
             middle = self._frame.geographic(np.nanmean(known, axis=0, keepdims=True))
             self._centre = self._frame.cartesian(*middle[:2], 0.0)[0]
-        self.horizon = self._frame._horizon(self._centre[None])[0]
+        self.horizon = horizons(self._frame, self._centre[None])[0]
 
     def _turned(self, places: Array, matrix: Array) -> Array:
         # A missing x must not spoil z, as NaN·0 would.

@@ -10,24 +10,13 @@ from ..arrays import Array, factorize, group_medians, optional
 from ..errors import ConvergenceError, InputError
 from ..estimation.least_squares import Fit
 from ..problem.table import Link, ObservationTable
+from ..view.figures import VarianceComponent
 from . import projector, quantiles
 from .reliability import Reliability
 
 _LEAST_REDUNDANCY = 0.05
 _SMALLEST_FACTOR = 1e-9
 _MOST_GROUPS = 200
-
-
-@attrs.frozen
-class VarianceComponent:
-    """The stated sigmas of a group were multiplied by `factor`, which is `sigma` uncertain.
-
-    Both are None where the group's variance cannot be estimated.
-    """
-
-    factor: float | None
-    sigma: float | None
-    redundancy: float
 
 
 def group_codes(table: ObservationTable) -> tuple[Array, list[str]]:

@@ -2,27 +2,15 @@
 
 from collections import defaultdict, deque
 
-import attrs
 import numpy as np
 
 from ..arrays import Array
 from ..estimation.system import EquationSystem
 from ..starting.geometry import ends as ends_of
+from ..view.figures import Loop
 
 _FIXED = -1
 _MOST_REPORTED = 50_000
-
-
-@attrs.frozen
-class Loop:
-    """A closed run through `points`; if the first and last differ, both have fixed heights.
-
-    `misclosure` (m) is what the observations add up to, less what they should.
-    """
-
-    points: tuple[str, ...]
-    misclosure: float
-    sigma: float
 
 
 def _legs(system: EquationSystem) -> Array:

@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..errors import SolveError, listed
 from ..estimation.first_fit import REJECTED
 from ..estimation.least_squares import Fit
-from ..problem.settings import Settings
 from ..problem.table import ObservationTable
+from ..settings import Settings
 from . import quantiles
 from .reliability import Reliability
 

@@ -12,24 +12,8 @@ from ..errors import InputError, UndeterminedError, listed
 from ..estimation.datum import Datum, Gauge
 from ..estimation.motions import Motions
 from ..estimation.system import EquationSystem
+from ..frames.base import horizons
 from ..linalg.cofactors import Cofactors
-
-
-def ellipses(local: Array) -> tuple[Array, Array, Array]:
-    """Semi-axes and the major one's azimuth, from covariances in east, north (and up)."""
-    east, north, mixed = local[:, 0, 0], local[:, 1, 1], local[:, 0, 1]
-    mean, swing = (east + north) / 2, np.hypot((north - east) / 2, mixed)
-    azimuth = np.where(swing > 1e-9 * mean, np.arctan2(2 * mixed, north - east) / 2, 0.0)
-    azimuth = np.where(np.abs(azimuth) < 1e-12, 0.0, azimuth % np.pi)
-    return sigmas_of(mean + swing), sigmas_of(mean - swing), azimuth
-
-
-def ellipsoids(local: Array) -> tuple[Array, ...]:
-    """Three semi-axes, and the azimuth and elevation of the longest."""
-    values, vectors = np.linalg.eigh(local)
-    east, north, up = (vectors[:, :, 2] * np.where(vectors[:, 2:, 2] < 0, -1, 1)).T
-    axes = sigmas_of(values[:, ::-1]).T
-    return (*axes, np.arctan2(east, north) % (2 * np.pi), np.arcsin(np.minimum(up, 1)))
 
 
 class Precision:
@@ -117,7 +101,7 @@ class Precision:
 
     @cached_property
     def horizons(self) -> Array:
-        return np.nan_to_num(self.network.frame._horizon(self.network.coordinates(self.state)))
+        return np.nan_to_num(horizons(self.network.frame, self.network.coordinates(self.state)))
 
     def in_horizon(self, blocks: Array, points: Array | slice = slice(None)) -> Array:
         return np.asarray(self.horizons[points] @ blocks @ self.horizons[points].swapaxes(1, 2))

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import Array, optional
 from ..errors import choice
-from ..problem.settings import ScaleRequest
+from ..settings import ScaleRequest
+from ..view.figures import ScaleEstimate
 from . import distributions, projector, quantiles, scale_published
 from .groups import group_codes
 from .reliability import UNCHECKED, Reliability
@@ -16,35 +17,6 @@ from .scale_calibration import calibrate, statistics
 _MOST_EXACT, _MOST_EXACT_QUICKLY = 6000, 600
 _FEW_FOR_SPREAD, _FEW_FOR_QUANTILES = 30, 400
 _DISAGREEMENT = 3.0
-
-
-@attrs.frozen(kw_only=True)
-class ScaleEstimate:
-    """The spread of the errors, in units of the stated sigmas. What is undefined is None."""
-
-    estimator: str
-    fit: str
-    """"l2" or "l1": the fit whose residuals were used."""
-    distribution: str
-    df: float | None
-    method: str
-    group: str | None
-    confidence: float
-    sigma: float | None = None
-    average_error: float | None = None
-    probable_error: float | None = None
-    relative_error: float | None = None
-    """The estimate's own standard deviation over its value."""
-    interval: tuple[float, float] | None = None
-    """For sigma."""
-    bounds: tuple[float, float] | None = None
-    """For the average error: Σ|u|/√(n·f) and Σ|u|/f."""
-    calibration: str | None = None
-    """"closed_form" or "simulation"."""
-    samples: int | None = None
-    simulation_error: float | None = None
-    """The relative standard error that the simulation adds to sigma."""
-    warnings: tuple[str, ...] = ()
 
 
 def _chi_interval(value: float, dof: float, confidence: float) -> tuple[float, float]:

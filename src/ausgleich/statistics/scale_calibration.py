@@ -14,7 +14,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array
 from ..estimation.robust import LinearL1
-from ..problem.settings import SCALE_ESTIMATORS, ScaleRequest
+from ..settings import SCALE_ESTIMATORS, ScaleRequest
 from . import distributions, projector
 from .reliability import UNCHECKED, Reliability
 

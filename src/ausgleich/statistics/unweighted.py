@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array, Sparse, with_data
 from ..estimation.least_squares import Fit
-from ..estimation.noise import Noise, mix_rows
 from ..estimation.normal import NormalEquations
 from ..linalg.cofactors import Cofactors, SparsePart
+from ..problem.noise import Noise, mix_rows
 from ..problem.table import Link
 from .reliability import UNCHECKED, Reliability, ratio
 

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from ...arrays import Array, Sparse
 from ...errors import ConvergenceError, SolveError, UndeterminedError, listed
+from ...handles import filled
 from ...linalg.solver import Solver
 from ...problem.network import Network
 from ...units import ANGLE, LENGTH, QUANTITIES
@@ -186,5 +187,4 @@ def undetermined(normal: NormalEquations, state: Array) -> SolveError:
     ]
     headline = f"{' and '.join(counts)} not determined (rank defect {solver.defect}):"
     error = UndeterminedError("\n".join([headline, *lines]), points, parameters)
-    error._loose = loose[: network.size]
-    return error
+    return filled(error, loose[: network.size])

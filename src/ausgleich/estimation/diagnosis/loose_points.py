@@ -140,7 +140,7 @@ class Description:
             or "tie each point to the rest by further observations"
         )
         if len(part) == 1 and part[0] >= len(network.declared):
-            known = network.declared._ids[:20_000]
+            known = network.declared.ids[:20_000]
             for alike in difflib.get_close_matches(names[0], known, n=1, cutoff=0.7):
                 why += f" (or is it a slip for {alike}?)"
         yield f"  {listed(names)}: {why}"

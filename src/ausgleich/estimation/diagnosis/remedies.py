@@ -5,6 +5,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import listed
+from ...frames.base import horizons
 from ..system import EquationSystem, NotFiniteError
 
 _MOST_POINTS = 24
@@ -40,7 +41,7 @@ class Loose:
     def __init__(self, system: EquationSystem, state: Array, part: Array, moves: Array) -> None:
         network = system.network
         self._system, self._places = system, network.coordinates(state)
-        self._horizon = network.frame._horizon(self._places[part])
+        self._horizon = horizons(network.frame, self._places[part])
         if (basis := system.basis(state)) is not None:
             moves = basis[part] @ moves
         self.moves = self._horizon @ moves

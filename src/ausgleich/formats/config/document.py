@@ -1,19 +1,22 @@
 """The YAML config: its top-level keys, and the files that it includes."""
 
+import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import attrs
 
 from ...calculus.expressions import parse
 from ...errors import InputError, listed, quoted
-from ...estimation.datum import normalised
 from ...frames import Plane
-from ...problem.settings import SCALE_ESTIMATORS, ScaleRequest, Settings
+from ...handles import contents
+from ...problem.problem import normalised
 from ...problem.table import concatenate
+from ...settings import SCALE_ESTIMATORS, ScaleRequest, Settings
 from ...units import NUMBER, Units
+from ..catalogue import read_file
 from ..session import FileContent, ReadingSession
+from ..source import Source
 from .frame import TOP_FRAME_KEYS, describe, read_frame
 from .observations.bare_numbers import BareNumbers, note_bare_inputs
 from .observations.group_errors import with_extra_sigmas
@@ -21,7 +24,7 @@ from .observations.groups import ObservationReader
 from .parameters import declare_parameters, read_parameters, read_readings
 from .points import read_points
 from .sources import relative_path
-from .yaml_tree import Node
+from .yaml_tree import Node, parse_yaml
 
 VERSION = 1
 SETTINGS: dict[str, Callable[[Node], Any]] = {
@@ -51,7 +54,11 @@ TOP_KEYS = (
     *("scale", "accept", *SETTINGS),
 )
 
-Includer = Callable[[ReadingSession, Path, FileContent], FileContent]
+NAME = "a YAML config"
+# What stands first in a mapping, after any comments and document markers.
+_OPENING = re.compile(
+    r"""(?:\s*(?:#|%YAML|%TAG)[^\n]*+|\s*---(?!\S))*+\s*(?:\Z|[{&!?](?!#)|(?:<<|["']?\w[^\n,;|:]*):)"""
+)
 
 
 def _settings(session: ReadingSession, entries: Mapping[str, Node]) -> Settings:
@@ -77,8 +84,8 @@ def _settings(session: ReadingSession, entries: Mapping[str, Node]) -> Settings:
 def _entries(session: ReadingSession, root: Node) -> dict[str, Node]:
     if not isinstance(root.value, dict):
         raise InputError(
-            "this is no config, Gama, DynaML or SINEX file; a config has keys such as `points` and "
-            "`observations` (see `ausgleich example`), and names its CSV tables",
+            "this is no config; one has keys such as `points` and `observations` (see `ausgleich "
+            "example`), and names its CSV tables",
             root.place,
         )
     if "version" in root.value and (version := root.value["version"]).text() != str(VERSION):
@@ -116,9 +123,7 @@ def _datum(node: Node) -> str | tuple[str, ...]:
     return normalised([item.text() for entry in free for item in entry.items()])
 
 
-def _include(
-    session: ReadingSession, node: Node, content: FileContent, read_file: Includer
-) -> None:
+def _include(session: ReadingSession, node: Node, content: FileContent) -> None:
     inner = read_file(session, relative_path(node), content)
     if content.frame and inner.frame and describe(content.frame) != describe(inner.frame):
         raise InputError(
@@ -135,8 +140,8 @@ def _include(
         session.warn(f"not taken over from {node.text()}: its {what}", node.place)
     content.frame = content.frame or inner.frame
     if isinstance(content.frame, Plane) and isinstance(inner.frame, Plane):
-        stated = content.frame._curvature_stated or (
-            inner.frame._curvature_stated and not inner.frame.curvature
+        stated = ("curvature" in contents(content.frame)) or (
+            ("curvature" in contents(inner.frame)) and not inner.frame.curvature
         )
         content.frame = attrs.evolve(content.frame, curvature_stated=stated)
     content.points += inner.points
@@ -188,9 +193,7 @@ def _read_derived(session: ReadingSession, node: Node, content: FileContent) -> 
                 content.derived_places[name] = entry.place
 
 
-def read_config(
-    session: ReadingSession, root: Node, outer: FileContent, read_file: Includer
-) -> FileContent:
+def read_config(session: ReadingSession, root: Node, outer: FileContent) -> FileContent:
     """`outer` is the including config, whose units and frame hold unless this one sets its own."""
     faults, entries = session.faults, _entries(session, root)
     settings = _settings(session, entries)
@@ -206,7 +209,7 @@ def read_config(
     note_bare_inputs(session, declared)
     for node in entries["include"].items() if "include" in entries else ():
         with faults.caught(node.place):
-            _include(session, node, content, read_file)
+            _include(session, node, content)
     adopted = content.frame if own_frame is None and content.frame != Plane() else None
     if adopted and entries.keys() & {"points", "observations"}:
         session.warn(
@@ -218,3 +221,11 @@ def read_config(
     if "derived" in entries:
         _read_derived(session, entries["derived"], content)
     return content
+
+
+def recognises(source: Source) -> bool:
+    return bool(_OPENING.match(source.text))
+
+
+def read(source: Source, outer: FileContent) -> FileContent:
+    return read_config(source.session, parse_yaml(source.text, str(source.path)), outer)

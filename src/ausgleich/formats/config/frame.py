@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError, located
 from ...frames import Ellipsoid, Frame, Plane, crs
+from ...frames.ellipsoid import shape_of
 from ...notation import parse_value
 from ...units import LENGTH, Units
 from ..geoid import read_geoid
@@ -24,7 +25,7 @@ def check_system(system: str, frame: Frame) -> None:
         if not crs.is_projected(system):
             raise InputError(f"{system} is not projected; in the plane give one like EPSG:25832")
         return
-    major, eccentricity_squared = frame._shape()
+    major, eccentricity_squared = shape_of(frame)
     own = (major, major * np.sqrt(1 - eccentricity_squared))
     if not np.allclose(crs.semi_axes(system), own, rtol=0, atol=0.01):
         raise InputError(

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...errors import InputError, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...notation import parse_sigma
-from ...problem.points import Points, parse_fixed
+from ...problem.point_table import PointTable, parse_fixed
 from ...units import LENGTH, Units
 from ..compass import geographic_angles
 from ..session import ReadingSession
@@ -163,7 +163,7 @@ class _PointRows:
             )
         return np.where(np.isnan(own) & weighted, common[:, None], own)
 
-    def points(self) -> Points:
+    def points(self) -> PointTable:
         sheet = self.sheet
         sheet.require("id")
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
@@ -174,7 +174,7 @@ class _PointRows:
         coordinates[sheet.faulty] = sigmas[sheet.faulty] = np.nan
         fixed = np.where(sheet.faulty, "", sheet.labels("fixed"))
         named = sheet.own("id")
-        return Points._build(
+        return PointTable.build(
             sheet.labels("id")[named].tolist(),
             coordinates[named],
             fixed[named].tolist(),
@@ -256,7 +256,9 @@ def _sheets(
     yield inline_sheet(rows, node.file, session.faults), None
 
 
-def read_points(session: ReadingSession, node: Node, frame: Frame, units: Units) -> list[Points]:
+def read_points(
+    session: ReadingSession, node: Node, frame: Frame, units: Units
+) -> list[PointTable]:
     found = []
     for sheet, system in list(_sheets(session, node, frame)):
         if len(sheet):

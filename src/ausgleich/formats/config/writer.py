@@ -9,16 +9,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...adjustment import Adjustment
 from ...arrays import Array, factorize
 from ...errors import InputError
-from ...estimation.noise import Noise
 from ...frames import Ellipsoid, Plane
+from ...handles import contents
 from ...model import CONSTANT, LABEL
 from ...models import Expression, Linear
-from ...problem.points import Parameter, Point
-from ...problem.settings import Settings
+from ...problem.noise import Noise
+from ...problem.points import Parameter, Point, Points
+from ...problem.problem import Problem
 from ...problem.table import Batch, Link, ObservationTable
+from ...settings import Settings
 from ...units import ANGLE, ARCSECOND, LENGTH, NUMBER, QUANTITIES, Units
 from .document import SCALE_KEYS, SETTINGS, VERSION
 from .frame import PLANE_KEYS
@@ -258,7 +259,11 @@ def _frame(frame: Any) -> dict[str, Any]:
             **entries,
         }
     own = _changed(frame, Plane(), PLANE_KEYS)
-    own |= {"curvature": frame.curvature} if frame.refraction or frame._curvature_stated else {}
+    own |= (
+        {"curvature": frame.curvature}
+        if frame.refraction or ("curvature" in contents(frame))
+        else {}
+    )
     own |= {key: f"{own[key]!r} m" for key in own.keys() & {"earth_radius", "mean_height"}}
     return {"axes": frame.axes, "frame": own or None, **entries}
 
@@ -284,14 +289,14 @@ def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
     }
 
 
-def _head(adjustment: Adjustment, units: Units) -> dict[str, Any]:
-    settings, datum = adjustment.settings, adjustment.datum
+def _head(problem: Problem, units: Units) -> dict[str, Any]:
+    settings, datum = problem.settings, problem.datum
     scale = [{key: getattr(request, key) for key in SCALE_KEYS} for request in settings.scale]
     return {
         "version": VERSION,
-        "title": adjustment.title or None,
+        "title": problem.title or None,
         "units": {ANGLE: units.angle, LENGTH: units.length},
-        **_frame(adjustment.frame),
+        **_frame(problem.frame),
         "datum": datum if isinstance(datum, str) else {"free": datum},
         **_changed(settings, Settings(), SETTINGS),
         "accept": list(settings.accept) or None,
@@ -299,22 +304,22 @@ def _head(adjustment: Adjustment, units: Units) -> dict[str, Any]:
     }
 
 
-def _sections(adjustment: Adjustment, units: Units) -> dict[str, dict[str, Any]]:
-    size, frame = units.factor(LENGTH), adjustment.frame
+def _sections(problem: Problem, units: Units) -> dict[str, dict[str, Any]]:
+    size, frame = units.factor(LENGTH), problem.frame
     geoid = frame.geoid if isinstance(frame, Ellipsoid) else {}
     return {
         "geoid": {
             name: [height / size, *(angle / ARCSECOND for angle in deflections)]
             for name, (height, *deflections) in geoid.items()
         },
-        "points": {point.id: _point(point, size) for point in adjustment.points},
-        "parameters": {given.name: _parameter(given, units) for given in adjustment.parameters},
-        "derived": adjustment.derived,
+        "points": {point.id: _point(point, size) for point in Points(problem.points)},
+        "parameters": {given.name: _parameter(given, units) for given in problem.parameters},
+        "derived": dict(problem.derived),
     }
 
 
-def config_text(adjustment: Adjustment) -> str:
-    table, angle = adjustment.observations._table, adjustment.units.angle
+def config_text(problem: Problem) -> str:
+    table, angle = problem.table, problem.units.angle
     if table.freedoms:
         raise InputError(
             "`readings` cannot be rewritten from their means; keep this config as it is"
@@ -322,12 +327,12 @@ def config_text(adjustment: Adjustment) -> str:
     if any(rule.has("proportional") for rule, *_ in (link.data for link in table.rules)):
         raise InputError("a plan's sigmas in ppm cannot be rewritten; keep this config as it is")
     # Decimal degrees keep every digit, which sexagesimal text would round.
-    units = Units("deg" if angle in (None, "dms") else angle, adjustment.units.length)
-    head = _head(adjustment, units)
+    units = Units("deg" if angle in (None, "dms") else angle, problem.units.length)
+    head = _head(problem, units)
     lines = [f"{key}: {_flow(value)}" for key, value in head.items() if value is not None]
-    for key, entries in _sections(adjustment, units).items():
+    for key, entries in _sections(problem, units).items():
         if entries:
             lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(e)}" for name, e in entries.items())]
     if len(table):
-        lines += ["observations:", *_Observations(table, units, adjustment.settings).lines()]
+        lines += ["observations:", *_Observations(table, units, problem.settings).lines()]
     return "\n".join(lines) + "\n"

@@ -11,15 +11,19 @@ from ... import limits, models
 from ...arrays import Array
 from ...errors import InputError, Place, choice, quoted, unknown
 from ...frames import Ellipsoid, crs
+from ...frames.base import horizons
+from ...frames.ellipsoid import shape_of
 from ...model import Model
 from ...notation import clean_id, parse_number, parse_sexagesimal
-from ...problem.points import Points
+from ...problem.point_table import PointTable
 from ...units import ARCSECOND, Units
 from ..geoid import read_geoid_file
 from ..row_list import RowList
 from ..session import FileContent, ReadingSession
+from ..source import Source
 from ..xml_tree import Element, parse_xml
 
+NAME = "DynaML"
 _LINE = {"from": "First", "to": "Second"}
 _POINT = {"point": "First"}
 _SIMPLE: dict[str, tuple[type[Model], dict[str, str]]] = {
@@ -155,7 +159,7 @@ class _Reader:
             raise InputError(
                 f"<HemisphereZone> {quoted(text)} is no UTM zone; write 55, S55 or N32"
             )
-        major, eccentricity_squared = self.frame._shape()
+        major, eccentricity_squared = shape_of(self.frame)
         # A zone without a letter is southern, as in the format's home.
         system = (
             f"+proj=utm +zone={int(zone[2])} +a={major} +es={eccentricity_squared}"
@@ -240,7 +244,7 @@ class _Reader:
                     f"Pscale, Lscale and Hscale need the position of {name}; include the station "
                     "file first"
                 )
-            horizon = self.frame._horizon(self.session.stations[name][None])[0]
+            horizon = horizons(self.frame, self.session.stations[name][None])[0]
             blocks[index] = horizon.T @ np.diag(scales[[1, 0, 2]]) @ horizon
         split = covariance.reshape(len(names), 3, len(names), 3)
         scaled = np.einsum("aij,ajbk,blk->aibl", blocks, split, blocks, optimize=True)
@@ -325,7 +329,7 @@ def _add(
     if stations:
         names, positions, fixed, lines = zip(*stations, strict=True)
         content.points.append(
-            Points._build(list(names), np.array(positions), fixed, None, file, lines)
+            PointTable.build(list(names), np.array(positions), fixed, None, file, lines)
         )
     content.tables.append(reader.rows.table(session.faults))
 
@@ -340,9 +344,13 @@ def _companions(path: Path) -> tuple[Path | None, Path | None]:
     return other if other.is_file() else None, geoid if geoid.is_file() else None
 
 
-def read_dynaml(
-    session: ReadingSession, root: Element, path: Path, outer: FileContent
-) -> FileContent:
+def recognises(source: Source) -> bool:
+    return source.root is not None and source.root.tag == "DnaXmlFormat"
+
+
+def read(source: Source, outer: FileContent) -> FileContent:
+    session, root, path = source.session, source.root, source.path
+    assert root is not None
     frame = outer.frame if isinstance(outer.frame, Ellipsoid) else Ellipsoid()
     documents = [(root, path)]
     if len(session.open_files) == 1:

@@ -11,10 +11,11 @@ from ...errors import InputError, Place, choice, listed
 from ...frames import Plane
 from ...model import Model
 from ...models.special import LevellingLoop, PlaneVector
-from ...problem.settings import VARIANCE_FACTORS, Settings, check_probability
+from ...settings import VARIANCE_FACTORS, Settings, check_probability
 from ...units import ARCSECOND, MILLIMETRE, Units
 from ..row_list import RowList
 from ..session import FileContent, ReadingSession
+from ..source import Source
 from ..xml_tree import Element
 from .details import GamaDetails
 from .elements import (
@@ -29,6 +30,7 @@ from .elements import (
 )
 from .points import GROUPS, KNOWN_POSITION, PointBook
 
+NAME = "GNU Gama (.gkf)"
 # Each tag's model, what it needs of its points, and the attribute with its default sigma.
 _KINDS: dict[str, tuple[type[Model], tuple[str, ...], str]] = {
     "direction": (models.Direction, ("xy",), "direction-stdev"),
@@ -265,3 +267,12 @@ def read_gama(
     )
     content.units = Units("dms" if in_degrees else "gon")
     return content, details
+
+
+def recognises(source: Source) -> bool:
+    return source.root is not None and source.root.tag in ("gama-local", "gama-xml")
+
+
+def read(source: Source, outer: FileContent) -> FileContent:
+    assert source.root is not None
+    return read_gama(source.session, source.root, str(source.path))[0]

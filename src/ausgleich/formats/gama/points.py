@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...errors import InputError, Place, choice, listed, quoted
-from ...problem.points import Points
+from ...problem.point_table import PointTable
 from ..row_list import RowList
 from ..session import ReadingSession
 from ..xml_tree import Element
@@ -162,10 +162,10 @@ class PointBook:
             point = self.points[name]
             point.lends_position = "xy" not in point.roles and name not in self._taking_part["xy"]
 
-    def built(self) -> Points:
+    def built(self) -> PointTable:
         points = self.points
         places = [point.place() for point in points.values()]
         coordinates = np.array([[place.get(axis, np.nan) for axis in "xyz"] for place in places])
         fixed = ["xy" * point.lends_position + point.fixed for point in points.values()]
         lines = [point.line for point in points.values()]
-        return Points._build(list(points), coordinates, fixed, None, self.file, lines)
+        return PointTable.build(list(points), coordinates, fixed, None, self.file, lines)

@@ -5,17 +5,16 @@ from contextlib import suppress
 from itertools import chain
 
 from ..._version import __version__
-from ...arrays import Array
 from ...errors import InputError, SolveError
 from ...formats.gama.details import GamaDetails
 from ...notation import parse_number
-from ...results.result import Result
+from ...view.view import ResultView
 from . import GAMA_VERSION
 from .coordinates import coordinates
+from .listing import Listing
 from .markup import attribute, comment, escaped
 from .observations import observations
 from .summary import processing_summary
-from .unknowns import Unknowns
 
 _NAMESPACE = "http://www.gnu.org/software/gama/gama-local-adjustment"
 
@@ -50,15 +49,13 @@ def _warnings(warnings: Iterable[str]) -> Iterator[str]:
     return (comment(f"warning: {warning}") for warning in warnings)
 
 
-def adjustment_xml(result: Result, details: GamaDetails, start: Array) -> Iterator[bytes]:
-    """`start` is the state whose values are listed as approximate."""
-    unknowns = Unknowns(result._precision.system)
+def adjustment_xml(result: ResultView, details: GamaDetails, listing: Listing) -> Iterator[bytes]:
     return _document(
         _heading(details),
         _warnings(result.warnings),
-        processing_summary(result, details, unknowns),
-        coordinates(result._precision, details, unknowns, start),
-        observations(result, details),
+        processing_summary(result, details, listing),
+        coordinates(result, details, listing),
+        observations(result, listing),
     )
 
 

@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 from ...arrays import sigmas_of
-from ...display import Display, fixed, typical
 from ...frames import Ellipsoid
-from ...results.result import Result
-from ...statistics.precision import ellipses
 from ...units import DEGREE, LENGTH
+from ...view.display import Display, fixed, typical
+from ...view.ellipses import ellipses
+from ...view.view import ResultView
 from ..geojson import earth_of
-from ..sections import Section, ellipse_cells, sections
+from ..sections import Section, ellipse_cells, left_out, sections
 from .map.scene import MOST_POINTS, horizon_covariances
 
 MOST_ROWS = 5000
@@ -22,12 +22,12 @@ MOST_FLAGGED = 200
 MOST_BUDGETS, MOST_SHARES = 20, 12
 
 
-def _flagged(result: Result, display: Display) -> Iterator[Section]:
+def _flagged(result: ResultView, display: Display) -> Iterator[Section]:
     """The suspects, worst first, and what was left out: lengths and angles in one table."""
-    every = np.concatenate([result._outliers.suspects, np.flatnonzero(~result._table.active)])
+    every = np.concatenate([result.suspects, np.flatnonzero(left_out(result))])
     if not len(chosen := every[:MOST_FLAGGED].astype(int)):
         return
-    rows = result._rows("observations").dicts(chosen)
+    rows = result.table("observations").dicts(chosen)
 
     def amounts(key: str) -> list[str]:
         return ["" if r[key] is None else display.amount(r[key], r["quantity"]) for r in rows]
@@ -43,7 +43,7 @@ def _flagged(result: Result, display: Display) -> Iterator[Section]:
         "of": [" → ".join(row["points"]) or row.get("label") or "" for row in rows],
         **numbers,
         "remark": [row["reason"] or ("left out" if row["excluded"] else "suspect") for row in rows],
-        "source": [PurePath(str(result._table.place(index))).name for index in chosen],
+        "source": [PurePath(str(result.place(index))).name for index in chosen],
     }
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     cut = f"Only {len(rows)} of {len(every)} rows are shown: the worst suspects come first."
@@ -59,12 +59,10 @@ def _flagged(result: Result, display: Display) -> Iterator[Section]:
     )
 
 
-def _in_horizon(result: Result, display: Display, points: Section, earth: Ellipsoid) -> Section:
+def _in_horizon(result: ResultView, display: Display, points: Section, earth: Ellipsoid) -> Section:
     """The figures behind the map, where the adjustment took geocentric axes for a plane."""
-    precision, chosen = result._precision, list(points.indices)
-    latitude, longitude, _ = earth.geographic(
-        precision.network.coordinates(precision.state)[chosen]
-    )
+    chosen = list(points.indices)
+    latitude, longitude, _ = earth.geographic(result.coordinates[chosen])
     local = horizon_covariances(result)[chosen]
     sigmas = sigmas_of(np.einsum("pii->ip", local))
     sigma, unit = typical(sigmas.ravel()), display.small_unit(LENGTH)[0]
@@ -73,7 +71,7 @@ def _in_horizon(result: Result, display: Display, points: Section, earth: Ellips
         for major, minor, azimuth in zip(*ellipses(local), strict=True)
     ]
     columns = {
-        "point": [precision.network.ids[index] for index in chosen],
+        "point": [result.ids[index] for index in chosen],
         "latitude [deg]": [fixed(value / DEGREE, 9) for value in latitude],
         "longitude [deg]": [fixed(value / DEGREE, 9) for value in longitude],
         **{
@@ -107,7 +105,7 @@ def _largest_shares(budget: Section) -> Section:
     return attrs.evolve(budget, rows=rows, total=len(rows), indices=range(len(rows)))
 
 
-def page_sections(result: Result) -> Iterator[Section]:
+def page_sections(result: ResultView) -> Iterator[Section]:
     display, budgets = Display(result.units), 0
     yield from _flagged(result, display)
     for section in sections(result, MOST_ROWS):
@@ -116,7 +114,7 @@ def page_sections(result: Result) -> Iterator[Section]:
             if len(section.rows) < section.total:
                 section = next(sections(result, MOST_POINTS))
             yield section
-            if not result._adjustment.frame.geocentric and (earth := earth_of(result)):
+            if not result.frame.geocentric and (earth := earth_of(result)):
                 yield _in_horizon(result, display, section, earth)
         elif section.key == "budget":
             budgets += 1

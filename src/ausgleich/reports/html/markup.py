@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from ...display import printable
+from ...view.display import printable
 
 INK, MUTED, RULE, FAINT = "#1c2733", "#586574", "#c9d1da", "#e9edf2"
 BLUE, RED, AMBER, GREEN, PURPLE = "#1763a6", "#c62828", "#b86e00", "#1d7a46", "#7b4bb0"

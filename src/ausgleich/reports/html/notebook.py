@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from ...results.result import Result
+from ...view.view import ResultView
 from ..sections import Section, sections, summary_pairs
 from .charts.fit import fit_charts
 from .map.drawing import maps
@@ -38,15 +38,15 @@ def _table(section: Section) -> str:
     return tag("details", content, open="" if section.key in _OPEN else None, style="margin:6px 0")
 
 
-def _picture(result: Result) -> str:
-    if not (count := len(result._precision.network.ids)):
+def _picture(result: ResultView) -> str:
+    if not (count := len(result.ids)):
         return "".join(islice(fit_charts(result), 1))
     if count > MOST_MAPPED:
         return _note(f"The map of {count:,} points is left out here.")
     return "".join(own.svg(style="width:720px;max-width:100%;height:auto") for own in maps(result))
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: ResultView) -> str:
     words, colour = outcome(result)
     notices = [*result.verdict.findings, *(f"Warning: {line}" for line in result.warnings)]
     verdict = (

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from importlib import resources
 
 from ..._version import __version__
-from ...results.result import Result
+from ...view.view import ResultView
 from ..sections import summary_pairs
 from .charts.fit import fit_charts
 from .charts.residuals import residual_charts
@@ -44,7 +44,7 @@ def _asset(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def _verdict(result: Result) -> str:
+def _verdict(result: ResultView) -> str:
     words, colour = outcome(result)
     verdict = result.verdict
     doubts = [f"{doubt.code}: {doubt.message}" for doubt in verdict.doubts]
@@ -69,7 +69,7 @@ def _verdict(result: Result) -> str:
     )
 
 
-def _maps(result: Result) -> Iterator[str]:
+def _maps(result: ResultView) -> Iterator[str]:
     for number, own in enumerate(maps(result)):
         if number:
             yield tag("figure", own.svg())
@@ -83,7 +83,7 @@ def _charts(figures: Iterable[str]) -> str:
     return content and tag("div", content, class_="charts")
 
 
-def _chapters(result: Result) -> dict[str, tuple[str, str]]:
+def _chapters(result: ResultView) -> dict[str, tuple[str, str]]:
     """The heading and the content of each chapter that has any, by its anchor."""
     tables = dict.fromkeys(["results", *_CHAPTERS.values()], "")
     for section in page_sections(result):
@@ -102,14 +102,14 @@ def _chapters(result: Result) -> dict[str, tuple[str, str]]:
     return {anchor: chapter for anchor, chapter in chapters.items() if chapter[1]}
 
 
-def html_report(result: Result) -> str:
+def html_report(result: ResultView) -> str:
     title, chapters = text(title_of(result)), _chapters(result)
     links = "".join(tag("a", name, href=f"#{anchor}") for anchor, (name, _) in chapters.items())
     body = "\n".join(
         tag("section", tag("h2", name) * (anchor != "verdict") + content, id=anchor)
         for anchor, (name, content) in chapters.items()
     )
-    kind = "Network design report" if result._solution.planned else "Adjustment report"
+    kind = "Network design report" if result.planned else "Adjustment report"
     # The class is set before the tables are read, so that folded rows are never laid out.
     return f"""<!DOCTYPE html>
 <html lang="en">

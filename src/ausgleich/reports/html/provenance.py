@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from ..._version import __version__
-from ...results.document import frame_settings, plain
-from ...results.result import Result
+from ...view.document import frame_settings, plain
+from ...view.view import ResultView
 from .markup import tag, text
 
 
@@ -29,18 +29,18 @@ def _definitions(pairs: dict[str, str], kind: str) -> str:
     return tag("dl", "".join(items), class_=kind)
 
 
-def provenance(result: Result) -> str:
-    datum = result._datum
+def provenance(result: ResultView) -> str:
+    datum = result.datum
     run = {
         "program": f"ausgleich {__version__} (numpy {np.__version__}, scipy {scipy.__version__})",
-        "run": "plan" if result._solution.planned else f"adjustment; {result.stopped}",
+        "run": "plan" if result.planned else f"adjustment; {result.stopped}",
         "datum": datum if isinstance(datum, str) else f"free, over {', '.join(datum)}",
         "units": _in_words(plain(result.units)),
     }
-    if result._precision.network.ids:
+    if result.ids:
         run["frame"] = _in_words(frame_settings(result))
     settings = {name: _in_words(value) for name, value in plain(result.settings).items()}
-    files = {given.path: given.sha256 for given in result._adjustment._origin.files}
+    files = {given.path: given.sha256 for given in result.inputs}
     return "".join(
         [
             _definitions(run, "record"),

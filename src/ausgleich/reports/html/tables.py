@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...results.result import Result
+from ...view.view import ResultView
 from ..sections import Section
 from .markup import counted, tag, text
 
@@ -23,31 +23,31 @@ _EXPLANATIONS = {
 _EXPLANATION_NEEDS = {"points": "major", "observations": "w"}
 
 
-def _points_of_rows(result: Result, section: Section) -> list[list[int]]:
+def _points_of_rows(result: ResultView, section: Section) -> list[list[int]]:
     """The points that each row is about, which link it with the map."""
     rows = np.array(section.indices, dtype=int)
     if section.key in ("points", "horizon"):
         points = rows[:, None]
     elif section.key in ("observations", "flagged"):
-        columns: dict[str, Any] = result._rows("observations").columns
+        columns: dict[str, Any] = result.table("observations").columns
         points = columns["points"].codes[rows]
     elif section.key == "relative":
-        pairs: dict[str, Any] = result._rows("relative_ellipses").columns
+        pairs: dict[str, Any] = result.table("relative_ellipses").columns
         points = np.column_stack([pairs[end].codes[rows] for end in ("from", "to")])
     elif section.key == "orientations":
-        points = np.array(result._precision.network.owners)[rows, None]
+        points = result.owners[rows, None]
     elif section.key == "loops":
-        index = result._precision.network.index
-        return [[index[name] for name in result.loops[row].points] for row in rows]
+        index, loops = {name: n for n, name in enumerate(result.ids)}, result.listed_loops or ()
+        return [[index[name] for name in loops[row].points] for row in rows]
     else:
         return [[] for _ in section.rows]
     return [[point for point in own if point >= 0] for own in points.tolist()]
 
 
-def _states(result: Result, section: Section) -> list[str]:
+def _states(result: ResultView, section: Section) -> list[str]:
     if section.key not in ("observations", "flagged"):
         return [""] * len(section.rows)
-    columns: dict[str, Any] = result._rows("observations").columns
+    columns: dict[str, Any] = result.table("observations").columns
     states = np.select([columns["excluded"], columns["suspect"]], ["excluded", "suspect"], "")
     return list(states[list(section.indices)].tolist())
 
@@ -62,7 +62,7 @@ def _first_rows(section: Section) -> int:
     return _FIRST_FLAGGED if section.key == "flagged" else _FIRST_ROWS
 
 
-def _rows(result: Result, section: Section) -> Iterator[str]:
+def _rows(result: ResultView, section: Section) -> Iterator[str]:
     widest = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
     openings = [
         "<td>" if numeric else '<td class="long">' if width > _LONG_CELL else '<td class="text">'
@@ -90,7 +90,7 @@ def _header(name: str, numeric: bool) -> str:
     return tag("th", button, scope="col", class_=None if numeric else "text")
 
 
-def table(result: Result, section: Section) -> str:
+def table(result: ResultView, section: Section) -> str:
     headers = "".join(map(_header, section.headers, section.numeric))
     headers += '<td class="bars"></td>' * (section.key == "budget")
     body = tag("tbody", "\n".join(_rows(result, section)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import Array, factorize
 from ....errors import InputError, Place
-from ....model import CONSTANT, PARAMETER, Field, Model, signature_of
+from ....model import CONSTANT, PARAMETER, Field, Model, bind, signature_of
 from ....models import Coordinate, Expression, Linear
 from ....problem.table import Link, ObservationTable, make_table
 from ....units import ANGLE, NUMBER, Units
@@ -50,7 +50,7 @@ class ModelRows:
             self.sheet.split(codes, len(kinds)), kinds, strict=True
         ):
             with self.session.faults.caught(self._home(sheet)):
-                table = attrs.evolve(self, sheet=sheet)._table(quantity)
+                table = attrs.evolve(self, sheet=sheet).table(quantity)
                 yield np.repeat(rows, len(table) // len(rows)), table
 
     @staticmethod
@@ -122,9 +122,9 @@ class ModelRows:
             if key in batch.columns and len(rows := batch.rows[~sheet.given(key), 0]):
                 yield Link(rows, (key, sheet.header is not None and key in sheet.columns))
 
-    def _table(self, quantity: str) -> ObservationTable:
+    def table(self, quantity: str) -> ObservationTable:
         sheet, fields = self.sheet, self._fields(quantity)
-        signature = self.model._bind(fields)[0]
+        signature = bind(self.model, fields)[0]
         values, unit = self._values(signature.components or ("value",), quantity)
         codes, flags = sheet.parsed("exact", lambda cell, _: parse_flag(cell), numeric=False)
         table = make_table(

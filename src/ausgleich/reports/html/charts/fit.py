@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import Array, sigmas_of
-from ....display import Display
-from ....models import Expression
-from ....problem.network import Term
-from ....results.result import Result
+from ....arrays import Array
 from ....units import QUANTITIES
+from ....view.display import Display
+from ....view.view import ResultView
 from ..map.labels import width_of
 from ..markup import BLUE, INK, MUTED, PURPLE, RED, caption_text, drawing, figure, shortened, tag
 from .plot import WIDTH, Plot, padded
@@ -29,11 +27,13 @@ def _thinned(rows: Array) -> tuple[Array, str]:
     return chosen, f" Only {_MOST_DOTS:,} of {len(rows):,} observations are drawn."
 
 
-def _observed(plot: Plot, x: Array, y: Array, sigma: Array, rows: Array, result: Result) -> None:
-    columns: dict[str, Any] = result._rows("observations").columns
+def _observed(
+    plot: Plot, x: Array, y: Array, sigma: Array, rows: Array, result: ResultView
+) -> None:
+    columns: dict[str, Any] = result.table("observations").columns
     suspect, excluded = columns["suspect"][rows], columns["excluded"][rows]
     for chosen, colour, name in (
-        (~suspect & ~excluded, INK, "planned ±σ" if result._solution.planned else "observed ±σ"),
+        (~suspect & ~excluded, INK, "planned ±σ" if result.planned else "observed ±σ"),
         (suspect, RED, "suspect"),
         (excluded, PURPLE, "left out"),
     ):
@@ -43,43 +43,19 @@ def _observed(plot: Plot, x: Array, y: Array, sigma: Array, rows: Array, result:
             plot.dots(x[chosen], y[chosen], colour, 5.0 if len(x) < 200 else 2.5)
 
 
-def _curve_with_sigma(result: Result, term: Term, given: Array) -> tuple[Array, Array]:
-    """The formula at these given numbers, and its sigma from the covariance of the unknowns."""
-    precision, slots = result._precision, term.slots["unknowns"][0]
-    options: dict[str, Any] = dict(term.signature.options)
-    covariance = precision.covariance(precision.selector(slots))
-
-    def curve(shift: Array | float) -> Array:
-        unknowns = np.tile(precision.state[slots] + shift, (len(given), 1))
-        return np.asarray(Expression.predict(unknowns, given, **options))
-
-    steps = 1e-3 * sigmas_of(np.diag(covariance))
-    with np.errstate(all="ignore"):
-        slopes = np.column_stack([curve(shift) - curve(-shift) for shift in np.diag(steps)])
-        slopes /= np.where(steps > 0, 2 * steps, 1.0)
-        return curve(0.0), sigmas_of(((slopes @ covariance) * slopes).sum(axis=1))
-
-
-def _curves(result: Result) -> Iterator[str]:
+def _curves(result: ResultView) -> Iterator[str]:
     """A chart for each formula in which exactly one given number changes from row to row."""
-    columns: dict[str, Any] = result._rows("observations").columns
-    for term in result._precision.network.terms:
-        if not issubclass(term.signature.model, Expression):
-            continue
-        given, options = term.batch.columns["given"], dict[str, Any](term.signature.options)
-        if len(varying := np.flatnonzero(np.ptp(given, axis=0))) != 1:
-            continue
-        chosen, cut = _thinned(term.rows)
-        rows, x = term.rows[chosen, 0], given[chosen, varying[0]]
+    columns: dict[str, Any] = result.table("observations").columns
+    for curve in result.curves():
+        chosen, cut = _thinned(curve.rows)
+        rows, x = curve.rows[chosen], curve.x[chosen]
         unit, size = Display(result.units).unit(QUANTITIES[columns["quantity"].codes[rows[0]]])
         y, sigma = columns["value"][rows] / size, np.nan_to_num(columns["sigma"][rows]) / size
-        at, along = np.linspace(x.min(), x.max(), 200), np.tile(given[0], (200, 1))
-        along[:, varying[0]] = at
-        fitted, band = (part / size for part in _curve_with_sigma(result, term, along))
+        at, fitted, band = curve.along, curve.fitted / size, curve.sigma / size
         if not (known := np.isfinite(y)).any():
             continue
         rows, x, y, sigma = rows[known], x[known], y[known], sigma[known]
-        names = shortened(options["columns"][varying[0]], 40), _value_name(unit)
+        names = shortened(curve.variable, 40), _value_name(unit)
         plot = Plot(
             padded(x), padded(y - sigma, y + sigma, columns["adjusted"][rows] / size), names
         )
@@ -88,7 +64,7 @@ def _curves(result: Result) -> Iterator[str]:
             plot.area(np.append(at, at[::-1]), outline, "#d9e7f5")
         plot.curve(at, fitted, BLUE, name="fit ±σ")
         _observed(plot, x, y, sigma, rows, result)
-        caption = f"{shortened(options['formula'].text, 200)}, with the band of its sigma.{cut}"
+        caption = f"{shortened(curve.formula, 200)}, with the band of its sigma.{cut}"
         yield figure("The fit", plot.svg("The fitted curve"), caption)
 
 
@@ -96,13 +72,13 @@ def _value_name(unit: str) -> str:
     return f"value [{unit.replace('dms', 'deg')}]" if unit else "value"
 
 
-def _against_adjusted(result: Result) -> Iterator[str]:
+def _against_adjusted(result: ResultView) -> Iterator[str]:
     """Where there is no one variable to draw the fit against."""
-    columns: dict[str, Any] = result._rows("observations").columns
+    columns: dict[str, Any] = result.table("observations").columns
     codes = columns["quantity"].codes
     code = int(np.bincount(codes).argmax())
     rows = np.flatnonzero((codes == code) & np.isfinite(columns["residual"]))
-    if len(rows) < 2 or not result.dof:
+    if len(rows) < 2 or not result.summary.dof:
         return
     chosen, cut = _thinned(rows)
     rows, display = rows[chosen], Display(result.units)
@@ -122,7 +98,7 @@ def _shade(correlation: float) -> str:
     return "#" + bytes(np.rint(255 + (full - 255) * abs(correlation)).astype(np.uint8)).hex()
 
 
-def _correlations(result: Result, names: Sequence[str], what: str) -> Iterator[str]:
+def _correlations(result: ResultView, names: Sequence[str], what: str) -> Iterator[str]:
     if len(names) < 2:
         return
     covariance = result.covariance(names[:_MOST_CORRELATED])
@@ -159,14 +135,15 @@ def _correlations(result: Result, names: Sequence[str], what: str) -> Iterator[s
     yield figure(title, drawing(content, WIDTH, round(top + cell * count + 6), title), caption)
 
 
-def fit_charts(result: Result) -> Iterator[str]:
-    network = result._precision.network
+def fit_charts(result: ResultView) -> Iterator[str]:
+    parameters = result.table("parameters")
     curves = list(islice(_curves(result), _MOST_CURVES))
-    yield from curves if curves or network.ids else _against_adjusted(result)
-    sigmas = result._precision.parameter_sigmas()
-    own = np.flatnonzero((np.array(network.owners) < 0) & (sigmas > 0))
+    yield from curves if curves or result.ids else _against_adjusted(result)
+    own = np.flatnonzero((result.owners < 0) & (np.asarray(parameters.columns["sigma"]) > 0))
     # Inputs that nothing else observes are as correlated as they were given: not at all.
-    if len(result._adjustment.observations._table):
-        yield from _correlations(result, [network.names[number] for number in own], "parameters")
+    if not result.inputs_only:
+        yield from _correlations(
+            result, [(parameters.keys or ())[number] for number in own.tolist()], "parameters"
+        )
     uncertain = [name for name, record in result.derived.items() if record.sigma > 0]
     yield from _correlations(result, uncertain, "derived values")

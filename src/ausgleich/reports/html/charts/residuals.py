@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ....arrays import Array
-from ....results.result import Result
 from ....statistics.distributions import density, likeliest_df
+from ....view.view import ResultView
 from ..markup import AMBER, BLUE, GREEN, INK, MUTED, RED, counted, figure, shortened
 from .plot import Plot, padded
 
@@ -34,10 +34,10 @@ class _Sample:
         return math.sqrt(np.mean(self.values**2))
 
 
-def _sample(result: Result) -> _Sample:
-    columns: dict[str, Any] = result._rows("observations").columns
+def _sample(result: ResultView) -> _Sample:
+    columns: dict[str, Any] = result.table("observations").columns
     values, name, critical = columns["w"], "standardised residual w", result.summary.critical_w
-    if result._solution.reliability is None:
+    if result.settings.estimator in ("l1", "huber"):
         used = ~columns["excluded"] & (columns["sigma"] > 0)
         values = columns["residual"] / np.where(used, columns["sigma"], np.nan)
         name, critical = "residual / sigma", None
@@ -50,8 +50,8 @@ def _sample(result: Result) -> _Sample:
     return _Sample(rows, values[rows], columns["suspect"][rows], name, limits)
 
 
-def _student_df(result: Result, values: Array) -> float:
-    if chosen := [estimate.df for estimate in result._scales.values() if estimate.df]:
+def _student_df(result: ResultView, values: Array) -> float:
+    if chosen := [estimate.df for estimate in result.scales.values() if estimate.df]:
         return chosen[0]
     if len(values) < _FEW:
         return 5.0
@@ -60,7 +60,7 @@ def _student_df(result: Result, values: Array) -> float:
     return min(max(likeliest_df(thinned), 3.0), 30.0) if thinned.any() else 5.0
 
 
-def _histogram(result: Result, sample: _Sample) -> str:
+def _histogram(result: ResultView, sample: _Sample) -> str:
     values, spread = sample.values, sample.spread
     reach = float(np.clip(1.05 * np.abs(values).max(), 3.5 * spread, 7 * spread))
     bins = int(np.clip(len(values) ** (1 / 3) * reach / spread / 1.2, 7, 61)) | 1
@@ -123,10 +123,10 @@ def _in_order(sample: _Sample) -> str:
     return figure("Residuals in input order", plot.svg("Residuals in input order"), caption)
 
 
-def _scale_chart(result: Result) -> Iterator[str]:
+def _scale_chart(result: ResultView) -> Iterator[str]:
     scales = [
         (name, estimate.sigma, *(estimate.interval or (estimate.sigma,) * 2))
-        for name, estimate in reversed(result._scales.items())
+        for name, estimate in reversed([*result.scales.items()])
         if estimate.sigma and estimate.sigma > _ROUNDING_NOISE
     ]
     if not scales:
@@ -147,8 +147,8 @@ def _scale_chart(result: Result) -> Iterator[str]:
     yield figure("Scale estimates", plot.svg("Scale estimates with their intervals"), caption)
 
 
-def residual_charts(result: Result) -> Iterator[str]:
-    if result._solution.planned or not result.dof:
+def residual_charts(result: ResultView) -> Iterator[str]:
+    if result.planned or not result.summary.dof:
         return
     sample = _sample(result)
     if len(sample.values) >= _FEWEST and sample.spread > _ROUNDING_NOISE:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ....arrays import Array
-from ....display import Display, printable, typical
-from ....results.result import Result
 from ....units import LENGTH
+from ....view.display import Display, printable, typical
+from ....view.view import DATUM, LEFT_OUT, SUSPECT, ResultView
 from ..markup import BLUE, FAINT, INK, MUTED, RULE, caption_text, drawing, shortened, tag, text
 from . import labels, symbols, view
-from .scene import DATUM, LEFT_OUT, SUSPECT, Scene, scenes
+from .scene import Scene, scenes
 from .view import WIDTH, round_below
 
 _LONGEST_ID = 24
@@ -309,14 +309,14 @@ class Map:
         }
 
 
-def maps(result: Result) -> list[Map]:
+def maps(result: ResultView) -> list[Map]:
     return [Map(scene, Display(result.units)) for scene in scenes(result)]
 
 
-def svg_map(result: Result) -> str:
+def svg_map(result: ResultView) -> str:
     """The map alone, as an SVG file."""
     if found := maps(result):
-        picture = found[0].svg(result._adjustment.title)
+        picture = found[0].svg(result.title)
     else:
         words = "There is no map: this problem has no points."
         picture = drawing(caption_text(210, 44, words, "middle", font_size=14), 420, 80, words)

@@ -6,16 +6,15 @@ import attrs
 import numpy as np
 
 from ....arrays import Array, sigmas_of
-from ....estimation.datum import Datum
 from ....frames import Ellipsoid, Plane
-from ....results.result import Result
-from ....statistics.precision import ellipses
+from ....frames.base import horizons
+from ....frames.plane import east_north
+from ....view.ellipses import ellipses
+from ....view.view import CARRIED, DATUM, LEFT_OUT, LEVELLED, SIGHT, ResultView
 from ...geojson import earth_of
 from ..markup import counted
 from .levelling import schematic_places
 
-FIXED, PARTLY_FIXED, WEIGHTED, DATUM, NEW, CARRIED = range(6)
-SIGHT, VECTOR, LEVELLED, LEFT_OUT, SUSPECT = range(5)
 MOST_POINTS = 20_000
 _ROUNDING_NOISE = 1e-9
 
@@ -43,43 +42,6 @@ class Scene:
         return np.flatnonzero(np.isfinite(self.places).all(axis=1))
 
 
-def _lines(result: Result) -> Array:
-    """Each pair of points once for each kind of line between them."""
-    network = result._precision.network
-    suspect = np.zeros(len(network.table), dtype=bool)
-    suspect[result._outliers.suspects] = True
-    count, keys = len(network.ids), [np.zeros(0, dtype=np.int64)]
-    for term in network.terms:
-        if not (points := list(term.points.values())):
-            continue
-        usual = {"height_difference": LEVELLED, "vector": VECTOR}
-        kinds = np.full(len(term.rows), usual.get(term.signature.model.geometry or "", SIGHT))
-        kinds[~result._table.active[term.rows].all(axis=1)] = LEFT_OUT
-        kinds[suspect[term.rows].any(axis=1)] = SUSPECT
-        for other in points[1:] or points:
-            first, second = np.minimum(points[0], other), np.maximum(points[0], other)
-            keys.append(
-                ((kinds * count + first) * count + second)[(first != second) | (kinds >= LEFT_OUT)]
-            )
-    kinds, pairs = np.divmod(np.unique(np.concatenate(keys)), count * count)
-    return np.column_stack([*np.divmod(pairs, count), kinds])
-
-
-def _kinds(result: Result) -> Array:
-    network = result._precision.network
-    fixed = network.coordinates(network.fixed).any(axis=1)
-    adjusted = (result._precision.columns >= 0).any(axis=1)
-    kinds = np.where(adjusted, NEW, CARRIED)
-    if not isinstance(result._datum, str):
-        kinds[network.coordinates(Datum.chosen(network, result._datum)).any(axis=1)] = DATUM
-    for term in network.terms:
-        if term.signature.model.geometry == "coordinate":
-            used = result._table.active[term.rows].any(axis=1)
-            kinds[next(iter(term.points.values()))[used]] = WEIGHTED
-    kinds[fixed] = np.where(adjusted, PARTLY_FIXED, FIXED)[fixed]
-    return kinds
-
-
 def _mercator(earth: Ellipsoid, coordinates: Array) -> Array:
     """North is up and angles are true everywhere, so the ellipses need no turning."""
     latitude, longitude, _ = earth.geographic(coordinates)
@@ -93,13 +55,10 @@ def _mercator(earth: Ellipsoid, coordinates: Array) -> Array:
     return np.asarray(np.cos(middle) * np.column_stack([east, north]))
 
 
-def horizon_covariances(result: Result) -> Array:
+def horizon_covariances(result: ResultView) -> Array:
     """Each point's covariance in east, north and up, also if the frame takes them for a plane."""
-    precision = result._precision
-    if (earth := earth_of(result)) is None:
-        return precision.in_horizon(precision.point_blocks)
-    horizons = np.nan_to_num(earth._horizon(precision.network.coordinates(precision.state)))
-    return np.asarray(horizons @ precision.point_blocks @ horizons.swapaxes(1, 2))
+    axes = np.nan_to_num(horizons(earth_of(result) or result.frame, result.coordinates))
+    return np.asarray(axes @ result.point_covariances @ axes.swapaxes(1, 2))
 
 
 def _without_noise(errors: Array) -> Array:
@@ -123,23 +82,22 @@ def _thinned(scene: Scene) -> Scene:
     return attrs.evolve(scene, places=places, lines=lines, notes=notes)
 
 
-def scenes(result: Result) -> Iterator[Scene]:
+def scenes(result: ResultView) -> Iterator[Scene]:
     """The map of the points with positions, then a diagram if there are some without.
 
     The one that shows more points comes first.
     """
-    precision, frame = result._precision, result._adjustment.frame
-    if not (ids := precision.network.ids):
+    frame, coordinates = result.frame, result.coordinates
+    if not (ids := result.ids):
         return
-    coordinates = precision.network.coordinates(precision.state)
     axes = None
     if earth := earth_of(result):
         places, heights = _mercator(earth, coordinates), earth.geographic(coordinates)[2]
     else:
         assert isinstance(frame, Plane)
-        places = np.column_stack(frame._east_north(coordinates[:, 0], coordinates[:, 1]))
+        places = np.column_stack(east_north(frame, coordinates[:, 0], coordinates[:, 1]))
         heights, axes = coordinates[:, 2], frame.axes
-    local, lines, kinds = horizon_covariances(result), _lines(result), _kinds(result)
+    local, lines, kinds = horizon_covariances(result), result.lines, result.point_kinds
     shapes = _without_noise(np.column_stack(ellipses(local)))
     bars = _without_noise(sigmas_of(local[:, 2:, 2]) * [1, 0, 0])
 

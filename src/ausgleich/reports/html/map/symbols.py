@@ -2,8 +2,8 @@
 
 import attrs
 
+from ....view import view
 from ..markup import AMBER, BLUE, GREEN, INK, MUTED, PURPLE, RED, tag
-from . import scene
 
 
 @attrs.frozen
@@ -30,20 +30,20 @@ def disc(radius: float) -> str:
 
 _TRIANGLE = "m0-7l6 10.5h-12z"
 MARKERS = {
-    scene.CARRIED: Marker("not adjusted", "m-3-3l6 6m0-6l-6 6", "none", MUTED),
-    scene.NEW: Marker("new point", disc(3), "#fff", INK),
-    scene.DATUM: Marker("datum point", "m0-4.5l4.5 4.5l-4.5 4.5l-4.5-4.5z", AMBER, INK),
-    scene.WEIGHTED: Marker("weighted control", _TRIANGLE, "#fff", INK),
-    scene.PARTLY_FIXED: Marker("partly fixed", "m-4-4h8v8h-8z", "#9aa7b5", INK),
-    scene.FIXED: Marker("fixed control", _TRIANGLE, INK, INK),
+    view.CARRIED: Marker("not adjusted", "m-3-3l6 6m0-6l-6 6", "none", MUTED),
+    view.NEW: Marker("new point", disc(3), "#fff", INK),
+    view.DATUM: Marker("datum point", "m0-4.5l4.5 4.5l-4.5 4.5l-4.5-4.5z", AMBER, INK),
+    view.WEIGHTED: Marker("weighted control", _TRIANGLE, "#fff", INK),
+    view.PARTLY_FIXED: Marker("partly fixed", "m-4-4h8v8h-8z", "#9aa7b5", INK),
+    view.FIXED: Marker("fixed control", _TRIANGLE, INK, INK),
 }
 """In the order of drawing, so that control lies on top."""
 STROKES = {
-    scene.SIGHT: Stroke("sight line", "#97a3b1", 1.0),
-    scene.VECTOR: Stroke("vector", "#8fb0a0", 1.0),
-    scene.LEVELLED: Stroke("levelled", GREEN, 1.2),
-    scene.LEFT_OUT: Stroke("left out", PURPLE, 1.8, "5 4"),
-    scene.SUSPECT: Stroke("suspect", RED, 2.6),
+    view.SIGHT: Stroke("sight line", "#97a3b1", 1.0),
+    view.VECTOR: Stroke("vector", "#8fb0a0", 1.0),
+    view.LEVELLED: Stroke("levelled", GREEN, 1.2),
+    view.LEFT_OUT: Stroke("left out", PURPLE, 1.8, "5 4"),
+    view.SUSPECT: Stroke("suspect", RED, 2.6),
 }
 RING = disc(10)
 """Marks a suspect observation that has no line, or one too short to see."""

@@ -1,18 +1,24 @@
 """How an adjustment is solved and judged."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal, TypedDict, get_args
 
 import attrs
 
-from ..errors import InputError, choice
-from .doubt import CODES
+from .errors import InputError, choice
 
-ESTIMATORS = ("gls", "ols", "l1", "huber")
-VARIANCE_FACTORS = ("aposteriori", "apriori")
-SCALE_ESTIMATORS = ("rms", "mean_absolute", "median_absolute")
-ERROR_DISTRIBUTIONS = ("normal", "laplace", "student")
-SCALE_METHODS = ("unbiased", "published")
+Estimator = Literal["gls", "ols", "l1", "huber"]
+VarianceFactor = Literal["aposteriori", "apriori"]
+ScaleEstimator = Literal["rms", "mean_absolute", "median_absolute"]
+ErrorDistribution = Literal["normal", "laplace", "student"]
+ScaleMethod = Literal["unbiased", "published"]
+ESTIMATORS, VARIANCE_FACTORS = get_args(Estimator), get_args(VarianceFactor)
+SCALE_ESTIMATORS, SCALE_METHODS = get_args(ScaleEstimator), get_args(ScaleMethod)
+ERROR_DISTRIBUTIONS = get_args(ErrorDistribution)
+CODES = (
+    *("faces", "setup", "heights", "axes", "units", "sigma", "rejections", "datum", "nonlinear"),
+    *("curvature", "reduction", "crs", "frame"),
+)
 
 
 def check_probability(name: str, value: float) -> None:
@@ -70,8 +76,8 @@ def _codes(given: str | Iterable[str]) -> tuple[str, ...]:
 class Settings:
     """The defaults of `Adjustment.solve`; each is a key of the config too."""
 
-    estimator: str = "gls"
-    variance_factor: str = "aposteriori"
+    estimator: Estimator = "gls"
+    variance_factor: VarianceFactor = "aposteriori"
     confidence: float = 0.95
     """The level of the global test, the outlier test and expanded uncertainties."""
     max_iterations: int | None = None
@@ -95,3 +101,17 @@ class Settings:
         check_count("seed", self.seed, 0, 2**63)
         if self.variance_components and self.estimator != "gls":
             raise InputError(f"variance components need `estimator: gls`, not {self.estimator}")
+
+
+class Overrides(TypedDict, total=False):
+    """The keywords of `solve` and `plan`, for type checkers. None keeps the setting."""
+
+    confidence: float | None
+    max_iterations: int | None
+    reject_outliers: bool | None
+    variance_components: bool | None
+    skip_undetermined: bool | None
+    scale: str | Mapping[str, Any] | Iterable[str | Mapping[str, Any] | ScaleRequest] | None
+    monte_carlo: int | None
+    seed: int | None
+    accept: str | Iterable[str] | None

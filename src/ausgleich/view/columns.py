@@ -65,6 +65,7 @@ class ResultTable:
 
     columns: dict[str, Column]
     keys: Sequence[str] | None = None
+    key_name: str = "name"
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -78,9 +79,9 @@ class ResultTable:
             self.dicts() if self.keys is None else dict(zip(self.keys, self.dicts(), strict=True))
         )
 
-    def flat(self, key: str) -> dict[str, Array]:
+    def flat(self) -> dict[str, Array]:
         """One-dimensional arrays that a data frame takes as they are; NaN is undefined."""
-        table = {} if self.keys is None else {key: texts(self.keys)}
+        table = {} if self.keys is None else {self.key_name: texts(self.keys)}
         for name, column in self.columns.items():
             if isinstance(column, Nested):
                 for part, values in column.columns.items():

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array
-from ...estimation.system import EquationSystem
-from ...problem.network import Term
+from ..arrays import Array
+from ..estimation.system import EquationSystem
+from ..problem.network import Term
 
 _NUMBER = re.compile("[1-9][0-9]{0,18}")
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, with_data
-from ..problem.table import ObservationTable
+from .table import ObservationTable
 
 Stacks = list[tuple[Array, Array]]
 """Rows of shape (b, k), each with matrices of shape (b, k, k)."""

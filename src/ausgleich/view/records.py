@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeVar, overload
+from typing import Any, TypeAlias, TypeVar, overload
 
 import attrs
 
 from ..notation import plain_spaces
-from ..problem.doubt import Doubt
-from ..propagation.budget import Budget
 from .columns import ResultTable
+from .figures import Budget
 
 Record = TypeVar("Record")
+MaybeNone: TypeAlias = Any
+"""None at run time where a figure is undefined. Callers mostly know that it is not, so as in
+typeshed a type checker allows a test for None without demanding one."""
 
 
 @attrs.frozen
 class Ellipse:
-    """The standard error ellipse; the azimuth of its major axis runs clockwise from north."""
+    """The standard error ellipse (m), with its major axis clockwise from north (rad)."""
 
     major: float
     minor: float
@@ -25,7 +27,7 @@ class Ellipse:
 
 @attrs.frozen
 class ErrorEllipsoid:
-    """The standard error ellipsoid, with the azimuth and elevation of its major axis."""
+    """The standard error ellipsoid (m), with the azimuth and elevation (rad) of its major axis."""
 
     major: float
     intermediate: float
@@ -45,59 +47,63 @@ class JointTest:
 
 @attrs.frozen(kw_only=True)
 class AdjustedPoint:
-    """A fixed coordinate has sigma 0; one that was only carried along has None."""
+    """In metres and radians. A fixed coordinate has sigma 0; one only carried along has None."""
 
     fixed: str
-    x: float | None = None
-    y: float | None = None
-    z: float | None = None
-    sigma_x: float | None = None
-    sigma_y: float | None = None
-    sigma_z: float | None = None
-    latitude: float | None = None
-    longitude: float | None = None
-    height: float | None = None
-    orthometric_height: float | None = None
-    easting: float | None = None
-    northing: float | None = None
-    sigma_east: float | None = None
-    sigma_north: float | None = None
-    sigma_up: float | None = None
-    ellipse: Ellipse | None = None
-    ellipsoid: ErrorEllipsoid | None = None
+    x: float | MaybeNone = None
+    y: float | MaybeNone = None
+    z: float | MaybeNone = None
+    sigma_x: float | MaybeNone = None
+    sigma_y: float | MaybeNone = None
+    sigma_z: float | MaybeNone = None
+    latitude: float | MaybeNone = None
+    longitude: float | MaybeNone = None
+    height: float | MaybeNone = None
+    orthometric_height: float | MaybeNone = None
+    easting: float | MaybeNone = None
+    northing: float | MaybeNone = None
+    sigma_east: float | MaybeNone = None
+    sigma_north: float | MaybeNone = None
+    sigma_up: float | MaybeNone = None
+    ellipse: Ellipse | MaybeNone = None
+    ellipsoid: ErrorEllipsoid | MaybeNone = None
 
 
 @attrs.frozen(kw_only=True)
 class AdjustedParameter:
-    value: float | None
-    sigma: float | None
+    """In metres for a length and radians for an angle, as `quantity` says."""
+
+    value: float | MaybeNone
+    sigma: float | MaybeNone
     quantity: str
 
 
 @attrs.frozen(kw_only=True)
 class AdjustedObservation:
+    """One scalar value, in metres or radians. The residual is adjusted − observed."""
+
     model: str
     points: tuple[str, ...] = attrs.field(converter=tuple)
     group: str
     quantity: str
-    value: float | None
-    sigma: float | None
-    adjusted: float | None
-    sigma_adjusted: float | None
-    residual: float | None
-    redundancy: float | None
-    w: float | None
-    tau: float | None
-    blunder: float | None
-    mdb: float | None
-    mdb_shift: float | None
-    bias_to_noise: float | None
+    value: float | MaybeNone
+    sigma: float | MaybeNone
+    adjusted: float | MaybeNone
+    sigma_adjusted: float | MaybeNone
+    residual: float | MaybeNone
+    redundancy: float | MaybeNone
+    w: float | MaybeNone
+    tau: float | MaybeNone
+    blunder: float | MaybeNone
+    mdb: float | MaybeNone
+    mdb_shift: float | MaybeNone
+    bias_to_noise: float | MaybeNone
     suspect: bool
     excluded: bool
     reason: str | None
     component: str | None = None
     label: str | None = None
-    joint_test: JointTest | None = None
+    joint_test: JointTest | MaybeNone = None
 
 
 @attrs.frozen
@@ -113,34 +119,15 @@ class SimulatedValue:
 
 @attrs.frozen(kw_only=True)
 class DerivedValue:
+    """In metres and radians; `expanded` is `coverage_factor` times `sigma`."""
+
     value: float
     sigma: float
     expanded: float
     coverage_factor: float
     quantity: str
-    budget: Budget | None
-    monte_carlo: SimulatedValue | None
-
-
-@attrs.frozen
-class GlobalTest:
-    """Passed if the χ² `statistic` lies within its bounds: sigma0 from `lower` to `upper`."""
-
-    statistic: float
-    lower: float
-    upper: float
-    confidence: float
-    passed: bool
-
-
-@attrs.frozen
-class Verdict:
-    """The result in plain words. It has `passed` unless a test failed or a doubt stands."""
-
-    passed: bool
-    headline: str
-    findings: tuple[str, ...]
-    doubts: tuple[Doubt, ...] = ()
+    budget: Budget | MaybeNone
+    monte_carlo: SimulatedValue | MaybeNone
 
 
 _NESTED = {"ellipse": Ellipse, "ellipsoid": ErrorEllipsoid, "joint_test": JointTest}

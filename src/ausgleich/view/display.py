@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from .notation import format_sexagesimal
-from .units import ANGLE, LENGTH, SUFFIXES, Units
+from ..notation import format_sexagesimal
+from ..units import ANGLE, LENGTH, SUFFIXES, Units
 
 _POWERS = {"area": (2, "²"), "volume": (3, "³")}
 _SMALL = {"m": "mm", "gon": "mgon", "deg": "arcsec", "dms": "arcsec", "rad": "mrad"}

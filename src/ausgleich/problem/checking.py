@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 import attrs
 import numpy as np
 
-from .errors import InputError
-from .frames import Frame, Plane
-from .model import Model
-from .problem.network import Network
-from .problem.observations import Observation, tabulate
-from .problem.points import Parameter, Point, Points
+from ..errors import InputError
+from ..frames import Frame, Plane
+from ..model import Model
+from .network import Network
+from .observations import Observation, tabulate
+from .points import Parameter, Point, point_table
 
 
 @attrs.frozen
@@ -39,7 +39,7 @@ def check_jacobian(
     """
     given = [Parameter(name, value) for name, value in (parameters or {}).items()]
     table = tabulate([Observation(model, sigma=1.0)])
-    network = Network(Points._gather(points), given, table, frame or Plane())
+    network = Network(point_table(points), given, table, frame or Plane())
     state, term = network.given.copy(), network.terms[0]
     state[network.first_parameter + np.flatnonzero(np.array(network.owners) >= 0)] = 0.0
     for slot in term.all_slots()[np.isnan(state[term.all_slots()])]:

@@ -1,0 +1,61 @@
+"""`Problem`: all that a file or an `Adjustment` states, as plain data."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import attrs
+
+from ..errors import Faults, InputError, Place
+from ..frames import Frame
+from ..handles import contents
+from ..settings import Settings
+from ..units import Units
+from ..view.figures import Doubt, InputFile
+from .point_table import PointTable
+from .points import Parameter
+from .table import ObservationTable
+
+
+def normalised(choice: object) -> str | tuple[str, ...]:
+    """A datum as Python or a config gives it."""
+    if isinstance(choice, dict) and list(choice) == ["free"]:
+        choice = [choice["free"]] if isinstance(choice["free"], str) else choice["free"]
+    if isinstance(choice, str) and choice in ("fixed", "free"):
+        return choice
+    if isinstance(choice, list | tuple) and choice:
+        return tuple(map(str, choice))
+    raise InputError(f"datum is {choice!r}; use fixed, free, or {{free: [A, B, C]}}")
+
+
+@attrs.frozen
+class Origin:
+    """What reading left behind: the files, the warnings, and where things stood."""
+
+    files: tuple[InputFile, ...] = ()
+    resolved: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    derived: Mapping[str, Place] = attrs.field(factory=dict)
+    datum: Place | None = None
+    doubts: tuple[Doubt, ...] = ()
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    points: PointTable
+    table: ObservationTable
+    parameters: tuple[Parameter, ...]
+    datum: str | tuple[str, ...]
+    frame: Frame
+    derived: Mapping[str, str]
+    settings: Settings
+    title: str
+    units: Units
+    origin: Origin
+
+    def check(self, faults: Faults, *, planned: bool) -> None:
+        """Note the faults that each part has by itself."""
+        self.points.check(faults)
+        self.table.check(faults, planned=planned)
+        counts = Counter(given.name for given in self.parameters)
+        for given in {g.name: g for g in self.parameters if counts[g.name] > 1}.values():
+            faults.add(f"duplicate parameter {given.name!r}; keep one", contents(given))

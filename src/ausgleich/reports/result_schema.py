@@ -1,0 +1,98 @@
+"""The JSON Schema of the result, built from its records."""
+
+import inspect
+import types
+import typing
+from typing import Any
+
+import attrs
+
+from .. import settings
+from ..frames import Plane
+from ..units import Units
+from ..view import document, records
+from ..view.figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
+from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, some
+
+_TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
+
+
+def _of_type(kind: Any) -> Schema:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        arguments = tuple(type(None) if part is Any else part for part in arguments)
+        if all(argument in _TYPES for argument in arguments):
+            return {"type": [_TYPES[argument] for argument in arguments]}
+        return either(*map(_of_type, arguments))
+    if origin is tuple:
+        return list_of(_of_type(arguments[0]))
+    return _record(kind) if attrs.has(kind) else {"type": _TYPES[kind]}
+
+
+def _record(kind: Any, **further: Schema) -> Schema:
+    """A field that defaults to nothing may be missing: from a whole table, or an older result."""
+    hints = typing.get_type_hints(kind)
+    fields = [field for field in attrs.fields(kind) if not field.name.startswith("_")]
+    properties = {field.name: _of_type(hints[field.name]) for field in fields} | further
+    required = [field.name for field in fields if field.default not in (None, ())]
+    summary = inspect.cleandoc(vars(kind).get("__doc__") or "").split("\n\n")[0]
+    described = {"description": " ".join(summary.split())} if summary else {}
+    return described | closed(properties, [*required, *further])
+
+
+def _plain(**kinds: Any) -> Schema:
+    return closed({name: _of_type(kind) for name, kind in kinds.items()}, kinds)
+
+
+def _result_parts() -> dict[str, tuple[str, Schema]]:
+    text, number = _of_type(str), float | None
+    used = _record(
+        settings.Settings,
+        datum=some(text),
+        frame=either(
+            _record(Plane), _plain(ellipsoid=str, angles=str, refraction=float, crs=str | None)
+        ),
+        units=_record(Units),
+    )
+    lengths = dict.fromkeys(("distance", "sigma_distance", "sigma_height"), number)
+    line = _plain(**{"from": str, "to": str}, **lengths, ellipse=records.Ellipse | None)
+    group = _plain(observations=int, redundancy=number, sigma0=number)
+    return {
+        "version": ("The version of this format.", {"const": document.VERSION}),
+        "program": ("The name and the release of the program.", text),
+        "title": ("The config's title.", text),
+        "converged": ("A run that does not converge writes no result.", {"const": True}),
+        "iterations": ("The number of iterations.", _of_type(int)),
+        "stopped": ("Why the iteration ended.", text),
+        "planned": ("Whether this is a plan, without measurements.", _of_type(bool)),
+        "verdict": ("The result in plain words.", _record(Verdict)),
+        "summary": ("Counts, sigma0 and the global test.", _record(Summary)),
+        "settings": ("The settings that were used.", used),
+        "inputs": ("Each file that was read.", list_of(_record(InputFile))),
+        "points": ("By id.", map_of(_record(records.AdjustedPoint))),
+        "parameters": ("By name.", map_of(_record(records.AdjustedParameter))),
+        "derived": ("By name.", map_of(_record(records.DerivedValue))),
+        "derived_covariance": ("In the order of `derived`.", list_of(list_of(_of_type(number)))),
+        "observations": (
+            "One for each scalar value, in input order.",
+            list_of(_record(records.AdjustedObservation)),
+        ),
+        "relative_ellipses": ("Between points that an observation connects.", list_of(line)),
+        "loops": ("Levelling loops; null if too many.", _of_type(tuple[Loop, ...] | None)),
+        "groups": ("By name of group.", map_of(group)),
+        "variance_components": ("By name of group.", map_of(_record(VarianceComponent))),
+        "scale": ("Estimates of the spread of the errors.", map_of(_record(ScaleEstimate))),
+        "scale_remark": ("Set if the scale estimates disagree.", _of_type(str | None)),
+        "warnings": ("As printed to standard error.", list_of(text)),
+    }
+
+
+def result_schema() -> Schema:
+    """What `--json` writes."""
+    parts = {name: part | {"description": text} for name, (text, part) in _result_parts().items()}
+    return {
+        "$schema": DIALECT,
+        "title": "ausgleich result",
+        "description": "Metres and radians; what is undefined is null.",
+        **closed(parts, parts),
+    }

@@ -1,0 +1,275 @@
+"""`Analysis`: everything that is said of a solution, each part computed on first use."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse, read_only, sigmas_of
+from ..doubts.inquiry import standing
+from ..errors import InputError, Place
+from ..problem.problem import Problem
+from ..propagation.derived import Derivation
+from ..propagation.first_order import Propagation, combine
+from ..propagation.functions import Function, inputs_used, jacobian
+from ..settings import ScaleRequest
+from ..solving import Solution
+from ..statistics.loops import few_enough_to_report, find_loops
+from ..statistics.outliers import OutlierTest
+from ..statistics.precision import Precision
+from ..statistics.scale import disagreement, estimate_scale
+from ..view.columns import ResultTable
+from ..view.figures import Doubt, Loop, ScaleEstimate, Summary, Verdict
+from ..view.records import DerivedValue
+from ..view.view import Curve, ResultView
+from . import drawings
+from .cautions import input_cautions, solution_cautions
+from .derived_values import DerivedValues, derive
+from .named import named
+from .observation_table import observation_rows
+from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
+from .summary import group_summary, summarise
+from .verdict import judge
+
+
+class Analysis(ResultView):
+    """The view of a solution; `moved` is its precision in another datum than it had."""
+
+    def __init__(
+        self, problem: Problem, solution: Solution, moved: Precision | None = None
+    ) -> None:
+        self.problem, self.solution, self._moved = problem, solution, moved
+        self.title, self.units, self.settings = problem.title, problem.units, problem.settings
+        self.frame, self.datum, self.inputs = problem.frame, problem.datum, problem.origin.files
+        self.iterations, self.stopped = solution.fit.iterations, solution.fit.stopped
+        self.planned, self.variance_components = solution.planned, solution.components
+        self.ids, self.inputs_only = solution.fit.system.network.ids, not len(problem.table)
+        self.owners: Array = np.array(solution.fit.system.network.owners, dtype=int)
+        self._tables: dict[str, ResultTable] = {}
+
+    def in_datum(self, datum: str | tuple[str, ...]) -> "Analysis":
+        problem = attrs.evolve(self.problem, datum=datum)
+        return Analysis(problem, self.solution, self.precision.in_datum(datum))
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self._summed[0]
+
+    @cached_property
+    def suspects(self) -> Array:
+        return self._summed[1].suspects
+
+    @cached_property
+    def groups(self) -> Mapping[str, Mapping[str, float | None]]:
+        return group_summary(self.solution)
+
+    def table(self, name: str) -> ResultTable:
+        if name not in self._tables:
+            if name == "observations":
+                rows = observation_rows(self.solution, self.precision, self.suspects)
+            else:
+                make = {"points": point_rows, "parameters": parameter_rows}.get(name, relative_rows)
+                rows = make(self.precision)
+            self._tables[name] = rows
+        return self._tables[name]
+
+    def place(self, row: int) -> Place:
+        return self.solution.fit.system.table.place(row)
+
+    @cached_property
+    def residuals(self) -> Array:
+        fit = self.solution.fit
+        misclosure = fit.system.observed_minus_computed(fit.state)
+        return read_only(np.where(fit.system.usable, 0.0 - misclosure, np.nan))
+
+    @cached_property
+    def listed_loops(self) -> tuple[Loop, ...] | None:
+        return self.loops if few_enough_to_report(self.solution.fit.system) else None
+
+    @cached_property
+    def derived(self) -> Mapping[str, DerivedValue]:
+        return self.derived_values.records
+
+    @cached_property
+    def derived_covariance(self) -> Array:
+        return self.derived_values.covariance
+
+    @cached_property
+    def coordinates(self) -> Array:
+        return self.precision.network.coordinates(self.precision.state)
+
+    @cached_property
+    def adjusted(self) -> Array:
+        return np.asarray((self.precision.columns >= 0).any(axis=1))
+
+    @cached_property
+    def point_covariances(self) -> Array:
+        return self.precision.point_blocks
+
+    def position_covariance(self, points: Array) -> Array:
+        slots = (3 * points[:, None] + np.arange(3)).ravel()
+        return self.precision.covariance(self.precision.selector(slots))
+
+    @cached_property
+    def point_kinds(self) -> Array:
+        return drawings.point_kinds(self.precision, self.datum)
+
+    @cached_property
+    def lines(self) -> Array:
+        return drawings.lines(self.precision, self.suspects)
+
+    def curves(self) -> Iterator[Curve]:
+        return drawings.curves(self.precision)
+
+    @cached_property
+    def _summed(self) -> tuple[Summary, OutlierTest]:
+        return summarise(self.solution, self.settings, self._quick_scale)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self, self.solution, self.doubts)
+
+    @cached_property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """All of them, accepted or not."""
+        solution = self.solution
+        found = () if solution.planned else standing(solution.weighted, solution.causes, self.units)
+        return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        solution = self.solution
+        return (
+            *map(str, self.doubts),
+            *self.problem.origin.warnings,
+            *input_cautions(self.precision.network),
+            *solution.notes,
+            *solution.fit.notes,
+            *solution_cautions(solution, self.summary.variance_factor == "aposteriori"),
+            *self.derived_values.warnings,
+            *(
+                f"scale {name}: {text}"
+                for name, estimate in self.chosen_scales.items()
+                for text in estimate.warnings
+            ),
+        )
+
+    @cached_property
+    def precision(self) -> Precision:
+        fit = self.solution.fit
+        assert fit.normal.gauge is not None
+        precision = self._moved or Precision(
+            fit.system,
+            fit.state.copy(),
+            self.solution.linearised.cofactors,
+            fit.normal.gauge,
+            self.summary.covariance_scale,
+            fit.system.basis(fit.state),
+        )
+        turn_orientations(precision)
+        return precision
+
+    @cached_property
+    def derived_values(self) -> DerivedValues:
+        problem, precision = self.problem, self.precision
+        if not problem.derived:
+            return DerivedValues({}, None, np.zeros((0, 0)))
+        available = precision.network.fixed.copy()
+        available[precision.slots] = True
+        places = self.problem.origin.derived
+        derivation = Derivation(precision.network, problem.derived, places, available)
+        return derive(derivation, self.solution, precision, self.settings, self.variance_dof)
+
+    @property
+    def variance_dof(self) -> float:
+        return self.summary.dof if self.summary.variance_factor == "aposteriori" else math.inf
+
+    @cached_property
+    def loops(self) -> tuple[Loop, ...]:
+        fit = self.solution.fit
+        return tuple(find_loops(fit.system, fit.system.observed_minus_computed(fit.state)))
+
+    def _slot(self, name: str) -> int:
+        network = self.precision.network
+        slot = network.slot(name)
+        adjusted = self.precision.selector(np.array([slot])).nnz
+        if not adjusted and not network.fixed[slot]:
+            raise InputError(f"{name} is neither fixed nor adjusted, so it has no covariance")
+        return slot
+
+    def _functions(self, names: Sequence[str] | None) -> Sparse:
+        precision, derived = self.precision, list(self.problem.derived)
+        if names is None:
+            return precision.selector(precision.slots)
+        names = [names] if isinstance(names, str) else list(names)
+        own = [name for name in names if name not in derived]
+        functions = precision.selector(np.array([self._slot(name) for name in own], dtype=int))
+        if len(own) == len(names):
+            return functions
+        row = {name: number for number, name in enumerate(own + derived)}
+        both = sparse.vstack([functions, self.derived_values.functions], format="csr")
+        return both[[row[name] for name in names]]
+
+    def covariance(self, names: Sequence[str] | None = None) -> Array:
+        return self.precision.covariance(self._functions(names))
+
+    def sensitivity(self, names: Sequence[str] | None = None) -> Array:
+        if (reliability := self.solution.reliability) is None:
+            raise InputError(
+                f"{self.settings.estimator} is not linear in the observations; use gls"
+            )
+        functions = self.precision.without_datum(self._functions(names).T.toarray())
+        return reliability.transposed_gain(functions)[: len(self.solution.fit.system.table)].T
+
+    def propagate(self, function: Function, names: Sequence[str] | None = None) -> Propagation:
+        precision, state = self.precision, self.precision.state
+        slots = precision.slots if names is None else np.array([*map(self._slot, names)], dtype=int)
+        position = dict(zip(slots.tolist(), range(len(slots)), strict=True))
+
+        def find(name: str) -> int | float:
+            slot = precision.network.slot(name)
+            if slot not in position and not precision.network.fixed[slot]:
+                raise InputError(f"{name} is not among the unknowns that the function was given")
+            return position.get(slot, float(state[slot]))
+
+        used = inputs_used(lambda values: function(named(values, find)), state[slots])
+        covariance = precision.covariance(precision.selector(slots[used]))
+        sigmas = sigmas_of(np.diag(covariance))
+        linear = jacobian(function, state[slots], used, sigmas, lambda values: named(values, find))
+        inputs = [precision.network.name(slot) for slot in slots[used]]
+        return combine(*linear, covariance, inputs, self.variance_dof)
+
+    def estimate_scale(self, request: ScaleRequest, quick: bool) -> ScaleEstimate:
+        solution = self.solution
+        if solution.planned:
+            raise InputError("a plan has no residuals to estimate a scale from")
+        residuals = solution.fit.residuals() if self.settings.estimator == "l1" else None
+        return estimate_scale(solution.weighted, residuals, request, quick=quick)
+
+    def _quick_scale(self, request: ScaleRequest) -> ScaleEstimate:
+        return self.estimate_scale(request, quick=True)
+
+    @cached_property
+    def chosen_scales(self) -> dict[str, ScaleEstimate]:
+        chosen: dict[str, ScaleEstimate] = {}
+        for request in () if self.solution.planned else self.settings.scale:
+            name = request.estimator + (f" ({request.group})" if request.group else "")
+            name += f" {len(chosen) + 1}" * (name in chosen)
+            chosen[name] = self.estimate_scale(request, quick=False)
+        return chosen
+
+    @cached_property
+    def scales(self) -> Mapping[str, ScaleEstimate]:
+        usual = () if self.solution.planned else ("rms", "mean_absolute")
+        confidence = self.settings.confidence
+        defaults = {
+            name: self._quick_scale(ScaleRequest(name, confidence=confidence)) for name in usual
+        }
+        return defaults | self.chosen_scales
+
+    @cached_property
+    def scale_remark(self) -> str | None:
+        return None if self.solution.planned else disagreement(self.solution.weighted)

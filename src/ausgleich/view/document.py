@@ -1,0 +1,72 @@
+"""The JSON document, with its large tables still held as columns."""
+
+from typing import Any
+
+import attrs
+
+from .._version import __version__
+from ..frames import Ellipsoid
+from .columns import ResultTable
+from .view import ResultView
+
+VERSION = 1
+
+
+def plain(item: Any) -> Any:
+    """Records as dicts and tuples as lists, as JSON would give them back."""
+    if isinstance(item, ResultTable):
+        return item.plain()
+    if attrs.has(type(item)):
+        item = {
+            field.name: getattr(item, field.name)
+            for field in attrs.fields(type(item))
+            if not field.name.startswith("_")
+        }
+    if isinstance(item, dict):
+        return {key: plain(value) for key, value in item.items()}
+    return [plain(value) for value in item] if isinstance(item, list | tuple) else item
+
+
+def frame_settings(result: ResultView) -> dict[str, Any]:
+    frame = result.frame
+    if isinstance(frame, Ellipsoid):
+        return {
+            "ellipsoid": frame.name,
+            "angles": frame.angles,
+            "refraction": frame.refraction,
+            "crs": frame.crs,
+        }
+    return dict(plain(frame))
+
+
+def document(result: ResultView) -> dict[str, Any]:
+    return {
+        "version": VERSION,
+        "program": f"ausgleich {__version__}",
+        "title": result.title,
+        "converged": True,
+        "iterations": result.iterations,
+        "stopped": result.stopped,
+        "planned": result.planned,
+        "verdict": plain(result.verdict),
+        "summary": plain(result.summary),
+        "settings": {
+            **plain(result.settings),
+            "datum": plain(result.datum),
+            "frame": frame_settings(result),
+            "units": plain(result.units),
+        },
+        "inputs": plain(result.inputs),
+        "points": result.table("points"),
+        "parameters": result.table("parameters"),
+        "derived": plain(dict(result.derived)),
+        "derived_covariance": result.derived_covariance.tolist(),
+        "observations": result.table("observations"),
+        "relative_ellipses": result.table("relative_ellipses"),
+        "loops": plain(result.listed_loops),
+        "groups": plain(result.groups),
+        "variance_components": plain(dict(result.variance_components)),
+        "scale": plain(result.scales),
+        "scale_remark": result.scale_remark,
+        "warnings": list(result.warnings),
+    }

@@ -1,0 +1,121 @@
+"""`ResultView`: all that a writer may know of a result, in metres and radians."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
+
+import attrs
+
+from ..arrays import Array
+from ..errors import Place
+from ..frames import Frame
+from ..settings import Settings
+from ..units import Units
+from .columns import ResultTable
+from .figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
+from .records import DerivedValue
+
+TABLES = ("points", "parameters", "observations", "relative_ellipses")
+FIXED, PARTLY_FIXED, WEIGHTED, DATUM, NEW, CARRIED = range(6)
+"""The kinds of points."""
+SIGHT, VECTOR, LEVELLED, LEFT_OUT, SUSPECT = range(5)
+"""The kinds of lines between points."""
+
+
+@attrs.frozen(eq=False)
+class Curve:
+    """A formula that was fitted to `rows`, in which only `variable` changes: it is `x` there."""
+
+    formula: str
+    variable: str
+    rows: Array
+    x: Array
+    along: Array
+    """Where `fitted` and its `sigma` were evaluated."""
+    fitted: Array
+    sigma: Array
+
+
+class ResultView(Protocol):
+    """Arrays have a row for each of `ids`, unless they are said to be of observations."""
+
+    title: str
+    units: Units
+    settings: Settings
+    frame: Frame
+    datum: str | tuple[str, ...]
+    inputs: tuple[InputFile, ...]
+    planned: bool
+    iterations: int
+    stopped: str
+
+    variance_components: Mapping[str, VarianceComponent]
+    inputs_only: bool
+    """Whether there are no observations but weighted control and measured parameters."""
+
+    ids: list[str]
+    owners: Array
+    """For each parameter the point that it belongs to, or -1."""
+
+    @property
+    def summary(self) -> Summary: ...
+
+    @property
+    def verdict(self) -> Verdict: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    @property
+    def groups(self) -> Mapping[str, Mapping[str, float | None]]: ...
+
+    @property
+    def scales(self) -> Mapping[str, ScaleEstimate]: ...
+
+    @property
+    def scale_remark(self) -> str | None: ...
+
+    @property
+    def listed_loops(self) -> tuple[Loop, ...] | None:
+        """None if there are too many to report."""
+
+    @property
+    def derived(self) -> Mapping[str, DerivedValue]: ...
+
+    @property
+    def derived_covariance(self) -> Array: ...
+
+    @property
+    def suspects(self) -> Array:
+        """The rows of the observations that fail their test, worst first."""
+
+    @property
+    def coordinates(self) -> Array: ...
+
+    @property
+    def adjusted(self) -> Array:
+        """Whether any coordinate of a point is an unknown."""
+
+    @property
+    def point_covariances(self) -> Array:
+        """Of shape (points, 3, 3), in x, y and z."""
+
+    @property
+    def point_kinds(self) -> Array: ...
+
+    @property
+    def lines(self) -> Array:
+        """Rows of two points and the kind of line. Equal points mark an observed coordinate."""
+
+    def table(self, name: str) -> ResultTable:
+        """One of `TABLES`."""
+
+    def place(self, row: int) -> Place:
+        """Where an observation stands in the input."""
+
+    def covariance(self, names: Sequence[str] | None = None) -> Array:
+        """Of unknowns, fixed coordinates and derived values."""
+
+    def position_covariance(self, points: Array) -> Array:
+        """Of x, y and z of these points, in that order."""
+
+    def curves(self) -> Iterator[Curve]: ...
