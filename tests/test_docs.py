@@ -13,7 +13,7 @@ from support import CONFIGS, ROOT, command
 
 import ausgleich
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -83,7 +83,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_page_and_public_name_is_documented():
     readme, reference = (path.read_text("utf-8") for path in (PAGES[0], ROOT / "docs/python.md"))
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
     names = [*ausgleich.__all__, *ausgleich.models.__all__]
     assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
     assert all(getattr(ausgleich, name) for name in ausgleich.__all__)

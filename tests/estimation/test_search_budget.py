@@ -79,9 +79,10 @@ def test_a_gross_row_names_its_twin():
     (reason,) = (row.reason for row in result.observations if row.excluded)
     assert "may just as well be in direction T4 → T" in reason
     assert errors(result, truth) < 0.02
+    assert [doubt.code for doubt in result.verdict.doubts] == ["rejections"]
     for options in ({}, {"estimator": "l1"}, {"reject_outliers": True}):
         result = bare(truth, rows, ("T0", "T1", "T7", "T8")).solve(**options)
-        (tie,) = (warning for warning in result.warnings if "cannot tell which" in warning)
+        (tie,) = (warning for warning in result.warnings if "cannot tell which," in warning)
         assert "direction T4 → T3" in tie
         assert "direction T4 → T5" in tie
 

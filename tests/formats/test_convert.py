@@ -40,6 +40,8 @@ def test_examples(path, tmp_path):
     "path", sorted(p for pattern in PATTERNS for p in NETWORKS.glob(pattern)), ids=lambda p: p.name
 )
 def test_real_networks(path, tmp_path):
+    for plugin in path.parent.glob("*.py"):
+        load_plugin(plugin)
     compare(path, tmp_path)
 
 

@@ -9,8 +9,8 @@ import pytest
 from lxml import etree
 from support import SHARED, command, needs_shared
 
+from ausgleich.gama_local import figures
 from ausgleich.gama_local.command import main
-from ausgleich.gama_local.output import coordinates
 
 GON = math.pi / 200
 COMPASS = {"n": (0, 1), "s": (0, -1), "e": (1, 0), "w": (-1, 0)}
@@ -125,7 +125,7 @@ def test_covariances_belong_to_the_listed_coordinates_and_orientations(run, axes
      ('cov-band="1"', ("--cov-band", -1), 39), ("", ("--cov-band", 99), 39)],
 )  # fmt: skip
 def test_the_band_of_a_levelling_line(run, monkeypatch, in_file, options, band):
-    monkeypatch.setattr(coordinates, "_ENTRIES_AT_ONCE", 280)
+    monkeypatch.setattr(figures, "_ENTRIES_AT_ONCE", 280)
     points = "".join(f'<point id="{n}" adj="z"/>' for n in range(40, 0, -1))
     rows = "".join(f'<dh from="{n}" to="{n + 1}" val="1" stdev="1"/>' for n in range(40))
     body = f'<point id="0" z="0" fix="z"/>{points}<height-differences>{rows}</height-differences>'

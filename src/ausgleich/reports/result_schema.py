@@ -12,7 +12,7 @@ from ..frames import Plane
 from ..units import Units
 from ..view import document, records
 from ..view.figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
-from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, some
+from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, one_of, some
 
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
 
@@ -24,6 +24,8 @@ def _of_type(kind: Any) -> Schema:
         if all(argument in _TYPES for argument in arguments):
             return {"type": [_TYPES[argument] for argument in arguments]}
         return either(*map(_of_type, arguments))
+    if origin is typing.Literal:
+        return one_of(arguments)
     if origin is tuple:
         return list_of(_of_type(arguments[0]))
     return _record(kind) if attrs.has(kind) else {"type": _TYPES[kind]}
