@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -58,6 +58,8 @@ SHAPES = {
 }
 
 
+@example("wave", 12, 0, 0)
+@example("wave", -10, 0, 0)
 @settings(max_examples=150)
 @given(
     st.sampled_from(list(SHAPES)),

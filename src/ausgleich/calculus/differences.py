@@ -42,7 +42,9 @@ def derivative(
         return np.asarray(wrap(change) if wraps else change)
 
     step, size = 2.0 ** np.round(np.log2(first_step))[:, None], np.abs(size)[:, None]
-    noise = EPSILON * (np.abs(centre) + np.pi * wraps)
+    # A result that happens to be near zero is rounded no better than those of the other rows.
+    usual = np.nan_to_num(np.median(np.abs(centre[:: len(centre) // 99 + 1]), 0))
+    noise = EPSILON * (np.maximum(np.abs(centre), usual) + np.pi * wraps)
     slope, error, stepped = _slopes(changes, step, size, noise)
     for climb in range(_MOST_CLIMBS * climbs):
         # Rounding inside the function can exceed that of its result, on which the errors rest.

@@ -6,8 +6,8 @@ from typing import Any
 from ..errors import InputError, Place, choice, quoted
 from ..formats.books.catalogue import format_of, read_fieldbook
 from ..formats.books.source import BookSource
+from ..formats.books.writer import fieldbook_csv
 from ..formats.session import ReadingSession
-from ..reports.fieldbook_csv import fieldbook_csv
 from ..units import Units
 from . import terminal
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
-from ..formats.books.book import CORRECTIONS, SIGHTS, UNMARKED, FieldBook, LevelBook, StationBook
-from ..units import SUFFIXES
-from .csv_tables import as_text
+from ...arrays import Array
+from ...reports.csv_tables import as_text
+from ...units import SUFFIXES
+from .book import CORRECTIONS, SIGHTS, UNMARKED, FieldBook, LevelBook, StationBook
 
 _ANGLES = ("direction", "zenith_angle", "direction_correction")
 _READINGS = ("direction", "zenith_angle", "slope_distance", "from_height", "to_height")
