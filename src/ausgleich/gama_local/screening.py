@@ -10,7 +10,7 @@ from .. import solving
 from ..arrays import Array
 from ..doubts import inquiry
 from ..doubts.rejections import LARGE_SHARE
-from ..doubts.trials import FAR_BETTER
+from ..doubts.trials import FAR_BETTER, approximated
 from ..errors import (
     AmbiguityError,
     ConvergenceError,
@@ -19,8 +19,10 @@ from ..errors import (
     UndeterminedError,
     listed,
 )
+from ..estimation.diagnosis.causes import incidence
+from ..estimation.least_squares import Fit
 from ..estimation.search import is_torn
-from ..estimation.suspects import WRECKED
+from ..estimation.suspects import WRECKED, relative_misclosures
 from ..formats.gama.details import GamaDetails
 from ..problem.network import Network
 from ..problem.problem import Problem
@@ -37,7 +39,6 @@ _GROSS = "the first misclosure exceeds tol-abs"
 _ONE_CAUSE = "`ausgleich adjust` looks for one cause, such as a wrong unit or rough coordinate"
 # A start within tol-abs needs few iterations, and no search for other starts or for blunders.
 _ITERATIONS = 40
-_DEFAULT_TOLERANCE = GamaDetails().tolerance
 _OTHER_SENSES = {"left-handed": "right-handed", "right-handed": "left-handed"}
 
 
@@ -59,6 +60,16 @@ def _on_one_line(network: Network, table: ObservationTable) -> Array:
         slots = term.all_slots()[table.active[term.rows[:, 0]]]
         np.add.at(counts, slots, 1 if term.signature.name in _HORIZONTAL else 2)
     return np.asarray(network.coordinates((counts == 1) & ~network.fixed)[:, 0])
+
+
+def _may_be_false(fit: Fit) -> bool:
+    """Whether a wrecked fit began at rough coordinates that most of a point's rows contradict."""
+    if not is_torn(fit, WRECKED):
+        return False
+    system = fit.system
+    off = relative_misclosures(system, system.table, fit.start) > WRECKED
+    votes = incidence(system).T @ np.where(off, 1.0, -1.0)
+    return bool((votes[approximated(system.network)] > 0).any())
 
 
 def _in_gama_terms(error: UndeterminedError) -> UndeterminedError:
@@ -110,7 +121,7 @@ class _Screening:
         with suppress(ConvergenceError):
             quick = attrs.evolve(settings, max_iterations=_ITERATIONS)
             solution = solving.solve(network, datum, quick, self.problem.units)
-            if self.details.tolerance <= _DEFAULT_TOLERANCE or not is_torn(solution.fit, WRECKED):
+            if not _may_be_false(solution.fit):
                 return solution
         return solving.solve(network, datum, settings, self.problem.units)
 
