@@ -16,6 +16,7 @@ NAME = "m5"
 _START = re.compile(r"^\W{0,3}For[ _]M5 ?\|", re.MULTILINE)
 _STAFF = re.compile(r"\|(?:R[bfz ]|L[rvz ]) +[-+]?[0-9]")
 _VALUE = re.compile(r"\s*([-+]?[0-9.]*)\s*(.*)")
+_MEASURE = re.compile(r"[0-9]\.[0-9]++(?! *(?:C|F|hPa|mmHg|inHg)\b)")
 _LENGTHS = {"m": "m", "ft": "feet"}
 _ANGLES = {"gon": "gon", "grd": "gon", "deg": "deg", "dms": "dms", "mil": "mil"}
 _SIGHTS = {
@@ -68,8 +69,8 @@ class _Record:
 
     def __init__(self, log: Log, line: str) -> None:
         fields = line.split("|")
-        if len(fields) < 7 or not _START.match(line):
-            raise InputError(f"{quoted(line)} is not a whole M5 record; complete or delete it")
+        if len(fields) < 7 or sum(map(len, fields[2:-4])) > 40 or not _START.match(line):
+            raise InputError(f"{quoted(line)} lacks the fields of an M5 record; mend or delete it")
         self.log, information = log, "|".join(fields[2:-4])
         self.kind, self.text = information[:3].strip(), information[4:]
         self.is_text = self.kind.startswith("T")
@@ -93,9 +94,9 @@ class _Record:
         return match[1], units[match[2].strip().lower()]
 
     def refuse(self, unknown: set[str]) -> None:
-        """A value of unknown type is a measurement if it is a length or an angle."""
+        """A value of unknown type is a measurement if it has decimals and is not the weather."""
         for kind in sorted(unknown):
-            if self.values[kind].strip().lower().endswith((*_LENGTHS, *_ANGLES)):
+            if _MEASURE.search(kind + self.values[kind]):
                 raise self.log.not_understood(f"the value of type {quoted(kind)}")
 
     def length(self, *kinds: str) -> float:
@@ -172,6 +173,8 @@ class _Level:
         if "Z" in kinds and record.kind != "KD2" and not kinds & {"Sh", "dz", "R", "L"}:
             log.height(point, record.length("Z"))
             log.resolution = max(log.resolution, record.resolution("Z"))
+        elif kinds in ({"HD"}, {"E"}):
+            raise InputError("this sight has a length but no staff reading; complete or delete it")
         elif not kinds & {*_SIGHTS, "R", "L"}:
             log.pass_over("result")
         return None
