@@ -110,7 +110,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     check = command("check", "validate the input without solving, and list all faults")
     check.add_argument("--plan", action="store_true", help="allow observations without values")
-    command("convert", "rewrite a file as a YAML config").add_argument("output", metavar="OUT.yaml")
+    convert = command("convert", "rewrite a network as a YAML config, or a field book as CSV")
+    convert.add_argument("output", metavar="OUT")
+    convert.add_argument(
+        "--book",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="what a field book leaves unsaid: format, encoding, angle, length, foot, "
+        "station_code or benchmarks",
+    )
     example = command("example", "write a commented starter config, or list them", reads=False)
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path())
@@ -178,10 +187,14 @@ def _check(options: argparse.Namespace) -> int:
 
 def _convert(options: argparse.Namespace) -> int:
     from ..formats.config.writer import config_text
+    from .converting import is_fieldbook, plain_table
 
-    adjustment, inputs = _read(options)
-    terminal.warn(adjustment.check())
-    content = [config_text(contents(adjustment)).encode()]
+    if options.book or is_fieldbook(Path(options.file)):
+        content, inputs = [plain_table(options.file, options.output, options.book)], [options.file]
+    else:
+        adjustment, inputs = _read(options)
+        terminal.warn(adjustment.check())
+        content = [config_text(contents(adjustment)).encode()]
     if options.output == "-":
         terminal.show_bytes(content)
     else:
