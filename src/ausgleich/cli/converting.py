@@ -34,17 +34,17 @@ def _options(pairs: list[str]) -> dict[str, Any]:
     return options
 
 
-def plain_table(file: str, output: str, pairs: list[str]) -> bytes:
+def plain_table(file: Path, output: str, pairs: list[str]) -> bytes:
     """The table's content. What the reader noticed is shown now, since the table cannot hold it."""
     if Path(output).suffix.lower() in (".yaml", ".yml", ".xlsx"):
         raise InputError(
             "a field book converts to a CSV table; name the output OUT.csv, or write a config "
             "for it with `ausgleich init`",
-            Place(file),
+            Place(str(file)),
         )
     book = read_fieldbook(file, **_options(pairs))
     terminal.warn(
-        f"{Place(file, remark.line)}: {remark.message}" if remark.line else remark.message
+        f"{Place(str(file), remark.line)}: {remark.message}" if remark.line else remark.message
         for remark in book.remarks
     )
     return fieldbook_csv(book)
