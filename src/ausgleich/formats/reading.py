@@ -1,9 +1,7 @@
 """From a file of any format, told by its content, to a `Problem`."""
 
-import gc
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +15,8 @@ from ..problem.table import concatenate
 from ..units import Units
 from .catalogue import read_file
 from .joining import joined
-from .session import FileContent, ReadingSession
+from .session import FileContent, ReadingSession, without_cycle_collection
 from .tables.delimited import review_columns
-
-
-@contextmanager
-def without_cycle_collection() -> Iterator[None]:
-    """Reading makes millions of objects and no cycles; looking for some would double its time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def assemble(session: ReadingSession, content: FileContent) -> Problem:

@@ -1,10 +1,12 @@
 """What one reading of a config and all its files shares, and what each file yields."""
 
 import codecs
+import gc
 import hashlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import attrs
@@ -48,6 +50,18 @@ class FileContent:
     title: str = ""
     derived: dict[str, str] = attrs.Factory(dict)
     derived_places: dict[str, Place] = attrs.Factory(dict)
+
+
+@contextmanager
+def without_cycle_collection() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles; looking for some would double its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -16,8 +16,8 @@ from ..cli import terminal
 from ..errors import InputError, Place, SolveError, quoted
 from ..formats.gama.details import GamaDetails
 from ..formats.gama.network import read_gama
-from ..formats.reading import assemble, without_cycle_collection
-from ..formats.session import FileContent, ReadingSession
+from ..formats.reading import assemble
+from ..formats.session import FileContent, ReadingSession, without_cycle_collection
 from ..formats.xml_tree import parse_xml
 from ..problem.problem import Problem
 from ..reports.outputs import check_targets, render, write_all

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from ...errors import InputError, Place, choice, located, unknown
-from ..session import ReadingSession
+from ..session import ReadingSession, without_cycle_collection
 from .book import FieldBook, Remark
 from .instruments import gsi, jobxml, landxml, m5, rw5, sdr
 from .source import BookOptions, BookSource
@@ -42,7 +42,7 @@ def format_of(source: BookSource) -> BookFormat | None:
 
 def read_book(source: BookSource) -> FieldBook:
     """Read a field book. Its remarks are left for the caller to pass on."""
-    with located(Place(str(source.path))):
+    with located(Place(str(source.path))), without_cycle_collection():
         if (found := format_of(source)) is None:
             names = ", ".join(entry.name for entry in FORMATS)
             raise InputError(f"this is no field book of a known format; export one of: {names}")
