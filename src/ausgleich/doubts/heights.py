@@ -11,7 +11,7 @@ from ..view.figures import Doubt
 from .effects import AS_GOOD, Cause, Effect, Effects
 from .sights import VERTICAL, described, joint_codes, terms_of
 
-_STEP = 1e-3  # m
+_STEP, _TALLEST = 1e-3, 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
 _EACH_KIND, _MOST_BLANKS = 3, 40
 _KEYS = ("from_height", "to_height")
@@ -101,7 +101,7 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
     waiting.sort(key=lambda candidate: -round(candidate.effect.gain))
     while waiting:
         best = waiting.pop(0)
-        if not effects.explains(best.effect):
+        if abs(best.booked + best.effect.size) > _TALLEST or not effects.explains(best.effect):
             continue
         alike = [other for other in waiting if _likeness(best.effect, other.effect) > 0.3]
         waiting = [other for other in waiting if other not in alike]

@@ -34,6 +34,10 @@ def _by_trial(
         return trials.best(conventions.hinted_units(network, units)) or (
             trials.best(whole) if trials.displacement > _DISPLACED else None
         )
+    if trials.is_mild:
+        # Control that lies nearly on a line fits its mirror image nearly.
+        hinted = conventions.hinted_units(network, units)
+        return trials.best(chain(conventions.mirrored(network), hinted))
     circles = directions.CircleRivals(trials)
     return (
         directions.paired_faces(network)

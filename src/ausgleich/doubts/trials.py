@@ -27,7 +27,7 @@ FAR_BETTER = 100.0
 """The ratio of two omegas that no choice of sigmas explains."""
 _CHANCE = 1e-4
 _ITERATIONS = 25
-_GROSS_SHARE = 0.01
+_GROSS_SHARE, _MILD_SHARE = 0.01, 3e-4
 # Each kind of rival may adjust this many rows in all, but always gets its first few trials.
 _WORK, _FEWEST_TRIALS, _MOST_TRIALS = 60_000, 3, 60
 
@@ -47,6 +47,14 @@ class Rival:
     """Evidence that makes it the likelier reading even if it fits no better."""
     must_check: tuple[Array, ...] = ()
     """Sets of rows that each need two checked rows, or it is only a blunder by another name."""
+
+
+def _relative_misfit(system: EquationSystem, state: Array) -> Array:
+    """Each row's misclosure in radians, or as a share of its length."""
+    table = system.table
+    is_angle = table.quantity == QUANTITIES.index(ANGLE)
+    sizes = np.where(is_angle, 1.0, np.clip(np.abs(table.value), 1.0, 1e4))
+    return np.asarray(np.abs(system.misclosure(state)[: len(table)]) / sizes)
 
 
 class Trial:
@@ -77,11 +85,8 @@ class Trial:
     @staticmethod
     def _roughness(system: EquationSystem, state: Array) -> float:
         """About the number of rows that are grossly off."""
-        table = system.table
-        is_angle = table.quantity == QUANTITIES.index(ANGLE)
-        sizes = np.where(is_angle, 1.0, np.clip(np.abs(table.value), 1.0, 1e4))
-        shares = system.misclosure(state)[: len(table)] / (_GROSS_SHARE * sizes)
-        return float(np.nan_to_num(np.minimum(np.abs(shares), 1.0) ** 2, nan=1.0).sum())
+        shares = _relative_misfit(system, state) / _GROSS_SHARE
+        return float(np.nan_to_num(np.minimum(shares, 1.0) ** 2, nan=1.0).sum())
 
     @cached_property
     def fit(self) -> Fit | None:
@@ -104,6 +109,8 @@ def displacement(fit: Fit) -> float:
     """How far the fit lies from the rough positions, as a share of the network's size."""
     network = fit.system.network
     points = approximated(network)
+    # Weighted control agrees with itself in any reading.
+    points = points[np.isnan(network.declared.sigma[points, 0])]
     if len(points := points[network.coordinates(fit.system.column)[points, 0] >= 0]) < 2:
         return 0.0
     width = 3 if network.frame.geocentric else 2
@@ -120,6 +127,14 @@ class Trials:
         self.omega = math.inf if fit is None else omega_of(fit)
         self.is_gross = fit is None or self.omega > FAR_BETTER * max(1, fit.normal.dof)
         self.displacement = 0.0 if fit is None else displacement(fit)
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether the misfit is too small for a wrong unit or face, however many sigmas it is."""
+        if self.fit is None:
+            return False
+        shares = _relative_misfit(self.fit.system, self.fit.state)
+        return bool(shares.max() < _GROSS_SHARE and np.quantile(shares, 0.95) < _MILD_SHARE)
 
     @cached_property
     def stated(self) -> Trial:
