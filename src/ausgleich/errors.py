@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, TypeVar
 
 import attrs
@@ -139,6 +140,19 @@ def located(place: Place) -> Iterator[None]:
         if error.file is None:
             error.file, error.line = place.file, error.line or place.line
         raise
+
+
+def office_package(name: str) -> Any:
+    """A module of openpyxl or ezdxf, which the extra `office` installs."""
+    try:
+        return import_module(name)
+    except ImportError:
+        package = name.partition(".")[0]
+        raise InputError(
+            f"{'DXF drawings' if package == 'ezdxf' else 'workbooks'} need {package}; install the "
+            'extra `office`: pip install ".[office]" in the ausgleich folder (ausgleich[office]), '
+            f"or pip install {package}"
+        ) from None
 
 
 def quoted(value: Any) -> str:

@@ -10,6 +10,7 @@ from ..units import ARCSECOND, LENGTH, Units
 from .config.sources import relative_path
 from .config.yaml_tree import Node
 from .session import ReadingSession
+from .tables.files import table_text
 
 Geoid = dict[str, tuple[float, float, float]]
 """The geoid height (m), and the deflections (rad) in the meridian and the prime vertical."""
@@ -44,10 +45,10 @@ def _cells(line: str) -> list[str]:
     return [clean_id(name), *(cell.strip().replace(",", ".") for cell in numbers)]
 
 
-def read_geoid_file(session: ReadingSession, path: Path) -> Geoid:
+def read_geoid_file(session: ReadingSession, path: Path, sheet: str | None = None) -> Geoid:
     geoid: Geoid = {}
     before = len(session.faults.found)
-    for number, line in enumerate(map(clean_id, session.read_text(path).split("\n")), 1):
+    for number, line in enumerate(map(clean_id, table_text(session, path, sheet).split("\n")), 1):
         if not line.strip(",;") or line.startswith(("#", "*", "!#")):
             continue
         name, *cells = _cells(line)
@@ -68,9 +69,10 @@ def read_geoid_file(session: ReadingSession, path: Path) -> Geoid:
 def read_geoid(session: ReadingSession, node: Node, units: Units) -> Geoid:
     entries = node.mapping()
     if "file" in entries:
-        node.mapping(["file"])
+        node.mapping(["file", "sheet"])
+        sheet = entries["sheet"].text() if "sheet" in entries else None
         with located(node.place):
-            return read_geoid_file(session, relative_path(entries["file"]))
+            return read_geoid_file(session, relative_path(entries["file"]), sheet)
     geoid = {}
     for name, entry in entries.items():
         with session.faults.caught(entry.place):

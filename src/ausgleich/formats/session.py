@@ -114,7 +114,7 @@ class ReadingSession:
         if text not in self.warnings[-50:]:
             self.warnings.append(text)
 
-    def _bytes(self, path: Path) -> bytes:
+    def read_bytes(self, path: Path) -> bytes:
         try:
             if path.is_file() and path.stat().st_size > limits.FILE_BYTES:
                 data, large = b"", True
@@ -136,7 +136,11 @@ class ReadingSession:
     def _decoded(self, data: bytes, encoding: str | None, path: Path) -> str:
         place = Place(str(path))
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError("this is a workbook or an archive; save the sheet as CSV", place)
+            raise InputError(
+                "this is a workbook or an archive; save it as .xlsx or CSV, and name it in a "
+                "config, as the `file` of a table",
+                place,
+            )
         if declared := _DECLARED.match(data):
             encoding = encoding or declared[1].decode().lower().replace("cp-", "cp")
         encoding = _marked_encoding(data) or encoding
@@ -164,7 +168,7 @@ class ReadingSession:
 
     def read_text(self, path: Path, encoding: str | None = None) -> str:
         """The one place where bytes become text; all line ends become \\n."""
-        text = self._decoded(self._bytes(path), encoding, path)
+        text = self._decoded(self.read_bytes(path), encoding, path)
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(

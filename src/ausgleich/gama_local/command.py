@@ -31,7 +31,7 @@ _Writer = Callable[[], Iterable[bytes]]
 
 
 class _PipedSession(ReadingSession):
-    def _bytes(self, path: Path) -> bytes:
+    def read_bytes(self, path: Path) -> bytes:
         if len(data := sys.stdin.buffer.read(limits.FILE_BYTES + 1)) > limits.FILE_BYTES:
             raise InputError(f"the input is over the limit of {limits.FILE_BYTES >> 20} MiB")
         return data

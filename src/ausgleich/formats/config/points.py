@@ -34,7 +34,7 @@ _ANGLE_KEYS = ("latitude", "longitude")
 _LENGTH_KEYS = ("x", "y", "z", "easting", "northing", "height", "orthometric_height")
 _SIGMA_KEYS = ("sigma_x", "sigma_y", "sigma_z")
 POINT_KEYS = (*_LENGTH_KEYS, *_ANGLE_KEYS, "fixed", "sigma", *_SIGMA_KEYS, *NOTE_KEYS)
-POINT_FILE_KEYS = (*FILE_KEYS, "crs")
+POINT_FILE_KEYS = (*FILE_KEYS, "crs", "order", "fixed", "sigma")
 _DEEPEST = 6e6
 """No point of a survey is nearer to the Earth's centre (m)."""
 
@@ -228,6 +228,10 @@ def _table(
     # On the ellipsoid, H is the orthometric height to some and the ellipsoidal one to others.
     headers = Headers(["id", *POINT_KEYS], ("id", "fixed"), verbatim=["H"] * frame.geocentric)
     sheet = file_sheet(session, entries, headers)
+    sheet.defaults = {
+        key: Node(cell_text(entries[key]), node.file, entries[key].line, key)
+        for key in entries.keys() & {"fixed", "sigma"}
+    }
     if sheet.has("H") and not (sheet.has("height") or sheet.has("orthometric_height")):
         raise InputError(
             "the column 'H' could be either height; map it with `columns: {height: H}` or "

@@ -71,6 +71,8 @@ _DESCRIPTIONS = {
     "terms": "The factor of each unknown.",
     "expression": "A formula of parameters, coordinates and columns.",
     "file": "A table, relative to this config.",
+    "sheet": "The name of the sheet, if the file is a workbook.",
+    "order": "The columns of a point list without a header: such as PNEZD, or a list of keys.",
     "columns": "With `file`, the header for each key; without, a list for each key.",
     "covariance": "The full matrix of the group's values, or its file.",
     "common_sigma": "One error that all rows share, on top of their own.",
@@ -114,7 +116,9 @@ def _row(*, grouped: bool) -> Schema:
 
 def _points() -> Schema:
     point = _keys(["id", *POINT_KEYS], sigma=some(_CELL))
-    table = _keys(POINT_FILE_KEYS, columns=map_of(some(_CELL)))
+    table = _keys(
+        POINT_FILE_KEYS, columns=map_of(some(_CELL)), order=some(_CELL), sigma=some(_CELL)
+    )
     return either(table, map_of(either(point, {"type": "null"})), list_of(either(point, table)))
 
 

@@ -10,13 +10,14 @@ import numpy as np
 from ...errors import Faults, InputError, choice, listed, located, quoted
 from ..session import ReadingSession
 from ..tables.cells import Cells
-from ..tables.decimals import Decimals
-from ..tables.delimited import read_sheet
+from ..tables.files import read_table
+from ..tables.ordered import point_order
+from ..tables.request import NOTE_KEYS as NOTE_KEYS
+from ..tables.request import TableRequest
 from ..tables.sheet import TextSheet
 from .yaml_tree import Node
 
-FILE_KEYS = ("file", "columns", "encoding", "decimal")
-NOTE_KEYS = ("note", "comment", "remark", "description")
+FILE_KEYS = ("file", "columns", "encoding", "decimal", "sheet")
 _USUAL_NAMES = {
     "id": "point name point_id pointid station pt no nr number point_name point_no",
     "point": "id name point_id station",
@@ -121,6 +122,17 @@ class Headers:
         return name
 
 
+def _order(node: Node, known: Sequence[str]) -> list[str]:
+    """Letters such as PNEZD, or a list of keys."""
+    with located(node.place):
+        if isinstance(node.value, str):
+            return point_order(node.text())
+        keys = [choice("key", item.text(), known) for item in node.items()]
+    if len(set(keys)) < len(keys):
+        node.fail("names a key twice; name each once")
+    return keys
+
+
 def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: Headers) -> TextSheet:
     """The table of `entries["file"]`, with its headers turned into keys."""
     known = [*headers.keys, *headers.verbatim]
@@ -133,16 +145,23 @@ def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: He
         with located(entries["decimal"].place):
             declared = choice("decimal mark", entries["decimal"].text(), (".", ","))
     path = relative_path(entries["file"])
+    if "order" in entries and mapping:
+        entries["order"].fail(
+            "is for a list without a header, and `columns` for one with; keep one"
+        )
     with located(entries["file"].place):
-        encoding = entries["encoding"].text() if "encoding" in entries else None
-        text = session.read_text(path, encoding)
-    name = headers.namer(mapping)
-    sheet, delimiter = read_sheet(session, text, str(path), name, [*known, *mapping])
+        request = TableRequest(
+            headers.namer(mapping),
+            [*known, *mapping],
+            headers.text_keys,
+            encoding=entries["encoding"].text() if "encoding" in entries else None,
+            decimal=declared,
+            sheet=entries["sheet"].text() if "sheet" in entries else None,
+            order=_order(entries["order"], known) if "order" in entries else None,
+        )
+        sheet = read_table(session, path, request)
     for key, node in mapping.items():
         if key not in sheet.columns:
             problem = f"{path} has no column {quoted(node.text())}; check its header"
             raise InputError(problem, node.place)
-    texts = {*headers.text_keys, *NOTE_KEYS}
-    numeric = [cells for key, cells in sheet.columns.items() if key not in texts]
-    sheet.decimals = Decimals(numeric, declared, semicolons=delimiter == ";")
     return sheet

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ...notation import clean_id
 from ...units import SUFFIXES
 from ..session import ReadingSession
 from .cells import Cells, filled, split_evenly
+from .request import Namer
 from .sheet import TextSheet
 
 _SPACES = " "
-_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
-_HEADER_WITHIN = 100
+DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+HEADER_WITHIN = 100
 _TOO_MANY = {
     ",": "a decimal comma needs semicolons between the cells, or quotes",
     _SPACES: "quote a cell that has spaces in it",
@@ -24,11 +25,8 @@ _TOO_MANY = {
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|\S+')
 
-Namer = Callable[[str], str | None]
-"""The key that a header stands for, or None for a column that is not ours."""
 
-
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == _SPACES:
         return [m[0] if m[1] is None else m[1].replace('""', '"') for m in _TOKEN.finditer(line)]
     try:
@@ -37,7 +35,7 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _named(header: str, name: Namer) -> tuple[str | None, str | None]:
+def key_and_unit(header: str, name: Namer) -> tuple[str | None, str | None]:
     """The key and the unit of a header such as `Sigma [mm]`."""
     header = clean_id(header)[:200]
     if (key := name(header)) is None and (parts := _UNIT.fullmatch(header)):
@@ -47,27 +45,32 @@ def _named(header: str, name: Namer) -> tuple[str | None, str | None]:
     return key, None
 
 
+def no_header(known: Sequence[str], file: str) -> InputError:
+    points = "id" in known and "northing" in known
+    return InputError(
+        f"no header row found; name the columns in a first row, from: {listed(known, 20)} "
+        f"(or map your own names with `columns`{', or state an `order` such as PNEZD' * points})",
+        Place(file, 1),
+    )
+
+
 def _find_header(lines: list[str], name: Namer, known: list[str], file: str) -> tuple[int, str]:
     best = (0, 0, 0)
-    for number, line in enumerate(lines[:_HEADER_WITHIN]):
-        for rank, delimiter in enumerate(_DELIMITERS):
-            cells = _split(line[:20_000].lstrip("#"), delimiter)
-            found = {_named(cell, name)[0] for cell in cells} & set(known)
+    for number, line in enumerate(lines[:HEADER_WITHIN]):
+        for rank, delimiter in enumerate(DELIMITERS):
+            cells = split_line(line[:20_000].lstrip("#"), delimiter)
+            found = {key_and_unit(cell, name)[0] for cell in cells} & set(known)
             best = max(best, (len(found), -number, -rank))
     if not best[0]:
-        raise InputError(
-            f"no header row found; name the columns in a first row, from: {listed(known, 20)} "
-            "(or map your own names with `columns`)",
-            Place(file, 1),
-        )
-    return -best[1], _DELIMITERS[-best[2]]
+        raise no_header(known, file)
+    return -best[1], DELIMITERS[-best[2]]
 
 
 def _by_alignment(header: str, line: str) -> list[str] | None:
     """The cells of a row with gaps, in a table whose columns are lined up under their headers."""
     spans = [match.span() for match in _TOKEN.finditer(header)]
     cells = [""] * len(spans)
-    for match, cell in zip(_TOKEN.finditer(line), _split(line, _SPACES), strict=True):
+    for match, cell in zip(_TOKEN.finditer(line), split_line(line, _SPACES), strict=True):
         under = [i for i, (a, b) in enumerate(spans) if a < match.end() and match.start() < b]
         if len(under) != 1 or cells[under[0]]:
             return None
@@ -75,12 +78,12 @@ def _by_alignment(header: str, line: str) -> list[str] | None:
     return cells
 
 
-def _records(
+def records(
     lines: list[str], first: int, delimiter: str, file: str
 ) -> Iterator[tuple[int, list[str]]]:
     lines = ["" if re.match(r"\s*(#(\s|#|$)|```)", line) else line for line in lines]
     if delimiter == _SPACES:
-        yield from enumerate((_split(line, delimiter) for line in lines), first)
+        yield from enumerate((split_line(line, delimiter) for line in lines), first)
         return
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     start = 0
@@ -101,9 +104,9 @@ def _uneven_body(
     session: ReadingSession, body: str, header: str, delimiter: str, place: Place
 ) -> tuple[list[Cells], Array]:
     lines, first, file = body.split("\n"), (place.line or 0) + 1, str(place.file)
-    titles = [clean_id(cell) for cell in _split(header, delimiter)]
+    titles = [clean_id(cell) for cell in split_line(header, delimiter)]
     width, rows, numbers, short = len(titles), [], [], []
-    for number, record in _records(lines, first, delimiter, file):
+    for number, record in records(lines, first, delimiter, file):
         cells, line = [clean_id(cell) for cell in record], lines[number - first]
         if not any(cells) or cells == titles:
             continue
@@ -133,20 +136,20 @@ def _even_body(body: str, header: str, delimiter: str) -> list[Cells] | None:
     marks = '"# \t'.replace(delimiter, "")
     if delimiter == _SPACES or not body.isascii() or any(mark in body for mark in marks):
         return None
-    titles = _split(header, delimiter)
+    titles = split_line(header, delimiter)
     if f"\n{clean_id(titles[0])}{delimiter}" in f"\n{body}":
         return None
     columns = split_evenly(body, len(titles), delimiter)
     return columns if columns and filled(columns[0]).all() else None
 
 
-def _choose_columns(
+def choose_columns(
     session: ReadingSession, titles: list[str], columns: list[Cells], name: Namer, place: Place
 ) -> dict[str, tuple[int, str | None]]:
     """The position and the unit of each key's column."""
     offers: dict[str, list[tuple[int, str | None]]] = {}
     for position, title in enumerate(titles):
-        key, unit = _named(title, name)
+        key, unit = key_and_unit(title, name)
         if key is not None:
             offers.setdefault(key, []).append((position, unit))
     for key, rivals in offers.items():
@@ -192,7 +195,7 @@ def _warn_of_rows_above(
     session: ReadingSession, lines: list[str], width: int, delimiter: str, file: str
 ) -> None:
     for number, line in enumerate(lines, 1):
-        cells = _split(line, delimiter)
+        cells = split_line(line, delimiter)
         numeric = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells)
         if numeric and len(cells) == width and not line.startswith("#"):
             session.warn("this line is above the header, so it is not read", Place(file, number))
@@ -202,11 +205,11 @@ def read_sheet(
     session: ReadingSession, text: str, file: str, name: Namer, known: list[str]
 ) -> tuple[TextSheet, str]:
     """The table and its delimiter. `known` are the keys by which the header is recognised."""
-    lines = text.rstrip("\n").split("\n", _HEADER_WITHIN)
+    lines = text.rstrip("\n").split("\n", HEADER_WITHIN)
     number, delimiter = _find_header(lines, name, known, file)
     header, body = lines[number], "\n".join(lines[number + 1 :])
     header = " " + header[1:] if header.startswith("#") and header[1:2] != delimiter else header
-    titles, place = _split(header, delimiter), Place(file, number + 1)
+    titles, place = split_line(header, delimiter), Place(file, number + 1)
     if not titles:
         raise InputError("the header cannot be read; check its quotes and its length", place)
     _warn_of_rows_above(session, lines[:number], len(titles), delimiter, file)
@@ -220,7 +223,7 @@ def read_sheet(
             place,
         )
     sheet = TextSheet({}, numbers, file, session.faults, header=place)
-    for key, (position, unit) in _choose_columns(session, titles, columns, name, place).items():
+    for key, (position, unit) in choose_columns(session, titles, columns, name, place).items():
         sheet.columns[key] = columns[position]
         sheet.header_units |= {key: unit} if unit else {}
     if not len(sheet):

@@ -16,12 +16,13 @@ from ....units import ANGLE, NUMBER, QUANTITIES, SUFFIXES, Units
 from ...session import ReadingSession
 from ...tables.cells import Cells
 from ...tables.decimals import Decimals
+from ...tables.files import table_text
 from ...tables.sheet import TextSheet
 from ..sources import relative_path
 from ..yaml_tree import Node
 from .sigmas import DEGREES_WARNING
 
-COVARIANCE_KEYS = ("matrix", "file", "unit", "decimal")
+COVARIANCE_KEYS = ("matrix", "file", "unit", "decimal", "sheet")
 _MatrixRows = list[tuple[int, list[str]]]
 """The line and the cells of each row."""
 
@@ -44,7 +45,8 @@ def _matrix(session: ReadingSession, entries: dict[str, Node], size: int) -> Arr
     """None if a fault was noted in an entry."""
     if "file" in entries:
         file: str | None = str(relative_path(entries["file"]))
-        text = session.read_text(Path(str(file)))
+        name = entries["sheet"].text() if "sheet" in entries else None
+        text = table_text(session, Path(str(file)), name)
         rows = _file_rows(text)
     else:
         file = entries["matrix"].file

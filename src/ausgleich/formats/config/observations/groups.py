@@ -206,7 +206,7 @@ class ObservationReader:
             raise InputError("a group takes its rows from `rows`, `columns` or `file`; keep one")
         if "file" in entries:
             return file_sheet(self.session, entries, self._headers(group))
-        for key in sorted(entries.keys() & {"encoding", "decimal"}):
+        for key in sorted(entries.keys() & {"encoding", "decimal", "sheet"}):
             entries[key].fail("goes with a `file`; drop it")
         if "rows" in entries:
             if not entries["rows"].items():
