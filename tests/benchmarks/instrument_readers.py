@@ -22,12 +22,13 @@ TEXT_BYTES, XML_BYTES = 240_000, 1_150_000
 LINEAR = 15
 
 
-def measure(path):
+def measure(path, repeats):
     times = []
     for _ in range(3):
         start = time.process_time()
-        rows = len(read_fieldbook(path).table()["line"])
-        times.append(time.process_time() - start)
+        for _ in range(repeats):
+            rows = len(read_fieldbook(path).table()["line"])
+        times.append((time.process_time() - start) / repeats)
     tracemalloc.start()
     read_fieldbook(path).table()
     peak = tracemalloc.get_traced_memory()[1]
@@ -45,7 +46,7 @@ def main():
             copies, figures = size // (len(write(2)) - len(write(1))), []
             for factor in (1, 10):
                 path.write_text(write(factor * copies), "utf-8")
-                figures.append(measure(path))
+                figures.append(measure(path, 10 // factor))
             (_, small_time, small_peak), (rows, seconds, peak) = figures
             growth = seconds / small_time, peak / small_peak
             print(f"{name:9} {rows:6} {seconds:8.2f} {peak:7.0f} {growth[0]:8.1f} {growth[1]:5.1f}")

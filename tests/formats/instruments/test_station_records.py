@@ -262,7 +262,11 @@ def test_rw5_angles_become_circle_readings_beside_the_backsight(tmp_path, angle)
     "records",
     [
         ["SS,OPA,FP7,AR1,ZE90,SD9", "DP,PN7", "SS,OPA,FP7,AR1,ZE90,SD5"],
-        ["SS,OPA,FP7,AR1,ZE90,SD9", "--Deleted point(s): 6-8", "SS,OPA,FP7,AR1,ZE90,SD5"],
+        [
+            *(f"SS,OPA,FP{n},AR1,ZE90,SD9" for n in "678"),
+            "--Deleted point(s): 6-8",
+            "SS,OPA,FP7,AR1,ZE90,SD5",
+        ],
         ["SS,OPA,FP6,AR1,ZE90,SD9", "--Measured Offset: AR1", "SS,OPA,FP7,AR1,ZE90,SD5"],
         ["RF,OPA,FP7,AR1,ZE90,SD5,HR2", "--SS,OPA,FP7,AR1,ZE90,SD9", "SS,OPA,FP7,AR1,ZE90,SD9"],
         ["OF,AR1,ZE90,SD3", "OF,HD2,--Horizontal Distance Offset", "SS,OPA,FP7,AR1,ZE90,SD9"],

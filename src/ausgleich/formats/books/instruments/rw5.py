@@ -152,7 +152,8 @@ class _Reader:
         names: list[str] = []
         for word in words:
             ends = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", word)
-            if ends and not self.log.has_shots_to(word) and int(ends[2]) - int(ends[1]) < 1000:
+            is_range = ends and all(map(self.log.has_shots_to, ends.groups()))
+            if ends and is_range and int(ends[2]) - int(ends[1]) < 1000:
                 names += map(str, range(int(ends[1]), int(ends[2]) + 1))
             else:
                 names.append(word)
