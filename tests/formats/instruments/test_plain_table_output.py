@@ -4,7 +4,7 @@ import csv
 
 import pytest
 from instrument_files import FILES, SIGHTS, gsi_shot
-from support import command
+from support import ROOT, command
 
 
 def converted(folder, text, *arguments, name="out.csv"):
@@ -33,3 +33,11 @@ def test_no_config_and_no_input_is_written_over(tmp_path, name, cause):
     run, _ = converted(tmp_path, FILES["dini"](), name=name)
     assert (run.status != 0, cause in run.err) == (True, True)
     assert (tmp_path / "book").read_text() == FILES["dini"]()
+
+
+@pytest.mark.parametrize("name", ["book.jxl", "levels.gsi"])
+def test_released_tables_keep_their_columns_and_values(tmp_path, name):
+    released = ROOT / "tests" / "released" / "2"
+    _, rows = converted(tmp_path, (released / name).read_text("utf-8"))
+    stored = csv.DictReader((released / f"{name}.csv").read_text("utf-8").splitlines())
+    assert all(old.items() <= new.items() for old, new in zip(stored, rows, strict=True))
