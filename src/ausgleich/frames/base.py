@@ -49,13 +49,29 @@ class Frame:
         raise NotImplementedError
 
     def horizontal_distance(self, start: Numbers, end: Numbers) -> Numbers:
-        """The length (m) of a sight in the horizon of the instrument."""
+        """The length (m) of a sight along the level surface at its mean height."""
         return np.hypot(*self.offset(start, end)[:2])
 
     def azimuth(self, start: Numbers, end: Numbers) -> Numbers:
-        """The angle from north, in the frame's sense of rotation."""
+        """The angle from north as an instrument sees it, in the frame's sense of rotation."""
         east, north, _ = self.offset(start, end)
         return np.arctan2(east if self.sense > 0 else -east, north)
+
+    def tie(
+        self, start: Numbers, end: Numbers, north: str | None = None
+    ) -> tuple[Numbers, Numbers]:
+        """How far `end` lies east and north of `start` (m).
+
+        With `north="grid"`, as in the plane by default, these are differences of grid coordinates.
+        With "true", as on the ellipsoid by default, they are ground lengths in the horizon.
+        """
+        return self.offset(start, end)[:2]
+
+    def vector(
+        self, start: Numbers, end: Numbers, start_height: Numbers = 0.0, end_height: Numbers = 0.0
+    ) -> Numbers:
+        """The line between two antennas above their points (m), with shape (n, 3)."""
+        return end - start
 
     def zenith_angle(
         self,

@@ -1,15 +1,24 @@
-"""Coordinate reference systems, through pyproj. Only conversions: no datum is ever shifted."""
+"""What pyproj says of a reference system: units, axes, meridian, ellipsoid, datum and area.
 
+Whatever the system's own conventions, this module speaks in metres east and north, and in radians
+from the equator and from Greenwich. Only `geographic_to_world` shifts a datum.
+"""
+
+import re
 from functools import lru_cache
 from typing import Any
 
+import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, wrap
 from ..errors import InputError, quoted
 
+Axes = tuple[float, float]
+"""The semi-major axis (m) and the inverse flattening, which is infinite for a sphere."""
 
-def _pyproj() -> Any:
+
+def pyproj_module() -> Any:
     try:
         import pyproj
     except ImportError:
@@ -22,7 +31,7 @@ def _pyproj() -> Any:
 
 @lru_cache(maxsize=64)
 def _system(name: str) -> Any:
-    pyproj = _pyproj()
+    pyproj = pyproj_module()
     try:
         system = pyproj.CRS.from_user_input(
             int(name) if name.isascii() and name.isdigit() and len(name) < 10 else name
@@ -36,73 +45,206 @@ def _system(name: str) -> Any:
     return system
 
 
+@lru_cache(maxsize=64)
+def horizontal_system(name: str) -> Any:
+    """The pyproj CRS without its vertical part, and without a datum shift that is bound to it."""
+    system = _system(name)
+    while system.is_compound or system.is_bound:
+        system = system.sub_crs_list[0] if system.is_compound else system.source_crs
+    return system
+
+
 def is_projected(name: str) -> bool:
     return bool(_system(name).is_projected)
 
 
-def semi_axes(name: str) -> tuple[float, float]:
-    ellipsoid = _system(name).ellipsoid
-    return ellipsoid.semi_major_metre, ellipsoid.semi_minor_metre
+def _axes_of(ellipsoid: Any) -> Axes:
+    return ellipsoid.semi_major_metre, ellipsoid.inverse_flattening or np.inf
 
 
 @lru_cache(maxsize=64)
-def _projection(name: str) -> Any:
+def ellipsoid_of(name: str) -> tuple[str, Axes]:
+    """The name and the size of a system's ellipsoid."""
+    ellipsoid = _system(name).ellipsoid
+    return ellipsoid.name, _axes_of(ellipsoid)
+
+
+@lru_cache(maxsize=1)
+def registered_ellipsoids() -> dict[str, Axes]:
+    """By each name that they go by: the registry's name and code, and PROJ's short name."""
+    pyproj, found = pyproj_module(), {}
+    for code in sorted(pyproj.get_codes("EPSG", "ELLIPSOID", allow_deprecated=True)):
+        ellipsoid = pyproj.crs.Ellipsoid.from_epsg(code)
+        found[f"EPSG:{code}"] = found[ellipsoid.name] = _axes_of(ellipsoid)
+    for name, size in pyproj.get_ellps_map().items():
+        flattening = 1 / size["rf"] if "rf" in size else 1 - size["b"] / size["a"]
+        found.setdefault(name, (size["a"], 1 / flattening if flattening else np.inf))
+    return found
+
+
+def datum_of(name: str) -> str:
+    """The name of the datum, without that of a prime meridian; empty if it has none."""
+    local = horizontal_system(name).geodetic_crs
+    datum = str(local.datum.name).removesuffix(f" ({local.prime_meridian.name})")
+    return "" if re.match("unknown|not specified", datum, re.IGNORECASE) else datum
+
+
+def length_unit(name: str) -> tuple[str, float]:
+    """The name of a projected system's unit, and its size (m)."""
+    axis = horizontal_system(name).axis_info[0]
+    return axis.unit_name, axis.unit_conversion_factor
+
+
+def axis_order(name: str) -> str:
+    """Where the system's first and second axes point, such as "ne" or "sw"."""
+    axes = horizontal_system(name).axis_info[:2]
+    letters = "".join(axis.direction[0] for axis in axes)
+    if letters[0] == letters[1]:
+        # At a pole both axes run along meridians, and only their names tell them apart.
+        return "ne" if axes[0].name.lower().startswith("north") else "en"
+    return letters
+
+
+@attrs.frozen
+class Area:
+    """Where a system is meant to be used; the bounds are in radians."""
+
+    name: str
+    west: float
+    south: float
+    east: float
+    north: float
+
+    def beyond(self, latitude: Array, longitude: Array) -> Array:
+        """How far each position lies outside (rad of a great circle)."""
+        half = ((self.east - self.west) % (2 * np.pi) or 2 * np.pi) / 2
+        across = np.maximum(np.abs(wrap(longitude - self.west - half)) - half, 0.0)
+        along = latitude - np.clip(latitude, self.south, self.north)
+        return np.asarray(np.hypot(across * np.cos(latitude), along))
+
+
+def area_of_use(name: str) -> Area | None:
+    area = _system(name).area_of_use or horizontal_system(name).area_of_use
+    return None if area is None else Area(area.name.rstrip("."), *np.radians(area.bounds))
+
+
+@attrs.frozen
+class _Layout:
+    """The order, signs, unit and origin of one system's own two coordinates."""
+
+    order: str
+    unit: float
+    meridian: float = 0.0
+
+    @classmethod
+    def geographic(cls, local: Any) -> "_Layout":
+        axes, meridian = local.axis_info[:2], local.prime_meridian
+        return cls(
+            "".join(axis.direction[0] for axis in axes),
+            axes[0].unit_conversion_factor,
+            meridian.longitude * meridian.unit_conversion_factor,
+        )
+
+    def own(self, east: Array, north: Array) -> tuple[Array, ...]:
+        east = wrap(east - self.meridian) if self.meridian else east
+        along = {"e": east, "n": north, "w": -east, "s": -north}
+        return tuple(along[letter] / self.unit for letter in self.order)
+
+    def usual(self, *own: Any) -> tuple[Array, Array]:
+        along = {
+            letter: np.where(np.isfinite(part), part, np.nan) * self.unit
+            for letter, part in zip(self.order, own, strict=True)
+        }
+        east = along["e"] if "e" in along else -along["w"]
+        north = along["n"] if "n" in along else -along["s"]
+        return wrap(east + self.meridian) if self.meridian else east, north
+
+
+@lru_cache(maxsize=64)
+def _projection(name: str) -> tuple[Any, _Layout, _Layout]:
     if not is_projected(name):
         raise InputError(f"{quoted(name)} is not a projected system; give one such as EPSG:25832")
-    system = _system(name)
-    directions = [axis.direction for axis in system.axis_info[:2]]
-    # PROJ hands back metres, east first, except for systems that count south and west.
-    sign = -1 if sorted(directions) == ["south", "west"] else 1
-    return _pyproj().Proj(system, preserve_units=False), sign, directions == ["south", "west"]
+    pyproj, system = pyproj_module(), horizontal_system(name)
+    try:
+        conversion = pyproj.Transformer.from_crs(system.geodetic_crs, system)
+    except pyproj.exceptions.ProjError:
+        conversion = None
+    if conversion is None or not conversion.has_inverse:
+        method = system.coordinate_operation.method_name
+        if "zoned" in method.lower():
+            raise InputError(f"{quoted(name)} stands for many zones; give the system of one zone")
+        raise InputError(
+            f"PROJ cannot compute the projection of {quoted(name)} ({method}); choose another "
+            "system, or leave out `crs` and give `combined_scale`"
+        )
+    grid = _Layout(axis_order(name), length_unit(name)[1])
+    return conversion, _Layout.geographic(system.geodetic_crs), grid
 
 
-def _checked(name: str, first: Any, second: Any) -> tuple[Array, Array]:
+def _transformed(conversion: Any, first: Array, second: Array, **options: str) -> Any:
+    # pyproj takes an array of one number for that number.
+    if first.size == 1:
+        pair = conversion.transform(first.item(), second.item(), **options)
+        return [np.full(first.shape, part) for part in pair]
+    return conversion.transform(first, second, **options)
+
+
+def project(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]:
+    """Metres east and north; NaN where the projection has no such place."""
+    conversion, geographic, grid = _projection(name)
+    return grid.usual(*_transformed(conversion, *geographic.own(longitude, latitude)))
+
+
+def unproject(name: str, east: Array, north: Array) -> tuple[Array, Array]:
+    """Latitude and longitude (rad); NaN where the projection has no such place."""
+    conversion, geographic, grid = _projection(name)
+
+    def inverse(east: Array, north: Array) -> tuple[Array, Array]:
+        own = _transformed(conversion, *grid.own(east, north), direction="INVERSE")
+        return geographic.usual(*own)[::-1]
+
+    # The forward formula defines a grid. Some inverse ones are series that miss it by millimetres.
+    back = project(name, *inverse(east, north))
+    is_place = np.hypot(back[0] - east, back[1] - north) < 100.0
+    return inverse(np.where(is_place, 2 * east - back[0], np.nan), 2 * north - back[1])
+
+
+def _checked(name: str, first: Array, second: Array) -> tuple[Array, Array]:
     if not (np.all(np.isfinite(first)) and np.all(np.isfinite(second))):
-        raise InputError(f"some coordinates lie outside {quoted(name)}; check the system and axes")
-    return np.asarray(first), np.asarray(second)
+        raise outside(name)
+    return first, second
+
+
+def outside(name: str) -> InputError:
+    return InputError(
+        f"some coordinates lie outside {quoted(name)}; check the system, `axes` and `units`"
+    )
 
 
 def to_geographic(name: str, east: Array, north: Array) -> tuple[Array, Array]:
-    """Latitude and longitude (rad) from metres east and north."""
-    projection, sign, swapped = _projection(name)
-    grid = (east * sign, north * sign)
-    longitude, latitude = projection(*(grid[::-1] if swapped else grid), inverse=True)
-    return _checked(name, np.radians(latitude), np.radians(longitude))
+    """Like `unproject`, but a position outside the projection is an error."""
+    return _checked(name, *unproject(name, east, north))
 
 
 def to_grid(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]:
-    """Metres east and north from latitude and longitude (rad)."""
-    projection, sign, swapped = _projection(name)
-    grid = projection(np.degrees(longitude), np.degrees(latitude))
-    east, north = grid[::-1] if swapped else grid
-    return _checked(name, east * sign, north * sign)
+    """Like `project`, but a position outside the projection is an error."""
+    return _checked(name, *project(name, latitude, longitude))
 
 
 def geographic_to_world(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]:
     """WGS 84 latitude and longitude for a map; this one does shift the datum, to a few metres."""
-    pyproj, local = _pyproj(), _system(name).geodetic_crs
+    pyproj, system = pyproj_module(), _system(name)
+    local = horizontal_system(name).geodetic_crs
     if not local.is_geographic:
         raise InputError(
             f"{quoted(name)} is geocentric; for a map give a geographic or projected one"
         )
-    unit = local.axis_info[0].unit_conversion_factor
-    meridian = local.prime_meridian.longitude * local.prime_meridian.unit_conversion_factor
-    shift = pyproj.Transformer.from_crs(local, 4326, always_xy=True)
-    degrees = shift.transform((longitude - meridian) / unit, latitude / unit)
-    return _checked(name, np.radians(degrees[1]), np.radians(degrees[0]))
-
-
-def point_scale(name: str, east: Array, north: Array) -> Array:
-    """The scale factor of a conformal projection; NaN where the position is."""
-    scale = np.full(len(east), np.nan)
-    known = np.isfinite(east) & np.isfinite(north)
-    if known.any():
-        latitude, longitude = to_geographic(name, east[known], north[known])
-        factors = _projection(name)[0].get_factors(np.degrees(longitude), np.degrees(latitude))
-        if np.max(np.abs(np.subtract(factors.meridional_scale, factors.parallel_scale))) > 1e-6:
-            raise InputError(
-                f"{quoted(name)} is not conformal, so it has no single scale; "
-                "adjust on the ellipsoid instead"
-            )
-        scale[known] = factors.parallel_scale
-    return scale
+    source = local
+    if system.is_bound:
+        source = pyproj.crs.BoundCRS(local, system.target_crs, system.coordinate_operation)
+    try:
+        shift = pyproj.Transformer.from_crs(source, 4326)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"PROJ knows no way from {quoted(name)} to WGS 84; use --csv") from None
+    degrees = _transformed(shift, *_Layout.geographic(local).own(longitude, latitude))
+    return _checked(name, np.radians(degrees[0]), np.radians(degrees[1]))

@@ -7,86 +7,54 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, Numbers
-from ..errors import choice
-from .base import Frame, horizons, site_table
-
-# Semi-major axis (m) and inverse flattening.
-ELLIPSOIDS = {
-    "GRS80": (6378137.0, 298.257222101),
-    "WGS84": (6378137.0, 298.257223563),
-    "Bessel1841": (6377397.155, 299.1528128),
-    "International1924": (6378388.0, 297.0),
-    "Krassovsky1940": (6378245.0, 298.3),
-    "Clarke1866": (6378206.4, 294.978698214),
-    "Airy1830": (6377563.396, 299.3249646),
-    "ANS": (6378160.0, 298.25),
-}
-
-
-def _known_name(name: str) -> str:
-    spellings = {known.lower(): known for known in ELLIPSOIDS}
-    return spellings.get(str(name).lower().replace(" ", "")) or choice(
-        "ellipsoid", name, ELLIPSOIDS
-    )
-
-
-def _axes(latitude: Numbers, longitude: Numbers) -> tuple[tuple[Numbers, ...], ...]:
-    """The unit vectors east, north and up, each as its x, y and z."""
-    sine, cosine = np.sin(latitude), np.cos(latitude)
-    across, along = np.sin(longitude), np.cos(longitude)
-    return (
-        (-across, along, 0.0 * sine),
-        (-sine * along, -sine * across, cosine),
-        (cosine * along, cosine * across, sine),
-    )
+from ..calculus.dual import plain
+from ..errors import InputError
+from . import crs as systems
+from . import geodetic
+from .base import EARTH_RADIUS, Frame, horizons, site_table
+from .chart import Chart
+from .geodetic import local_axes
+from .sizes import ellipsoid_name, ellipsoid_name_of, size_of
 
 
 @attrs.frozen
 class Ellipsoid(Frame):
     """x, y and z are geocentric.
 
+    `name` is that of any registered ellipsoid, "crs" for that of `crs`, or a mapping with
+    `semi_major` (m) and either `semi_minor` (m) or `inverse_flattening`.
+
     `geoid` maps a point id to its geoid height (m) and its deflections of the vertical in the
     meridian and the prime vertical (rad). `crs` adds projected coordinates to the results.
+    `mean_height` (m) is for points whose height is neither given nor observed; by default they
+    take that of their neighbours.
     """
 
-    name: str = attrs.field(default="GRS80", converter=_known_name)
+    name: str = attrs.field(default="GRS80", converter=ellipsoid_name)
     geoid: Mapping[str, Sequence[float]] = attrs.field(
         factory=dict, kw_only=True, repr=False, hash=False
     )
     crs: str | None = attrs.field(default=None, kw_only=True)
+    mean_height: float | None = attrs.field(default=None, kw_only=True)
     geocentric: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        if self.name == "crs":
+            if self.crs is None:
+                raise InputError("`ellipsoid: crs` needs `crs`, for example EPSG:25832")
+            object.__setattr__(self, "name", ellipsoid_name_of(self.crs))
 
     def radii(self, latitude: Numbers) -> tuple[Numbers, Numbers]:
         """The radii of curvature in the meridian and in the prime vertical."""
-        major, eccentricity_squared = shape_of(self)
-        shrink = 1 - eccentricity_squared * np.sin(latitude) ** 2
-        prime = major / np.sqrt(shrink)
-        return prime * (1 - eccentricity_squared) / shrink, prime
+        return geodetic.radii(shape_of(self), latitude)
 
     def cartesian(self, latitude: Numbers, longitude: Numbers, height: Numbers) -> Numbers:
         """Geocentric x, y, z, along the last axis, from radians and ellipsoidal metres."""
-        prime = self.radii(latitude)[1]
-        equatorial = (prime + height) * np.cos(latitude)
-        polar = (prime * (1 - shape_of(self)[1]) + height) * np.sin(latitude)
-        return np.stack([equatorial * np.cos(longitude), equatorial * np.sin(longitude), polar], -1)
+        return geodetic.cartesian(shape_of(self), latitude, longitude, height)
 
     def geographic(self, point: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """Latitude, longitude and ellipsoidal height of positions of shape (n, 3)."""
-        major, eccentricity_squared = shape_of(self)
-        ratio = np.sqrt(1 - eccentricity_squared)
-        equatorial, polar = np.hypot(point[:, 0], point[:, 1]), point[:, 2]
-        latitude = np.arctan2(polar, equatorial * ratio**2)
-        # Bowring's iteration; two rounds reach full precision out to the satellites' orbits.
-        for _ in range(2):
-            reduced = np.arctan2(ratio * np.sin(latitude), np.cos(latitude))
-            latitude = np.arctan2(
-                polar + eccentricity_squared * major / ratio * np.sin(reduced) ** 3,
-                equatorial - eccentricity_squared * major * np.cos(reduced) ** 3,
-            )
-        sine = np.sin(latitude)
-        surface = major * np.sqrt(1 - eccentricity_squared * sine * sine)
-        height = equatorial * np.cos(latitude) + polar * sine - surface
-        return latitude, np.arctan2(point[:, 1], point[:, 0]), height
+        return geodetic.geographic(shape_of(self), point)
 
     def geoid_height(self, point: Numbers) -> Numbers:
         """The geoid's height above the ellipsoid (m); zero if no geoid is given."""
@@ -105,13 +73,46 @@ class Ellipsoid(Frame):
     ) -> tuple[Numbers, Numbers, Numbers]:
         line: Any = [end[:, axis] - start[:, axis] for axis in range(3)]
         if np.any(end_height):
-            plumb = _axes(*self.astronomic(end))[2]
+            plumb = local_axes(*self.astronomic(end))[2]
             line = [part + end_height * unit for part, unit in zip(line, plumb, strict=True)]
         east, north, up = (
             unit[0] * line[0] + unit[1] * line[1] + unit[2] * line[2]
-            for unit in _axes(*self.astronomic(start))
+            for unit in local_axes(*self.astronomic(start))
         )
         return east, north, up - start_height
+
+    def horizontal_distance(self, start: Numbers, end: Numbers) -> Numbers:
+        there, back = (np.hypot(*self.offset(*ends)[:2]) for ends in ((start, end), (end, start)))
+        return (there + back) / 2 * geodetic.arc_over(self._normal(start), self._normal(end))
+
+    def _normal(self, point: Numbers) -> Array:
+        return horizons(self, plain(point))[:, 2]
+
+    def tie(
+        self, start: Numbers, end: Numbers, north: str | None = None
+    ) -> tuple[Numbers, Numbers]:
+        if north != "grid":
+            return self.offset(start, end)[:2]
+        if self.crs is None or not systems.is_projected(self.crs):
+            raise InputError("`north: grid` needs a projected `crs`, for example EPSG:25832")
+        first, last = self._on_grid(start), self._on_grid(end)
+        return last[0] - first[0], last[1] - first[1]
+
+    def _on_grid(self, point: Numbers) -> tuple[Numbers, Numbers]:
+        latitude, longitude, height = self.geographic(plain(point))
+        chart = Chart.at_angles(str(self.crs), latitude, longitude)
+        east, north = chart.grid_move((point - plain(point)) / (1 + height / EARTH_RADIUS)[:, None])
+        return chart.grid[:, 0] + east, chart.grid[:, 1] + north
+
+    def vector(
+        self, start: Numbers, end: Numbers, start_height: Numbers = 0.0, end_height: Numbers = 0.0
+    ) -> Numbers:
+        line = end - start
+        for point, height in ((end, end_height), (start, -start_height)):
+            if np.any(height):
+                normal = local_axes(*self.geographic(point)[:2])[2]
+                line = line + np.column_stack([height * part for part in normal])
+        return line
 
     def height(self, point: Numbers) -> Numbers:
         return self.geographic(point)[2] - self.geoid_height(point)
@@ -126,10 +127,9 @@ def _site_table(frame: Ellipsoid, ids: Sequence[str], coordinates: Array) -> Arr
 
 @horizons.register
 def _horizons(frame: Ellipsoid, coordinates: Array) -> Array:
-    return np.moveaxis(np.array(_axes(*frame.geographic(coordinates)[:2])), -1, 0)
+    return np.moveaxis(np.array(local_axes(*frame.geographic(coordinates)[:2])), -1, 0)
 
 
-def shape_of(frame: Ellipsoid) -> tuple[float, float]:
+def shape_of(frame: Ellipsoid) -> geodetic.Shape:
     """The semi-major axis, and the square of the eccentricity."""
-    major, inverse_flattening = ELLIPSOIDS[frame.name]
-    return major, (2 - 1 / inverse_flattening) / inverse_flattening
+    return geodetic.shape_from(size_of(frame.name))

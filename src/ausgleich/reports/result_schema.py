@@ -48,12 +48,12 @@ def _plain(**kinds: Any) -> Schema:
 
 def _result_parts() -> dict[str, tuple[str, Schema]]:
     text, number = _of_type(str), float | None
+    earth = _plain(ellipsoid=str, angles=str, refraction=float, crs=str | None)
+    sizes = dict.fromkeys(("semi_major", "flattening", "mean_height"), _of_type(number))
     used = _record(
         settings.Settings,
         datum=some(text),
-        frame=either(
-            _record(Plane), _plain(ellipsoid=str, angles=str, refraction=float, crs=str | None)
-        ),
+        frame=either(_record(Plane), earth | {"properties": earth["properties"] | sizes}),
         units=_record(Units),
     )
     lengths = dict.fromkeys(("distance", "sigma_distance", "sigma_height"), number)

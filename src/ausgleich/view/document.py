@@ -6,6 +6,7 @@ import attrs
 
 from .._version import __version__
 from ..frames import Ellipsoid
+from ..frames.sizes import size_of
 from .columns import ResultTable
 from .view import ResultView
 
@@ -35,6 +36,9 @@ def frame_settings(result: ResultView) -> dict[str, Any]:
             "angles": frame.angles,
             "refraction": frame.refraction,
             "crs": frame.crs,
+            "semi_major": size_of(frame.name)[0],
+            "flattening": 1 / size_of(frame.name)[1],
+            "mean_height": frame.mean_height,
         }
     return dict(plain(frame))
 

@@ -4,18 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
-import numpy as np
 
 from ...errors import InputError, located
 from ...frames import Ellipsoid, Frame, Plane, crs
-from ...frames.ellipsoid import shape_of
+from ...frames.sizes import SIZE_KEYS, same_size, size_of
 from ...notation import parse_value
 from ...units import LENGTH, Units
 from ..geoid import read_geoid
 from ..session import ReadingSession
 from .yaml_tree import Node
 
-PLANE_KEYS = ("curvature", "refraction", "earth_radius", "grid_scale", "mean_height")
+LENGTH_KEYS = ("earth_radius", "mean_height", "geoid_height")
+PLANE_KEYS = (
+    *("reduction", "curvature", "refraction", "grid_scale", "combined_scale", "vectors"),
+    *LENGTH_KEYS,
+)
 FRAME_KEYS = ("ellipsoid", *PLANE_KEYS, "crs")
 TOP_FRAME_KEYS = ("axes", "angles", "crs", "geoid")
 
@@ -25,12 +28,11 @@ def check_system(system: str, frame: Frame) -> None:
         if not crs.is_projected(system):
             raise InputError(f"{system} is not projected; in the plane give one like EPSG:25832")
         return
-    major, eccentricity_squared = shape_of(frame)
-    own = (major, major * np.sqrt(1 - eccentricity_squared))
-    if not np.allclose(crs.semi_axes(system), own, rtol=0, atol=0.01):
+    name, axes = crs.ellipsoid_of(system)
+    if not same_size(axes, size_of(frame.name), 0.01):
         raise InputError(
-            f"{system} is not on the ellipsoid {frame.name}, and no datum is shifted here; choose "
-            "its own ellipsoid, or transform the coordinates first"
+            f"{system} is not on the ellipsoid {frame.name} but on {name}, and no datum is shifted "
+            "here; write `ellipsoid: crs`, or transform the coordinates first"
         )
 
 
@@ -45,19 +47,34 @@ def _setting(session: ReadingSession, key: str, node: Node, units: Units) -> Any
         return read_geoid(session, node, units)
     if key == "curvature":
         return node.flag()
-    if key in ("earth_radius", "mean_height"):
+    if key in LENGTH_KEYS:
         return parse_value(node.text(), LENGTH, units)[0]
-    if key == "refraction" or (key == "grid_scale" and node.value != "crs"):
+    if key in ("refraction", "combined_scale") or (key == "grid_scale" and node.value != "crs"):
         return node.number()
     return node.text()
+
+
+def _ellipsoid(node: Node, system: str | None) -> Ellipsoid:
+    if not isinstance(node.value, dict):
+        return Ellipsoid(node.text(), crs=system)
+    # An ellipsoid is defined in metres, whatever the survey's unit.
+    return Ellipsoid(
+        {
+            key: size.number()
+            if key == "inverse_flattening"
+            else parse_value(size.text(), LENGTH, Units())[0]
+            for key, size in node.mapping(SIZE_KEYS).items()
+        }
+    )
 
 
 def _base(own: dict[str, Node], outer: Frame | None) -> Any:
     if "ellipsoid" not in own:
         return outer or Plane()
     with located(own["ellipsoid"].place):
-        named = Ellipsoid(own.pop("ellipsoid").text())
-    return attrs.evolve(outer, name=named.name) if isinstance(outer, Ellipsoid) else named
+        system = own["crs"].text() if "crs" in own else getattr(outer, "crs", None)
+        name = _ellipsoid(own.pop("ellipsoid"), system).name
+    return attrs.evolve(outer, name=name) if isinstance(outer, Ellipsoid) else Ellipsoid(name)
 
 
 def read_frame(
@@ -78,11 +95,12 @@ def read_frame(
             if key not in attrs.fields_dict(type(frame)):
                 other = "the plane" if frame.geocentric else "`frame: {ellipsoid: GRS80}`"
                 node.fail(f"applies only to {other}; drop it, or change the frame")
-            frame = attrs.evolve(frame, **{key: _setting(session, key, node, units)})
+            changes = {key: _setting(session, key, node, units)}
+            if f"_{key}_stated" in attrs.fields_dict(type(frame)):
+                changes[f"{key}_stated"] = True
+            frame = attrs.evolve(frame, **changes)
             if key == "crs":
                 check_system(node.text(), frame)
-    if "curvature" in own:
-        frame = attrs.evolve(frame, curvature_stated=True)
     flat = isinstance(frame, Plane) and not frame.curvature and "curvature" not in own
     if flat and frame.refraction and "refraction" in own:
         own["refraction"].fail("goes with the Earth's curvature; add `curvature: true`")

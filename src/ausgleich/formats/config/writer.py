@@ -22,7 +22,7 @@ from ...problem.table import Batch, Link, ObservationTable
 from ...settings import Settings
 from ...units import ANGLE, ARCSECOND, LENGTH, NUMBER, QUANTITIES, Units
 from .document import SCALE_KEYS, SETTINGS, VERSION
-from .frame import PLANE_KEYS
+from .frame import LENGTH_KEYS, PLANE_KEYS
 from .observations.keys import covariance_keys
 
 
@@ -254,18 +254,16 @@ def _changed(given: Any, default: Any, keys: Iterable[str]) -> dict[str, Any]:
 def _frame(frame: Any) -> dict[str, Any]:
     entries = {"angles": frame.angles if frame.angles != "clockwise" else None, "crs": frame.crs}
     if isinstance(frame, Ellipsoid):
-        return {
-            "frame": {"ellipsoid": frame.name, "refraction": frame.refraction or None},
-            **entries,
+        own = {
+            "ellipsoid": frame.name,
+            **_changed(frame, Ellipsoid(), ("refraction", "mean_height")),
         }
-    own = _changed(frame, Plane(), PLANE_KEYS)
-    own |= (
-        {"curvature": frame.curvature}
-        if frame.refraction or ("curvature" in contents(frame))
-        else {}
-    )
-    own |= {key: f"{own[key]!r} m" for key in own.keys() & {"earth_radius", "mean_height"}}
-    return {"axes": frame.axes, "frame": own or None, **entries}
+    else:
+        own, entries = _changed(frame, Plane(), PLANE_KEYS), {"axes": frame.axes, **entries}
+        stated = {*contents(frame), *["curvature"] * bool(frame.refraction)}
+        own |= {key: getattr(frame, key) for key in sorted(stated)}
+    own |= {key: f"{float(own[key])!r} m" for key in own.keys() & LENGTH_KEYS}
+    return {"frame": own or None, **entries}
 
 
 def _point(point: Point, size: float) -> dict[str, Any]:
