@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Sparse, sigmas_of
 from ..errors import listed
+from ..frames.plane import is_curved
 from ..propagation.derived import Derivation
 from ..statistics.precision import Precision
 from ..view.figures import Doubt
@@ -20,7 +21,7 @@ def set_by_datum(precision: Precision, functions: Sparse) -> Array:
     if not null.size:
         return np.zeros(functions.shape[0], dtype=bool)
     # On a curved Earth the motions are only nearly free, and change every length a little.
-    tolerance = 2e-3 if frame.geocentric or getattr(frame, "curvature", False) else 1e-5
+    tolerance = 2e-3 if is_curved(frame) else 1e-5
     uncancelled = abs(functions) @ np.linalg.norm(null, axis=1)
     return np.asarray(np.linalg.norm(functions @ null, axis=1) > tolerance * uncancelled)
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
+from ..frames.plane import is_curved
 from ..linalg.solver import Solver
 from ..problem.network import Network
 from .motions import Motions
@@ -69,8 +70,7 @@ class Datum:
     def gauge(self, system: EquationSystem, state: Array, solver: Solver) -> Gauge | None:
         """None if the defect is not one that this datum absorbs."""
         count = len(system.slots)
-        frame = system.network.frame
-        curved = frame.geocentric or getattr(frame, "curvature", False)
+        curved = is_curved(system.network.frame)
         if self.free and system.coordinate_count and (solver.defect or curved):
             motions = Motions(system, state)
             if curved:

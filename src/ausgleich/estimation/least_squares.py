@@ -19,6 +19,7 @@ _GROSS = 100.0
 _LARGE = 5000
 _SAME_DESIGN = 1e-6
 _DEFECTIVE_ITERATIONS = 4
+_ROUNDS_OF_REDUCING = 6
 # A start that is begun gets enough to converge if it is a good one, whatever the budget says.
 _FEWEST_ITERATIONS = 15
 
@@ -90,6 +91,26 @@ def least_squares(
     pins: Array | None = None,
     boldness: float = 1.0,
     budget: Budget | None = None,
+) -> Fit:
+    """The fit from `state`, with reductions that go with its own heights and places."""
+    fit = _iterate(system, datum, state, limit, pins, boldness, budget)
+    for _ in range(_ROUNDS_OF_REDUCING):
+        if (renewed := fit.system.rereduced(fit.state)) is None:
+            break
+        pins = fit.normal.solver.forced
+        again = _iterate(renewed[0], datum, renewed[1], limit, pins, boldness, budget)
+        fit = attrs.evolve(again, iterations=fit.iterations + again.iterations, start=state)
+    return fit
+
+
+def _iterate(
+    system: EquationSystem,
+    datum: Datum,
+    state: Array,
+    limit: int | None,
+    pins: Array | None,
+    boldness: float,
+    budget: Budget | None,
 ) -> Fit:
     """Iterate from `state` until the step is lost in the uncertainty or in rounding."""
     start = state

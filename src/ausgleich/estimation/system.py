@@ -10,7 +10,7 @@ from ..arrays import EPSILON, Array, Sparse, entry_rows, with_data, wrap
 from ..errors import ModelError, Place, listed
 from ..evaluation import Call
 from ..frames import Ellipsoid
-from ..frames.base import horizons
+from ..frames.base import EARTH_RADIUS, horizons
 from ..linalg import compensated
 from ..linalg.structure import Structure
 from ..problem.network import Network, Term
@@ -21,6 +21,7 @@ from ..units import ANGLE
 from .plumbs import plumb_slopes
 
 _SMALL = 30
+_SAME_REDUCTION = 1e-4  # in sigmas
 _MOST_DENSE_ENTRIES = 20_000_000
 _MOST_COMPENSATED = 2_000_000
 
@@ -99,6 +100,22 @@ class EquationSystem:
         other = copy.copy(self)
         other.calls, other.affine = calls, {}
         return other
+
+    def rereduced(self, state: Array) -> tuple["EquationSystem", Array] | None:
+        """The system and the state with the reductions that hold there; None if these do already.
+
+        Reductions depend on heights and places, and are held still while a fit converges.
+        """
+        levelled = self.network.levelled(state)
+        follows = not self.network.frame.geocentric and any(call.sites for call in self.calls)
+        if levelled is state and not follows:
+            return None
+        other = self.calling(self.network.calls(levelled, self.table))
+        with np.errstate(invalid="ignore"):
+            change = other.predict(levelled) - self.predict(state)
+            change = np.abs(np.where(self._wraps, wrap(change), change))
+        allowed = np.fmax(_SAME_REDUCTION * self.table.sigma, np.where(self._wraps, 1e-10, 1e-8))
+        return (other, levelled) if np.any((change > allowed) & self.usable) else None
 
     @property
     def is_linear(self) -> bool:
@@ -329,6 +346,9 @@ class EquationSystem:
         if self.network.frame.geocentric:
             by_point = self.network.coordinates(sizes)
             by_point[:] = by_point.max(axis=1, keepdims=True)
+        elif getattr(self.network.frame, "crs", None):
+            # A projection is computed through geocentric positions.
+            self.network.coordinates(sizes)[:, :2] += EARTH_RADIUS
         own = np.abs(np.nan_to_num(self.table.value)) + np.pi * self._wraps
         moved = with_data(design, np.abs(design.data)) @ sizes[self.slots]
         return np.asarray(EPSILON * (moved + np.pad(own, (0, len(self.table.shared)))))

@@ -99,8 +99,8 @@ class Ellipsoid(Frame):
         return last[0] - first[0], last[1] - first[1]
 
     def _on_grid(self, point: Numbers) -> tuple[Numbers, Numbers]:
-        latitude, longitude, height = self.geographic(plain(point))
-        chart = Chart.at_angles(str(self.crs), latitude, longitude)
+        latitude, longitude, height = self.geographic(point)
+        chart = Chart.at_angles(str(self.crs), plain(latitude), plain(longitude))
         east, north = chart.grid_move((point - plain(point)) / (1 + height / EARTH_RADIUS)[:, None])
         return chart.grid[:, 0] + east, chart.grid[:, 1] + north
 

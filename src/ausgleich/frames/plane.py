@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, Numbers, wrap
 from ..calculus.dual import plain
 from ..errors import InputError, ModelError, choice
+from ..handles import contents
 from .base import EARTH_RADIUS, Frame, at_sites, horizons, site_table
 from .chart import Chart, cross, dot, point_scale, unit
 from .geodetic import arc_over
@@ -231,6 +232,19 @@ def follows_projection(frame: Plane) -> bool:
 def uses_heights(frame: Plane) -> bool:
     """Whether distances are reduced from the height of their ends."""
     return frame.grid_scale is not None or follows_projection(frame)
+
+
+def borrows_heights(frame: Plane) -> bool:
+    """Whether a point without z takes the height of its neighbours."""
+    wanted = frame.reduction == "full" and (uses_heights(frame) or reduces_directions(frame))
+    return wanted and "mean_height" not in contents(frame)
+
+
+def is_curved(frame: Frame) -> bool:
+    """Whether a shift of the whole network changes its observations, however little."""
+    if not isinstance(frame, Plane):
+        return frame.geocentric
+    return frame.curvature or reduces_directions(frame) or has_geocentric_vectors(frame)
 
 
 def has_geocentric_vectors(frame: Plane) -> bool:

@@ -6,6 +6,7 @@ optional parameters that a row leaves out.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -14,13 +15,15 @@ import numpy as np
 from ..arrays import Array, factorize, look_up, texts
 from ..errors import InputError, listed, unknown
 from ..evaluation import Call
-from ..frames import Frame
+from ..frames import Ellipsoid, Frame, Plane
 from ..frames.base import horizons, site_table
+from ..frames.plane import borrows_heights
 from ..handles import contents
 from ..model import CONSTANT, PARAMETER, POINT, Field, Signature
 from ..models import Coordinate, Linear
 from ..notation import plain_spaces
 from ..units import LENGTH, NUMBER, QUANTITIES
+from .heights import from_neighbours, sighted_pairs
 from .point_table import PointTable
 from .points import Parameter
 from .table import Batch, Link, ObservationTable, concatenate, make_table
@@ -314,9 +317,65 @@ class Network:
         touched[-1] = False
         return touched
 
+    @cached_property
+    def sights(self) -> Array:
+        """The pairs of points between which something is measured in plan, of shape (2, n)."""
+        level = (
+            [
+                term.points[field.name]
+                for field in term.signature.of_kind(POINT)
+                if "x" in field.axes
+            ]
+            for term in self.terms
+        )
+        return sighted_pairs(level, len(self.ids))
+
+    def without_height(self, state: Array) -> Array:
+        """The points in plan whose height is neither given nor observed."""
+        coordinates, touched = self.coordinates(state), self.coordinates(self._touched_by_all)
+        if not self.frame.geocentric:
+            return np.asarray(touched[:, 0] & np.isnan(coordinates[:, 2]))
+        lacking = np.isnan(self.coordinates(self.given)[:, 2])
+        lacking[: len(self.declared)] |= self.declared.heightless
+        return np.asarray(lacking & ~touched[:, 2] & ~np.isnan(coordinates[:, 0]))
+
+    @cached_property
+    def _touched_by_all(self) -> Array:
+        return self.touched(self.table.active)
+
+    def heights(self, state: Array) -> Array:
+        """Each point's own height, or that of its neighbours if the frame takes it; else NaN."""
+        frame, places = self.frame, self.coordinates(state)
+        if isinstance(frame, Ellipsoid):
+            lacking = self.without_height(state)
+            heights = np.where(lacking, np.nan, frame.geographic(places)[2])
+            if frame.mean_height is not None or not lacking.any():
+                return np.where(lacking, frame.mean_height or 0.0, heights)
+            return from_neighbours(heights, places, self.sights)
+        if isinstance(frame, Plane) and borrows_heights(frame):
+            return from_neighbours(places[:, 2], places[:, :2], self.sights)
+        return places[:, 2]
+
+    def levelled(self, state: Array) -> Array:
+        """The state with each geocentric point that has no height at the one it is lent."""
+        frame = self.frame
+        if not isinstance(frame, Ellipsoid) or not (lacking := self.without_height(state)).any():
+            return state
+        moved, heights = state.copy(), np.nan_to_num(self.heights(state)[lacking])
+        angles = frame.geographic(self.coordinates(state)[lacking])[:2]
+        self.coordinates(moved)[lacking] = frame.cartesian(*angles, heights)
+        return moved
+
+    def sites(self, state: Array) -> Array | None:
+        """What the frame must know about each point at this state."""
+        coordinates = self.coordinates(state)
+        if isinstance(self.frame, Plane) and borrows_heights(self.frame):
+            coordinates = np.column_stack([coordinates[:, :2], self.heights(state)])
+        return site_table(self.frame, self.ids, coordinates)
+
     def calls(self, state: Array, table: ObservationTable) -> list[Call]:
         """Each term's model with its constants and the frame's data for its points."""
-        sites = site_table(self.frame, self.ids, self.coordinates(state))
+        sites = self.sites(state)
         calls = []
         for term in self.terms:
             signature = term.signature

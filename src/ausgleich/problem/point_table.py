@@ -22,6 +22,9 @@ def parse_fixed(text: str) -> tuple[tuple[bool, ...], bool]:
     )
 
 
+_NONE = attrs.Factory(lambda table: np.zeros(len(table.ids), dtype=bool), takes_self=True)
+
+
 @attrs.frozen(eq=False)
 class PointTable:
     """`coordinates`, `fixed` and `sigma` have shape (points, 3); NaN is not given."""
@@ -34,6 +37,10 @@ class PointTable:
     sigma: Array
     file: Array
     line: Array
+    local_sigma: Array = attrs.field(default=_NONE)
+    """Whether a point's `sigma` is by east, north and up."""
+    heightless: Array = attrs.field(default=_NONE)
+    """Whether a geocentric position was given without a height, so that its own is a stand-in."""
 
     @classmethod
     def build(

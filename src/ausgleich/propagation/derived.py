@@ -10,7 +10,7 @@ from ..arrays import Array, Numbers, in_one_turn, wrap
 from ..calculus.dual import Dual, plain, seeded
 from ..calculus.expressions import DIMENSIONS, Dimension, parse
 from ..errors import Faults, InputError, Place
-from ..frames.base import at_sites, site_table
+from ..frames.base import at_sites
 from ..problem.network import Network
 
 
@@ -69,7 +69,8 @@ class Derivation:
             return frame.horizontal_distance(*corners)
         if kind == "azimuth":
             # All draws stay on the side of north that the first row is on.
-            angle = frame.azimuth(*corners)
+            east, north = frame.tie(*corners)
+            angle = np.arctan2(frame.sense * east, north)
             return in_one_turn(plain(angle)[0]) + wrap(angle - plain(angle)[0])
         offsets = [frame.offset(corners[0], corner) for corner in corners[1:]]
         if kind == "slope_distance":
@@ -80,7 +81,7 @@ class Derivation:
     def evaluate(self, table: Numbers, state: Array) -> list[Numbers]:
         """Each derived value for each row of a table with one column for each of `slots`."""
         network = self._network
-        sites = site_table(network.frame, network.ids, network.coordinates(state))
+        sites = network.sites(state)
         values: dict[str, Numbers] = {}
         with np.errstate(all="ignore"):
             for name, formula in self._formulas.items():
