@@ -34,6 +34,12 @@ def test_geographic_and_geocentric_coordinates(latitude, longitude, height):
     assert found[2][0] == pytest.approx(height, abs=1e-7)
 
 
+def arc_at_mean_height(first, second):
+    height = (first[2] + second[2]) / 2
+    ends = [CARTESIAN.transform(lon, lat, height) for lat, lon, _ in (first, second)]
+    return 2 * 6.371e6 * np.arcsin(np.linalg.norm(np.subtract(*ends)) / (2 * 6.371e6))
+
+
 def curved_network(kinds, count=16):
     """Exact sights of some kilometres, each taken in its station's own horizon."""
     flat = grid(count, kinds=("direction", "slope"))
@@ -50,6 +56,8 @@ def curved_network(kinds, count=16):
             value = (
                 places[end][2] - places[start][2]
                 if kind == "rise"
+                else arc_at_mean_height(places[start], places[end])
+                if kind == "distance"
                 else true_value(kind, (0, 0, 0), offset)
             )
             rows.append(

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from ... import settings
-from ...frames.ellipsoid import ELLIPSOIDS
-from ...frames.plane import AXES
+from ...frames.plane import AXES, REDUCTIONS, VECTORS
+from ...frames.sizes import ELLIPSOIDS, SIZE_KEYS
 from ...problem.points import DISTRIBUTIONS
 from ...settings import CODES
 from ...units import ANGLE_UNITS, LENGTH_UNITS, QUANTITIES, SUFFIXES
@@ -36,6 +36,9 @@ _DESCRIPTIONS = {
     "title": "Shown in reports.",
     "units": "The units of bare numbers, and of reports.",
     "frame": "The plane (default) with its reductions, or an ellipsoid.",
+    "reduction": "full: curvature, heights, and the scale and arc-to-chord correction of `crs`.",
+    "combined_scale": "The whole factor from the ground to the grid.",
+    "vectors": "geocentric for GNSS baselines; grid for differences of the plane's coordinates.",
     "axes": "Where x and y point; en is x east, y north.",
     "angles": "The sense in which horizontal angles count.",
     "crs": "A reference system, such as EPSG:25832.",
@@ -137,7 +140,12 @@ def config_schema() -> Schema:
         distribution=one_of(settings.ERROR_DISTRIBUTIONS),
         method=one_of(settings.SCALE_METHODS),
     )
-    frame = _keys(FRAME_KEYS, ellipsoid=either(one_of(ELLIPSOIDS), {"type": "string"}))
+    frame = _keys(
+        FRAME_KEYS,
+        ellipsoid=either(one_of([*ELLIPSOIDS, "crs"]), {"type": "string"}, _keys(SIZE_KEYS)),
+        reduction=one_of(REDUCTIONS),
+        vectors=one_of(VECTORS),
+    )
     top = _keys(
         TOP_KEYS,
         version={"const": VERSION},
