@@ -15,8 +15,10 @@ from .control import moved_control
 from .curvature import neglected_curvature
 from .effects import Cause, Effects
 from .heights import blank_heights, wrong_heights
+from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
 from .sigmas import contradicted_sigmas, useless_sigmas
+from .systems import geocentric_vectors
 from .trials import Trials
 
 _DISPLACED = 0.05
@@ -55,6 +57,7 @@ def causes_of_failure(
 ) -> list[Cause]:
     """For a network that has no fit at all."""
     found = _by_trial(network, datum, None, units) if trials else None
+    found = found or geocentric_vectors(network, None)
     return [*useless_sigmas(network, network.table, Display(units)), *filter(None, [found])]
 
 
@@ -63,6 +66,7 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     yield from directions.unchecked_faces(effects)
     yield from blank_heights(effects)
     yield from neglected_curvature(effects)
+    yield from doubtful_reductions(effects)
 
 
 def causes(
@@ -81,11 +85,13 @@ def causes(
     if table is not network.table:
         network = network.altered(active=table.with_active(wrecked).active)
     stated = None if len(wrecked) else fit
+    if tilted := geocentric_vectors(network, effects):
+        return [*found, tilted]
     if trials and (gross := _by_trial(network, fit.normal.datum.choice, stated, units)):
         return [*found, gross]
     found += unseen_causes(effects)
     moved = list(moved_control(effects))
-    if not any(cause.doubt.code in ("heights", "curvature") for cause in found):
+    if not any(cause.doubt.code in ("heights", "curvature", "reduction") for cause in found):
         least = 0.9 * moved[0].gain if moved else 0.0
         found += (cause for cause in wrong_heights(effects) if cause.gain >= least)
     found += directions.shifted_zeros(effects)

@@ -106,9 +106,10 @@ class EquationSystem:
 
         Reductions depend on heights and places, and are held still while a fit converges.
         """
-        levelled = self.network.levelled(state)
-        follows = not self.network.frame.geocentric and any(call.sites for call in self.calls)
-        if levelled is state and not follows:
+        network, levelled = self.network, state.copy()
+        if (places := network.sites.levelled(network.coordinates(state))) is not None:
+            network.coordinates(levelled)[:] = places
+        elif network.frame.geocentric or not any(call.sites for call in self.calls):
             return None
         other = self.calling(self.network.calls(levelled, self.table))
         with np.errstate(invalid="ignore"):

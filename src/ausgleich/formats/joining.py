@@ -13,7 +13,7 @@ def _is_control(points: PointTable, index: int) -> bool:
 
 
 def _same(points: PointTable, first: int, second: int) -> bool:
-    columns = (points.coordinates, points.fixed, points.local, points.sigma)
+    columns = (points.coordinates, points.fixed, points.local, points.sigma, points.local_sigma)
     return all(np.array_equal(column[first], column[second], equal_nan=True) for column in columns)
 
 

@@ -106,29 +106,6 @@ def axis_order(name: str) -> str:
 
 
 @attrs.frozen
-class Area:
-    """Where a system is meant to be used; the bounds are in radians."""
-
-    name: str
-    west: float
-    south: float
-    east: float
-    north: float
-
-    def beyond(self, latitude: Array, longitude: Array) -> Array:
-        """How far each position lies outside (rad of a great circle)."""
-        half = ((self.east - self.west) % (2 * np.pi) or 2 * np.pi) / 2
-        across = np.maximum(np.abs(wrap(longitude - self.west - half)) - half, 0.0)
-        along = latitude - np.clip(latitude, self.south, self.north)
-        return np.asarray(np.hypot(across * np.cos(latitude), along))
-
-
-def area_of_use(name: str) -> Area | None:
-    area = _system(name).area_of_use or horizontal_system(name).area_of_use
-    return None if area is None else Area(area.name.rstrip("."), *np.radians(area.bounds))
-
-
-@attrs.frozen
 class _Layout:
     """The order, signs, unit and origin of one system's own two coordinates."""
 
@@ -209,6 +186,18 @@ def unproject(name: str, east: Array, north: Array) -> tuple[Array, Array]:
     return inverse(np.where(is_place, 2 * east - back[0], np.nan), 2 * north - back[1])
 
 
+def beyond_area(name: str, east: Array, north: Array) -> Array:
+    """How far each position lies outside the system's area of use (m); zero if it names none."""
+    latitude, longitude = unproject(name, east, north)
+    area = _system(name).area_of_use or horizontal_system(name).area_of_use
+    west, south, eastern, northern = np.radians(area.bounds if area else (-180, -90, 180, 90))
+    half = ((eastern - west) % (2 * np.pi) or 2 * np.pi) / 2
+    across = np.maximum(np.abs(wrap(longitude - west - half)) - half, 0.0)
+    along = latitude - np.clip(latitude, south, northern)
+    distance = np.hypot(across * np.cos(latitude), along) * ellipsoid_of(name)[1][0]
+    return np.where(np.isnan(distance), np.inf, distance)
+
+
 def _checked(name: str, first: Array, second: Array) -> tuple[Array, Array]:
     if not (np.all(np.isfinite(first)) and np.all(np.isfinite(second))):
         raise outside(name)
@@ -236,9 +225,7 @@ def geographic_to_world(name: str, latitude: Array, longitude: Array) -> tuple[A
     pyproj, system = pyproj_module(), _system(name)
     local = horizontal_system(name).geodetic_crs
     if not local.is_geographic:
-        raise InputError(
-            f"{quoted(name)} is geocentric; for a map give a geographic or projected one"
-        )
+        local = pyproj.crs.GeographicCRS(datum=local.datum)
     source = local
     if system.is_bound:
         source = pyproj.crs.BoundCRS(local, system.target_crs, system.coordinate_operation)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from . import crs as systems
 from . import geodetic
 from .base import EARTH_RADIUS, Frame, horizons, site_table
-from .chart import Chart
+from .chart import Chart, dot
 from .geodetic import local_axes
 from .sizes import ellipsoid_name, ellipsoid_name_of, size_of
 
@@ -99,9 +99,10 @@ class Ellipsoid(Frame):
         return last[0] - first[0], last[1] - first[1]
 
     def _on_grid(self, point: Numbers) -> tuple[Numbers, Numbers]:
-        latitude, longitude, height = self.geographic(point)
-        chart = Chart.at_angles(str(self.crs), plain(latitude), plain(longitude))
-        east, north = chart.grid_move((point - plain(point)) / (1 + height / EARTH_RADIUS)[:, None])
+        latitude, longitude, height = self.geographic(plain(point))
+        chart, move = Chart.at_angles(str(self.crs), latitude, longitude), point - plain(point)
+        height = height + dot(move, chart.normal)
+        east, north = chart.grid_move(move / (1 + height / EARTH_RADIUS)[:, None])
         return chart.grid[:, 0] + east, chart.grid[:, 1] + north
 
     def vector(

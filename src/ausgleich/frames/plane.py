@@ -12,6 +12,8 @@ from ..errors import InputError, ModelError, choice
 from ..handles import contents
 from .base import EARTH_RADIUS, Frame, at_sites, horizons, site_table
 from .chart import Chart, cross, dot, point_scale, unit
+from .crs import unproject
+from .ellipsoid import Ellipsoid
 from .geodetic import arc_over
 
 AXES = ("en", "ne", "nw", "wn", "sw", "ws", "se", "es")
@@ -249,6 +251,14 @@ def is_curved(frame: Frame) -> bool:
 
 def has_geocentric_vectors(frame: Plane) -> bool:
     return frame.vectors == "geocentric" or (frame.vectors is None and reduces_directions(frame))
+
+
+def on_the_earth(frame: Plane, coordinates: Array) -> tuple[Ellipsoid, Array]:
+    """The ellipsoid of the plane's `crs`, and these points as geocentric positions about it."""
+    earth = Ellipsoid("crs", crs=frame.crs)
+    angles = unproject(str(frame.crs), *east_north(frame, *coordinates[:, :2].T))
+    heights = np.nan_to_num(coordinates[:, 2], nan=frame.mean_height) + (frame.geoid_height or 0.0)
+    return earth, earth.cartesian(*angles, heights)
 
 
 def grid_difference(frame: Plane, start: Numbers, end: Numbers) -> tuple[Numbers, Numbers]:

@@ -1,11 +1,35 @@
 """The classical survey measurements, for the plane and the ellipsoid alike."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
 from ..arrays import Array, Numbers
-from ..frames import Frame
-from ..model import Model, constant, label, parameter, point
+from ..frames import Frame, Plane
+from ..model import CONSTANT, LABEL, Field, Model, constant, label, parameter, point
+
+
+def _by_keyword(field: Field) -> Any:
+    """A field that leaves the order of the arguments to subclasses."""
+    return attrs.field(default=field.default, kw_only=True, metadata={"ausgleich": field})
+
+
+def norths(column: Array) -> Array:
+    """The cells of `north` in lower case, where Python's True stands for "true"."""
+    return np.char.lower(np.asarray(column).astype(str))
+
+
+def _tie(from_: Numbers, to: Numbers, frame: Frame, north: Array | None) -> tuple[Numbers, Numbers]:
+    words = norths(np.array([""]) if north is None else north)
+    first, *others = np.unique(words).tolist() or [""]
+    east, northward = frame.tie(from_, to, first or None)
+    for word in others:
+        own = frame.tie(from_, to, word)
+        east, northward = (
+            np.where(words == word, *pair) for pair in zip(own, (east, northward), strict=True)
+        )
+    return east, northward
 
 
 @attrs.frozen
@@ -67,17 +91,50 @@ class Direction(Model):
 
 @attrs.frozen
 class Azimuth(Model):
-    """The angle from north to the target (rad); astronomic on the ellipsoid."""
+    """The angle from north to the target (rad).
+
+    `north` is "grid" for a bearing between grid coordinates, as in the plane by default, or "true"
+    for an astronomic azimuth, as on the ellipsoid by default. The other of the two needs a `crs`.
+    """
 
     from_: str = point("xy")
     to: str = point("xy")
+    north: str = _by_keyword(Field(LABEL, default=""))
     quantity = "angle"
     geometry = "azimuth"
 
     @staticmethod
-    def predict(from_: Numbers, to: Numbers, frame: Frame) -> Numbers:
+    def predict(from_: Numbers, to: Numbers, frame: Frame, north: Array | None = None) -> Numbers:
         """The azimuth of each row (rad)."""
-        return frame.azimuth(from_, to)
+        east, northward = _tie(from_, to, frame, north)
+        return np.arctan2(east if frame.sense > 0 else -east, northward)
+
+
+@attrs.frozen
+class _Tie(Model):
+    from_: str = point("xy")
+    to: str = point("xy")
+    north: str = _by_keyword(Field(LABEL, default=""))
+
+
+@attrs.frozen
+class EastDifference(_Tie):
+    """How far `to` lies east of `from_` (m): on the grid or on the ground, as `north` says."""
+
+    @staticmethod
+    def predict(from_: Numbers, to: Numbers, frame: Frame, north: Array | None = None) -> Numbers:
+        """The difference of each row (m)."""
+        return _tie(from_, to, frame, north)[0]
+
+
+@attrs.frozen
+class NorthDifference(_Tie):
+    """How far `to` lies north of `from_` (m): on the grid or on the ground, as `north` says."""
+
+    @staticmethod
+    def predict(from_: Numbers, to: Numbers, frame: Frame, north: Array | None = None) -> Numbers:
+        """The difference of each row (m)."""
+        return _tie(from_, to, frame, north)[1]
 
 
 @attrs.frozen
@@ -160,14 +217,26 @@ class VerticalAngle(_Sight):
 
 @attrs.frozen
 class Vector(Model):
-    """The coordinate differences from `from_` to `to` (m), such as a GNSS baseline."""
+    """The coordinate differences from `from_` to `to` (m), such as a GNSS baseline.
+
+    They are geocentric on the ellipsoid, and in a plane that says so. `from_height` and
+    `to_height` (m) are those of the antennas, where the vector is not reduced to the marks.
+    """
 
     from_: str = point("xyz")
     to: str = point("xyz")
+    from_height: float = _by_keyword(Field(CONSTANT, quantity="length", default=0.0))
+    to_height: float = _by_keyword(Field(CONSTANT, quantity="length", default=0.0))
     components = ("dx", "dy", "dz")
     geometry = "vector"
 
     @staticmethod
-    def predict(from_: Numbers, to: Numbers) -> Numbers:
+    def predict(
+        from_: Numbers,
+        to: Numbers,
+        from_height: Numbers = 0.0,
+        to_height: Numbers = 0.0,
+        frame: Frame | None = None,
+    ) -> Numbers:
         """The vector of each row (m)."""
-        return to - from_
+        return (frame or Plane()).vector(from_, to, from_height, to_height)

@@ -4,6 +4,7 @@ The state holds x, y, z of every point, then every parameter, then a zero that s
 optional parameters that a row leaves out.
 """
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -12,21 +13,24 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize, look_up, texts
+from ..arrays import Array, factorize, look_up
 from ..errors import InputError, listed, unknown
 from ..evaluation import Call
-from ..frames import Ellipsoid, Frame, Plane
-from ..frames.base import horizons, site_table
-from ..frames.plane import borrows_heights
+from ..frames import Ellipsoid, Frame
+from ..frames.base import horizons
 from ..handles import contents
-from ..model import CONSTANT, PARAMETER, POINT, Field, Signature
-from ..models import Coordinate, Linear
+from ..model import CONSTANT, LABEL, PARAMETER, POINT, Field, Signature, accepted
+from ..models import EllipsoidalHeight, Linear, Vector
+from ..models.special import EastOffset, NorthOffset
 from ..notation import plain_spaces
 from ..units import LENGTH, NUMBER, QUANTITIES
-from .heights import from_neighbours, sighted_pairs
+from .compass import check_norths, control_tables
 from .point_table import PointTable
 from .points import Parameter
+from .sites import Sites, at_likely_height
 from .table import Batch, Link, ObservationTable, concatenate, make_table
+
+_NEED_NO_GEOID = [model.predict for model in (Vector, EllipsoidalHeight, EastOffset, NorthOffset)]
 
 
 @attrs.frozen(eq=False)
@@ -51,22 +55,6 @@ class Term:
 
 def is_coordinate(name: str) -> bool:
     return len(name) > 2 and name[-2:] in (".x", ".y", ".z")
-
-
-def _control_tables(points: PointTable) -> list[ObservationTable]:
-    """Weighted control as observed coordinates, in the order of the points."""
-    weighted = ~np.isnan(points.sigma)
-    kinds = weighted @ [1, 2, 4]
-    tables, order = [], []
-    for kind in np.unique(kinds[kinds > 0]):
-        chosen = np.flatnonzero(kinds == kind)
-        axes = weighted[chosen[0]]
-        fields = {"point": texts(points.ids)[chosen], "axes": "".join(np.array([*"xyz"])[axes])}
-        values, sigmas = points.coordinates[chosen][:, axes], points.sigma[chosen][:, axes]
-        table = make_table(Coordinate, fields, values, sigmas, line=points.line[chosen])
-        order.append(np.repeat(chosen, axes.sum()))
-        tables.append(attrs.evolve(table, file=points.file[order[-1]]).as_group("control"))
-    return [concatenate(tables).reordered(np.concatenate(order))] if tables else []
 
 
 def _input_table(given: Parameter) -> ObservationTable:
@@ -94,7 +82,7 @@ class Network:
         frame: Frame,
     ) -> None:
         inputs = [_input_table(given) for given in parameters if given.sigma is not None]
-        self.table = concatenate([table, *_control_tables(points), *inputs])
+        self.table = concatenate([table, *control_tables(points, frame), *inputs])
         self.stated = table
         """The rows without those of weighted control and of measured parameters."""
         self.frame = frame
@@ -113,6 +101,7 @@ class Network:
         self._infer_quantities()
         self.size = self.first_parameter + len(self.names) + 1
         self._read_given()
+        check_norths(table, frame)
 
     def altered(
         self, *, points: PointTable | None = None, frame: Frame | None = None, **columns: Any
@@ -268,6 +257,11 @@ class Network:
                 "ellipsoid all three or none",
                 declared.place(index),
             )
+        self.heightless = np.pad(declared.heightless, (0, len(self.ids) - count))
+        """The geocentric points that were given without a height."""
+        if isinstance(self.frame, Ellipsoid) and self.heightless.any():
+            places = self.coordinates(self.given)
+            places[self.heightless] = at_likely_height(self.frame, places, self.heightless)
 
     def coordinates(self, state: Array) -> Array:
         """The part of a state that holds the points, as a view of shape (points, 3, ...)."""
@@ -318,74 +312,38 @@ class Network:
         return touched
 
     @cached_property
-    def sights(self) -> Array:
-        """The pairs of points between which something is measured in plan, of shape (2, n)."""
-        level = (
-            [
-                term.points[field.name]
-                for field in term.signature.of_kind(POINT)
-                if "x" in field.axes
-            ]
+    def sites(self) -> Sites:
+        ends = [
+            [term.points[f.name] for f in term.signature.of_kind(POINT) if "x" in f.axes]
             for term in self.terms
-        )
-        return sighted_pairs(level, len(self.ids))
+        ]
+        given, observed = map(self.coordinates, (self.given, self.touched(self.table.active)))
+        return Sites(self.frame, self.ids, given, self.heightless, observed, ends)
 
-    def without_height(self, state: Array) -> Array:
-        """The points in plan whose height is neither given nor observed."""
-        coordinates, touched = self.coordinates(state), self.coordinates(self._touched_by_all)
-        if not self.frame.geocentric:
-            return np.asarray(touched[:, 0] & np.isnan(coordinates[:, 2]))
-        lacking = np.isnan(self.coordinates(self.given)[:, 2])
-        lacking[: len(self.declared)] |= self.declared.heightless
-        return np.asarray(lacking & ~touched[:, 2] & ~np.isnan(coordinates[:, 0]))
-
-    @cached_property
-    def _touched_by_all(self) -> Array:
-        return self.touched(self.table.active)
-
-    def heights(self, state: Array) -> Array:
-        """Each point's own height, or that of its neighbours if the frame takes it; else NaN."""
-        frame, places = self.frame, self.coordinates(state)
-        if isinstance(frame, Ellipsoid):
-            lacking = self.without_height(state)
-            heights = np.where(lacking, np.nan, frame.geographic(places)[2])
-            if frame.mean_height is not None or not lacking.any():
-                return np.where(lacking, frame.mean_height or 0.0, heights)
-            return from_neighbours(heights, places, self.sights)
-        if isinstance(frame, Plane) and borrows_heights(frame):
-            return from_neighbours(places[:, 2], places[:, :2], self.sights)
-        return places[:, 2]
-
-    def levelled(self, state: Array) -> Array:
-        """The state with each geocentric point that has no height at the one it is lent."""
-        frame = self.frame
-        if not isinstance(frame, Ellipsoid) or not (lacking := self.without_height(state)).any():
-            return state
-        moved, heights = state.copy(), np.nan_to_num(self.heights(state)[lacking])
-        angles = frame.geographic(self.coordinates(state)[lacking])[:2]
-        self.coordinates(moved)[lacking] = frame.cartesian(*angles, heights)
-        return moved
-
-    def sites(self, state: Array) -> Array | None:
-        """What the frame must know about each point at this state."""
-        coordinates = self.coordinates(state)
-        if isinstance(self.frame, Plane) and borrows_heights(self.frame):
-            coordinates = np.column_stack([coordinates[:, :2], self.heights(state)])
-        return site_table(self.frame, self.ids, coordinates)
+    def in_frame(self, frame: Frame) -> "Network":
+        """The same unknowns, with other reductions."""
+        other = copy.copy(self)
+        other.frame, other.sites = frame, attrs.evolve(self.sites, frame=frame)
+        return other
 
     def calls(self, state: Array, table: ObservationTable) -> list[Call]:
         """Each term's model with its constants and the frame's data for its points."""
-        sites = self.sites(state)
+        sites = self.sites.table(self.coordinates(state))
         calls = []
         for term in self.terms:
             signature = term.signature
-            constants = {f.name: term.batch.columns[f.name] for f in signature.of_kind(CONSTANT)}
+            asked = [
+                f for f in signature.of_kind(LABEL) if f.name in accepted(signature.model.predict)
+            ]
+            given = (*signature.of_kind(CONSTANT), *asked)
+            constants = {field.name: term.batch.columns[field.name] for field in given}
             observed = table.value[term.rows]
             constants["observed"] = observed[:, 0] if signature.width == 1 else observed
             own = {}
             if sites is not None and signature.wants_frame:
                 own = {name: sites[points] for name, points in term.points.items()}
-                self._require_sites(term, sites, table)
+                if signature.model.predict not in _NEED_NO_GEOID:
+                    self._require_sites(term, sites, table)
             calls.append(Call(signature, self.frame, constants, own, term.slots))
         return calls
 

@@ -10,6 +10,8 @@ import numpy as np
 from ..arrays import Array, factorize
 from ..errors import Faults, InputError, Place, quoted
 
+LOCAL_SIGMAS = ("sigma_east", "sigma_north", "sigma_up")
+
 
 def parse_fixed(text: str) -> tuple[tuple[bool, ...], bool]:
     """Which of three axes are fixed, and whether those are east, north and up."""
@@ -89,11 +91,12 @@ class PointTable:
                     )
         missing = np.isnan(self.coordinates)
         held = self.fixed & ~self.local[:, None]
+        rival = np.where(self.local_sigma[:, None], self.fixed, held)
         for wrong, problem in (
             (np.abs(self.coordinates) > 1e100, "is not finite; give a number"),
             (held & missing, "is fixed but not given; give it, or take it out of `fixed`"),
             (~np.isnan(self.sigma) & missing, "has a sigma but is not given; give it"),
-            (~np.isnan(self.sigma) & held, "is fixed and has a sigma; choose one"),
+            (~np.isnan(self.sigma) & rival, "is fixed and has a sigma; choose one"),
             ((self.sigma <= 0) | np.isinf(self.sigma), "needs a positive sigma (or `fixed`)"),
         ):
             for index, axis in np.argwhere(wrong):

@@ -11,7 +11,7 @@ from ..errors import InputError, Place, choice
 from ..handles import contents
 from ..units import QUANTITIES
 from .columns import aligned, index_of, point_id
-from .point_table import PointTable, parse_fixed
+from .point_table import LOCAL_SIGMAS, PointTable, parse_fixed
 
 DISTRIBUTIONS = ("normal", "uniform", "triangular", "laplace", "student")
 
@@ -36,6 +36,7 @@ class Point:
 
     They are starting values, unless `fixed` names them ("xy", "z"; on the ellipsoid also "east",
     "north", "up") or `sigma` (one number, or one for each axis) makes them weighted control.
+    `sigma_east`, `sigma_north` and `sigma_up` (m) do that by the point's horizon instead.
     """
 
     id: str = attrs.field(converter=_own_id)
@@ -44,9 +45,18 @@ class Point:
     z: float | None = attrs.field(default=None, converter=_coordinate)
     fixed: str = ""
     sigma: float | Sequence[float | None] | None = None
+    sigma_east: float | None = attrs.field(default=None, converter=_coordinate, kw_only=True)
+    sigma_north: float | None = attrs.field(default=None, converter=_coordinate, kw_only=True)
+    sigma_up: float | None = attrs.field(default=None, converter=_coordinate, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         parse_fixed(self.fixed)
+        if self.sigma is not None and _has_local_sigma(self):
+            raise InputError(f"point {self.id}: give `sigma`, or sigma_east and its kin; not both")
+
+
+def _has_local_sigma(point: Point) -> bool:
+    return (point.sigma_east, point.sigma_north, point.sigma_up) != (None, None, None)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -103,13 +113,18 @@ class Points:
             x, y, z = map(optional, table.coordinates[index])
             sigmas = tuple(map(optional, table.sigma[index]))
             fixed = "".join(axes[table.fixed[index]])
-            yield Point(name, x, y, z, fixed, sigmas if any(sigmas) else None)
+            if table.local_sigma[index]:
+                yield Point(name, x, y, z, fixed, **dict(zip(LOCAL_SIGMAS, sigmas, strict=True)))
+            else:
+                yield Point(name, x, y, z, fixed, sigmas if any(sigmas) else None)
 
     def __repr__(self) -> str:
         return f"Points({len(self)} points)"
 
 
 def _sigmas(point: Point) -> Array:
+    if _has_local_sigma(point):
+        return np.array([getattr(point, key) for key in LOCAL_SIGMAS], dtype=float)
     given = np.array([point.x, point.y, point.z], dtype=float)
     sigmas = floats(point.sigma)
     if sigmas.shape == (3,):
@@ -135,6 +150,7 @@ def point_table(items: Iterable[Point | Points] | Points) -> PointTable:
     coordinates = np.array([(point.x, point.y, point.z) for point in single], dtype=float)
     ids, fixed = [point.id for point in single], [point.fixed for point in single]
     own = PointTable.build(ids, coordinates, fixed, np.array([*map(_sigmas, single)]))
+    own = attrs.evolve(own, local_sigma=np.array([*map(_has_local_sigma, single)], dtype=bool))
     return PointTable.stacked([own, *parts])
 
 

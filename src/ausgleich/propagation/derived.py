@@ -81,7 +81,7 @@ class Derivation:
     def evaluate(self, table: Numbers, state: Array) -> list[Numbers]:
         """Each derived value for each row of a table with one column for each of `slots`."""
         network = self._network
-        sites = network.sites(state)
+        sites = network.sites.table(network.coordinates(state))
         values: dict[str, Numbers] = {}
         with np.errstate(all="ignore"):
             for name, formula in self._formulas.items():

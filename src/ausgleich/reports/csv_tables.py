@@ -25,6 +25,7 @@ _OF_THE_ROW = {
     "expanded",
 }
 _PLAIN = {"redundancy", "w", "tau", "bias_to_noise", "coverage_factor"}
+_FACTORS = {"grid_scale", "height_factor", "combined_scale"}
 _CHUNK = 20_000
 
 
@@ -43,11 +44,11 @@ def _by_row(quantities: Array, display: Display) -> tuple[Array, Array]:
 
 
 def _unit_size(name: str, quantities: Array | None, display: Display) -> Array | float:
-    if name in _PLAIN or name.startswith("joint_test"):
+    if name in _PLAIN or name.startswith("joint_test") or name in _FACTORS:
         return 1.0
     if name in ("latitude", "longitude"):
         return DEGREE
-    if name.endswith(("azimuth", "elevation")):
+    if name.endswith(("azimuth", "elevation")) or name.startswith("arc_to_chord"):
         return display.unit(ANGLE)[1]
     if quantities is not None and name in _OF_THE_ROW:
         return _by_row(quantities, display)[1]

@@ -11,6 +11,8 @@ from ..frames import Ellipsoid, Plane, crs
 from ..frames.plane import east_north
 from ..view.view import ResultView
 
+_NEAR = 5e-7  # rad, some three metres
+
 
 def earth_of(result: ResultView) -> Ellipsoid | None:
     """The ellipsoid that the coordinates are geocentric about, if they are geocentric."""
@@ -22,9 +24,17 @@ def earth_of(result: ResultView) -> Ellipsoid | None:
     return Ellipsoid() if on_the_surface and getattr(frame, "crs", None) is None else None
 
 
+def _is_shifted(system: str, latitude: Array, longitude: Array) -> bool:
+    """Some datums on these ellipsoids are hundreds of metres from WGS 84."""
+    own = np.array([latitude, longitude])[:, np.isfinite(latitude)][:, :1]
+    return bool(np.any(np.abs(np.array(crs.geographic_to_world(system, *own)) - own) > _NEAR))
+
+
 def _on_the_world(earth: Ellipsoid, coordinates: Array) -> Array:
     latitude, longitude, height = earth.geographic(coordinates)
-    if earth.name in ("GRS80", "WGS84"):
+    if earth.name in ("GRS80", "WGS84") and not (
+        earth.crs and _is_shifted(earth.crs, latitude, longitude)
+    ):
         return np.column_stack([np.degrees(longitude), np.degrees(latitude), height])
     if earth.crs is None:
         raise InputError(

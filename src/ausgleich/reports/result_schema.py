@@ -15,6 +15,8 @@ from ..view.figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComp
 from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, one_of, some
 
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
+_ADDED_LATER = {"reductions"}
+"""The keys that a result of an earlier release lacks."""
 
 
 def _of_type(kind: Any) -> Schema:
@@ -58,6 +60,9 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
     )
     lengths = dict.fromkeys(("distance", "sigma_distance", "sigma_height"), number)
     line = _plain(**{"from": str, "to": str}, **lengths, ellipse=records.Ellipse | None)
+    factors = ("height", "grid_scale", "height_factor", "combined_scale")
+    figures = dict.fromkeys((*factors, "arc_to_chord", "arc_to_chord_back"), number)
+    reduced = _plain(**{"from": str, "to": str}, **figures)
     group = _plain(observations=int, redundancy=number, sigma0=number)
     return {
         "version": ("The version of this format.", {"const": document.VERSION}),
@@ -80,6 +85,7 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
             list_of(_record(records.AdjustedObservation)),
         ),
         "relative_ellipses": ("Between points that an observation connects.", list_of(line)),
+        "reductions": ("For each line that is reduced to a grid.", list_of(reduced)),
         "loops": ("Levelling loops; null if too many.", _of_type(tuple[Loop, ...] | None)),
         "groups": ("By name of group.", map_of(group)),
         "variance_components": ("By name of group.", map_of(_record(VarianceComponent))),
@@ -96,5 +102,5 @@ def result_schema() -> Schema:
         "$schema": DIALECT,
         "title": "ausgleich result",
         "description": "Metres and radians; what is undefined is null.",
-        **closed(parts, parts),
+        **closed(parts, [name for name in parts if name not in _ADDED_LATER]),
     }

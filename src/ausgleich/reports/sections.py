@@ -14,6 +14,7 @@ from ..view.display import Display, fixed, typical
 from ..view.figures import Contribution
 from ..view.records import DerivedValue
 from ..view.view import ResultView
+from .reductions import combined_scales, reduction_cells, scale_range
 
 Cells = Mapping[str, Sequence[str]]
 
@@ -89,6 +90,7 @@ def summary_pairs(result: ResultView) -> list[tuple[str, str]]:
         if summary.estimator == "l1" and summary.sum_absolute
         else None,
         "estimator": summary.estimator,
+        "scale from ground to grid": scale_range(result),
     }
     return [(name, str(value)) for name, value in pairs.items() if value is not None]
 
@@ -338,6 +340,17 @@ def _relative(result: ResultView, display: Display, most: int | None) -> Iterato
     )
 
 
+def _reductions(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    table = result.table("reductions")
+    chosen = _notable(np.abs(combined_scales(result) - 1), most and most // 4)
+    rows = table.dicts(chosen)
+    names = {key: [row[key] for row in rows] for key in ("from", "to")}
+    numbers = reduction_cells(rows, display)
+    yield from _section(
+        "reductions", "Reductions to the grid", names, numbers, chosen, len(table), "the largest"
+    )
+
+
 def _loops(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
     if result.planned or not (every := result.listed_loops):
         return
@@ -429,7 +442,7 @@ def _scales(result: ResultView) -> Iterator[Section]:
 def sections(result: ResultView, most: int | None) -> Iterator[Section]:
     """Every table that has rows, each cut to at most `most` of them."""
     display = Display(result.units)
-    for make in (_points, _parameters, _derived, _observations, _relative, _loops):
+    for make in (_points, _parameters, _derived, _observations, _relative, _reductions, _loops):
         yield from make(result, display, most)
     yield from _groups(result, most)
     yield from _scales(result)

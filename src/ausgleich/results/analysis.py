@@ -22,6 +22,7 @@ from ..statistics.outliers import OutlierTest
 from ..statistics.precision import Precision
 from ..statistics.scale import disagreement, estimate_scale
 from ..view.columns import ResultTable
+from ..view.display import Display
 from ..view.figures import Doubt, Loop, ScaleEstimate, Summary, Verdict
 from ..view.records import DerivedValue
 from ..view.view import Curve, ResultView
@@ -31,8 +32,16 @@ from .derived_values import DerivedValues, derive
 from .named import named
 from .observation_table import observation_rows
 from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
+from .reductions import reduction_cautions, reduction_rows
 from .summary import group_summary, summarise
 from .verdict import judge
+
+_TABLES = {
+    "points": point_rows,
+    "parameters": parameter_rows,
+    "relative_ellipses": relative_rows,
+    "reductions": reduction_rows,
+}
 
 
 class Analysis(ResultView):
@@ -71,8 +80,7 @@ class Analysis(ResultView):
             if name == "observations":
                 rows = observation_rows(self.solution, self.precision, self.suspects)
             else:
-                make = {"points": point_rows, "parameters": parameter_rows}.get(name, relative_rows)
-                rows = make(self.precision)
+                rows = _TABLES[name](self.precision)
             self._tables[name] = rows
         return self._tables[name]
 
@@ -146,6 +154,7 @@ class Analysis(ResultView):
             *map(str, self.doubts),
             *self.problem.origin.warnings,
             *input_cautions(self.precision.network),
+            *reduction_cautions(self.precision.network, solution.fit.state, Display(self.units)),
             *solution.notes,
             *solution.fit.notes,
             *solution_cautions(solution, self.summary.variance_factor == "aposteriori"),

@@ -79,7 +79,10 @@ def input_cautions(network: Network) -> Iterator[str]:
     if not isinstance(frame := network.frame, Ellipsoid):
         return
     touched = network.coordinates(network.touched(network.table.active))
-    if len(held := np.flatnonzero(touched.any(axis=1) & ~(touched | fixed).all(axis=1))):
+    stated = fixed.copy()
+    # A height that was never given does not stay; it is that of the neighbours.
+    stated[:, 2] |= np.isnan(network.coordinates(network.given)[:, 2]) | network.heightless
+    if len(held := np.flatnonzero(touched.any(axis=1) & ~(touched | stated).all(axis=1))):
         names = listed([network.ids[point] for point in held])
         yield f"only the position or only the height is observed; the other stays as given: {names}"
     plumb = ("height_difference", "zenith_angle", "vertical_angle")

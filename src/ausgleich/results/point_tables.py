@@ -31,11 +31,13 @@ def _ellipse(local: Array, present: Any) -> Nested:
 
 def _geographic(precision: Precision, frame: Ellipsoid, coordinates: Array) -> dict[str, Column]:
     latitude, longitude, height = frame.geographic(coordinates)
+    known = np.isfinite(height)
+    height = np.where(precision.network.sites.without_height(coordinates), np.nan, height)
     columns: dict[str, Column] = {"latitude": latitude, "longitude": longitude, "height": height}
     if (sites := site_table(frame, precision.network.ids, coordinates)) is not None:
         columns["orthometric_height"] = height - sites[:, 0]
     if frame.crs and crs.is_projected(frame.crs):
-        grid, known = np.full((2, len(height)), np.nan), np.isfinite(height)
+        grid = np.full((2, len(height)), np.nan)
         grid[:, known] = crs.to_grid(frame.crs, latitude[known], longitude[known])
         columns["easting"], columns["northing"] = grid
     return columns

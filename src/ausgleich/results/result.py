@@ -140,7 +140,8 @@ class Result:
         return self._contents.residuals
 
     def table(
-        self, name: Literal["points", "parameters", "observations", "relative_ellipses"]
+        self,
+        name: Literal["points", "parameters", "observations", "relative_ellipses", "reductions"],
     ) -> dict[str, Array]:
         """Columns for a data frame, in metres and radians, with NaN for what is undefined."""
         return self._contents.table(choice("table", name, TABLES)).flat()

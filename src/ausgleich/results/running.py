@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from .. import solving
-from ..errors import Faults, InputError, Place, unknown
+from ..doubts.systems import misplaced_points
+from ..errors import Faults, InputError, Place, SolveError, unknown
 from ..estimation.datum import Datum
 from ..problem.network import Network
 from ..problem.problem import Problem
@@ -44,7 +45,8 @@ def network_of(problem: Problem, *, planned: bool) -> Network:
 
 def input_warnings(problem: Problem) -> tuple[str, ...]:
     origin, network = problem.origin, network_of(problem, planned=True)
-    return (*map(str, origin.doubts), *origin.warnings, *input_cautions(network))
+    doubts = (*origin.doubts, *misplaced_points(network, problem.units))
+    return (*map(str, doubts), *origin.warnings, *input_cautions(network))
 
 
 def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = False) -> Analysis:
@@ -54,8 +56,18 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
     given = {key: value for key, value in overrides.items() if value is not None}
     settings = attrs.evolve(problem.settings, **given)
     method = solving.plan if planned else solving.solve
-    solution = method(network_of(problem, planned=planned), problem.datum, settings, problem.units)
-    analysis = Analysis(attrs.evolve(problem, settings=settings), solution)
+    network = network_of(problem, planned=planned)
+    misplaced = misplaced_points(network, problem.units)
+    try:
+        solution = method(network, problem.datum, settings, problem.units)
+    except SolveError as error:
+        error.args = ("\n".join([*map(str, misplaced), str(error)]),)
+        raise
+    except InputError as error:
+        error.message = "\n".join([*map(str, misplaced), error.message])
+        raise
+    origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *misplaced))
+    analysis = Analysis(attrs.evolve(problem, settings=settings, origin=origin), solution)
     # Faults in derived values and scale requests belong to this call, not to a later one.
     if problem.derived or settings.scale:
         _ = analysis.derived, analysis.chosen_scales

@@ -8,12 +8,13 @@ from ..arrays import Array
 from ..errors import UndeterminedError, listed
 from ..frames import Ellipsoid
 from ..frames.base import horizons
+from ..problem.neighbours import carry
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from .guesses import Guesses
 from .plane import PlanePositions
 from .sightings import NORTH, Sightings
-from .spatial import carry, trilaterate
+from .spatial import trilaterate
 
 
 class _Chart:
@@ -133,7 +134,9 @@ def find_coordinates(
     geocentric = network.frame.geocentric
     if geocentric:
         needed[:] = needed.any(axis=1, keepdims=True)
-    if not np.isnan(known[needed]).any():
+    # A height that was not given is only a stand-in, so the observations are asked for a better.
+    unlevelled = network.heightless & network.coordinates(network.touched(table.active))[:, 2]
+    if not np.isnan(known[needed]).any() and not unlevelled.any():
         return known
     sightings, coordinates = Sightings(network, table), known.copy()
     for slots, values in sightings.positions:
@@ -142,7 +145,7 @@ def find_coordinates(
     for axis in range(3 * bool(sightings.vectors)):
         steps = ((a, b, delta[axis]) for a, b, delta in sightings.vectors if axis < len(delta))
         carry(coordinates[:, axis], steps)
-    if not np.isnan(coordinates[needed]).any():
+    if not np.isnan(coordinates[needed]).any() and not unlevelled.any():
         return coordinates
     if geocentric and np.isnan(coordinates).any(axis=1).all():
         if np.isnan(hints).all():
@@ -159,12 +162,17 @@ def find_coordinates(
         if len(delta) == 3:
             sightings.rises.append((start, end, up))
     places, rough = chart.flatten(coordinates), chart.flatten(hints)
+    places[unlevelled, 2] = np.nan
     wanted = needed.copy()
     if not geocentric:
         wanted = needed @ (chart.horizon != 0).T
     _search(sightings, places, rough, wanted, guesses)
     if geocentric:
         unsighted = np.isnan(places[:, 2]) & ~np.isnan(places[:, 0])
-        places[unsighted, 2] = np.nanmedian(places[:, 2])
+        heights = rough[:, 2] if np.isnan(places[:, 2]).all() else places[:, 2]
+        places[unsighted, 2] = np.nanmedian(heights)
     _scatter_rest(network, places, rough, wanted, guesses)
+    if isinstance(frame := network.frame, Ellipsoid):
+        angles = frame.geographic(coordinates[unlevelled])[:2]
+        coordinates[unlevelled] = frame.cartesian(*angles, places[unlevelled, 2])
     return np.where(np.isnan(coordinates) & needed, chart.restore(places), coordinates)

@@ -3,6 +3,7 @@
 Plane positions are complex numbers, north + i·east, so that an argument is an azimuth.
 """
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,6 +12,10 @@ from statistics import median_low
 import numpy as np
 
 from ..arrays import Array
+from ..frames import Plane
+from ..frames.base import horizons
+from ..frames.plane import has_geocentric_vectors
+from ..models.survey import EastDifference, NorthDifference, norths
 from ..problem.network import Network, Term
 from ..problem.table import ObservationTable
 from ..units import ANGLE
@@ -25,6 +30,44 @@ def _circles(term: Term) -> Array:
     fields = term.signature.of_kind("parameter")
     fields.sort(key=lambda field: (field.name != "orientation", field.quantity != ANGLE))
     return term.slots[fields[0].name] if fields else np.full(len(term.rows), NORTH)
+
+
+def _in_own_terms(network: Network, term: Term, values: Array) -> Array:
+    """Geocentric vectors as differences on the grid, and azimuths from the frame's own north."""
+    frame, geometry = network.frame, term.signature.model.geometry
+    if geometry == "vector" and isinstance(frame, Plane) and term.signature.wants_frame:
+        if has_geocentric_vectors(frame) and (chart := network.sites.central_chart):
+            instrument, target = target_heights(term)
+            rise = values @ chart.normal[0] - (target - instrument)
+            return np.asarray(
+                np.column_stack([*chart.grid_move(values), rise]) @ horizons(frame, values[:1])[0]
+            )
+    elif geometry == "azimuth" and "north" in term.batch.columns:
+        return np.asarray(values + frame.sense * _turn_to_own_north(network, term)[:, None])
+    return values
+
+
+def _turn_to_own_north(network: Network, term: Term) -> Array:
+    """What is added to each row's clockwise azimuth (rad)."""
+    geocentric = network.frame.geocentric
+    foreign = norths(term.batch.columns["north"]) == ("grid" if geocentric else "true")
+    if not foreign.any() or (chart := network.sites.central_chart) is None:
+        return np.zeros(len(foreign))
+    return np.asarray(foreign * chart.convergence() * (1 if geocentric else -1))
+
+
+def _ties(network: Network, table: ObservationTable) -> Iterator[tuple[int, int, complex]]:
+    """The lines of which both an east and a north difference are given."""
+    parts: dict[tuple[int, int], dict[complex, complex]] = defaultdict(dict)
+    for term in network.terms:
+        if (model := term.signature.model) in (EastDifference, NorthDifference):
+            axis = 1j if model is EastDifference else 1 + 0j
+            turns = np.exp(1j * _turn_to_own_north(network, term))
+            steps = axis * table.value[term.rows[:, 0]] * turns
+            for row in np.flatnonzero(table.active[term.rows[:, 0]]):
+                start, end = (int(points[row]) for points in term.points.values())
+                parts[start, end][axis] = complex(steps[row])
+    yield from ((*pair, sum(own.values())) for pair, own in parts.items() if len(own) == 2)
 
 
 class Sightings:
@@ -53,16 +96,23 @@ class Sightings:
                 self.in_plumb.setdefault(end, []).append(start)
         for term in network.terms:
             if end_fields(term):
-                self._take(term, table)
+                self._take(term, table, _in_own_terms(network, term, table.value[term.rows]))
+        for start, end, step in _ties(network, table):
+            if step:
+                self.add_length(start, end, abs(step))
+                self.add_reading(start, end, NORTH, cmath.phase(step))
+            else:
+                self.in_plumb.setdefault(start, []).append(end)
+                self.in_plumb.setdefault(end, []).append(start)
         for station, angles in self._angles.items():
             self._chain(station, angles)
         for (start, end), lengths in self._measured.items():
             self.add_length(start, end, lengths[0] if len(lengths) < 3 else median_low(lengths))
         self._reduce_by_zeniths()
 
-    def _take(self, term: Term, table: ObservationTable) -> None:
+    def _take(self, term: Term, table: ObservationTable, values: Array) -> None:
         geometry, used = term.signature.model.geometry, table.active[term.rows[:, 0]]
-        values = table.value[term.rows[used]]
+        values = values[used]
         if geometry == "coordinate":
             slots = term.slots[end_fields(term)[0]][used][:, : values.shape[1]]
             self.positions.append((slots, values[:, : slots.shape[1]]))

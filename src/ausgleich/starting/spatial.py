@@ -1,9 +1,6 @@
 """Heights and spatial positions: differences carried along, and spheres intersected."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterable
-from math import isnan
-from statistics import median_low
+from collections import defaultdict
 
 import numpy as np
 
@@ -11,23 +8,6 @@ from ..arrays import Array
 from .guesses import Guesses
 from .intersection import DECISIVE, TOLERANCE
 from .sightings import Sightings
-
-
-def carry(values: Array, differences: Iterable[tuple[int, int, float]]) -> None:
-    """Fill in the NaNs that differences connect to known values, by the median of the ways."""
-    known = values.tolist()
-    links: dict[int, list[tuple[int, float]]] = defaultdict(list)
-    for start, end, difference in differences:
-        links[start].append((end, -difference))
-        links[end].append((start, difference))
-    queue = deque(point for point in links if not isnan(known[point]))
-    while queue:
-        for point, _ in links[queue.popleft()]:
-            if isnan(known[point]):
-                ways = (known[other] + difference for other, difference in links[point])
-                known[point] = median_low(way for way in ways if not isnan(way))
-                queue.append(point)
-    values[:] = known
 
 
 def _sphere_points(centres: Array, radii: Array) -> Array:

@@ -67,6 +67,7 @@ def document(result: ResultView) -> dict[str, Any]:
         "derived_covariance": result.derived_covariance.tolist(),
         "observations": result.table("observations"),
         "relative_ellipses": result.table("relative_ellipses"),
+        "reductions": result.table("reductions"),
         "loops": plain(result.listed_loops),
         "groups": plain(result.groups),
         "variance_components": plain(dict(result.variance_components)),

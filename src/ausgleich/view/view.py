@@ -14,7 +14,7 @@ from .columns import ResultTable
 from .figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
 from .records import DerivedValue
 
-TABLES = ("points", "parameters", "observations", "relative_ellipses")
+TABLES = ("points", "parameters", "observations", "relative_ellipses", "reductions")
 FIXED, PARTLY_FIXED, WEIGHTED, DATUM, NEW, CARRIED = range(6)
 """The kinds of points."""
 SIGHT, VECTOR, LEVELLED, LEFT_OUT, SUSPECT = range(5)

@@ -10,8 +10,9 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
+from ...frames.ellipsoid import shape_of
 from ...notation import parse_sigma
-from ...problem.point_table import PointTable, parse_fixed
+from ...problem.point_table import LOCAL_SIGMAS, PointTable, parse_fixed
 from ...units import LENGTH, Units
 from ..compass import geographic_angles
 from ..session import ReadingSession
@@ -28,15 +29,25 @@ from .sources import (
     file_sheet,
     inline_sheet,
 )
+from .systems import review_datum, review_unit
 from .yaml_tree import Node, unknown_key
 
 _ANGLE_KEYS = ("latitude", "longitude")
 _LENGTH_KEYS = ("x", "y", "z", "easting", "northing", "height", "orthometric_height")
 _SIGMA_KEYS = ("sigma_x", "sigma_y", "sigma_z")
-POINT_KEYS = (*_LENGTH_KEYS, *_ANGLE_KEYS, "fixed", "sigma", *_SIGMA_KEYS, *NOTE_KEYS)
-POINT_FILE_KEYS = (*FILE_KEYS, "crs", "order", "fixed", "sigma")
-_DEEPEST = 6e6
-"""No point of a survey is nearer to the Earth's centre (m)."""
+POINT_KEYS = (
+    *_LENGTH_KEYS,
+    *_ANGLE_KEYS,
+    "fixed",
+    "sigma",
+    *_SIGMA_KEYS,
+    *LOCAL_SIGMAS,
+    *NOTE_KEYS,
+)
+_TABLE_DEFAULTS = ("fixed", "sigma", *LOCAL_SIGMAS)
+POINT_FILE_KEYS = (*FILE_KEYS, "crs", "order", *_TABLE_DEFAULTS)
+_DEEPEST = 0.94
+"""No point of a survey is nearer to the centre, as a share of the semi-major axis."""
 
 
 @attrs.frozen
@@ -102,10 +113,15 @@ class _PointRows:
         )
         height = self._either(self._lengths("height"), levelled + geoid)[:, 0]
         self._flag(
-            np.isnan(height) != np.isnan(angles[:, 0]),
-            "on the ellipsoid, give a position together with its height",
+            ~np.isnan(height) & np.isnan(angles[:, 0]),
+            "on the ellipsoid, give a height together with its position",
         )
-        return np.asarray(frame.cartesian(angles[:, 0], angles[:, 1], height))
+        return np.asarray(frame.cartesian(angles[:, 0], angles[:, 1], np.nan_to_num(height)))
+
+    def _heightless(self) -> Array:
+        placed = self.sheet.given("latitude") | self.sheet.given("easting")
+        raised = self.sheet.given("height") | self.sheet.given("orthometric_height")
+        return np.asarray(placed & ~raised & self.frame.geocentric)
 
     def _coordinates(self) -> Array:
         direct = self._lengths("x", "y", "z")
@@ -114,7 +130,7 @@ class _PointRows:
         assert isinstance(self.frame, Ellipsoid)
         coordinates = self._either(direct, self._on_ellipsoid(self.frame))
         self._flag(
-            np.linalg.norm(coordinates, axis=1) < _DEEPEST,
+            np.linalg.norm(coordinates, axis=1) < _DEEPEST * shape_of(self.frame)[0],
             "on the ellipsoid x, y, z are geocentric, but these lie deep inside the Earth; for "
             "grid coordinates write easting, northing and height, and add `crs`",
         )
@@ -132,49 +148,79 @@ class _PointRows:
         codes, sigmas = self.sheet.parsed(key, parse)
         return np.asarray(np.array(sigmas, dtype=float)[codes])
 
-    def _held(self) -> tuple[Array, Array]:
+    def _fixed(self, heightless: Array) -> Array:
+        """The text of `fixed`. A position without a height has no geocentric x and y to mean."""
+        fixed = self.sheet.labels("fixed")
+        if heightless.any():
+            fixed[heightless & (np.char.lower(fixed.astype(str)) == "xy")] = "en"
+        return fixed
+
+    def _held(self, heightless: Array) -> tuple[Array, Array]:
         """The fixed axes of each point, and whether those are east, north and up."""
         codes, found = self.sheet.parsed("fixed", lambda cell, _: parse_fixed(cell), numeric=False)
         masks, local = zip(*(entry or parse_fixed("") for entry in found), strict=True)
         held, in_horizon = np.array(masks)[codes], np.array(local)[codes]
-        if isinstance(self.frame, Plane) and self.frame.axes[0] in "ns":
-            held[in_horizon] = held[in_horizon][:, [1, 0, 2]]
+        in_horizon |= heightless & (self._fixed(heightless) == "en")
+        self._flag(
+            heightless & held[:, 2],
+            "its height is fixed but not given; give it, or write `fixed: east north`",
+        )
+        held[in_horizon] = self._by_own_axes(held[in_horizon])
         return held, in_horizon
 
-    def _sigmas(self, coordinates: Array, held: Array, in_horizon: Array) -> Array:
+    def _by_own_axes(self, by_compass: Array) -> Array:
+        northing_first = isinstance(self.frame, Plane) and self.frame.axes[0] in "ns"
+        return by_compass[:, [1, 0, 2]] if northing_first else by_compass
+
+    def _sigmas(
+        self, coordinates: Array, held: Array, in_horizon: Array, heightless: Array
+    ) -> tuple[Array, Array]:
+        """The sigmas, and the geocentric points for which they are by east, north and up."""
         own, common = np.column_stack([*map(self._sigma, _SIGMA_KEYS)]), self._sigma("sigma")
+        by_compass = self._by_own_axes(np.column_stack([*map(self._sigma, LOCAL_SIGMAS)]))
+        by_axis, local = (~np.isnan(part).all(axis=1) for part in (own, by_compass))
+        self._flag(by_axis & local, "give sigmas by x, y and z, or by east, north and up; not both")
         weighted = ~np.isnan(coordinates) & ~held
+        weighted[heightless, 2] = False
         self._flag(
             ~np.isnan(common) & ~weighted.any(axis=1),
             "a sigma needs a coordinate that is given and not fixed; drop it, or drop `fixed`",
         )
         if self.frame.geocentric:
             partly = held.any(axis=1) & ~held.all(axis=1)
-            by_axis = ~np.isnan(own).all(axis=1)
             self._flag(
-                partly & in_horizon & (by_axis | ~np.isnan(common)),
-                "a sigma does not go with fixing only some of east, north and up; observe the "
-                "others with the models latitude, longitude and ellipsoidal_height",
+                heightless & ~np.isnan(by_compass[:, 2]), "`sigma_up` needs a height; give it"
+            )
+            self._flag(
+                (partly & in_horizon & by_axis) | (partly & ~in_horizon & local),
+                "`fixed` and the sigmas name different axes; use east, north and up for both",
             )
             self._flag(
                 ~self.sheet.own("x") & ((partly & ~in_horizon) | by_axis),
                 "x, y and z are geocentric axes here; write `fixed: east north` or `fixed: up`, "
-                "and one `sigma` for all axes",
+                "and sigma_east, sigma_north and sigma_up",
             )
-        return np.where(np.isnan(own) & weighted, common[:, None], own)
+            local |= ~np.isnan(common) & (heightless | (partly & in_horizon))
+        own = np.where(local[:, None], by_compass, own)
+        sigmas = np.where(np.isnan(own) & weighted, common[:, None], own)
+        return sigmas, local & self.frame.geocentric
 
     def points(self) -> PointTable:
         sheet = self.sheet
         sheet.require("id")
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
             self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
-        coordinates, (held, in_horizon) = self._coordinates(), self._held()
-        sigmas = self._sigmas(coordinates, held, in_horizon)
+        coordinates, heightless = self._coordinates(), self._heightless()
+        if self.system:
+            review_unit(self.session, sheet, self.frame, self.units, self.system)
+            if isinstance(self.frame, Ellipsoid):
+                review_datum(self.session, sheet, self.frame, self.system, coordinates)
+        sigmas, local = self._sigmas(coordinates, *self._held(heightless), heightless)
         # A point whose fault was noted stays as a bare name, so that it raises no further ones.
         coordinates[sheet.faulty] = sigmas[sheet.faulty] = np.nan
-        fixed = np.where(sheet.faulty, "", sheet.labels("fixed"))
+        fixed = np.where(sheet.faulty, "", self._fixed(heightless))
         named = sheet.own("id")
-        return PointTable.build(
+        points = PointTable.build(
             sheet.labels("id")[named].tolist(),
             coordinates[named],
             fixed[named].tolist(),
@@ -182,28 +228,23 @@ class _PointRows:
             sheet.file,
             sheet.lines[named],
         )
+        return attrs.evolve(points, local_sigma=local[named], heightless=heightless[named])
 
 
-def _stranger(key: str, allowed: tuple[str, ...], frame: Frame) -> str:
-    if not re.fullmatch("sigma_(e|n|u|h|east(ing)?|north(ing)?|up|height)", key):
+def _stranger(key: str, allowed: tuple[str, ...]) -> str:
+    if not re.fullmatch("sigma_(e|n|u|h|easting|northing|height)", key):
         return unknown_key(key, allowed)
-    remedy = (
-        "give one `sigma` for all axes, or observe the point with the models latitude, longitude "
-        "and ellipsoidal_height, each with its own sigma"
-        if frame.geocentric
-        else "write sigma_x, sigma_y and sigma_z, where x and y point as `axes` says"
-    )
-    return f"unknown key {quoted(key)}; {remedy}"
+    return f"unknown key {quoted(key)}; write sigma_east, sigma_north and sigma_up"
 
 
-def _inline_row(session: ReadingSession, node: Node, name: str | None, frame: Frame) -> InlineRow:
+def _inline_row(session: ReadingSession, node: Node, name: str | None) -> InlineRow:
     """`name` is the id, where the point stands under it as a key."""
     entries, allowed = node.mapping(), POINT_KEYS if name else ("id", *POINT_KEYS)
     if name and "id" in entries:
         entries["id"].fail("is the key of this point already; drop it")
     strangers = [key for key in entries if key not in allowed]
     for key in strangers:
-        session.faults.add(_stranger(key, allowed, frame), entries[key].place)
+        session.faults.add(_stranger(key, allowed), entries[key].place)
     kept = entries.keys() & {"id"} if strangers else entries
     cells = {key: cell_text(entries[key]) for key in kept}
     return InlineRow(node.line, cells | ({"id": name} if name else {}))
@@ -230,7 +271,7 @@ def _table(
     sheet = file_sheet(session, entries, headers)
     sheet.defaults = {
         key: Node(cell_text(entries[key]), node.file, entries[key].line, key)
-        for key in entries.keys() & {"fixed", "sigma"}
+        for key in entries.keys() & _TABLE_DEFAULTS
     }
     if sheet.has("H") and not (sheet.has("height") or sheet.has("orthometric_height")):
         raise InputError(
@@ -252,11 +293,11 @@ def _sheets(
             if table := _table(session, item, frame):
                 yield table
             elif isinstance(node.value, list):
-                rows.append(_inline_row(session, item, None, frame))
+                rows.append(_inline_row(session, item, None))
             else:
                 for name, entry in item.mapping().items():
                     with session.faults.caught(entry.place):
-                        rows.append(_inline_row(session, entry, name, frame))
+                        rows.append(_inline_row(session, entry, name))
     yield inline_sheet(rows, node.file, session.faults), None
 
 

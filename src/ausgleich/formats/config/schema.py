@@ -70,6 +70,7 @@ _DESCRIPTIONS = {
     "exact": "A constraint that holds without error.",
     "excluded": "true, or the reason why the row is left out.",
     "fixed": "Of a point, the axes that are held (xyz, xy, z, up); of a parameter, true.",
+    "north": "grid or true: where an azimuth or a tie counts from.",
     "set": "Separates rounds of directions.",
     "terms": "The factor of each unknown.",
     "expression": "A formula of parameters, coordinates and columns.",

@@ -38,6 +38,9 @@ _USUAL_NAMES = {
     "sigma_x": "sx stdev_x",
     "sigma_y": "sy stdev_y",
     "sigma_z": "sz stdev_z",
+    "sigma_east": "sigma_e sigma_easting stdev_east stdev_e sd_e",
+    "sigma_north": "sigma_n sigma_northing stdev_north stdev_n sd_n",
+    "sigma_up": "sigma_u sigma_h sigma_height stdev_up stdev_u sd_u",
 }
 _ID_KEYS = ("id", "from", "to", "at", "point")
 

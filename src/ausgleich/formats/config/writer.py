@@ -16,14 +16,19 @@ from ...handles import contents
 from ...model import CONSTANT, LABEL
 from ...models import Expression, Linear
 from ...problem.noise import Noise
+from ...problem.point_table import LOCAL_SIGMAS
 from ...problem.points import Parameter, Point, Points
 from ...problem.problem import Problem
 from ...problem.table import Batch, Link, ObservationTable
 from ...settings import Settings
-from ...units import ANGLE, ARCSECOND, LENGTH, NUMBER, QUANTITIES, Units
+from ...units import ANGLE, ARCSECOND, DEGREE, LENGTH, NUMBER, QUANTITIES, Units
 from .document import SCALE_KEYS, SETTINGS, VERSION
 from .frame import LENGTH_KEYS, PLANE_KEYS
 from .observations.keys import covariance_keys
+
+
+class _EveryDigit(float):
+    """At the size of the Earth, 15 digits round a coordinate by more than tight control allows."""
 
 
 def _flow(item: Any) -> str:
@@ -36,7 +41,7 @@ def _flow(item: Any) -> str:
     if isinstance(item, list | tuple):
         return f"[{', '.join(map(_flow, item))}]"
     if isinstance(item, float):
-        text = f"{item:z.15g}"
+        text = repr(float(item)) if isinstance(item, _EveryDigit) else f"{item:z.15g}"
         return text.replace("e", ".0e") if "e" in text and "." not in text else text
     if isinstance(item, str):
         safe = re.fullmatch(r"[A-Za-z][A-Za-z0-9_.]*", item)
@@ -125,7 +130,7 @@ class _Observations:
         fields: dict[str, Any] = {}
         for field in signature.fields:
             value = own[field.name]
-            if field.kind == LABEL:
+            if field.kind == LABEL and any(field.name in other.per for other in signature.fields):
                 fields[field.key] = self.sets.get(row)
             elif field.kind != CONSTANT:
                 fields[field.key] = value or None
@@ -266,12 +271,27 @@ def _frame(frame: Any) -> dict[str, Any]:
     return {"frame": own or None, **entries}
 
 
-def _point(point: Point, size: float) -> dict[str, Any]:
-    sigmas: Any = point.sigma or (None,) * 3
-    numbers = {"x": point.x, "y": point.y, "z": point.z}
-    numbers |= zip(("sigma_x", "sigma_y", "sigma_z"), sigmas, strict=True)
-    lengths = {key: value and value / size for key, value in numbers.items()}
-    return {**lengths, "fixed": point.fixed or None}
+def _point(point: Point, units: Units, earth: Ellipsoid | None) -> dict[str, Any]:
+    """With `earth`, the point is one that has no height."""
+    size = units.factor(LENGTH)
+    place, unit = {"x": point.x, "y": point.y, "z": point.z}, size
+    if earth:
+        latitude, longitude, _ = earth.geographic(np.array([[*place.values()]]))
+        place = {"latitude": latitude[0], "longitude": longitude[0]}
+        unit = 1.0 if units.angle == "rad" else DEGREE
+    sigmas = dict(
+        zip(
+            ("sigma_x", "sigma_y", "sigma_z"),
+            np.broadcast_to(np.array(point.sigma, dtype=object), 3),
+            strict=True,
+        )
+    )
+    sigmas |= {key: getattr(point, key) for key in LOCAL_SIGMAS}
+    return {
+        **{key: value and _EveryDigit(value / unit) for key, value in place.items()},
+        **{key: value and value / size for key, value in sigmas.items()},
+        "fixed": point.fixed or None,
+    }
 
 
 def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
@@ -310,7 +330,10 @@ def _sections(problem: Problem, units: Units) -> dict[str, dict[str, Any]]:
             name: [height / size, *(angle / ARCSECOND for angle in deflections)]
             for name, (height, *deflections) in geoid.items()
         },
-        "points": {point.id: _point(point, size) for point in Points(problem.points)},
+        "points": {
+            point.id: _point(point, units, frame if flat and isinstance(frame, Ellipsoid) else None)
+            for point, flat in zip(Points(problem.points), problem.points.heightless, strict=True)
+        },
         "parameters": {given.name: _parameter(given, units) for given in problem.parameters},
         "derived": dict(problem.derived),
     }

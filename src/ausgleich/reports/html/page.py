@@ -24,6 +24,7 @@ _CHAPTERS = {
     "scale": "statistics",
     "budget": "budgets",
     "relative": "details",
+    "reductions": "observations",
     "orientations": "details",
 }
 """Where each table goes; the others are results."""

@@ -121,6 +121,13 @@ class ModelRows:
         for key in ("from_height", "to_height"):
             if key in batch.columns and len(rows := batch.rows[~sheet.given(key), 0]):
                 yield Link(rows, (key, sheet.header is not None and key in sheet.columns))
+                if self.model.geometry == "vector" and sheet.header and sheet.has(key):
+                    self.session.doubt(
+                        "heights",
+                        f"the antenna's `{key}` is blank beside filled cells, and counts as 0. "
+                        f"Fill in every row, or state `{key}: 0` for the group.",
+                        table.place(rows[0]),
+                    )
 
     def table(self, quantity: str) -> ObservationTable:
         sheet, fields = self.sheet, self._fields(quantity)

@@ -1,6 +1,9 @@
-"""Heights for the points that have none, where a reduction needs one."""
+"""Values for the points that have none, from those that they are connected to."""
 
+from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
+from math import isnan
+from statistics import median_low
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +19,23 @@ def sighted_pairs(terms: Iterable[Sequence[Array]], count: int) -> Array:
         for other in ends[1:]
     ]
     return np.array(np.divmod(np.unique(np.concatenate([np.zeros(0, dtype=int), *keys])), count))
+
+
+def carry(values: Array, differences: Iterable[tuple[int, int, float]]) -> None:
+    """Fill in the NaNs that differences connect to known values, by the median of the ways."""
+    known = values.tolist()
+    links: dict[int, list[tuple[int, float]]] = defaultdict(list)
+    for start, end, difference in differences:
+        links[start].append((end, -difference))
+        links[end].append((start, difference))
+    queue = deque(point for point in links if not isnan(known[point]))
+    while queue:
+        for point, _ in links[queue.popleft()]:
+            if isnan(known[point]):
+                ways = (known[other] + difference for other, difference in links[point])
+                known[point] = median_low(way for way in ways if not isnan(way))
+                queue.append(point)
+    values[:] = known
 
 
 def from_neighbours(heights: Array, places: Array, pairs: Array) -> Array:

@@ -1,0 +1,228 @@
+"""A reduction to a map grid that is missing, lacks heights, or is made twice."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, wrap
+from ..errors import InputError, listed
+from ..frames import Ellipsoid, Frame, Plane
+from ..frames.base import EARTH_RADIUS, horizons
+from ..frames.plane import borrows_heights, follows_projection, uses_heights
+from ..handles import contents
+from ..problem.neighbours import from_neighbours
+from ..units import ANGLE, LENGTH, QUANTITIES
+from ..view.figures import Doubt
+from .effects import AS_GOOD, FIRM, Cause, Effect, Effects
+from .sights import rows_of
+
+_DISTANCES = ("distance", "slope_distance")
+_TURNS = ("direction", "angle")
+_SOME_HEIGHT, _HIGHEST = 100.0, 6000.0  # m
+# Below this an instrument is as likely the cause; beyond it lie no grids and no heights.
+_LEAST_SCALE, _MOST_SCALE = 15e-6, 2500e-6
+_GRID_SIZED = 1e5  # m
+
+
+def change_in(effects: Effects, frame: Frame, state: Array | None = None) -> Array:
+    """How each row's prediction changes in another frame, or at other heights."""
+    system, state = effects.system, effects.state if state is None else state
+    other = system.calling(effects.network.in_frame(frame).calls(state, effects.table))
+    change = np.nan_to_num(other.predict(state) - system.predict(effects.state))
+    turning = effects.table.quantity == QUANTITIES.index(ANGLE)
+    return np.asarray(np.where(turning, wrap(change), change) * effects.table.active)
+
+
+def _sigma0s(effects: Effects, gain: float) -> str:
+    omega, dof = effects.reliability.omega, effects.reliability.dof
+    before, after = np.sqrt(np.maximum([omega, omega - gain], 0.0) / dof)
+    return f"sigma0 falls from {before:.3g} to {after:.3g}"
+
+
+def _weighed(
+    effects: Effects, change: Array, opening: str, remedy: str, *, presumed: bool = True
+) -> Cause | None:
+    """A doubt if this change mends the fit; or, if it is `presumed`, moves a point unopposed."""
+    sizes = np.abs(change * effects.system.noise.weights[: len(change)])
+    # No unknown moves by more sigmas than the length of the whitened change.
+    if np.linalg.norm(sizes) < 2:
+        return None
+    rows = np.flatnonzero(sizes)
+    effect = effects.of(rows, change[rows])
+    spread = effects.spread(effects.reliability.whitened + effect.shown)
+    loss, shift = effect.loss / spread**2, effects.shift(effect.hidden)
+    least = 2 * np.sqrt(2 * effects.reliability.dof) if presumed else effects.reliability.omega / 2
+    mends = loss < -(FIRM**2) and -effect.loss > least
+    if not mends and not (presumed and loss < 9 and shift.sigmas > 3 * spread):
+        return None
+    evidence = [f"moves {shift.words}"] * (shift.sigmas >= 1 or not mends)
+    evidence += [f"mends the fit: {_sigma0s(effects, -effect.loss)}"] if mends else []
+    worst = np.argsort(-sizes, kind="stable")[:2]
+    message = (
+        f"{opening} {', and '.join(evidence)}. On {effects.table.describe(worst[0])} it is "
+        f"{sizes[worst[0]]:.1f} sigmas. {remedy}"
+    )
+    # Only what shows in the residuals can be mistaken for blunders.
+    return Cause(Doubt("reduction", message), rows if mends else worst, max(0.0, -effect.loss))
+
+
+def _only(change: Array, rows: Array) -> Array:
+    return np.where(np.isin(np.arange(len(change)), rows), change, 0.0)
+
+
+def _without_heights(effects: Effects) -> Cause | None:
+    """Distances that are reduced as if their ends lay at sea level."""
+    network, frame = effects.network, effects.network.frame
+    if isinstance(frame, Plane):
+        if not uses_heights(frame) or "mean_height" in contents(frame):
+            return None
+    elif not isinstance(frame, Ellipsoid) or frame.mean_height is not None:
+        return None
+    state = effects.state.copy()
+    places = network.coordinates(state)
+    if not (lacking := network.sites.without_height(places)).any():
+        return None
+    if not np.isnan(places[~lacking, 2]).all():
+        if not isinstance(frame, Plane) or borrows_heights(frame):
+            return None
+        places[:, 2] = from_neighbours(places[:, 2], places[:, :2], network.sites.pairs)
+        height = effects.display.value(float(places[lacking, 2].mean()), LENGTH, 10.0)
+        names = listed([network.ids[point] for point in np.flatnonzero(lacking)], 5)
+        return _weighed(
+            effects,
+            change_in(effects, frame, state),
+            f"distances are reduced as if {names} lay at height 0, for lack of a height. That of "
+            "their neighbours",
+            f"Set `reduction: full` or `mean_height: {height}` in `frame`, or give the heights.",
+        )
+    if isinstance(frame, Plane) and frame.grid_scale not in (None, "crs"):
+        # With no height anywhere, a number is applied as it stands.
+        return None
+    if frame.geocentric:
+        places += _SOME_HEIGHT * horizons(frame, places)[:, 2]
+    else:
+        places[:, 2] = _SOME_HEIGHT
+    rows = rows_of(network, effects.table, *_DISTANCES)
+    change = _only(change_in(effects, frame, state), rows)
+    effect, times, which = effects.of(rows, change[rows]), 1.0, "Each {} of height"
+    if effect.gain > FIRM**2 and 0 < effect.size * _SOME_HEIGHT < _HIGHEST:
+        times, which = effect.size, "A height of {}"
+    height = effects.display.value(times * _SOME_HEIGHT, LENGTH, 10.0)
+    return _weighed(
+        effects,
+        times * change,
+        "no point has a height, so distances are reduced as if measured at height 0. "
+        + which.format(f"{height} {effects.display.unit(LENGTH)[0]}"),
+        "Give the heights, or `mean_height` in `frame`.",
+    )
+
+
+def _unreduced(effects: Effects, frame: Plane) -> Cause | None:
+    """What the full reduction would do, where nothing was said of it."""
+    if frame.reduction is not None or frame.crs is None:
+        return None
+    network, table = effects.network, effects.table
+    rows = rows_of(network, table, *_TURNS)
+    what = "directions get no arc-to-chord correction. It"
+    unscaled = frame.grid_scale is None and frame.combined_scale is None
+    if unscaled and len(distances := rows_of(network, table, *_DISTANCES)):
+        what = f"measured distances are taken for those on the grid of {frame.crs}. Reducing them"
+        rows = np.append(rows, distances)
+    if not len(rows):
+        return None
+    full = attrs.evolve(frame, reduction="full", curvature_stated=True, vectors="grid")
+    try:
+        change = change_in(effects, full)
+    except InputError:
+        # Coordinates outside the projection have a doubt of their own.
+        return None
+    remedy = "Set `frame: {reduction: full}`, or `reduction: simple` if they are reduced already."
+    return _weighed(effects, _only(change, rows), what, remedy)
+
+
+def _misplaced_height(effects: Effects, frame: Plane) -> Cause | None:
+    """The reduction to sea level, where it is left out or comes on top of a combined factor."""
+    if frame.combined_scale is not None or frame.reduction == "simple" or follows_projection(frame):
+        return None
+    if not np.nan_to_num(effects.network.coordinates(effects.state)[:, 2]).any():
+        return None
+    if (scale := frame.grid_scale) is None:
+        return _weighed(
+            effects,
+            change_in(effects, attrs.evolve(frame, grid_scale=1.0)),
+            "distances are not reduced from their height to sea level. Doing so",
+            "If the control is at sea-level scale, set `grid_scale: 1` in `frame`; on a map grid, "
+            "`crs` with `reduction: full`.",
+            presumed=False,
+        )
+    if isinstance(scale, str):
+        return None
+    return _weighed(
+        effects,
+        change_in(effects, attrs.evolve(frame, grid_scale=None, combined_scale=scale)),
+        f"`grid_scale: {scale}` gets the reduction to sea level on top. If the number includes "
+        "that already, leaving it out",
+        f"Write `combined_scale: {scale}` for the whole factor, or add `reduction: simple` if it "
+        "is the grid's alone.",
+        # A round number is the scale that defines a projection.
+        presumed=frame.reduction is None and round(scale, 4) != scale,
+    )
+
+
+def _scale_pattern(effects: Effects, frame: Plane) -> Effect | None:
+    network, table = effects.network, effects.table
+    if frame.combined_scale is not None or frame.reduction == "simple":
+        return None
+    control = network.coordinates(network.fixed)[:, 0].copy()
+    control[: len(network.declared)] |= ~np.isnan(network.declared.sigma[:, 0])
+    places = network.coordinates(effects.state)[control, :2]
+    # Between two points, a wrong scale and a wrong coordinate look alike.
+    on_a_grid = frame.crs or np.abs(places).max(initial=0.0) > _GRID_SIZED
+    if len(rows := rows_of(network, table, *_DISTANCES)) < 3 or len(places) < (
+        2 if on_a_grid else 3
+    ):
+        return None
+    effect = effects.of(rows, table.value[rows])
+    plausible = _LEAST_SCALE < abs(effect.size) < _MOST_SCALE
+    if not plausible or effect.gain < 0.7 * effects.reliability.omega:
+        return None
+    # A wrong prism constant must not do better; where a reduction is made, not even as well.
+    lead = effect.gain - effects.of(rows).gain
+    if lead < (AS_GOOD if uses_heights(frame) else -AS_GOOD):
+        return None
+    return effect if effects.explains(effect, plausible=False) else None
+
+
+def _common_scale(effects: Effects, frame: Plane) -> Cause | None:
+    if (effect := _scale_pattern(effects, frame)) is None:
+        return None
+    measured = effects.table.value[effect.rows]
+    unreduced = attrs.evolve(frame, grid_scale=None, combined_scale=1.0)
+    applied = 1 + change_in(effects, unreduced)[effect.rows].sum() / measured.sum()
+    remedy = "Name the grid with `crs` and set `frame: {reduction: full}`"
+    if uses_heights(frame):
+        remedy = (
+            "Check that the instrument applied no scale of its own, and the heights: the error "
+            f"equals {effects.display.amount(effect.size * EARTH_RADIUS, LENGTH)} of height"
+        )
+    message = (
+        f"all distances are {abs(effect.size) * 1e6:.0f} ppm too "
+        f"{'long' if effect.size > 0 else 'short'} for the control, as a reduction to a grid or "
+        f"to sea level would make them; without that, {_sigma0s(effects, effect.gain)}. {remedy}. "
+        f"If the control is sound, `combined_scale: {applied * (1 - effect.size):.6f}` fits."
+    )
+    return Cause(Doubt("reduction", message), effect.rows, effect.gain)
+
+
+def doubtful_reductions(effects: Effects) -> Iterator[Cause]:
+    frame = effects.network.frame
+    if not len(rows_of(effects.network, effects.table, *_DISTANCES, *_TURNS)):
+        return
+    found = [_without_heights(effects)]
+    if isinstance(frame, Plane):
+        found.append(_unreduced(effects, frame))
+        if len(rows_of(effects.network, effects.table, *_DISTANCES)):
+            found.append(None if any(found) else _misplaced_height(effects, frame))
+            found.append(None if any(found) else _common_scale(effects, frame))
+    yield from filter(None, found)

@@ -1,0 +1,69 @@
+"""Tables of points whose unit or datum is not that of the job's reference system."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...frames import Ellipsoid, Frame, Plane, crs
+from ...frames.base import EARTH_RADIUS
+from ...frames.plane import east_north
+from ...units import LENGTH, Units
+from ...view.display import Display
+from ..session import ReadingSession
+from ..tables.sheet import TextSheet
+
+
+def _all_inside(system: str, *places: Array) -> bool:
+    try:
+        return not any(crs.beyond_area(system, *place).any() for place in places)
+    except InputError:
+        return False
+
+
+def review_unit(
+    session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units, system: str
+) -> None:
+    """Grid coordinates that are read in one unit, where they may be in the system's own."""
+    pairs = [("easting", "northing"), *[("x", "y")] * isinstance(frame, Plane)]
+    for keys in (pair for pair in pairs if sheet.has(pair[0]) and crs.is_projected(system)):
+        name, size = crs.length_unit(system)
+        (first, sizes), (second, _) = (sheet.measures(key, LENGTH, units) for key in keys)
+        rows = np.flatnonzero(np.isfinite(first + second) & (np.abs(sizes / size - 1) > 1e-9))[:1]
+        if not len(rows):
+            continue
+        place, factor = np.array([first[rows], second[rows]]), size / sizes[rows[0]]
+        if isinstance(frame, Plane) and keys[0] == "x":
+            place = np.array(east_north(frame, *place))
+        # Where only one reading lies in the system's area, that one is meant.
+        if abs(factor - 1) < 1e-3 or _all_inside(system, place, place * factor):
+            move = Display(units).amount(abs(factor - 1) * float(np.hypot(*place)[0]), LENGTH)
+            session.doubt(
+                "crs",
+                f"the unit of {system} is the {name} ({size:.10g} m), but these coordinates are "
+                f"read in units of {sizes[rows[0]]:.10g} m, which moves them by {move}. Set "
+                "`units`, or convert them; if they are converted already, write `accept: [crs]`.",
+                sheet.place(rows[0]),
+            )
+
+
+def review_datum(
+    session: ReadingSession, sheet: TextSheet, frame: Ellipsoid, system: str, positions: Array
+) -> None:
+    """A table in another datum on the same ellipsoid, which is taken in without a shift."""
+    datums = [crs.datum_of(name) for name in (system, frame.crs or system)]
+    known = positions[np.isfinite(positions[:, 0])][:1]
+    if not all(datums) or datums[0] == datums[1] or not len(known):
+        return
+    angles = frame.geographic(known)[:2]
+    own, other = (np.ravel(crs.geographic_to_world(str(n), *angles)) for n in (system, frame.crs))
+    apart = EARTH_RADIUS * np.linalg.norm((own - other) * [1.0, np.cos(own[0])])
+    message = (
+        f"this table is in the datum {datums[0]} ({system}) and the job in {datums[1]} "
+        f"({frame.crs}), but no datum is shifted"
+    )
+    place = sheet.header or sheet.place(0)
+    if apart > 0.1:
+        remedy = "Transform the coordinates first, or give the job the table's `crs`."
+        session.doubt("crs", f"{message}: its points are about {apart:.1f} m off. {remedy}", place)
+    else:
+        session.warn(message, place)
