@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from .formats.books.catalogue import read_fieldbook
     from .frames import Ellipsoid, Frame, Plane
-    from .model import Model, constant, label, parameter, point
+    from .model import Condition, Model, constant, label, measured, parameter, point
     from .problem.checking import JacobianCheck, check_jacobian
     from .problem.observations import Observation, Observations
     from .problem.points import Parameter, Point, Points
@@ -70,6 +70,7 @@ __all__ = [
     "AusgleichError",
     "AusgleichWarning",
     "Budget",
+    "Condition",
     "Contribution",
     "ConvergenceError",
     "DerivedValue",
@@ -109,6 +110,7 @@ __all__ = [
     "constant",
     "from_readings",
     "label",
+    "measured",
     "models",
     "monte_carlo",
     "optimal_mean",
@@ -123,7 +125,7 @@ _HOMES = {
     ".problem.checking": "JacobianCheck check_jacobian",
     ".formats.books.catalogue": "read_fieldbook",
     ".frames": "Ellipsoid Frame Plane",
-    ".model": "Model constant label parameter point",
+    ".model": "Condition Model constant label measured parameter point",
     ".problem.observations": "Observation Observations",
     ".problem.points": "Parameter Point Points",
     ".settings": "Settings",

@@ -12,10 +12,11 @@ from .calculus.dual import Dual, seeded
 from .errors import AusgleichError, InputError, ModelError
 from .frames import Frame
 from .frames.base import at_sites
-from .model import PARAMETER, POINT, Signature, accepted, binding_of
+from .model import MEASURED, PARAMETER, POINT, Signature, accepted, binding_of
 from .units import ANGLE
 
 _FIRST_STEP = 16.0  # m
+_SETS_OF_VALUES = 8
 
 
 @attrs.frozen(eq=False)
@@ -40,10 +41,15 @@ class Call:
     _random: np.random.Generator = attrs.field(factory=lambda: np.random.default_rng(0), init=False)
 
     def _invoke(self, function: Callable[..., Any], variables: Mapping[str, Numbers]) -> Any:
+        given = dict(self.constants)
+        if self.signature.is_condition and "observed" in given:
+            given |= self.signature.measured_columns(
+                given["observed"].reshape(-1, self.signature.width)
+            )
         # Copies, because users' code may write into its arguments.
         arguments: dict[str, Any] = {
             name: value if isinstance(value, Dual) else value.copy()
-            for name, value in {**self.constants, **variables}.items()
+            for name, value in {**given, **variables}.items()
         }
         sites = [(arguments[name], site) for name, site in self.sites.items()]
         arguments |= dict(self.signature.options)
@@ -58,19 +64,22 @@ class Call:
         except AusgleichError:
             raise
         except Exception as error:
+            name = self.signature.method if method == "predict" else f"{model.__name__}.{method}"
             raise ModelError(
-                f"{model.__name__}.{method} raised {type(error).__name__}: {error}; it gets all "
+                f"{name} raised {type(error).__name__}: {error}; it gets all "
                 "rows at once, as arrays of shape (n,) and (n, axes)"
             ) from error
 
     def predict(self, variables: Mapping[str, Array]) -> Array:
-        """Shape (rows, components)."""
-        count, width = len(next(iter(variables.values()))), self.signature.width
+        """Shape (rows, components), or (rows, conditions)."""
+        count, width = len(next(iter((variables or self.constants).values()))), self.signature.width
         result = np.asarray(self._guarded("predict", variables))
+        if self.signature.is_condition:
+            width = max(1, result.shape[1]) if result.ndim == 2 else 1
         wanted = (count,) if width == 1 else (count, width)
         if result.shape not in (wanted, (count, width)) or result.dtype.kind not in "fiu":
             raise ModelError(
-                f"{self.signature.model.__name__}.predict returned {result.dtype} of shape "
+                f"{self.signature.method} returned {result.dtype} of shape "
                 f"{result.shape} for {count} row(s); it must return numbers of shape {wanted}"
             )
         return result.reshape(count, width).astype(float, copy=False)
@@ -78,10 +87,13 @@ class Call:
     def differentiate(self, variables: Mapping[str, Array], predicted: Array) -> Derivatives:
         model = self.signature.model
         built_in = str(getattr(model.predict, "__module__", "")).startswith("ausgleich.")
-        if not built_in and len(predicted) > 1:
+        # A condition is differentiated many times in each iteration.
+        cleared = built_in or (self.signature.is_condition and bool(self._unknowns))
+        if not cleared and len(predicted) > 1:
             self._require_separate_rows(variables, predicted)
         if model.jacobian is not None:
-            return Derivatives(self.by_hand(variables), binding_of(model).is_linear(model))
+            slopes = self.by_hand(variables, predicted.shape[1])
+            return Derivatives(slopes, binding_of(model).is_linear(model))
         return self.automatic(variables, predicted) or Derivatives(
             self.by_differences(variables), exact=False
         )
@@ -141,8 +153,11 @@ class Call:
     def _require_separate_rows(self, variables: Mapping[str, Array], predicted: Array) -> None:
         """Each row's derivatives go to its own unknowns, so it must not depend on any other."""
         thorough, random = not self._unknowns, self._random
+        own = {field.name for field in self.signature.of_kind(MEASURED)}
         for name, values in variables.items():
-            if name not in self._unknowns or self.slots is None:
+            if name in own:
+                self._unknowns[name] = np.arange(len(values)) % _SETS_OF_VALUES
+            elif name not in self._unknowns or self.slots is None:
                 marks = (self.slots or variables)[name].reshape(len(values), -1)[:, 0]
                 self._unknowns[name] = np.unique(marks, return_inverse=True)[1]
 
@@ -168,18 +183,18 @@ class Call:
                     row = coupling.coupled_row(changes, half[codes], predicted)
                 if row is not None:
                     raise ModelError(
-                        f"{self.signature.model.__name__}.predict mixes rows: its result for row "
+                        f"{self.signature.method} mixes rows: its result for row "
                         f"{row + 1} changes with `{name}` of another row, as under cumsum, mean, "
                         "sort or a sum without axis=1; give each row a field for every unknown "
                         "that it depends on, or use Linear or Expression"
                     )
 
-    def by_hand(self, variables: Mapping[str, Array]) -> Array:
+    def by_hand(self, variables: Mapping[str, Array], width: int) -> Array:
         given = self._guarded("jacobian", variables)
-        count, width = len(next(iter(variables.values()))), self.signature.width
-        names = [field.name for field in self.signature.of_kind(POINT, PARAMETER)]
+        count = len(next(iter(variables.values())))
+        names = [field.name for field in self.signature.of_kind(POINT, PARAMETER, MEASURED)]
         try:
-            if isinstance(given, np.ndarray):
+            if isinstance(given, np.ndarray) and not self.signature.is_condition:
                 total = sum(values.size for values in variables.values()) // count
                 return given.reshape(count, width, total).astype(float)
             parts = given if isinstance(given, Mapping) else dict(zip(names, given, strict=True))

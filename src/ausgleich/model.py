@@ -3,15 +3,19 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, wraps
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
 from .errors import ModelError
 from .units import LENGTH, NUMBER, QUANTITIES
 
 POINT, PARAMETER, CONSTANT, LABEL = "point", "parameter", "constant", "label"
+MEASURED = "measured"
+ALL_VALUES = "*"
+"""The `axes` of a measured field that holds all values of its row, with shape (n, k)."""
 Columns = Mapping[str, Any]
 _EXTRAS = {"frame", "observed"}
 GEOMETRIES = (
@@ -75,8 +79,16 @@ def constant(default: Any = attrs.NOTHING, *, quantity: str = NUMBER) -> Any:
     return _declare(Field(CONSTANT, quantity=quantity, default=default))
 
 
+def measured(*, quantity: str = NUMBER) -> Any:
+    """A field of a `Condition` that holds a measured value, which the adjustment corrects.
+
+    `condition` gets the values with shape (n,). Files give a "length" or an "angle" in their units.
+    """
+    return _declare(Field(MEASURED, quantity=quantity))
+
+
 def label() -> Any:
-    """A field of text that only tells rows apart, for `parameter(per=...)`."""
+    """A field of text that tells rows apart for `parameter(per=...)`, or names a condition's."""
     return _declare(Field(LABEL, default=""))
 
 
@@ -102,8 +114,25 @@ class Signature:
     def wants_frame(self) -> bool:
         return "frame" in accepted(self.model.predict)
 
+    @property
+    def is_condition(self) -> bool:
+        """If so, the components are its measured values."""
+        return issubclass(self.model, Condition)
+
+    @property
+    def method(self) -> str:
+        """The function that holds the physics, as its author knows it."""
+        return f"{self.model.__name__}.{'condition' if self.is_condition else 'predict'}"
+
     def of_kind(self, *kinds: str) -> list[Field]:
         return [field for field in self.fields if field.kind in kinds]
+
+    def measured_columns(self, values: Any) -> dict[str, Any]:
+        """The values of a batch, of shape (n, components), as the arguments of its condition."""
+        return {
+            field.name: values if field.axes == ALL_VALUES else values[:, column]
+            for column, field in enumerate(self.of_kind(MEASURED))
+        }
 
 
 @cache
@@ -113,6 +142,8 @@ def accepted(function: Callable[..., Any]) -> tuple[str, ...]:
 
 def model_name(model: type["Model"]) -> str:
     """`SlopeDistance` is `slope_distance`, and `GNSSRange` is `gnss_range`."""
+    if "known_as" in vars(model):
+        return str(vars(model)["known_as"])
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", model.__name__).lower()
 
 
@@ -141,7 +172,47 @@ class Model:
     jacobian: ClassVar[Callable[..., Any] | None] = None
 
     def __init_subclass__(cls) -> None:
-        DEFINED[model_name(cls)] = cls
+        # A user's model keeps its name, whenever a built-in one of that name is loaded.
+        earlier = DEFINED.get(model_name(cls), cls)
+        if _is_built_in(earlier) or not _is_built_in(cls):
+            DEFINED[model_name(cls)] = cls
+
+
+def _is_built_in(model: type[Model]) -> bool:
+    return model.__module__.startswith("ausgleich.")
+
+
+@attrs.frozen
+class Condition(Model):
+    """A relation among measured values that all have errors. Subclass it and write `condition`.
+
+    `condition` is a static method like a model's `predict`, and returns what is zero for the
+    adjusted values: an array of shape (n,), or for several conditions a tuple of those or an array
+    of shape (n, conditions). An optional `jacobian` has an array for each `measured` field too.
+    """
+
+    quantity: ClassVar[str] = NUMBER
+    """With "angle", a condition also holds when it is off by full turns."""
+    condition: ClassVar[Callable[..., Any]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if callable(function := getattr(cls, "condition", None)):
+
+            @wraps(function)
+            def predict(*arguments: Any, **named: Any) -> Any:
+                result = function(*arguments, **named)
+                return np.column_stack(result) if isinstance(result, tuple | list) else result
+
+            cls.predict = staticmethod(predict)
+
+
+def value_names(model: type[Model]) -> tuple[str, ...]:
+    """The names of an observation's values, if it has several or is a condition."""
+    if not issubclass(model, Condition):
+        return tuple(model.components)
+    declared = ((field.name, field.metadata.get("ausgleich")) for field in attrs.fields(model))
+    return tuple(name.rstrip("_") for name, own in declared if own and own.kind == MEASURED)
 
 
 class Binding:
@@ -181,17 +252,25 @@ def signature_of(model: type[Model]) -> Signature:
     for declared in attrs.fields(model):
         if "ausgleich" not in declared.metadata:
             raise ModelError(
-                f"{title}.{declared.name} must be declared with point(), parameter() or "
-                "constant(); annotate a class setting as ClassVar"
+                f"{title}.{declared.name} must be declared with point(), parameter(), "
+                "measured() or constant(); annotate a class setting as ClassVar"
             )
         fields.append(attrs.evolve(declared.metadata["ausgleich"], name=declared.name))
-    if not any(field.kind in (POINT, PARAMETER) for field in fields):
+    kinds, is_condition = {field.kind for field in fields}, issubclass(model, Condition)
+    method = "condition" if is_condition else "predict"
+    if is_condition and MEASURED not in kinds:
+        raise ModelError(f"{title} has no measured() field; is @attrs.frozen missing?")
+    if MEASURED in kinds and not is_condition:
+        raise ModelError(f"{title} has a measured() field; make it a subclass of Condition")
+    if is_condition and model.geometry:
+        raise ModelError(f"{title} is a condition, which has no `geometry`; drop it")
+    if not kinds & {POINT, PARAMETER, MEASURED}:
         raise ModelError(f"{title} has no point() or parameter() field; is @attrs.frozen missing?")
-    if not callable(getattr(model, "predict", None)):
-        raise ModelError(f"{title} needs a static method `predict`")
+    if not callable(getattr(model, method, None)):
+        raise ModelError(f"{title} needs a static method `{method}`")
     if strangers := set(accepted(model.predict)) - {field.name for field in fields} - _EXTRAS:
         raise ModelError(
-            f"{title}.predict takes {', '.join(sorted(strangers))}, which is no field of the "
+            f"{title}.{method} takes {', '.join(sorted(strangers))}, which is no field of the "
             "class; make it a @staticmethod whose arguments are named after the fields"
         )
     if model.quantity not in QUANTITIES or model.geometry not in (None, *GEOMETRIES):
@@ -199,4 +278,4 @@ def signature_of(model: type[Model]) -> Signature:
             f"{title}: quantity must be one of {', '.join(QUANTITIES)}, and geometry one of "
             f"{', '.join(GEOMETRIES)}"
         )
-    return Signature(model, tuple(fields), tuple(model.components))
+    return Signature(model, tuple(fields), value_names(model))

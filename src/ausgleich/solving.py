@@ -111,6 +111,11 @@ def solve(
     network: Network, datum: str | Sequence[str], settings: Settings, units: Units | None = None
 ) -> Solution:
     units = units or Units()
+    if settings.estimator == "ols" and network.table.has_conditions:
+        raise InputError(
+            "`ols` ignores the sigmas, but in a condition they decide which value takes the "
+            "misfit; use `gls`, with equal sigmas for orthogonal distances"
+        )
     first = _first_fit(network, datum, settings, units)
     progress.report("statistics")
     weighted, notes = Reliability(first.fit), list(first.notes)
@@ -181,7 +186,14 @@ def plan(
             network.declared.place(points[0]) if points[0] < len(network.declared) else None,
         )
     table = network.table
-    predicted = EquationSystem(network, table, state).predict(state)
+    system, conditional = EquationSystem(network, table, state), table.conditional()
+    predicted = system.predict(state)
+    if conditional.any():
+        if len(blank := np.flatnonzero(conditional & table.active & np.isnan(table.value))):
+            problem = f"{table.describe(blank[0])}: a plan needs its rough value; add one"
+            raise InputError(problem, table.place(blank[0]))
+        adjusted = table.value - system.observed_minus_computed(state)
+        predicted = np.where(conditional, adjusted, predicted)
     network.table = table.with_values(np.where(np.isfinite(predicted), predicted, table.value))
     network.given = state
     settings = attrs.evolve(settings, reject_outliers=False, variance_components=False)

@@ -74,8 +74,9 @@ def _rival_rows(effects: Effects, rows: Array, misclosure: Array) -> tuple[Array
     """
     reliability, normal, table = effects.reliability, effects.normal, effects.table
     design, apply = normal.measured, reliability.cofactors.apply
-    added = normal.raw[rows].toarray() / table.sigma[rows, None]
-    gaps, solved = misclosure[rows] / table.sigma[rows], apply(added.T)
+    sigma = effects.system.equations.sigma[rows]
+    added = normal.raw[rows].toarray() / sigma[:, None]
+    gaps, solved = misclosure[rows] / sigma, apply(added.T)
     inverse = np.linalg.inv(np.eye(len(rows)) + added @ solved)
     spread = effects.spread(reliability.whitened)
     if (excess := float(gaps @ inverse @ gaps)) < (FIRM * spread) ** 2 + len(rows):
@@ -109,10 +110,11 @@ def doubtful_rejections(effects: Effects) -> Iterator[Doubt]:
     table = effects.table
     if not len(rejected := rejected_rows(table)):
         return
+    rejected = rejected[effects.system.is_equation[rejected]]
     if shares := list(_large_shares(effects, rejected)):
         message = f"rejection took {listed(shares, 3)}, which is no longer a few blunders: "
         yield Doubt("rejections", f"{message}{described(table, rejected)}. {_REMEDY}")
-    misclosure = effects.system.observed_minus_computed(effects.state)
+    misclosure = effects.system.unmet(effects.state)
     found, solves = [], 0
     for rows in _related(effects, rejected[np.isfinite(misclosure[rejected])]):
         if (solves := solves + len(rows)) > _MOST_SOLVES:

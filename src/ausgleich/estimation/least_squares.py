@@ -16,6 +16,7 @@ from .system import EquationSystem, NotFiniteError
 # The last step, as a fraction of the unknowns' own standard deviations.
 _SETTLED, _STALLED = 1e-8, 1e-3
 _GROSS = 100.0
+_ROUGH = 0.1
 _LARGE = 5000
 _SAME_DESIGN = 1e-6
 _DEFECTIVE_ITERATIONS = 4
@@ -46,6 +47,8 @@ class Fit:
 
 
 def _can_reuse(normal: NormalEquations, system: EquationSystem, raw: Sparse) -> bool:
+    if system.projection is not None:
+        return False
     if raw.shape[1] < _LARGE:
         return np.array_equal(raw.data, normal.raw.data)
     # A large factorisation is not worth repeating for a change that no sigma would show.
@@ -93,17 +96,17 @@ def least_squares(
     budget: Budget | None = None,
 ) -> Fit:
     """The fit from `state`, with reductions that go with its own heights and places."""
-    fit = _iterate(system, datum, state, limit, pins, boldness, budget)
+    fit = iterate(system, datum, state, limit, pins, boldness, budget)
     for _ in range(_ROUNDS_OF_REDUCING):
         if (renewed := fit.system.rereduced(fit.state)) is None:
             break
         pins = fit.normal.solver.forced
-        again = _iterate(renewed[0], datum, renewed[1], limit, pins, boldness, budget)
+        again = iterate(renewed[0], datum, renewed[1], limit, pins, boldness, budget)
         fit = attrs.evolve(again, iterations=fit.iterations + again.iterations, start=state)
     return fit
 
 
-def _iterate(
+def iterate(
     system: EquationSystem,
     datum: Datum,
     state: Array,
@@ -111,8 +114,13 @@ def _iterate(
     pins: Array | None,
     boldness: float,
     budget: Budget | None,
+    *,
+    rough: bool = False,
 ) -> Fit:
-    """Iterate from `state` until the step is lost in the uncertainty or in rounding."""
+    """Iterate from `state` until the step is lost in the uncertainty or in rounding.
+
+    A `rough` fit is only a start for another, and ends once a step would gain little.
+    """
     start = state
     normal: NormalEquations | None = None
     curve = system.is_dense and not system.coordinate_count and not len(system.noise.exact)
@@ -143,6 +151,10 @@ def _iterate(
         right = normal.whiten(misclosure)
         step, drift = normal.in_datum(state, normal.step(design, right))
         size, floor = float(np.linalg.norm(design @ step)), rounding_floor(normal, state)
+        if rough and size < _ROUGH * np.linalg.norm(right):
+            return Fit(normal, state, iteration, "the fit is near")
+        if rough and system.is_linear:
+            return Fit(normal, system.moved(state, step), iteration, "the fit is near")
         settled, in_datum = _negligible(normal, right, size, last_size, drift, floor)
         defective = defective + 1 if normal.gauge is None else 0
         if defective and (settled or (defective >= _DEFECTIVE_ITERATIONS and not curve)):

@@ -41,6 +41,7 @@ class NormalEquations:
         raw: Sparse,
         pins: Array | None = None,
     ) -> None:
+        system = system.at(state)
         self.system, self.datum, self.raw = system, datum, raw
         self.exact = system.noise.exact
         self._exact_weights = np.zeros(len(self.exact))
@@ -116,8 +117,10 @@ class NormalEquations:
             design.data += system.scale_rows(raw, weights).data
         return design
 
-    def whiten(self, misclosure: Array) -> Array:
-        whitened = self.system.noise.whiten(misclosure)
+    def whiten(self, misclosure: Array, state: Array | None = None) -> Array:
+        """Misclosures from elsewhere need their `state`, which sets the weights of conditions."""
+        system = self.system if state is None else self.system.at(state)
+        whitened = system.noise.whiten(misclosure)
         whitened[self.exact] = self._exact_weights * misclosure[self.exact]
         return whitened
 

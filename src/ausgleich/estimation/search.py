@@ -13,6 +13,7 @@ from ..problem.table import ObservationTable
 from ..starting.guesses import Guesses
 from ..starting.state import starting_state
 from .budget import START, Budget
+from .conditions.start import approached
 from .datum import Datum
 from .least_squares import Fit, least_squares
 from .suspects import relative_misclosures
@@ -91,6 +92,7 @@ class _Search:
         self._charged = not self.limit
         datum = Datum(system, self.datum)
         try:
+            state = approached(system, datum, state, boldness)
             return [least_squares(system, datum, state, self.limit, None, boldness, budget)]
         except (SolveError, NotFiniteError) as error:
             self.errors.append(error)

@@ -22,7 +22,7 @@ def _trial(normal: NormalEquations, state: Array, step: Array) -> tuple[Array, A
     with np.errstate(all="ignore"):
         moved = normal.system.moved(state, step)
         misclosure = normal.system.misclosure(moved)
-        whitened = normal.whiten(misclosure)
+        whitened = normal.whiten(misclosure, moved)
     return moved, misclosure, np.clip(np.nan_to_num(whitened, nan=np.inf), -1e150, 1e150)
 
 

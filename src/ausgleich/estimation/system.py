@@ -3,6 +3,7 @@
 import copy
 from functools import cached_property
 
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -18,6 +19,9 @@ from ..problem.noise import Noise, mix_rows
 from ..problem.table import ObservationTable
 from ..starting.geometry import ends, plumb_sights
 from ..units import ANGLE
+from .conditions.faults import fault_in_words
+from .conditions.layout import Layout, linked_rows
+from .conditions.projection import Linearisation, Projection
 from .plumbs import plumb_slopes
 
 _SMALL = 30
@@ -41,7 +45,7 @@ def _not_finite(network: Network, term: Term, place: int, lacking: str) -> str:
     if not model.predict.__module__.startswith("ausgleich.models."):
         problem = "returned NaN or infinity" if lacking == "value" else "has no finite derivative"
         return (
-            f"{model.__name__}.predict {problem} for {what}; check the model, and the starting "
+            f"{term.signature.method} {problem} for {what}; check the model, and the starting "
             "values of its unknowns"
         )
     if term.points:
@@ -60,12 +64,12 @@ def _not_finite(network: Network, term: Term, place: int, lacking: str) -> str:
 class EquationSystem:
     """The structure is worked out once; `reweighted` changes only which rows count and how much.
 
-    A state here is the network's state followed by the shared errors.
+    A state here is the network's state followed by the shared errors. The weights of conditions
+    depend on it, so their `noise` holds only in the system that `at` returns.
     """
 
     def __init__(self, network: Network, table: ObservationTable, state: Array) -> None:
         self.network, self.table = network, table
-        self.noise = Noise(table)
         self.usable = table.active
         """The rows that can be evaluated, also after they have been rejected."""
         self.touched = network.touched(table.active)
@@ -80,26 +84,77 @@ class EquationSystem:
         self.column[self.slots] = np.arange(len(self.slots))
         self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
         self.calls = network.calls(state, table)
+        self.rows = [term.rows for term in network.terms]
+        """For each term, the rows of its equations."""
+        self.is_equation = np.ones(len(table), dtype=bool)
+        self.projection: Projection | None = None
+        self.linearisation: Linearisation | None = None
+        if table.has_conditions:
+            layout = Layout(network, table, self.calls, state)
+            self.projection, self.is_equation = (
+                Projection(layout, table, self.calls),
+                layout.is_equation,
+            )
+            self.rows = [layout.equation_rows.get(n, rows) for n, rows in enumerate(self.rows)]
+        self.noise = Noise(self.equations)
         self.exact_derivatives = True
         self.affine: dict[int, Array] = {}
         self._wraps = np.zeros(len(table), dtype=bool)
-        for term in network.terms:
-            self._wraps[term.rows] = term.signature.model.quantity == ANGLE
+        for term, rows in zip(network.terms, self.rows, strict=True):
+            self._wraps[rows] = term.signature.model.quantity == ANGLE
         self._lay_out()
         self._plumbs = plumb_sights(network, table)
 
-    def reweighted(self, table: ObservationTable, *, unweighted: bool = False) -> "EquationSystem":
+    @property
+    def equations(self) -> ObservationTable:
+        """The table with equations in place of the measured values of conditions."""
+        source = self.linearisation or self.projection
+        return self.table if source is None else source.equations
+
+    def _copy(self) -> "EquationSystem":
         if not self.is_dense:
             _ = self.structure
-        other = copy.copy(self)
-        other.table, other.noise = table, Noise(table, unweighted=unweighted)
+        return copy.copy(self)
+
+    def reweighted(self, table: ObservationTable, *, unweighted: bool = False) -> "EquationSystem":
+        other = self._copy()
+        other.table, other.linearisation = table, None
+        if self.projection is not None:
+            other.projection = Projection(self.projection.layout, table, self.calls)
+        other.noise = Noise(other.equations, unweighted=unweighted)
         return other
+
+    def _projected(self, state: Array) -> Linearisation | None:
+        if self.projection is None:
+            return None
+        return self.projection.at(state, self._ordinary_misclosure)
+
+    def at(self, state: Array) -> "EquationSystem":
+        """With the weights that the conditions have at this state."""
+        if (found := self._projected(state)) is None:
+            return self
+        other = self._copy()
+        other.linearisation, other.noise = found, found.noise
+        return other
+
+    def as_observed(self, state: Array) -> tuple["EquationSystem", bool]:
+        """The conditions as ordinary equations of fixed weight, and whether each has a weight."""
+        assert self.projection is not None
+        tangent = self.projection.observed(state, self._ordinary_misclosure(state))
+        sigma, weighed = tangent.errors.sigma, tangent.errors.weights > 0
+        if tangent.faults.any() and weighed.any():
+            sigma = np.where(weighed, sigma, np.median(sigma[weighed]))
+        other = self._copy()
+        other.table = attrs.evolve(self.projection.equations, sigma=sigma)
+        other.projection, other.linearisation, other.affine = None, None, {}
+        other.noise = Noise(other.table)
+        return other, not tangent.faults.any()
 
     def calling(self, calls: list[Call]) -> "EquationSystem":
         """The same rows and unknowns, with other constants."""
         other = copy.copy(self)
         other.calls, other.affine = calls, {}
-        return other
+        return other if self.projection is None else other.reweighted(self.table)
 
     def rereduced(self, state: Array) -> tuple["EquationSystem", Array] | None:
         """The system and the state with the reductions that hold there; None if these do already.
@@ -147,8 +202,8 @@ class EquationSystem:
         count, width = self.noise.size, max(1, len(self.slots))
         nowhere = count * width
         keys = [np.zeros(0, dtype=np.int64)]
-        for term in self.network.terms:
-            columns, rows = self._columns_of(term)[:, None, :], term.rows[:, :, None]
+        for term, own in zip(self.network.terms, self.rows, strict=True):
+            columns, rows = self._columns_of(term)[:, None, :], own[:, :, None]
             used = (columns >= 0) & self.usable[rows]
             keys.append(np.where(used, rows * width + columns, nowhere).ravel())
         if self.table.shared:
@@ -174,15 +229,8 @@ class EquationSystem:
 
     def _widened(self, pattern: Sparse) -> Sparse:
         """Give all rows that are correlated, or parts of one observation, the same columns."""
-        from scipy.sparse.csgraph import connected_components
-
         count = self.noise.size
-        first = [np.arange(len(self.table)), *(b.rows.ravel() for b in self.table.blocks)]
-        second = [self.table.observation_numbers()]
-        second += [np.repeat(b.rows[:, 0], b.rows.shape[1]) for b in self.table.blocks]
-        ends = (np.concatenate(first), np.concatenate(second))
-        links = sparse.coo_array((np.ones(len(ends[0]), dtype=bool), ends), shape=(count, count))
-        labels = connected_components(links, directed=False)[1]
+        labels = linked_rows(self.table, count)
         member = sparse.csr_array((np.ones(count, dtype=bool), labels, np.arange(count + 1)))
         wide = sparse.csr_array(member.T @ pattern)
         wide.sort_indices()
@@ -208,19 +256,35 @@ class EquationSystem:
         return {name: known[slots] for name, slots in term.slots.items()}
 
     def predict(self, state: Array) -> Array:
-        predicted = np.empty(len(self.table))
-        for term, call in zip(self.network.terms, self.calls, strict=True):
-            predicted[term.rows] = call.predict(self._variables(term, state))
+        """For each equation; that of a condition is taken at the observed values."""
+        predicted = np.zeros(len(self.table))
+        for term, call, rows in zip(self.network.terms, self.calls, self.rows, strict=True):
+            predicted[rows] = call.predict(self._variables(term, state))
         return predicted
 
     def observed_minus_computed(self, state: Array) -> Array:
-        """For each row of the table; NaN where it cannot be evaluated."""
-        misclosure = np.empty(len(self.table))
+        """For each value of the table; NaN where it cannot be evaluated."""
+        ordinary = self._ordinary_misclosure(state)
+        if (found := self._projected(state)) is None:
+            return ordinary
+        return np.where(self.table.conditional(), -found.residuals, ordinary)
+
+    def unmet(self, state: Array) -> Array:
+        """Observed − computed for each equation."""
+        if (found := self._projected(state)) is None:
+            return self._ordinary_misclosure(state)
+        return found.misclosure
+
+    def _ordinary_misclosure(self, state: Array) -> Array:
+        misclosure = np.zeros(len(self.table))
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
-            observed, variables = self.table.value[term.rows], self._variables(term, state)
+            if self.projection is not None and term.signature.is_condition:
+                continue
+            rows = self.rows[number]
+            observed, variables = self.table.value[rows], self._variables(term, state)
             slopes = self.affine.get(number)
             if slopes is None or slopes.size > _MOST_COMPENSATED:
-                misclosure[term.rows] = observed - call.predict(variables)
+                misclosure[rows] = observed - call.predict(variables)
                 continue
             # The terms of an ill-conditioned linear model cancel, so they are summed with care.
             offset = call.predict({name: np.zeros_like(part) for name, part in variables.items()})
@@ -228,16 +292,21 @@ class EquationSystem:
             values = np.vstack(
                 [np.ones((2, len(observed))), np.column_stack([*variables.values()]).T]
             )
-            misclosure[term.rows] = compensated.dot(factors, values[:, :, None])
+            misclosure[rows] = compensated.dot(factors, values[:, :, None])
+        if not self._wraps.any():
+            return misclosure
         with np.errstate(invalid="ignore"):
             return np.where(self._wraps, wrap(misclosure), misclosure)
 
     def misclosure(self, state: Array) -> Array:
         """The right-hand side, before whitening."""
-        counted = np.where(self.table.active, self.observed_minus_computed(state), 0.0)
+        counted = np.where(self.equations.active, self.unmet(state), 0.0)
         if not self.table.shared:
             return counted
         errors = state[self.network.size :]
+        if self.projection is not None:
+            # The values were projected with their shared errors taken out.
+            return np.append(counted, -errors)
         return np.asarray(np.pad(counted, (0, len(errors))) - self.noise.shared @ errors)
 
     def basis(self, state: Array) -> Array | None:
@@ -248,11 +317,15 @@ class EquationSystem:
         return np.where(self.network.local[:, None, None], horizon.swapaxes(1, 2), np.eye(3))
 
     def design(self, state: Array) -> Sparse:
-        basis = self.basis(state)
+        basis, found = self.basis(state), self._projected(state)
         parts: list[Array] = []
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
             slopes = self.affine.get(number)
-            if slopes is None:
+            if found is not None and term.signature.is_condition:
+                self._require_projected(term, found.faults[self.rows[number]].max(axis=1))
+                slopes = found.tangent.by_unknowns[number]
+                self.exact_derivatives &= found.tangent.exact_derivatives
+            elif slopes is None:
                 variables = self._variables(term, state)
                 predicted = call.predict(variables)
                 self._require_finite(term, predicted, "value")
@@ -272,7 +345,7 @@ class EquationSystem:
                 self._require_finite(term, slopes, "derivative")
             parts.append(slopes.ravel())
         if self.table.shared:
-            parts.append(self.noise.shared.data)
+            parts.append(self.at(state).noise.shared.data)
         return self._assembled(np.concatenate(parts))
 
     def _in_basis(self, term: Term, slopes: Array, basis: Array | None) -> Array:
@@ -282,7 +355,7 @@ class EquationSystem:
         is_point = (slots >= 0) & (slots < self.network.first_parameter)
         turn = basis.reshape(-1, 3)[np.where(is_point, slots, 0)]
         turn = np.where(is_point[:, :, None], turn, [1.0, 0.0, 0.0])
-        return np.asarray((slopes[..., None] * turn[:, None]).reshape(*term.rows.shape, -1))
+        return np.asarray((slopes[..., None] * turn[:, None]).reshape(*slopes.shape[:2], -1))
 
     def _assembled(self, slopes: Array) -> Sparse:
         count = self.pattern.nnz
@@ -296,7 +369,7 @@ class EquationSystem:
         basis, parts, rows = self.basis(state), [], []
         movable = np.asarray(self.network.coordinates(self.column)[:, :2].max(axis=1) >= 0)
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
-            slopes = np.zeros((*term.rows.shape, term.all_slots().shape[1]))
+            slopes = np.zeros((*self.rows[number].shape, term.all_slots().shape[1]))
             if (plumb := self._plumbs.get(number)) is not None:
                 plumb = plumb & self.table.active[term.rows[:, 0]] & movable[ends(term)].any(axis=0)
                 if plumb.any():
@@ -315,6 +388,12 @@ class EquationSystem:
         if len(places := np.flatnonzero(~sound & self.table.active[term.rows[:, 0]])):
             rows = term.rows[places, 0]
             message = _not_finite(self.network, term, places[0], lacking)
+            raise NotFiniteError(message, self.table.place(rows[0]), rows)
+
+    def _require_projected(self, term: Term, faults: Array) -> None:
+        if len(places := np.flatnonzero(faults * self.table.active[term.rows[:, 0]])):
+            rows = term.rows[places, 0]
+            message = fault_in_words(self.network, term, places[0], faults[places[0]])
             raise NotFiniteError(message, self.table.place(rows[0]), rows)
 
     def by_point(self, vectors: Array) -> Array:
@@ -350,6 +429,9 @@ class EquationSystem:
         elif getattr(self.network.frame, "crs", None):
             # A projection is computed through geocentric positions.
             self.network.coordinates(sizes)[:, :2] += EARTH_RADIUS
-        own = np.abs(np.nan_to_num(self.table.value)) + np.pi * self._wraps
+        if self.projection is not None and self.linearisation is not None:
+            own = self.projection.rounding(self.linearisation.tangent) + np.pi * self._wraps
+        else:
+            own = np.abs(np.nan_to_num(self.table.value)) + np.pi * self._wraps
         moved = with_data(design, np.abs(design.data)) @ sizes[self.slots]
         return np.asarray(EPSILON * (moved + np.pad(own, (0, len(self.table.shared)))))

@@ -46,6 +46,7 @@ def check_jacobian(
         raise InputError(f"the check needs a value for {network.name(slot)}; pass one")
     call = network.calls(state, table)[0]
     variables = {name: state[slots] for name, slots in term.slots.items()}
+    variables |= term.signature.measured_columns(table.value[term.rows])
     used = call.differentiate(variables, call.predict(variables)).slopes
     expected = call.by_differences(variables)
     cuts = np.cumsum([values.size for values in variables.values()])[:-1]

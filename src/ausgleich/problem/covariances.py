@@ -13,6 +13,9 @@ from ..errors import InputError, Place
 from .table import Link, ObservationTable
 
 _SINGULAR = 1e-13
+_RIDGE = 1e-9
+"""The share of each variance that is made independent where the values of conditions have a
+singular covariance, as the points of a free network do."""
 
 
 def as_matrix(given: Any, size: int) -> Any:
@@ -56,6 +59,18 @@ def correlations(matrices: Array, place: Callable[[int], Place | None]) -> tuple
     return sigmas, scaled
 
 
+def _made_regular(matrices: Array, allowed: Array) -> tuple[Array, Array]:
+    """A semidefinite stack in a form that passes as definite, and its rows that are exact."""
+    exact = allowed & ~matrices.any(axis=1) & ~matrices.any(axis=2)
+    matrices = matrices.copy()
+    variances = np.einsum("bii->bi", matrices)
+    variances[exact] = 1.0
+    sigmas = np.sqrt(np.where(variances > 0, variances, 1.0))
+    scaled = np.nan_to_num(matrices / sigmas[:, :, None] / sigmas[:, None, :], posinf=0, neginf=0)
+    variances[allowed.all(axis=1) & (np.linalg.eigvalsh(scaled)[:, 0] < _RIDGE)] *= 1 + _RIDGE
+    return matrices, exact
+
+
 def with_blocks(
     table: ObservationTable,
     rows: Array,
@@ -63,12 +78,16 @@ def with_blocks(
     place: Callable[[int], Place] | None = None,
 ) -> ObservationTable:
     """Give rows of shape (b, k) the covariances of shape (b, k, k)."""
+    exact = table.exact.copy()
+    if table.has_conditions:
+        matrices, exact[rows] = _made_regular(matrices, table.conditional()[rows])
+        exact |= table.exact
     sigmas, scaled = correlations(matrices, place or (lambda block: table.place(rows[block, 0])))
     sigma = table.sigma.copy()
-    sigma[rows] = sigmas
+    sigma[rows] = np.where(exact[rows] & ~table.exact[rows], 0.0, sigmas)
     correlated = np.count_nonzero(scaled, axis=(1, 2)) > rows.shape[1]
     added = (Link(rows[correlated], scaled[correlated]),) if correlated.any() else ()
-    return attrs.evolve(table, sigma=sigma, blocks=(*table.blocks, *added))
+    return attrs.evolve(table, sigma=sigma, exact=exact, blocks=(*table.blocks, *added))
 
 
 def independent_blocks(matrix: Any) -> Iterator[tuple[Array, Array]]:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, factorize, floats
-from ..errors import Faults, InputError
+from ..errors import Faults, InputError, listed
 from ..handles import contents, filled
-from ..model import Model, bind, binding_of
+from ..model import MEASURED, Condition, Model, bind, binding_of, value_names
 from ..notation import parse_sigma
 from ..units import NUMBER, QUANTITIES
 from .columns import aligned, aligned_square, index_of
@@ -34,7 +34,8 @@ class Observation:
 
     `sigma` is a number, one for each component, or text such as "2 mm + 2 ppm"; the mean of
     `repeats` readings has sigma/√repeats. `covariance` correlates the components. An `exact`
-    observation is a constraint. `group` names the set it belongs to.
+    observation is a constraint. `group` names the set it belongs to. A `Condition` holds its own
+    values, which are its components; a sigma of zero makes one of them exact.
     """
 
     model: Model
@@ -48,6 +49,8 @@ class Observation:
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.model, Model):
             raise InputError(f"{self.model!r} is not a model; pass one such as Distance('A', 'B')")
+        if isinstance(self.model, Condition) and self.value not in (None, 0.0):
+            raise InputError(f"{self.model!r} holds its measured values; drop `value`")
         if self.sigma is not None and self.covariance is not None:
             raise InputError(f"{self.model!r} has both a sigma and a covariance; give one")
         if not self.repeats >= 1:
@@ -58,14 +61,37 @@ def _with_rule(
     table: ObservationTable, rows: Array, text: str, length: Any = np.nan
 ) -> ObservationTable:
     quantity = QUANTITIES[table.quantity[rows[0, 0]]]
+    if np.ptp(table.quantity[rows[0]]):
+        raise InputError(f"the sigma {text!r} cannot serve values of several kinds; give numbers")
     rule = parse_sigma(text, None if quantity == NUMBER else quantity)
     return table.with_sigma_rule(rows, rule, np.broadcast_to(floats(length), len(rows)), 1.0)
+
+
+def _side_by_side(columns: Mapping[str, Any]) -> Array:
+    try:
+        return np.column_stack(np.broadcast_arrays(*map(floats, columns.values())))
+    except (TypeError, ValueError):
+        raise InputError(f"{listed(list(columns))} must be numbers of one length") from None
+
+
+def _sigmas_by_name(names: Sequence[str], fields: dict[str, Any], sigma: Any) -> Any:
+    """The sigmas of a condition's values as a table, where they are given one by one."""
+    given = {name: fields.pop(f"sigma_{name}") for name in names if f"sigma_{name}" in fields}
+    if not given and not isinstance(sigma, Mapping):
+        return sigma
+    if isinstance(sigma, Mapping):
+        if wrong := [key for key in sigma if key in given or key not in names]:
+            raise InputError(f"sigma has {listed(wrong)}; give one for each of {listed(names)}")
+        given, sigma = given | dict(sigma), None
+    rest = fields.pop("sigma", np.nan) if sigma is None else sigma
+    return _side_by_side({f"sigma_{name}": given.get(name, rest) for name in names})
 
 
 def _tabulate_alike(items: list[Observation]) -> ObservationTable:
     model, first = type(items[0].model), items[0]
     fields = binding_of(model).stack(model, [item.model for item in items])
-    width = bind(model, fields)[0].width
+    signature = bind(model, fields)[0]
+    width = signature.width
 
     def numbers(name: str) -> Array:
         column = np.full((len(items), width), np.nan)
@@ -81,7 +107,9 @@ def _tabulate_alike(items: list[Observation]) -> ObservationTable:
             column[row] = given
         return column
 
-    table = make_table(model, fields, numbers("value"), numbers("sigma"), exact=first.exact)
+    own = {field.key: fields.pop(field.name) for field in signature.of_kind(MEASURED)}
+    values = _side_by_side(own) if own else numbers("value")
+    table = make_table(model, fields, values, numbers("sigma"), exact=first.exact)
     rows = table.batches[0].rows
     if isinstance(first.sigma, str):
         table = _with_rule(table, rows, first.sigma)
@@ -92,9 +120,9 @@ def _tabulate_alike(items: list[Observation]) -> ObservationTable:
 
 def tabulate(items: Iterable["Observation | Observations"]) -> ObservationTable:
     alike: dict[Any, list[int]] = {}
-    listed = list(items)
+    single: list[Any] = list(items)
     tables, keys = [], [np.zeros(0, dtype=np.int64)]
-    for number, item in enumerate(listed):
+    for number, item in enumerate(single):
         if isinstance(item, Observations):
             tables.append(contents(item))
             keys.append(np.full(len(item), number))
@@ -111,7 +139,6 @@ def tabulate(items: Iterable["Observation | Observations"]) -> ObservationTable:
             raise InputError(
                 f"{item!r} is not an Observation; write Observation(model, value, ...)"
             )
-    single: list[Any] = listed
     parts = [_tabulate_alike([single[number] for number in numbers]) for numbers in alike.values()]
     numbers = [np.repeat(n, len(t) // len(n)) for n, t in zip(alike.values(), parts, strict=True)]
     if parts:
@@ -172,7 +199,7 @@ class Observations:
         model: type[Model],
         columns: Mapping[str, Any],
         *,
-        sigma: ArrayLike | None = None,
+        sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
         covariance: Any = None,
         common_sigma: ArrayLike | None = None,
         exact: bool = False,
@@ -183,14 +210,16 @@ class Observations:
         The columns are named as in a config: the model's fields, `value` (or its components),
         and `sigma`, unless that is given here. `covariance` may also be a stack, of shape
         (n, components, components). A pandas Series is matched to the rows by its index.
+        The `sigma` of a `Condition` may be a mapping by measured field, or columns like `sigma_x`.
         """
         fields = {str(key): columns[key] for key in columns}
         index = index_of(*fields.values())
-        fields = {key: aligned(c, index, key, strict=key == "sigma") for key, c in fields.items()}
-        by_component = (labels := index_of(sigma)) is not None and set(labels) == {
-            *model.components
-        }
-        sigma = aligned(sigma, model.components if by_component else index, "sigma")
+        fields = {k: aligned(c, index, k, strict=k.startswith("sigma")) for k, c in fields.items()}
+        parts: Sequence[str] = value_names(model)
+        by_component = (labels := index_of(sigma)) is not None and set(labels) == {*parts}
+        sigma = aligned(sigma, parts if by_component else index, "sigma")
+        if is_condition := issubclass(model, Condition):
+            sigma = _sigmas_by_name(parts, fields, sigma)
         common_sigma = aligned(common_sigma, index, "common_sigma")
         covariance = aligned_square(covariance, index)
         if sigma is not None and "sigma" in fields:
@@ -198,13 +227,16 @@ class Observations:
         sigmas = fields.pop("sigma", np.nan if sigma is None else sigma)
         own = {key.rstrip("_") for key in attrs.fields_dict(model)}
         length = np.nan if "length" in own else fields.pop("length", np.nan)
-        parts: Sequence[str] = model.components
         if "axes" in own and "value" not in fields:
             parts = fields["axes"] = "".join(axis for axis in "xyz" if axis in fields)
-        if "value" in fields:
+        if "value" in fields and not is_condition:
             value = fields.pop("value")
         elif parts and all(part in fields for part in parts):
-            value = np.column_stack([floats(fields.pop(part)) for part in parts])
+            own_values = {part: fields.pop(part) for part in parts}
+            if is_condition:
+                value = _side_by_side(own_values)
+            else:
+                value = np.column_stack([*map(floats, own_values.values())])
         else:
             raise InputError(
                 f"the columns need {', '.join(parts) or 'value'}; found {list(fields)}"

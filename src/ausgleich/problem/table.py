@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, floats, objects, texts
 from ..errors import Faults, InputError, Place, listed, unknown
-from ..model import CONSTANT, LABEL, POINT, Field, Model, Signature, bind
+from ..model import CONSTANT, LABEL, MEASURED, POINT, Field, Model, Signature, bind
 from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
 from .columns import as_id
@@ -69,13 +69,15 @@ class ObservationTable:
     def place(self, row: int) -> Place:
         return Place(self.file[row], int(self.line[row]) or None)
 
-    def describe(self, row: int) -> str:
-        """A row as messages name it: model, points, and where it stands."""
+    def describe(self, row: int, *, whole: bool = False) -> str:
+        """A row, or its `whole` observation, as messages name it: model, points and place."""
         for batch in self.batches:
             for index, component in np.argwhere(batch.rows == row):
                 signature = batch.signature
                 ids = [batch.columns[field.name][index] for field in signature.of_kind(POINT)]
-                words = [signature.name, *signature.components[component : component + 1]]
+                part = () if whole else signature.components[component : component + 1]
+                labels = signature.of_kind(LABEL) if signature.is_condition else ()
+                words = [signature.name, *part, *(batch.columns[f.name][index] for f in labels)]
                 file = self.file[row] and PurePath(self.file[row]).name
                 where = str(attrs.evolve(self.place(row), file=file)) or f"observation {row + 1}"
                 return " ".join(filter(None, [*words, " → ".join(ids), f"({where})"]))
@@ -87,6 +89,29 @@ class ObservationTable:
         for batch in self.batches:
             first[batch.rows] = batch.rows[:, :1]
         return first
+
+    @property
+    def has_conditions(self) -> bool:
+        return any(batch.signature.is_condition for batch in self.batches)
+
+    def conditional(self) -> Array:
+        """Which rows are measured values of conditions."""
+        found = np.zeros(len(self), dtype=bool)
+        for batch in self.batches:
+            if batch.signature.is_condition:
+                found[batch.rows] = True
+        return found
+
+    def tested_wholes(self) -> Array:
+        """For each row the first of its condition, or else itself."""
+        return np.where(self.conditional(), self.observation_numbers(), np.arange(len(self)))
+
+    def with_their_conditions(self, rows: Array) -> Array:
+        """These rows, and the other values of the conditions that they belong to."""
+        if not len(rows) or not self.has_conditions:
+            return rows
+        wholes = self.tested_wholes()
+        return np.flatnonzero(np.isin(wholes, wholes[rows]))
 
     def total_sigma(self) -> Array:
         total = self.sigma.copy()
@@ -245,13 +270,17 @@ def make_table(
     file: str | None = None,
     line: Any = 0,
 ) -> ObservationTable:
-    """Rows of one model. Each field is a column, or one entry that serves all rows."""
+    """Rows of one model. Each field is a column, or one entry that serves all rows.
+
+    `value` holds the measured values of a condition, and a sigma of zero makes one exact.
+    """
     signature, bound = bind(model, fields)
     given = {name.rstrip("_"): column for name, column in bound.items()}
     keys = [field.key for field in signature.fields]
     for key in given.keys() - keys:
         raise InputError(f"{signature.name}: {unknown('field', key, keys)}")
-    if missing := [f.key for f in signature.fields if f.required and f.key not in given]:
+    stored = [field for field in signature.fields if field.kind != MEASURED]
+    if missing := [f.key for f in stored if f.required and f.key not in given]:
         raise InputError(f"{signature.name} needs {listed(missing)}")
     width = signature.width
     try:
@@ -261,7 +290,7 @@ def make_table(
         count = len(values)
         columns = {
             field.name: _column(field, given.get(field.key, field.default), count).copy()
-            for field in signature.fields
+            for field in stored
         }
         sigmas = _per_row(floats(sigma), count, width)
     except InputError:
@@ -271,14 +300,17 @@ def make_table(
             f"{signature.name}: values, sigmas and fields must be columns of one length ({error})"
         ) from None
     size = count * width
+    exact = _per_row(np.asarray(exact, dtype=bool), count, width)
+    kinds = [field.quantity for field in signature.of_kind(MEASURED)]
+    codes = [QUANTITIES.index(kind) for kind in kinds or [quantity or model.quantity]]
     return ObservationTable(
         batches=(Batch(signature, columns, np.arange(size).reshape(count, width)),),
         value=values.ravel(),
         sigma=sigmas,
-        exact=_per_row(np.asarray(exact, dtype=bool), count, width),
+        exact=exact | (sigmas == 0) if signature.is_condition else exact,
         active=np.ones(size, dtype=bool),
         reason=np.full(size, None),
-        quantity=np.full(size, QUANTITIES.index(quantity or model.quantity), dtype=np.int8),
+        quantity=_per_row(np.array([codes], dtype=np.int8), count, width),
         group=_filled(size, signature.name),
         file=_filled(size, file),
         line=_per_row(np.asarray(line, dtype=np.int32), count, width),

@@ -40,13 +40,16 @@ class _Inputs:
     """The observations as the inputs of a budget."""
 
     def __init__(self, solution: Solution, precision: Precision) -> None:
-        self.noise, self.table = solution.weighted.noise, solution.weighted.system.table
+        self.noise, self.table = solution.weighted.value_noise, solution.weighted.system.table
         self.variance = precision.variance
         measured = self.noise.measured[: len(self.table)]
         self.sigmas = np.where(measured, self.table.total_sigma(), 0.0) * math.sqrt(self.variance)
         self.labels = describe_rows(precision.network).get("label")
+        self.conditional = self.table.conditional()
 
     def name(self, row: int) -> str:
+        if self.conditional[row]:
+            return self.table.describe(row)
         if isinstance(self.labels, Labels) and (code := int(self.labels.codes[row])) >= 0:
             repeated = int(np.count_nonzero(self.labels.codes == code)) > 1
             return self.labels.names[code] + f" (row {row + 1})" * repeated

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..model import LABEL
 from ..models import Expression, Linear
 from ..problem.network import Network, Term
 from ..solving import Solution
@@ -25,6 +26,8 @@ def _linear_label(names: list[str], coefficients: list[float]) -> str:
 def _labels(term: Term) -> list[str] | str | None:
     """What identifies a row that names no points."""
     columns, model = term.batch.columns, term.signature.model
+    if term.signature.is_condition and (fields := term.signature.of_kind(LABEL)):
+        return list(columns[fields[0].name].tolist()) if columns[fields[0].name].any() else None
     if issubclass(model, Expression):
         return str(dict(term.signature.options)["formula"].text)
     if issubclass(model, Linear) and len(term.rows) <= _MOST_LABELS:
@@ -46,7 +49,7 @@ def describe_rows(network: Network) -> dict[str, Column]:
         for name, given in (("component", term.signature.components), ("label", _labels(term))):
             if given:
                 used.add(name)
-                extras[name][term.rows if name == "component" else term.rows[:, 0]] = given
+                extras[name][term.rows if name == "component" else term.rows.T] = given
     return {
         "model": Labels(models, [term.signature.name for term in terms]),
         "points": Labels(points, network.ids),
@@ -89,7 +92,7 @@ def observation_rows(solution: Solution, precision: Precision, suspects: Array) 
         figures |= {name: np.where(measured, part[:count], np.nan) for name, part in found.items()}
         figures["redundancy"][table.active & table.exact] = 0.0
     suspect = np.zeros(count, dtype=bool)
-    suspect[suspects] = True
+    suspect[table.with_their_conditions(suspects)] = True
     reasons, codes = Labels.of(table.reason[~table.active].tolist()), np.full(count, -1)
     codes[~table.active] = reasons.codes
     columns: dict[str, Column] = {

@@ -30,7 +30,7 @@ def summarise(
     solution: Solution, settings: Settings, scale: Callable[[ScaleRequest], ScaleEstimate]
 ) -> tuple[Summary, OutlierTest]:
     reliability, normal = solution.reliability, solution.fit.normal
-    table, measured = normal.system.table, not solution.planned
+    table, measured = normal.system.equations, not solution.planned
     scaled = settings.variance_factor == "aposteriori" and normal.dof > 0 and measured
     sigma, source = 1.0, "the stated sigmas (a priori)"
     if scaled and reliability is not None:
@@ -75,7 +75,9 @@ def summarise(
 def group_summary(solution: Solution) -> dict[str, dict[str, Any]]:
     reliability, table = solution.reliability, solution.fit.system.table
     codes, names = group_codes(table)
-    counts = np.bincount(codes[: len(table)], table.active & ~table.exact, len(names))
+    counts = np.bincount(
+        codes[: len(table)], solution.fit.system.noise.measured[: len(table)], len(names)
+    )
     groups: dict[str, dict[str, Any]] = {
         name: {"observations": int(count), "redundancy": None, "sigma0": None}
         for name, count in zip(names, counts, strict=True)

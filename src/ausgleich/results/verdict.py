@@ -48,15 +48,29 @@ def _test_in_words(result: ResultView, solution: Solution) -> str:
     return f"The global test FAILED: {figures}. There are blunders, or the sigmas are too small."
 
 
+def _condition_misfit(
+    solution: Solution, row: int, record: AdjustedObservation, display: Display
+) -> str:
+    if solution.reliability is None or record.w is None:
+        return f"it misses its condition by {abs(solution.fit.residuals()[row]):.1f} sigmas"
+    blunder = display.amount(abs(record.blunder or 0.0), record.quantity)
+    return (
+        f"w = {record.w:.1f}, as if {record.component} were {blunder} too "
+        f"{'small' if record.w > 0 else 'large'}; any of its values may be at fault"
+    )
+
+
 def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[str]:
     table, display = solution.fit.system.table, Display(result.units)
-    suspects = result.suspects
+    suspects, conditional = result.suspects, table.conditional()
     findings: list[str] = []
     for row in suspects[:_SHOWN].tolist():
         record = RecordList(result.table("observations"), AdjustedObservation)[row]
         if row in solution.gross:
             size = "it bends the whole network, and the rest fits far better without it"
             size += f" (residual {display.amount(record.residual, record.quantity)})"
+        elif conditional[row]:
+            size = _condition_misfit(solution, row, record, display)
         elif record.w is None:
             size = f"its residual is {abs(record.residual or 0) / (record.sigma or 1):.1f} sigmas"
         else:
@@ -64,7 +78,8 @@ def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[
             size = (
                 f"w = {record.w:.1f}, probably {blunder} too {'small' if record.w > 0 else 'large'}"
             )
-        findings.append(f"{'Then' if findings else 'Look first at'} {table.describe(row)}: {size}.")
+        name = table.describe(row, whole=conditional[row])
+        findings.append(f"{'Then' if findings else 'Look first at'} {name}: {size}.")
     if not (doubted or solution.planned or solution.gross):
         findings[:0] = remarks_on_control(solution.weighted, result.units)
     if len(suspects) > _SHOWN:
@@ -83,9 +98,8 @@ def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[
     if result.scale_remark:
         findings.append(result.scale_remark)
     measured = solution.weighted.noise.measured[: len(table)]
-    if result.summary.dof and (
-        count := np.sum(measured & ~solution.weighted.checked[: len(table)])
-    ):
+    checked = table.with_their_conditions(np.flatnonzero(solution.weighted.checked[: len(table)]))
+    if result.summary.dof and (count := measured.sum() - measured[checked].sum()):
         findings.append(f"{count} of {measured.sum()} observations are checked by no other.")
     return findings
 

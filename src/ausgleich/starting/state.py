@@ -20,9 +20,10 @@ def _orient(network: Network, table: ObservationTable, state: Array, open_: Arra
             variables = {name: state[places] for name, places in term.slots.items()}
             predicted = call.predict(variables)[:, 0]
             variables[field.name] = variables[field.name] + 0.5
+            observed = 0.0 if term.signature.is_condition else table.value[term.rows[:, 0]]
             with np.errstate(invalid="ignore"):
                 slope = wrap(call.predict(variables)[:, 0] - predicted) / 0.5
-                wanted = (table.value[term.rows[:, 0]] - predicted) * np.sign(slope)
+                wanted = (observed - predicted) * np.sign(slope)
             used = open_[slots] & np.isfinite(wanted) & (np.abs(np.abs(slope) - 1) < 1e-6)
             used &= table.active[term.rows[:, 0]]
             slots, wanted = slots[used], wanted[used]

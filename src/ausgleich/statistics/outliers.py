@@ -41,7 +41,7 @@ def find_outliers(reliability: Reliability, settings: Settings) -> OutlierTest:
     """Baarda's test, except that sigmas that are merely too small do not condemn every row."""
     table, dof, omega = reliability.system.table, reliability.dof, reliability.omega
     sizes = np.abs(reliability.w[: len(table)])
-    tested = np.flatnonzero(np.isfinite(sizes))
+    tested = reliability.tested
     if not len(tested):
         return OutlierTest(None, tested)
     tail = 1 - _level(settings.confidence, len(tested)) / 2
@@ -64,7 +64,15 @@ def find_outliers(reliability: Reliability, settings: Settings) -> OutlierTest:
     elif not stated:
         fails[:] = False
     suspects = tested[fails]
-    return OutlierTest(critical, suspects[np.argsort(-sizes[suspects], kind="stable")])
+    return OutlierTest(critical, _worst_first(table, suspects, sizes))
+
+
+def _worst_first(table: ObservationTable, rows: Array, sizes: Array) -> Array:
+    """A condition is suspect as a whole, so only its worst row is named."""
+    rows = rows[np.argsort(-sizes[rows], kind="stable")]
+    if not table.has_conditions:
+        return rows
+    return rows[np.sort(np.unique(table.tested_wholes()[rows], return_index=True)[1])]
 
 
 def robust_suspects(
@@ -80,9 +88,10 @@ def robust_suspects(
     tail = (1 + math.erf(test.critical / math.sqrt(2))) / 2
     limit = quantiles.student(tail, 0.37 * weighted.dof) if estimated else test.critical
     fails = sizes > limit * scale * spread + 1e-6
-    fails[test.suspects] |= sizes[test.suspects] > test.critical * scale + 1e-6
-    rows = np.flatnonzero(fails)
-    return OutlierTest(test.critical, rows[np.argsort(-sizes[rows], kind="stable")])
+    table = weighted.system.table
+    known = table.with_their_conditions(test.suspects)
+    fails[known] |= sizes[known] > test.critical * scale + 1e-6
+    return OutlierTest(test.critical, _worst_first(table, np.flatnonzero(fails), sizes))
 
 
 def _independent(reliability: Reliability, suspects: Array) -> Array:
@@ -99,7 +108,7 @@ def _reason(reliability: Reliability, row: int, test: OutlierTest) -> str:
     table, sizes = reliability.system.table, np.abs(reliability.w)
     reason = f"{REJECTED}: |w| = {sizes[row]:.1f}, critical value {test.critical:.2f}"
     alike = np.flatnonzero(np.abs(sizes[: len(table)] / sizes[row] - 1) < 1e-3)
-    if len(alike := alike[alike != row]):
+    if len(alike := np.setdiff1d(alike, table.with_their_conditions(np.array([row])))):
         correlation = reliability.blunder_correlations(np.array([row]), alike)[:, 0]
         if len(twins := alike[np.abs(correlation) > _TWINS]):
             names = listed([table.describe(twin) for twin in twins[:4]], 3)
@@ -118,9 +127,9 @@ def readmitted(reliability: Reliability, limit: float) -> ObservationTable:
     table, system = reliability.system.table, reliability.system
     rejected = np.flatnonzero(system.usable & ~table.active)
     misclosure = system.observed_minus_computed(reliability.fit.state)[rejected]
-    variance = table.sigma[rejected] ** 2 + reliability.adjusted_variance[rejected]
+    variance = reliability.rejected_variance(rejected)
     number = table.observation_numbers()[rejected]
-    failing = ~(np.abs(misclosure) < limit * np.sqrt(variance))
+    failing = ~(np.abs(misclosure) <= limit * np.sqrt(variance))
     correlated = np.concatenate([np.zeros(0, int), *(block.rows.ravel() for block in table.blocks)])
     back = rejected[~np.isin(number, number[failing | np.isin(rejected, correlated)])]
     return table.with_active(back) if len(back) else table

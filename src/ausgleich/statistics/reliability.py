@@ -9,6 +9,7 @@ from ..arrays import EPSILON, Array, Sparse, with_data
 from ..estimation.least_squares import Fit, rounding_floor
 from ..linalg.cofactors import Cofactors, RowProducts
 from . import projector, quantiles
+from .measured_values import MeasuredValues
 
 UNCHECKED = 1e-6
 """A redundancy below this is rounding error."""
@@ -26,7 +27,8 @@ def ratio(numerator: Array | float, denominator: Array, defined: Array) -> Array
 class Reliability:
     """The statistics of a least-squares fit with the proper weights, for unit variance.
 
-    Arrays have one entry for each row of the system; NaN is undefined.
+    Arrays have one entry for each row of the system; NaN is undefined. The `whitened` ones are of
+    its equations and the others of its values, which differ only where there are conditions.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -39,7 +41,9 @@ class Reliability:
         self.expected_omega = float(self.dof)
         floor = min(4 * rounding_floor(self.normal, fit.state), 0.01 * np.sqrt(self.noise.size))
         self.is_exact = np.sqrt(self.omega) <= floor
-        self._simple = not self.noise.correlated and not self.system.table.shared
+        self._values = MeasuredValues(self.system) if self.system.projection else None
+        self.value_noise = self._values.noise if self._values else self.noise
+        self._simple = not (self.noise.correlated or self.system.table.shared or self._values)
 
     @property
     def sigma0(self) -> float | None:
@@ -49,15 +53,29 @@ class Reliability:
     def _design(self) -> Sparse:
         """The derivatives of the adjusted observations, of which shared errors are no part."""
         raw = self.normal.raw
+        if self._values:
+            return self._values.design(raw)
         if self.system.table.shared:
             raw = raw.copy()
             raw.data[raw.indices >= self.system.unknowns] = 0.0
         return raw
 
     @cached_property
+    def _weighted_equations(self) -> Sparse:
+        return self.noise.whiten_design(self.normal.measured, transposed=True)
+
+    @cached_property
     def _weighted(self) -> Sparse:
         """P·A."""
-        return self.noise.whiten_design(self.normal.measured, transposed=True)
+        weighted = self._weighted_equations
+        return self._values.weighted(weighted) if self._values else weighted
+
+    @property
+    def _weight_matrix(self) -> Sparse:
+        return (self._values or self.noise).weight_matrix
+
+    def _to_values(self, equations: Array) -> Array:
+        return np.asarray(self._values.slopes.T @ equations) if self._values else equations
 
     @cached_property
     def _design_products(self) -> RowProducts:
@@ -70,13 +88,21 @@ class Reliability:
     @cached_property
     def adjusted_variance(self) -> Array:
         variance: Array = np.maximum(self._design_products.diagonal(self._design), 0.0)
-        variance[self.noise.exact] = 0.0
-        return variance
+        variance[self.value_noise.exact] = 0.0
+        return variance + self._values.kept_variance if self._values else variance
 
-    def _cleaned(self, redundancy: Array) -> Array:
+    def rejected_variance(self, rows: Array) -> Array:
+        """Of the residuals of rows that took no part in the fit."""
+        if self._values:
+            fitted = self._design_products.diagonal(self._design)
+            return np.asarray((self._values.residual_variance + fitted)[rows])
+        return np.asarray(self.system.table.sigma[rows] ** 2 + self.adjusted_variance[rows])
+
+    def _cleaned(self, redundancy: Array, *, whitened: bool = False) -> Array:
         if not self.dof:
             return np.zeros(len(redundancy))
-        return np.where(self.noise.measured & (np.abs(redundancy) > 1e-11), redundancy, 0.0)
+        measured = (self.noise if whitened else self.value_noise).measured
+        return np.where(measured & (np.abs(redundancy) > 1e-11), redundancy, 0.0)
 
     @cached_property
     def _blur(self) -> float:
@@ -90,7 +116,8 @@ class Reliability:
         """Redundancies, with those that rounding could have made computed again."""
         if not self.dof or self._plain.sparse is None or self._blur < UNCHECKED:
             return shares
-        if len(rows := np.flatnonzero((shares < self._blur) & self.noise.measured)):
+        ordinary = ~self._values.conditional if self._values else True
+        if len(rows := np.flatnonzero((shares < self._blur) & self.noise.measured & ordinary)):
             shares[rows] = projector.small_shares(self.normal, rows)
         return shares
 
@@ -100,7 +127,8 @@ class Reliability:
         if self._simple:
             left = np.maximum(1 - self.adjusted_variance * self.noise.weights**2, 0)
             return self._cleaned(self._sharpened(left))
-        left = 1 - self._design_products.diagonal(self._weighted)
+        whole = self._values.shares if self._values else 1
+        left = whole - self._design_products.diagonal(self._weighted)
         return self._cleaned(np.where(self.information > 0, left, 0.0))
 
     @cached_property
@@ -109,11 +137,14 @@ class Reliability:
         if self._simple:
             return self.redundancy
         design = self.normal.measured
-        return self._cleaned(np.maximum(1 - self.cofactors.times(design).diagonal(design), 0))
+        left = np.maximum(1 - self.cofactors.times(design).diagonal(design), 0)
+        return self._cleaned(left, whitened=True)
 
     @cached_property
     def _own_weight(self) -> Array:
         noise = self.noise
+        if self._values:
+            return np.asarray(self._weight_matrix.diagonal() * self.value_noise.measured)
         return np.asarray(noise.weight_matrix.diagonal() if noise.correlated else noise.weights**2)
 
     @cached_property
@@ -133,8 +164,17 @@ class Reliability:
     def _pull(self) -> Array:
         """P·v."""
         if self.noise.correlated:
-            return np.asarray(self.noise.whitening.T @ self.whitened)
-        return np.asarray(self.noise.weights * self.whitened)
+            return self._to_values(self.noise.whitening.T @ self.whitened)
+        return self._to_values(self.noise.weights * self.whitened)
+
+    @cached_property
+    def tested(self) -> Array:
+        """The rows with a test of their own. One condition has one, under its freest value."""
+        tested = np.isfinite(self.w[: len(self.system.table)])
+        for rows in self._values.single_conditions() if self._values else ():
+            freest = np.where(tested[rows], self.redundancy[rows], -np.inf).argmax(axis=1)
+            tested[rows] &= np.arange(rows.shape[1]) == freest[:, None]
+        return np.flatnonzero(tested)
 
     @cached_property
     def w(self) -> Array:
@@ -155,7 +195,7 @@ class Reliability:
 
     def own_shifts(self, cofactors: Cofactors) -> Array:
         """The largest move of a coordinate of a row's own points, for each unit of blunder."""
-        design = self.normal.raw
+        design = self._design
         if self._simple:
             moves = self._design_products.on_pattern(cofactors)
         else:
@@ -167,24 +207,27 @@ class Reliability:
 
     def transposed_gain(self, right: Array) -> Array:
         """Cᵀ·right, where C takes the observations to the unknowns."""
-        gain = self._weighted @ self._plain.apply(right)
+        gain = self._weighted_equations @ self._plain.apply(right)
         if len(self.noise.exact):
             gain[self.noise.exact] = self.normal.constraint_gain(right)
-        return np.asarray(gain)
+        return self._to_values(np.asarray(gain))
 
     def joint_tests(self) -> tuple[Array, Array]:
         """For the rows of each vector, the χ² statistic of a blunder in it, and its dof."""
         statistic, dof = np.full(self.noise.size, np.nan), np.zeros(self.noise.size, dtype=int)
+        single = self._values.single_conditions() if self._values else []
         for batch in self.system.table.batches:
+            if any(np.array_equal(batch.rows, rows) for rows in single):
+                continue
             rows = batch.rows[self.checked[batch.rows].any(axis=1)]
             if (width := rows.shape[1]) == 1 or not len(rows):
                 continue
-            sigma = self.noise.sigma[rows]
+            sigma = self.value_noise.sigma[rows]
             matrix = np.empty((len(rows), width, width))
             for one, other in combinations_with_replacement(range(width), 2):
                 first, second = rows[:, one], rows[:, other]
                 explained = self._weighted_products.diagonal(self._weighted[second], first)
-                entry = self.noise.weight_matrix[first, second] - explained
+                entry = self._weight_matrix[first, second] - explained
                 matrix[:, one, other] = matrix[:, other, one] = (
                     entry * sigma[:, one] * sigma[:, other]
                 )
@@ -198,9 +241,7 @@ class Reliability:
     def blunder_correlations(self, rows: Array, others: Array) -> Array:
         """How the w of `others` (down) correlate with those of `rows` (across)."""
         solved = self.cofactors.apply(self._weighted[rows].T.toarray())
-        matrix = (
-            self.noise.weight_matrix[others][:, rows].toarray() - self._weighted[others] @ solved
-        )
+        matrix = self._weight_matrix[others][:, rows].toarray() - self._weighted[others] @ solved
         return np.asarray(
             matrix / np.sqrt(np.outer(self.information[others], self.information[rows]))
         )

@@ -17,21 +17,22 @@ from .remedies import settling, with_near_origins
 
 
 def largest_misclosures(system: EquationSystem, state: Array) -> list[int]:
-    sizes = np.nan_to_num(np.abs(system.misclosure(state) * system.noise.weights))
+    sizes = np.nan_to_num(np.abs(system.misclosure(state) * system.at(state).noise.weights))
     return [row for row in np.argsort(-sizes[: len(system.table)])[:5].tolist() if sizes[row] > 0]
 
 
 def not_converged(system: EquationSystem, start: Array, why: str) -> ConvergenceError:
     table = system.table
-    misclosure = np.nan_to_num(system.observed_minus_computed(start))
+    misclosure, conditional = np.nan_to_num(system.unmet(start)), table.conditional()
     size, worst = (
-        np.abs(misclosure) * system.noise.weights[: len(table)],
+        np.abs(misclosure) * system.at(start).noise.weights[: len(table)],
         largest_misclosures(system, start),
     )
     units = {LENGTH: " m", ANGLE: " rad"}
     lines = [
-        f"  {table.describe(row)}: {misclosure[row]:+.6g}"
-        f"{units.get(QUANTITIES[table.quantity[row]], '')}, {size[row]:.3g} sigmas"
+        f"  {table.describe(row, whole=conditional[row])}: {misclosure[row]:+.6g}"
+        f"{'' if conditional[row] else units.get(QUANTITIES[table.quantity[row]], '')}, "
+        f"{size[row]:.3g} sigmas"
         for row in worst
     ]
     involved = incidence(system)[worst].indices
@@ -54,7 +55,7 @@ def incidence(system: EquationSystem) -> Sparse:
     """Which points each active row involves."""
     network = system.network
     rows, points = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
-    for term in network.terms:
+    for term in (term for term in network.terms if term.slots):
         slots = np.column_stack(
             [
                 s.reshape(len(s), -1)[:, : 1 if name in term.points else None]
@@ -92,7 +93,7 @@ def far_origin(normal: NormalEquations, state: Array) -> UndeterminedError | Non
 
 
 def _swamped(system: EquationSystem) -> SolveError:
-    table = system.table
+    table = system.equations
     rows = np.flatnonzero(system.noise.measured[: len(table)])
     least, most = rows[table.sigma[rows].argmin()], rows[table.sigma[rows].argmax()]
     return SolveError(
