@@ -40,6 +40,10 @@ def _sigma0s(effects: Effects, gain: float) -> str:
     return f"sigma0 falls from {before:.3g} to {after:.3g}"
 
 
+def _misfits(effects: Effects) -> bool:
+    return effects.reliability.omega > max(FIRM**2, 1.2 * effects.reliability.dof)
+
+
 def _weighed(
     effects: Effects, change: Array, opening: str, remedy: str, *, presumed: bool = True
 ) -> Cause | None:
@@ -148,6 +152,8 @@ def _misplaced_height(effects: Effects, frame: Plane) -> Cause | None:
     if not np.nan_to_num(effects.network.coordinates(effects.state)[:, 2]).any():
         return None
     if (scale := frame.grid_scale) is None:
+        if not _misfits(effects):
+            return None
         return _weighed(
             effects,
             change_in(effects, attrs.evolve(frame, grid_scale=1.0)),
@@ -172,7 +178,7 @@ def _misplaced_height(effects: Effects, frame: Plane) -> Cause | None:
 
 def _scale_pattern(effects: Effects, frame: Plane) -> Effect | None:
     network, table = effects.network, effects.table
-    if frame.combined_scale is not None or frame.reduction == "simple":
+    if frame.combined_scale is not None or frame.reduction == "simple" or not _misfits(effects):
         return None
     control = network.coordinates(network.fixed)[:, 0].copy()
     control[: len(network.declared)] |= ~np.isnan(network.declared.sigma[:, 0])

@@ -50,7 +50,7 @@ def _other_readings(
 
 def _outside_area(network: Network, units: Units) -> Iterator[Doubt]:
     frame, given = network.frame, network.coordinates(network.given)
-    if not isinstance(frame, Plane | Ellipsoid) or not frame.crs or not crs.is_projected(frame.crs):
+    if not isinstance(frame, Plane | Ellipsoid) or not frame.crs:
         return
     if not len(points := np.flatnonzero(~np.isnan(given[:, :2]).any(axis=1))[:200]):
         return
@@ -61,7 +61,7 @@ def _outside_area(network: Network, units: Units) -> Iterator[Doubt]:
             east, north = east_north(frame, *given[points, :2].T)
         beyond = crs.beyond_area(frame.crs, east, north)
     except InputError:
-        # A system that PROJ cannot compute is refused where it is needed.
+        # A system that is no grid has no such area; a faulty one is refused where it is needed.
         return
     if (distance := np.median(beyond)) < _OUTSIDE:
         return
