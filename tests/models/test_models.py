@@ -154,7 +154,7 @@ def test_every_built_in_model_passes_the_checker(name):
             "constant": lambda: 1.5,
             "label": str,
         }
-        model = kind(*(given[field.kind]() for field in signature_of(kind).fields))
+        model = kind(**{field.name: given[field.kind]() for field in signature_of(kind).fields})
     offsets = np.array([[0, 0, 0], [310, -120, 45], [-80, 260, 130]])
     geoid = {"A": (45, 2e-5, -1e-5), "B": (45.1, 3e-5, 1e-5), "C": (44.9, 0, 2e-5)}
     frames = [(Ellipsoid(geoid=geoid), RECEIVER)]

@@ -20,7 +20,9 @@ _ROUGH = 0.1
 _LARGE = 5000
 _SAME_DESIGN = 1e-6
 _DEFECTIVE_ITERATIONS = 4
-_ROUNDS_OF_REDUCING = 6
+_ROUNDS_OF_REDUCING = 8
+# A move that changes no reduction by more than rounding does (m).
+_SAME_PLACE = 1e-3
 # A start that is begun gets enough to converge if it is a good one, whatever the budget says.
 _FEWEST_ITERATIONS = 15
 
@@ -99,11 +101,14 @@ def least_squares(
     fit = iterate(system, datum, state, limit, pins, boldness, budget)
     for _ in range(_ROUNDS_OF_REDUCING):
         if (renewed := fit.system.rereduced(fit.state)) is None:
-            break
+            return fit
         pins = fit.normal.solver.forced
         again = iterate(renewed[0], datum, renewed[1], limit, pins, boldness, budget)
         fit = attrs.evolve(again, iterations=fit.iterations + again.iterations, start=state)
-    return fit
+        moves = system.network.coordinates(fit.state - renewed[1])
+        if not np.any(np.abs(moves) > _SAME_PLACE):
+            return fit
+    raise not_converged(system, state, "its reductions kept changing with its coordinates")
 
 
 def iterate(
