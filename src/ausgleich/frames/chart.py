@@ -102,10 +102,11 @@ class Chart:
 
 def point_scale(system: str, east: Array, north: Array) -> Array:
     """The scale factor of a conformal projection; NaN where the position is."""
-    least, most = Chart.at(system, east, north).scales()
+    places, rows = np.unique(east + 1j * north, return_inverse=True)
+    least, most = Chart.at(system, places.real, places.imag).scales()
     if (spread := np.nanmax(most - least, initial=0.0)) > _CONFORMAL:
         raise InputError(
             f"{quoted(system)} is not conformal: its scale varies by {spread * 1e6:.0f} ppm with "
             "the direction. Write `frame: {reduction: full}` instead, or adjust on the ellipsoid"
         )
-    return np.asarray((least + most) / 2)
+    return np.asarray((least + most)[rows] / 2)
