@@ -122,8 +122,8 @@ def solve(
     causes: tuple[Cause, ...] | None = None
     # Both would hide the evidence, so one cause is looked for before many blunders.
     if settings.reject_outliers or settings.variance_components:
-        stated, rejecting = not settings.variance_components, settings.reject_outliers
-        causes = tuple(inquiry.causes(weighted, units, sigmas_hold=stated, rejecting=rejecting))
+        stated = not settings.variance_components
+        causes = tuple(inquiry.causes(weighted, units, sigmas_hold=stated, rejecting=True))
         if settings.reject_outliers and any(
             _is_systematic(cause, network.table, settings) for cause in causes
         ):

@@ -99,3 +99,46 @@ def test_rejection_waits_for_the_variance_components():
 def test_l1_rarely_suspects_a_clean_grid():
     results = [grid(seed, 4).solve("l1") for seed in range(20)]
     assert sum(any(row.suspect for row in result.observations) for result in results) <= 3
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        *((text, ["units"]) for text in ("sin(radians(t))", "cos(t*pi/200)", "tan(pi/180*t)")),
+        *((text, []) for text in ("sin(t/2)", "t*200/pi", "sin(radians(degrees(t)))")),
+    ],
+)
+def test_an_angle_that_is_converted_twice(formula, expected):
+    config = {"parameters": {"t": {"value": "30 deg", "sigma": 0.01}}, "derived": {"s": formula}}
+    assert codes(Adjustment.from_dict(config | {"units": {"angle": "deg"}}).solve()) == expected
+
+
+@pytest.mark.parametrize(
+    ("readings", "expected"),
+    [("10,02, 10,04, 10,01", ["units"]), ("10,12,11", []), ("10, 12, 11", []), ("1,2,3, 4", [])],
+)
+def test_decimal_commas_in_a_list(readings, expected, tmp_path):
+    (path := tmp_path / "job.yaml").write_text(f"parameters:\n  t: {{readings: [{readings}]}}\n")
+    assert codes(Adjustment.from_file(path).solve()) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"sigma": "1 mm/km"}, ["sigma"]),
+        ({"sigma": "1 mm/sqrt(km)", "length": 0.8}, ["sigma"]),
+        ({"sigma": "1 mm/sqrt(km)", "length": "0.8 km"}, []),
+    ],
+)
+def test_a_levelled_line_needs_its_length(keys, expected):
+    row = {"model": "height_difference", "from": "A", "to": "B", "value": 1.2} | keys
+    config = {"points": {"A": {"z": 1, "fixed": "z"}}, "observations": [row]}
+    assert codes(Adjustment.from_dict(config).solve()) == expected
+
+
+def test_one_lucky_misclosure_does_not_shrink_a_groups_sigmas():
+    pair = [Observation(HeightDifference("0_0", "X"), v, 0.001, group="few") for v in (1, 1.00001)]
+    base = grid(0)
+    result = Adjustment(base.points, [base.observations, *pair]).solve(variance_components=True)
+    assert result.variance_components["few"].factor is None
+    assert result.points["X"].sigma_z == pytest.approx(0.001 / math.sqrt(2), rel=0.05)

@@ -90,3 +90,44 @@ def test_accepting_or_stating_the_setting_keeps_the_figures(tmp_path):
     assert np.array_equal(doubted.values, stated.values)
     with pytest.raises(InputError, match="did you mean 'curvature'"):
         adjustment.solve(accept=["curvatur"])
+
+
+@pytest.mark.parametrize(
+    ("key", "error", "code", "words"),
+    [("slope", 0.034, "reduction", "mm too large"), ("v", 0.02, "faces", "mgon too large")],
+)
+def test_an_error_of_the_instrument_is_given_with_its_size(key, error, code, words, tmp_path):
+    job = slips.sound_job("network", 1)
+    for shot in job.shots:
+        shot[key] += error
+    outcome = slips.run(job, tmp_path, reject_outliers=True)
+    assert outcome.codes == {code}
+    assert float(outcome.text.rsplit(words, 1)[0].split()[-1]) == pytest.approx(
+        1000 * error, rel=0.03
+    )
+
+
+@pytest.mark.parametrize(
+    "settings", [{"variance_components": True}, {"estimator": "l1"}, {"estimator": "huber"}]
+)
+def test_estimated_sigmas_do_not_swallow_swapped_names(settings, tmp_path):
+    job = slips.sound_job("traverse", 1)
+    job.control["T0"], job.control["T1"] = job.control["T1"], job.control["T0"]
+    assert not slips.run(job, tmp_path, **settings).passed
+
+
+def test_a_mistyped_control_height_is_no_instrument_height(tmp_path):
+    job = slips.sound_job("network", 1)
+    job.control["P3"] += [0, 0, 0.09]
+    outcome = slips.run(job, tmp_path)
+    assert "One control point explains the misfit: P3" in outcome.text
+    assert outcome.codes == set()
+
+
+def test_a_circle_that_was_turned_before_the_last_control_sight(tmp_path):
+    job = slips.sound_job("free station", 3)
+    own = sorted(job.at("F0"), key=lambda shot: "s" in shot["target"])
+    job.shots = own + [shot for shot in job.shots if shot not in own]
+    for shot in own[len(job.control) - 1 :]:
+        shot["hz"] += 0.5
+    assert "setup" in slips.run(job, tmp_path, reject_outliers=True).codes

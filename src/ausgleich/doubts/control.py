@@ -49,8 +49,7 @@ def moved_control(effects: Effects) -> Iterator[Cause]:
     ranked = sorted(moves, key=lambda point: -moves[point][0].gain)
     if not ranked or not effects.explains(best := moves[ranked[0]][0], plausible=False):
         return
-    # Blunders in a few of the sights to a point are those sights' own.
-    if np.sum(effects.sizes[best.rows] > FIRM - 2) < 0.5 * np.sum(effects.sizes[best.rows] > 0):
+    if not effects.is_most(best, 0.9):
         return
     equals = [p for p in ranked if moves[p][0].gain > 0.98 * best.gain - 2 * AS_GOOD][:3]
     words = []

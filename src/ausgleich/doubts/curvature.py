@@ -41,7 +41,7 @@ def neglected_curvature(effects: Effects) -> Iterator[Cause]:
         return
     shift = effects.shift(effect.hidden)
     omega, dof = effects.reliability.omega, effects.reliability.dof
-    misfits = loss < -(FIRM**2) and -effect.loss > 2 * np.sqrt(2 * dof)
+    misfits = loss < -(FIRM**2) and -effect.loss > max(2 * np.sqrt(2 * dof), (omega - dof) / 5)
     if not misfits and shift.sigmas / spread < (2.0 if loss < 0 else 3.0):
         return
     worst = int(sizes.argmax())
@@ -55,4 +55,4 @@ def neglected_curvature(effects: Effects) -> Iterator[Cause]:
         f"refraction: {_USUAL_REFRACTION}}}`, or `curvature: false` if the sights are reduced "
         "already."
     )
-    yield Cause(Doubt("curvature", message), np.flatnonzero(sizes > 2))
+    yield Cause(Doubt("curvature", message), np.flatnonzero(sizes > 2), max(0.0, -effect.loss))

@@ -11,7 +11,7 @@ from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE
 from ..view.figures import Doubt
-from .effects import FIRM, Cause, Effects
+from .effects import FIRM, MATTERS, Cause, Effects
 from .sights import Sights, described, joint_codes, rows_of
 from .trials import Rival, Trials
 
@@ -206,3 +206,28 @@ def shifted_zeros(effects: Effects) -> Iterator[Cause]:
                 )
                 yield Cause(Doubt("setup", message), rows[cut:])
                 break
+
+
+def turned_before(effects: Effects, rejected: Array) -> Iterator[Doubt]:
+    """A rejected direction may be the only checked one after the circle was turned."""
+    table, network = effects.table, effects.network
+    sights = Sights.of(network, table.with_active(rejected), "direction")
+    if not np.isin(sights.rows, rejected).any():
+        return
+    misclosure = effects.system.observed_minus_computed(effects.state)
+    for own in sights.by_circle():
+        rows = sights.rows[own]
+        checked = np.flatnonzero(effects.reliability.checked[rows] & table.active[rows])
+        later = rows[checked.max(initial=-1) + 1 :]
+        gone = later[np.isin(later, rejected)]
+        if len(gone) and len(loose := later[table.active[later] & (later > gone[0])]):
+            turn = float(misclosure[gone[0]])
+            shift = effects.shift(effects.of(loose, turn).hidden)
+            if shift.sigmas > MATTERS and np.ptp(misclosure[gone]) < FIRM * table.sigma[gone[0]]:
+                yield Doubt(
+                    "setup",
+                    f"rejection took {described(table, gone)}, but a new zero of the circle from "
+                    f"there on does as well, and moves {shift.words}, which nothing checks. If the "
+                    "circle was turned, give these rows their own `set`; if not, mark the wrong "
+                    "row `excluded`.",
+                )

@@ -97,6 +97,13 @@ class Effects:
         sizes = self._standardised(residuals)[self.reliability.whitened_redundancy > UNCHECKED]
         return max(1.0, float(np.median(sizes)) / quantiles.normal(0.75)) if len(sizes) else 1.0
 
+    def is_most(self, effect: Effect, share: float = 0.8) -> bool:
+        """Whether this error is nearly all that is wrong, and no mere part of another."""
+        after = self.reliability.whitened + effect.size * effect.shown
+        return effect.gain > share * (self.reliability.omega - self.reliability.dof) or bool(
+            self.spread(after) < min(1.5, 0.5 * self.spread(self.reliability.whitened))
+        )
+
     def explains(self, effect: Effect, *, plausible: bool = True) -> bool:
         """Whether this error accounts for its rows' misfit better than one blunder does.
 

@@ -103,6 +103,10 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
         best = waiting.pop(0)
         if abs(best.booked + best.effect.size) > _TALLEST or not effects.explains(best.effect):
             continue
+        # Where all else misfits too, a height only soaks up a part of some other error.
+        after = effects.reliability.whitened + best.effect.size * best.effect.shown
+        if effects.spread(after) > 2 and not effects.is_most(best.effect, 0.5):
+            continue
         alike = [other for other in waiting if _likeness(best.effect, other.effect) > 0.3]
         waiting = [other for other in waiting if other not in alike]
         message = f"one height explains the misfit: {_in_words(effects, best)}."

@@ -13,8 +13,9 @@ from ..view.figures import Doubt
 from . import conventions, directions
 from .control import moved_control
 from .curvature import neglected_curvature
-from .effects import Cause, Effects
+from .effects import AS_GOOD, Cause, Effects
 from .heights import blank_heights, wrong_heights
+from .instrument import common_errors
 from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
 from .sigmas import contradicted_sigmas, useless_sigmas
@@ -69,6 +70,16 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     yield from doubtful_reductions(effects)
 
 
+def _against_control(heights: Iterator[Cause], moved: Sequence[Cause]) -> Iterator[Cause]:
+    """A wrong height over a control point and a wrong height of it can look alike."""
+    for cause in heights:
+        if not moved or moved[0].gain < 0.98 * cause.gain - 2 * AS_GOOD:
+            yield cause
+        elif moved[0].gain < 1.02 * cause.gain + 2 * AS_GOOD:
+            message = f"{cause.doubt.message} Just as well, {moved[0].doubt.message}"
+            yield Cause(Doubt("heights", message), cause.rows, cause.gain)
+
+
 def causes(
     reliability: Reliability,
     units: Units,
@@ -90,10 +101,11 @@ def causes(
     if trials and (gross := _by_trial(network, fit.normal.datum.choice, stated, units)):
         return [*found, gross]
     found += unseen_causes(effects)
+    least = max((cause.gain for cause in found), default=0.0)
+    found += (cause for cause in common_errors(effects) if cause.gain > 1.2 * least)
     moved = list(moved_control(effects))
-    if not any(cause.doubt.code in ("heights", "curvature", "reduction") for cause in found):
-        least = 0.9 * moved[0].gain if moved else 0.0
-        found += (cause for cause in wrong_heights(effects) if cause.gain >= least)
+    if not any(c.doubt.code in ("heights", "curvature", "reduction") or c.gain for c in found):
+        found += _against_control(wrong_heights(effects), moved)
     found += directions.shifted_zeros(effects)
     if sigmas_hold and not found:
         found += contradicted_sigmas(effects)
@@ -101,25 +113,28 @@ def causes(
 
 
 def standing(
-    weighted: Reliability, earlier: Sequence[Cause] | None, units: Units
+    weighted: Reliability, earlier: Sequence[Cause] | None, units: Units, *, robust: bool
 ) -> Iterator[Doubt]:
     """The doubts of a final fit, given those found before rows were rejected or reweighed."""
     if earlier is None:
-        yield from (cause.doubt for cause in causes(weighted, units, sigmas_hold=True))
+        yield from (
+            cause.doubt for cause in causes(weighted, units, sigmas_hold=True, rejecting=robust)
+        )
         return
     effects = Effects(weighted, Display(units))
     rejected = rejected_rows(effects.table)
     # A cause of one row is settled once that row is out.
-    found = [c.doubt for c in earlier if len(c.rows) > 1 or c.rows[0] not in rejected]
+    found = [c.doubt for c in earlier if len(c.rows) != 1 or c.rows[0] not in rejected]
     yield from found
     if len(rejected):
         codes = {doubt.code for doubt in found}
         # The blunders may have drowned these.
         yield from (c.doubt for c in unseen_causes(effects) if c.doubt.code not in codes)
         yield from doubtful_rejections(effects)
+        yield from directions.turned_before(effects, rejected)
 
 
 def remarks_on_control(weighted: Reliability, units: Units) -> list[str]:
-    """Where nothing is rejected the tests fail by themselves, so this is no doubt but a finding."""
+    """Where no row is rejected or reweighed the tests fail by themselves, so this is a finding."""
     found = moved_control(Effects(weighted, Display(units)))
     return [cause.doubt.message[0].upper() + cause.doubt.message[1:] for cause in found]

@@ -1,6 +1,6 @@
 """Stated sigmas that no instrument has: mostly a bare number in the wrong unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _LENGTHS = (*_DISTANCES, "height_difference", "vector")
 _USELESS_ANGLE = 20 * GON
 # A sigma beyond these is possible, as of a compass or a tracker, if the data bear it out.
 _USUAL = {ANGLE: (0.1 * ARCSECOND, 0.05 * GON), LENGTH: (2e-5, 0.1)}
-_FAR_OFF = 50.0
+_FAR_OFF, _BEYOND_A_GUESS = 50.0, 20.0
 _REMEDY = "A bare sigma has the unit of its value; write its own, as in `2 mm` or `3 arcsec`."
 
 
@@ -73,3 +73,18 @@ def contradicted_sigmas(effects: Effects) -> Iterator[Cause]:
                     f"({described(table, own, 1)}). {_REMEDY}"
                 )
                 yield Cause(Doubt("sigma", message), own)
+
+
+def absorbed_misfit(
+    table: ObservationTable, factors: Mapping[str | None, float]
+) -> Iterator[Doubt]:
+    """Estimated sigmas swallow any slip. `factors` are by group, or under None for all rows."""
+    for group, factor in factors.items():
+        rows = table.active & ~table.exact & (group is None or table.group == group)
+        if factor > _BEYOND_A_GUESS and np.any(table.sigma[rows] != 1.0):
+            yield Doubt(
+                "sigma",
+                f"the errors{f' of group {group}' if group else ''} are estimated at {factor:.3g} "
+                "times the stated sigmas, which points to a slip rather than to noise. Adjust "
+                "by plain least squares to find it, or else state sigmas of the right size.",
+            )

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, read_only, sigmas_of
 from ..doubts.inquiry import standing
+from ..doubts.sigmas import absorbed_misfit
 from ..errors import InputError, Place
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
@@ -144,7 +145,15 @@ class Analysis(ResultView):
     def doubts(self) -> tuple[Doubt, ...]:
         """All of them, accepted or not."""
         solution = self.solution
-        found = () if solution.planned else standing(solution.weighted, solution.causes, self.units)
+        robust, found = solution.reliability is None, list[Doubt]()
+        if not solution.planned:
+            found += standing(solution.weighted, solution.causes, self.units, robust=robust)
+        if not solution.planned and not found:
+            factors: dict[str | None, float] = {
+                name: part.factor or 1.0 for name, part in solution.components.items()
+            }
+            factors |= {None: math.sqrt(self.summary.covariance_scale)} if robust else {}
+            found += absorbed_misfit(solution.fit.system.network.table, factors)
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
     @cached_property

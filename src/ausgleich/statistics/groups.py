@@ -16,6 +16,7 @@ from .reliability import Reliability
 
 _LEAST_REDUNDANCY = 0.05
 _SMALLEST_FACTOR = 1e-9
+_LUCKY_FACTOR, _FIRM_REDUNDANCY = 0.16, 4.0
 _MOST_GROUPS = 200
 
 
@@ -68,6 +69,10 @@ def variance_components(
             estimable & (variances < 1) & (shares < _LEAST_REDUNDANCY / 50) & (squares < shares)
         )
         vanished |= estimable & (variances < _SMALLEST_FACTOR * variances[estimable].max(initial=0))
+        # So few degrees of freedom fit far too well by chance in one job of ten.
+        settled = np.all(np.abs(squares - shares)[estimable] < 0.01 * shares[estimable])
+        shrunk = variances < _LUCKY_FACTOR * min(1.0, variances[estimable].max(initial=0))
+        vanished |= estimable & shrunk & (shares < _FIRM_REDUNDANCY) & settled
         estimable &= ~vanished
         variances[vanished] = 1.0
         sums = projector.squared_sums(reliability.normal, members, reliability.whitened_redundancy)

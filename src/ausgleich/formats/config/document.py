@@ -228,4 +228,6 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, outer: FileContent) -> FileContent:
-    return read_config(source.session, parse_yaml(source.text, str(source.path)), outer)
+    return read_config(
+        source.session, parse_yaml(source.text, str(source.path), source.session.doubt), outer
+    )

@@ -6,7 +6,8 @@ their key says what they are.
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import compress, pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -107,9 +108,25 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     return unknown("key", key, known)
 
 
+_Doubter = Callable[[str, str, Place], None]
+_NAMING = ("free", "id", "from", "to", "at", "point", "points", "set", "group", "benchmarks")
+
+
+def _split_number(items: list[Any]) -> str | None:
+    """In [10,02, 10,04] the commas without a space are decimal ones; in [1,2,3] none is."""
+    if not all(isinstance(item, yaml.ScalarEvent) for item in items):
+        return None
+    pairs = list(pairwise(items))
+    tight = [second.start_mark.index - first.end_mark.index == 1 for first, second in pairs]
+    if all(tight) or any(map(all, pairwise(tight))):
+        return None
+    found = [f"{first.value},{second.value}" for first, second in compress(pairs, tight)]
+    return found[0] if found and all(re.fullmatch(r"[-+]?\d+,\d+", f) for f in found) else None
+
+
 class _Builder:
-    def __init__(self, events: Iterator[Any], file: str) -> None:
-        self.events, self.file = events, file
+    def __init__(self, events: Iterator[Any], file: str, doubt: _Doubter | None) -> None:
+        self.events, self.file, self.doubt = events, file, doubt
         self.anchors: dict[str, Node] = {}
         self.count = self.aliased = 0
 
@@ -147,7 +164,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = event.value
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self.node(item, depth + 1, key) for item in self.until(yaml.SequenceEndEvent)]
+            value = self.sequence(depth + 1, key, line)
         else:
             value = self.mapping(depth + 1)
         node = Node(value, self.file, line, key)
@@ -159,6 +176,20 @@ class _Builder:
     def until(self, end: type) -> Iterator[Any]:
         while not isinstance(event := next(self.events), end):
             yield event
+
+    def sequence(self, depth: int, key: str, line: int) -> list[Node]:
+        nodes: list[Node] = []
+        first = []
+        for event in self.until(yaml.SequenceEndEvent):
+            first += [event] * (len(nodes) < 100)
+            nodes.append(self.node(event, depth, key))
+        if self.doubt and key not in _NAMING and (number := _split_number(first)):
+            message = (
+                f"{number} in `{key}` is read as two numbers. Write a decimal point, or a space "
+                "after every comma."
+            )
+            self.doubt("units", message, Place(self.file, line))
+        return nodes
 
     def mapping(self, depth: int) -> dict[str, Node]:
         entries: dict[str, Node] = {}
@@ -179,7 +210,7 @@ class _Builder:
         return merged | entries
 
 
-def parse_yaml(text: str, file: str) -> Node:
+def parse_yaml(text: str, file: str, doubt: _Doubter | None = None) -> Node:
     if len(text) > limits.YAML_BYTES:
         raise InputError(
             f"the config is over the limit of {limits.YAML_BYTES >> 20} MiB; put its tables in "
@@ -187,7 +218,7 @@ def parse_yaml(text: str, file: str) -> Node:
             Place(file),
         )
     events, roots = iter(yaml.parse(text, _LOADER)), []
-    builder = _Builder(events, file)
+    builder = _Builder(events, file, doubt)
     try:
         for event in events:
             if isinstance(event, yaml.NodeEvent):

@@ -9,12 +9,13 @@ import attrs
 from ....calculus.expressions import DIMENSIONS, POINT_FUNCTIONS, Dimension, Formula, combined
 from ....errors import InputError, Place, quoted
 from ....problem.network import is_coordinate
-from ....units import ANGLE, LENGTH, NUMBER, Units
+from ....units import ANGLE, DEGREE, GON, LENGTH, NUMBER, Units
 from ...session import ReadingSession
 from ..yaml_tree import Node
 
 _SUMS = ("+", "-", "hypot", "minimum", "maximum", "arctan2")
 _PLAIN = DIMENSIONS[NUMBER]
+_CONVERSIONS = (DEGREE, GON, 1 / DEGREE, 1 / GON)
 
 
 @attrs.frozen
@@ -27,6 +28,11 @@ class _Part:
     literal: float | None = None
     scaled: bool = False
     """Whether the bare number has been multiplied by something, such as a sine."""
+    factor: float = 1.0
+    """What an angle has been multiplied by; for a constant, its value."""
+    constant: bool = False
+    angle: bool = False
+    """Whether it comes from an angle whose unit is known."""
 
 
 def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> None:
@@ -44,10 +50,11 @@ class BareNumbers:
         self._session, self._units = session, units
         self._known: dict[str, _Part] = {}
         self._found: dict[str, str] = {}
+        self._twice = False
 
     def add_column(self, name: str, quantity: str, largest: float) -> None:
         bare = f"the column {name}" if quantity == NUMBER else ""
-        self._known[name] = _Part(DIMENSIONS[quantity], bare, largest)
+        self._known[name] = _Part(DIMENSIONS[quantity], bare, largest, angle=quantity == ANGLE)
 
     def _named(self, name: str) -> _Part:
         if name in self._known:
@@ -55,7 +62,7 @@ class BareNumbers:
         quantity = self._session.quantities.get(name) or (LENGTH if is_coordinate(name) else NUMBER)
         if quantity == NUMBER and (size := self._session.bare_inputs.get(name)) is not None:
             return _Part(bare=f"the parameter {name}", size=abs(size))
-        return _Part(DIMENSIONS[quantity])
+        return _Part(DIMENSIONS[quantity], angle=quantity == ANGLE)
 
     def _takes_as(self, part: _Part, dimension: Dimension) -> None:
         if not part.bare or not part.size or dimension in (None, _PLAIN):
@@ -92,28 +99,49 @@ class BareNumbers:
         return _Part()
 
     def _step(self, name: str, *parts: _Part) -> _Part:
-        part = self._call(name, *parts)
+        part, first, last = self._call(name, *parts), parts[0], parts[-1]
+        if name in ("radians", "degrees"):
+            size = DEGREE if name == "radians" else 1 / DEGREE
+            part = attrs.evolve(part, factor=first.factor * size, angle=first.angle)
+        elif name in ("*", "/") and (first.constant or last.constant) and last.factor:
+            factor = first.factor * last.factor ** (1 if name == "*" else -1)
+            both = first.constant and last.constant
+            part = attrs.evolve(part, factor=factor, constant=both, angle=first.angle or last.angle)
+        elif name in ("+", "-") and first.angle and last.angle and first.factor == last.factor:
+            part = attrs.evolve(part, factor=first.factor, angle=True)
+        elif name in ("sin", "cos", "tan") and first.angle:
+            self._twice |= any(abs(abs(first.factor) / size - 1) < 1e-3 for size in _CONVERSIONS)
         return attrs.evolve(part, scaled=True) if name in ("sin", "cos", "tan") else part
 
     def in_formula(
         self, formula: Formula, place: Place, name: str | None = None, quantity: str = NUMBER
     ) -> None:
         """`name` is that of a derived value, which later formulas may use."""
-        self._found = {}
+        self._found, self._twice = {}, False
         result = formula.run(
             {
                 "number": lambda number: _Part(
-                    bare=f"the number {number:g}" * (number != math.pi), size=number, literal=number
+                    bare=f"the number {number:g}" * (number != math.pi),
+                    size=number,
+                    literal=number,
+                    factor=number,
+                    constant=True,
                 ),
-                "amount": lambda item: _Part(DIMENSIONS[item[1]]),
+                "amount": lambda item: _Part(DIMENSIONS[item[1]], angle=item[1] == ANGLE),
                 "name": self._named,
-                "figure": lambda item: _Part(POINT_FUNCTIONS[item[0]]),
+                "figure": lambda item: _Part(POINT_FUNCTIONS[item[0]], angle=item[0] == "azimuth"),
                 "call": self._step,
             }
         )
         self._takes_as(result, DIMENSIONS[quantity])
         if name:
             self._known[name] = result
+        if self._twice:
+            message = (
+                f"{quoted(formula.text)} converts an angle that has a unit, and so is in radians "
+                "already. Drop the conversion, as in `sin(t)`."
+            )
+            self._session.doubt("units", message, place)
         for bare, kind in self._found.items():
             unit = self._units.length if kind == LENGTH else self._units.angle or "deg"
             unit, own = unit.replace("dms", "deg"), "m" if kind == LENGTH else "rad"

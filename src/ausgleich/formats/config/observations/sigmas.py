@@ -18,6 +18,7 @@ LIST_WARNING = (
     "the parts of a sigma in brackets add in quadrature; for one on each axis write "
     "sigma_x, sigma_y and sigma_z"
 )
+_SHORTEST_LINE = 5.0  # m
 
 
 def looks_like_one_for_each_axis(rule: Sigma, axes: int) -> bool:
@@ -103,12 +104,30 @@ class RowSigmas:
                 rows[~(length[rows] > 0)], "a sigma per sqrt(km) needs a positive `length`; give it"
             )
             rows = rows[length[rows] > 0]
+        if self.table.batches[0].signature.model.geometry == "height_difference" and len(rows):
+            self._check_lengths(rule, rows, length[rows])
         targets, unit = self._rows[rows, components], np.nan_to_num(self.unit[rows], nan=1.0)
         size = np.linalg.norm(self.table.value[self._rows[rows]], axis=1)
         if self.session.planned and np.isnan(size).any():
             self.table = self.table.with_sigma_rule(targets, rule, length[rows], unit)
         else:
             self._set(targets, rule.evaluate(size, length[rows], unit))
+
+    def _check_lengths(self, rule: Sigma, rows: Array, length: Array) -> None:
+        """A levelled line's sigma goes by its length, which has nothing to do with its rise."""
+        only = not rule.has("constant", "bare")
+        if only and rule.has("proportional") and len(lacking := rows[np.isnan(length)]):
+            message = "a sigma per km is taken of the height difference, for lack of a `length`"
+            if self.session.planned:
+                self._flag(lacking, f"{message}; give it")
+            message += ", and is far too small. Give the length of each line."
+            self.session.doubt("sigma", message, self.sheet.place(lacking[0]))
+        elif only and np.median(length) < _SHORTEST_LINE:
+            message = (
+                f"the lines are about {np.median(length):.2g} m long, so their sigmas are tiny. If "
+                "the lengths are in km, write that, as in `0.8 km` or the header `length [km]`."
+            )
+            self.session.doubt("sigma", message, self.sheet.place(rows[0]))
 
     def _set(self, targets: Array, sigmas: Array) -> None:
         # The table is this batch's own, and not yet seen by anyone else.
