@@ -69,10 +69,11 @@ class Points:
     def from_columns(cls, columns: Mapping[str, Any]) -> Self:
         """From a dict of arrays or a data frame: `id`, and any of `x`, `y`, `z`, `fixed`, `sigma`.
 
-        NaN, or any other blank, stands for what is not given. A Series is matched by its index.
+        `sigma_east`, `sigma_north` and `sigma_up` work too. NaN, or any other blank, stands for
+        what is not given. A Series is matched by its index.
         """
         for key in columns:
-            choice("column", key, ("id", "x", "y", "z", "fixed", "sigma"))
+            choice("column", key, ("id", "x", "y", "z", "fixed", "sigma", *LOCAL_SIGMAS))
         if "id" not in columns:
             raise InputError("points need a column `id`")
         ids = [point_id(item) for item in objects(columns["id"]).tolist()]
@@ -85,20 +86,24 @@ class Points:
             if by_id and names.issubset(own):
                 given = given.reindex(ids)
             else:
-                given = aligned(given, index, key, strict=key == "sigma")
+                given = aligned(given, index, key, strict=key.startswith("sigma"))
             return np.broadcast_to(convert(given), len(ids))
 
         try:
             coordinates = np.column_stack([column(axis, floats) for axis in "xyz"])
             fixed = ["" if is_missing(item) else item or "" for item in column("fixed", objects)]
             sigma = column("sigma", floats)
+            by_compass = np.column_stack([column(key, floats) for key in LOCAL_SIGMAS])
         except InputError:
             raise
         except (TypeError, ValueError) as error:
             raise InputError(f"points need columns of one length: {error}") from None
         points = PointTable.build(ids, coordinates, fixed)
         weighted = np.isfinite(coordinates) & ~points.fixed
-        return cls(attrs.evolve(points, sigma=np.where(weighted, sigma[:, None], np.nan)))
+        sigmas = np.where(np.isnan(by_compass) & weighted, sigma[:, None], by_compass)
+        return cls(
+            attrs.evolve(points, sigma=sigmas, local_sigma=~np.isnan(by_compass).all(axis=1))
+        )
 
     def __contents__(self) -> PointTable:
         return self._contents
