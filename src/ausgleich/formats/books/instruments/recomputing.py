@@ -15,7 +15,7 @@ from ....arrays import Array, group_medians, texts, wrap
 from ....errors import listed
 from ..book import Shots
 from .records import NOWHERE, Log, Position, span
-from .setups import Setup
+from .setups import Setup, Shot
 
 _PLAN, _PER_METRE = 0.01, 2e-4
 _CURVATURE = 8e-8
@@ -28,7 +28,7 @@ _SUPERSEDED = 0.1
 def as_columns(setups: list[Setup]) -> Shots:
     rows = [shot for setup in setups for shot in setup.shots]
     sizes = [len(setup.shots) for setup in setups]
-    plain = attrs.fields_dict(Shots).keys() - {"station", "target", "setup"}
+    plain = (attrs.fields_dict(Shots).keys() & attrs.fields_dict(Shot).keys()) - {"target"}
     return Shots(
         station=np.repeat(texts(setup.station for setup in setups), sizes),
         target=texts(shot.target for shot in rows),
