@@ -1,10 +1,15 @@
-"""Geoid heights and deflections of the vertical, by point."""
+"""Geoid heights and deflections of the vertical: by point, or the name of a grid."""
 
 import csv
+import os
 import re
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ..errors import InputError, Place, located, quoted
+from ..frames.geoid_grid import geoid_at
 from ..notation import clean_id, parse_number, parse_value
 from ..units import ARCSECOND, LENGTH, Units
 from .config.sources import relative_path
@@ -16,6 +21,7 @@ Geoid = dict[str, tuple[float, float, float]]
 """The geoid height (m), and the deflections (rad) in the meridian and the prime vertical."""
 
 _NUMERIC = re.compile(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?")
+_LENGTH = re.compile(_NUMERIC.pattern + r"\s*[a-z_]*")
 
 
 def _entry(cells: list[str], units: Units) -> tuple[float, float, float]:
@@ -66,7 +72,7 @@ def read_geoid_file(session: ReadingSession, path: Path, sheet: str | None = Non
     return geoid
 
 
-def read_geoid(session: ReadingSession, node: Node, units: Units) -> Geoid:
+def _by_point(session: ReadingSession, node: Node, units: Units) -> Geoid:
     entries = node.mapping()
     if "file" in entries:
         node.mapping(["file", "sheet"])
@@ -78,3 +84,17 @@ def read_geoid(session: ReadingSession, node: Node, units: Units) -> Geoid:
         with session.faults.caught(entry.place):
             geoid[name] = _entry([item.text() for item in entry.items()], units)
     return geoid
+
+
+def read_geoid(session: ReadingSession, node: Node, units: Units) -> dict[str, Any]:
+    """The fields of an `Ellipsoid` that say its geoid."""
+    name = node.mapping().get("grid")
+    # A point may be called grid too.
+    if name is None or not isinstance(name.value, str) or _LENGTH.fullmatch(name.value):
+        return {"geoid": _by_point(session, node, units), "geoid_grid": None}
+    node.mapping(["grid"])
+    with located(name.place):
+        path = relative_path(name)
+        session.read_bytes(path)
+        geoid_at(str(path), np.zeros(1), np.zeros(1))
+    return {"geoid": {}, "geoid_grid": os.path.abspath(path)}

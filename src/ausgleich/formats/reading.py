@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from ..errors import listed
 from ..frames import Plane
 from ..model import Model, model_name
 from ..problem.problem import Origin, Problem
@@ -21,12 +20,11 @@ from .tables.delimited import review_columns
 
 def assemble(session: ReadingSession, content: FileContent) -> Problem:
     points, units = joined(session, content.points), content.units or Units()
-    if len(session.datum_labels) > 1:
-        session.warn(
-            "the measurements are labelled with different reference frames or epochs "
-            f"({listed(list(session.datum_labels), 4)}); they are used as given, with no "
-            "transformation"
-        )
+    table, reference = concatenate(content.tables), None
+    if not session.faults.found and (session.reference or table.labels or points.label.any()):
+        from .reference.step import referenced
+
+        points, table, reference = referenced(session, content, points, table)
     review_columns(session)
     origin = Origin(
         tuple(session.files.values()),
@@ -35,10 +33,11 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         content.derived_places,
         content.datum_place,
         tuple(session.doubts),
+        reference,
     )
     problem = Problem(
         points,
-        concatenate(content.tables),
+        table,
         tuple(content.parameters),
         content.datum or "fixed",
         content.frame or Plane(),

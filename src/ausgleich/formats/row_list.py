@@ -11,7 +11,8 @@ from ..arrays import Array
 from ..errors import Faults, Place
 from ..model import Model
 from ..problem.covariances import independent_blocks, with_blocks
-from ..problem.table import ObservationTable, concatenate, make_table
+from ..problem.labels import Label
+from ..problem.table import Link, ObservationTable, concatenate, make_table
 
 
 class RowList:
@@ -20,6 +21,7 @@ class RowList:
         self._batches: dict[tuple[type[Model], tuple[str, ...], str], list[Any]] = defaultdict(list)
         self._covariances: list[tuple[Array, Any, int]] = []
         self._excluded: dict[str, list[int]] = defaultdict(list)
+        self._labelled: dict[Label, list[int]] = defaultdict(list)
 
     def add(
         self, model: type[Model], fields: dict[str, Any], value: Any, sigma: float, line: int
@@ -40,6 +42,10 @@ class RowList:
     def exclude(self, rows: range, reason: str) -> None:
         self._excluded[reason] += rows
 
+    def label(self, rows: range, label: Label) -> None:
+        if label:
+            self._labelled[label] += rows
+
     def table(self, faults: Faults) -> ObservationTable:
         tables, keys = [], [np.zeros(0, dtype=int)]
         for (model, names, axes), rows in self._batches.items():
@@ -51,7 +57,8 @@ class RowList:
         table = concatenate(tables).reordered(np.concatenate(keys)).as_group(None)
         for reason, excluded in self._excluded.items():
             table = table.excluding(excluded, reason)
-        return self._with_covariances(table, faults)
+        labels = tuple(Link(np.array(rows), label) for label, rows in self._labelled.items())
+        return self._with_covariances(attrs.evolve(table, labels=labels), faults)
 
     def _place(self, lines: Array, block: int) -> Place:
         return Place(self.file, int(lines[block]))

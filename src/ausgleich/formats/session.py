@@ -2,9 +2,12 @@
 
 import codecs
 import gc
+import gzip
 import hashlib
+import io
 import os
 import re
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,13 +18,15 @@ from .. import limits
 from ..arrays import Array
 from ..errors import Faults, InputError, Place, quoted
 from ..frames import Frame
+from ..frames.realisations import Target
 from ..model import Model
+from ..problem.labels import Label
 from ..problem.point_table import PointTable
 from ..problem.points import Parameter
 from ..problem.table import ObservationTable
 from ..settings import Settings
 from ..units import Units
-from ..view.figures import Doubt, InputFile
+from ..view.figures import Doubt, InputFile, Operation
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,6 +69,27 @@ def without_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
+def _unpacked(data: bytes, path: Path) -> bytes:
+    place = Place(str(path))
+    if data.startswith(b"\x1f\x9d"):
+        raise InputError("this is packed with `compress` (.Z); unpack it with `gzip -d`", place)
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    unpacked = bytearray()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            while len(unpacked) <= limits.FILE_BYTES and (part := stream.read(2**20)):
+                unpacked += part
+    except (OSError, EOFError, zlib.error):
+        raise InputError("the gzip file is damaged or cut off; copy it again", place) from None
+    if len(unpacked) > limits.FILE_BYTES:
+        raise InputError(
+            f"unpacked, the file is over the limit of {limits.FILE_BYTES >> 20} MiB; split it",
+            place,
+        )
+    return bytes(unpacked)
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -94,8 +120,13 @@ class ReadingSession:
     included: set[str] = attrs.Factory(set)
     stations: dict[str, Array] = attrs.Factory(dict)
     """Geocentric positions read so far, for covariances given in the local horizon."""
-    datum_labels: dict[str, None] = attrs.Factory(dict)
-    """The reference frames and epochs that measurements are labelled with."""
+    reference: Target | None = None
+    reference_place: Place | None = None
+    label: Label = attrs.Factory(Label)
+    """For what the file that is being read leaves unlabelled."""
+    velocities: dict[str, tuple[Label, Array]] = attrs.Factory(dict)
+    """By point id: the frame that a velocity (m a year) is in, and its x, y and z."""
+    operations: list[Operation] = attrs.Factory(list)
 
     quantities: dict[str, str | None] = attrs.Factory(dict)
     """What each parameter is known to measure, from its own entry or from a model that uses it."""
@@ -108,6 +139,20 @@ class ReadingSession:
         doubt = Doubt(code, f"{place}: {message}" if place and str(place) else message)
         if doubt not in self.doubts:
             self.doubts.append(doubt)
+
+    def record(self, operation: Operation) -> None:
+        """Note an operation; its uses add up."""
+        for number, known in enumerate(self.operations):
+            if (known.source, known.name) == (operation.source, operation.name):
+                epochs = [*(known.epochs or ()), *(operation.epochs or ())]
+                self.operations[number] = attrs.evolve(
+                    known,
+                    epochs=(min(epochs), max(epochs)) if epochs else None,
+                    points=known.points + operation.points,
+                    observations=known.observations + operation.observations,
+                )
+                return
+        self.operations.append(operation)
 
     def warn(self, message: str, place: Place | None = None) -> None:
         text = f"{place}: {message}" if place and str(place) else message
@@ -168,7 +213,7 @@ class ReadingSession:
 
     def read_text(self, path: Path, encoding: str | None = None) -> str:
         """The one place where bytes become text; all line ends become \\n."""
-        text = self._decoded(self.read_bytes(path), encoding, path)
+        text = self._decoded(_unpacked(self.read_bytes(path), path), encoding, path)
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(

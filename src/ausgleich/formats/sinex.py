@@ -2,6 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
+from datetime import datetime, timedelta
+from typing import Any
+from urllib.parse import unquote
 
 import attrs
 import numpy as np
@@ -11,14 +14,19 @@ from .. import limits, models
 from ..arrays import Array
 from ..errors import InputError, Place, choice, listed, located, quoted
 from ..frames import Ellipsoid
+from ..frames.epochs import decimal_year
 from ..notation import clean_id, parse_number
-from ..reports.sinex import FULL_ID
+from ..problem.labels import Label
+from ..reports.sinex import ENCODED_ID, FRAME_NAME, FULL_ID
+from ..view.figures import Operation
+from .reference.moving import BY_VELOCITIES
 from .row_list import RowList
 from .session import FileContent, ReadingSession
 from .source import Source
 
 NAME = "SINEX"
-_AXES = ("STAX", "STAY", "STAZ")
+_AXES, _RATES = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
+_UNITS = dict.fromkeys(_AXES, "m") | dict.fromkeys(_RATES, "m/y")
 _Lines = list[tuple[int, str]]
 
 
@@ -82,11 +90,22 @@ def _covariance(options: list[str], lines: _Lines, size: int, file: str) -> Arra
         raise InputError("the INFO matrix is singular; export a constrained solution") from None
 
 
+def _epoch(text: str) -> float | None:
+    """From year, day and second. Zeros stand for no epoch."""
+    match = re.fullmatch("([0-9]{2}|[12][0-9]{3}):([0-3][0-9]{2}):([0-9]{5})", text)
+    if match is None or not int(match[2]):
+        return None
+    year, day, second = map(int, match.groups())
+    year += 0 if year > 100 else 2000 if year <= 50 else 1900
+    return decimal_year(datetime(year, 1, 1) + timedelta(day - 1, second))
+
+
 @attrs.frozen
 class _Estimate:
     index: int
     value: float
     sigma: float
+    epoch: float | None
     line: int
 
 
@@ -98,35 +117,43 @@ def _sites(session: ReadingSession, estimates: _Lines, file: str) -> _Sites:
     sites: _Sites = defaultdict(dict)
     others: dict[str, None] = {}
     indices: set[int] = set()
+    wanted = _UNITS if session.reference and session.reference.epoch else _AXES
     for number, line in estimates:
         words = line.split()
-        if words[1:2] and words[1] not in _AXES:
+        if words[1:2] and words[1] not in wanted:
             others[words[1]] = None
             continue
         with located(Place(file, number)):
-            if len(words) != 10 or not re.fullmatch("[0-9]{1,6}", words[0]) or words[6] != "m":
+            unit = _UNITS[words[1]] if words[1:] else "m"
+            if len(words) != 10 or not re.fullmatch("[0-9]{1,6}", words[0]) or words[6] != unit:
                 raise InputError(
                     f"{quoted(line.strip())}: expected index, type, code, point, solution, epoch, "
-                    "the unit m, constraint, value and sigma"
+                    f"the unit {unit}, constraint, value and sigma"
                 )
             index, site = int(words[0]) - 1, sites[tuple(words[2:5])]
             if index in indices or not 0 <= index < len(estimates):
                 raise InputError(f"index {words[0]}: number the estimates 1 to {len(estimates)}")
             if words[1] in site:
                 raise InputError(f"site {words[2]} has {words[1]} twice; keep one")
-            site[words[1]] = _Estimate(index, _number(words[8]), _number(words[9]), number)
+            value, sigma = _number(words[8]), _number(words[9])
+            site[words[1]] = _Estimate(index, value, sigma, _epoch(words[5]), number)
         indices.add(index)
-        session.datum_labels[f"SINEX at {words[5][:6]}"] = None
     if others:
-        session.warn(f"only positions are read, not {listed(list(others))}", Place(file))
+        hint = "; velocities need a `reference` with an `epoch`" * ("VELX" in others)
+        session.warn(f"only positions are read, not {listed(list(others))}{hint}", Place(file))
     return sites
 
 
 def _point_ids(session: ReadingSession, sites: _Sites, comments: _Lines, file: str) -> list[str]:
-    notes = (line.split(maxsplit=2) for _, line in comments)
+    notes = [line.split(maxsplit=2) for _, line in comments]
+    encoded: dict[str, str] = defaultdict(str)
+    for words in notes:
+        if len(words) == 3 and words[0] == ENCODED_ID:
+            encoded[words[1]] += words[2].strip()
     full = {
         words[1]: clean_id(words[2]) for words in notes if len(words) == 3 and words[0] == FULL_ID
     }
+    full |= {code: clean_id(unquote(text)) for code, text in encoded.items()}
     counts = Counter(key[0] for key in sites)
     if repeated := [code for code, count in counts.items() if count > 1]:
         session.warn(
@@ -134,6 +161,58 @@ def _point_ids(session: ReadingSession, sites: _Sites, comments: _Lines, file: s
             Place(file),
         )
     return [full.get(key[0], key[0]) if counts[key[0]] == 1 else "_".join(key) for key in sites]
+
+
+def _named_frame(session: ReadingSession, notes: _Lines, file: str) -> Label:
+    """The format has no field for its frame, so that comes from the config or from a comment."""
+    named = (re.fullmatch(rf"\s*{FRAME_NAME}\s+(\S.*?)\s*", line[:200]) for _, line in notes)
+    label = session.label.over(Label(next((match[1] for match in named if match), None)))
+    if label.crs is None and session.reference:
+        frame = session.reference.frame
+        message = (
+            f"SINEX does not name its frame, and this file is taken to be in {frame.name}"
+            + ", though most are in an ITRF, which may lie metres from that" * (not frame.dynamic)
+            + "; name it with `include: [{file: ..., crs: ...}]`"
+        )
+        if frame.dynamic:
+            session.warn(message, Place(file))
+        else:
+            session.doubt("frame", message, Place(file))
+    return label
+
+
+def _add_site(
+    session: ReadingSession, rows: RowList, name: str, site: dict[str, _Estimate], label: Label
+) -> list[tuple[int, _Estimate, float]]:
+    """Add a position, at the reference's epoch if it has a velocity.
+
+    Returns how its rows depend on the estimates: row, estimate and factor.
+    """
+    line, target = min(estimate.line for estimate in site.values()), session.reference
+    place, moving = Place(rows.file, line), not site.keys().isdisjoint(_RATES)
+    if missing := [axis for axis in (_UNITS if moving else _AXES) if axis not in site]:
+        raise InputError(f"site {name} lacks {listed(missing)}; add it", place)
+    label = Label(None, site["STAX"].epoch).over(label)
+    position = np.array([site[axis].value for axis in _AXES])
+    terms = [(rows.count + axis, site[key], 1.0) for axis, key in enumerate(_AXES)]
+    if moving and target and target.epoch:
+        if label.epoch is None:
+            raise InputError(
+                f"site {name} has a velocity but no epoch; give it with `include: [{{file: ..., "
+                "epoch: ...}]`",
+                place,
+            )
+        velocity, years = np.array([site[key].value for key in _RATES]), target.epoch - label.epoch
+        position += years * velocity
+        terms += [(rows.count + axis, site[key], years) for axis, key in enumerate(_RATES)]
+        session.velocities.setdefault(name, (label, velocity))
+        frame, epochs = label.crs or target.frame.name, (label.epoch, label.epoch)
+        if years:
+            session.record(Operation(frame, frame, BY_VELOCITIES, epochs=epochs, observations=1))
+        label = Label(label.crs, target.epoch)
+    fields = {"point": name, "axes": "xyz"}
+    rows.label(rows.add(models.Coordinate, fields, position.tolist(), 1.0, line), label)
+    return terms
 
 
 def recognises(source: Source) -> bool:
@@ -146,15 +225,13 @@ def read(source: Source, outer: FileContent) -> FileContent:
     estimates, comments = blocks["SOLUTION/ESTIMATE"][1], blocks.get("FILE/COMMENT", ([], []))[1]
     if not (sites := _sites(session, estimates, file)):
         raise InputError("there is no STAX, STAY or STAZ; export station positions", Place(file))
-    rows, taken = RowList(file), []
+    label = _named_frame(session, comments + blocks.get("FILE/REFERENCE", ([], []))[1], file)
+    rows, terms = RowList(file), []
     for name, site in zip(_point_ids(session, sites, comments, file), sites.values(), strict=True):
-        line = min(estimate.line for estimate in site.values())
-        if missing := [axis for axis in _AXES if axis not in site]:
-            raise InputError(f"site {name} lacks {listed(missing)}; add it", Place(file, line))
-        taken += [site[axis] for axis in _AXES]
-        position = [site[axis].value for axis in _AXES]
-        rows.add(models.Coordinate, {"point": name, "axes": "xyz"}, position, 1.0, line)
+        terms += _add_site(session, rows, name, site, label)
+    own, taken, factors = zip(*terms, strict=True)
     options, lines = blocks.get("SOLUTION/MATRIX_ESTIMATE", ([], []))
+    matrix: Any
     if lines:
         indices = [estimate.index for estimate in taken]
         with located(Place(file, lines[0][0])):
@@ -164,7 +241,14 @@ def read(source: Source, outer: FileContent) -> FileContent:
             "there is no covariance matrix, so the positions count as uncorrelated", Place(file)
         )
         matrix = sparse.diags_array([estimate.sigma**2 for estimate in taken])
-    rows.correlate(range(rows.count), matrix, (lines or estimates)[0][0])
-    # Included, the positions are plain x, y and z in whatever frame the config has.
-    frame = Ellipsoid() if len(session.open_files) == 1 else None
+    design = sparse.csr_array((factors, (own, range(len(own)))))
+    rows.correlate(range(rows.count), design @ matrix @ design.T, (lines or estimates)[0][0])
+    if getattr(outer.frame, "crs", None) and not getattr(outer.frame, "geocentric", True):
+        raise InputError(
+            "SINEX positions are geocentric, but x and y are on a grid here; add `frame: "
+            "{ellipsoid: crs}`, which gives eastings and northings too",
+            Place(file),
+        )
+    # In a config with a frame of its own, the positions are plain x, y and z.
+    frame = None if outer.frame else Ellipsoid()
     return FileContent(tables=[rows.table(session.faults)], frame=frame)

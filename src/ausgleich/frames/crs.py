@@ -186,16 +186,20 @@ def unproject(name: str, east: Array, north: Array) -> tuple[Array, Array]:
     return inverse(np.where(is_place, 2 * east - back[0], np.nan), 2 * north - back[1])
 
 
+def beyond(bounds: tuple[float, ...], latitude: Array, longitude: Array) -> Array:
+    """How far (rad) each position lies outside west, south, east and north bounds in degrees."""
+    west, south, east, north = np.radians(bounds)
+    half = ((east - west) % (2 * np.pi) or 2 * np.pi) / 2
+    across = np.maximum(np.abs(wrap(longitude - west - half)) - half, 0.0)
+    along = latitude - np.clip(latitude, south, north)
+    return np.asarray(np.hypot(across * np.cos(latitude), along))
+
+
 def beyond_area(name: str, east: Array, north: Array) -> Array:
     """How far each position lies outside the system's area of use (m); zero if it names none."""
-    latitude, longitude = unproject(name, east, north)
     area = _system(name).area_of_use or horizontal_system(name).area_of_use
-    west, south, eastern, northern = np.radians(area.bounds if area else (-180, -90, 180, 90))
-    half = ((eastern - west) % (2 * np.pi) or 2 * np.pi) / 2
-    across = np.maximum(np.abs(wrap(longitude - west - half)) - half, 0.0)
-    along = latitude - np.clip(latitude, south, northern)
-    distance = np.hypot(across * np.cos(latitude), along) * ellipsoid_of(name)[1][0]
-    return np.where(np.isnan(distance), np.inf, distance)
+    angle = beyond(area.bounds if area else (-180, -90, 180, 90), *unproject(name, east, north))
+    return np.where(np.isnan(angle), np.inf, angle * ellipsoid_of(name)[1][0])
 
 
 def _checked(name: str, first: Array, second: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Geocentric coordinates about an ellipsoid of revolution, with a geoid given by point."""
+"""Geocentric coordinates about an ellipsoid of revolution, with a geoid by point or by grid."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -14,6 +14,7 @@ from . import geodetic
 from .base import EARTH_RADIUS, Frame, horizons, site_table
 from .chart import Chart, dot
 from .geodetic import local_axes
+from .geoid_grid import geoid_at
 from .sizes import ellipsoid_name, ellipsoid_name_of, size_of
 
 
@@ -25,7 +26,8 @@ class Ellipsoid(Frame):
     `semi_major` (m) and either `semi_minor` (m) or `inverse_flattening`.
 
     `geoid` maps a point id to its geoid height (m) and its deflections of the vertical in the
-    meridian and the prime vertical (rad). `crs` adds projected coordinates to the results.
+    meridian and the prime vertical (rad). `geoid_grid` instead names a file that PROJ reads.
+    `crs` adds projected coordinates to the results.
     `mean_height` (m) is for points whose height is neither given nor observed; by default they
     take that of their neighbours.
     """
@@ -34,11 +36,14 @@ class Ellipsoid(Frame):
     geoid: Mapping[str, Sequence[float]] = attrs.field(
         factory=dict, kw_only=True, repr=False, hash=False
     )
+    geoid_grid: str | None = attrs.field(default=None, kw_only=True)
     crs: str | None = attrs.field(default=None, kw_only=True)
     mean_height: float | None = attrs.field(default=None, kw_only=True)
     geocentric: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
+        if self.geoid and self.geoid_grid:
+            raise InputError("the geoid is given both by point and as a grid; keep one")
         if self.name == "crs":
             if self.crs is None:
                 raise InputError("`ellipsoid: crs` needs `crs`, for example EPSG:25832")
@@ -119,8 +124,21 @@ class Ellipsoid(Frame):
         return self.geographic(point)[2] - self.geoid_height(point)
 
 
+def has_geoid(frame: Ellipsoid) -> bool:
+    return bool(frame.geoid or frame.geoid_grid)
+
+
+def geoid_heights(frame: Ellipsoid, ids: Sequence[str], latitude: Array, longitude: Array) -> Array:
+    """The geoid's height (m) at these points; NaN where it has none."""
+    if frame.geoid_grid:
+        return geoid_at(frame.geoid_grid, latitude, longitude)[:, 0]
+    return np.array([frame.geoid.get(name, (np.nan,))[0] for name in ids])
+
+
 @site_table.register
 def _site_table(frame: Ellipsoid, ids: Sequence[str], coordinates: Array) -> Array | None:
+    if frame.geoid_grid:
+        return geoid_at(frame.geoid_grid, *frame.geographic(coordinates)[:2])
     if not frame.geoid:
         return None
     return np.array([frame.geoid.get(name, (np.nan,) * 3) for name in ids]).reshape(-1, 3)

@@ -352,8 +352,10 @@ class Network:
         for points in term.points.values():
             if len(lacking := np.flatnonzero(np.isnan(sites[points, 0]) & used)):
                 names = [self.ids[point] for point in np.unique(points[lacking])]
+                by_grid = getattr(self.frame, "geoid_grid", None)
                 raise InputError(
                     f"the geoid has no entry for {listed(names)}, which this "
-                    f"{term.signature.name} needs; add one to the geoid file",
+                    f"{term.signature.name} needs; "
+                    + ("use a grid that covers them" if by_grid else "add one to the geoid file"),
                     table.place(term.rows[lacking[0], 0]),
                 )

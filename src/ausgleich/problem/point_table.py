@@ -43,6 +43,10 @@ class PointTable:
     """Whether a point's `sigma` is by east, north and up."""
     heightless: Array = attrs.field(default=_NONE)
     """Whether a geocentric position was given without a height, so that its own is a stand-in."""
+    label: Array = attrs.field(
+        default=attrs.Factory(lambda table: np.full(len(table.ids), None), takes_self=True)
+    )
+    """Each point's `Label`, or None."""
 
     @classmethod
     def build(

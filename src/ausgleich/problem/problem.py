@@ -10,7 +10,7 @@ from ..frames import Frame
 from ..handles import contents
 from ..settings import Settings
 from ..units import Units
-from ..view.figures import Doubt, InputFile
+from ..view.figures import Doubt, InputFile, Reference
 from .point_table import PointTable
 from .points import Parameter
 from .table import ObservationTable
@@ -37,6 +37,7 @@ class Origin:
     derived: Mapping[str, Place] = attrs.field(factory=dict)
     datum: Place | None = None
     doubts: tuple[Doubt, ...] = ()
+    reference: Reference | None = None
 
 
 @attrs.frozen(eq=False)

@@ -16,7 +16,7 @@ from ..units import QUANTITIES
 from .columns import as_id
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
-_LINKS = ("blocks", "shared", "freedoms", "rules", "blanks")
+_LINKS = ("blocks", "shared", "freedoms", "rules", "labels", "blanks")
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
 
@@ -62,6 +62,8 @@ class ObservationTable:
     """Planned rows, with what it takes to work out their sigmas once they have values."""
     blanks: tuple[Link, ...] = ()
     """Rows that left a height blank, with its key and whether they stood in a table file."""
+    labels: tuple[Link, ...] = ()
+    """Rows that say which reference frame or epoch they are in, with that `Label`."""
 
     def __len__(self) -> int:
         return len(self.value)
@@ -236,7 +238,7 @@ class ObservationTable:
                 for other in ids[:index]:
                     flag(first[column == other], "names one point twice; correct one id")
             if signature.model.geometry in ("distance", "slope_distance"):
-                short = first[self.value[first] <= 0]
+                short = first[(self.value[first] <= 0) & self.active[first]]
                 flag(short, "the distance is {} m; it must be positive", self.value)
             for field in signature.of_kind(CONSTANT):
                 finite = np.isfinite(batch.columns[field.name]).reshape(len(first), -1).all(axis=1)

@@ -1,5 +1,6 @@
 """Writing files: all of them whole or none at all, and never over an input."""
 
+import gzip
 import os
 import secrets
 from collections.abc import Callable, Iterable, Sequence
@@ -35,6 +36,8 @@ def render(result: ResultView, format: str) -> Iterable[bytes]:
 
 
 def outputs_for(result: ResultView, path: Path, format: str) -> list[Output]:
+    if format == "sinex" and path.suffix.lower() == ".gz":
+        return [(path, lambda: [gzip.compress(b"".join(render(result, format)), mtime=0)])]
     if format != "csv":
         return [(path, lambda: render(result, format))]
     from .csv_tables import csv_tables
@@ -105,6 +108,8 @@ def save(
     target = Path(path)
     if format is None and target.suffix.lower() == ".csv":
         raise InputError("CSV tables go into a folder; name one, without a suffix")
+    if format is None and target.name.lower().endswith(".snx.gz"):
+        format = "sinex"
     format = choice(
         "format", format or _SUFFIXES.get(target.suffix.lower(), target.suffix.lower()[1:]), FORMATS
     )

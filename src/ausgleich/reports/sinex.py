@@ -17,6 +17,8 @@ from .geojson import earth_of
 
 FULL_ID = "POINT-ID"
 """Starts a comment line that gives the full id behind a four-character site code."""
+ENCODED_ID = "POINT-ID%"
+FRAME_NAME = "REFERENCE FRAME"
 _MOST_POINTS = 3500
 _NO_EPOCH = "00:000:00000"
 

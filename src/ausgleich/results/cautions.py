@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import listed
 from ..frames import Ellipsoid
+from ..frames.ellipsoid import has_geoid
+from ..models import AstronomicLatitude, AstronomicLongitude, Height, SeaLevelArc
 from ..problem.network import Network
 from ..solving import Solution
 
@@ -86,7 +88,9 @@ def input_cautions(network: Network) -> Iterator[str]:
         names = listed([network.ids[point] for point in held])
         yield f"only the position or only the height is observed; the other stays as given: {names}"
     plumb = ("height_difference", "zenith_angle", "vertical_angle")
-    if not frame.geoid and any(term.signature.model.geometry in plumb for term in network.terms):
+    levelled = (Height, SeaLevelArc, AstronomicLatitude, AstronomicLongitude)
+    used = [term.signature.model for term in network.terms]
+    if not has_geoid(frame) and any(m.geometry in plumb or m in levelled for m in used):
         yield "no geoid is given, so geoid heights and deflections of the vertical count as zero"
 
 

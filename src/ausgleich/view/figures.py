@@ -23,6 +23,33 @@ class InputFile:
 
 
 @attrs.frozen
+class Operation:
+    """A step on the way into the reference, and how many points and observations took it."""
+
+    source: str
+    target: str
+    name: str
+    definition: str | None = None
+    """As a PROJ string."""
+    accuracy: float | None = None
+    """As the registry states it (m). It is in no sigma."""
+    epochs: tuple[float, float] | None = None
+    """The earliest and the latest among those inputs, if the step depends on time."""
+    points: int = 0
+    observations: int = 0
+
+
+@attrs.frozen
+class Reference:
+    """The frame and epoch of the coordinates: `requested` by the config, or else as labelled."""
+
+    crs: str | None
+    epoch: float | None
+    requested: bool = False
+    operations: tuple[Operation, ...] = ()
+
+
+@attrs.frozen
 class GlobalTest:
     """Passed if the χ² `statistic` lies within its bounds: sigma0 from `lower` to `upper`."""
 

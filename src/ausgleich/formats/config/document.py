@@ -23,6 +23,7 @@ from .observations.group_errors import with_extra_sigmas
 from .observations.groups import ObservationReader
 from .parameters import declare_parameters, read_parameters, read_readings
 from .points import read_points
+from .reference import check_frame, implied_frame, included, read_reference
 from .sources import relative_path
 from .yaml_tree import Node, parse_yaml
 
@@ -49,7 +50,7 @@ SCALE_KEYS: dict[str, Callable[[Node], Any]] = {
     "seed": Node.whole,
 }
 TOP_KEYS = (
-    *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "datum", "include"),
+    *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "reference", "datum", "include"),
     *("points", "parameters", "readings", "observations", "extra_sigma", "derived"),
     *("scale", "accept", *SETTINGS),
 )
@@ -109,8 +110,14 @@ def _basis(session: ReadingSession, entries: Mapping[str, Node], outer: FileCont
         session.warn(
             f"{file} sets no `units`, so it is read in the including config's {units.length}"
         )
+    if "reference" in entries:
+        with faults.caught(entries["reference"].place):
+            read_reference(session, entries["reference"])
     with faults.caught():
-        frame = read_frame(session, entries, units, outer.frame)
+        frame = read_frame(session, entries, units, outer.frame or implied_frame(session, entries))
+    if session.reference and len(session.open_files) == 1 and len(faults.found) == before:
+        with faults.caught(session.reference_place):
+            check_frame(session.reference, frame)
     if len(faults.found) > before:
         faults.raise_any()
     return FileContent(frame=frame, units=units)
@@ -208,8 +215,8 @@ def read_config(session: ReadingSession, root: Node, outer: FileContent) -> File
     declared = declare_parameters(session, entries["parameters"]) if "parameters" in entries else {}
     note_bare_inputs(session, declared)
     for node in entries["include"].items() if "include" in entries else ():
-        with faults.caught(node.place):
-            _include(session, node, content)
+        with faults.caught(node.place), included(session, node) as name:
+            _include(session, name, content)
     adopted = content.frame if own_frame is None and content.frame != Plane() else None
     if adopted and entries.keys() & {"points", "observations"}:
         session.warn(

@@ -42,9 +42,7 @@ def describe(frame: Frame) -> str:
     return f"{place} with {frame.angles} angles"
 
 
-def _setting(session: ReadingSession, key: str, node: Node, units: Units) -> Any:
-    if key == "geoid":
-        return read_geoid(session, node, units)
+def _setting(key: str, node: Node, units: Units) -> Any:
     if key == "curvature":
         return node.flag()
     if key in LENGTH_KEYS:
@@ -95,7 +93,11 @@ def read_frame(
             if key not in attrs.fields_dict(type(frame)):
                 other = "the plane" if frame.geocentric else "`frame: {ellipsoid: GRS80}`"
                 node.fail(f"applies only to {other}; drop it, or change the frame")
-            changes = {key: _setting(session, key, node, units)}
+            changes = (
+                read_geoid(session, node, units)
+                if key == "geoid"
+                else {key: _setting(key, node, units)}
+            )
             if f"_{key}_stated" in attrs.fields_dict(type(frame)):
                 changes[f"{key}_stated"] = True
             frame = attrs.evolve(frame, **changes)

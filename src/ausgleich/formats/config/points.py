@@ -10,15 +10,16 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
-from ...frames.ellipsoid import shape_of
+from ...frames.ellipsoid import geoid_heights, shape_of
 from ...notation import parse_sigma
 from ...problem.point_table import LOCAL_SIGMAS, PointTable, parse_fixed
 from ...units import LENGTH, Units
 from ..compass import geographic_angles
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
-from .frame import check_system
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
+from .point_systems import by_system
+from .reference import LABEL_KEYS, VELOCITY_KEYS, note_velocities, point_labels
 from .sources import (
     FILE_KEYS,
     NOTE_KEYS,
@@ -42,10 +43,12 @@ POINT_KEYS = (
     "sigma",
     *_SIGMA_KEYS,
     *LOCAL_SIGMAS,
+    *LABEL_KEYS,
+    *VELOCITY_KEYS,
     *NOTE_KEYS,
 )
-_TABLE_DEFAULTS = ("fixed", "sigma", *LOCAL_SIGMAS)
-POINT_FILE_KEYS = (*FILE_KEYS, "crs", "order", *_TABLE_DEFAULTS)
+_TABLE_DEFAULTS = ("fixed", "sigma", *LOCAL_SIGMAS, *LABEL_KEYS, "velocity")
+POINT_FILE_KEYS = (*FILE_KEYS, "order", *_TABLE_DEFAULTS)
 _DEEPEST = 0.94
 """No point of a survey is nearer to the centre, as a share of the semi-major axis."""
 
@@ -105,11 +108,11 @@ class _PointRows:
         self._flag(np.isnan(grid).sum(axis=1) == 1, "give both easting and northing")
         angles = self._either(self._geographic(), self._converted(crs.to_geographic, grid))
         levelled = self._lengths("orthometric_height")
-        geoid = np.array([frame.geoid.get(name, (np.nan,))[:1] for name in self.sheet.cells("id")])
+        geoid = geoid_heights(frame, self.sheet.cells("id"), *angles.T)[:, None]
         self._flag(
             (~np.isnan(levelled) & np.isnan(geoid))[:, 0],
-            "an orthometric height needs its entry in `geoid`; add one, or give the ellipsoidal "
-            "`height`",
+            "an orthometric height needs its entry in `geoid`, or a grid that covers it; add one, "
+            "or give the ellipsoidal `height`",
         )
         height = self._either(self._lengths("height"), levelled + geoid)[:, 0]
         self._flag(
@@ -213,9 +216,11 @@ class _PointRows:
         coordinates, heightless = self._coordinates(), self._heightless()
         if self.system:
             review_unit(self.session, sheet, self.frame, self.units, self.system)
-            if isinstance(self.frame, Ellipsoid):
+            if isinstance(self.frame, Ellipsoid) and not self.session.reference:
                 review_datum(self.session, sheet, self.frame, self.system, coordinates)
         sigmas, local = self._sigmas(coordinates, *self._held(heightless), heightless)
+        labels = point_labels(self.session, sheet, self.frame)
+        note_velocities(self.session, sheet, labels)
         # A point whose fault was noted stays as a bare name, so that it raises no further ones.
         coordinates[sheet.faulty] = sigmas[sheet.faulty] = np.nan
         fixed = np.where(sheet.faulty, "", self._fixed(heightless))
@@ -228,7 +233,9 @@ class _PointRows:
             sheet.file,
             sheet.lines[named],
         )
-        return attrs.evolve(points, local_sigma=local[named], heightless=heightless[named])
+        return attrs.evolve(
+            points, local_sigma=local[named], heightless=heightless[named], label=labels[named]
+        )
 
 
 def _stranger(key: str, allowed: tuple[str, ...]) -> str:
@@ -250,29 +257,29 @@ def _inline_row(session: ReadingSession, node: Node, name: str | None) -> Inline
     return InlineRow(node.line, cells | ({"id": name} if name else {}))
 
 
-def _table(
-    session: ReadingSession, node: Node, frame: Frame
-) -> tuple[TextSheet, str | None] | None:
-    """The sheet of an entry that is a file or has columns, with its own reference system."""
+def _with_defaults(sheet: TextSheet, entries: dict[str, Node]) -> TextSheet:
+    sheet.defaults = {
+        key: Node(cell_text(entries[key]), entries[key].file, entries[key].line, key)
+        for key in entries.keys() & _TABLE_DEFAULTS
+    }
+    return sheet
+
+
+def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | None:
+    """The sheet of an entry that is a file or has columns."""
     entries = node.mapping()
-    if list(entries) == ["columns"] and "id" in entries["columns"].mapping():
+    inline = entries.keys() - _TABLE_DEFAULTS == {"columns"}
+    if inline and "id" in entries["columns"].mapping():
         entries["columns"].mapping(["id", *POINT_KEYS])
-        return column_sheet(entries["columns"], session.faults), None
+        return _with_defaults(column_sheet(entries["columns"], session.faults), entries)
     if "file" not in entries or entries["file"].is_null or isinstance(entries["file"].value, dict):
         return None
     entries = node.mapping(POINT_FILE_KEYS)
-    system = entries["crs"].text() if "crs" in entries else None
-    if system and not frame.geocentric and system != getattr(frame, "crs", None):
-        raise InputError("in the plane all points share one system; set `crs` at the top")
-    if system:
-        check_system(system, frame)
     # On the ellipsoid, H is the orthometric height to some and the ellipsoidal one to others.
-    headers = Headers(["id", *POINT_KEYS], ("id", "fixed"), verbatim=["H"] * frame.geocentric)
-    sheet = file_sheet(session, entries, headers)
-    sheet.defaults = {
-        key: Node(cell_text(entries[key]), node.file, entries[key].line, key)
-        for key in entries.keys() & _TABLE_DEFAULTS
-    }
+    headers = Headers(
+        ["id", *POINT_KEYS], ("id", "fixed", "crs", "velocity"), verbatim=["H"] * frame.geocentric
+    )
+    sheet = _with_defaults(file_sheet(session, entries, headers), entries)
     if sheet.has("H") and not (sheet.has("height") or sheet.has("orthometric_height")):
         raise InputError(
             "the column 'H' could be either height; map it with `columns: {height: H}` or "
@@ -281,16 +288,14 @@ def _table(
         )
     if sheet.has("H"):
         session.warn("these columns are not used: 'H'", sheet.header)
-    return sheet, system
+    return sheet
 
 
-def _sheets(
-    session: ReadingSession, node: Node, frame: Frame
-) -> Iterator[tuple[TextSheet, str | None]]:
+def _sheets(session: ReadingSession, node: Node, frame: Frame) -> Iterator[TextSheet]:
     rows = []
     for item in node.items():
         with session.faults.caught(item.place):
-            if table := _table(session, item, frame):
+            if (table := _table(session, item, frame)) is not None:
                 yield table
             elif isinstance(node.value, list):
                 rows.append(_inline_row(session, item, None))
@@ -298,16 +303,15 @@ def _sheets(
                 for name, entry in item.mapping().items():
                     with session.faults.caught(entry.place):
                         rows.append(_inline_row(session, entry, name))
-    yield inline_sheet(rows, node.file, session.faults), None
+    yield inline_sheet(rows, node.file, session.faults)
 
 
 def read_points(
     session: ReadingSession, node: Node, frame: Frame, units: Units
 ) -> list[PointTable]:
     found = []
-    for sheet, system in list(_sheets(session, node, frame)):
-        if len(sheet):
-            with session.faults.caught(node.place):
-                system = system or getattr(frame, "crs", None)
-                found.append(_PointRows(session, sheet, frame, units, system).points())
+    for sheet in filter(len, list(_sheets(session, node, frame))):
+        with session.faults.caught(node.place):
+            for part, own_frame, system in by_system(session, sheet, frame):
+                found.append(_PointRows(session, part, own_frame, units, system).points())
     return found

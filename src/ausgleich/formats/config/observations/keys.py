@@ -4,11 +4,13 @@ from itertools import combinations_with_replacement
 
 from ....model import CONSTANT, Model, signature_of
 from ....models import Coordinate, Expression, Linear
+from ...reference.labelled import LABELLED_MODELS
+from ..reference import LABEL_KEYS
 from ..sources import FILE_KEYS, NOTE_KEYS
 
 COMMON_KEYS = ("model", "sigma", "repeats", "length", "exact", "excluded", "group", *NOTE_KEYS)
 GROUP_KEYS = ("name", "rows", *FILE_KEYS, "covariance", "common_sigma", "extra_sigma")
-_TEXT_KEYS = ("model", "exact", "excluded", "group", "expression", "quantity", "terms")
+_TEXT_KEYS = ("model", "exact", "excluded", "group", "expression", "quantity", "terms", "crs")
 _OWN_FIELDS: dict[type[Model], tuple[str, ...]] = {
     Coordinate: ("point",),
     Linear: ("terms", "quantity"),
@@ -43,7 +45,8 @@ def field_keys(model: type[Model]) -> tuple[str, ...]:
 def row_keys(model: type[Model]) -> tuple[str, ...]:
     components = component_names(model)
     values = [*components, *sigma_keys(components), *covariance_keys(components).values()]
-    return (*field_keys(model), *(values or ["value"]), *COMMON_KEYS)
+    labels = LABEL_KEYS if model in LABELLED_MODELS else ()
+    return (*field_keys(model), *(values or ["value"]), *labels, *COMMON_KEYS)
 
 
 def text_keys(model: type[Model]) -> list[str]:

@@ -13,8 +13,10 @@ from ....models import Coordinate, Expression, Linear
 from ....problem.table import Link, ObservationTable, make_table
 from ....units import ANGLE, NUMBER, Units
 from ...compass import observed_measures
+from ...reference.labelled import LABELLED_MODELS
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet
+from ..reference import label_links
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
 from .general import expression_fields, gather_terms, linear_fields, row_quantities
 from .sigmas import RowSigmas
@@ -145,6 +147,9 @@ class ModelRows:
         )
         table = RowSigmas(self.session, sheet, table, quantity, unit, self.units).weighed()
         table = attrs.evolve(table, blanks=tuple(self._blanks(table)))
+        if self.model in LABELLED_MODELS:
+            labels = label_links(self.session, sheet, table.batches[0].rows)
+            table = attrs.evolve(table, labels=labels)
         if sheet.has("group"):
             groups = sheet.labels("group", signature.name)
             table = attrs.evolve(table, group=np.repeat(groups, signature.width))

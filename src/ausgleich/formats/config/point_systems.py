@@ -1,0 +1,79 @@
+"""Which grid and which ellipsoid the rows of a sheet of points are given on."""
+
+from collections.abc import Iterator
+
+import attrs
+
+from ...arrays import factorize
+from ...errors import InputError, located
+from ...frames import Ellipsoid, Frame, crs
+from ...frames.realisations import realisation
+from ...frames.sizes import ellipsoid_name_of, same_size
+from ..session import ReadingSession
+from ..tables.sheet import TextSheet
+from .frame import check_system
+
+
+def _is_mere_label(sheet: TextSheet, frame: Frame, name: str) -> bool:
+    """Geocentric coordinates need no system, and a table's column `crs` may hold any remark."""
+    if name == sheet.default("crs"):
+        return False
+    if frame.geocentric and not (sheet.has("easting") or sheet.has("latitude")):
+        return True
+    try:
+        realisation(name)
+    except InputError:
+        return sheet.header is not None
+    return False
+
+
+def _as_given(sheet: TextSheet, frame: Frame, name: str) -> str | None:
+    """Without a reference nothing is shifted, so the system must suit the frame as it is."""
+    own = getattr(frame, "crs", None)
+    if not name or _is_mere_label(sheet, frame, name):
+        return own
+    if not frame.geocentric and name != own:
+        raise InputError(
+            "in the plane all points share one system; set `crs` at the top, and to bring in "
+            "others add `reference`"
+        )
+    check_system(name, frame)
+    return name
+
+
+def _for_reference(sheet: TextSheet, frame: Frame, name: str) -> tuple[Frame, str | None]:
+    """A system without a projection lends its datum to the config's grid."""
+    realisation(name)
+    grid = name if crs.is_projected(name) else getattr(frame, "crs", None)
+    if frame.geocentric:
+        on_grid = sheet.has("easting")
+    elif sheet.has("x") and crs.horizontal_system(name).is_geocentric:
+        raise InputError(
+            f"{name} is geocentric, but x and y are on a grid here; add `frame: {{ellipsoid: crs}}`"
+        )
+    else:
+        on_grid = sheet.has("easting") or sheet.has("x")
+    if (
+        grid
+        and on_grid
+        and not same_size(crs.ellipsoid_of(grid)[1], crs.ellipsoid_of(name)[1], 0.01)
+    ):
+        raise InputError(f"{name} is not on the ellipsoid of the grid {grid}; name its own grid")
+    if isinstance(frame, Ellipsoid):
+        frame = attrs.evolve(frame, name=ellipsoid_name_of(name))
+    return frame, grid
+
+
+def by_system(
+    session: ReadingSession, sheet: TextSheet, frame: Frame
+) -> Iterator[tuple[TextSheet, Frame, str | None]]:
+    """The parts of a sheet, each with the frame that it is read in and with its system."""
+    codes, names = factorize(sheet.cells("crs"))
+    for (_, part), name in zip(sheet.split(codes, len(names)), names, strict=True):
+        is_default = name and name == sheet.default("crs")
+        with located(sheet.defaults["crs"].place if is_default else part.place(0)):
+            if session.reference and (name := name or session.label.crs):
+                found = _for_reference(part, frame, name)
+            else:
+                found = frame, _as_given(part, frame, name or "")
+        yield part, *found

@@ -1,0 +1,202 @@
+"""One parcel's way into the reference: a change of frame, then a change of epoch."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError, listed
+from ...frames.epochs import format_epoch
+from ...frames.realisations import Realisation, Target, realisation
+from ...frames.shifts import Shift, registered_shift, stated_shift
+from ...view.figures import Operation
+from ..session import ReadingSession
+from .labelled import POINTS, VECTORS, Parcel, Velocities, anywhere, require_positions
+from .mixing import SAME_EPOCH, amount, drift, in_sigmas
+
+BY_VELOCITIES = "change of epoch by velocities"
+_SLOWEST_PLATE = 0.005
+"""An operation that changes by less (m) in a year does not follow any plate."""
+_STEP = 100.0
+
+
+@attrs.frozen(eq=False)
+class Moved:
+    """`values` are geocentric positions, or vectors; `jacobian` has shape (n, 3, 3)."""
+
+    values: Array
+    jacobian: Array | None
+
+
+@attrs.define(slots=False)
+class Mover:
+    """`places` has the positions of all that is labelled, by which operations are chosen."""
+
+    session: ReadingSession
+    target: Target
+    velocities: Velocities
+    places: dict[str, Array]
+    _shifts: dict[Realisation, Shift | None] = attrs.Factory(dict)
+
+    def source(self, system: str | None) -> Realisation:
+        return realisation(system) if system else self.target.frame
+
+    def _shift(self, source: Realisation, near: Array) -> Shift | None:
+        if source not in self._shifts:
+            shift = None
+            if source in self.target.pipelines:
+                shift = stated_shift(self.target.pipelines[source])
+            elif source != self.target.frame:
+                shift = registered_shift(source, self.target.frame, near)
+                if outside := int(shift.outside(near).sum()):
+                    self.session.warn(
+                        f"{outside} of {len(near)} positions lie outside the area that "
+                        f"{shift.name} is meant for"
+                    )
+            self._shifts[source] = shift
+        return self._shifts[source]
+
+    def choose_shifts(self, parcels: list[Parcel]) -> None:
+        """One operation serves all that is in one frame, so that it stays consistent."""
+        by_source: dict[Realisation, list[Parcel]] = {}
+        for parcel in parcels:
+            with self.session.faults.caught(parcel.place(0)):
+                by_source.setdefault(self.source(parcel.crs), []).append(parcel)
+        for source, own in by_source.items():
+            near = np.concatenate([parcel.position for parcel in own])
+            with self.session.faults.caught(own[0].place(0)):
+                self._shift(source, near[~np.isnan(near).any(axis=1)])
+
+    @cached_property
+    def _velocities(self) -> dict[str, Array]:
+        """In the reference frame."""
+        found: dict[str, Array] = {}
+        by_system: dict[str | None, list[str]] = {}
+        for name, (label, _) in self.velocities.items():
+            if name in self.places:
+                by_system.setdefault(label.crs, []).append(name)
+        for system, names in by_system.items():
+            own = np.array([self.velocities[name][1] for name in names])
+            at = np.array([self.places[name] for name in names])
+            if shift := self._shift(self.source(system), at):
+                epochs = np.full(len(names), self.target.epoch)
+                own = shift(at + own, epochs + 1) - shift(at, epochs)
+            found |= zip(names, own, strict=True)
+        return found
+
+    def _rates(self, parcel: Parcel) -> Array:
+        """How each member changes in a year; NaN if that is unknown, or of no use."""
+        if self.target.epoch is None or not self.velocities:
+            return np.full((len(parcel), 3), np.nan)
+        unknown = np.full(3, np.nan)
+        ends = [
+            np.array([self._velocities.get(name, unknown) for name in column])
+            for column in parcel.ids.T
+        ]
+        return ends[1] - ends[0] if parcel.kind == VECTORS else ends[0]
+
+    def _is_snapshot(self, source: Realisation, shift: Shift | None, position: Array) -> bool:
+        """Whether a static frame is tied to a dynamic one at one epoch only, as SIRGAS 2000 is."""
+        frame = self.target.frame
+        if shift is None or source.dynamic == frame.dynamic or source in self.target.pipelines:
+            return False
+        before, after = shift(position[[0, 0]], np.array([2020.0, 2021.0]))
+        if shift.only_at is None and np.linalg.norm(after - before) > _SLOWEST_PLATE:
+            return False
+        if source.dynamic:
+            epoch, anchor = self.target.epoch, shift.only_at or frame.anchor
+            fixed = f", {format_epoch(anchor)}" if anchor else ""
+            rule = f"{shift.name} holds only at the epoch at which {frame.name} was fixed{fixed}"
+            if epoch is None or abs(epoch - (anchor or epoch)) > 5 * SAME_EPOCH:
+                raise InputError(f"{rule}; give that as the `epoch` of `reference`")
+            if anchor is None:
+                self.session.warn(f"{rule}; that is taken to be {format_epoch(epoch)}")
+        return True
+
+    def _epochs(self, parcel: Parcel, resting: Array, drifting: bool, timed: bool) -> Array:
+        """When each member changes its frame. One that rests in a static frame has any epoch."""
+        epochs, wanted = parcel.epoch.copy(), self.target.epoch
+        if wanted is not None:
+            epochs[resting & (drifting | np.isnan(epochs))] = wanted
+        if timed or wanted is not None:
+            needed = np.isnan(epochs) & (timed | drifting | ~np.isnan(self._rates(parcel)[:, 0]))
+            for member in np.flatnonzero(needed)[:1].tolist():
+                raise InputError(
+                    f"{parcel.name(member)} is in {self.source(parcel.crs).name} but has no epoch, "
+                    f"which the way to {self.target.frame.name} depends on; give `epoch`, such as "
+                    "2020.5 or 2020-07-02, beside its `crs`",
+                    parcel.place(member),
+                )
+        return epochs
+
+    def _note(self, parcel: Parcel, members: Array, epochs: Array, operation: Operation) -> None:
+        if count := int((members).sum()):
+            known = epochs[members & ~np.isnan(epochs)]
+            self.session.record(
+                attrs.evolve(
+                    operation,
+                    epochs=(float(known.min()), float(known.max())) if len(known) else None,
+                    points=count * (parcel.kind == POINTS),
+                    observations=count * (parcel.kind != POINTS),
+                )
+            )
+
+    def _unmoved(self, parcel: Parcel, members: Array, years: Array, drifting: bool) -> str:
+        """What becomes of those that are of another epoch and have no velocity."""
+        frame, wanted = self.target.frame, format_epoch(self.target.epoch or 0.0)
+        if not drifting:
+            return f"no change of epoch: at rest in {frame.name}"
+        first = int(members.argmax())
+        if parcel.kind != VECTORS:
+            raise InputError(
+                f"{parcel.name(first)} is in {parcel.label(first)}, and moves with its plate "
+                f"until {wanted}; give `velocity` for {listed(parcel.ids[members, 0].tolist())}, "
+                "or choose their epoch or a frame that is fixed to the plate for `reference`",
+                parcel.place(first),
+            )
+        size = drift(parcel, years) * members
+        if (ratios := in_sigmas(size, parcel.sigma)).any():
+            worst = int(ratios.argmax())
+            self.session.doubt(
+                "frame",
+                f"{parcel.name(worst)} is in {parcel.label(worst)}, and by {wanted} its plate may "
+                f"turn it by {amount(size[worst])}; give `velocity` for both its ends, or choose "
+                "a frame that is fixed to the plate for `reference`",
+                parcel.place(worst),
+            )
+        return "no change of epoch: an end has no velocity"
+
+    def move(self, parcel: Parcel) -> Moved | None:
+        """None if the parcel is in the reference already."""
+        source, frame = self.source(parcel.crs), self.target.frame
+        shift, start = self._shifts[source], anywhere(parcel)
+        if shift and (parcel.kind != VECTORS or not shift.uniform):
+            require_positions(parcel, f"for {shift.name}")
+        snapshot = self._is_snapshot(source, shift, start)
+        drifting, rates = frame.dynamic or snapshot, self._rates(parcel)
+        moving = ~np.isnan(rates[:, 0])
+        resting = ~moving & (not source.dynamic and not snapshot)
+        epochs = self._epochs(parcel, resting, drifting, bool(shift and shift.timed))
+        values, jacobian = start if parcel.vector is None else parcel.vector, None
+        if shift:
+            at = np.nan_to_num(epochs)
+            origin = shift(start, at)
+            values = origin if parcel.vector is None else shift(start + values, at) - origin
+            if parcel.kind != POINTS:
+                columns = [shift(start + step, at) - origin for step in _STEP * np.eye(3)]
+                jacobian = np.stack(columns, axis=-1) / _STEP
+            done = Operation(source.name, frame.name, shift.name, shift.definition, shift.accuracy)
+            timed = epochs if shift.timed else np.full(len(parcel), np.nan)
+            self._note(parcel, np.ones(len(parcel), dtype=bool), timed, done)
+        years = np.nan_to_num((self.target.epoch or np.nan) - epochs)
+        left = ~moving & parcel.binding & (np.abs(years) > SAME_EPOCH + 1e-9)
+        if left.any():
+            name = self._unmoved(parcel, left, years, drifting)
+            self._note(parcel, left, epochs, Operation(frame.name, frame.name, name))
+        if (moving := moving & (years != 0)).any():
+            if parcel.kind != VECTORS:
+                require_positions(parcel, "for a change of epoch")
+            values = values + np.nan_to_num(rates) * years[:, None]
+            self._note(parcel, moving, epochs, Operation(frame.name, frame.name, BY_VELOCITIES))
+        return Moved(values, jacobian) if shift or moving.any() else None

@@ -1,0 +1,20 @@
+"""The one step of reading in which labels count: after all files, before the problem is made."""
+
+from ...frames import Plane
+from ...problem.point_table import PointTable
+from ...problem.table import ObservationTable
+from ...view.figures import Reference
+from ..session import FileContent, ReadingSession
+from .bringing import bring
+from .labelled import Labelled
+from .mixing import review_labels
+
+
+def referenced(
+    session: ReadingSession, content: FileContent, points: PointTable, table: ObservationTable
+) -> tuple[PointTable, ObservationTable, Reference | None]:
+    target, frame = session.reference, content.frame or Plane()
+    labelled = Labelled(points, table, frame, content.datum or "fixed", target is not None)
+    if target is None:
+        return points, table, review_labels(session, labelled)
+    return bring(session, target, labelled)

@@ -1,0 +1,53 @@
+"""Epochs as decimal years."""
+
+import re
+from datetime import datetime, timedelta
+
+from ..errors import InputError, quoted
+from ..notation import parse_number
+
+_FIRST, _LAST = 1800, 2200
+_ISO = re.compile(
+    r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})"
+    r"(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]*)?)?(?:Z|\+00:00)?)?"
+)
+_DOTTED = re.compile(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})")
+
+
+def _length(year: int) -> timedelta:
+    return datetime(year + 1, 1, 1) - datetime(year, 1, 1)
+
+
+def decimal_year(time: datetime) -> float:
+    return time.year + (time - datetime(time.year, 1, 1)) / _length(time.year)
+
+
+def time_of(epoch: float) -> datetime:
+    """To the nearest second."""
+    year = int(epoch)
+    seconds = round((epoch - year) * _length(year).total_seconds())
+    return datetime(year, 1, 1) + timedelta(seconds=seconds)
+
+
+def parse_epoch(text: str) -> float:
+    """From a decimal year, yyyy-mm-dd or dd.mm.yyyy. A date without a time is its midnight."""
+    iso, dotted = _ISO.fullmatch(text), _DOTTED.fullmatch(text)
+    parts = iso.groups("0") if iso else (*dotted.groups()[::-1], 0, 0, 0) if dotted else None
+    try:
+        if parts:
+            year, month, day, hour, minute, second = map(int, parts)
+            epoch = decimal_year(datetime(year, month, day, hour, minute, second))
+        else:
+            epoch = parse_number(text)
+    except ValueError:
+        epoch = 0.0
+    if not _FIRST <= epoch <= _LAST:
+        raise InputError(
+            f"{quoted(text)} is no epoch; write a decimal year such as 2020.5, or a date such as "
+            "2020-07-02"
+        )
+    return epoch
+
+
+def format_epoch(epoch: float) -> str:
+    return repr(round(float(epoch), 3))

@@ -1,0 +1,118 @@
+"""Reference frames as the registry knows them, apart from any projection."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import attrs
+
+from ..errors import InputError, listed, quoted
+from . import crs
+
+_GEOCENTRIC = {
+    "subtype": "Cartesian",
+    "axis": [
+        {
+            "name": f"Geocentric {axis}",
+            "abbreviation": axis,
+            "direction": f"geocentric{axis}",
+            "unit": "metre",
+        }
+        for axis in "XYZ"
+    ],
+}
+
+
+@attrs.frozen
+class Realisation:
+    """Two are equal if they have the same datum."""
+
+    datum: str
+    name: str = attrs.field(eq=False)
+    dynamic: bool = attrs.field(eq=False)
+    """Whether a mark's coordinates change as its plate moves."""
+    members: tuple[str, ...] = attrs.field(eq=False)
+    """The datums of an ensemble; empty for a true realisation."""
+    anchor: float | None = attrs.field(eq=False)
+    """The epoch at which a static frame was fixed, if the registry has it."""
+    geocentric: Any = attrs.field(eq=False, repr=False)
+
+    def covers(self, other: "Realisation") -> bool:
+        return other == self or other.datum in self.members
+
+    def require_single(self, remedy: str = "") -> None:
+        if self.members:
+            names = [_short_name(member) for member in reversed(self.members)]
+            raise InputError(
+                f"{self.name} is an ensemble of frames that differ by decimetres or more; name "
+                f"the realisation, such as {listed(names, 3)}{remedy}"
+            )
+
+
+@attrs.frozen
+class Target:
+    """What a config's `reference` asks for."""
+
+    crs: str
+    epoch: float | None = None
+    pipelines: Mapping[Realisation, str] = attrs.field(factory=dict, hash=False)
+    """The user's own operations, by the frame that they start from."""
+
+    @property
+    def frame(self) -> Realisation:
+        return realisation(self.crs)
+
+
+def _short_name(datum: str) -> str:
+    datum = datum.replace("European Terrestrial Reference Frame ", "ETRF")
+    return re.sub("^ETRF19", "ETRF", datum).replace("World Geodetic System 1984", "WGS 84")
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"(?<=trf)19(?=[89])", "", re.sub(r"[\W_]", "", name.lower()))
+
+
+@lru_cache(maxsize=1)
+def _geocentric_codes() -> dict[str, str]:
+    found = crs.pyproj_module().database.query_crs_info("EPSG", "GEOCENTRIC_CRS")
+    return {info.name: f"EPSG:{info.code}" for info in found}
+
+
+@lru_cache(maxsize=64)
+def realisation(system: str) -> Realisation:
+    """The frame of any system: geocentric, geographic or projected; by code, name or definition."""
+    pyproj, whole = crs.pyproj_module(), crs.horizontal_system(system)
+    # PROJ completes a name to the nearest one, and makes Amersfoort of Bessel.
+    if not re.search(r"[:=\[{]|^[0-9]+$", system) and _bare(system) != _bare(whole.name):
+        raise InputError(
+            f"no reference system is called {quoted(system)} (the nearest is "
+            f"{quoted(whole.name)}); give the exact name or an EPSG code"
+        )
+    if not (datum := crs.datum_of(system)):
+        raise InputError(f"{quoted(system)} names no datum; give a name or an EPSG code")
+    local = whole.geodetic_crs
+    description = local.to_json_dict()
+    key = "datum_ensemble" if "datum_ensemble" in description else "datum"
+    if local.name in _geocentric_codes():
+        geocentric = pyproj.CRS(_geocentric_codes()[local.name])
+    else:
+        geocentric = pyproj.CRS.from_json_dict(
+            {
+                "type": "GeodeticCRS",
+                "name": local.name,
+                key: description[key],
+                "coordinate_system": _GEOCENTRIC,
+            }
+        )
+    # Within a projected system PROJ may give an ensemble as if it were one datum.
+    own = geocentric.to_json_dict()
+    details = own.get("datum_ensemble") or own["datum"]
+    return Realisation(
+        details["name"] if local.name in _geocentric_codes() else datum,
+        local.name,
+        "frame_reference_epoch" in details,
+        tuple(member["name"] for member in details.get("members", ())),
+        details.get("anchor_epoch"),
+        geocentric,
+    )
