@@ -142,7 +142,7 @@ def _identity(source: Realisation, target: Realisation, positions: Array) -> Shi
     for first, second in ((source, target), (target, source)):
         name = f"{first.name} to {second.name} (1)"
         try:
-            operation = pyproj.crs.CoordinateOperation.from_name(name, "EPSG")
+            operation = pyproj.crs.CoordinateOperation.from_name(name, "EPSG", "TRANSFORMATION")
         except pyproj.exceptions.CRSError:
             continue
         if operation.name != name or "Time-specific" not in operation.method_name:
@@ -151,6 +151,7 @@ def _identity(source: Realisation, target: Realisation, positions: Array) -> Shi
         if not any(parameters) and not (len(positions) and _outside(operation, positions).all()):
             step = pyproj.Transformer.from_pipeline("+proj=noop")
             always = source.dynamic and target.dynamic
+            name = name if first == source else f"Inverse of {name}"
             return Shift(name, operation.accuracy, (step,), None if always else epoch)
     return None
 
@@ -188,7 +189,7 @@ def registered_shift(source: Realisation, target: Realisation, positions: Array)
             and not (first.only_at and second.only_at)
         ):
             stated = [first.accuracy, second.accuracy]
-            accuracy = None if None in stated else sum(filter(None, stated))
+            accuracy = None if None in stated else sum(filter(None, stated), 0.0)
             chains.append(
                 Shift(
                     f"{first.name} + {second.name}",

@@ -63,7 +63,7 @@ def review_datum(
     )
     place = sheet.header or sheet.place(0)
     if apart > 0.1:
-        remedy = "Transform the coordinates first, or give the job the table's `crs`."
+        remedy = "To shift them add `reference`, or give the job the table's `crs`."
         session.doubt("crs", f"{message}: its points are about {apart:.1f} m off. {remedy}", place)
     else:
         session.warn(message, place)

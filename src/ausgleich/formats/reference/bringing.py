@@ -41,6 +41,14 @@ def _with_epoch(target: Target, parcels: list[Parcel], mover: Mover) -> Target:
     )
 
 
+def _stated_epoch(parcels: list[Parcel], mover: Mover) -> float | None:
+    """Without one of its own, a static reference has the epoch that its control is given at."""
+    target = mover.target
+    own = [p for p in parcels if p.kind != VECTORS and mover.source(p.crs) == target.frame]
+    epochs = {epoch for p in own for epoch in p.epoch[p.binding].tolist() if not np.isnan(epoch)}
+    return target.epoch or (epochs.pop() if len(epochs) == 1 else None)
+
+
 def _coordinates(parcel: Parcel, moved: Array, given: Array, frame: Frame) -> Array:
     """The points' coordinates in the frame, from their geocentric positions in the reference."""
     earth = own_earth(None, frame)
@@ -129,8 +137,9 @@ def bring(
                 values[index] = _values(parcel, moved.values, values[index], frame)
                 if moved.jacobian is not None and parcel.kind != ANGLES:
                     table = _turned(table, index, moved.jacobian)
+    epoch = _stated_epoch(parcels, mover)
     return (
         attrs.evolve(points, coordinates=coordinates, label=np.full(len(points), None)),
         attrs.evolve(table, value=values, labels=()),
-        Reference(target.frame.name, mover.target.epoch, True, tuple(session.operations)),
+        Reference(target.frame.name, epoch, True, tuple(session.operations)),
     )

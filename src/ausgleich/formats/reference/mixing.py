@@ -148,7 +148,11 @@ def review_labels(session: ReadingSession, labelled: Labelled) -> Reference | No
         worst = max((_worst(parcel, home, usual) for parcel in parcels), key=lambda f: f.ratio)
         remedy = "to bring all into one, add `reference: {crs: ..., epoch: ...}`"
         if worst.ratio:
-            session.doubt("frame", f"{worst.message}; {remedy}", worst.parcel.place(worst.member))
+            place = worst.parcel.place(worst.member)
+            # A table in another datum than the job's is in doubt already.
+            said = (d.message for d in session.doubts if d.code == "crs")
+            if not any(f"({worst.parcel.crs}) and the job" in message for message in said):
+                session.doubt("frame", f"{worst.message}; {remedy}", place)
             return None
         session.warn(
             "the inputs are labelled with different reference frames or epochs "
