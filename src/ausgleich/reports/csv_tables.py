@@ -25,6 +25,7 @@ _OF_THE_ROW = {
     "expanded",
 }
 _PLAIN = {"redundancy", "w", "tau", "bias_to_noise", "coverage_factor"}
+_PLAIN |= {"date", "statistic", "critical", "p_value"}
 _FACTORS = {"grid_scale", "height_factor", "combined_scale"}
 _CHUNK = 20_000
 
@@ -76,7 +77,7 @@ def _needs_mark(table: dict[str, Array]) -> bool:
     return beyond or "dms" in table.get("unit", ())
 
 
-def _chunks(make: Callable[[], dict[str, Array]], display: Display) -> Iterator[bytes]:
+def csv_chunks(make: Callable[[], dict[str, Array]], display: Display) -> Iterator[bytes]:
     table = make()
     if "quantity" in table:
         table["unit"] = _by_row(table["quantity"], display)[0]
@@ -114,6 +115,6 @@ def csv_tables(result: ResultView) -> dict[str, Callable[[], Iterator[bytes]]]:
     }
     tables["derived"] = partial(_derived, result)
     return {
-        f"{name}.csv": partial(_chunks, make, Display(result.units))
+        f"{name}.csv": partial(csv_chunks, make, Display(result.units))
         for name, make in tables.items()
     }

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..frames import Ellipsoid, Plane, crs
+from ..frames.earth import earth_around
 from ..frames.plane import east_north
 from ..view.view import ResultView
 
@@ -16,12 +17,7 @@ _NEAR = 5e-7  # rad, some three metres
 
 def earth_of(result: ResultView) -> Ellipsoid | None:
     """The ellipsoid that the coordinates are geocentric about, if they are geocentric."""
-    if isinstance(frame := result.frame, Ellipsoid):
-        return frame
-    radii = np.linalg.norm(result.coordinates, axis=1)
-    heights = np.abs(result.coordinates[:, 2])
-    on_the_surface = len(radii) and np.all(np.abs(radii - 6.37e6) < 3e4) and heights.max() > 1e4
-    return Ellipsoid() if on_the_surface and getattr(frame, "crs", None) is None else None
+    return earth_around(result.frame, result.coordinates)
 
 
 def _is_shifted(system: str, latitude: Array, longitude: Array) -> bool:

@@ -1,7 +1,7 @@
 """The JSON document as a stream of bytes, with one line for each row of a table."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -103,7 +103,11 @@ def _value(item: Any) -> Iterator[bytes]:
 
 
 def json_chunks(result: ResultView) -> Iterator[bytes]:
-    for number, (key, item) in enumerate(document(result).items()):
+    return document_chunks(document(result))
+
+
+def document_chunks(parts: Mapping[str, Any]) -> Iterator[bytes]:
+    for number, (key, item) in enumerate(parts.items()):
         yield f'{"," if number else "{"}\n "{key}": '.encode()
         yield from _value(item)
     yield b"\n}\n"

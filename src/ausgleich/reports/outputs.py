@@ -3,17 +3,25 @@
 import gzip
 import os
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+
+import attrs
 
 from .. import progress
 from ..errors import InputError, choice
 from ..view.view import ResultView
 
 Output = tuple[Path, Callable[[], Iterable[bytes]]]
+Tables = Mapping[str, Callable[[], Iterable[bytes]]]
 FORMATS = ("json", "html", "svg", "text", "csv", "geojson", "sinex")
 _SUFFIXES = {".txt": "text", ".snx": "sinex", ".htm": "html", "": "csv"}
+
+
+def encoded(text: str) -> list[bytes]:
+    return [text.encode("utf-8", "backslashreplace")]
 
 
 def render(result: ResultView, format: str) -> Iterable[bytes]:
@@ -32,17 +40,37 @@ def render(result: ResultView, format: str) -> Iterable[bytes]:
         from .sinex import sinex as write
     else:
         from .text import full_report as write
-    return [write(result).encode("utf-8", "backslashreplace")]
+    return encoded(write(result))
+
+
+def _csv_tables(result: ResultView) -> Tables:
+    from .csv_tables import csv_tables
+
+    return csv_tables(result)
+
+
+@attrs.frozen
+class Report:
+    """The files that can be made of an adjustment, a comparison or a transformation."""
+
+    formats: Sequence[str]
+    render: Callable[[str], Iterable[bytes]]
+    tables: Callable[[], Tables]
+
+    def outputs(self, path: Path, format: str) -> list[Output]:
+        if format == "sinex" and path.suffix.lower() == ".gz":
+            return [(path, lambda: [gzip.compress(b"".join(self.render(format)), mtime=0)])]
+        if format != "csv":
+            return [(path, lambda: self.render(format))]
+        return [(path / name, table) for name, table in self.tables().items()]
+
+
+def result_report(result: ResultView) -> Report:
+    return Report(FORMATS, partial(render, result), partial(_csv_tables, result))
 
 
 def outputs_for(result: ResultView, path: Path, format: str) -> list[Output]:
-    if format == "sinex" and path.suffix.lower() == ".gz":
-        return [(path, lambda: [gzip.compress(b"".join(render(result, format)), mtime=0)])]
-    if format != "csv":
-        return [(path, lambda: render(result, format))]
-    from .csv_tables import csv_tables
-
-    return [(path / name, table) for name, table in csv_tables(result).items()]
+    return result_report(result).outputs(path, format)
 
 
 def _same(first: Path, second: Path | str) -> bool:
@@ -103,7 +131,7 @@ def write_all(
 
 
 def save(
-    result: ResultView, path: str | os.PathLike[str], format: str | None, inputs: Iterable[str]
+    report: Report, path: str | os.PathLike[str], format: str | None, inputs: Iterable[str]
 ) -> None:
     target = Path(path)
     if format is None and target.suffix.lower() == ".csv":
@@ -111,7 +139,9 @@ def save(
     if format is None and target.name.lower().endswith(".snx.gz"):
         format = "sinex"
     format = choice(
-        "format", format or _SUFFIXES.get(target.suffix.lower(), target.suffix.lower()[1:]), FORMATS
+        "format",
+        format or _SUFFIXES.get(target.suffix.lower(), target.suffix.lower()[1:]),
+        report.formats,
     )
     folders = [target] if format == "csv" else []
-    write_all(outputs_for(result, target, format), inputs, folders)
+    write_all(report.outputs(target, format), inputs, folders)

@@ -1,14 +1,15 @@
 """The report for a terminal or a text file."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..view.display import printable
+from ..view.figures import Verdict
 from ..view.view import ResultView
 from .sections import Section, sections, summary_pairs
 
 _WIDTH, _TABLE_WIDTH = 100, 110
-_SCREEN_ROWS = 40
+SCREEN_ROWS = 40
 
 
 def _wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
@@ -51,27 +52,39 @@ def _table(section: Section) -> Iterator[str]:
         yield from _wrapped(note, "  ", "  ")
 
 
-def summary_text(result: ResultView) -> str:
-    verdict, title = result.verdict, printable(result.title)
+def opening_text(title: str, verdict: Verdict, paragraphs: Iterable[str]) -> str:
+    """The doubts, the verdict and its findings, and then these paragraphs."""
+    title = printable(title)
     lines = [title, "=" * min(len(title), _WIDTH)] * bool(title)
     for doubt in verdict.doubts:
         lines += [*_wrapped(f"DOUBT `{doubt.code}`: {doubt.message}", "", "    "), ""]
     lines += _wrapped(verdict.headline)
     for finding in verdict.findings:
         lines += _wrapped(finding, "  - ", "    ")
-    lines += ["", *_wrapped(", ".join(f"{name} {value}" for name, value in summary_pairs(result)))]
-    return "\n".join([*lines, *_wrapped(result.summary.assumption)]) + "\n"
+    return "\n".join([*lines, "", *(line for own in paragraphs for line in _wrapped(own))]) + "\n"
 
 
-def text_report(result: ResultView, most: int | None = _SCREEN_ROWS) -> str:
-    """Tables are cut to their `most` notable rows."""
-    found = list(sections(result, most))
+def tables_text(found: Sequence[Section]) -> str:
     lines = [line for section in found for line in _table(section)]
     if any(len(section.rows) < section.total for section in found):
         lines += ["", "For the whole tables use --text, --html, --csv or --json."]
-    return summary_text(result) + "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n"
+
+
+def warnings_text(warnings: Iterable[str]) -> str:
+    lines = [line for warning in warnings for line in _wrapped(warning, "  - ", "    ")]
+    return "\n".join(["", "Warnings", *lines, ""] * bool(lines))
+
+
+def summary_text(result: ResultView) -> str:
+    figures = ", ".join(f"{name} {value}" for name, value in summary_pairs(result))
+    return opening_text(result.title, result.verdict, [figures, result.summary.assumption])
+
+
+def text_report(result: ResultView, most: int | None = SCREEN_ROWS) -> str:
+    """Tables are cut to their `most` notable rows."""
+    return summary_text(result) + tables_text(list(sections(result, most)))
 
 
 def full_report(result: ResultView) -> str:
-    warnings = [line for warning in result.warnings for line in _wrapped(warning, "  - ", "    ")]
-    return text_report(result, None) + "\n".join(["", "Warnings", *warnings, ""] * bool(warnings))
+    return text_report(result, None) + warnings_text(result.warnings)

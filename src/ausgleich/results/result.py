@@ -198,9 +198,9 @@ class Result:
 
         The format follows from the suffix unless it is given.
         """
-        from ..reports.outputs import save
+        from ..reports.outputs import result_report, save
 
-        save(self._contents, path, format, self._contents.problem.origin.resolved)
+        save(result_report(self._contents), path, format, self._contents.problem.origin.resolved)
 
     def __str__(self) -> str:
         from ..reports.text import text_report

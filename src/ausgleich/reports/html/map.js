@@ -167,6 +167,7 @@ class NetworkMap {
     this.drawGrid();
     this.drawLines(crowded);
     this.drawErrors(near, growth, crowded);
+    this.drawArrows(near, growth);
     this.drawPoints(near, crowded);
     this.drawSelection();
     this.drawLabels(near, growth);
@@ -219,7 +220,9 @@ class NetworkMap {
   }
 
   drawErrors(points, growth, crowded) {
-    const shapes = points.filter((point) => point.error[0]).map(({ x, y, error }) => {
+    const shapes = points.filter((point) => point.error[0]).map((point) => {
+      const { error, arrow = [0, 0] } = point;
+      const [x, y] = [point.x + arrow[0] * growth, point.y + arrow[1] * growth];
       const [major, minor, azimuth] = [error[0] * growth, error[1] * growth, error[2]];
       return this.data.bars
         ? svgElement("path", { d: `M${pair(x - 4, y - major)}h8m-4 0v${2 * major}m-4 0h8` })
@@ -231,6 +234,21 @@ class NetworkMap {
     });
     this.layer("errors").setAttribute("stroke-opacity", crowded && !this.data.bars ? 0.35 : 1);
     this.layer("errors").replaceChildren(...shapes);
+  }
+
+  drawArrows(points, growth) {
+    for (const element of this.svg.querySelectorAll("[data-arrows]")) {
+      const moved = element.dataset.arrows === "1";
+      const own = points.filter(({ kind }) => (kind === this.data.movedKind) === moved);
+      element.setAttribute("d", own.map(({ x, y, arrow }) => {
+        const [right, down] = arrow.map((part) => part * growth);
+        const length = Math.hypot(right, down);
+        if (length <= 0.5) return "";
+        const [u, v] = [right, down].map((part) => part * Math.min(0.4, 7 / length));
+        return `M${pair(x, y)}l${pair(right, down)}m${pair(v / 2.5 - u, -u / 2.5 - v)}`
+          + `L${pair(x + right, y + down)}l${pair(-v / 2.5 - u, u / 2.5 - v)}`;
+      }).join(""));
+    }
   }
 
   drawPoints(points, crowded) {

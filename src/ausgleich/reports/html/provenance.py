@@ -1,5 +1,6 @@
 """What it takes to repeat the run: the program, the settings and the inputs' checksums."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import scipy
 
 from ..._version import __version__
 from ...view.document import frame_settings, plain
+from ...view.figures import InputFile
 from ...view.view import ResultView
 from .markup import tag, text
 
@@ -32,18 +34,22 @@ def _definitions(pairs: dict[str, str], kind: str) -> str:
 def provenance(result: ResultView) -> str:
     datum = result.datum
     run = {
-        "program": f"ausgleich {__version__} (numpy {np.__version__}, scipy {scipy.__version__})",
         "run": "plan" if result.planned else f"adjustment; {result.stopped}",
         "datum": datum if isinstance(datum, str) else f"free, over {', '.join(datum)}",
         "units": _in_words(plain(result.units)),
     }
     if result.ids:
         run["frame"] = _in_words(frame_settings(result))
-    settings = {name: _in_words(value) for name, value in plain(result.settings).items()}
-    files = {given.path: given.sha256 for given in result.inputs}
+    return record(run, plain(result.settings), result.inputs)
+
+
+def record(run: dict[str, str], chosen: dict[str, Any], inputs: Iterable[InputFile]) -> str:
+    program = f"ausgleich {__version__} (numpy {np.__version__}, scipy {scipy.__version__})"
+    settings = {name: _in_words(value) for name, value in chosen.items()}
+    files = {given.path: given.sha256 for given in inputs}
     return "".join(
         [
-            _definitions(run, "record"),
+            _definitions({"program": program} | run, "record"),
             tag("h3", "Settings"),
             _definitions(settings, "record settings"),
             tag("h3", "Input files and their SHA-256 checksums"),

@@ -1,6 +1,6 @@
 """Tables as HTML. Every row is in the markup, so the page reads and prints without its script."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,15 +62,13 @@ def _first_rows(section: Section) -> int:
     return _FIRST_FLAGGED if section.key == "flagged" else _FIRST_ROWS
 
 
-def _rows(result: ResultView, section: Section) -> Iterator[str]:
+def _rows(section: Section, about: Sequence[Sequence[int]], states: Sequence[str]) -> Iterator[str]:
     widest = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
     openings = [
         "<td>" if numeric else '<td class="long">' if width > _LONG_CELL else '<td class="text">'
         for numeric, width in zip(section.numeric, widest, strict=True)
     ]
-    rows = zip(
-        section.rows, _points_of_rows(result, section), _states(result, section), strict=True
-    )
+    rows = zip(section.rows, about, states, strict=True)
     for number, (row, points, state) in enumerate(rows):
         cells = "".join(f"{o}{text(cell)}</td>" for o, cell in zip(openings, row, strict=True))
         yield tag(
@@ -91,16 +89,25 @@ def _header(name: str, numeric: bool) -> str:
 
 
 def table(result: ResultView, section: Section) -> str:
+    explanation = ""
+    if _EXPLANATION_NEEDS.get(section.key) in [name.split()[0] for name in section.headers]:
+        explanation = _EXPLANATIONS[section.key]
+    return listing(section, _points_of_rows(result, section), _states(result, section), explanation)
+
+
+def listing(
+    section: Section, about: Sequence[Sequence[int]], states: Sequence[str], explanation: str = ""
+) -> str:
+    """For each row, `about` has its points on the map, and `states` its class."""
     headers = "".join(map(_header, section.headers, section.numeric))
     headers += '<td class="bars"></td>' * (section.key == "budget")
-    body = tag("tbody", "\n".join(_rows(result, section)))
+    body = tag("tbody", "\n".join(_rows(section, about, states)))
     size = counted(section.total, "row")
     notes = [tag("p", text(note), class_="note") for note in section.notes]
     if len(section.rows) < section.total:
         size = f"{len(section.rows):,} of {size}"
         notes.append(tag("p", "The whole table is in --csv, --json and --text.", class_="note"))
-    if _EXPLANATION_NEEDS.get(section.key) in [name.split()[0] for name in section.headers]:
-        notes.append(tag("p", text(_EXPLANATIONS[section.key]), class_="note"))
+    notes += [tag("p", text(explanation), class_="note")] * bool(explanation)
     search = tag("input", type="search", placeholder="Filter", aria_label=f"Filter {section.title}")
     filtered = len(section.rows) >= _FEWEST_TO_FILTER and section.key != "budget"
     parts = [

@@ -10,9 +10,10 @@ import numpy as np
 
 from ....arrays import Array
 from ....units import LENGTH
+from ....view.comparison import MOVED
 from ....view.display import Display, printable, typical
 from ....view.view import DATUM, LEFT_OUT, SUSPECT, ResultView
-from ..markup import BLUE, FAINT, INK, MUTED, RULE, caption_text, drawing, shortened, tag, text
+from ..markup import BLUE, FAINT, INK, MUTED, RED, RULE, caption_text, drawing, shortened, tag, text
 from . import labels, symbols, view
 from .scene import Scene, scenes
 from .view import WIDTH, round_below
@@ -67,7 +68,13 @@ class Map:
 
     @cached_property
     def _sides(self) -> Array:
-        return labels.sides_by_room(self.view.spots, self.scene.lines, bars=self._bars)[self._order]
+        spots, lines = self.view.spots, self.scene.lines
+        if self.scene.shifts is not None:
+            # A label keeps clear of an arrow as it does of a line.
+            own = self._order[np.hypot(*self._arrows[self._order].T) > 1]
+            lines = np.column_stack([own, own + len(spots), 0 * own])
+            spots = np.vstack([spots, spots + self._arrows])
+        return labels.sides_by_room(spots, lines, bars=self._bars)[self._order]
 
     @cached_property
     def _obstacles(self) -> list[labels.Box]:
@@ -149,10 +156,25 @@ class Map:
             opacity = 0.5 if self._crowded and not marked else None
             yield symbols.line_path(kind, path, data_lines=kind, stroke_opacity=opacity)
 
+    @cached_property
+    def _arrows(self) -> Array:
+        """In pixels, to the right and down."""
+        if self.scene.shifts is None:
+            return np.zeros_like(self.view.spots)
+        return np.asarray(self.scene.shifts * [self.view.error_scale, -self.view.error_scale])
+
+    def _shifts(self) -> Iterator[str]:
+        rows = np.column_stack([self.view.spots, self._arrows])[self._order]
+        visible, moved = np.hypot(*rows[:, 2:].T) > 0.5, self.scene.kinds[self._order] == MOVED
+        for own in () if self.scene.shifts is None else (False, True):
+            path = "".join(symbols.arrow_path(*row) for row in rows[visible & (moved == own)])
+            style = {"stroke": RED if own else INK, "stroke_width": 1.8 if own else 1.0}
+            yield tag("path", d=path, fill="none", data_arrows=int(own), **style)
+
     def _errors(self) -> str:
         shown = self._order[self.scene.errors[self._order, 0] > 0]
         sizes = self.scene.errors[shown] * [self.view.error_scale, self.view.error_scale, 1]
-        rows = np.column_stack([self.view.spots[shown], sizes]).tolist()
+        rows = np.column_stack([(self.view.spots + self._arrows)[shown], sizes]).tolist()
         if self._bars:
             bars = "".join(symbols.bar_path(x, y, half) for x, y, half, _, _ in rows)
             return _layer("errors", tag("path", d=bars), fill="none", stroke=BLUE, stroke_width=1.6)
@@ -204,7 +226,7 @@ class Map:
         if self.view.error_scale:
             unit, size = self.display.small_unit(LENGTH)
             name = "Height sigmas (±1σ)" if self._bars else "Error ellipses (1σ)"
-            yield caption_text(520, 23, name, "end", fill=BLUE)
+            yield caption_text(520, 23, self.scene.caption or name, "end", fill=BLUE)
             pixels = self.view.error_scale * size
             yield self._scale_bar("error-bar", 530, _ERROR_BAR, unit, pixels, BLUE)
 
@@ -243,6 +265,7 @@ class Map:
             *self._lines(marked=False),
             self._errors(),
             *self._lines(marked=True),
+            *self._shifts(),
             *self._markers(),
             _layer("selection", "", fill="none", stroke="#f29900", stroke_width=3),
             self._labels(),
@@ -268,6 +291,7 @@ class Map:
         scene, order, scale = self.scene, self._order, self.view.error_scale
         unit, small = self.display.unit(LENGTH), self.display.small_unit(LENGTH)
         shapes = scene.errors[order] * [scale, scale, 180 / math.pi]
+        arrows = {} if scene.shifts is None else {"arrow": self._arrows[order].round(3).tolist()}
         return {
             "width": WIDTH,
             "height": self.view.height,
@@ -281,7 +305,9 @@ class Map:
                 "size": self._sizes.tolist(),
                 "sides": ["".join(map(str, own)) for own in self._sides.tolist()],
                 "important": self._important[order].astype(int).tolist(),
+                **arrows,
             },
+            "movedKind": MOVED,
             "lines": {
                 kind: scene.lines[scene.lines[:, 2] == kind, :2].ravel().tolist()
                 for kind in symbols.STROKES
@@ -315,8 +341,12 @@ def maps(result: ResultView) -> list[Map]:
 
 def svg_map(result: ResultView) -> str:
     """The map alone, as an SVG file."""
-    if found := maps(result):
-        picture = found[0].svg(result.title)
+    return svg_file(maps(result), result.title)
+
+
+def svg_file(found: list[Map], title: str) -> str:
+    if found:
+        picture = found[0].svg(title)
     else:
         words = "There is no map: this problem has no points."
         picture = drawing(caption_text(210, 44, words, "middle", font_size=14), 420, 80, words)

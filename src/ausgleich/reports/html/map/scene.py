@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ....arrays import Array, sigmas_of
-from ....frames import Ellipsoid, Plane
+from ....frames import Ellipsoid, Frame, Plane
 from ....frames.base import horizons
 from ....frames.plane import east_north
 from ....view.ellipses import ellipses
@@ -36,6 +36,10 @@ class Scene:
     axes: str | None = None
     """The user's axes, if the places are plane coordinates."""
     notes: tuple[str, ...] = ()
+    shifts: Array | None = None
+    """Arrows to the right and up (m), on the scale of `errors`, which then stand at their tips."""
+    caption: str = ""
+    """What the arrows and their error figures are."""
 
     @property
     def drawn(self) -> Array:
@@ -53,6 +57,15 @@ def _mercator(earth: Ellipsoid, coordinates: Array) -> Array:
     east = prime * np.angle(turns * np.nansum(turns).conjugate())
     north = meridian * (np.arcsinh(np.tan(latitude)) - np.arcsinh(np.tan(middle)))
     return np.asarray(np.cos(middle) * np.column_stack([east, north]))
+
+
+def on_the_sheet(frame: Frame, coordinates: Array) -> tuple[Array, Array, str | None]:
+    """The places east and north, the heights, and the user's axes if there are any to draw."""
+    if isinstance(frame, Ellipsoid):
+        return _mercator(frame, coordinates), frame.geographic(coordinates)[2], None
+    assert isinstance(frame, Plane)
+    places = np.column_stack(east_north(frame, coordinates[:, 0], coordinates[:, 1]))
+    return places, coordinates[:, 2], frame.axes
 
 
 def horizon_covariances(result: ResultView) -> Array:
@@ -90,13 +103,7 @@ def scenes(result: ResultView) -> Iterator[Scene]:
     frame, coordinates = result.frame, result.coordinates
     if not (ids := result.ids):
         return
-    axes = None
-    if earth := earth_of(result):
-        places, heights = _mercator(earth, coordinates), earth.geographic(coordinates)[2]
-    else:
-        assert isinstance(frame, Plane)
-        places = np.column_stack(east_north(frame, coordinates[:, 0], coordinates[:, 1]))
-        heights, axes = coordinates[:, 2], frame.axes
+    places, heights, axes = on_the_sheet(earth_of(result) or frame, coordinates)
     local, lines, kinds = horizon_covariances(result), result.lines, result.point_kinds
     shapes = _without_noise(np.column_stack(ellipses(local)))
     bars = _without_noise(sigmas_of(local[:, 2:, 2]) * [1, 0, 0])

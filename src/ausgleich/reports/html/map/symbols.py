@@ -1,8 +1,11 @@
 """How each kind of point and line looks, on the map and in its legend."""
 
+import math
+
 import attrs
 
 from ....view import view
+from ....view.comparison import MOVED, STABLE
 from ..markup import AMBER, BLUE, GREEN, INK, MUTED, PURPLE, RED, tag
 
 
@@ -32,10 +35,12 @@ _TRIANGLE = "m0-7l6 10.5h-12z"
 MARKERS = {
     view.CARRIED: Marker("not adjusted", "m-3-3l6 6m0-6l-6 6", "none", MUTED),
     view.NEW: Marker("new point", disc(3), "#fff", INK),
+    STABLE: Marker("stable", disc(3), GREEN, GREEN),
     view.DATUM: Marker("datum point", "m0-4.5l4.5 4.5l-4.5 4.5l-4.5-4.5z", AMBER, INK),
     view.WEIGHTED: Marker("weighted control", _TRIANGLE, "#fff", INK),
     view.PARTLY_FIXED: Marker("partly fixed", "m-4-4h8v8h-8z", "#9aa7b5", INK),
     view.FIXED: Marker("fixed control", _TRIANGLE, INK, INK),
+    MOVED: Marker("moved", disc(3.5), RED, RED),
 }
 """In the order of drawing, so that control lies on top."""
 STROKES = {
@@ -65,6 +70,14 @@ def line_path(kind: int, path: str, **more: object) -> str:
         stroke_dasharray=stroke.dashes,
         **more,
     )
+
+
+def arrow_path(x: float, y: float, right: float, down: float) -> str:
+    """From a point, with a head that shrinks with a short arrow; `map.js` draws the same."""
+    length = math.hypot(right, down)
+    u, v = (part * min(0.4, 7 / length) for part in (right, down))
+    head = f"m{v / 2.5 - u:.1f} {-u / 2.5 - v:.1f}L{x + right:.1f} {y + down:.1f}"
+    return f"M{x:.1f} {y:.1f}l{right:.1f} {down:.1f}{head}l{-v / 2.5 - u:.1f} {u / 2.5 - v:.1f}"
 
 
 def bar_path(x: float, y: float, half: float) -> str:

@@ -57,6 +57,10 @@ def fit(scene: Scene) -> View:
     centre = (low + high) / 2
     spots = (scene.places - centre) * [scale, -scale] + [WIDTH / 2, height / 2]
     spacing, majors = _spacing(spots[drawn]), scene.errors[drawn, 0]
+    if scene.shifts is not None and (reach := np.hypot(*scene.shifts[drawn].T) + majors).any():
+        error_scale = min(max(1.5 * spacing, 14.0), _MARGIN - 8) / float(reach.max())
+        usual = float(np.median(reach[reach > 0]))
+        return View(height, centre, scale, spots, spacing, error_scale, usual)
     if not majors.any():
         return View(height, centre, scale, spots, spacing, 0.0, 0.0)
     # One weak point must neither shrink all the others to nothing nor cover the map.
