@@ -78,6 +78,23 @@ def distinct_sorted(keys: Array) -> Array:
     return ordered[keep]
 
 
+def joint_codes(*columns: Array) -> Array:
+    """One code for each distinct combination of the columns' entries."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        own = np.unique(column, return_inverse=True)[1]
+        codes = np.unique(codes * (own.max(initial=0) + 1) + own, return_inverse=True)[1]
+    return codes
+
+
+def group_means(groups: Array, values: Array, count: int = 0) -> Array:
+    """The mean of the values that are not NaN in each group; NaN if it has none."""
+    known = ~np.isnan(values)
+    sizes = np.bincount(groups, known, count)
+    sums = np.bincount(groups, np.where(known, values, 0.0), count)
+    return np.asarray(sums / np.where(sizes, sizes, np.nan))
+
+
 def group_medians(groups: Array, values: Array, count: int) -> Array:
     """The lower median of the values in each of `count` groups; NaN for an empty group."""
     ordered = values[np.lexsort((values, groups))]

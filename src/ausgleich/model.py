@@ -111,6 +111,11 @@ class Signature:
         return max(1, len(self.components))
 
     @property
+    def is_sight(self) -> bool:
+        """Whether it is one value, taken from a first point to others."""
+        return self.width == 1 and not self.is_condition and len(self.of_kind(POINT)) > 1
+
+    @property
     def wants_frame(self) -> bool:
         return "frame" in accepted(self.model.predict)
 

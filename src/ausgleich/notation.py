@@ -4,13 +4,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from .arrays import Array
 from .errors import InputError, quoted, unknown
-from .units import ANGLE, DEGREE, SUFFIXES, Units
+from .units import ANGLE, DEGREE, LENGTH, PACKED, SUFFIXES, Units
 
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\u202a\u202b\u202c\u202d\u202e"
 _WITHOUT_INVISIBLE = dict.fromkeys(map(ord, _INVISIBLE))
@@ -90,6 +91,32 @@ def parse_sexagesimal(text: str) -> float | None:
     return sign * (int(match[2]) + minutes / 60 + seconds / 3600) * DEGREE
 
 
+def _sixtieths(degrees: Any) -> tuple[Any, Any, Any]:
+    """Radians from numbers that are packed as ddd.mmss; and their minutes and seconds."""
+    ticks = np.round(np.abs(degrees) * 1e4, 6)
+    minutes, seconds = ticks // 100 % 100, ticks % 100
+    whole = ticks // 1e4 + minutes / 60 + seconds / 3600
+    return np.sign(degrees) * whole * DEGREE, minutes, seconds
+
+
+def unpacked(values: Array) -> tuple[Array, int] | None:
+    """Radians, if each value can be packed ddd.mmss; and how many could have shown it is not."""
+    angles, minutes, seconds = _sixtieths(np.round(values / DEGREE, 8))
+    if np.any(minutes >= 60) or np.any(seconds > 60) or not np.any(minutes + seconds):
+        return None
+    return angles, len(np.unique(np.round(100 * minutes + seconds, 4)[seconds > 0]))
+
+
+def _parse_packed(number: float, text: str) -> float:
+    angle, minutes, seconds = _sixtieths(number)
+    if minutes >= 60 or seconds > 60:
+        raise InputError(
+            f"angle {quoted(text)} is not {PACKED}: minutes and seconds must be below 60; correct "
+            "it, or the angle unit"
+        )
+    return float(angle)
+
+
 def split_bearing(text: str) -> tuple[str, str, str] | None:
     """N or S, the angle as written, and E or W; None if the text is no quadrant bearing."""
     match = _BEARING.fullmatch(_typed(text))
@@ -142,24 +169,29 @@ def parse_value(text: str, quantity: str, units: Units, unit: str = "") -> tuple
         factor = _suffix(suffix or unit, quantity, f"{text} {'' if suffix else unit}".strip())[1]
     elif quantity == ANGLE and units.angle is None:
         raise InputError(NO_ANGLE_UNIT)
+    elif quantity == ANGLE and units.written_angle == PACKED:
+        return _parse_packed(number, text), DEGREE
     else:
         factor = units.factor(quantity)
         if quantity == ANGLE and units.angle == "dms" and number != round(number):
             raise InputError(
                 f"angle {quoted(text)} could be decimal degrees or packed ddd.mmss; write "
-                "degrees, minutes and seconds (57 32 28.4), or add the unit (57.5412 deg)"
+                "degrees, minutes and seconds (57 32 28.4), add the unit (57.5412 deg), or set "
+                "`units: {angle: ddd.mmss}`"
             )
     return number * factor, factor
 
 
 @attrs.frozen
 class SigmaPart:
-    """bare·(the value's unit) + constant + proportional·L + per_root·√L."""
+    """bare·(the value's unit) + constant + proportional·L + per_root·√L + lateral/L."""
 
     bare: float = 0.0
     constant: float = 0.0
     proportional: float = 0.0
     per_root: float = 0.0
+    lateral: float = 0.0
+    """Of an angle: metres across the sight."""
 
 
 @attrs.frozen
@@ -180,6 +212,8 @@ class Sigma:
             sigma = part.constant + part.bare * unit
             if part.proportional:
                 sigma = sigma + part.proportional * np.where(np.isnan(length), size, length)
+            if part.lateral:
+                sigma = sigma + part.lateral / np.where(length > 0, length, np.inf)
             if part.per_root:
                 if not np.all(length > 0):
                     raise InputError("a sigma per sqrt(km) needs a positive `length` in every row")
@@ -191,10 +225,17 @@ class Sigma:
 _PER_ROOT = re.compile(r"\s*/\s*(?:sqrt\s*\(\s*km\s*\)|√\s*\(?km\)?)$")
 
 
-def parse_sigma(written: str | Sequence[str], quantity: str | None = None, unit: str = "") -> Sigma:
+def parse_sigma(
+    written: str | Sequence[str],
+    quantity: str | None = None,
+    unit: str = "",
+    *,
+    sights: bool = False,
+) -> Sigma:
     """Read `3 mm`, `2 mm + 2 ppm`, `1 mm/sqrt(km)`, or a list of independent parts.
 
-    `unit` is that of a bare number, where a table's header gives one.
+    `unit` is that of a bare number, where a table's header gives one. For `sights`, an angle's may
+    have a length besides, as in `0.8 mgon + 0.1 mm`.
     """
     if isinstance(written, str) and written.strip()[:1] + written.strip()[-1:] == "[]":
         written = written.strip()[1:-1].split(",")
@@ -213,13 +254,25 @@ def parse_sigma(written: str | Sequence[str], quantity: str | None = None, unit:
                 if quantity == ANGLE:
                     raise InputError(f"sigma {quoted(text)}: an angle cannot have {suffix}")
                 sums["proportional"] += number * (1e-2 if suffix == "%" else 1e-6)
+            elif sights and quantity == ANGLE and not rooted and _is_length(suffix):
+                sums["lateral"] += number * SUFFIXES[suffix][1]
             elif suffix:
                 quantity, factor = _suffix(suffix, quantity, text)
                 sums["per_root" if rooted else "constant"] += number * factor
             else:
                 sums["bare"] += number
         parts.append(SigmaPart(**sums))
-    return Sigma(tuple(parts), quantity)
+    rule = Sigma(tuple(parts), quantity)
+    if rule.has("lateral") and not rule.has("constant", "bare"):
+        raise InputError(
+            f"{quoted(text)} has a unit of length, but this is an angle; correct the unit, or add "
+            "an angle, as in 0.8 mgon + 0.1 mm"
+        )
+    return rule
+
+
+def _is_length(suffix: str) -> bool:
+    return suffix in SUFFIXES and SUFFIXES[suffix][0] == LENGTH
 
 
 def format_sexagesimal(radians: float, decimals: int, marks: Sequence[str] = "°'\"") -> str:

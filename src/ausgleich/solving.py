@@ -16,9 +16,12 @@ from .estimation.least_squares import Fit, least_squares
 from .estimation.robust import least_absolute
 from .estimation.system import EquationSystem
 from .handles import contents
+from .problem.links import PLAIN
 from .problem.network import Network
 from .problem.table import ObservationTable
 from .settings import Settings
+from .starting.guesses import Guesses
+from .starting.state import starting_state
 from .statistics.groups import roughly_weighted, variance_components
 from .statistics.outliers import find_outliers, readmitted, reject_outliers, rejected_rows
 from .statistics.reliability import Reliability
@@ -111,6 +114,11 @@ def solve(
     network: Network, datum: str | Sequence[str], settings: Settings, units: Units | None = None
 ) -> Solution:
     units = units or Units()
+    if settings.estimator == "ols" and np.any(network.table.shared.kind != PLAIN):
+        raise InputError(
+            "`ols` ignores the sigmas, so it can weigh neither the angles of a field book against "
+            "its distances nor the errors of its set-ups; use `gls`"
+        )
     if settings.estimator == "ols" and network.table.has_conditions:
         raise InputError(
             "`ols` ignores the sigmas, but in a condition they decide which value takes the "
@@ -169,6 +177,9 @@ def plan(
 ) -> Solution:
     """Solve for observations that agree exactly with the given coordinates."""
     state = network.given.copy()
+    if network.table.books and np.isfinite(network.table.value).all():
+        # A book that has been measured says where its points are.
+        state = starting_state(network, network.table, Guesses(0))[: network.size]
     parameters = state[network.first_parameter : -1]
     defaults = np.nan_to_num(np.array(network.default_starts, dtype=float))
     parameters[:] = np.where(np.isnan(parameters), defaults, parameters)

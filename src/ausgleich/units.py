@@ -15,6 +15,9 @@ CC = GON / 10_000
 MILLIMETRE = 0.001
 
 LENGTH_UNITS = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+PACKED = "ddd.mmss"
+"""Degrees, minutes and seconds as one number. It is read only, and shown as `dms`."""
+UNIT_KEYS = ("angle", "length")
 ANGLE_UNITS = {"gon": GON, "deg": DEGREE, "dms": DEGREE, "rad": 1.0}
 
 _LENGTHS = LENGTH_UNITS | {"km": 1000.0, "cm": 0.01, "mm": MILLIMETRE, "um": 1e-6, "µm": 1e-6}
@@ -47,11 +50,20 @@ class Units:
 
     angle: str | None = None
     length: str = "m"
+    _packed: bool = attrs.field(default=False, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         choice("length unit", self.length, LENGTH_UNITS)
         if self.angle is not None:
-            choice("angle unit", self.angle, ANGLE_UNITS)
+            choice("angle unit", self.angle, [*ANGLE_UNITS, PACKED])
+        if self.angle == PACKED:
+            object.__setattr__(self, "angle", "dms")
+            object.__setattr__(self, "_packed", True)
+
+    @property
+    def written_angle(self) -> str | None:
+        """The angle unit as it was given: "ddd.mmss" where `angle` is "dms" for that."""
+        return PACKED if self._packed else self.angle
 
     def factor(self, quantity: str) -> float:
         """Metres or radians in one unit of the quantity."""

@@ -8,11 +8,10 @@ from ..formats.books.catalogue import format_of, read_fieldbook
 from ..formats.books.source import BookSource
 from ..formats.books.writer import fieldbook_csv
 from ..formats.session import ReadingSession
-from ..units import Units
+from ..units import UNIT_KEYS, Units
 from . import terminal
 
-_UNITS = ("angle", "length")
-_OPTIONS = ("format", "encoding", "foot", "station_code", "benchmarks", *_UNITS)
+_OPTIONS = ("format", "encoding", "foot", "station_code", "benchmarks", *UNIT_KEYS)
 
 
 def is_fieldbook(path: Path) -> bool:
@@ -20,7 +19,7 @@ def is_fieldbook(path: Path) -> bool:
     return path.is_file() and format_of(BookSource(ReadingSession(), path)) is not None
 
 
-def _options(pairs: list[str]) -> dict[str, Any]:
+def book_options(pairs: list[str]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for pair in pairs:
         key, _, value = pair.partition("=")
@@ -29,7 +28,7 @@ def _options(pairs: list[str]) -> dict[str, Any]:
         options[choice("field-book option", key, _OPTIONS)] = (
             value.split(",") if key == "benchmarks" else value
         )
-    if units := {key: options.pop(key) for key in _UNITS if key in options}:
+    if units := {key: options.pop(key) for key in UNIT_KEYS if key in options}:
         options["units"] = Units(**units)
     return options
 
@@ -42,7 +41,7 @@ def plain_table(file: Path, output: str, pairs: list[str]) -> bytes:
             "for it with `ausgleich init`",
             Place(str(file)),
         )
-    book = read_fieldbook(file, **_options(pairs))
+    book = read_fieldbook(file, **book_options(pairs))
     terminal.warn(
         f"{Place(str(file), remark.line)}: {remark.message}" if remark.line else remark.message
         for remark in book.remarks

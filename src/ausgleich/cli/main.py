@@ -32,8 +32,10 @@ _SWITCHES = {
 }
 _EPILOG = """\
 to begin:
-  ausgleich example bridge
-  ausgleich adjust bridge.yaml --html bridge.html
+  ausgleich init book.gsi control.csv --output job.yaml
+  ausgleich adjust job.yaml --html job.html
+or, without files of your own:
+  ausgleich example
 
 exit status: 0 adjusted; 1 not solvable or not converged; 2 bad input;
 3 with --strict, a test failed or a doubt stands
@@ -112,14 +114,21 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--plan", action="store_true", help="allow observations without values")
     convert = command("convert", "rewrite a network as a YAML config, or a field book as CSV")
     convert.add_argument("output", metavar="OUT")
-    convert.add_argument(
-        "--book",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="what a field book leaves unsaid: format, encoding, angle, length, foot, "
-        "station_code or benchmarks",
+    init = command("init", "write a commented config for field books and point lists", reads=False)
+    init.add_argument("files", metavar="FILE", type=Path, nargs="+")
+    init.add_argument(
+        "--output", metavar="OUT", default="job.yaml", help="job.yaml by default; never overwritten"
     )
+    init.add_argument("--order", help="the columns of point lists without a header, such as PNEZD")
+    for own in (convert, init):
+        own.add_argument(
+            "--book",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="what a field book leaves unsaid: format, encoding, angle, length, foot, "
+            "station_code or benchmarks",
+        )
     example = command("example", "write a commented starter config, or list them", reads=False)
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path())
@@ -203,6 +212,13 @@ def _convert(options: argparse.Namespace) -> int:
     return terminal.ADJUSTED
 
 
+def _init(options: argparse.Namespace) -> int:
+    from .initialising import initialise
+
+    initialise(options.files, options.output, options.book, options.order)
+    return terminal.ADJUSTED
+
+
 def _example(options: argparse.Namespace) -> int:
     from .examples import list_examples, write_example
 
@@ -228,5 +244,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.command is None:
         parser.print_help()
         return terminal.BAD_INPUT
-    actions = {"check": _check, "convert": _convert, "example": _example, "schema": _schema}
+    actions = {
+        "check": _check,
+        "convert": _convert,
+        "example": _example,
+        "init": _init,
+        "schema": _schema,
+    }
     return terminal.run(lambda: actions.get(options.command, _solve)(options))

@@ -19,7 +19,7 @@ def _suspected(effects: Effects) -> Array:
     fixed, worst = network.coordinates(network.fixed), np.zeros(len(network.ids))
     for term in network.terms:
         for points in term.points.values():
-            np.maximum.at(worst, points, effects.sizes[term.rows].max(axis=1))
+            np.maximum.at(worst, points, effects.alarms[term.rows].max(axis=1))
     held = fixed.all(axis=1) if network.frame.geocentric else fixed.any(axis=1)
     points = np.flatnonzero(held & (worst > 0))
     return np.asarray(points[np.argsort(-worst[points], kind="stable")][:_MOST_POINTS])
@@ -35,14 +35,12 @@ def _best_move(effects: Effects, point: int, before: Array) -> tuple[Effect, Arr
         patterns.append(np.where(turning & (np.abs(change) > 1), wrap(change), change) / _STEP)
     if len(rows := np.flatnonzero(np.any(patterns, axis=0))) < 2:
         return None
-    shown = np.column_stack([effects.of(rows, pattern[rows]).shown for pattern in patterns])
-    move = np.linalg.lstsq(shown, -effects.reliability.whitened, rcond=1e-3)[0]
-    return effects.of(rows, move @ np.array(patterns)[:, rows]), move
+    return effects.of_best(rows, np.array(patterns)[:, rows])
 
 
 def moved_control(effects: Effects) -> Iterator[Cause]:
     """Rejection would take the sound sights to such a point, and keep the point."""
-    if effects.sizes.max(initial=0.0) < FIRM or not len(points := _suspected(effects)):
+    if effects.alarms.max(initial=0.0) < FIRM or not len(points := _suspected(effects)):
         return
     network, before = effects.network, effects.system.predict(effects.state)
     moves = {point: found for point in points if (found := _best_move(effects, point, before))}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, factorize
 from ..frames import Plane
+from ..notation import unpacked
 from ..problem.network import Network
 from ..units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, Units
 from ..view.figures import Doubt
@@ -83,16 +84,6 @@ def _parts(network: Network, rows: Array, whole: str) -> Iterator[tuple[Array, s
             yield own, f"{name}, from {table.describe(own[0])} on,"
 
 
-def _unpacked(values: Array) -> tuple[Array, int] | None:
-    """Radians, if each value can be packed ddd.mmss; and how many could have shown it is not."""
-    ticks = np.round(np.abs(values) / DEGREE * 1e4, 4)
-    minutes, seconds = ticks // 100 % 100, ticks % 100
-    if np.any(minutes >= 60) or np.any(seconds > 60) or not np.any(ticks % 1e4):
-        return None
-    telling = len(np.unique(ticks[seconds > 0] % 1e4))
-    return np.sign(values) * (ticks // 1e4 + minutes / 60 + seconds / 3600) * DEGREE, telling
-
-
 def _angle_hint(network: Network, rows: Array, unit: float, factor: float) -> str:
     """What the values alone say for another unit."""
     values = network.table.value
@@ -124,11 +115,11 @@ def _angle_rivals(network: Network, units: Units, rows: Array, name: str) -> Ite
             rows,
             hint=_angle_hint(network, rows, unit, factor),
         )
-    if unit == DEGREE and (packed := _unpacked(values)):
+    if unit == DEGREE and (packed := unpacked(values)):
         yield Rival(
             "units",
             f"if {name} are packed as ddd.mmss",
-            "Write them as degrees, minutes and seconds, such as 57 32 28.4.",
+            "Set `units: {angle: ddd.mmss}`, or write them like 57 32 28.4.",
             _changed(network, rows, packed[0]),
             rows,
             hint=f"none of {packed[1]} values has 60 minutes or seconds" * (packed[1] >= 14),
@@ -180,7 +171,7 @@ def hinted_units(network: Network, units: Units) -> Iterator[Rival]:
     if len(rows) and (
         np.abs(values).max() > 2.01 * np.pi
         or (len(tilts) >= 6 and tilts.min() > 0.08)
-        or (units.angle == "deg" and len(rows) >= 14 and _unpacked(values))
+        or (units.angle == "deg" and len(rows) >= 14 and unpacked(values))
     ):
         for own, name in _parts(network, rows, "all angles"):
             yield from (rival for rival in _angle_rivals(network, units, own, name) if rival.hint)

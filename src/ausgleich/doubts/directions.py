@@ -6,13 +6,13 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from ..arrays import Array, wrap
+from ..arrays import Array, joint_codes, wrap
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE
 from ..view.figures import Doubt
 from .effects import FIRM, MATTERS, Cause, Effects
-from .sights import Sights, described, joint_codes, rows_of
+from .sights import Sights, described, rows_of
 from .trials import Rival, Trials
 
 _COLLIMATION = 2e-3

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, sigmas_of
+from ..problem.links import STATION
 from ..statistics import quantiles
 from ..statistics.reliability import UNCHECKED, Reliability
 from ..view.display import Display
@@ -17,6 +18,7 @@ FIRM = 5.0
 """No sound row or pattern has a larger |w|, in any number of jobs worth counting."""
 MATTERS = 4.0
 """Two explanations disagree if they set a coordinate this many sigmas apart."""
+_MANY = 30
 
 
 @attrs.frozen(eq=False)
@@ -76,6 +78,33 @@ class Effects:
     def sizes(self) -> Array:
         """|w| of each row of the table, and zero where nothing checks it."""
         return np.nan_to_num(np.abs(self.reliability.w[: len(self.table)]))
+
+    @cached_property
+    def shared_sizes(self) -> Array:
+        """|w| of each error of a set-up, shrunk if the stated ones are too small for most."""
+        sizes = np.abs(self.reliability.w[len(self.table) :])
+        sizes = np.where(self.table.shared.kind >= STATION, sizes, np.nan)
+        tested = sizes[np.isfinite(sizes)]
+        usual = np.median(tested) / quantiles.normal(0.75) if len(tested) > _MANY else 1.0
+        return np.asarray(np.nan_to_num(sizes) / max(1.0, float(usual)))
+
+    def in_shared(self, kind: int | None = None) -> Array:
+        """For each row, the largest of those that it shares in; or of that one kind."""
+        shared, largest = self.table.shared, np.zeros(len(self.table))
+        sizes = self.shared_sizes if kind is None else self.shared_sizes * (shared.kind == kind)
+        np.maximum.at(largest, shared.rows, sizes[shared.owner])
+        return np.asarray(largest * self.table.active)
+
+    @cached_property
+    def alarms(self) -> Array:
+        """Like `sizes`, also for a misfit that all rounds of a sight have in common."""
+        return np.asarray(np.maximum(self.sizes, self.in_shared()))
+
+    def of_best(self, rows: Array, patterns: Array) -> tuple[Effect, Array]:
+        """The combination of these patterns that fits best, and its amounts."""
+        shown = np.column_stack([self.of(rows, pattern).shown for pattern in patterns])
+        amounts = np.linalg.lstsq(shown, -self.reliability.whitened, rcond=1e-3)[0]
+        return self.of(rows, amounts @ patterns), amounts
 
     def of(self, rows: Array, amounts: Array | float = 1.0) -> Effect:
         pattern = np.zeros(self.system.noise.size)

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, joint_codes
+from ..problem.links import STATION, TARGET, UP
 from ..units import LENGTH
 from ..view.figures import Doubt
 from .effects import AS_GOOD, Cause, Effect, Effects
-from .sights import VERTICAL, described, joint_codes, terms_of
+from .sights import VERTICAL, described, terms_of
 
 _STEP, _TALLEST = 1e-3, 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
@@ -50,13 +51,27 @@ class _Candidate:
     effect: Effect
 
 
+def _setups(effects: Effects) -> Array:
+    """For each row the number of its set-up in the field books, or -1."""
+    setups = np.full(len(effects.table), -1)
+    for link in effects.table.books:
+        setups[link.rows] = link.data.setup + setups.max() + 1
+    return setups
+
+
 def _candidates(effects: Effects, raised: _Raised) -> Iterator[_Candidate]:
     ids, reliability = effects.network.ids, effects.reliability
     station, target = raised.points.T
     weights = effects.system.noise.weights[raised.rows]
     pulls = reliability.whitened[raised.rows] * weights
     shares = reliability.whitened_redundancy[raised.rows] * weights**2
+    setup = _setups(effects)[raised.rows]
+    booked_kinds: tuple[tuple[str, int, list[Array]], ...] = (
+        ("the instrument height of the set-up at {0}", 0, [setup, station]),
+        ("the target height from {0} to {1}", 1, [setup, station, target]),
+    )
     kinds: tuple[tuple[str, int, list[Array]], ...] = (
+        *booked_kinds * bool(effects.table.books),
         ("the instrument height at {0}", 0, [station]),
         ("the target height on {1}", 1, [target]),
         ("the target height from {0} to {1}", 1, [station, target]),
@@ -68,6 +83,9 @@ def _candidates(effects: Effects, raised: _Raised) -> Iterator[_Candidate]:
         codes, slopes = joint_codes(raised.heights[:, end], *keys), raised.slopes[:, end]
         pull, share = (np.bincount(codes, part) for part in (slopes * pulls, slopes**2 * shares))
         scores = pull**2 / (share + 1e-9)
+        np.maximum.at(
+            scores, codes, effects.in_shared((STATION, TARGET)[end] + UP)[raised.rows] ** 2
+        )
         for code in np.argsort(-scores, kind="stable")[:_EACH_KIND]:
             own = np.flatnonzero(codes == code)
             if scores[code] > _WORTH_A_SOLVE and own.tobytes() not in seen:
@@ -95,7 +113,7 @@ def _likeness(one: Effect, other: Effect) -> float:
 
 
 def wrong_heights(effects: Effects) -> Iterator[Cause]:
-    if effects.sizes.max(initial=0.0) < _WORTH_A_LOOK or not (raised := _Raised.of(effects)):
+    if effects.alarms.max(initial=0.0) < _WORTH_A_LOOK or not (raised := _Raised.of(effects)):
         return
     waiting = [candidate for candidate in _candidates(effects, raised) if candidate.effect.weight]
     waiting.sort(key=lambda candidate: -round(candidate.effect.gain))
@@ -154,6 +172,6 @@ def blank_heights(effects: Effects) -> Iterator[Cause]:
             message = (
                 f"`{key}` is blank beside filled cells, and counts as 0: {described(table, rows)}. "
                 f"With {effects.display.amount(height, LENGTH)}, as in the rows nearby, that "
-                f"moves {shift.words}. Fill in every row, or state `{key}: 0` for the group."
+                f"moves {shift.words}. Fill in every row, or state `{key}: 0` beside `file`."
             )
             yield Cause(Doubt("heights", message), rows)

@@ -11,9 +11,10 @@ from ..units import Units
 from ..view.display import Display
 from ..view.figures import Doubt
 from . import conventions, directions
+from .centring import off_centre
 from .control import moved_control
 from .curvature import neglected_curvature
-from .effects import AS_GOOD, Cause, Effects
+from .effects import AS_GOOD, FIRM, Cause, Effects
 from .heights import blank_heights, wrong_heights
 from .instrument import common_errors
 from .reductions import doubtful_reductions
@@ -80,6 +81,15 @@ def _against_control(heights: Iterator[Cause], moved: Sequence[Cause]) -> Iterat
             yield Cause(Doubt("heights", message), cause.rows, cause.gain)
 
 
+def _off_their_marks(effects: Effects, moved: list[Cause]) -> list[Cause]:
+    """Where rounds agree with each other no reading fails, so moved control too needs a doubt."""
+    centring = list(off_centre(effects))
+    if not (centring and moved):
+        return centring or moved * bool(effects.sizes.max(initial=0.0) < FIRM)
+    lead = centring[0].gain - moved[0].gain
+    return moved * (lead < 2 * AS_GOOD) + centring * (lead > -2 * AS_GOOD)
+
+
 def causes(
     reliability: Reliability,
     units: Units,
@@ -107,6 +117,7 @@ def causes(
     if not any(c.doubt.code in ("heights", "curvature", "reduction") or c.gain for c in found):
         found += _against_control(wrong_heights(effects), moved)
     found += directions.shifted_zeros(effects)
+    found = found or _off_their_marks(effects, moved)
     if sigmas_hold and not found:
         found += contradicted_sigmas(effects)
     return moved if rejecting and not found else found

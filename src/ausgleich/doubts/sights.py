@@ -25,15 +25,6 @@ def rows_of(network: Network, table: ObservationTable, *geometries: str) -> Arra
     return np.asarray(ordered[table.active[ordered]])
 
 
-def joint_codes(*columns: Array) -> Array:
-    """One code for each distinct combination of the columns' entries."""
-    codes = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
-        own = np.unique(column, return_inverse=True)[1]
-        codes = np.unique(codes * (own.max(initial=0) + 1) + own, return_inverse=True)[1]
-    return codes
-
-
 def described(table: ObservationTable, rows: Array, most: int = 3) -> str:
     names = [table.describe(row) for row in rows[:most].tolist()]
     return listed(names + [""] * (len(rows) - len(names)), most)

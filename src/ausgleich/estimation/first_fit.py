@@ -17,9 +17,10 @@ from ..starting.state import starting_state
 from .budget import Budget
 from .datum import Datum
 from .diagnosis.causes import incidence, largest_misclosures, rows_involving
-from .least_squares import Fit
+from .least_squares import Fit, least_squares
 from .normal import NormalEquations
 from .search import EQUALLY_GOOD, find_fit, is_torn, omega_of
+from .sight_errors import errors_differ, placed, with_errors_of
 from .suspects import WRECKED, suspects
 from .system import EquationSystem, NotFiniteError
 
@@ -180,6 +181,22 @@ def _blaming(error: ConvergenceError, rows: list[int], system: EquationSystem) -
     )
 
 
+def _with_own_errors(fit: Fit) -> Fit:
+    """The fit with the errors that hold where it has put the points, and not where they started."""
+    network, table = fit.system.network, fit.system.table
+    if network.table.is_placed:
+        return fit
+    table = with_errors_of(table, placed(network, network.table, fit.system.calls, fit.state))
+    if not errors_differ(fit.system.table, table):
+        return fit
+    system, normal = fit.system.reweighted(table), fit.normal
+    try:
+        again = least_squares(system, normal.datum, fit.state, pins=normal.solver.forced)
+    except ConvergenceError:
+        return fit
+    return attrs.evolve(fit, normal=again.normal, state=again.state)
+
+
 def first_fit(
     network: Network, datum: str | Sequence[str], settings: Settings, budget: Budget | None = None
 ) -> FirstFit:
@@ -209,4 +226,6 @@ def first_fit(
         if isinstance(outcome, Fit) and not is_torn(outcome, WRECKED):
             raise _blaming(whole, named, attempts.system)
         raise whole
+    if recover or not gross:
+        whole = _with_own_errors(whole)
     return FirstFit(whole, (*attempts.notes, *attempts.ties()), () if recover else tuple(named))

@@ -23,6 +23,7 @@ from .conditions.faults import fault_in_words
 from .conditions.layout import Layout, linked_rows
 from .conditions.projection import Linearisation, Projection
 from .plumbs import plumb_slopes
+from .sight_errors import placed, with_errors_of
 
 _SMALL = 30
 _SAME_REDUCTION = 1e-4  # in sigmas
@@ -69,7 +70,7 @@ class EquationSystem:
     """
 
     def __init__(self, network: Network, table: ObservationTable, state: Array) -> None:
-        self.network, self.table = network, table
+        self.network = network
         self.usable = table.active
         """The rows that can be evaluated, also after they have been rejected."""
         self.touched = network.touched(table.active)
@@ -84,6 +85,7 @@ class EquationSystem:
         self.column[self.slots] = np.arange(len(self.slots))
         self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
         self.calls = network.calls(state, table)
+        self.table = table = placed(network, table, self.calls, state)
         self.rows = [term.rows for term in network.terms]
         """For each term, the rows of its equations."""
         self.is_equation = np.ones(len(table), dtype=bool)
@@ -118,6 +120,7 @@ class EquationSystem:
 
     def reweighted(self, table: ObservationTable, *, unweighted: bool = False) -> "EquationSystem":
         other = self._copy()
+        table = table if table.is_placed else with_errors_of(table, self.table)
         other.table, other.linearisation = table, None
         if self.projection is not None:
             other.projection = Projection(self.projection.layout, table, self.calls)
@@ -240,7 +243,8 @@ class EquationSystem:
     def nodes(self) -> Array:
         """For each unknown the point it belongs to, or else a number of its own."""
         network = self.network
-        owners = np.array([*network.owners, -1, *[-1] * len(self.table.shared)], dtype=np.int64)
+        shared = 2 * network.size + np.cumsum(~self.table.shared.joined)
+        owners = np.append(np.array([*network.owners, -1], dtype=np.int64), shared)
         owners = np.append(np.repeat(np.arange(len(network.ids)), 3), owners)[self.slots]
         return np.where(owners >= 0, owners, self.slots + network.size)
 

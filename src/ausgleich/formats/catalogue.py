@@ -1,6 +1,7 @@
 """The formats that hold a network, told apart by content. A new one is added to `FORMATS` alone."""
 
 import os
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
@@ -23,13 +24,37 @@ class Format(Protocol):
         """`outer` is the config that includes the file, as far as it has been read."""
 
 
+def _formats() -> Iterator[Format]:
+    return (cast(Format, import_module(module, __package__)) for module in FORMATS)
+
+
+def recognised(source: Source) -> Format | None:
+    return next((format for format in _formats() if format.recognises(source)), None)
+
+
+def _refuse_fieldbook(source: Source) -> None:
+    from .books.catalogue import format_of
+    from .books.source import BookSource
+
+    book = BookSource(ReadingSession(), source.path)
+    if source.path.is_file() and (found := format_of(book)):
+        raise source.error(
+            f"this is a field book ({found.name}), which needs its instrument's sigmas; write a "
+            f"config for it with `ausgleich init {source.path.name} --output job.yaml`, or list "
+            "it under `fieldbooks`"
+        )
+
+
 def _parse(source: Source, outer: FileContent) -> FileContent:
-    names = []
-    for module in FORMATS:
-        format = cast(Format, import_module(module, __package__))
-        if format.recognises(source):
+    try:
+        if format := recognised(source):
             return format.read(source, outer)
-        names.append(format.NAME)
+    except InputError:
+        # A workbook is no text, and a raw file may open like a config.
+        _refuse_fieldbook(source)
+        raise
+    _refuse_fieldbook(source)
+    names = [format.NAME for format in _formats()]
     root = f" (its root element is {quoted(source.root.tag)})" if source.root else ""
     raise source.error(
         f"the file is in no known format{root}; give one of: {', '.join(names)}. A config has keys "

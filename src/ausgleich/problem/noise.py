@@ -65,11 +65,10 @@ class Noise:
 
     def _shared(self, size: float) -> Sparse:
         """The design's columns for the shared errors."""
-        links, count = self._table.shared, len(self._table)
-        rows = [np.append(link.rows, count + number) for number, link in enumerate(links)]
-        columns = np.repeat(np.arange(len(links)), [len(part) for part in rows])
-        data = np.concatenate([np.append(size * link.data, 1.0) for link in links])
-        return sparse.coo_array((data, (np.concatenate(rows), columns)), (self.size, len(links)))
+        errors, own = self._table.shared, np.arange(len(self._table.shared))
+        places = np.append(errors.rows, len(self._table) + own), np.append(errors.owner, own)
+        data = np.append(size * errors.data, np.ones(len(own)))
+        return sparse.coo_array((data, places), (self.size, len(own)))
 
     @cached_property
     def _correlations(self) -> Stacks:

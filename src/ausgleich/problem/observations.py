@@ -63,8 +63,12 @@ def _with_rule(
     quantity = QUANTITIES[table.quantity[rows[0, 0]]]
     if np.ptp(table.quantity[rows[0]]):
         raise InputError(f"the sigma {text!r} cannot serve values of several kinds; give numbers")
-    rule = parse_sigma(text, None if quantity == NUMBER else quantity)
-    return table.with_sigma_rule(rows, rule, np.broadcast_to(floats(length), len(rows)), 1.0)
+    sights = table.batches[0].signature.is_sight
+    rule = parse_sigma(text, None if quantity == NUMBER else quantity, sights=sights)
+    length = np.broadcast_to(floats(length), len(rows))
+    return table.with_sigma_rule(rows, rule, length, 1.0).with_lateral(
+        rows[:, 0], rule, length, 1.0
+    )
 
 
 def _side_by_side(columns: Mapping[str, Any]) -> Array:

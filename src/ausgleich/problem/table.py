@@ -14,9 +14,11 @@ from ..model import CONSTANT, LABEL, MEASURED, POINT, Field, Model, Signature, b
 from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
 from .columns import as_id
+from .links import Link as Link
+from .links import SharedErrors, as_shared
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
-_LINKS = ("blocks", "shared", "freedoms", "rules", "labels", "blanks")
+_LINKS = ("blocks", "freedoms", "rules", "labels", "blanks", "reaches", "books")
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
 
@@ -27,14 +29,6 @@ class Batch:
     signature: Signature
     columns: Mapping[str, Array]
     rows: Array
-
-
-@attrs.frozen(eq=False)
-class Link:
-    """Something that ties rows together: what `data` means depends on where the link is kept."""
-
-    rows: Array
-    data: Any
 
 
 @attrs.frozen(eq=False)
@@ -54,14 +48,25 @@ class ObservationTable:
     """Rows share automatic parameters only within one scope; 0 is the rows of no group."""
     blocks: tuple[Link, ...] = ()
     """Rows of shape (b, k) with their correlation matrices, of shape (b, k, k)."""
-    shared: tuple[Link, ...] = ()
-    """Rows with a common error, and its size in each."""
+    shared: SharedErrors = attrs.field(default=as_shared(()), converter=as_shared)
+    """The errors that several rows have in common."""
     freedoms: tuple[Link, ...] = ()
     """Rows whose covariance was estimated, with its degrees of freedom."""
     rules: tuple[Link, ...] = ()
     """Planned rows, with what it takes to work out their sigmas once they have values."""
     blanks: tuple[Link, ...] = ()
     """Rows that left a height blank, with its key and whether they stood in a table file."""
+    reaches: tuple[Link, ...] = ()
+    """Rows whose variance grows once their points are placed. For each, the factors of the size of
+    its slope by the targets, and of that slope's squares in plan and in height."""
+    books: tuple[Link, ...] = ()
+    """The rows of each field book, with its `Booking`."""
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether no error waits for coordinates."""
+        return self.shared.is_placed and not self.reaches
+
     labels: tuple[Link, ...] = ()
     """Rows that say which reference frame or epoch they are in, with that `Label`."""
 
@@ -116,10 +121,10 @@ class ObservationTable:
         return np.flatnonzero(np.isin(wholes, wholes[rows]))
 
     def total_sigma(self) -> Array:
-        total = self.sigma.copy()
-        for link in self.shared:
-            total[link.rows] = np.hypot(total[link.rows], link.data)
-        return total
+        if not self.shared:
+            return self.sigma.copy()
+        squares = np.bincount(self.shared.rows, self.shared.bounded_data**2, len(self))
+        return np.asarray(np.hypot(self.sigma, np.sqrt(squares)))
 
     def as_group(self, name: str | None) -> "ObservationTable":
         """The rows of no group become one; groups among them keep their own orientations."""
@@ -157,13 +162,26 @@ class ObservationTable:
             rules = (*rules, Link(rows, (rule, length, unit)))
         return attrs.evolve(self, sigma=sigma, rules=rules)
 
+    def with_lateral(
+        self, rows: Array, rule: Sigma, length: Array, unit: Any
+    ) -> "ObservationTable":
+        """Note the part of a rule that is a length across the sight, for rows without `length`."""
+        if not rule.has("lateral") or (given := length > 0).all():
+            return self
+        angles = [(part.constant + part.bare * unit, part.lateral) for part in rule.parts]
+        mixed = np.zeros(len(rows)) + sum(2 * angle * across for angle, across in angles)
+        square = np.full(len(rows), sum(across**2 for _, across in angles))
+        link = Link(rows[~given], np.column_stack([mixed, square, square])[~given])
+        return attrs.evolve(self, reaches=(*self.reaches, link))
+
     def averaged(self, repeats: Array) -> "ObservationTable":
         """Each row as the mean of so many readings, also once a plan works out its sigma."""
         divisor, rules = np.sqrt(repeats), []
         for link in self.rules:
             rule, length, unit, earlier = (*link.data, 1.0)[:4]
             rules.append(Link(link.rows, (rule, length, unit, earlier * divisor[link.rows[:, 0]])))
-        return attrs.evolve(self, sigma=self.sigma / divisor, rules=tuple(rules))
+        reaches = tuple(Link(k.rows, k.data / repeats[k.rows, None]) for k in self.reaches)
+        return attrs.evolve(self, sigma=self.sigma / divisor, rules=tuple(rules), reaches=reaches)
 
     def with_values(self, value: Array) -> "ObservationTable":
         table = attrs.evolve(self, value=value, rules=())
@@ -193,7 +211,7 @@ class ObservationTable:
             np.flatnonzero((component == name) & ~self.exact) for name in dict.fromkeys(component)
         ]
         shared = [Link(rows, sigma[rows]) for rows in parts if sigma[rows].any()]
-        return attrs.evolve(self, shared=(*self.shared, *shared))
+        return attrs.evolve(self, shared=SharedErrors.stacked([self.shared, as_shared(shared)]))
 
     def reordered(self, keys: Array) -> "ObservationTable":
         """The rows sorted by these keys; equal keys keep their order."""
@@ -207,7 +225,7 @@ class ObservationTable:
         return {
             name: tuple(attrs.evolve(item, rows=numbers[item.rows]) for item in getattr(self, name))
             for name in ("batches", *_LINKS)
-        }
+        } | {"shared": attrs.evolve(self.shared, rows=numbers[self.shared.rows])}
 
     def check(self, faults: Faults, *, planned: bool = False) -> None:
         def flag(rows: Array, problem: str, shown: Array | None = None) -> None:
@@ -337,17 +355,20 @@ def concatenate(tables: Sequence[ObservationTable]) -> ObservationTable:
         return tables[0] if tables else _empty()
     parts: dict[str, list[Any]] = {name: [] for name in _LINKS}
     batches: dict[Signature, list[Batch]] = {}
+    shared = []
     scopes, start, last_scope = [np.zeros(0, dtype=np.int64)], 0, 0
     for table in tables:
         moved = table.renumbered(np.arange(start, start + len(table)))
         for batch in moved.pop("batches"):
             if len(batch.rows):
                 batches.setdefault(batch.signature, []).append(batch)
+        shared.append(moved.pop("shared"))
         for name, links in moved.items():
             parts[name] += links
         scopes.append(np.where(table.scope > 0, table.scope + last_scope, 0))
         start, last_scope = start + len(table), last_scope + int(table.scope.max(initial=0))
     joined: dict[str, Any] = {name: tuple(links) for name, links in parts.items()}
+    joined["shared"] = SharedErrors.stacked(shared)
     joined |= {name: np.concatenate([getattr(t, name) for t in tables]) for name in _PER_ROW}
     return ObservationTable(
         tuple(map(_merged, batches.values())), scope=np.concatenate(scopes), **joined

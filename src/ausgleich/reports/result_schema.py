@@ -10,12 +10,12 @@ import attrs
 from .. import settings
 from ..frames import Plane
 from ..units import Units
-from ..view import document, records
+from ..view import books, document, records
 from ..view.figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
 from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, one_of, some
 
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
-_ADDED_LATER = {"reductions"}
+_ADDED_LATER = {*attrs.fields_dict(books.BookFigures), "reductions"}
 """The keys that a result of an earlier release lacks."""
 
 
@@ -87,6 +87,11 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
         "relative_ellipses": ("Between points that an observation connects.", list_of(line)),
         "reductions": ("For each line that is reduced to a grid.", list_of(reduced)),
         "loops": ("Levelling loops; null if too many.", _of_type(tuple[Loop, ...] | None)),
+        "fieldbooks": ("Each field book, if there are any.", list_of(_record(books.BookEntry))),
+        "setups": ("Of the total stations in field books.", list_of(_record(books.SetupFigures))),
+        "face_means": ("Of targets read more than once.", list_of(_record(books.FaceMean))),
+        "traverses": ("Their misclosures.", list_of(_record(books.Traverse))),
+        "level_lines": ("Of the levels in field books.", list_of(_record(books.LevelLine))),
         "groups": ("By name of group.", map_of(group)),
         "variance_components": ("By name of group.", map_of(_record(VarianceComponent))),
         "scale": ("Estimates of the spread of the errors.", map_of(_record(ScaleEstimate))),

@@ -14,6 +14,7 @@ from ..view.display import Display, fixed, typical
 from ..view.figures import Contribution
 from ..view.records import DerivedValue
 from ..view.view import ResultView
+from .book_cells import book_tables
 from .reductions import combined_scales, reduction_cells, scale_range
 
 Cells = Mapping[str, Sequence[str]]
@@ -380,6 +381,13 @@ def _loops(result: ResultView, display: Display, most: int | None) -> Iterator[S
     )
 
 
+def _books(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    for table in book_tables(result.books, display, most) if result.books else ():
+        shown = range(len(next(iter(table.names.values()))))
+        given = table.key, table.title, table.names, table.numbers
+        yield from _section(*given, shown, table.total, "the first")
+
+
 def _groups(result: ResultView, most: int | None) -> Iterator[Section]:
     groups, components = result.groups, result.variance_components
     if (len(groups) < 2 and not components) or not result.summary.dof:
@@ -444,5 +452,6 @@ def sections(result: ResultView, most: int | None) -> Iterator[Section]:
     display = Display(result.units)
     for make in (_points, _parameters, _derived, _observations, _relative, _reductions, _loops):
         yield from make(result, display, most)
+    yield from _books(result, display, most)
     yield from _groups(result, most)
     yield from _scales(result)

@@ -22,12 +22,14 @@ from ..statistics.loops import few_enough_to_report, find_loops
 from ..statistics.outliers import OutlierTest
 from ..statistics.precision import Precision
 from ..statistics.scale import disagreement, estimate_scale
+from ..view.books import BookFigures
 from ..view.columns import ResultTable
 from ..view.display import Display
 from ..view.figures import Doubt, Loop, ScaleEstimate, Summary, Verdict
 from ..view.records import DerivedValue
 from ..view.view import Curve, ResultView
 from . import drawings
+from .books.figures import book_figures
 from .cautions import input_cautions, solution_cautions
 from .derived_values import DerivedValues, derive
 from .named import named
@@ -98,6 +100,10 @@ class Analysis(ResultView):
     @cached_property
     def listed_loops(self) -> tuple[Loop, ...] | None:
         return self.loops if few_enough_to_report(self.solution.fit.system) else None
+
+    @cached_property
+    def books(self) -> BookFigures | None:
+        return book_figures(self.solution.fit, planned=self.planned)
 
     @cached_property
     def derived(self) -> Mapping[str, DerivedValue]:

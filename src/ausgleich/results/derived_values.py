@@ -9,6 +9,7 @@ from scipy import sparse
 from ..arrays import Array, Sparse
 from ..calculus.expressions import DIMENSIONS
 from ..doubts.derived import datum_doubts, nonlinear_doubts, set_by_datum
+from ..problem.links import UNBOUNDED
 from ..propagation.budget import make_budget
 from ..propagation.derived import Derivation
 from ..propagation.first_order import Propagation, coverage_factor
@@ -65,7 +66,8 @@ class _Inputs:
             else np.diag(self.noise.sigma[rows] ** 2)
         )
         if self.table.shared:
-            shared = self.noise.shared.tocsr()[rows]
+            bounded = self.table.shared.kind != UNBOUNDED
+            shared = self.noise.shared.tocsr()[rows][:, bounded]
             matrix += (shared @ shared.T).toarray()
         return np.asarray(matrix * self.variance)
 

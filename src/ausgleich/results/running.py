@@ -10,6 +10,8 @@ from .. import solving
 from ..doubts.systems import misplaced_points
 from ..errors import Faults, InputError, Place, SolveError, unknown
 from ..estimation.datum import Datum
+from ..estimation.first_fit import first_fit
+from ..estimation.search import omega_of
 from ..problem.network import Network
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
@@ -47,6 +49,12 @@ def input_warnings(problem: Problem) -> tuple[str, ...]:
     origin, network = problem.origin, network_of(problem, planned=True)
     doubts = (*origin.doubts, *misplaced_points(network, problem.units))
     return (*map(str, doubts), *origin.warnings, *input_cautions(network))
+
+
+def first_sigma0(problem: Problem) -> float:
+    """How well the input fits as it stands, without any statistics; 0 if nothing checks it."""
+    fit = first_fit(network_of(problem, planned=False), problem.datum, problem.settings).fit
+    return float(np.sqrt(omega_of(fit) / fit.normal.dof)) if fit.normal.dof else 0.0
 
 
 def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = False) -> Analysis:

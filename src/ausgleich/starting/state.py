@@ -6,6 +6,7 @@ from ..arrays import Array, group_medians, wrap
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE
+from .bundles import Bundles
 from .coordinates import find_coordinates
 from .guesses import Guesses
 
@@ -34,6 +35,16 @@ def _orient(network: Network, table: ObservationTable, state: Array, open_: Arra
             open_[slots] = False
 
 
+def _with_bundles(
+    network: Network, table: ObservationTable, bundles: Bundles, known: Array, guesses: Guesses
+) -> Array:
+    """Unlevelled stations hang on the control, or else on what the other rows place."""
+    given, known = network.coordinates(network.given), bundles.placed(known)
+    if (rest := table.excluding(bundles.rows(), "unlevelled")).active.any():
+        known = find_coordinates(network, rest, known, given, guesses)
+    return bundles.placed(known, given)
+
+
 def starting_state(
     network: Network, table: ObservationTable, guesses: Guesses, *, distrust: bool = False
 ) -> Array:
@@ -49,7 +60,10 @@ def starting_state(
         if network.frame.geocentric:
             touched = np.repeat(touched.all(axis=1, keepdims=True), 3, axis=1)
         known[touched & ~held] = np.nan
+    if bundles := Bundles(network, table):
+        known = _with_bundles(network, table, bundles, known, guesses)
     network.coordinates(state)[:] = find_coordinates(network, table, known, given, guesses)
+    bundles.turn(state)
 
     parameters = state[network.first_parameter : -1]
     open_ = np.isnan(state)

@@ -9,7 +9,7 @@ from .. import progress
 from ..arrays import Array, factorize, group_medians, optional
 from ..errors import ConvergenceError, InputError
 from ..estimation.least_squares import Fit
-from ..problem.table import Link, ObservationTable
+from ..problem.table import ObservationTable
 from ..view.figures import VarianceComponent
 from . import projector, quantiles
 from .reliability import Reliability
@@ -21,13 +21,17 @@ _MOST_GROUPS = 200
 
 
 def group_codes(table: ObservationTable) -> tuple[Array, list[str]]:
-    """The group of each row of the system; a shared error belongs to the group that shares it."""
-    codes, names = factorize(table.group.tolist())
-    return np.append(codes, codes[[link.rows[0] for link in table.shared]]), names
+    """The group of each row of the system; a shared error without one is in that of its rows."""
+    shared = table.shared
+    own = np.where(shared.group == "", table.group[shared.first_rows], shared.group)
+    return factorize([*table.group.tolist(), *own.tolist()])
 
 
 def _rescaled(table: ObservationTable, factors: Array) -> ObservationTable:
-    shared = tuple(Link(link.rows, link.data * factors[link.rows]) for link in table.shared)
+    shared = table.shared
+    own = (shared.group == "")[shared.owner]
+    data = shared.data * factors[np.where(own, shared.rows, len(table) + shared.owner)]
+    shared = attrs.evolve(shared, data=data, size=shared.size * factors[len(table) :])
     return attrs.evolve(table, sigma=table.sigma * factors[: len(table)], shared=shared)
 
 

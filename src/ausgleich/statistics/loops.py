@@ -81,6 +81,7 @@ def find_loops(system: EquationSystem, misclosure: Array) -> list[Loop]:
     held = network.coordinates(network.fixed)[:, 2].tolist()
     ends = [(_FIXED if held[a] else a, _FIXED if held[b] else b) for _, a, b in legs]
     covariance = system.noise.covariance if table.blocks else None
+    shared = system.noise.shared.tocsr() if table.shared else None
     loops = []
     for cycle in _cycles(ends):
         steps = [legs[leg][1:][::sign] for leg, sign in cycle]
@@ -91,9 +92,10 @@ def find_loops(system: EquationSystem, misclosure: Array) -> list[Loop]:
             variance = np.nansum(table.sigma[rows] ** 2)
         else:
             variance = signs @ covariance[rows][:, rows] @ signs
-        for link in table.shared:
-            _, own, theirs = np.intersect1d(rows, link.rows, return_indices=True)
-            variance += (signs[own] @ link.data[theirs]) ** 2
+        if shared is not None:
+            part = shared[rows].tocoo()
+            errors = np.unique(part.col, return_inverse=True)[1]
+            variance += np.sum(np.bincount(errors, signs[part.row] * part.data) ** 2)
         points = tuple(network.ids[point] for point in (steps[0][0], *(end for _, end in steps)))
         loops.append(Loop(points, float(signs @ misclosure[rows]), float(np.sqrt(variance))))
     return loops

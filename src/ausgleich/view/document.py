@@ -43,6 +43,11 @@ def frame_settings(result: ResultView) -> dict[str, Any]:
     return dict(plain(frame))
 
 
+def _book_parts(result: ResultView) -> dict[str, Any]:
+    parts = attrs.asdict(result.books, recurse=False) if result.books else {}
+    return {key: p if isinstance(p, ResultTable) else plain(p) for key, p in parts.items()}
+
+
 def document(result: ResultView) -> dict[str, Any]:
     return {
         "version": VERSION,
@@ -69,6 +74,7 @@ def document(result: ResultView) -> dict[str, Any]:
         "relative_ellipses": result.table("relative_ellipses"),
         "reductions": result.table("reductions"),
         "loops": plain(result.listed_loops),
+        **_book_parts(result),
         "groups": plain(result.groups),
         "variance_components": plain(dict(result.variance_components)),
         "scale": plain(result.scales),

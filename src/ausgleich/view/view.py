@@ -10,6 +10,7 @@ from ..errors import Place
 from ..frames import Frame
 from ..settings import Settings
 from ..units import Units
+from .books import BookFigures
 from .columns import ResultTable
 from .figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
 from .records import DerivedValue
@@ -77,6 +78,10 @@ class ResultView(Protocol):
     @property
     def listed_loops(self) -> tuple[Loop, ...] | None:
         """None if there are too many to report."""
+
+    @property
+    def books(self) -> BookFigures | None:
+        """None if no field book was read."""
 
     @property
     def derived(self) -> Mapping[str, DerivedValue]: ...

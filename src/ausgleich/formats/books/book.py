@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from ...arrays import Array, factorize, texts
+from ...arrays import Array, factorize, group_means, texts
 from ...units import Units
 
 BACKSIGHT, INTERMEDIATE, FORESIGHT = SIGHTS = ("backsight", "intermediate", "foresight")
@@ -57,6 +57,10 @@ class Shots:
     """Shots with the same number share a station, its centring and a zero of the circle."""
     set: Array = _UNMARKED
     """The round within the set-up; the circle may have been turned between rounds."""
+    face: Array = _UNMARKED
+    """1 or 2, where the book says so. A zenith angle says it too, and counts for more."""
+    excluded: Array = _FALSE
+    """Listed, but not used."""
     orienting: Array = _FALSE
     """The pointing by which the circle was set: a direction to adjust, but no recorded shot."""
     direction_correction: Array = _ZERO
@@ -113,6 +117,7 @@ class StaffReadings:
     """The number of the levelling line."""
     is_turning_point: Array = _FALSE
     """Its number was counted within a line, and means nothing in another book."""
+    excluded: Array = _FALSE
 
     def __len__(self) -> int:
         return len(self.line)
@@ -131,6 +136,7 @@ class LevelledDifferences:
     intermediate: Array
     setup: Array
     run: Array
+    excluded: Array
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -207,15 +213,6 @@ class LevelBook(_Book):
 FieldBook: TypeAlias = StationBook | LevelBook
 
 
-def _means(groups: Array, values: Array) -> Array:
-    """The mean of what was measured in each group."""
-    known = np.isfinite(values)
-    counts = np.bincount(groups, known)
-    return np.asarray(
-        np.bincount(groups, np.where(known, values, 0)) / np.where(counts, counts, np.nan)
-    )
-
-
 def levelled_differences(readings: StaffReadings) -> LevelledDifferences:
     """Mean backsight less mean foresight, for each set-up and each point sighted from it."""
     # Each intermediate sight stands alone; the other readings of a set-up group by their point.
@@ -223,7 +220,11 @@ def levelled_differences(readings: StaffReadings) -> LevelledDifferences:
     keys = zip(readings.setup.tolist(), readings.sight, readings.point, alone.tolist(), strict=True)
     groups, _ = factorize(list(keys))
     first = np.unique(groups, return_index=True)[1]
-    reading, distance = _means(groups, readings.reading), _means(groups, readings.distance)
+    # An excluded reading counts only where there is no other, and then excludes its difference.
+    excluded = np.bincount(groups, ~readings.excluded) == 0
+    unused = readings.excluded & ~excluded[groups]
+    reading = group_means(groups, np.where(unused, np.nan, readings.reading))
+    distance = group_means(groups, readings.distance)
     is_back, setup = readings.sight[first] == BACKSIGHT, readings.setup[first]
     fore = np.flatnonzero(~is_back)
     back = np.flatnonzero(is_back)[np.searchsorted(setup[is_back], setup[fore])]
@@ -237,4 +238,5 @@ def levelled_differences(readings: StaffReadings) -> LevelledDifferences:
         intermediate=readings.sight[first[fore]] == INTERMEDIATE,
         setup=setup[fore],
         run=readings.run[first[fore]],
+        excluded=excluded[back] | excluded[fore],
     )

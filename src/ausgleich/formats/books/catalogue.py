@@ -9,8 +9,10 @@ import attrs
 
 from ...errors import InputError, Place, choice, located, unknown
 from ..session import ReadingSession, without_cycle_collection
+from ..tables.delimited import review_columns
 from .book import FieldBook, Remark
 from .instruments import gsi, jobxml, landxml, m5, rw5, sdr
+from .plain import table
 from .source import BookOptions, BookSource
 
 
@@ -28,16 +30,26 @@ FORMATS: tuple[BookFormat, ...] = (
     BookFormat(sdr.NAME, sdr.recognises, sdr.read),
     BookFormat(rw5.NAME, rw5.recognises, rw5.read),
     BookFormat(gsi.NAME, gsi.recognises, gsi.read),
+    BookFormat(table.NAME, table.recognises, table.read),
 )
 """The first that recognises a file reads it."""
 
 
-def format_of(source: BookSource) -> BookFormat | None:
-    """The format that the user named, or else the one that recognises the content."""
+def instrument_format(source: BookSource) -> BookFormat | None:
+    """The format that the user named, or else the one that recognises the content; no table."""
     if source.options.format is not None:
         named = {entry.name: entry for entry in FORMATS}
-        return named[choice("field-book format", source.options.format, named)]
-    return next((entry for entry in FORMATS if entry.recognises(source)), None)
+        found = named[choice("field-book format", source.options.format, named)]
+        return None if found is FORMATS[-1] else found
+    if source.is_workbook:
+        return None
+    return next((entry for entry in FORMATS[:-1] if entry.recognises(source)), None)
+
+
+def format_of(source: BookSource) -> BookFormat | None:
+    if found := instrument_format(source):
+        return found
+    return FORMATS[-1] if source.options.format or table.recognises(source) else None
 
 
 def read_book(source: BookSource) -> FieldBook:
@@ -63,6 +75,7 @@ def read_fieldbook(path: str | os.PathLike[str], **options: Any) -> FieldBook:
         raise InputError(unknown("option", name, known))
     session = ReadingSession()
     book = read_book(BookSource(session, Path(path), BookOptions(**options)))
+    review_columns(session)
     remarks = [Remark(doubt.message, code=doubt.code) for doubt in session.doubts]
     remarks += map(Remark, session.warnings)
     return attrs.evolve(book, remarks=(*book.remarks, *remarks))

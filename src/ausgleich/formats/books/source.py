@@ -1,13 +1,14 @@
 """A file that is to be read as a field book, and what its user says of it."""
 
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Mapping
 
 import attrs
 
-from ...errors import InputError, Place, choice
+from ...errors import choice
 from ...units import Units
-from ..session import ReadingSession
+from ..config.yaml_tree import Node
+from ..source import Source
+from ..tables.worksheets import is_workbook
 
 
 def _names(given: object) -> tuple[str, ...]:
@@ -35,22 +36,30 @@ class BookOptions:
             choice("foot", self.foot, ("ft", "us-ft"))
 
 
+@attrs.frozen
+class TableSettings:
+    """What a config says of a book that is a table."""
+
+    entries: Mapping[str, Node] = attrs.Factory(dict)
+    """The keys of any table file, such as `columns`."""
+    sense: float = 1.0
+    """-1 if its directions count counterclockwise."""
+    planned: bool = False
+    guesses_unit: bool = True
+    """Whether bare angles may have the unit that their values show, if none is stated."""
+
+
 @attrs.frozen(eq=False)
-class BookSource:
-    """What each format is shown. The text is read on first use, since a workbook has none."""
+class BookSource(Source):
+    """What each format of field books is shown."""
 
-    session: ReadingSession
-    path: Path
     options: BookOptions = attrs.Factory(BookOptions)
-
-    @cached_property
-    def text(self) -> str:
-        return self.session.read_text(self.path, self.options.encoding)
+    table: TableSettings = attrs.Factory(TableSettings)
 
     @property
-    def head(self) -> str:
-        """Enough of the text to tell its format."""
-        return self.text[:20_000]
+    def encoding(self) -> str | None:
+        return self.options.encoding
 
-    def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(message, Place(str(self.path), line))
+    @property
+    def is_workbook(self) -> bool:
+        return is_workbook(self.path)

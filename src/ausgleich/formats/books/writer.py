@@ -4,12 +4,15 @@ import csv
 import io
 import math
 
+import attrs
 import numpy as np
 
 from ...arrays import Array
 from ...reports.csv_tables import as_text
 from ...units import SUFFIXES
 from .book import CORRECTIONS, SIGHTS, UNMARKED, FieldBook, LevelBook, StationBook
+from .plain.table import NAME as TABLE
+from .rounds import as_occupied
 
 _ANGLES = ("direction", "zenith_angle", "direction_correction")
 _READINGS = ("direction", "zenith_angle", "slope_distance", "from_height", "to_height")
@@ -33,6 +36,10 @@ def _counted(name: str, values: Array) -> dict[str, list[str]]:
     return {name: cells} if any(cells) else {}
 
 
+def _flagged(name: str, flags: Array) -> dict[str, list[str]]:
+    return {name: np.where(flags, "yes", "").tolist()} if flags.any() else {}
+
+
 def _shots(book: StationBook) -> dict[str, list[str]]:
     shots = book.recorded
     columns = {name: list(map(as_text, getattr(shots, name))) for name in ("station", "target")}
@@ -41,9 +48,8 @@ def _shots(book: StationBook) -> dict[str, list[str]]:
         if (values if name in CORRECTIONS else np.isfinite(values)).any():
             columns |= _measured(name, values, book)
     columns |= _counted("setup", shots.setup) | _counted("set", shots.set)
-    if shots.orienting.any():
-        columns["orienting"] = np.where(shots.orienting, "yes", "").tolist()
-    return columns
+    columns |= _counted("face", shots.face) | _flagged("orienting", shots.orienting)
+    return columns | _flagged("excluded", shots.excluded)
 
 
 def _readings(book: LevelBook) -> dict[str, list[str]]:
@@ -54,11 +60,27 @@ def _readings(book: LevelBook) -> dict[str, list[str]]:
             sight, np.where(readings.sight == sight, readings.reading, np.nan), book
         )
     columns |= _measured("distance", readings.distance, book)
-    return columns | _counted("setup", readings.setup) | _counted("run", readings.run)
+    columns |= _counted("setup", readings.setup) | _counted("run", readings.run)
+    return columns | _flagged("excluded", readings.excluded)
+
+
+def book_columns(book: FieldBook, sense: float) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """The cells by key, with directions in this sense; and their units."""
+    units = {"length": book.units.length}
+    if isinstance(book, LevelBook):
+        columns = _readings(book)
+    else:
+        turns = {name: sense * getattr(book.recorded, name) for name in _ANGLES[::2]}
+        shots = attrs.evolve(book.recorded, **turns)
+        columns = _shots(attrs.evolve(book, recorded=shots))
+        units["angle"] = "gon" if book.units.angle == "gon" else "deg"
+    return {title.partition(" ")[0]: cells for title, cells in columns.items()}, units
 
 
 def fieldbook_csv(book: FieldBook) -> bytes:
     """One row for each shot or staff reading as recorded, with its corrections beside it."""
+    if isinstance(book, StationBook) and book.format != TABLE:
+        book = as_occupied(book)
     columns = _shots(book) if isinstance(book, StationBook) else _readings(book)
     buffer = io.StringIO()
     csv.writer(buffer).writerows([list(columns), *zip(*columns.values(), strict=True)])

@@ -13,10 +13,11 @@ from ...handles import contents
 from ...problem.problem import normalised
 from ...problem.table import concatenate
 from ...settings import SCALE_ESTIMATORS, ScaleRequest, Settings
-from ...units import NUMBER, Units
+from ...units import NUMBER, UNIT_KEYS, Units
 from ..catalogue import read_file
 from ..session import FileContent, ReadingSession
 from ..source import Source
+from .fieldbooks.entries import frame_for_books, read_fieldbooks
 from .frame import TOP_FRAME_KEYS, describe, read_frame
 from .observations.bare_numbers import BareNumbers, note_bare_inputs
 from .observations.group_errors import with_extra_sigmas
@@ -51,6 +52,7 @@ SCALE_KEYS: dict[str, Callable[[Node], Any]] = {
 }
 TOP_KEYS = (
     *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "reference", "datum", "include"),
+    *("instruments", "fieldbooks"),
     *("points", "parameters", "readings", "observations", "extra_sigma", "derived"),
     *("scale", "accept", *SETTINGS),
 )
@@ -103,7 +105,7 @@ def _basis(session: ReadingSession, entries: Mapping[str, Node], outer: FileCont
     units, frame = outer.units or Units(), None
     if "units" in entries:
         with faults.caught(entries["units"].place):
-            given = entries["units"].mapping(attrs.fields_dict(Units))
+            given = entries["units"].mapping(UNIT_KEYS)
             units = Units(**{key: node.text() for key, node in given.items()})
     elif units.length != Units().length:
         file = next(iter(entries.values())).file if entries else None
@@ -181,6 +183,9 @@ def _read_own_rows(
         with faults.caught(entries["observations"].place):
             reader = ObservationReader(session, units, (content.frame or Plane()).sense)
             content.tables.append(reader.read(entries["observations"]))
+    if entries.keys() & {"instruments", "fieldbooks"}:
+        with faults.caught():
+            read_fieldbooks(session, entries, content)
     content.tables += readings
     # After a fault, the rows that `extra_sigma` names may be among those that were not read.
     if "extra_sigma" in entries and not faults.found:
@@ -223,6 +228,9 @@ def read_config(session: ReadingSession, root: Node, outer: FileContent) -> File
             f"this config's own rows are read in the included files' frame: {describe(adopted)}",
             root.place,
         )
+    if "fieldbooks" in entries:
+        with faults.caught(entries["fieldbooks"].place):
+            content.frame = frame_for_books(entries, content.frame, outer.frame)
     _read_own_rows(session, entries, content)
     content.parameters += read_parameters(session, declared, content.units or Units())
     if "derived" in entries:

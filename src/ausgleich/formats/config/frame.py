@@ -104,7 +104,7 @@ def read_frame(
             if key == "crs":
                 check_system(node.text(), frame)
     flat = isinstance(frame, Plane) and not frame.curvature and "curvature" not in own
-    if flat and frame.refraction and "refraction" in own:
+    if flat and frame.refraction and "refraction" in own and "fieldbooks" not in entries:
         own["refraction"].fail("goes with the Earth's curvature; add `curvature: true`")
     chosen: Frame = frame
     return chosen

@@ -7,7 +7,7 @@ from ...frames.plane import AXES, REDUCTIONS, VECTORS
 from ...frames.sizes import ELLIPSOIDS, SIZE_KEYS
 from ...problem.points import DISTRIBUTIONS
 from ...settings import CODES
-from ...units import ANGLE_UNITS, LENGTH_UNITS, QUANTITIES, SUFFIXES
+from ...units import ANGLE_UNITS, LENGTH_UNITS, PACKED, QUANTITIES, SUFFIXES
 from ...view.schema_parts import (
     DIALECT,
     Schema,
@@ -20,6 +20,8 @@ from ...view.schema_parts import (
     some,
 )
 from .document import SCALE_KEYS, TOP_KEYS, VERSION
+from .fieldbooks.entries import ENTRY_KEYS
+from .fieldbooks.instruments import INSTRUMENT_KEYS, READINGS, SETUP_MODELS
 from .frame import FRAME_KEYS
 from .observations.group_errors import COVARIANCE_KEYS
 from .observations.keys import GROUP_KEYS, row_keys
@@ -46,6 +48,11 @@ _DESCRIPTIONS = {
     "datum": "fixed, free, or {free: [A, B, C]}.",
     "include": "Files of any format whose points and observations are taken in.",
     "points": "Points by id, a table {file: NAME}, or a list of points and tables.",
+    "instruments": "By name, the sigmas of an instrument's readings and of its set-ups.",
+    "fieldbooks": "Tables, workbooks or instruments' own files, each with its instrument.",
+    "setup_errors": "Whether centring and heights are shared by a set-up's readings.",
+    "levelled": "false for a station with six degrees of freedom, such as a laser tracker.",
+    "assumed": "Whether these sigmas are typical ones, which the report then says.",
     "parameters": "Unknowns and measured inputs, by name.",
     "readings": "Simultaneous readings of several quantities.",
     "observations": "Single rows, and groups whose keys are the defaults of their rows.",
@@ -147,10 +154,20 @@ def config_schema() -> Schema:
         reduction=one_of(REDUCTIONS),
         vectors=one_of(VECTORS),
     )
+    instrument = _keys(
+        INSTRUMENT_KEYS, setup_errors=one_of(SETUP_MODELS), **dict.fromkeys(READINGS, some(_CELL))
+    )
+    book = _keys(
+        ENTRY_KEYS,
+        columns=map_of(some(_CELL)),
+        rows=list_of(map_of(_CELL)),
+        units=map_of(_CELL),
+        **dict.fromkeys(("benchmarks", "excluded_lines"), some(_CELL)),
+    )
     top = _keys(
         TOP_KEYS,
         version={"const": VERSION},
-        units=closed({"angle": one_of(ANGLE_UNITS), "length": one_of(LENGTH_UNITS)}),
+        units=closed({"angle": one_of([*ANGLE_UNITS, PACKED]), "length": one_of(LENGTH_UNITS)}),
         frame=either({"const": "plane"}, frame),
         axes=one_of(AXES),
         angles=one_of(("clockwise", "counterclockwise")),
@@ -158,6 +175,8 @@ def config_schema() -> Schema:
         datum=either(one_of(("fixed", "free")), closed({"free": some(_CELL)}, ["free"])),
         include=some({"type": "string"}),
         points=_points(),
+        instruments=map_of(instrument),
+        fieldbooks=some(either({"type": "string"}, book)),
         parameters=map_of(either(_CELL, parameter)),
         readings=some(map_of(either(some(_CELL), map_of(_CELL)))),
         observations=some(defined("observation")),

@@ -23,6 +23,7 @@ from ...problem.table import Batch, Link, ObservationTable
 from ...settings import Settings
 from ...units import ANGLE, ARCSECOND, DEGREE, LENGTH, NUMBER, QUANTITIES, Units
 from .document import SCALE_KEYS, SETTINGS, VERSION
+from .fieldbooks.writing import written_books
 from .frame import LENGTH_KEYS, PLANE_KEYS
 from .observations.keys import covariance_keys
 
@@ -56,7 +57,18 @@ def _flow(item: Any) -> str:
 
 class _Observations:
     def __init__(self, table: ObservationTable, units: Units, settings: Settings) -> None:
-        self.table, self.units = table, units
+        self.booked = np.zeros(len(table), dtype=bool)
+        """The rows of field books, which are written as books."""
+        for link in table.books:
+            self.booked[link.rows] = True
+        others = np.flatnonzero(~self.booked[table.shared.first_rows]).tolist()
+        self.table = table = attrs.evolve(table, shared=[table.shared[error] for error in others])
+        self.units = units
+        self.reaches = {
+            row: (mixed, square)
+            for link in table.reaches
+            for row, (mixed, square, _) in zip(link.rows.tolist(), link.data.tolist(), strict=True)
+        }
         self.may_fold = settings.estimator in ("gls", "ols") and not settings.variance_components
         """Whether a shared error gives the same result when it is written as a covariance."""
         self.factors = np.array([units.factor(quantity) for quantity in QUANTITIES])[table.quantity]
@@ -158,7 +170,11 @@ class _Observations:
             raise InputError(f"{table.describe(first)}: a config cannot exclude a part of it")
         return entry | {"excluded": table.reason[first]}
 
-    def _weights(self, rows: Array, sigmas: Array, components: tuple[str, ...]) -> dict[str, float]:
+    def _weights(self, rows: Array, sigmas: Array, components: tuple[str, ...]) -> dict[str, Any]:
+        if (reach := self.reaches.get(int(rows[0]))) is not None:
+            angle, across = reach[0] / (2 * reach[1] ** 0.5), reach[1] ** 0.5
+            rest = max(self.table.sigma[rows[0]] ** 2 - angle**2, 0.0) ** 0.5
+            return {"sigma": [f"{angle:.15g} rad + {across:.15g} m", f"{rest:.15g} rad"]}
         if len(rows) == 1:
             return {"sigma": float(sigmas[0])}
         matrix = self._matrix(rows)
@@ -221,6 +237,11 @@ class _Observations:
                 "differently; keep this input as it is"
             )
         dense = self.correlated[rows].any() or (bool(shared) and common is None)
+        if dense and not self.reaches.keys().isdisjoint(rows.tolist()):
+            raise InputError(
+                f"{self.table.describe(int(rows[0]))}: a covariance cannot hold a sigma with a "
+                "length across the sight; keep this input as it is"
+            )
         if dense and self.table.exact[rows].any():
             raise InputError(
                 f"{self.table.describe(int(rows[0]))}: these correlated rows have an exact one "
@@ -239,6 +260,9 @@ class _Observations:
     def lines(self) -> Iterator[str]:
         reach, first = self._spans(), 0
         while first < len(self.table):
+            if self.booked[first]:
+                first += 1
+                continue
             last = first
             while reach[last] > last:
                 last = int(reach[last])
@@ -339,6 +363,17 @@ def _sections(problem: Problem, units: Units) -> dict[str, dict[str, Any]]:
     }
 
 
+def _book_lines(table: ObservationTable, sense: float) -> Iterator[str]:
+    instruments, books = written_books(table, sense)
+    yield "instruments:"
+    yield from (f"  {_flow(name)}: {_flow(entry)}" for name, entry in instruments.items())
+    yield "fieldbooks:"
+    for keys, rows in books:
+        given = [f"{key}: {_flow(value)}" for key, value in keys.items() if value is not None]
+        yield from (f"  - {given[0]}", *(f"    {line}" for line in given[1:]), "    rows:")
+        yield from (f"      - {_flow(row)}" for row in rows)
+
+
 def config_text(problem: Problem) -> str:
     table, angle = problem.table, problem.units.angle
     if table.freedoms:
@@ -350,10 +385,16 @@ def config_text(problem: Problem) -> str:
     # Decimal degrees keep every digit, which sexagesimal text would round.
     units = Units("deg" if angle in (None, "dms") else angle, problem.units.length)
     head = _head(problem, units)
+    if table.books:
+        # What is left unsaid would take the defaults of field books.
+        usual = {"reduction": "simple"} if isinstance(problem.frame, Plane) else {}
+        head["frame"] = usual | (head["frame"] or {}) | {"refraction": problem.frame.refraction}
     lines = [f"{key}: {_flow(value)}" for key, value in head.items() if value is not None]
     for key, entries in _sections(problem, units).items():
         if entries:
             lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(e)}" for name, e in entries.items())]
-    if len(table):
+    if len(table) > sum(len(link.rows) for link in table.books):
         lines += ["observations:", *_Observations(table, units, problem.settings).lines()]
+    if table.books:
+        lines += _book_lines(table, problem.frame.sense)
     return "\n".join(lines) + "\n"

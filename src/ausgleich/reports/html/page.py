@@ -26,6 +26,7 @@ _CHAPTERS = {
     "relative": "details",
     "reductions": "observations",
     "orientations": "details",
+    **dict.fromkeys(("fieldbooks", "traverses", "level_lines", "setups", "face_means"), "books"),
 }
 """Where each table goes; the others are results."""
 
@@ -95,6 +96,7 @@ def _chapters(result: ResultView) -> dict[str, tuple[str, str]]:
         "network": ("Network", "".join(_maps(result))),
         "results": ("Results", tables["results"] + _charts(fit_charts(result))),
         "budgets": ("Uncertainty budgets", tables["budgets"]),
+        "books": ("Field work", tables["books"]),
         "statistics": ("Statistics", statistics),
         "observations": ("Observations", tables["observations"]),
         "details": ("Stations and neighbours", tables["details"]),

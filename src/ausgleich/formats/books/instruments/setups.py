@@ -26,6 +26,8 @@ class Shot:
     offset_right: float = 0.0
     orienting: bool = False
     set: int = UNMARKED
+    face: int = UNMARKED
+    excluded: bool = False
     line: int = 0
     stored: Position = NOWHERE
     """What was computed from this very shot."""

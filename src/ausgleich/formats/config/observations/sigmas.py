@@ -87,7 +87,10 @@ class RowSigmas:
             self._set(self._rows[wanted, components], (bare * self.unit)[wanted])
             return
         expected = None if self.quantity == NUMBER else self.quantity
-        codes, rules = sheet.parsed(key, lambda cell, unit: parse_sigma(cell, expected, unit))
+        sights = self.table.batches[0].signature.is_sight
+        codes, rules = sheet.parsed(
+            key, lambda cell, unit: parse_sigma(cell, expected, unit, sights=sights)
+        )
         for rule, rows in zip(rules, rows_by_code(codes, len(rules)), strict=True):
             if rule is not None and len(rows := rows[wanted[rows]]):
                 self._apply_rule(key, rule, rows, components, length)
@@ -112,6 +115,7 @@ class RowSigmas:
             self.table = self.table.with_sigma_rule(targets, rule, length[rows], unit)
         else:
             self._set(targets, rule.evaluate(size, length[rows], unit))
+        self.table = self.table.with_lateral(targets[:, 0], rule, length[rows], unit)
 
     def _check_lengths(self, rule: Sigma, rows: Array, length: Array) -> None:
         """A levelled line's sigma goes by its length, which has nothing to do with its rise."""

@@ -1,0 +1,75 @@
+"""What the columns of a field book are called, and their cells that hold no numbers."""
+
+import numpy as np
+
+from ....arrays import Array, texts
+from ....errors import listed
+from ...config.sources import NOTE_KEYS, Headers
+from ...config.yaml_tree import FALSE_WORDS, parse_flag
+from ...tables.sheet import TextSheet
+from ..book import CORRECTIONS, Remark
+
+_NAMES = {
+    "station": "stn sta st from at standpoint occupied occ station_id station_name from_id "
+    "from_point",
+    "target": "tgt to target_id target_name to_id to_point",
+    "point": "pt id name no nr number point_id pointid point_name point_no",
+    "direction": "dir ha hz har hcr circle horizontal horizontal_angle hz_angle h_angle "
+    "horizontal_direction horizontal_circle horiz_angle",
+    "zenith_angle": "za ze zen zd vz zenith zenith_distance",
+    "vertical_angle": "v va vcr vert vertical v_angle vert_angle vertical_circle",
+    "slope_distance": "sd slope slope_dist s_dist sdist",
+    "distance": "hd horizontal_distance hdist h_dist hz_dist horiz_dist length sight_length",
+    "dist": "d",
+    "height_difference": "dh delta_h",
+    "from_height": "hi ih h_i instrument_height inst_height station_height from_dh",
+    "to_height": "ht th hr rh h_t target_height rod_height prism_height reflector_height to_dh",
+    "setup": "set_up",
+    "set": "round",
+    "face": "",
+    "backsight": "bs b_s back back_sight",
+    "intermediate": "is i_s ifs int inter intermediate_sight",
+    "foresight": "fs f_s fore fore_sight",
+    "backsight_distance": "bs_distance bs_dist back_distance back_dist dist_bs distance_bs",
+    "foresight_distance": "fs_distance fs_dist fore_distance fore_dist dist_fs distance_fs",
+    "run": "",
+    "orienting": "",
+    "excluded": "",
+    **dict.fromkeys(CORRECTIONS, ""),
+}
+_SILENT = ("line", *NOTE_KEYS)
+KEYS = (*_NAMES, *_SILENT)
+_TEXTS = ("station", "target", "point", "setup", "set", "face", "run", "orienting", "excluded")
+HEADERS = Headers(
+    KEYS, _TEXTS, {name: key for key, names in _NAMES.items() for name in names.split()}
+)
+
+
+def ids(sheet: TextSheet, key: str) -> Array:
+    """Without the apostrophe that keeps a spreadsheet from taking an id for a formula."""
+    names = sheet.labels(key)
+    guarded = {name for name in set(names) if name[:2] in ("'=", "'+", "'-", "'@")}
+    return texts([name[name in guarded :] for name in names]) if guarded else names
+
+
+def latest(given: Array) -> Array:
+    """For each row the last one up to it that is given, or -1."""
+    return np.maximum.accumulate(np.where(given, np.arange(len(given)), -1))
+
+
+def flags(sheet: TextSheet, key: str) -> Array:
+    codes, found = sheet.parsed(key, lambda cell, _: parse_flag(cell), numeric=False)
+    return np.asarray(np.array([bool(flag) for flag in found])[codes])
+
+
+def excluded(sheet: TextSheet) -> Array:
+    """The cell is a flag, or the reason."""
+    if not sheet.has("excluded"):
+        return np.zeros(len(sheet), dtype=bool)
+    return np.array([cell.lower() not in FALSE_WORDS for cell in sheet.cells("excluded")])
+
+
+def unused(sheet: TextSheet, used: tuple[str | None, ...]) -> list[Remark]:
+    left = [f"`{key}`" for key in sheet.columns if key not in used + _SILENT and sheet.has(key)]
+    line = sheet.header.line if sheet.header else None
+    return [Remark(f"this kind of book does not use its {listed(left)}", line)] * bool(left)

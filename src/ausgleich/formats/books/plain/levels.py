@@ -1,0 +1,138 @@
+"""A level book from a table, with a turning point's two readings on one row or on two."""
+
+import attrs
+import numpy as np
+
+from ....arrays import Array, factorize, texts
+from ....errors import InputError, Place
+from ....units import LENGTH, Units
+from ...tables.sheet import TextSheet
+from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, LevelBook, Remark, StaffReadings
+from ..source import BookOptions
+from ..turning_points import kept_apart
+from .columns import excluded, ids, latest, unused
+from .shots import NAME
+
+_IN_A_ROW = (INTERMEDIATE, FORESIGHT, BACKSIGHT)
+"""A row's foresight ends one set-up before its backsight begins the next."""
+_USED = (*_IN_A_ROW, "backsight_distance", "foresight_distance", "setup", "run", "excluded")
+
+
+def _distances(sheet: TextSheet, key: str, readings: Array, units: Units) -> Array:
+    """Where backsights alone have no distance, a foresight's is that of the whole set-up."""
+    common = sheet.numbers(key, LENGTH, units)
+    alone = np.isnan(readings[:, :2]).all(axis=1)
+    by_sight = np.any(common[alone & np.isfinite(readings[:, 2])] > 0)
+    distances = np.column_stack([common, common, np.where(by_sight, common, np.nan)])
+    for column, name in ((1, "foresight_distance"), (2, "backsight_distance")):
+        own = sheet.numbers(name, LENGTH, units)
+        distances[:, column] = np.where(np.isnan(own), distances[:, column], own)
+        if name == "foresight_distance":
+            distances[:, 0] = np.where(np.isnan(common), own, common)
+    sheet.flag(np.any(distances < 0, axis=1), "the distance is negative; correct it")
+    return np.where(distances > 0, distances, np.nan)
+
+
+def _points(sheet: TextSheet, key: str, readings: Array) -> Array:
+    """A turning point needs no name."""
+    names, given = ids(sheet, key).copy(), np.isfinite(readings)
+    for row in np.flatnonzero((names == "") & given.any(axis=1)).tolist():
+        if given[row, 1]:
+            names[row] = f"TP@{sheet.lines[row]}"
+        elif row and given[row, 2] and given[row - 1, 1] and not given[row - 1, 2]:
+            names[row] = names[row - 1]
+    sheet.flag((names == "") & given.any(axis=1), "this reading has no `point`; name it")
+    return np.asarray(names)
+
+
+def _setups(point: Array, sight: Array) -> Array:
+    """Each backsight begins one, unless it is the second reading in the order BBFF or BFFB."""
+    back = sight == BACKSIGHT
+    begins, rows = back.copy(), np.flatnonzero(back)
+    again = point[rows[1:]] == point[rows[:-1]]
+    last = np.append(back[1:], True)[rows[1:]] & (
+        np.append(point[1:], "")[rows[1:]] != point[rows[1:]]
+    )
+    begins[rows[1:]] = ~(again & (back[rows[1:] - 1] | last))
+    return np.asarray(np.cumsum(begins) - 1)
+
+
+def _runs(point: Array, sight: Array, setup: Array) -> Array:
+    """A line goes on while each backsight is to the last foresight."""
+    firsts = np.flatnonzero(np.diff(setup, prepend=-1))
+    before = latest(sight == FORESIGHT)[np.maximum(firsts - 1, 0)]
+    backs = point[sight == BACKSIGHT][np.searchsorted(setup[sight == BACKSIGHT], setup[firsts])]
+    return np.repeat(np.cumsum(point[before] != backs), np.diff(firsts, append=len(setup)))
+
+
+def _labels(sheet: TextSheet, key: str, rows: Array) -> Array:
+    labels = sheet.labels(key)
+    codes = factorize(labels[latest(labels != "")][rows].tolist())[0]
+    return np.cumsum(np.diff(codes, prepend=codes[0]) != 0)
+
+
+def _whole(sheet: TextSheet, readings: StaffReadings) -> tuple[StaffReadings, list[Remark]]:
+    """Without the backsights that nothing follows."""
+    setup, back = readings.setup + 1, readings.sight == BACKSIGHT
+    home = texts([""] * (setup.max() + 1))
+    home[setup[back]] = readings.point[back]
+    for wrong, problem in (
+        (home[setup] == "", "this sight has no backsight before it; add one"),
+        (back & (home[setup] != readings.point), "this set-up has backsights to two points"),
+    ):
+        sheet.flag(np.isin(sheet.lines, readings.line[wrong]), problem)
+    sheet.faults.raise_any()
+    kept = np.isin(setup, setup[~back])
+    message = f"{np.sum(~kept)} backsight(s) that nothing follows are left out"
+    remarks = [Remark(message, int(line)) for line in readings.line[~kept][:1]]
+    columns = {name: column[kept] for name, column in attrs.asdict(readings, recurse=False).items()}
+    columns["setup"] = np.unique(columns["setup"], return_inverse=True)[1]
+    return StaffReadings(**columns), remarks
+
+
+def level_book(sheet: TextSheet, options: BookOptions, units: Units) -> LevelBook:
+    home = sheet.header or Place(sheet.file)
+    key = next((key for key in ("point", "station", "target") if sheet.has(key)), None)
+    if key is None:
+        raise InputError("the level book has no column `point`; add it, or map one", home)
+    table = np.column_stack([sheet.numbers(sight, LENGTH, units) for sight in _IN_A_ROW])
+    if sheet.labels(key)[-1].casefold() in ("sum", "sums", "total", "totals", "σ", "check"):
+        table[-1] = np.nan
+    length_key = "distance" if sheet.has("distance") else "dist"
+    names, distances = _points(sheet, key, table), _distances(sheet, length_key, table, units)
+    sheet.faults.raise_any()
+    rows, kinds = np.nonzero(np.isfinite(table))
+    if not np.any(kinds < 2):
+        raise InputError("the level book has no foresight and no intermediate sight", home)
+    point, sight = names[rows], texts(_IN_A_ROW)[kinds]
+    # Beside two readings on one row, a number could be that of either set-up.
+    numbered = sheet.has("setup") and len(set(rows.tolist())) == len(rows)
+    readings, remarks = _whole(
+        sheet,
+        StaffReadings(
+            line=sheet.lines[rows],
+            point=point,
+            sight=sight,
+            reading=table[rows, kinds],
+            distance=distances[rows, kinds],
+            setup=_labels(sheet, "setup", rows) if numbered else _setups(point, sight),
+            run=_labels(sheet, "run", rows),
+            excluded=excluded(sheet)[rows],
+        ),
+    )
+    run = readings.run[np.searchsorted(readings.setup, readings.setup)]
+    readings = attrs.evolve(
+        readings, run=run + _runs(readings.point, readings.sight, readings.setup)
+    )
+    # A converted book has its places told apart already.
+    if not (numbered and sheet.has("run")):
+        readings, found = kept_apart(readings, options.benchmarks)
+        remarks += found
+    return LevelBook(
+        file=sheet.file or "",
+        format=NAME,
+        units=Units(length=units.length),
+        readings=readings,
+        corrections=("staff readings are taken as recorded, with no correction",),
+        remarks=(*remarks, *unused(sheet, (*_USED, key, length_key))),
+    )

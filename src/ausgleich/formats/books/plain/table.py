@@ -1,0 +1,53 @@
+"""A field book that is a table. Its columns tell a level's from a total station's."""
+
+import attrs
+
+from ....errors import InputError, Place
+from ....units import Units
+from ...config.sources import file_sheet
+from ...config.yaml_tree import Node
+from ...session import ReadingSession
+from ...tables.sheet import TextSheet
+from ..book import FieldBook
+from ..source import BookSource
+from .columns import HEADERS
+from .levels import level_book
+from .shots import NAME as NAME
+from .shots import station_book
+
+_ANGLES = {"direction", "zenith_angle", "vertical_angle"}
+
+
+def _sheet(source: BookSource) -> TextSheet:
+    given = {"file": str(source.path), "encoding": source.encoding}
+    entries = {key: Node(text, None, 0, key) for key, text in given.items() if text}
+    return file_sheet(source.session, entries | dict(source.table.entries), HEADERS)
+
+
+def _is_level_book(sheet: TextSheet) -> bool:
+    return "backsight" in sheet.columns and not _ANGLES & sheet.columns.keys()
+
+
+def recognises(source: BookSource) -> bool:
+    try:
+        sheet = _sheet(attrs.evolve(source, session=ReadingSession()))
+    except InputError:
+        return False
+    keys = sheet.columns.keys()
+    if _is_level_book(sheet):
+        return bool(keys & {"foresight", "intermediate"})
+    measured = keys & {*_ANGLES, "slope_distance", "distance", "dist"}
+    return bool("station" in keys and keys & {"target", "point"} and measured)
+
+
+def read_sheet(source: BookSource, sheet: TextSheet) -> FieldBook:
+    if not len(sheet):
+        raise InputError("the book has no rows", sheet.header or Place(sheet.file))
+    units = source.options.units or Units()
+    if _is_level_book(sheet):
+        return level_book(sheet, source.options, units)
+    return station_book(sheet, source.table, units)
+
+
+def read(source: BookSource) -> FieldBook:
+    return read_sheet(source, _sheet(source))

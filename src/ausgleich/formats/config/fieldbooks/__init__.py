@@ -1,0 +1,1 @@
+"""The `instruments` and `fieldbooks` of a config, from which observations are made."""

@@ -1,0 +1,259 @@
+"""A first config for field books and point lists, with comments that say what to check."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...errors import InputError, Place
+from ...frames import Plane
+from ...problem.point_table import PointTable
+from ...units import Units
+from ..books.book import FieldBook, LevelBook, StationBook
+from ..books.catalogue import format_of, read_fieldbook
+from ..books.plain.shots import NAME as TABLE
+from ..books.source import BookOptions, BookSource
+from ..catalogue import recognised
+from ..session import ReadingSession
+from ..source import Source
+from .points import read_points
+from .yaml_tree import from_python
+
+ORDERS = ("PNEZD", "PENZD")
+_COMMENT_AT = 38
+_SIGMAS = {
+    "distance": ("2 mm + 2 ppm", ""),
+    "centring": ("1 mm", "of the instrument over its mark"),
+    "target_centring": ("1 mm", ""),
+    "height": ("2 mm", "of the measured instrument height"),
+    "target_height": ("2 mm", ""),
+}
+_ASSUMED = ("    assumed: true", "remove this once the sigmas are your own")
+
+
+@attrs.frozen
+class PointList:
+    path: Path
+    points: PointTable
+    has_header: bool
+
+
+@attrs.frozen(kw_only=True)
+class Starter:
+    """The files of a job, and what is chosen for it."""
+
+    books: tuple[FieldBook, ...]
+    lists: tuple[PointList, ...]
+    networks: tuple[Path, ...]
+    options: dict[str, Any]
+    """What the user said of the books."""
+    angle: str | None
+    """The unit of the tables whose angles do not show one; None if there is no such table."""
+    order: str
+    free: bool = False
+    skip: bool = False
+
+    def _names(self) -> set[str]:
+        names: set[str] = set()
+        for book in self.books:
+            if isinstance(book, LevelBook):
+                names.update(book.readings.point)
+            else:
+                names.update(book.recorded.station, book.recorded.target)
+        return names
+
+    @property
+    def has_control(self) -> bool:
+        names = self._names()
+        return bool(self.networks) or any(names.intersection(own.points.ids) for own in self.lists)
+
+    def book_units(self, book: FieldBook) -> Units:
+        unknown = (
+            book.format == TABLE and book.units.angle is None and isinstance(book, StationBook)
+        )
+        return Units(self.angle, book.units.length) if unknown else book.units
+
+    @property
+    def units(self) -> Units:
+        every = [self.book_units(book) for book in self.books]
+        stating = [book.units.length for book in self.books if book.format != TABLE]
+        angle = next(filter(None, (units.written_angle for units in every)), None)
+        return Units(angle, [*stating, *(units.length for units in every), "m"][0])
+
+
+def _point_list(path: Path, order: str, options: dict[str, Any]) -> PointList:
+    failures = []
+    for stated in ({}, {"order": order}):
+        session = ReadingSession()
+        entry = from_python({"file": path, "encoding": options.get("encoding"), **stated})
+        with session.faults.caught():
+            tables = read_points(session, entry, Plane(), options.get("units") or Units())
+            if tables and not session.faults.found and np.isfinite(tables[0].coordinates).any():
+                return PointList(path, tables[0], not stated)
+        failures += session.faults.found
+    # With a header that names the points, its own faults are the ones to mend.
+    if failures and not re.search("no header row|no column `id`", failures[0].message):
+        raise failures[0]
+    raise InputError(
+        "this is neither a field book nor a list of points. A total station's table has the "
+        "columns station, target, direction, zenith_angle and slope_distance; a level's has point, "
+        "backsight and foresight; a point list has id, easting, northing and height",
+        Place(str(path)),
+    )
+
+
+def _book(path: Path, options: dict[str, Any]) -> tuple[FieldBook, bool]:
+    """The book, and whether its angles show their unit."""
+    try:
+        return read_fieldbook(path, **options), True
+    except InputError as error:
+        if "its unit is not set" not in error.message:
+            raise
+    units = Units("gon", (options.get("units") or Units()).length)
+    book = read_fieldbook(path, **options | {"units": units})
+    return attrs.evolve(book, units=Units(None, book.units.length)), False
+
+
+def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -> Starter:
+    """Tell books, point lists and networks apart by their content."""
+    books, lists, networks, angle = [], [], [], None
+    for path in {os.path.realpath(path): path for path in paths}.values():
+        # The user's `format` is that of the books, and must not make one of a point list.
+        own = BookOptions(encoding=options.get("encoding"))
+        source = BookSource(ReadingSession(), path, own)
+        if format_of(source):
+            book, has_unit = _book(path, options)
+            books.append(book)
+            angle = angle if has_unit else "deg"
+        elif not source.is_workbook and recognised(Source(ReadingSession(), path)):
+            networks.append(path)
+        else:
+            lists.append(_point_list(path, order or ORDERS[0], options))
+    if not books:
+        raise InputError("none of these files is a field book; add one")
+    starter = Starter(
+        books=tuple(books),
+        lists=tuple(lists),
+        networks=tuple(networks),
+        options=options,
+        angle=angle,
+        order=order or ORDERS[0],
+    )
+    return attrs.evolve(starter, free=not starter.has_control)
+
+
+def _quoted(text: str) -> str:
+    return text if re.fullmatch(r"[\w./][\w./-]*", text) else json.dumps(text, ensure_ascii=False)
+
+
+_Lines = Iterator[tuple[str, str]]
+"""Each line with its comment."""
+
+
+def _instruments(starter: Starter) -> _Lines:
+    yield "instruments:", "typical sigmas; enter those of the data sheet"
+    if any(isinstance(book, StationBook) for book in starter.books):
+        angle = "1 mgon" if starter.units.angle == "gon" else "3 arcsec"
+        yield from [("  total_station:", ""), _ASSUMED]
+        yield f"    direction: {angle}", "of one reading in one face"
+        yield f"    zenith_angle: {angle}", ""
+        yield from ((f"    {key}: {size}", comment) for key, (size, comment) in _SIGMAS.items())
+    if levels := [book.differences for book in starter.books if isinstance(book, LevelBook)]:
+        yield from [("  level:", ""), _ASSUMED]
+        if all(np.isfinite(rows.fore_distance[~rows.intermediate]).all() for rows in levels):
+            yield "    levelling: 1 mm/sqrt(km)", "of a line levelled one way"
+        else:
+            yield "    levelling: 0.5 mm", "of one set-up, since distances are missing"
+
+
+def _books(starter: Starter, name: Callable[[Path], str]) -> _Lines:
+    yield "fieldbooks:", ""
+    for book in starter.books:
+        level, units = isinstance(book, LevelBook), starter.book_units(book)
+        count = len(set((book.readings if isinstance(book, LevelBook) else book.recorded).setup))
+        yield (
+            f"  - file: {name(Path(book.file))}",
+            f"{book.format}, {count} set-up{'s' * (count > 1)}",
+        )
+        yield f"    instrument: {'level' if level else 'total_station'}", ""
+        differs = units.length != starter.units.length
+        differs |= not level and units.written_angle != starter.units.written_angle
+        if differs if book.format == TABLE else "units" in starter.options:
+            angle = f"angle: {units.written_angle}, " * bool(units.angle)
+            yield f"    units: {{{angle}length: {units.length}}}", ""
+        for key, value in starter.options.items():
+            if key == "benchmarks" and level:
+                yield f"    benchmarks: [{', '.join(map(_quoted, value))}]", ""
+            elif key not in ("units", "benchmarks"):
+                yield f"    {key}: {_quoted(value)}", ""
+
+
+def _control(starter: Starter, name: Callable[[Path], str], notes: dict[str, str]) -> _Lines:
+    yield "points:", "all are control; for weighted control, put `sigma` for `fixed`"
+    for own in starter.lists:
+        points, given = own.points, np.isfinite(own.points.coordinates)
+        stated = points.fixed.any() or np.isfinite(points.sigma).any()
+        yield f"  - file: {name(own.path)}", f"{len(points)} point(s); x is east, y is north"
+        if "encoding" in starter.options:
+            yield f"    encoding: {_quoted(starter.options['encoding'])}", ""
+        if not own.has_header:
+            yield f"    order: {starter.order}", notes.get("order", "")
+        if not stated and (given == given[0]).all():
+            yield f"    fixed: {''.join(np.array([*'xyz'])[given[0]])}", ""
+        elif not stated:
+            yield "    sigma: 0.01 mm", "as good as fixed, for whatever coordinates a point has"
+
+
+def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -> str:
+    """File names are relative to `folder`, or else absolute. `notes` are comments, by key."""
+
+    def name(path: Path) -> str:
+        whole = Path(os.path.realpath(path))
+        try:
+            own = Path(os.path.relpath(whole, os.path.realpath(folder))) if folder else whole
+        except ValueError:
+            own = whole
+        return _quoted((whole if own.parts[:3] == ("..",) * 3 else own).as_posix())
+
+    units = starter.units
+    angle = f"angle: {units.written_angle}, " * bool(units.angle)
+    parts: list[list[tuple[str, str]]] = [
+        [
+            ("version: 1", ""),
+            (f"title: {_quoted(Path(starter.books[0].file).stem)}", ""),
+            (
+                f"units: {{{angle}length: {units.length}}}",
+                notes.get("angle", "of bare numbers in tables, and of the report"),
+            ),
+        ],
+        [*_instruments(starter)],
+        [*_books(starter, name)],
+        [*_control(starter, name, notes)] * bool(starter.lists),
+        [(f"include: [{', '.join(map(name, starter.networks))}]", "")] * bool(starter.networks),
+    ]
+    why = (
+        "the control leaves a shift or a turn open"
+        if starter.has_control
+        else "there is no control"
+    )
+    settings = [("datum: free", f"{why}, so the coordinates are local")] * starter.free
+    settings += [("skip_undetermined: true", "some points are not tied to the rest")] * starter.skip
+    hints = [
+        ("# reject_outliers: true", "better: mend or exclude the lines that the report names"),
+        ("# tolerances: [{position: 10 mm}]", "what the job must meet"),
+    ]
+    if units.angle:
+        hints.insert(
+            0, ("# crs: EPSG:25832", "reduces the sights to this grid, if the control is on one")
+        )
+    lines = (
+        "".join(f"{line:<{_COMMENT_AT}} # {note}\n" if note else f"{line}\n" for line, note in part)
+        for part in (*parts, settings + hints)
+        if part
+    )
+    return "\n".join(lines)
