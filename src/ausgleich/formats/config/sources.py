@@ -15,7 +15,7 @@ from ..tables.ordered import point_order
 from ..tables.request import NOTE_KEYS as NOTE_KEYS
 from ..tables.request import TableRequest
 from ..tables.sheet import TextSheet
-from .yaml_tree import Node
+from .yaml_tree import Node, NumberList
 
 FILE_KEYS = ("file", "columns", "encoding", "decimal", "sheet")
 _USUAL_NAMES = {
@@ -76,13 +76,18 @@ def inline_sheet(rows: Sequence[InlineRow], file: str | None, faults: Faults) ->
 
 
 def column_sheet(node: Node, faults: Faults) -> TextSheet:
-    lists = {key: column.items() for key, column in node.mapping().items()}
+    given = node.mapping()
+    lists = {key: c.cells if isinstance(c, NumberList) else c.items() for key, c in given.items()}
     if len({len(cells) for cells in lists.values()}) != 1:
         lengths = listed([f"{key} has {len(cells)}" for key, cells in lists.items()])
         node.fail(f"must hold lists of one length ({lengths or 'none'}), or go with a `file`")
-    lines = np.array([cell.line for cell in next(iter(lists.values()))], dtype=int)
-    columns: dict[str, Cells] = {key: [*map(cell_text, cells)] for key, cells in lists.items()}
-    return TextSheet(columns, lines, node.file, faults)
+    first = next(iter(lists.values()))
+    lines = [cell.line for cell in first] if isinstance(first, list) else np.zeros(len(first), int)
+    columns: dict[str, Cells] = {
+        key: [*map(cell_text, cells)] if isinstance(cells, list) else cells
+        for key, cells in lists.items()
+    }
+    return TextSheet(columns, np.asarray(lines, dtype=int), node.file, faults)
 
 
 def _spelling(header: str) -> str:

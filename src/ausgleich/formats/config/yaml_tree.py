@@ -7,6 +7,7 @@ their key says what they are.
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from itertools import compress, pairwise
 from typing import Any, NoReturn
 
@@ -14,10 +15,11 @@ import numpy as np
 import yaml
 
 from ... import limits
-from ...arrays import is_missing
+from ...arrays import Array, is_missing
 from ...errors import Faults, InputError, Place, located, quoted, unknown
 from ...notation import clean_id, parse_number
 from ...problem.columns import aligned, index_of
+from ..tables.cells import as_strings, numeric_cells
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_TAGS = {
@@ -100,6 +102,21 @@ class Node:
         if faults is None:
             found.raise_any()
         return {key: node for key, node in self.value.items() if key in known and not node.is_null}
+
+
+class NumberList(Node):
+    """A list of numbers from Python. It is written out as nodes only for a reader that asks."""
+
+    def __init__(self, cells: Array, key: str) -> None:
+        self.cells, self.file, self.line, self.key, self.size = cells, None, 0, key, 1
+
+    @cached_property
+    def value(self) -> list[Node]:
+        return [Node(cell, None, 0, self.key) for cell in as_strings(self.cells)]
+
+    @property
+    def is_null(self) -> bool:
+        return False
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
@@ -269,6 +286,8 @@ def from_python(item: Any, key: str = "", depth: int = 0) -> Node:
     if isinstance(item, Mapping) or hasattr(item, "columns"):
         entries = _lined_up({str(name): item[name] for name in item})
         value: Any = {name: from_python(part, name, depth + 1) for name, part in entries.items()}
+    elif (cells := numeric_cells(item)) is not None:
+        return NumberList(cells, key)
     elif isinstance(item, list | tuple):
         value = [from_python(part, key, depth + 1) for part in item]
     elif not isinstance(item, str | float | int) and np.ndim(item):

@@ -21,6 +21,8 @@ _MOST_ALIKE = 10
 
 
 def rows_by_code(codes: Array, count: int) -> list[Array]:
+    if count == 1:
+        return [np.arange(len(codes))]
     order = np.argsort(codes, kind="stable")
     return np.split(order, np.cumsum(np.bincount(codes, minlength=count))[:-1])
 
@@ -111,6 +113,15 @@ class TextSheet:
         if key not in self.columns:
             return [default] * len(self)
         return [cell or default for cell in as_strings(self.columns[key])]
+
+    def first(self, key: str) -> str:
+        """The cell of the first row."""
+        return "".join(as_strings(self.columns.get(key, [])[:1])) or self.default(key)
+
+    def distinct(self, key: str) -> tuple[Array, list[str]]:
+        """A code for each row, and the cell of each code."""
+        codes, cells = self._own_codes(key)
+        return codes, [cell or self.default(key) for cell in cells]
 
     def _own_codes(self, key: str) -> tuple[Array, list[str]]:
         if key in self.columns:

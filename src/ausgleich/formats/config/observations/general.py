@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import factorize, texts
+from ....arrays import Array, factorize
 from ....calculus.expressions import DIMENSIONS, parse
 from ....errors import InputError, choice, listed, quoted
 from ....models import Linear
@@ -13,6 +13,7 @@ from ....notation import parse_sigma
 from ....problem.network import is_coordinate
 from ....units import LENGTH, NUMBER, QUANTITIES, Units
 from ...session import ReadingSession
+from ...tables.cells import is_numeric, jointly_coded
 from ...tables.sheet import TextSheet
 from .bare_numbers import BareNumbers
 from .keys import row_keys
@@ -87,15 +88,18 @@ def _sigma_quantity(sheet: TextSheet, cell: str) -> str | None:
         return None
 
 
-def _only_with_units(cells: list[str]) -> list[str]:
-    """Bare numbers are all alike here, which saves looking at each."""
-    return [cell if cell.strip("0123456789.eE+-") or "-" in cell[1:3] else "" for cell in cells]
+def _only_with_units(sheet: TextSheet, key: str) -> tuple[Array, list[str]]:
+    """Coded cells. Bare numbers are all alike here, which saves looking at each."""
+    if is_numeric(sheet.columns.get(key, [])):
+        return np.zeros(len(sheet), dtype=np.int64), [""]
+    codes, cells = sheet.distinct(key)
+    return codes, [c if c.strip("0123456789.eE+-") or "-" in c[1:3] else "" for c in cells]
 
 
 def row_quantities(
     session: ReadingSession, sheet: TextSheet, units: Units, *, linear: bool
-) -> list[str]:
-    """What each row measures: as stated, as its value or sigma is written, or as its unknowns."""
+) -> tuple[Array, list[str]]:
+    """What each row measures, coded: as stated, as its value or sigma is, or as its unknowns."""
 
     def quantity(stated: str, value: str, sigma: str, subject: Any) -> str:
         if stated:
@@ -106,9 +110,11 @@ def row_quantities(
             return _of_terms(subject, session.quantities)
         return _of_formula(subject or "0", session.quantities, units)
 
-    subjects = map(tuple, sheet.terms or ()) if linear else sheet.cells("expression")
-    written = (_only_with_units(sheet.cells(key)) for key in ("value", "sigma"))
-    codes, kinds = factorize(list(zip(sheet.cells("quantity"), *written, subjects, strict=True)))
+    subjects = (
+        factorize([*map(tuple, sheet.terms or ())]) if linear else sheet.distinct("expression")
+    )
+    written = (_only_with_units(sheet, key) for key in ("value", "sigma"))
+    codes, kinds = jointly_coded(sheet.distinct("quantity"), *written, subjects)
     found = []
     for code, kind in enumerate(kinds):
         try:
@@ -116,7 +122,7 @@ def row_quantities(
         except InputError as error:
             found.append(NUMBER)
             sheet.flag(codes == code, error.message)
-    return list(texts(found)[codes])
+    return codes, found
 
 
 def linear_fields(
@@ -164,7 +170,7 @@ def expression_fields(
     session: ReadingSession, sheet: TextSheet, quantity: str, units: Units
 ) -> dict[str, Any]:
     """For rows with the same expression."""
-    text = sheet.cells("expression")[0]
+    text = sheet.first("expression")
     if not text:
         raise InputError("`expression` is missing; give a formula such as a*x + b")
     columns, kinds = {}, {}
@@ -172,8 +178,7 @@ def expression_fields(
         if name in session.quantities:
             raise InputError(f"{quoted(name)} is both a parameter and a column; rename one")
         sheet.require(name)
-        written = (sheet.quantity_written(name, cell) for cell in sheet.cells(name)[:1])
-        kinds[name] = next(written) or NUMBER
+        kinds[name] = sheet.quantity_written(name, sheet.first(name)) or NUMBER
         columns[name] = np.nan_to_num(sheet.numbers(name, kinds[name], units))
     review = BareNumbers(session, units)
     for name, kind in kinds.items():

@@ -223,11 +223,12 @@ class ObservationReader:
         self, sheet: TextSheet, entries: Mapping[str, Node], group: _Group
     ) -> list[str]:
         """The keys of any model among a group's rows."""
-        names = {name or group.default("model") for name in sheet.cells("model")}
+        names = {name or group.default("model") for name in sheet.distinct("model")[1]}
+        names = names if len(sheet) else set()
         allowed = [
             k for name in sorted(names) for k in self._allowed(self._model(name), entries, group)
         ]
-        texts = set(sheet.cells("expression")) - {""} if "expression" in names else ()
+        texts = set(sheet.distinct("expression")[1]) - {""} if "expression" in names else ()
         return list(dict.fromkeys([*allowed, *(n for text in texts for n in parse(text).names)]))
 
     def _group(self, node: Node) -> _Group:

@@ -15,6 +15,7 @@ from ....units import ANGLE, NUMBER, Units
 from ...compass import observed_measures
 from ...reference.labelled import LABELLED_MODELS
 from ...session import ReadingSession
+from ...tables.cells import jointly_coded
 from ...tables.sheet import TextSheet
 from ..reference import label_links
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
@@ -64,19 +65,19 @@ class ModelRows:
     def _batches(self) -> tuple[Array, list[tuple[Any, str]]]:
         """A code for each row, and for each code the shape and the quantity of its rows."""
         sheet = self.sheet
-        shapes: list[Any]
+        shapes: tuple[Array, list[Any]]
         if self.model is Coordinate:
-            shapes = (np.column_stack([sheet.given(axis) for axis in "xyz"]) @ [1, 2, 4]).tolist()
-            return factorize([(shape, Coordinate.quantity) for shape in shapes])
+            axes = (np.column_stack([sheet.given(axis) for axis in "xyz"]) @ [1, 2, 4]).tolist()
+            return factorize([(shape, Coordinate.quantity) for shape in axes])
         if self.model is Linear:
             gather_terms(sheet, self.terms, self.named_columns)
-            shapes = [len(terms) for terms in sheet.terms or ()]
+            shapes = factorize([len(terms) for terms in sheet.terms or ()])
         elif self.model is Expression:
-            shapes = sheet.cells("expression")
+            shapes = sheet.distinct("expression")
         else:
             return np.zeros(len(sheet), dtype=np.int64), [(None, self.model.quantity)]
         quantities = row_quantities(self.session, sheet, self.units, linear=self.model is Linear)
-        return factorize(list(zip(shapes, quantities, strict=True)))
+        return jointly_coded(shapes, quantities)
 
     def _fields(self, quantity: str) -> dict[str, Any]:
         sheet = self.sheet
