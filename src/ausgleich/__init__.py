@@ -47,8 +47,10 @@ if TYPE_CHECKING:
         Loop,
         ScaleEstimate,
         Summary,
+        ToleranceCheck,
         VarianceComponent,
         Verdict,
+        WorstCase,
     )
     from .view.records import (
         AdjustedObservation,
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
         Ellipse,
         ErrorEllipsoid,
         JointTest,
+        RelativeEllipse,
         SimulatedValue,
     )
 
@@ -95,16 +98,19 @@ __all__ = [
     "Point",
     "Points",
     "Propagation",
+    "RelativeEllipse",
     "Result",
     "ScaleEstimate",
     "Settings",
     "SimulatedValue",
     "SolveError",
     "Summary",
+    "ToleranceCheck",
     "UndeterminedError",
     "Units",
     "VarianceComponent",
     "Verdict",
+    "WorstCase",
     "__version__",
     "check_jacobian",
     "constant",
@@ -134,9 +140,9 @@ _HOMES = {
     ".results.result": "Result",
     ".units": "Units",
     ".view.figures": "Budget Contribution Doubt GlobalTest Loop ScaleEstimate Summary "
-    "VarianceComponent Verdict",
+    "ToleranceCheck VarianceComponent Verdict WorstCase",
     ".view.records": "AdjustedObservation AdjustedParameter AdjustedPoint DerivedValue Ellipse "
-    "ErrorEllipsoid JointTest SimulatedValue",
+    "ErrorEllipsoid JointTest RelativeEllipse SimulatedValue",
 }
 
 if not TYPE_CHECKING:

@@ -1,11 +1,13 @@
 """How an adjustment is solved and judged."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict, get_args
 
 import attrs
 
-from .errors import InputError, choice
+from .errors import InputError, Place, choice, quoted
+from .notation import clean_id, parse_sigma
+from .units import LENGTH
 
 Estimator = Literal["gls", "ols", "l1", "huber"]
 VarianceFactor = Literal["aposteriori", "apriori"]
@@ -15,6 +17,8 @@ ScaleMethod = Literal["unbiased", "published"]
 ESTIMATORS, VARIANCE_FACTORS = get_args(Estimator), get_args(VarianceFactor)
 SCALE_ESTIMATORS, SCALE_METHODS = get_args(ScaleEstimator), get_args(ScaleMethod)
 ERROR_DISTRIBUTIONS = get_args(ErrorDistribution)
+TOLERANCE_KINDS = ("relative", "position", "height")
+TOLERANCE_KEYS = ("name", *TOLERANCE_KINDS, "points")
 CODES = (
     *("faces", "setup", "heights", "axes", "units", "sigma", "rejections", "datum", "nonlinear"),
     *("curvature", "reduction", "crs", "frame"),
@@ -67,6 +71,79 @@ def _requests(given: Any) -> tuple[ScaleRequest, ...]:
     )
 
 
+@attrs.frozen
+class Tolerance:
+    """What is allowed at the confidence: `constant` (m) + `proportional` × distance."""
+
+    name: str
+    kind: str
+    constant: float
+    proportional: float
+    points: tuple[str, ...] | None
+    _place: Place = attrs.field(default=Place(), eq=False, repr=False)
+
+    def __contents__(self) -> Place:
+        return self._place
+
+
+def _ids(given: Any) -> tuple[str, ...]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(clean_id(str(name)) for name in (given if several else [given]))
+
+
+def _limit(kind: str, written: object, unit: float) -> tuple[float, float]:
+    example = "20 mm + 50 ppm" if kind == "relative" else "10 mm"
+    try:
+        part, *others = parse_sigma(str(written), LENGTH).parts
+    except InputError as error:
+        raise InputError(f"`{kind}`: {error.message.removeprefix('sigma ')}") from None
+    constant, proportional = part.constant + part.bare * unit, part.proportional
+    unfit = others or part.per_root or (proportional and kind != "relative")
+    if unfit or not (constant or proportional):
+        raise InputError(f"`{kind}` is {quoted(written)}; give a limit such as {example}")
+    return constant, proportional
+
+
+def tolerances_of(entry: Any, unit: float = 1.0, place: Place | None = None) -> list[Tolerance]:
+    """One for each kind that a config's entry limits; `unit` (m) is that of a bare number."""
+    keys = [choice("key", key, TOLERANCE_KEYS) for key in entry if isinstance(entry, Mapping)]
+    if not (kinds := [key for key in keys if key in TOLERANCE_KINDS]):
+        raise InputError(
+            "a tolerance needs `relative`, `position` or `height`, as in {position: 10 mm}"
+        )
+    points = None if entry.get("points") is None else _ids(entry["points"])
+    if points is not None and len(set(points)) <= ("relative" in kinds):
+        raise InputError("`points` names too few for this tolerance; leave it out to check all")
+    found = []
+    for kind in kinds:
+        name = str(entry.get("name") or kind)
+        name += f" ({kind})" * (len(kinds) > 1 and name != kind)
+        limit = _limit(kind, entry[kind], unit)
+        found.append(Tolerance(name, kind, *limit, points, place or Place()))
+    return found
+
+
+def _tolerances(given: Any) -> tuple[Tolerance, ...]:
+    found: list[Tolerance] = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        entry = item if isinstance(item, Mapping) else {}
+        found += [item] if isinstance(item, Tolerance) else tolerances_of(entry)
+    return tuple(found)
+
+
+def _pairs(given: Any) -> tuple[tuple[str, ...], ...]:
+    items = [_ids(item) for item in (_ids(given) if isinstance(given, str) else given)]
+    if [len(item) for item in items] == [1, 1]:
+        items = [items[0] + items[1]]
+    for pair in items:
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(
+                f"a relative ellipse needs two different points, not {quoted(', '.join(pair))}; "
+                "write pairs such as [[A, B], [A, C]]"
+            )
+    return tuple(dict.fromkeys(items))
+
+
 def _codes(given: str | Iterable[str]) -> tuple[str, ...]:
     codes = [given] if isinstance(given, str) else given
     return tuple(choice("doubt", code, CODES) for code in codes)
@@ -79,7 +156,7 @@ class Settings:
     estimator: Estimator = "gls"
     variance_factor: VarianceFactor = "aposteriori"
     confidence: float = 0.95
-    """The level of the global test, the outlier test and expanded uncertainties."""
+    """The level of the global test, the outlier test, tolerances and expanded uncertainties."""
     max_iterations: int | None = None
     reject_outliers: bool = False
     variance_components: bool = False
@@ -91,6 +168,12 @@ class Settings:
     seed: int = 0
     accept: tuple[str, ...] = attrs.field(default=(), converter=_codes)
     """The codes of the doubts that are to be warnings only."""
+    tolerances: tuple[Tolerance, ...] = attrs.field(default=(), converter=_tolerances)
+    """The specification, given as mappings like a config's; bare numbers are metres."""
+    relative_ellipses: tuple[tuple[str, ...], ...] = attrs.field(default=(), converter=_pairs)
+    """Pairs of points to list besides those that an observation connects."""
+    confidence_ellipses: bool = False
+    """Whether reports and drawings show ellipses at `confidence`, and not at 1σ."""
 
     def __attrs_post_init__(self) -> None:
         choice("estimator", self.estimator, ESTIMATORS)
@@ -115,3 +198,6 @@ class Overrides(TypedDict, total=False):
     monte_carlo: int | None
     seed: int | None
     accept: str | Iterable[str] | None
+    tolerances: Mapping[str, Any] | Sequence[Mapping[str, Any] | Tolerance] | None
+    relative_ellipses: Iterable[Sequence[str]] | None
+    confidence_ellipses: bool | None

@@ -24,6 +24,9 @@ _OUTPUTS = {
     "csv": "tables in the config's units",
     "geojson": "points and sight lines, for a GIS",
     "sinex": "geocentric positions with their covariance",
+    "xlsx": "the verdict and the tables as a workbook",
+    "dxf": "points, labels, sights and ellipses, for CAD",
+    "points": "a PNEZD list: point, northing, easting, elevation, description",
 }
 _SWITCHES = {
     "reject_outliers": "remove the worst observation and repeat, while one fails its test",
@@ -38,7 +41,7 @@ or, without files of your own:
   ausgleich example
 
 exit status: 0 adjusted; 1 not solvable or not converged; 2 bad input;
-3 with --strict, a test failed or a doubt stands
+3 with --strict, a test or a tolerance failed, or a doubt stands
 """
 
 
@@ -105,11 +108,25 @@ def _parser() -> argparse.ArgumentParser:
             metavar="CODE",
             help="leave this doubt a warning only, as well as those that the file accepts",
         )
-    adjust.add_argument(
-        "--strict",
-        action="store_true",
-        help="exit with 3 if the global test or an outlier test fails, or a doubt stands",
-    )
+        home.add_argument(
+            "--relative",
+            nargs=2,
+            action="append",
+            metavar=("A", "B"),
+            help="list the relative ellipse of these two points too",
+        )
+        home.add_argument(
+            "--confidence-ellipses",
+            action="store_true",
+            default=None,
+            help="show ellipses at the config's confidence, not at 1 sigma",
+        )
+    for own in (adjust, plan):
+        own.add_argument(
+            "--strict",
+            action="store_true",
+            help="exit with 3 if a test or a tolerance fails, or a doubt stands",
+        )
     check = command("check", "validate the input without solving, and list all faults")
     check.add_argument("--plan", action="store_true", help="allow observations without values")
     convert = command("convert", "rewrite a network as a YAML config, or a field book as CSV")
@@ -155,9 +172,12 @@ def _solve(options: argparse.Namespace) -> int:
     planned = options.command == "plan"
     adjustment, inputs = _read(options, plan=planned)
     outputs.check_targets([path for name, path in files.items() if name != "csv"], inputs)
-    keys = ("estimator", "variance_factor", "max_iterations", *_SWITCHES)
+    keys = ("estimator", "variance_factor", "max_iterations", "confidence_ellipses", *_SWITCHES)
     settings = {key: getattr(options, key) for key in keys if hasattr(options, key)}
     settings["accept"] = (*adjustment.settings.accept, *(options.accept or ()))
+    pairs = (*adjustment.settings.relative_ellipses, *(options.relative or ()))
+    settings["relative_ellipses"] = pairs
+    outputs.check_packages(wanted)
     try:
         result = analyse(contents(adjustment), settings, planned=planned)
     except SolveError:

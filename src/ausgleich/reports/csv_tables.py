@@ -44,16 +44,37 @@ def _by_row(quantities: Array, display: Display) -> tuple[Array, Array]:
     return texts(name for name, _ in units)[codes], np.array([size for _, size in units])[codes]
 
 
-def _unit_size(name: str, quantities: Array | None, display: Display) -> Array | float:
+def column_unit(name: str, display: Display, *, by_row: bool) -> tuple[str, float]:
+    """The name and the size of a column's unit; no name if it has none, or each row its own."""
     if name in _PLAIN or name.startswith("joint_test") or name in _FACTORS:
-        return 1.0
+        return "", 1.0
+    if by_row and name in _OF_THE_ROW:
+        return "", 1.0
     if name in ("latitude", "longitude"):
-        return DEGREE
-    if name.endswith(("azimuth", "elevation")) or name.startswith("arc_to_chord"):
-        return display.unit(ANGLE)[1]
+        return "deg", DEGREE
+    is_angle = name.endswith(("azimuth", "elevation")) or name.startswith("arc_to_chord")
+    return display.unit(ANGLE if is_angle else LENGTH)
+
+
+def in_units(
+    name: str, column: Array, quantities: Array | None, display: Display
+) -> list[float | str]:
+    """Numbers in the config's units, but text for angles in degrees, minutes and seconds."""
+    size: Array | float = column_unit(name, display, by_row=quantities is not None)[1]
     if quantities is not None and name in _OF_THE_ROW:
-        return _by_row(quantities, display)[1]
-    return display.unit(LENGTH)[1]
+        size = _by_row(quantities, display)[1]
+    cells: list[float | str] = (column / size).tolist()
+    if display.units.angle == "dms" and quantities is not None and name in ("value", "adjusted"):
+        for row in np.flatnonzero((quantities == ANGLE) & np.isfinite(column)):
+            # A spreadsheet would take text that starts with a hyphen for a formula.
+            cells[row] = format_sexagesimal(column[row], 6).replace("-", "−")
+    return cells
+
+
+def with_unit_column(table: dict[str, Array], display: Display) -> dict[str, Array]:
+    return (
+        table | {"unit": _by_row(table["quantity"], display)[0]} if "quantity" in table else table
+    )
 
 
 def _cells(name: str, column: Array, quantities: Array | None, display: Display) -> list[str]:
@@ -61,13 +82,10 @@ def _cells(name: str, column: Array, quantities: Array | None, display: Display)
         return [as_text(cell) for cell in column.tolist()]
     if column.dtype == bool:
         return ["true" if flag else "false" for flag in column.tolist()]
-    numbers = (column / _unit_size(name, quantities, display)).tolist()
-    cells = [f"{number:z.15g}" if math.isfinite(number) else "" for number in numbers]
-    if display.units.angle == "dms" and quantities is not None and name in ("value", "adjusted"):
-        for row in np.flatnonzero((quantities == ANGLE) & np.isfinite(column)):
-            # A spreadsheet would take text that starts with a hyphen for a formula.
-            cells[row] = format_sexagesimal(column[row], 6).replace("-", "−")
-    return cells
+    return [
+        cell if isinstance(cell, str) else f"{cell:z.15g}" if math.isfinite(cell) else ""
+        for cell in in_units(name, column, quantities, display)
+    ]
 
 
 def _needs_mark(table: dict[str, Array]) -> bool:
@@ -78,9 +96,7 @@ def _needs_mark(table: dict[str, Array]) -> bool:
 
 
 def csv_chunks(make: Callable[[], dict[str, Array]], display: Display) -> Iterator[bytes]:
-    table = make()
-    if "quantity" in table:
-        table["unit"] = _by_row(table["quantity"], display)[0]
+    table = with_unit_column(make(), display)
     yield (",".join(table) + "\r\n").encode("utf-8-sig" if _needs_mark(table) else "utf-8")
     for start in range(0, len(next(iter(table.values()))), _CHUNK):
         part = {name: column[start : start + _CHUNK] for name, column in table.items()}
@@ -108,13 +124,33 @@ def _derived(result: ResultView) -> dict[str, Array]:
     }
 
 
-def csv_tables(result: ResultView) -> dict[str, Callable[[], Iterator[bytes]]]:
-    """Every table is written, even if empty, so that none of an earlier run is left standing."""
+def _tolerances(result: ResultView) -> dict[str, Array]:
+    checks = result.tolerances
+    ends = [(*check.worst.points, None) for check in checks]
+    return {
+        "name": texts(check.name for check in checks),
+        "kind": texts(check.kind for check in checks),
+        "passed": np.array([check.passed for check in checks], bool),
+        **{f"point_{at + 1}": texts(own[at] for own in ends) for at in range(2)},
+        "value": np.array([check.worst.value for check in checks], float),
+        "allowed": np.array([check.worst.allowed for check in checks], float),
+        "coverage_factor": np.array([check.coverage_factor for check in checks], float),
+    }
+
+
+def flat_tables(result: ResultView) -> dict[str, Callable[[], dict[str, Array]]]:
+    """What makes the columns of each table, in metres and radians."""
     tables: dict[str, Callable[[], dict[str, Array]]] = {
         name: partial(_flat, result, name) for name in TABLES
     }
     tables["derived"] = partial(_derived, result)
+    tables["tolerances"] = partial(_tolerances, result)
+    return tables
+
+
+def csv_tables(result: ResultView) -> dict[str, Callable[[], Iterator[bytes]]]:
+    """Every table is written, even if empty, so that none of an earlier run is left standing."""
     return {
         f"{name}.csv": partial(csv_chunks, make, Display(result.units))
-        for name, make in tables.items()
+        for name, make in flat_tables(result).items()
     }

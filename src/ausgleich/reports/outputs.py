@@ -11,13 +11,20 @@ from pathlib import Path
 import attrs
 
 from .. import progress
-from ..errors import InputError, choice
+from ..errors import InputError, choice, office_package
 from ..view.view import ResultView
 
 Output = tuple[Path, Callable[[], Iterable[bytes]]]
 Tables = Mapping[str, Callable[[], Iterable[bytes]]]
-FORMATS = ("json", "html", "svg", "text", "csv", "geojson", "sinex")
-_SUFFIXES = {".txt": "text", ".snx": "sinex", ".htm": "html", "": "csv"}
+FORMATS = ("json", "html", "svg", "text", "csv", "geojson", "sinex", "xlsx", "dxf", "points")
+_SUFFIXES = {".txt": "text", ".snx": "sinex", ".htm": "html", ".pnezd": "points", "": "csv"}
+_PACKAGES = {"xlsx": "openpyxl", "dxf": "ezdxf"}
+
+
+def check_packages(formats: Iterable[str]) -> None:
+    """Name a missing extra now, and not after a long adjustment."""
+    for format in _PACKAGES.keys() & set(formats):
+        office_package(_PACKAGES[format])
 
 
 def encoded(text: str) -> list[bytes]:
@@ -30,6 +37,10 @@ def render(result: ResultView, format: str) -> Iterable[bytes]:
         from .json_writer import json_chunks
 
         return json_chunks(result)
+    if format == "xlsx":
+        from .exchange.xlsx import xlsx
+
+        return [xlsx(result)]
     if format == "html":
         from .html import html_report as write
     elif format == "svg":
@@ -38,6 +49,10 @@ def render(result: ResultView, format: str) -> Iterable[bytes]:
         from .geojson import geojson as write
     elif format == "sinex":
         from .sinex import sinex as write
+    elif format == "dxf":
+        from .exchange.dxf import dxf as write
+    elif format == "points":
+        from .exchange.point_list import point_list as write
     else:
         from .text import full_report as write
     return encoded(write(result))
@@ -56,17 +71,24 @@ class Report:
     formats: Sequence[str]
     render: Callable[[str], Iterable[bytes]]
     tables: Callable[[], Tables]
+    unasked: Sequence[str] = ()
+    """Empty tables, which are written only over those of an earlier run."""
 
     def outputs(self, path: Path, format: str) -> list[Output]:
         if format == "sinex" and path.suffix.lower() == ".gz":
             return [(path, lambda: [gzip.compress(b"".join(self.render(format)), mtime=0)])]
         if format != "csv":
             return [(path, lambda: self.render(format))]
-        return [(path / name, table) for name, table in self.tables().items()]
+        return [
+            (path / name, table)
+            for name, table in self.tables().items()
+            if name not in self.unasked or (path / name).exists()
+        ]
 
 
 def result_report(result: ResultView) -> Report:
-    return Report(FORMATS, partial(render, result), partial(_csv_tables, result))
+    unasked = () if result.tolerances else ("tolerances.csv",)
+    return Report(FORMATS, partial(render, result), partial(_csv_tables, result), unasked)
 
 
 def outputs_for(result: ResultView, path: Path, format: str) -> list[Output]:
@@ -135,7 +157,10 @@ def save(
 ) -> None:
     target = Path(path)
     if format is None and target.suffix.lower() == ".csv":
-        raise InputError("CSV tables go into a folder; name one, without a suffix")
+        raise InputError(
+            "CSV tables go into a folder; name one, without a suffix (or pass "
+            'format="points" for a PNEZD list)'
+        )
     if format is None and target.name.lower().endswith(".snx.gz"):
         format = "sinex"
     format = choice(

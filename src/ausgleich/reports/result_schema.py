@@ -11,11 +11,19 @@ from .. import settings
 from ..frames import Plane
 from ..units import Units
 from ..view import books, document, records
-from ..view.figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
+from ..view.figures import (
+    InputFile,
+    Loop,
+    ScaleEstimate,
+    Summary,
+    ToleranceCheck,
+    VarianceComponent,
+    Verdict,
+)
 from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, one_of, some
 
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
-_ADDED_LATER = {*attrs.fields_dict(books.BookFigures), "reductions"}
+_ADDED_LATER = {"tolerances", *attrs.fields_dict(books.BookFigures), "reductions"}
 """The keys that a result of an earlier release lacks."""
 
 
@@ -58,6 +66,7 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
         frame=either(_record(Plane), earth | {"properties": earth["properties"] | sizes}),
         units=_record(Units),
     )
+    used["required"].remove("confidence_ellipses")
     lengths = dict.fromkeys(("distance", "sigma_distance", "sigma_height"), number)
     line = _plain(**{"from": str, "to": str}, **lengths, ellipse=records.Ellipse | None)
     factors = ("height", "grid_scale", "height_factor", "combined_scale")
@@ -73,6 +82,7 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
         "stopped": ("Why the iteration ended.", text),
         "planned": ("Whether this is a plan, without measurements.", _of_type(bool)),
         "verdict": ("The result in plain words.", _record(Verdict)),
+        "tolerances": ("In the order given.", list_of(_record(ToleranceCheck))),
         "summary": ("Counts, sigma0 and the global test.", _record(Summary)),
         "settings": ("The settings that were used.", used),
         "inputs": ("Each file that was read.", list_of(_record(InputFile))),
@@ -84,7 +94,7 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
             "One for each scalar value, in input order.",
             list_of(_record(records.AdjustedObservation)),
         ),
-        "relative_ellipses": ("Between points that an observation connects.", list_of(line)),
+        "relative_ellipses": ("Between connected points, then those asked for.", list_of(line)),
         "reductions": ("For each line that is reduced to a grid.", list_of(reduced)),
         "loops": ("Levelling loops; null if too many.", _of_type(tuple[Loop, ...] | None)),
         "fieldbooks": ("Each field book, if there are any.", list_of(_record(books.BookEntry))),

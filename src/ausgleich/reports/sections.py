@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..notation import format_sexagesimal
 from ..units import ANGLE, DEGREE, LENGTH, NUMBER, QUANTITIES
-from ..view.columns import Labels, Nested
+from ..view.columns import Nested
 from ..view.display import Display, fixed, typical
+from ..view.ellipses import shown_size
 from ..view.figures import Contribution
 from ..view.records import DerivedValue
 from ..view.view import ResultView
@@ -96,14 +97,18 @@ def summary_pairs(result: ResultView) -> list[tuple[str, str]]:
     return [(name, str(value)) for name, value in pairs.items() if value is not None]
 
 
-def ellipse_cells(display: Display, rows: list[dict[str, Any]], sigma: float | None) -> Cells:
+def ellipse_cells(result: ResultView, rows: list[dict[str, Any]], sigma: float | None) -> Cells:
+    display, (factor, level) = Display(result.units), shown_size(result, 2)
+    suffix = f" {level}" * result.settings.confidence_ellipses
     shapes: list[Any] = [
         row["ellipse"] if row.get("ellipse") and row["ellipse"]["major"] else {} for row in rows
     ]
     small, (name, size) = display.small_unit(LENGTH), display.unit(ANGLE)
     return {
         **{
-            _head(part, small): [display.small(s.get(part), LENGTH, sigma) for s in shapes]
+            _head(part + suffix, small): [
+                display.small(factor * s[part] if s else None, LENGTH, sigma) for s in shapes
+            ]
             for part in ("major", "minor")
         },
         f"azimuth [{name.replace('dms', 'deg')}]": [
@@ -152,7 +157,7 @@ def _points(result: ResultView, display: Display, most: int | None) -> Iterator[
         "point": [(table.keys or ())[index] for index in chosen],
         "fixed": [row["fixed"] for row in rows],
     }
-    cells = {**numbers, **ellipse_cells(display, rows, sigma)}
+    cells = {**numbers, **ellipse_cells(result, rows, sigma)}
     yield from _section("points", "Points", names, cells, chosen, len(table), "the least precise")
 
 
@@ -314,10 +319,11 @@ def _shortened(label: str | None) -> str:
 
 def _relative(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
     table = result.table("relative_ellipses")
-    shape, start = table.columns.get("ellipse"), table.columns["from"]
-    if not isinstance(shape, Nested) or not isinstance(start, Labels) or not shape.present.any():
+    shape, asked = table.columns["ellipse"], len(result.settings.relative_ellipses)
+    if not isinstance(shape, Nested) or not (shape.present.any() or asked):
         return
-    chosen = _notable(shape.columns["major"], most and most // 4)
+    weight = np.where(np.arange(len(table)) < len(table) - asked, shape.columns["major"], np.inf)
+    chosen = _notable(weight, most and most // 4 + asked)
     rows, sigma, small = (
         table.dicts(chosen),
         typical(shape.columns["major"]),
@@ -330,15 +336,37 @@ def _relative(result: ResultView, display: Display, most: int | None) -> Iterato
         _head("sigma", small): [
             display.small(row["sigma_distance"], LENGTH, sigma) for row in rows
         ],
-        **ellipse_cells(display, rows, sigma),
+        **ellipse_cells(result, rows, sigma),
         _head("sigma height", small): [
             display.small(row["sigma_height"], LENGTH, sigma) for row in rows
         ],
     }
     names = {key: [row[key] for row in rows] for key in ("from", "to")}
-    yield from _section(
-        "relative", "Relative ellipses", names, numbers, chosen, len(table), "the largest"
-    )
+    by = "those asked for, and " * bool(asked) + "the largest"
+    yield from _section("relative", "Relative ellipses", names, numbers, chosen, len(table), by)
+
+
+def _tolerances(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    checks, small = result.tolerances, display.small_unit(LENGTH)
+    names = {
+        "tolerance": [check.name for check in checks],
+        "kind": [check.kind for check in checks],
+        "worst": [" – ".join(check.worst.points) for check in checks],
+    }
+    numbers = {
+        "points": [str(check.checked) for check in checks],
+        "k": [fixed(check.coverage_factor, 2) for check in checks],
+        **{
+            _head(key, small): [
+                display.small(getattr(check.worst, key), LENGTH, check.worst.allowed / 10)
+                for check in checks
+            ]
+            for key in ("value", "allowed")
+        },
+    }
+    title, count = f"Tolerances at {result.settings.confidence * 100:g} %", len(checks)
+    met = {"met": ["yes" if check.passed else "NO" for check in checks]}
+    yield from _section("tolerances", title, names, numbers, range(count), count, after=met)
 
 
 def _reductions(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
@@ -450,7 +478,16 @@ def _scales(result: ResultView) -> Iterator[Section]:
 def sections(result: ResultView, most: int | None) -> Iterator[Section]:
     """Every table that has rows, each cut to at most `most` of them."""
     display = Display(result.units)
-    for make in (_points, _parameters, _derived, _observations, _relative, _reductions, _loops):
+    for make in (
+        _points,
+        _tolerances,
+        _parameters,
+        _derived,
+        _observations,
+        _relative,
+        _reductions,
+        _loops,
+    ):
         yield from make(result, display, most)
     yield from _books(result, display, most)
     yield from _groups(result, most)

@@ -18,6 +18,7 @@ from ..propagation.first_order import Propagation, combine
 from ..propagation.functions import Function, inputs_used, jacobian
 from ..settings import ScaleRequest
 from ..solving import Solution
+from ..statistics import quantiles
 from ..statistics.loops import few_enough_to_report, find_loops
 from ..statistics.outliers import OutlierTest
 from ..statistics.precision import Precision
@@ -25,7 +26,7 @@ from ..statistics.scale import disagreement, estimate_scale
 from ..view.books import BookFigures
 from ..view.columns import ResultTable
 from ..view.display import Display
-from ..view.figures import Doubt, Loop, ScaleEstimate, Summary, Verdict
+from ..view.figures import Doubt, Loop, ScaleEstimate, Summary, ToleranceCheck, Verdict
 from ..view.records import DerivedValue
 from ..view.view import Curve, ResultView
 from . import drawings
@@ -37,12 +38,12 @@ from .observation_table import observation_rows
 from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
 from .reductions import reduction_cautions, reduction_rows
 from .summary import group_summary, summarise
+from .tolerances import check_tolerances, with_tolerances
 from .verdict import judge
 
 _TABLES = {
     "points": point_rows,
     "parameters": parameter_rows,
-    "relative_ellipses": relative_rows,
     "reductions": reduction_rows,
 }
 
@@ -83,6 +84,8 @@ class Analysis(ResultView):
         if name not in self._tables:
             if name == "observations":
                 rows = observation_rows(self.solution, self.precision, self.suspects)
+            elif name == "relative_ellipses":
+                rows = relative_rows(self.precision, self.settings.relative_ellipses)
             else:
                 rows = _TABLES[name](self.precision)
             self._tables[name] = rows
@@ -146,7 +149,14 @@ class Analysis(ResultView):
 
     @cached_property
     def verdict(self) -> Verdict:
-        return judge(self, self.solution, self.doubts)
+        return with_tolerances(judge(self, self.solution, self.doubts), self)
+
+    @cached_property
+    def tolerances(self) -> tuple[ToleranceCheck, ...]:
+        return tuple(check_tolerances(self, self.precision)) if self.settings.tolerances else ()
+
+    def coverage_factor(self, dimensions: int) -> float:
+        return quantiles.coverage_factor(self.settings.confidence, dimensions, self.variance_dof)
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:

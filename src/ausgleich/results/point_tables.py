@@ -1,13 +1,17 @@
 """The tables of points, parameters and relative ellipses."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, in_one_turn, sigmas_of
+from ..errors import InputError, unknown
 from ..frames import Ellipsoid, crs
 from ..frames.base import site_table
+from ..notation import clean_id
+from ..statistics.pairs import difference_covariance
 from ..statistics.precision import Precision
 from ..units import ANGLE, NUMBER
 from ..view.columns import Column, Labels, Nested, ResultTable
@@ -18,7 +22,7 @@ def _sigmas(blocks: Array) -> Array:
     return sigmas_of(np.einsum("pii->pi", blocks))
 
 
-def _settled(precision: Precision) -> Array:
+def settled_axes(precision: Precision) -> Array:
     """The axes of each point that are fixed or adjusted, and so have a sigma."""
     return np.asarray(
         (precision.columns >= 0) | precision.network.coordinates(precision.network.fixed)
@@ -45,7 +49,7 @@ def _geographic(precision: Precision, frame: Ellipsoid, coordinates: Array) -> d
 
 def point_rows(precision: Precision) -> ResultTable:
     network, frame = precision.network, precision.network.frame
-    coordinates, settled = network.coordinates(precision.state), _settled(precision)
+    coordinates, settled = network.coordinates(precision.state), settled_axes(precision)
     local = precision.in_horizon(precision.point_blocks)
     if frame.geocentric:
         # The way through x, y, z leaves rounding noise where a local axis is held.
@@ -100,10 +104,46 @@ def turn_orientations(precision: Precision) -> None:
     precision.state[slots] = in_one_turn(precision.state[slots])
 
 
-def relative_rows(precision: Precision) -> ResultTable:
-    network, settled = precision.network, _settled(precision)
+def point_numbers(precision: Precision, names: Sequence[str]) -> Array:
+    index = {name: number for number, name in enumerate(precision.network.ids)}
+    found = [index.get(name, index.get(clean_id(str(name)), -1)) for name in names]
+    if -1 in found:
+        raise InputError(unknown("point", names[found.index(-1)], index))
+    return np.array(found, dtype=int)
+
+
+def _requested(precision: Precision, pairs: Sequence[Sequence[str]]) -> tuple[Array, Array, Array]:
+    ends = point_numbers(precision, [name for pair in pairs for name in pair]).reshape(-1, 2)
+    both = np.asarray(settled_axes(precision)[ends].all(axis=1))
+    for row in np.flatnonzero(~both[:, :2].all(axis=1) & ~both[:, 2]).tolist():
+        raise InputError(
+            f"{' and '.join(map(str, pairs[row]))} have no relative precision: it needs the "
+            "positions or the heights of both to be adjusted or fixed"
+        )
+    blocks = np.array([difference_covariance(precision, *pair) for pair in ends.tolist()])
+    return ends[:, 0], ends[:, 1], precision.in_horizon(blocks, ends[:, 0])
+
+
+def requested_rows(precision: Precision, pairs: Sequence[Sequence[str]]) -> ResultTable:
+    return _relative_table(precision, *_requested(precision, pairs))
+
+
+def relative_rows(precision: Precision, pairs: Sequence[Sequence[str]] = ()) -> ResultTable:
+    """The connected pairs, and at the end these requested ones."""
     first, second = precision.connected_pairs()
-    local, both = precision.relative_blocks(first, second), settled[first] & settled[second]
+    local = precision.relative_blocks(first, second)
+    if pairs:
+        start, end, blocks = _requested(precision, pairs)
+        count = len(precision.network.ids)
+        rest = ~np.isin(first * count + second, [start * count + end, end * count + start])
+        first, second = np.append(first[rest], start), np.append(second[rest], end)
+        local = np.concatenate([local[rest], blocks])
+    return _relative_table(precision, first, second, local)
+
+
+def _relative_table(precision: Precision, first: Array, second: Array, local: Array) -> ResultTable:
+    network, settled = precision.network, settled_axes(precision)
+    both = settled[first] & settled[second]
     coordinates = np.nan_to_num(network.coordinates(precision.state))
     line = np.einsum(
         "pij,pj->pi", precision.horizons[first], coordinates[second] - coordinates[first]

@@ -16,11 +16,21 @@ from ..propagation.functions import Function
 from ..settings import ErrorDistribution, ScaleEstimator, ScaleMethod, ScaleRequest, Settings
 from ..units import Units
 from ..view import records
+from ..view.columns import ResultTable
 from ..view.document import document, plain
-from ..view.figures import GlobalTest, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
+from ..view.figures import (
+    GlobalTest,
+    Loop,
+    ScaleEstimate,
+    Summary,
+    ToleranceCheck,
+    VarianceComponent,
+    Verdict,
+)
 from ..view.records import MaybeNone
 from ..view.view import TABLES
 from .analysis import Analysis
+from .point_tables import requested_rows
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -51,6 +61,11 @@ class Result:
     def verdict(self) -> Verdict:
         """Whether the result can be relied on, with its findings and doubts in plain words."""
         return self._contents.verdict
+
+    @property
+    def tolerances(self) -> tuple[ToleranceCheck, ...]:
+        """Whether each tolerance is met, with its worst point or pair (m)."""
+        return self._contents.tolerances
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -154,6 +169,12 @@ class Result:
         """The covariance (m², rad²) of these unknowns or derived values, or of all of `names`."""
         return self._contents.covariance(names)
 
+    def relative_ellipse(self, first: str, second: str) -> records.RelativeEllipse:
+        """The standard ellipse (m, rad) of one point as seen from another, connected or not."""
+        columns = dict(requested_rows(self._contents.precision, [(first, second)]).columns)
+        del columns["from"], columns["to"]
+        return records.RecordList(ResultTable(columns), records.RelativeEllipse)[0]
+
     def sensitivity(self, names: Sequence[str] | None = None) -> Array:
         """The matrix C in X = C·D: how each unknown follows each observation, in m and rad."""
         return self._contents.sensitivity(names)
@@ -194,9 +215,9 @@ class Result:
     # Reports are imported only when one is wanted.
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
-        """Write "json", "html", "svg", "text", "geojson", "sinex", or "csv" into a folder.
+        """Write "json", "html", "svg", "text", "geojson", "sinex", "xlsx", "dxf" or "points".
 
-        The format follows from the suffix unless it is given.
+        "csv" writes tables into a folder. The format follows from the suffix unless it is given.
         """
         from ..reports.outputs import result_report, save
 

@@ -18,6 +18,7 @@ from ..propagation.derived import Derivation
 from ..settings import Settings
 from .analysis import Analysis
 from .cautions import input_cautions
+from .tolerances import check_names
 
 
 def network_of(problem: Problem, *, planned: bool) -> Network:
@@ -34,6 +35,8 @@ def network_of(problem: Problem, *, planned: bool) -> Network:
         )
     with faults.caught(problem.origin.datum):
         Datum.chosen(network, problem.datum)
+    config = Place(problem.origin.files[0].path if problem.origin.files else None)
+    check_names(problem.settings, network.ids, faults, config)
     if problem.derived:
         available = network.touched(network.table.active) | network.fixed
         if problem.frame.geocentric:
@@ -63,6 +66,7 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
         raise InputError(unknown("setting", key, attrs.fields_dict(Settings)))
     given = {key: value for key, value in overrides.items() if value is not None}
     settings = attrs.evolve(problem.settings, **given)
+    problem = attrs.evolve(problem, settings=settings)
     method = solving.plan if planned else solving.solve
     network = network_of(problem, planned=planned)
     misplaced = misplaced_points(network, problem.units)
@@ -75,8 +79,10 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
         error.message = "\n".join([*map(str, misplaced), error.message])
         raise
     origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *misplaced))
-    analysis = Analysis(attrs.evolve(problem, settings=settings, origin=origin), solution)
-    # Faults in derived values and scale requests belong to this call, not to a later one.
-    if problem.derived or settings.scale:
-        _ = analysis.derived, analysis.chosen_scales
+    analysis = Analysis(attrs.evolve(problem, origin=origin), solution)
+    # Faults in derived values and other requests belong to this call, not to a later one.
+    if problem.derived or settings.scale or settings.tolerances:
+        _ = analysis.derived, analysis.chosen_scales, analysis.tolerances
+    if settings.relative_ellipses:
+        analysis.table("relative_ellipses")
     return analysis

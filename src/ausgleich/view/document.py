@@ -58,6 +58,7 @@ def document(result: ResultView) -> dict[str, Any]:
         "stopped": result.stopped,
         "planned": result.planned,
         "verdict": plain(result.verdict),
+        "tolerances": plain(result.tolerances),
         "summary": plain(result.summary),
         "settings": {
             **plain(result.settings),

@@ -3,6 +3,14 @@
 import numpy as np
 
 from ..arrays import Array, sigmas_of
+from .view import ResultView
+
+
+def shown_size(result: ResultView, dimensions: int) -> tuple[float, str]:
+    """What reports multiply ellipses (2) and error bars (1) by, and what they call that."""
+    if not result.settings.confidence_ellipses:
+        return 1.0, "1σ"
+    return result.coverage_factor(dimensions), f"{result.settings.confidence * 100:g} %"
 
 
 def ellipses(local: Array) -> tuple[Array, Array, Array]:

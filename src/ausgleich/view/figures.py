@@ -62,7 +62,7 @@ class GlobalTest:
 
 @attrs.frozen
 class Verdict:
-    """The result in plain words. It has `passed` unless a test failed or a doubt stands."""
+    """The result in words. It has `passed` unless a test or tolerance failed or a doubt stands."""
 
     passed: bool
     headline: str
@@ -92,6 +92,32 @@ class Summary:
     assumption: str
     global_test: GlobalTest | None
     critical_w: float | None
+
+
+@attrs.frozen
+class WorstCase:
+    """The point or pair whose `value` (m, at the confidence) is the largest share of `allowed`."""
+
+    points: tuple[str, ...]
+    value: float
+    allowed: float
+
+
+@attrs.frozen(kw_only=True)
+class ToleranceCheck:
+    """A tolerance has `passed` if its worst point or pair is within what is allowed."""
+
+    name: str
+    passed: bool
+    worst: WorstCase
+    kind: str
+    """"relative", "position" or "height"."""
+    coverage_factor: float
+    """What the sigma or the standard ellipse was multiplied by."""
+    checked: int
+    """The number of points."""
+    unchecked: tuple[str, ...]
+    """The points that were left out because they are neither adjusted nor fixed."""
 
 
 @attrs.frozen

@@ -26,6 +26,17 @@ class Ellipse:
 
 
 @attrs.frozen
+class RelativeEllipse:
+    """How well one point is known from another (m), in the horizon of the first."""
+
+    distance: float | MaybeNone
+    """Horizontal."""
+    sigma_distance: float | MaybeNone
+    sigma_height: float | MaybeNone
+    ellipse: Ellipse | MaybeNone
+
+
+@attrs.frozen
 class ErrorEllipsoid:
     """The standard error ellipsoid (m), with the azimuth and elevation (rad) of its major axis."""
 

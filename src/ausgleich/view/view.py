@@ -12,7 +12,15 @@ from ..settings import Settings
 from ..units import Units
 from .books import BookFigures
 from .columns import ResultTable
-from .figures import InputFile, Loop, ScaleEstimate, Summary, VarianceComponent, Verdict
+from .figures import (
+    InputFile,
+    Loop,
+    ScaleEstimate,
+    Summary,
+    ToleranceCheck,
+    VarianceComponent,
+    Verdict,
+)
 from .records import DerivedValue
 
 TABLES = ("points", "parameters", "observations", "relative_ellipses", "reductions")
@@ -64,6 +72,9 @@ class ResultView(Protocol):
     def verdict(self) -> Verdict: ...
 
     @property
+    def tolerances(self) -> tuple[ToleranceCheck, ...]: ...
+
+    @property
     def warnings(self) -> tuple[str, ...]: ...
 
     @property
@@ -113,6 +124,9 @@ class ResultView(Protocol):
 
     def table(self, name: str) -> ResultTable:
         """One of `TABLES`."""
+
+    def coverage_factor(self, dimensions: int) -> float:
+        """From a sigma (1) or a standard ellipse (2) to the settings' confidence."""
 
     def place(self, row: int) -> Place:
         """Where an observation stands in the input."""

@@ -26,6 +26,7 @@ from .parameters import declare_parameters, read_parameters, read_readings
 from .points import read_points
 from .reference import check_frame, implied_frame, included, read_reference
 from .sources import relative_path
+from .specification import SPECIFICATION_KEYS, with_specification
 from .yaml_tree import Node, parse_yaml
 
 VERSION = 1
@@ -37,6 +38,7 @@ SETTINGS: dict[str, Callable[[Node], Any]] = {
     "reject_outliers": Node.flag,
     "variance_components": Node.flag,
     "skip_undetermined": Node.flag,
+    "confidence_ellipses": Node.flag,
     "monte_carlo": Node.whole,
     "seed": Node.whole,
 }
@@ -54,7 +56,7 @@ TOP_KEYS = (
     *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "reference", "datum", "include"),
     *("instruments", "fieldbooks"),
     *("points", "parameters", "readings", "observations", "extra_sigma", "derived"),
-    *("scale", "accept", *SETTINGS),
+    *("scale", "accept", *SPECIFICATION_KEYS, *SETTINGS),
 )
 
 NAME = "a YAML config"
@@ -210,6 +212,7 @@ def read_config(session: ReadingSession, root: Node, outer: FileContent) -> File
     faults, entries = session.faults, _entries(session, root)
     settings = _settings(session, entries)
     content = _basis(session, entries, outer)
+    settings = with_specification(session, entries, settings, content.units or Units())
     content.settings, own_frame = settings, content.frame
     with faults.caught():
         content.title = entries["title"].text() if "title" in entries else ""

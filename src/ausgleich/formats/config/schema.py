@@ -67,6 +67,9 @@ _DESCRIPTIONS = {
     "variance_components": "Estimate the sigmas of each group.",
     "skip_undetermined": "Leave out the points that are not determined.",
     "accept": "The codes of the doubts that are to be warnings only.",
+    "tolerances": "Limits at `confidence`: relative (20 mm + 50 ppm), position or height.",
+    "relative_ellipses": "Pairs of points to list besides the connected ones: [[A, B], [A, C]].",
+    "confidence_ellipses": "Show ellipses at `confidence` in reports and drawings, not at 1 sigma.",
     "monte_carlo": "The number of draws that check the derived values.",
     "seed": "The seed of random draws.",
     "model": "What is measured: a built-in model, or a plug-in's.",
@@ -184,6 +187,11 @@ def config_schema() -> Schema:
         derived=map_of(_CELL),
         scale=some(either(one_of(settings.SCALE_ESTIMATORS), request)),
         accept=some(one_of(CODES)),
+        tolerances=some(
+            closed(dict.fromkeys(settings.TOLERANCE_KEYS, _CELL) | {"points": some(_CELL)})
+        ),
+        relative_ellipses=list_of(some(_CELL)),
+        confidence_ellipses=_FLAG,
         estimator=one_of(settings.ESTIMATORS),
         variance_factor=one_of(settings.VARIANCE_FACTORS),
         **dict.fromkeys(("reject_outliers", "variance_components", "skip_undetermined"), _FLAG),

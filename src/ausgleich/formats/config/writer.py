@@ -20,7 +20,7 @@ from ...problem.point_table import LOCAL_SIGMAS
 from ...problem.points import Parameter, Point, Points
 from ...problem.problem import Problem
 from ...problem.table import Batch, Link, ObservationTable
-from ...settings import Settings
+from ...settings import Settings, Tolerance
 from ...units import ANGLE, ARCSECOND, DEGREE, LENGTH, NUMBER, QUANTITIES, Units
 from .document import SCALE_KEYS, SETTINGS, VERSION
 from .fieldbooks.writing import written_books
@@ -331,6 +331,12 @@ def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
     }
 
 
+def _tolerance(given: Tolerance) -> dict[str, Any]:
+    ppm = f" + {given.proportional * 1e6:.15g} ppm" * bool(given.proportional)
+    limit = f"{given.constant * 1000:.15g} mm{ppm}"
+    return {"name": given.name, given.kind: limit, "points": given.points}
+
+
 def _head(problem: Problem, units: Units) -> dict[str, Any]:
     settings, datum = problem.settings, problem.datum
     scale = [{key: getattr(request, key) for key in SCALE_KEYS} for request in settings.scale]
@@ -343,6 +349,8 @@ def _head(problem: Problem, units: Units) -> dict[str, Any]:
         **_changed(settings, Settings(), SETTINGS),
         "accept": list(settings.accept) or None,
         "scale": scale or None,
+        "tolerances": [*map(_tolerance, settings.tolerances)] or None,
+        "relative_ellipses": settings.relative_ellipses or None,
     }
 
 

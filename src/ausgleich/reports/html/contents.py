@@ -78,7 +78,7 @@ def _in_horizon(result: ResultView, display: Display, points: Section, earth: El
             f"s{axis} [{unit}]": [display.small(value or None, LENGTH, sigma) for value in values]
             for axis, values in zip("enu", sigmas, strict=True)
         },
-        **ellipse_cells(display, shapes, sigma),
+        **ellipse_cells(result, shapes, sigma),
     }
     note = (
         f"The coordinates are taken to be geocentric, on {earth.name}. The map shows these "

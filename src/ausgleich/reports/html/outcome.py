@@ -17,6 +17,8 @@ def outcome(result: ResultView) -> tuple[str, str]:
     test = result.summary.global_test
     if result.verdict.doubts:
         return "Needs attention: the result is in doubt", RED
+    if not all(check.passed for check in result.tolerances):
+        return f"Needs attention: {'the plan is ' * result.planned}out of tolerance", RED
     if result.planned:
         return "Plan: nothing is measured yet", BLUE
     if len(result.suspects):

@@ -18,6 +18,7 @@ from .tables import table
 _MOST_WARNINGS = 30
 _CHAPTERS = {
     "flagged": "verdict",
+    "tolerances": "verdict",
     "observations": "observations",
     "loops": "observations",
     "groups": "statistics",

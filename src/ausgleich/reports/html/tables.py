@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...view.ellipses import shown_size
 from ...view.view import ResultView
 from ..sections import Section
 from .markup import counted, tag, text
@@ -15,12 +16,14 @@ _FEWEST_TO_FILTER = 4
 _LONG_CELL = 28
 
 _EXPLANATIONS = {
-    "points": "Sigmas and the semi-axes of the error ellipse are 1σ; the azimuth is that of the "
-    "major axis, clockwise from north.",
+    "points": "Sigmas are 1σ, and the semi-axes of the error ellipse {level}; the azimuth is that "
+    "of the major axis, clockwise from north.",
+    "tolerances": "The value is k times the major semi-axis of the standard ellipse, or the sigma "
+    "of a height. The worst point or pair is the one that uses most of what it is allowed.",
     "observations": "Residual = adjusted − observed; r is the redundancy number, w the "
     "standardised residual, and mdb the smallest blunder that the test would find.",
 }
-_EXPLANATION_NEEDS = {"points": "major", "observations": "w"}
+_EXPLANATION_NEEDS = {"points": "major", "observations": "w", "tolerances": "k"}
 
 
 def _points_of_rows(result: ResultView, section: Section) -> list[list[int]]:
@@ -34,6 +37,8 @@ def _points_of_rows(result: ResultView, section: Section) -> list[list[int]]:
     elif section.key == "relative":
         pairs: dict[str, Any] = result.table("relative_ellipses").columns
         points = np.column_stack([pairs[end].codes[rows] for end in ("from", "to")])
+    elif section.key == "tolerances":
+        return [[*map(result.ids.index, check.worst.points)] for check in result.tolerances]
     elif section.key == "orientations":
         points = result.owners[rows, None]
     elif section.key == "loops":
@@ -91,7 +96,7 @@ def _header(name: str, numeric: bool) -> str:
 def table(result: ResultView, section: Section) -> str:
     explanation = ""
     if _EXPLANATION_NEEDS.get(section.key) in [name.split()[0] for name in section.headers]:
-        explanation = _EXPLANATIONS[section.key]
+        explanation = _EXPLANATIONS[section.key].format(level=shown_size(result, 2)[1])
     return listing(section, _points_of_rows(result, section), _states(result, section), explanation)
 
 

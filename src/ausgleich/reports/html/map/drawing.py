@@ -12,6 +12,7 @@ from ....arrays import Array
 from ....units import LENGTH
 from ....view.comparison import MOVED
 from ....view.display import Display, printable, typical
+from ....view.ellipses import shown_size
 from ....view.view import DATUM, LEFT_OUT, SUSPECT, ResultView
 from ..markup import BLUE, FAINT, INK, MUTED, RED, RULE, caption_text, drawing, shortened, tag, text
 from . import labels, symbols, view
@@ -30,7 +31,9 @@ def _layer(name: str, content: str, **style: object) -> str:
 
 
 class Map:
-    def __init__(self, scene: Scene, display: Display) -> None:
+    def __init__(self, scene: Scene, display: Display, level: str = "1σ") -> None:
+        """`level` names the size of the error figures."""
+        self._level = level
         self.scene, self.display, self.view = scene, display, view.fit(scene)
         self._bars = scene.heights is not None
         self._crowded = self.view.spacing < symbols.CROWDED
@@ -225,7 +228,8 @@ class Map:
             yield self._scale_bar("ground-bar", 48, _GROUND_BAR, unit, self.view.scale * size, INK)
         if self.view.error_scale:
             unit, size = self.display.small_unit(LENGTH)
-            name = "Height sigmas (±1σ)" if self._bars else "Error ellipses (1σ)"
+            name = "Height sigmas (±1σ)" if self._level == "1σ" else f"Heights ({self._level})"
+            name = name if self._bars else f"Error ellipses ({self._level})"
             yield caption_text(520, 23, self.scene.caption or name, "end", fill=BLUE)
             pixels = self.view.error_scale * size
             yield self._scale_bar("error-bar", 530, _ERROR_BAR, unit, pixels, BLUE)
@@ -336,7 +340,7 @@ class Map:
 
 
 def maps(result: ResultView) -> list[Map]:
-    return [Map(scene, Display(result.units)) for scene in scenes(result)]
+    return [Map(scene, Display(result.units), shown_size(result, 2)[1]) for scene in scenes(result)]
 
 
 def svg_map(result: ResultView) -> str:

@@ -9,7 +9,7 @@ from ....arrays import Array, sigmas_of
 from ....frames import Ellipsoid, Frame, Plane
 from ....frames.base import horizons
 from ....frames.plane import east_north
-from ....view.ellipses import ellipses
+from ....view.ellipses import ellipses, shown_size
 from ....view.view import CARRIED, DATUM, LEFT_OUT, LEVELLED, SIGHT, ResultView
 from ...geojson import earth_of
 from ..markup import counted
@@ -106,7 +106,8 @@ def scenes(result: ResultView) -> Iterator[Scene]:
     places, heights, axes = on_the_sheet(earth_of(result) or frame, coordinates)
     local, lines, kinds = horizon_covariances(result), result.lines, result.point_kinds
     shapes = _without_noise(np.column_stack(ellipses(local)))
-    bars = _without_noise(sigmas_of(local[:, 2:, 2]) * [1, 0, 0])
+    shapes[:, :2] *= shown_size(result, 2)[0]
+    bars = _without_noise(sigmas_of(local[:, 2:, 2]) * [shown_size(result, 1)[0], 0, 0])
 
     placed: Array = np.asarray(np.isfinite(places).all(axis=1))
     # Levelling files often give every point the same dummy position.

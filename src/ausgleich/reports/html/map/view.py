@@ -36,7 +36,7 @@ class View:
     large_error: float
 
 
-def _spacing(spots: Array) -> float:
+def usual_spacing(spots: Array) -> float:
     from scipy.spatial import KDTree
 
     distinct = np.unique(spots, axis=0)
@@ -56,7 +56,7 @@ def fit(scene: Scene) -> View:
     height = max(_HEIGHTS[0], round(span[1] * scale) + 2 * _MARGIN)
     centre = (low + high) / 2
     spots = (scene.places - centre) * [scale, -scale] + [WIDTH / 2, height / 2]
-    spacing, majors = _spacing(spots[drawn]), scene.errors[drawn, 0]
+    spacing, majors = usual_spacing(spots[drawn]), scene.errors[drawn, 0]
     if scene.shifts is not None and (reach := np.hypot(*scene.shifts[drawn].T) + majors).any():
         error_scale = min(max(1.5 * spacing, 14.0), _MARGIN - 8) / float(reach.max())
         usual = float(np.median(reach[reach > 0]))
