@@ -11,7 +11,7 @@ from ..errors import InputError, quoted
 from .session import FileContent, ReadingSession
 from .source import Source
 
-FORMATS = (".gama.network", ".config.document", ".dynadjust.dynaml", ".sinex")
+FORMATS = (".gama.network", ".config.document", ".dynadjust.dynaml", ".dynadjust.dna", ".sinex")
 """Modules that are a `Format`. Each is imported only if those before it do not know the file."""
 
 

@@ -50,7 +50,7 @@ class _Line:
         return [clean_id(self.text[start:end]) for start, end in pairwise(borders)]
 
     def cells(self, borders: tuple[int, ...]) -> list[str]:
-        """Numbers may touch only where the later one fills its field, or the earlier one's end."""
+        """Two numbers may touch only where the later one fills its field."""
         text = self.text.ljust(borders[-1] + 1)
         for start, end in pairwise((*borders, borders[-1])):
             touches = text[start - 1] != " " and text[start] != " "
@@ -275,13 +275,33 @@ def _header(line: _Line) -> tuple[str, Label, int | None]:
     return match[2], label, int(match[5]) if match[5] else None
 
 
+def _in_columns(line: _Line, kind: str) -> _Line:
+    """Programs count the columns of a name in bytes, and people in letters; take what lines up."""
+    names = (0, 20) if kind == "STN" else (0, *_NAMES)
+    numbers = _STATION_NUMBERS if kind == "STN" else (76, *_SINGLE_NUMBERS, *_SCALES)
+
+    def fit(text: str) -> int:
+        words = list(re.finditer(r"\S+", text[:200]))
+        return sum((word.start() in names) + (word.end() in numbers) for word in words)
+
+    if line.text.isascii():
+        return line
+    data = line.text.encode("utf-8", "replace")
+    try:
+        fields = [data[start:end].decode().ljust(end - start) for start, end in pairwise(names)]
+        padded = "".join([*fields, data[names[-1] :].decode()]).rstrip()
+    except UnicodeDecodeError:
+        return line
+    return attrs.evolve(line, text=padded) if fit(padded) > fit(line.text) else line
+
+
 def _records(session: ReadingSession, text: str, file: str) -> Records:
     lines = [
         _Line(file, n, row.rstrip()) for n, row in enumerate(text.split("\n"), 1) if row.strip()
     ]
     kind, label, announced = _header(lines[0] if lines else _Line(file, 1, ""))
     found, before = Records(file, label), len(session.faults.found)
-    lines = [line for line in lines[1:] if not line.text.startswith("*")]
+    lines = [_in_columns(line, kind) for line in lines[1:] if not line.text.startswith("*")]
     for line in lines:
         if "\t" in line.text[: _STATION_NUMBERS[-1] if kind == "STN" else None]:
             raise line.error("a tab hides the columns that this format counts; write blanks")
