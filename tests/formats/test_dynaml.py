@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pyproj
 import pytest
+from support import SHARED, command, needs_shared
 
 from ausgleich import Adjustment, InputError
 
@@ -140,3 +141,51 @@ def test_faulty_measurements(tmp_path, more, words):
             tmp_path,
             tags(**{"Type": "V", "First": "A", "Second": "B", "Value": 90, "StdDev": 1, **more}),
         )
+
+
+def combined(folder, *parts, frame="GDA2020"):
+    text = f'<DnaXmlFormat referenceframe="{frame}">{"".join(parts)}</DnaXmlFormat>'
+    (folder / "net.xml").write_text(text)
+    return Adjustment.from_file(folder / "net.xml")
+
+
+def height(**more):
+    return tags(DnaMeasurement=tags(Type="H", First="A", Value=100, StdDev=1, **more))
+
+
+def test_what_the_program_itself_takes(tmp_path):
+    fixed = station("A", "XYZ", *XYZ["A"])
+    free = station("A", "XYZ", *XYZ["B"]).replace("CCC", "")
+    zero = tags(DnaMeasurement=tags(Type="S", Ignore="*", First="A", Second="Z", Value=0, StdDev=1))
+    result = combined(tmp_path, free, fixed, height(EpochOfObservation="15.07.2021"), zero).solve()
+    assert result.points["A"].height == pytest.approx(100)
+    assert all(any(words in text for text in result.warnings) for words in ("twice", "no geoid"))
+    with pytest.raises(InputError, match="duplicate point"):
+        combined(tmp_path, fixed, station("A", "XYZ", *XYZ["B"]), height())
+
+
+def test_stations_on_another_ellipsoid_are_doubted(tmp_path):
+    given = station("A", "UTM", 500000, 5800000, 100, HemisphereZone=55)
+    (doubt,) = combined(tmp_path, given, height(), frame="AGD66").solve().verdict.doubts
+    assert (doubt.code, "Australian National Spheroid" in doubt.message) == ("crs", True)
+    config = {"reference": "AGD66", "include": [str(tmp_path / "net.xml")]}
+    point = Adjustment.from_dict(config).solve().points["A"]
+    expected = pyproj.Transformer.from_crs(20255, 4202).transform(500000, 5800000)
+    assert np.degrees([point.latitude, point.longitude]) == pytest.approx(expected, abs=1e-9)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "status", "words"),
+    [
+        ("dynaml-height-no-geoid/nogeoidH.xml", 0, "no geoid is given"),
+        ("dynaml-station-frame-unchecked/framemsr.xml", 0, "GDA94 at 1994.0, ITRF2014 at 2020.0"),
+        ("dynaml-refused-but-valid/sa-gnss-msr.xml", 0, "listed twice"),
+        ("dynaml-refused-but-valid/seconds-60.xml", 0, ""),
+        ("knock-on-errors/netmsr.xml", 2, "the geoid has no entry"),
+    ],
+)
+def test_reported_files(name, status, words):
+    run = command("check", SHARED / "faults" / name)
+    assert (run.status, words in run.err + run.out) == (status, True)
+    assert "station file first" not in run.err

@@ -14,6 +14,7 @@ from ..view import books, document, records
 from ..view.figures import (
     InputFile,
     Loop,
+    Reference,
     ScaleEstimate,
     Summary,
     ToleranceCheck,
@@ -23,7 +24,7 @@ from ..view.figures import (
 from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, one_of, some
 
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
-_ADDED_LATER = {"tolerances", *attrs.fields_dict(books.BookFigures), "reductions"}
+_ADDED_LATER = {"reference", "tolerances", *attrs.fields_dict(books.BookFigures), "reductions"}
 """The keys that a result of an earlier release lacks."""
 
 
@@ -86,6 +87,7 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
         "summary": ("Counts, sigma0 and the global test.", _record(Summary)),
         "settings": ("The settings that were used.", used),
         "inputs": ("Each file that was read.", list_of(_record(InputFile))),
+        "reference": ("The frame and epoch; null if unknown.", _of_type(Reference | None)),
         "points": ("By id.", map_of(_record(records.AdjustedPoint))),
         "parameters": ("By name.", map_of(_record(records.AdjustedParameter))),
         "derived": ("By name.", map_of(_record(records.DerivedValue))),

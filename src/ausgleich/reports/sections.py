@@ -17,6 +17,7 @@ from ..view.records import DerivedValue
 from ..view.view import ResultView
 from .book_cells import book_tables
 from .reductions import combined_scales, reduction_cells, scale_range
+from .reference import operation_cells, reference_name
 
 Cells = Mapping[str, Sequence[str]]
 
@@ -92,6 +93,7 @@ def summary_pairs(result: ResultView) -> list[tuple[str, str]]:
         if summary.estimator == "l1" and summary.sum_absolute
         else None,
         "estimator": summary.estimator,
+        "reference": reference_name(result.reference),
         "scale from ground to grid": scale_range(result),
     }
     return [(name, str(value)) for name, value in pairs.items() if value is not None]
@@ -435,6 +437,15 @@ def _groups(result: ResultView, most: int | None) -> Iterator[Section]:
     )
 
 
+def _operations(result: ResultView) -> Iterator[Section]:
+    done = result.reference.operations if result.reference else ()
+    names, numbers, after = operation_cells(done)
+    title = f"Brought into {reference_name(result.reference)}"
+    yield from _section(
+        "reference", title, names, numbers, range(len(done)), len(done), after=after
+    )
+
+
 def _scales(result: ResultView) -> Iterator[Section]:
     scales = {
         name: estimate for name, estimate in result.scales.items() if estimate.sigma is not None
@@ -490,5 +501,6 @@ def sections(result: ResultView, most: int | None) -> Iterator[Section]:
     ):
         yield from make(result, display, most)
     yield from _books(result, display, most)
+    yield from _operations(result)
     yield from _groups(result, most)
     yield from _scales(result)

@@ -4,23 +4,40 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import count
+from urllib.parse import quote
 
 import numpy as np
 
 from .._version import __version__
 from ..arrays import Array, sigmas_of
 from ..errors import InputError
+from ..frames.epochs import time_of
 from ..notation import format_sexagesimal
 from ..view.display import printable
-from ..view.view import ResultView
+from ..view.view import FIXED, PARTLY_FIXED, ResultView
 from .geojson import earth_of
 
 FULL_ID = "POINT-ID"
 """Starts a comment line that gives the full id behind a four-character site code."""
 ENCODED_ID = "POINT-ID%"
+"""The same for an id that is long or not ASCII: percent-encoded, and in as many lines as needed."""
 FRAME_NAME = "REFERENCE FRAME"
+_AGENCY = "XXX"
+"""The format's own mark for a field without information, dashes, is refused by some readers."""
+_ID_WIDTH = 64
 _MOST_POINTS = 3500
 _NO_EPOCH = "00:000:00000"
+# These are comments, but some readers skip the first line of a block unseen.
+_HEADINGS = {
+    "SITE/ID": "*CODE PT __DOMES__ T _STATION DESCRIPTION__ APPROX_LON_ APPROX_LAT_ _APP_H_",
+    "SOLUTION/EPOCHS": "*CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_",
+    "SOLUTION/ESTIMATE": (
+        "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S __ESTIMATED VALUE____ _STD_DEV___"
+    ),
+    "SOLUTION/MATRIX_ESTIMATE": (
+        "*PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________"
+    ),
+}
 
 
 def _codes(ids: list[str]) -> list[str]:
@@ -32,6 +49,8 @@ def _codes(ids: list[str]) -> list[str]:
 
 def _block(title: str, lines: Iterator[str] | list[str]) -> Iterator[str]:
     yield f"+{title}"
+    if headings := _HEADINGS.get(title.split()[0]):
+        yield headings
     yield from lines
     yield f"-{title}"
 
@@ -41,11 +60,40 @@ def _dms(angle: float) -> str:
     return f"{degrees:>3} {minutes} {seconds}"
 
 
-def _header(result: ResultView, count: int) -> Iterator[str]:
-    now, summary = datetime.now(UTC), result.summary
-    created = f"{now:%y:%j}:{now.hour * 3600 + now.minute * 60 + now.second:05d}"
-    constraint = 2 if summary.defect else 0
-    yield f"%=SNX 2.02 --- {created} --- {_NO_EPOCH} {_NO_EPOCH} C {count:05d} {constraint} S"
+def _time(time: datetime) -> str:
+    return f"{time:%y:%j}:{time.hour * 3600 + time.minute * 60 + time.second:05d}"
+
+
+def _epoch(result: ResultView) -> str:
+    if result.reference is None or result.reference.epoch is None:
+        return _NO_EPOCH
+    if not 1951 <= (time := time_of(result.reference.epoch)).year <= 2050:
+        raise InputError(f"SINEX holds epochs from 1951 to 2050, not {time.year}; use --json")
+    return _time(time)
+
+
+def _constraint(result: ResultView) -> int:
+    """0 is fixed control, 1 weighted control, and 2 a free network."""
+    if result.summary.defect:
+        return 2
+    return 0 if np.isin(result.point_kinds, (FIXED, PARTLY_FIXED)).any() else 1
+
+
+def _comments(result: ResultView, codes: list[str], ids: list[str]) -> Iterator[str]:
+    if (name := result.reference and result.reference.crs) and re.fullmatch("[ -~]{1,60}", name):
+        yield f" {FRAME_NAME:<18} {name}"
+    for code, name in zip(codes, ids, strict=True):
+        if not re.fullmatch(f"[ -~]{{1,{_ID_WIDTH}}}", name):
+            text = quote(name, errors="replace")
+            for start in range(0, len(text), _ID_WIDTH):
+                yield f" {ENCODED_ID} {code} {text[start : start + _ID_WIDTH]}"
+        elif code != name:
+            yield f" {FULL_ID} {code} {name}"
+
+
+def _header(result: ResultView, count: int, epoch: str, constraint: int) -> Iterator[str]:
+    summary, created = result.summary, _time(datetime.now(UTC))
+    yield f"%=SNX 2.02 {_AGENCY} {created} {_AGENCY} {epoch} {epoch} C {count:05d} {constraint} S"
     yield from _block("FILE/REFERENCE", [f" {'SOFTWARE':<18} ausgleich {__version__}"])
     figures = {
         "NUMBER OF OBSERVATIONS": summary.observations,
@@ -63,11 +111,14 @@ def _site(code: str, name: str, latitude: float, longitude: float, height: float
     return f" {code:<4}  A --------- C {description:<22} {position}"
 
 
-def _estimates(codes: list[str], coordinates: Array, covariance: Array) -> Iterator[str]:
+def _estimates(
+    codes: list[str], coordinates: Array, covariance: Array, middle: str
+) -> Iterator[str]:
+    """`middle` is the epoch, the unit and the constraint code."""
     sigmas = sigmas_of(covariance.diagonal())
     for row, value in enumerate(coordinates.ravel()):
         site = f"STA{'XYZ'[row % 3]}   {codes[row // 3]:<4}  A    1"
-        yield f" {row + 1:5d} {site} {_NO_EPOCH} m    2 {value:21.14E} {sigmas[row]:11.5E}"
+        yield f" {row + 1:5d} {site} {middle} {value:21.14E} {sigmas[row]:11.5E}"
 
 
 def _lower_triangle(covariance: Array) -> Iterator[str]:
@@ -87,14 +138,14 @@ def sinex(result: ResultView) -> str:
     ids = [result.ids[point] for point in points]
     coordinates = result.coordinates[points]
     covariance, codes = result.position_covariance(points), _codes(ids)
-    renamed = [(code, name) for code, name in zip(codes, ids, strict=True) if code != name]
-    epochs = " ".join([_NO_EPOCH] * 3)
+    epoch, constraint = _epoch(result), _constraint(result)
+    epochs, middle = " ".join([epoch] * 3), f"{epoch} m    {constraint}"
     lines = [
-        *_header(result, len(covariance)),
-        *_block("FILE/COMMENT", [f" {FULL_ID} {code} {printable(name)}" for code, name in renamed]),
+        *_header(result, len(covariance), epoch, constraint),
+        *_block("FILE/COMMENT", _comments(result, codes, ids)),
         *_block("SITE/ID", map(_site, codes, ids, *earth.geographic(coordinates))),
         *_block("SOLUTION/EPOCHS", [f" {code:<4}  A    1 C {epochs}" for code in codes]),
-        *_block("SOLUTION/ESTIMATE", _estimates(codes, coordinates, covariance)),
+        *_block("SOLUTION/ESTIMATE", _estimates(codes, coordinates, covariance, middle)),
         *_block("SOLUTION/MATRIX_ESTIMATE L COVA", _lower_triangle(covariance)),
         "%ENDSNX",
     ]

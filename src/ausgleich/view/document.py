@@ -67,6 +67,7 @@ def document(result: ResultView) -> dict[str, Any]:
             "units": plain(result.units),
         },
         "inputs": plain(result.inputs),
+        "reference": plain(result.reference),
         "points": result.table("points"),
         "parameters": result.table("parameters"),
         "derived": plain(dict(result.derived)),

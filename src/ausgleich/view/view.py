@@ -15,6 +15,7 @@ from .columns import ResultTable
 from .figures import (
     InputFile,
     Loop,
+    Reference,
     ScaleEstimate,
     Summary,
     ToleranceCheck,
@@ -53,6 +54,7 @@ class ResultView(Protocol):
     frame: Frame
     datum: str | tuple[str, ...]
     inputs: tuple[InputFile, ...]
+    reference: Reference | None
     planned: bool
     iterations: int
     stopped: str

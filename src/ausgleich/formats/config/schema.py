@@ -28,6 +28,7 @@ from .observations.keys import GROUP_KEYS, row_keys
 from .observations.model_names import BUILT_IN
 from .parameters import PARAMETER_KEYS
 from .points import POINT_FILE_KEYS, POINT_KEYS
+from .reference import INCLUDE_KEYS, REFERENCE_KEYS
 
 # An editor's YAML reader makes numbers and flags of ids such as 010 and NO, and text of 1e-3.
 _CELL: Schema = {"type": ["string", "number", "boolean", "null"]}
@@ -44,7 +45,11 @@ _DESCRIPTIONS = {
     "axes": "Where x and y point; en is x east, y north.",
     "angles": "The sense in which horizontal angles count.",
     "crs": "A reference system, such as EPSG:25832.",
-    "geoid": "By point, the geoid height and the deflections (arcsec); or {file: NAME}.",
+    "geoid": "By point, the geoid height and the deflections (arcsec); or a file or a grid.",
+    "reference": "The frame and epoch into which all that is labelled otherwise is brought.",
+    "operations": "By the frame that it starts from, a PROJ string on geocentric metres.",
+    "epoch": "A decimal year such as 2020.5, or a date such as 2020-07-02.",
+    "velocity": "Geocentric [vx, vy, vz], in metres a year.",
     "datum": "fixed, free, or {free: [A, B, C]}.",
     "include": "Files of any format whose points and observations are taken in.",
     "points": "Points by id, a table {file: NAME}, or a list of points and tables.",
@@ -129,9 +134,13 @@ def _row(*, grouped: bool) -> Schema:
 
 
 def _points() -> Schema:
-    point = _keys(["id", *POINT_KEYS], sigma=some(_CELL))
+    point = _keys(["id", *POINT_KEYS], sigma=some(_CELL), velocity=some(_CELL))
     table = _keys(
-        POINT_FILE_KEYS, columns=map_of(some(_CELL)), order=some(_CELL), sigma=some(_CELL)
+        POINT_FILE_KEYS,
+        velocity=some(_CELL),
+        columns=map_of(some(_CELL)),
+        order=some(_CELL),
+        sigma=some(_CELL),
     )
     return either(table, map_of(either(point, {"type": "null"})), list_of(either(point, table)))
 
@@ -176,7 +185,8 @@ def config_schema() -> Schema:
         angles=one_of(("clockwise", "counterclockwise")),
         geoid=map_of(some(_CELL)),
         datum=either(one_of(("fixed", "free")), closed({"free": some(_CELL)}, ["free"])),
-        include=some({"type": "string"}),
+        reference=either(_CELL, _keys(REFERENCE_KEYS, operations=map_of({"type": "string"}))),
+        include=some(either({"type": "string"}, _keys(INCLUDE_KEYS))),
         points=_points(),
         instruments=map_of(instrument),
         fieldbooks=some(either({"type": "string"}, book)),

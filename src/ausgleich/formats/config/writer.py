@@ -15,6 +15,7 @@ from ...frames import Ellipsoid, Plane
 from ...handles import contents
 from ...model import CONSTANT, LABEL
 from ...models import Expression, Linear
+from ...problem.labels import Label
 from ...problem.noise import Noise
 from ...problem.point_table import LOCAL_SIGMAS
 from ...problem.points import Parameter, Point, Points
@@ -22,6 +23,7 @@ from ...problem.problem import Problem
 from ...problem.table import Batch, Link, ObservationTable
 from ...settings import Settings, Tolerance
 from ...units import ANGLE, ARCSECOND, DEGREE, LENGTH, NUMBER, QUANTITIES, Units
+from ..reference.labelled import LABELLED_MODELS
 from .document import SCALE_KEYS, SETTINGS, VERSION
 from .fieldbooks.writing import written_books
 from .frame import LENGTH_KEYS, PLANE_KEYS
@@ -55,6 +57,10 @@ def _flow(item: Any) -> str:
     return json.dumps(item)
 
 
+def _label(label: Label | None) -> dict[str, Any]:
+    return {"crs": label.crs, "epoch": label.epoch} if label else {}
+
+
 class _Observations:
     def __init__(self, table: ObservationTable, units: Units, settings: Settings) -> None:
         self.booked = np.zeros(len(table), dtype=bool)
@@ -85,6 +91,7 @@ class _Observations:
         self.correlated = np.zeros(len(table), dtype=bool)
         for rows in self.blocks:
             self.correlated[rows] = True
+        self.labels = {row: link.data for link in table.labels for row in link.rows.tolist()}
         self.sets = self._number_sets()
         self.groups = self._group_names()
 
@@ -165,6 +172,7 @@ class _Observations:
             entry["exact"] = True
         elif weighted and np.all(sigmas > 0):
             entry |= self._weights(rows, sigmas, signature.components)
+        entry |= _label(self.labels.get(first)) if signature.model in LABELLED_MODELS else {}
         entry["group"] = self.groups[first] if self.groups[first] != signature.name else None
         if table.active[rows].any() != table.active[rows].all():
             raise InputError(f"{table.describe(first)}: a config cannot exclude a part of it")
@@ -338,13 +346,16 @@ def _tolerance(given: Tolerance) -> dict[str, Any]:
 
 
 def _head(problem: Problem, units: Units) -> dict[str, Any]:
-    settings, datum = problem.settings, problem.datum
+    settings, datum, wanted = problem.settings, problem.datum, problem.origin.reference
     scale = [{key: getattr(request, key) for key in SCALE_KEYS} for request in settings.scale]
     return {
         "version": VERSION,
         "title": problem.title or None,
         "units": {ANGLE: units.angle, LENGTH: units.length},
         **_frame(problem.frame),
+        "reference": _label(Label(wanted.crs, wanted.epoch))
+        if wanted and wanted.requested
+        else None,
         "datum": datum if isinstance(datum, str) else {"free": datum},
         **_changed(settings, Settings(), SETTINGS),
         "accept": list(settings.accept) or None,
@@ -358,7 +369,9 @@ def _sections(problem: Problem, units: Units) -> dict[str, dict[str, Any]]:
     size, frame = units.factor(LENGTH), problem.frame
     geoid = frame.geoid if isinstance(frame, Ellipsoid) else {}
     return {
-        "geoid": {
+        "geoid": {"grid": grid}
+        if (grid := getattr(frame, "geoid_grid", None))
+        else {
             name: [height / size, *(angle / ARCSECOND for angle in deflections)]
             for name, (height, *deflections) in geoid.items()
         },
@@ -398,7 +411,12 @@ def config_text(problem: Problem) -> str:
         usual = {"reduction": "simple"} if isinstance(problem.frame, Plane) else {}
         head["frame"] = usual | (head["frame"] or {}) | {"refraction": problem.frame.refraction}
     lines = [f"{key}: {_flow(value)}" for key, value in head.items() if value is not None]
-    for key, entries in _sections(problem, units).items():
+    for operation in problem.origin.reference.operations if problem.origin.reference else ():
+        lines.append(f"# Applied to what was in {_flow(operation.source)}: {operation.name}")
+    sections = _sections(problem, units)
+    for name, label in zip(problem.points.ids, problem.points.label, strict=True):
+        sections["points"][name] |= _label(label)
+    for key, entries in sections.items():
         if entries:
             lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(e)}" for name, e in entries.items())]
     if len(table) > sum(len(link.rows) for link in table.books):
