@@ -13,6 +13,7 @@ from ..problem.problem import Origin, Problem
 from ..problem.table import concatenate
 from ..units import Units
 from .catalogue import read_file
+from .config.observations.local_sigmas import in_frame_axes
 from .joining import joined
 from .session import FileContent, ReadingSession, without_cycle_collection
 from .tables.delimited import review_columns
@@ -21,6 +22,9 @@ from .tables.delimited import review_columns
 def assemble(session: ReadingSession, content: FileContent) -> Problem:
     points, units = joined(session, content.points), content.units or Units()
     table, reference = concatenate(content.tables), None
+    if not session.faults.found:
+        with session.faults.caught():
+            table = in_frame_axes(table, points, content.frame or Plane())
     if not session.faults.found and (session.reference or table.labels or points.label.any()):
         from .reference.step import referenced
 

@@ -4,6 +4,7 @@ from itertools import combinations_with_replacement
 
 from ....model import CONSTANT, Model, signature_of
 from ....models import Coordinate, Expression, Linear
+from ....problem.point_table import LOCAL_SIGMAS
 from ...reference.labelled import LABELLED_MODELS
 from ..reference import LABEL_KEYS
 from ..sources import FILE_KEYS, NOTE_KEYS
@@ -30,6 +31,11 @@ def sigma_keys(components: tuple[str, ...]) -> list[str]:
     return [f"sigma_{_short(component)}" for component in components]
 
 
+def local_sigma_keys(model: type[Model]) -> tuple[str, ...]:
+    spatial = sigma_keys(component_names(model)) == sigma_keys(("x", "y", "z"))
+    return LOCAL_SIGMAS if spatial and model.geometry in ("vector", "coordinate") else ()
+
+
 def covariance_keys(components: tuple[str, ...]) -> dict[tuple[int, int], str]:
     """`cov_xy` for one-letter components, and `cov_range_rate` for longer ones."""
     names = [_short(component) for component in components]
@@ -45,6 +51,7 @@ def field_keys(model: type[Model]) -> tuple[str, ...]:
 def row_keys(model: type[Model]) -> tuple[str, ...]:
     components = component_names(model)
     values = [*components, *sigma_keys(components), *covariance_keys(components).values()]
+    values += local_sigma_keys(model)
     labels = LABEL_KEYS if model in LABELLED_MODELS else ()
     return (*field_keys(model), *(values or ["value"]), *labels, *COMMON_KEYS)
 

@@ -20,6 +20,7 @@ from ...tables.sheet import TextSheet
 from ..reference import label_links
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
 from .general import expression_fields, gather_terms, linear_fields, row_quantities
+from .local_sigmas import local_rows
 from .sigmas import RowSigmas
 
 _GENERAL = (Coordinate, Linear, Expression)
@@ -67,13 +68,16 @@ class ModelRows:
         sheet = self.sheet
         shapes: tuple[Array, list[Any]]
         if self.model is Coordinate:
-            axes = (np.column_stack([sheet.given(axis) for axis in "xyz"]) @ [1, 2, 4]).tolist()
+            given = [*map(sheet.given, "xyz"), local_rows(sheet, self.model)]
+            axes = (np.column_stack(given) @ [1, 2, 4, 8]).tolist()
             return factorize([(shape, Coordinate.quantity) for shape in axes])
         if self.model is Linear:
             gather_terms(sheet, self.terms, self.named_columns)
             shapes = factorize([len(terms) for terms in sheet.terms or ()])
         elif self.model is Expression:
             shapes = sheet.distinct("expression")
+        elif (local := local_rows(sheet, self.model)).any():
+            return factorize([(shape, self.model.quantity) for shape in local.tolist()])
         else:
             return np.zeros(len(sheet), dtype=np.int64), [(None, self.model.quantity)]
         quantities = row_quantities(self.session, sheet, self.units, linear=self.model is Linear)

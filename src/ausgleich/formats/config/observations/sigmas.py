@@ -5,13 +5,15 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import InputError, listed
+from ....model import Model
 from ....notation import Sigma, parse_sigma
 from ....problem.covariances import correlations, with_blocks
 from ....problem.table import ObservationTable
 from ....units import ANGLE, DEGREE, LENGTH, NUMBER, Units
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet, rows_by_code
-from .keys import component_names, covariance_keys, sigma_keys
+from .keys import component_names, covariance_keys, local_sigma_keys, sigma_keys
+from .local_sigmas import local_rows, marked
 
 DEGREES_WARNING = "a bare sigma has the unit of its value, here degrees; for seconds write 2 arcsec"
 LIST_WARNING = (
@@ -55,15 +57,34 @@ class RowSigmas:
         self._apply("sigma", slice(None), served, length)
         for index, key in enumerate(sigma_keys(self._components)):
             self._apply(key, slice(index, index + 1), served, length)
+        self._apply_local(served, length)
         if correlated.any():
             self._correlate(correlated)
         if repeats is None:
             return self.table
         return self.table.averaged(np.repeat(repeats, self._rows.shape[1]))
 
+    @property
+    def _model(self) -> type[Model]:
+        return self.table.batches[0].signature.model
+
+    def _apply_local(self, served: Array, length: Array) -> None:
+        sheet, keys, width = self.sheet, local_sigma_keys(self._model), len(self._components)
+        if not (local := local_rows(sheet, self._model)).any():
+            return
+        by_axis = np.any([sheet.given(key) for key in sigma_keys(self._components)], axis=0)
+        sheet.flag(by_axis, "give sigmas by x, y and z, or by east, north and up; not both")
+        if self._components == ("x", "y"):
+            sheet.flag(sheet.own(keys[2]), f"`{keys[2]}` is for an axis with no value; drop it")
+        elif width < 3:
+            sheet.flag(local, "sigmas by east, north and up need x and y; use sigma_x and its kin")
+        for index, key in enumerate(keys[:width]):
+            self._apply(key, slice(index, index + 1), served, length)
+        self.table = marked(self.table)
+
     def _refuse_strays(self) -> None:
         """An observed coordinate may lack axes, and then cannot have their sigmas."""
-        every, own = component_names(self.table.batches[0].signature.model), self._components
+        every, own = component_names(self._model), self._components
         strays = {*sigma_keys(every), *covariance_keys(every).values()}
         for key in sorted(strays - {*sigma_keys(own), *covariance_keys(own).values()}):
             self.sheet.flag(self.sheet.own(key), f"`{key}` is for an axis with no value; drop it")
@@ -156,7 +177,7 @@ class RowSigmas:
             return np.zeros(len(sheet), dtype=bool)
         given = np.array([sheet.given(key) for key in keys])
         correlated = given.any(axis=0)
-        others = ["sigma", *sigma_keys(self._components)]
+        others = ["sigma", *sigma_keys(self._components), *local_sigma_keys(self._model)]
         rival = np.any(
             [(sheet.given if correlated.all() else sheet.own)(k) for k in others], axis=0
         )

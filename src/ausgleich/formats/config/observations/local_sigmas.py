@@ -1,0 +1,118 @@
+"""Sigmas by east, north and up on vectors and observed coordinates.
+
+They stand in the places of x, y and z, in batches of their own, until all points are read. Only
+then is it known where up is.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import count
+
+import attrs
+import numpy as np
+
+from ....arrays import Array
+from ....errors import InputError
+from ....frames import Frame, Plane
+from ....frames.base import horizons
+from ....frames.plane import has_geocentric_vectors, on_the_earth
+from ....model import POINT, Model
+from ....problem.covariances import with_blocks
+from ....problem.neighbours import carry, from_neighbours, sighted_pairs
+from ....problem.point_table import PointTable
+from ....problem.table import Batch, Link, ObservationTable, concatenate
+from ...tables.sheet import TextSheet
+from .keys import local_sigma_keys
+
+_MARK = (("sigmas", "east north up"),)
+
+
+def local_rows(sheet: TextSheet, model: type[Model]) -> Array:
+    """The rows that such sigmas are meant for; a group's are not for those with a covariance."""
+    given = [sheet.given(key) for key in local_sigma_keys(model) if sheet.has(key)]
+    if not given:
+        return np.zeros(len(sheet), dtype=bool)
+    return np.asarray(np.any(given, axis=0) & ~sheet.given("cov_xx"))
+
+
+def _with_options(batch: Batch, options: tuple[tuple[str, str], ...]) -> Batch:
+    return attrs.evolve(batch, signature=attrs.evolve(batch.signature, options=options))
+
+
+def marked(table: ObservationTable) -> ObservationTable:
+    return attrs.evolve(table, batches=tuple(_with_options(b, _MARK) for b in table.batches))
+
+
+def _ends(batch: Batch, index: Mapping[str, int]) -> list[Array]:
+    return [
+        np.array([index[name] for name in batch.columns[field.name].tolist()], dtype=int)
+        for field in batch.signature.of_kind(POINT)
+    ]
+
+
+def _rough_places(table: ObservationTable, ends: list[list[Array]], given: Array) -> Array:
+    """Geocentric positions, good enough to tell where up is."""
+    places, steps = given.copy(), list[tuple[int, int, list[float]]]()
+    for batch, own in zip(table.batches, ends, strict=True):
+        values, geometry = table.value[batch.rows], batch.signature.model.geometry
+        if geometry == "coordinate" and values.shape[1] == 3:
+            places[own[0]] = np.where(np.isnan(places[own[0]]), values, places[own[0]])
+        elif geometry == "vector" and values.shape[1] == 3:
+            used = np.isfinite(values).all(axis=1)
+            start, end = (points[used].tolist() for points in own[:2])
+            steps += zip(start, end, values[used].tolist(), strict=True)
+    for axis in range(3):
+        carry(places[:, axis], ((start, end, step[axis]) for start, end, step in steps))
+    pairs = sighted_pairs(ends, len(places))
+    return np.column_stack([from_neighbours(part, places, pairs) for part in places.T])
+
+
+def _with_planned_sigmas(table: ObservationTable, rows: Array, values: Array) -> ObservationTable:
+    """A plan's sigmas follow from its values, which these rows cannot wait for."""
+    own = np.isin(np.arange(len(table)), rows)
+    filled = table.value.copy()
+    filled[rows] = np.where(np.isnan(filled[rows]), np.nan_to_num(values), filled[rows])
+    rules = []
+    for link in table.rules:
+        if (kept := ~own[link.rows[:, 0]]).any():
+            data = tuple(part[kept] if np.ndim(part) else part for part in link.data)
+            rules.append(Link(link.rows[kept], data))
+    sigma = np.where(own, table.with_values(filled).sigma, table.sigma)
+    return attrs.evolve(table, sigma=sigma, rules=tuple(rules))
+
+
+def in_frame_axes(table: ObservationTable, points: PointTable, frame: Frame) -> ObservationTable:
+    """The table with such sigmas as covariances, by the horizon of each row's first point."""
+    if not any(batch.signature.options == _MARK for batch in table.batches):
+        return table
+    numbers = count(len(points))
+    index = defaultdict(numbers.__next__, zip(points.ids, count()))
+    ends = [_ends(batch, index) for batch in table.batches]
+    given = np.full((next(numbers), 3), np.nan)
+    given[: len(points)] = points.coordinates
+    batches = []
+    for batch, own in zip(table.batches, ends, strict=True):
+        is_marked = batch.signature.options == _MARK
+        batches.append(_with_options(batch, ()) if is_marked else batch)
+        if not is_marked:
+            continue
+        rows, width, earth, places = batch.rows, batch.signature.width, frame, given
+        if isinstance(frame, Plane) and len(own) > 1 and has_geocentric_vectors(frame):
+            earth, places = on_the_earth(frame, given)
+        if earth.geocentric:
+            places = _rough_places(table, ends, places)
+            if width < 3 or np.isnan(places).any():
+                raise InputError(
+                    "sigma_east, sigma_north and sigma_up need a position on the Earth; give all "
+                    "three coordinates of at least one point",
+                    table.place(rows[0, 0]),
+                )
+        if table.rules:
+            values = places[own[-1]] - (places[own[0]] if len(own) > 1 else 0.0)
+            table = _with_planned_sigmas(table, rows, values[:, :width])
+        if (sound := (table.sigma[rows] > 0).all(axis=1)).any():
+            axes = horizons(earth, places[own[0][sound]])[:, :width, :width]
+            matrices = np.einsum("pki,pk,pkj->pij", axes, table.sigma[rows[sound]] ** 2, axes)
+            table = with_blocks(table, rows[sound], matrices)
+    # Joining merges the batches that no longer differ.
+    return concatenate([attrs.evolve(table, batches=tuple(batches)), concatenate([])])
