@@ -52,10 +52,13 @@ class Sites:
         return places[:, 2]
 
     def levelled(self, places: Array) -> Array | None:
-        """With each geocentric point that has no height at the one it is lent; None if all have."""
+        """With each geocentric point that has no height at the one it is lent.
+
+        None if all have one, and no geoid grid makes their data depend on their places.
+        """
         frame = self.frame
         if not isinstance(frame, Ellipsoid) or not (lacking := self.without_height(places)).any():
-            return None
+            return places if getattr(frame, "geoid_grid", None) else None
         moved, heights = places.copy(), np.nan_to_num(self.heights(places)[lacking])
         moved[lacking] = frame.cartesian(*frame.geographic(places[lacking])[:2], heights)
         return moved

@@ -266,3 +266,38 @@ def test_an_included_config_says_what_it_is_in(tmp_path):
     assert position(result, "B") - position(result) == pytest.approx(LINE, abs=1e-7, rel=0)
     with pytest.raises(InputError, match="outermost"):
         solved(None, {}, include=[str(tmp_path / "old.yaml")])
+
+
+def test_a_frame_that_was_fixed_at_one_epoch_is_of_that_epoch():
+    place = np.array([41e5, -45.5e5, -17e5])
+    own = point(place, fixed="xyz", crs="SIRGAS 2000", epoch=2020, velocity=[0, 0, 0.01])
+    result = solved({"crs": "ITRF2000", "epoch": 2020.4}, {"A": own})
+    assert position(result) - place == pytest.approx([0, 0, 0.2], abs=1e-6)
+
+
+def test_baselines_in_a_job_on_a_grid(tmp_path):
+    (tmp_path / "lines.csv").write_text(
+        "from;to;dx;dy;dz;epoch\nA;B;6000,0;8000,5;300;01.01.2010\n"
+    )
+    group = {"model": "vector", "file": str(tmp_path / "lines.csv"), "crs": "ITRF2014", "sigma": 1}
+    start = {"A": {"easting": 400e3, "northing": 738e4, "height": 600, "fixed": "xyz"}}
+    on_grid, on_earth = (
+        solved("GDA2020", start, group, crs="EPSG:7853", frame=frame)
+        for frame in ({"reduction": "full"}, {"ellipsoid": "crs"})
+    )
+    line = np.array([6000, 8000.5, 300])
+    turned = position(on_earth, "B") - position(on_earth) - line
+    assert turned == pytest.approx(10 * np.cross(PLATE, line), abs=1e-6)
+    end = on_earth.points["B"]
+    expected = (end.easting, end.northing, end.height)
+    assert position(on_grid, "B") == pytest.approx(expected, abs=2e-5, rel=0)
+    observed = {"model": "coordinate", "point": "A", "x": 1e6, "y": 738e4, "sigma": 1}
+    with pytest.raises(InputError, match="not on EPSG:7852"):
+        solved("GDA2020", {}, observed | {"crs": "EPSG:7852"}, crs="EPSG:7853")
+
+
+def test_columns_of_the_same_names_may_mean_something_else(tmp_path):
+    (tmp_path / "p.csv").write_text("id,x,y,sigma,crs,epoch\nA,500000,5800000,0.01,site,first\n")
+    config = {"crs": "EPSG:25832", "points": {"file": str(tmp_path / "p.csv")}}
+    result = Adjustment.from_dict(config).solve()
+    assert (result.points["A"].x, codes(result)) == (500000, [])

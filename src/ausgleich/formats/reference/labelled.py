@@ -73,10 +73,19 @@ def own_earth(system: str | None, frame: Frame) -> Ellipsoid:
     return Ellipsoid(ellipsoid_name_of(system)) if system else Ellipsoid()
 
 
+def _if_known(system: str | None) -> str | None:
+    """Without a reference a label need not be one that PROJ knows."""
+    try:
+        return system if system and crs.ellipsoid_of(system) else None
+    except InputError:
+        return None
+
+
 def geocentric(coordinates: Array, system: str | None, frame: Frame) -> Array:
     """The positions of points of this frame; NaN where they have none."""
     if not isinstance(frame, Plane) or frame.crs is None:
         return np.where(is_on_earth(coordinates)[:, None], coordinates, np.nan)
+    system = _if_known(system)
     grid = system if system and crs.is_projected(system) else frame.crs
     angles = crs.unproject(grid, *east_north(frame, coordinates[:, 0], coordinates[:, 1]))
     height = np.nan_to_num(coordinates[:, 2]) + (frame.geoid_height or 0.0)
@@ -221,6 +230,13 @@ class Labelled:
                 sigma=sigma * (EARTH_RADIUS if component < 2 else 1.0),
                 component=component,
             )
+        elif isinstance(self.frame, Plane) and self.frame.crs:
+            if system != self.frame.crs and _if_known(system) and crs.is_projected(str(system)):
+                raise InputError(
+                    f"observed coordinates are on the config's grid, not on {system}; give these "
+                    "as points with sigmas, and add `reference`"
+                )
+            parcel = attrs.evolve(parcel, position=np.full((len(rows), 3), np.nan))
         elif values.shape[1] < 3:
             parcel = attrs.evolve(parcel, position=np.full((len(rows), 3), np.nan))
         placed = is_on_earth(parcel.position)

@@ -140,7 +140,8 @@ def review_labels(session: ReadingSession, labelled: Labelled) -> Reference | No
         return None
     home, labels = _home(parcels), _names(parcels)
     # The results are given in the config's own system.
-    if system := getattr(labelled.frame, "crs", None):
+    system = getattr(labelled.frame, "crs", None)
+    if system and any(_frame(label.crs) for label in labels):
         labels.append(Label(system))
         home = Label(system, home.epoch)
     if _are_mixed(labels):

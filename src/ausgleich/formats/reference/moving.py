@@ -174,6 +174,9 @@ class Mover:
         if shift and (parcel.kind != VECTORS or not shift.uniform):
             require_positions(parcel, f"for {shift.name}")
         snapshot = self._is_snapshot(source, shift, start)
+        if shift and snapshot and not source.dynamic and (fixed := shift.only_at or source.anchor):
+            # Whenever they were measured, such coordinates are those of the frame's own epoch.
+            parcel = attrs.evolve(parcel, epoch=np.full(len(parcel), fixed))
         drifting, rates = frame.dynamic or snapshot, self._rates(parcel)
         moving = ~np.isnan(rates[:, 0])
         resting = ~moving & (not source.dynamic and not snapshot)
