@@ -175,29 +175,30 @@ def _best(source: Realisation, target: Realisation, positions: Array) -> Shift |
     return _shift(usable[0]) if usable else _identity(source, target, positions)
 
 
+def _chained(first: Shift, second: Shift) -> Shift:
+    stated = [first.accuracy, second.accuracy]
+    accuracy = None if None in stated else sum(filter(None, stated), 0.0)
+    name = f"{first.name} + {second.name}"
+    return Shift(name, accuracy, first.steps + second.steps, first.only_at or second.only_at)
+
+
 def registered_shift(source: Realisation, target: Realisation, positions: Array) -> Shift:
     """The most accurate operation for these positions that leads through no ensemble."""
     source.require_single(f"; or {_OWN_OPERATION}")
     if direct := _best(source, target, positions):
         return direct
-    chains = []
+    chains, refusals = [], []
     for hub in (hub for hub in map(realisation, _HUBS) if hub not in (source, target)):
-        first = _best(source, hub, positions)
-        if (
-            first
-            and (second := _best(hub, target, positions))
-            and not (first.only_at and second.only_at)
-        ):
-            stated = [first.accuracy, second.accuracy]
-            accuracy = None if None in stated else sum(filter(None, stated), 0.0)
-            chains.append(
-                Shift(
-                    f"{first.name} + {second.name}",
-                    accuracy,
-                    first.steps + second.steps,
-                    first.only_at or second.only_at,
-                )
-            )
+        try:
+            first = _best(source, hub, positions)
+            second = first and _best(hub, target, positions)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        if first and second and not (first.only_at and second.only_at):
+            chains.append(_chained(first, second))
+    if refusals and not chains:
+        raise InputError(f"to reach {target.name}, {refusals[0].message}")
     if not chains:
         raise InputError(
             f"the registry has no operation from {source.name} to {target.name} for this area, "
