@@ -1,5 +1,6 @@
 """Array types and the small array idioms that every layer uses."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -58,6 +59,21 @@ def texts(items: Iterable[str | None]) -> Array:
     """Hold text as an object array, which neither pads nor truncates."""
     listed = items if isinstance(items, list) else list(items)
     return np.fromiter(listed, dtype=object, count=len(listed))
+
+
+def repeated(rows: Array, count: int) -> Array:
+    """`count` rows; a single one serves them all, read-only and without being copied."""
+    return rows if len(rows) == count else np.broadcast_to(rows, (count, *rows.shape[1:]))
+
+
+def without_repeats(rows: Array) -> Array:
+    """The single row behind what is `repeated`; any other array as it is."""
+    return rows if rows.strides[0] else rows[:1]
+
+
+def length(vector: Array) -> float:
+    """The Euclidean norm, at a fraction of the overhead of numpy's."""
+    return math.sqrt(vector @ vector)
 
 
 def factorize(items: Sequence[Any]) -> tuple[Array, list[Any]]:

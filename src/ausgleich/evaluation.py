@@ -1,6 +1,7 @@
 """Calling a model on a batch of rows: its predictions and their derivatives."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -27,7 +28,7 @@ class Derivatives:
     exact: bool = True
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Call:
     """A model with the constants of a batch, waiting for the values of its unknowns."""
 
@@ -38,7 +39,10 @@ class Call:
     slots: Mapping[str, Array] | None = None
     """Which unknown each row has in each field. Without it, equal values count as one unknown."""
     _unknowns: dict[str, Array] = attrs.field(factory=dict, init=False)
-    _random: np.random.Generator = attrs.field(factory=lambda: np.random.default_rng(0), init=False)
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
     def _invoke(self, function: Callable[..., Any], variables: Mapping[str, Numbers]) -> Any:
         given = dict(self.constants)
@@ -46,11 +50,13 @@ class Call:
             given |= self.signature.measured_columns(
                 given["observed"].reshape(-1, self.signature.width)
             )
-        # Copies, because users' code may write into its arguments.
-        arguments: dict[str, Any] = {
-            name: value if isinstance(value, Dual) else value.copy()
-            for name, value in {**given, **variables}.items()
-        }
+        arguments: dict[str, Any] = {**given, **variables}
+        if self.sites or not binding_of(self.signature.model).only_reads(function):
+            # Copies, because users' code may write into its arguments.
+            arguments = {
+                name: value if isinstance(value, Dual) else value.copy()
+                for name, value in arguments.items()
+            }
         sites = [(arguments[name], site) for name, site in self.sites.items()]
         arguments |= dict(self.signature.options)
         arguments["frame"] = at_sites(self.frame, sites) if sites else self.frame
@@ -111,7 +117,7 @@ class Call:
         ):
             return None
         slopes = result.full_slopes().reshape(-1, *predicted.shape)
-        return Derivatives(np.moveaxis(slopes, 0, -1), result.tape.affine)
+        return Derivatives(slopes.transpose(1, 2, 0), result.tape.affine)
 
     def _tried(self, variables: Mapping[str, Array], predicted: Array) -> Array:
         """A step can leave the model's domain, which is no fault of the model."""
@@ -198,9 +204,9 @@ class Call:
                 total = sum(values.size for values in variables.values()) // count
                 return given.reshape(count, width, total).astype(float)
             parts = given if isinstance(given, Mapping) else dict(zip(names, given, strict=True))
-            return np.concatenate(
-                [_shaped(parts[name], width, values) for name, values in variables.items()], -1
-            )
+            slopes = [_shaped(parts[name], width, values) for name, values in variables.items()]
+            model = self.signature.model
+            return slopes[0] if binding_of(model).is_linear(model) else np.concatenate(slopes, -1)
         except (KeyError, TypeError, ValueError) as error:
             raise ModelError(
                 f"{self.signature.model.__name__}.jacobian must return one array for each of "
@@ -211,4 +217,6 @@ class Call:
 
 def _shaped(part: Any, width: int, values: Array) -> Array:
     shape = (len(values), *((width,) if width > 1 else ()), *values.shape[1:])
-    return np.broadcast_to(np.asarray(part, dtype=float), shape).reshape(len(values), width, -1)
+    part = np.asarray(part, dtype=float)
+    part = part if part.shape == shape else np.broadcast_to(part, shape)
+    return np.asarray(part.reshape(len(values), width, -1))

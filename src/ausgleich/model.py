@@ -149,7 +149,12 @@ def model_name(model: type["Model"]) -> str:
     """`SlopeDistance` is `slope_distance`, and `GNSSRange` is `gnss_range`."""
     if "known_as" in vars(model):
         return str(vars(model)["known_as"])
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", model.__name__).lower()
+    return _snake_case(model.__name__)
+
+
+@cache
+def _snake_case(name: str) -> str:
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", name).lower()
 
 
 DEFINED: dict[str, type["Model"]] = {}
@@ -239,12 +244,16 @@ class Binding:
     def is_linear(self, model: type[Model]) -> bool:
         return False
 
+    def only_reads(self, function: Callable[..., Any]) -> bool:
+        """Whether this method of a model is known to leave its arguments as they are."""
+        return False
+
 
 BINDINGS: dict[type[Model], Binding] = {Model: Binding()}
 
 
 def binding_of(model: type[Model]) -> Binding:
-    return next(BINDINGS[base] for base in model.__mro__ if base in BINDINGS)
+    return BINDINGS.get(model) or next(BINDINGS[base] for base in model.__mro__ if base in BINDINGS)
 
 
 def bind(model: type[Model], columns: Columns) -> tuple[Signature, Columns]:

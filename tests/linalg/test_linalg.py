@@ -11,7 +11,8 @@ from scipy import sparse
 from ausgleich.linalg import compensated
 from ausgleich.linalg.cholesky import Cholesky
 from ausgleich.linalg.cofactors import Cofactors, Inverse
-from ausgleich.linalg.solver import Solver, column_norms
+from ausgleich.linalg.design import column_norms
+from ausgleich.linalg.solver import Solver
 from ausgleich.linalg.structure import Structure
 
 

@@ -7,6 +7,7 @@ is never lost silently; callers then fall back on finite differences.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -121,10 +122,12 @@ class Dual(NDArrayOperatorsMixin):
         return int(self.value.ndim)
 
     def full_slopes(self) -> Array:
-        return np.broadcast_to(self.aligned(self.ndim), (self.tape.seeds, *self.shape))
+        slopes, shape = self.aligned(self.ndim), (self.tape.seeds, *self.shape)
+        return slopes if slopes.shape == shape else np.broadcast_to(slopes, shape)
 
     def aligned(self, ndim: int) -> Array:
-        missing = ndim + 1 - self.slopes.ndim
+        if not (missing := ndim + 1 - self.slopes.ndim):
+            return self.slopes
         return self.slopes.reshape(len(self.slopes), *(1,) * missing, *self.slopes.shape[1:])
 
     def __len__(self) -> int:
@@ -141,13 +144,15 @@ class Dual(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> "Dual":
         parts = key if isinstance(key, tuple) else (key,)
-        if any(part is Ellipsis for part in parts):
-            slopes = np.moveaxis(self.full_slopes(), 0, -1)[*parts, :]
-        else:
-            slopes = np.moveaxis(self.full_slopes(), 0, -1)[parts]
+        last = self.full_slopes().transpose(*range(1, self.ndim + 1), 0)
+        slopes = last[*parts, :] if any(part is Ellipsis for part in parts) else last[parts]
+        slopes = slopes.transpose(-1, *range(slopes.ndim - 1))
+        # What is the same in all rows stays one row, and so does what is computed from it.
+        if slopes.ndim > 1 and not slopes.strides[1]:
+            slopes = slopes[:, :1]
         return Dual(
             self.value[key],
-            np.moveaxis(slopes, -1, 0),
+            slopes,
             self.tape,
             self._still(lambda still: still[key]),
         )
@@ -187,7 +192,7 @@ class Dual(NDArrayOperatorsMixin):
             return NotImplemented
         result = ufunc(*values)
         terms = [
-            _chained(item, partial(*values, result), np.ndim(result))
+            _chained(item, partial(*values, result), result.ndim)
             for item, partial in zip(inputs, _PARTIALS[ufunc], strict=True)
             if isinstance(item, Dual)
         ]
@@ -209,7 +214,7 @@ def _chained(item: Dual, partial: Any, ndim: int) -> Array:
     """The chain rule, in which what does not move stays so even where the function is vertical."""
     slopes = item.aligned(ndim)
     if isinstance(partial, float) and math.isfinite(partial):
-        return slopes * partial
+        return slopes if partial == 1 else slopes * partial
     if (finite := np.isfinite(partial)).all():
         return np.asarray(slopes * partial)
     apart = (slopes == 0) & (slopes.any(axis=0) | item.full_still())
@@ -295,7 +300,8 @@ def seeded(arguments: Sequence[Array]) -> list[Dual]:
     """Duals for arrays of shape (n,) or (n, k), with one seed for each column of each."""
     widths = [argument.shape[1] if argument.ndim == 2 else 1 for argument in arguments]
     tape = Tape(sum(widths))
-    seeds = np.split(np.eye(tape.seeds), np.cumsum(widths)[:-1], axis=1)
+    units = np.eye(tape.seeds)
+    seeds = [units[:, start:stop] for start, stop in pairwise(accumulate(widths, initial=0))]
     return [
         Dual(argument, seed[:, None, :] if argument.ndim == 2 else seed, tape)
         for argument, seed in zip(arguments, seeds, strict=True)

@@ -31,7 +31,8 @@ class Datum:
     def __init__(self, system: EquationSystem, choice: str | Sequence[str]) -> None:
         self.free = choice != "fixed"
         self.choice = choice
-        chosen = np.pad(self.chosen(system.network, choice), (0, len(system.table.shared)))
+        chosen = np.zeros(len(system.column), dtype=bool)
+        chosen[: system.network.size] = self.chosen(system.network, choice)
         if choice == "free":
             network = system.network
             chosen[: network.first_parameter if system.coordinate_count else network.size] = True
@@ -54,8 +55,7 @@ class Datum:
     def anchors(self, system: EquationSystem, state: Array) -> Array:
         """Unknowns of a few far-apart points, at which a free network's defect shows cleanly."""
         columns = system.network.coordinates(system.column)
-        movable = np.flatnonzero((columns >= 0).any(axis=1))
-        if not self.free or not len(movable):
+        if not self.free or not len(movable := np.flatnonzero((columns >= 0).any(axis=1))):
             return np.zeros(0, dtype=np.int64)
         places = np.nan_to_num(system.network.coordinates(state)[movable])
         distance = np.linalg.norm(places - places.mean(axis=0), axis=1)
@@ -70,7 +70,7 @@ class Datum:
     def gauge(self, system: EquationSystem, state: Array, solver: Solver) -> Gauge | None:
         """None if the defect is not one that this datum absorbs."""
         count = len(system.slots)
-        curved = is_curved(system.network.frame)
+        curved = self.free and is_curved(system.network.frame)
         if self.free and system.coordinate_count and (solver.defect or curved):
             motions = Motions(system, state)
             if curved:

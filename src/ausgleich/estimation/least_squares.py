@@ -4,8 +4,9 @@ import attrs
 import numpy as np
 
 from .. import progress
-from ..arrays import Array, Sparse, with_data
+from ..arrays import Array, length, with_data
 from ..errors import SolveError, listed
+from ..linalg.design import Design, stored
 from .budget import Budget
 from .datum import Datum
 from .diagnosis.causes import far_origin, not_converged, undetermined
@@ -48,11 +49,11 @@ class Fit:
         return -self.system.noise.whiten(self.system.misclosure(self.state))
 
 
-def _can_reuse(normal: NormalEquations, system: EquationSystem, raw: Sparse) -> bool:
+def _can_reuse(normal: NormalEquations, system: EquationSystem, raw: Design) -> bool:
     if system.projection is not None:
         return False
-    if raw.shape[1] < _LARGE:
-        return np.array_equal(raw.data, normal.raw.data)
+    if raw.shape[1] < _LARGE or isinstance(raw, np.ndarray):
+        return bool((stored(raw) == stored(normal.derivatives)).all())
     # A large factorisation is not worth repeating for a change that no sigma would show.
     change = np.abs(raw.data - normal.raw.data)
     sizes, is_coordinate = np.abs(raw.data), raw.indices < system.coordinate_count
@@ -63,15 +64,15 @@ def _can_reuse(normal: NormalEquations, system: EquationSystem, raw: Sparse) -> 
 
 def rounding_floor(normal: NormalEquations, state: Array) -> float:
     """The length of the whitened misclosures that rounding alone can cause."""
-    return float(np.linalg.norm(normal.whiten(normal.system.rounding(state, normal.raw))))
+    return length(normal.whiten(normal.system.rounding(state, normal.derivatives)))
 
 
 def _negligible(
     normal: NormalEquations, right: Array, size: float, last_size: float, drift: Array, floor: float
 ) -> tuple[bool, bool]:
     """Whether the step no longer changes the fit, and whether it no longer moves the datum."""
-    misfit = float(np.linalg.norm(right))
-    spread = misfit / np.sqrt(max(1, normal.dof))
+    misfit = length(right)
+    spread = misfit / max(1, normal.dof) ** 0.5
     # Rounding in an ill-conditioned problem keeps a tiny step from shrinking any further.
     stalled = last_size <= size <= min(_STALLED * spread, 1e-5 * misfit) + 30 * floor
     in_datum = np.abs(drift * normal.solver.scale).max(initial=0.0) <= 1e-6 * spread + 4 * floor
@@ -141,22 +142,22 @@ def iterate(
         if budget is not None:
             budget.spend()
         try:
-            raw = system.design(state)
+            raw = normal.derivatives if normal and system.is_linear else system.derivatives(state)
         except NotFiniteError:
             if iteration == 1:
                 raise
             raise not_converged(system, start, "it ran into a state with no derivative") from None
-        if normal is None or not _can_reuse(normal, system, raw):
+        if normal is None or not (raw is normal.derivatives or _can_reuse(normal, system, raw)):
             # Let go of the old factor first: two at once would double the memory.
             pins, normal = (pins if normal is None else normal.solver.forced), None
             normal = NormalEquations(system, datum, state, raw, pins)
         if misclosure is None:
             misclosure = system.misclosure(state)
-        design = normal.design if normal.raw is raw else normal.whiten_design(raw)
+        design = normal.whitened if normal.derivatives is raw else normal.whiten_design(raw)
         right = normal.whiten(misclosure)
         step, drift = normal.in_datum(state, normal.step(design, right))
-        size, floor = float(np.linalg.norm(design @ step)), rounding_floor(normal, state)
-        if rough and size < _ROUGH * np.linalg.norm(right):
+        size, floor = length(design @ step), rounding_floor(normal, state)
+        if rough and size < _ROUGH * length(right):
             return Fit(normal, state, iteration, "the fit is near")
         if rough and system.is_linear:
             return Fit(normal, system.moved(state, step), iteration, "the fit is near")
@@ -184,7 +185,7 @@ def iterate(
 
 
 def require_constraints(
-    system: EquationSystem, state: Array, raw: Sparse, slack: float = 1e-12
+    system: EquationSystem, state: Array, raw: Design, slack: float = 1e-12
 ) -> None:
     if not len(exact := system.noise.exact):
         return

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, with_data
 from ..linalg.cofactors import Cofactors, Inverse
-from ..linalg.solver import Solver, column_norms, decompose
+from ..linalg.design import Design, column_norms
+from ..linalg.solver import Solver, decompose
 from .datum import Datum
 from .system import EquationSystem
 
@@ -18,16 +19,19 @@ _NULL_NETWORK, _NULL_DENSE, _NULL_DIFFERENCES = 1e-10, 1e-13, 1e-8
 _EVEN = 300.0
 
 
-def column_scale(system: EquationSystem, design: Sparse) -> Array:
+def column_scale(system: EquationSystem, design: Design) -> Array:
     """Column norms, shared within a point so that a vanishing column is not blown up."""
     scale = column_norms(design)
-    count = system.coordinate_count
-    scale[:count] = system.by_point(scale).max(axis=1, initial=0.0)[system.slots[:count] // 3]
+    if count := system.coordinate_count:
+        scale[:count] = system.by_point(scale).max(axis=1, initial=0.0)[system.slots[:count] // 3]
     return np.where(scale > 1e-150, scale, 1.0)
 
 
 class NormalEquations:
-    """`raw` is the design; `pins` are an earlier linearisation's, and spare a search for them.
+    """`pins` are an earlier linearisation's, and spare a search for them.
+
+    The design's `derivatives` and their `whitened` form may be plain arrays, on which the
+    iteration runs. `raw` and `design` are the same as sparse matrices, for the statistics.
 
     Constraints take part in the factorisation as ordinary rows, which makes it regular without
     changing the constrained solution, and are then enforced exactly through their multipliers.
@@ -38,30 +42,31 @@ class NormalEquations:
         system: EquationSystem,
         datum: Datum,
         state: Array,
-        raw: Sparse,
+        derivatives: Design,
         pins: Array | None = None,
     ) -> None:
         system = system.at(state)
-        self.system, self.datum, self.raw = system, datum, raw
+        self.system, self.datum, self.derivatives = system, datum, derivatives
         self.exact = system.noise.exact
         self._exact_weights = np.zeros(len(self.exact))
-        design = self.whiten_design(raw)
+        design = self.whiten_design(derivatives)
         if len(self.exact):
-            rows = raw[self.exact]
+            rows = derivatives[self.exact]
             sizes = with_data(rows, rows.data**2) @ column_scale(system, design) ** -2.0
             np.divide(1.0, np.sqrt(sizes), out=self._exact_weights, where=sizes > 0)
-            design = self.whiten_design(raw)
-        self.design = design
+            design = self.whiten_design(derivatives)
+        self.whitened = design
         self.plumbs = np.zeros(0, dtype=np.int64)
-        """The rows of plumb sights; `whole` is the design with the second row of each below it."""
+        """The rows of plumb sights."""
+        self.is_measured = system.noise.measured
+        """Which rows of `whole` are no constraints."""
         if (across := system.across_plumbs(state)) is not None:
             self.plumbs, weights = across[0], system.noise.weights.copy()
             weights[self.exact] = self._exact_weights
             second = system.scale_rows(across[1], weights[self.plumbs])
             design = sparse.vstack([design, second], format="csr")
-        self.whole = design
-        self.is_measured = np.append(system.noise.measured, system.noise.measured[self.plumbs])
-        """Which rows of `whole` are no constraints."""
+            self.is_measured = np.append(self.is_measured, self.is_measured[self.plumbs])
+        self._whole = design
         self._pins, self._probe = (
             datum.anchors(system, state) if pins is None else pins,
             pins is None,
@@ -75,8 +80,22 @@ class NormalEquations:
         if self.gauge is None or (self.solver.defect and not system.coordinate_count):
             self._tell_weak_from_free(state)
         self._constrain()
+        system.sums_with_care |= self.solver.needs_care or bool(self.solver.defect)
 
-    def _factorised(self, design: Sparse, most_null: int | None = None) -> Solver:
+    @cached_property
+    def raw(self) -> Sparse:
+        return self.system.as_sparse(self.derivatives)
+
+    @cached_property
+    def design(self) -> Sparse:
+        return self.system.as_sparse(self.whitened)
+
+    @property
+    def whole(self) -> Sparse:
+        """The design with the second row of each plumb sight below it."""
+        return self._whole if len(self.plumbs) else self.design
+
+    def _factorised(self, design: Design, most_null: int | None = None) -> Solver:
         system = self.system
         tolerance = (
             _NULL_DENSE if system.is_dense and not system.coordinate_count else _NULL_NETWORK
@@ -108,7 +127,7 @@ class NormalEquations:
             self.swamped = self.solver.defect > defect
             self.gauge = None if self.swamped else self.datum.gauge(self.system, state, self.solver)
 
-    def whiten_design(self, raw: Sparse) -> Sparse:
+    def whiten_design(self, raw: Design) -> Design:
         system = self.system
         design = system.noise.whiten_design(raw)
         if len(self.exact):
@@ -121,7 +140,8 @@ class NormalEquations:
         """Misclosures from elsewhere need their `state`, which sets the weights of conditions."""
         system = self.system if state is None else self.system.at(state)
         whitened = system.noise.whiten(misclosure)
-        whitened[self.exact] = self._exact_weights * misclosure[self.exact]
+        if len(self.exact):
+            whitened[self.exact] = self._exact_weights * misclosure[self.exact]
         return whitened
 
     def _constrain(self) -> None:
@@ -145,9 +165,9 @@ class NormalEquations:
 
     @property
     def dof(self) -> int:
-        return int(self.is_measured.sum()) - self.rank
+        return int(np.count_nonzero(self.is_measured)) - self.rank
 
-    def step(self, design: Sparse, right: Array) -> Array:
+    def step(self, design: Design, right: Array) -> Array:
         """The least-squares step for a whitened design near the one that was factorised."""
         step = self.solver.apply(self.solver.gradient(design, right))
         if len(self.exact):
@@ -166,7 +186,8 @@ class NormalEquations:
         if self.gauge is None:
             null, scale = self.solver.null, self.solver.scale
             return step - null @ (null.T @ (step * scale**2)), np.zeros_like(step)
-        null = self.gauge.null
+        if not (null := self.gauge.null).size:
+            return step, np.zeros(len(step))
         shift = null @ self.datum.shift(self.system, state, step, self.gauge)
         return step + shift, shift + null @ (self.gauge.matrix @ step)
 

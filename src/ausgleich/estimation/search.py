@@ -50,6 +50,8 @@ def _differing(first: Fit, second: Fit, guessed: Array, free: bool) -> Array:
 
 
 def _require_unique(fits: list[Fit], guessed: set[int], free: bool) -> None:
+    if len(fits) < 2:
+        return
     best = fits[0]
     network, omega = best.system.network, omega_of(best)
     margin = EQUALLY_GOOD * max(1.0, omega / max(1, best.normal.dof))
@@ -130,7 +132,7 @@ class _Search:
             guessed |= guesses.points
             if self.system.is_linear or not (guesses.points or (guesses.parameters and not found)):
                 break
-        return sorted(fits, key=omega_of), guessed
+        return (sorted(fits, key=omega_of) if len(fits) > 1 else fits), guessed
 
 
 def find_fit(

@@ -4,8 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Array, Sparse
-from ..linalg.solver import decompose
+from ..arrays import Array, Sparse, length
+from ..linalg.design import Design
+from ..linalg.solver import singular_directions
 from .normal import NormalEquations
 from .system import EquationSystem
 
@@ -23,6 +24,8 @@ def _trial(normal: NormalEquations, state: Array, step: Array) -> tuple[Array, A
         moved = normal.system.moved(state, step)
         misclosure = normal.system.misclosure(moved)
         whitened = normal.whiten(misclosure, moved)
+        if whitened @ whitened < 1e300:
+            return moved, misclosure, whitened
     return moved, misclosure, np.clip(np.nan_to_num(whitened, nan=np.inf), -1e150, 1e150)
 
 
@@ -130,31 +133,32 @@ class TrustRegion:
         self,
         normal: NormalEquations,
         state: Array,
-        design: Sparse,
+        design: Design,
         right: Array,
         step: Array,
         floor: float,
     ) -> Taken:
         scale = self._scale = np.maximum(self._scale, normal.solver.scale)
         if not self._radius:
-            size = np.linalg.norm(scale * state[normal.system.slots])
-            self._radius = self._boldness * float(size or np.linalg.norm(scale * step))
-        strengths, directions = decompose(design.toarray() / scale)
-        pull = directions.T @ (design.T @ right / scale)
+            size = length(scale * state[normal.system.slots])
+            self._radius = self._boldness * (size or length(scale * step))
         before = float(right @ right)
         noise = 4 * floor * (np.sqrt(before) + floor) + 1e-14 * before
         for _ in range(2 * _HALVINGS):
             tried = step
-            if np.linalg.norm(scale * step) > self._radius:
+            if length(scale * step) > self._radius:
+                solver = normal.solver
+                strengths, directions = singular_directions(solver.triangle * solver.scale / scale)
+                pull = directions.T @ (design.T @ right / scale)
                 tried = directions @ _damped(strengths, pull, self._radius) / scale
-            length, change = float(np.linalg.norm(scale * tried)), design @ tried
+            reach, change = length(scale * tried), design @ tried
             expected = float(change @ (2 * right - change))
             moved, misclosure, whitened = _trial(normal, state, tried)
             gained = before - float(whitened @ whitened) + noise
             if gained < 0.25 * expected:
-                self._radius = length / (2 if gained > 0 else 4)
+                self._radius = reach / (2 if gained > 0 else 4)
             elif gained > 0.75 * expected:
-                self._radius = max(self._radius, 2 * length)
+                self._radius = max(self._radius, 2 * reach)
             if gained > 1e-4 * expected:
                 return moved, misclosure
         return None
@@ -162,10 +166,10 @@ class TrustRegion:
 
 def _damped(strengths: Array, pull: Array, radius: float) -> Array:
     """The damped step, in singular directions, that is just as long as the radius."""
-    high = np.log(np.linalg.norm(pull) / radius + 1e-300)
+    high = np.log(length(pull) / radius + 1e-300)
     low = high - 80.0
     for _ in range(14):
         middle = (low + high) / 2
-        too_long = np.linalg.norm(pull / (strengths**2 + np.exp(middle))) > radius
+        too_long = length(pull / (strengths**2 + np.exp(middle))) > radius
         low, high = (middle, high) if too_long else (low, middle)
     return np.asarray(pull / (strengths**2 + np.exp(high)))

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-from scipy import sparse
 
-from ..arrays import EPSILON, Array, Sparse, entry_rows, with_data, wrap
+from ..arrays import EPSILON, Array, Sparse, repeated, without_repeats, wrap
 from ..errors import ModelError, Place, listed
 from ..evaluation import Call
 from ..frames import Ellipsoid
 from ..frames.base import EARTH_RADIUS, horizons
 from ..linalg import compensated
+from ..linalg.design import Design, magnitudes_times
 from ..linalg.structure import Structure
 from ..problem.network import Network, Term
 from ..problem.noise import Noise, mix_rows
@@ -20,14 +20,14 @@ from ..problem.table import ObservationTable
 from ..starting.geometry import ends, plumb_sights
 from ..units import ANGLE
 from .conditions.faults import fault_in_words
-from .conditions.layout import Layout, linked_rows
+from .conditions.layout import Layout
 from .conditions.projection import Linearisation, Projection
+from .pattern import MOST_DENSE_ENTRIES, Pattern
 from .plumbs import plumb_slopes
 from .sight_errors import placed, with_errors_of
 
 _SMALL = 30
 _SAME_REDUCTION = 1e-4  # in sigmas
-_MOST_DENSE_ENTRIES = 20_000_000
 _MOST_COMPENSATED = 2_000_000
 
 
@@ -62,6 +62,10 @@ def _not_finite(network: Network, term: Term, place: int, lacking: str) -> str:
     )
 
 
+def _sizes(numbers: Array) -> Array:
+    return np.abs(numbers if np.isfinite(numbers).all() else np.nan_to_num(numbers))
+
+
 class EquationSystem:
     """The structure is worked out once; `reweighted` changes only which rows count and how much.
 
@@ -77,7 +81,7 @@ class EquationSystem:
         unknown = self.touched & ~network.fixed
         # A declared parameter that no row names is undetermined, and must be reported as such.
         declared = slice(network.first_parameter, -1)
-        named = network.touched(np.ones(len(table), dtype=bool))
+        named = self.touched if table.active.all() else network.touched(np.ones(len(table), bool))
         unknown[declared] |= ~named[declared] & ~network.fixed[declared]
         self.unknowns = int(unknown.sum())
         self.slots = np.flatnonzero(np.append(unknown, np.ones(len(table.shared), dtype=bool)))
@@ -103,8 +107,13 @@ class EquationSystem:
         self.affine: dict[int, Array] = {}
         self._wraps = np.zeros(len(table), dtype=bool)
         for term, rows in zip(network.terms, self.rows, strict=True):
-            self._wraps[rows] = term.signature.model.quantity == ANGLE
-        self._lay_out()
+            if term.signature.model.quantity == ANGLE:
+                self._wraps[rows] = True
+        self._has_angles = bool(self._wraps.any())
+        shape = self.noise.size, len(self.slots)
+        self._pattern = Pattern(network, table, self.noise, self.rows, self.column, shape)
+        self.sums_with_care = not self._pattern.is_array
+        """Whether linear models are summed in double-double; a poor condition turns it on."""
         self._plumbs = plumb_sights(network, table)
 
     @property
@@ -164,6 +173,8 @@ class EquationSystem:
 
         Reductions depend on heights and places, and are held still while a fit converges.
         """
+        if not self.network.ids:
+            return None
         network, levelled = self.network, state.copy()
         if (places := network.sites.levelled(network.coordinates(state))) is not None:
             network.coordinates(levelled)[:] = places
@@ -181,63 +192,19 @@ class EquationSystem:
         return len(self.affine) == len(self.calls) and not self.network.frame.geocentric
 
     @property
+    def pattern(self) -> Sparse:
+        return self._pattern.matrix
+
+    @property
     def is_dense(self) -> bool:
+        if self._pattern.is_array:
+            return True
         rows, columns = self.pattern.shape
-        if rows * columns > _MOST_DENSE_ENTRIES and self.pattern.nnz < rows * columns / 2:
+        if rows * columns > MOST_DENSE_ENTRIES and self.pattern.nnz < rows * columns / 2:
             return False
         if self.coordinate_count:
             return bool(columns <= _SMALL)
         return bool(columns <= 10 * _SMALL or self.pattern.nnz > rows * columns / 10)
-
-    def _columns_of(self, term: Term) -> Array:
-        slots = term.all_slots()
-        slots = np.where(slots < 0, self.network.size - 1, slots)
-        if self.network.frame.geocentric:
-            # A coordinate moves with each of its point's three unknowns.
-            spread = slots[:, :, None] // 3 * 3 + np.arange(3)
-            alone = np.where(np.arange(3), self.network.size - 1, slots[:, :, None])
-            is_point = slots[:, :, None] < self.network.first_parameter
-            slots = np.where(is_point, spread, alone).reshape(len(slots), -1)
-        return np.asarray(self.column[slots])
-
-    def _lay_out(self) -> None:
-        """Find the design's pattern, and where each derivative goes in it."""
-        count, width = self.noise.size, max(1, len(self.slots))
-        nowhere = count * width
-        keys = [np.zeros(0, dtype=np.int64)]
-        for term, own in zip(self.network.terms, self.rows, strict=True):
-            columns, rows = self._columns_of(term)[:, None, :], own[:, :, None]
-            used = (columns >= 0) & self.usable[rows]
-            keys.append(np.where(used, rows * width + columns, nowhere).ravel())
-        if self.table.shared:
-            shared = self.noise.shared
-            keys.append(shared.row.astype(np.int64) * width + self.unknowns + shared.col)
-        entries = np.concatenate(keys)
-        ordered = np.sort(entries)
-        ordered = ordered[(np.diff(ordered, prepend=-1) > 0) & (ordered < nowhere)]
-        self.pattern = self._from_keys(ordered, width)
-        if self.table.blocks or self.table.shared:
-            self.pattern = self._widened(self.pattern)
-            ordered = entry_rows(self.pattern) * width + self.pattern.indices
-        self._targets = np.searchsorted(ordered, entries).astype(self.pattern.indices.dtype)
-
-    def _from_keys(self, keys: Array, width: int) -> Sparse:
-        kind = np.int32 if len(keys) < 2**31 else np.int64
-        rows, columns = np.divmod(keys, width)
-        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=self.noise.size)))
-        return sparse.csr_array(
-            (np.ones(len(keys), dtype=bool), columns.astype(kind), starts.astype(kind)),
-            shape=(self.noise.size, len(self.slots)),
-        )
-
-    def _widened(self, pattern: Sparse) -> Sparse:
-        """Give all rows that are correlated, or parts of one observation, the same columns."""
-        count = self.noise.size
-        labels = linked_rows(self.table, count)
-        member = sparse.csr_array((np.ones(count, dtype=bool), labels, np.arange(count + 1)))
-        wide = sparse.csr_array(member.T @ pattern)
-        wide.sort_indices()
-        return wide[labels]
 
     @cached_property
     def nodes(self) -> Array:
@@ -257,7 +224,8 @@ class EquationSystem:
 
     def _variables(self, term: Term, state: Array) -> dict[str, Array]:
         known = state[: self.network.size]
-        return {name: known[slots] for name, slots in term.slots.items()}
+        count, fields = len(term.rows), term.slots.items()
+        return {name: repeated(known[without_repeats(slots)], count) for name, slots in fields}
 
     def predict(self, state: Array) -> Array:
         """For each equation; that of a condition is taken at the observed values."""
@@ -287,7 +255,7 @@ class EquationSystem:
             rows = self.rows[number]
             observed, variables = self.table.value[rows], self._variables(term, state)
             slopes = self.affine.get(number)
-            if slopes is None or slopes.size > _MOST_COMPENSATED:
+            if slopes is None or not self.sums_with_care or slopes.size > _MOST_COMPENSATED:
                 misclosure[rows] = observed - call.predict(variables)
                 continue
             # The terms of an ill-conditioned linear model cancel, so they are summed with care.
@@ -297,7 +265,7 @@ class EquationSystem:
                 [np.ones((2, len(observed))), np.column_stack([*variables.values()]).T]
             )
             misclosure[rows] = compensated.dot(factors, values[:, :, None])
-        if not self._wraps.any():
+        if not self._has_angles:
             return misclosure
         with np.errstate(invalid="ignore"):
             return np.where(self._wraps, wrap(misclosure), misclosure)
@@ -320,7 +288,14 @@ class EquationSystem:
         horizon = horizons(self.network.frame, self.network.coordinates(state))
         return np.where(self.network.local[:, None, None], horizon.swapaxes(1, 2), np.eye(3))
 
+    def as_sparse(self, design: Design) -> Sparse:
+        return self._pattern.as_sparse(design)
+
     def design(self, state: Array) -> Sparse:
+        return self.as_sparse(self.derivatives(state))
+
+    def derivatives(self, state: Array) -> Design:
+        """The design, as a plain array where the problem is dense throughout."""
         basis, found = self.basis(state), self._projected(state)
         parts: list[Array] = []
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
@@ -345,12 +320,15 @@ class EquationSystem:
                         slopes[at_tip] = along
             slopes = self._in_basis(term, slopes, basis)
             if not np.isfinite(slopes).all():
-                slopes = np.where(self._columns_of(term)[:, None, :] >= 0, slopes, 0.0)
+                slopes = np.where(self._pattern.columns_of(term)[:, None, :] >= 0, slopes, 0.0)
                 self._require_finite(term, slopes, "derivative")
-            parts.append(slopes.ravel())
+                slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+            parts.append(slopes)
+        if self._pattern.is_array:
+            return self._pattern.array(parts)
         if self.table.shared:
             parts.append(self.at(state).noise.shared.data)
-        return self._assembled(np.concatenate(parts))
+        return self._pattern.assembled(parts)
 
     def _in_basis(self, term: Term, slopes: Array, basis: Array | None) -> Array:
         if basis is None:
@@ -360,11 +338,6 @@ class EquationSystem:
         turn = basis.reshape(-1, 3)[np.where(is_point, slots, 0)]
         turn = np.where(is_point[:, :, None], turn, [1.0, 0.0, 0.0])
         return np.asarray((slopes[..., None] * turn[:, None]).reshape(*slopes.shape[:2], -1))
-
-    def _assembled(self, slopes: Array) -> Sparse:
-        count = self.pattern.nnz
-        data = np.bincount(self._targets, slopes, minlength=count + 1)[:count]
-        return with_data(self.pattern, np.nan_to_num(data, copy=False, posinf=0.0, neginf=0.0))
 
     def across_plumbs(self, state: Array) -> tuple[Array, Sparse] | None:
         """The rows of the plumb sights that can lean, and the second design row of each."""
@@ -380,15 +353,16 @@ class EquationSystem:
                     variables = self._variables(term, state)
                     slopes[plumb] = plumb_slopes(term, call, variables, plumb, across=True)[0]
                     rows.append(term.rows[plumb, 0])
-            parts.append(self._in_basis(term, slopes, basis).ravel())
+            parts.append(self._in_basis(term, slopes, basis))
         if not rows:
             return None
-        entries, chosen = np.concatenate(parts), np.concatenate(rows)
-        design = self._assembled(np.pad(entries, (0, len(self._targets) - len(entries))))
-        return chosen, design[chosen]
+        chosen = np.concatenate(rows)
+        return chosen, self._pattern.assembled(parts)[chosen]
 
     def _require_finite(self, term: Term, numbers: Array, lacking: str) -> None:
-        sound = np.isfinite(numbers).reshape(len(term.rows), -1).all(axis=1)
+        if (finite := np.isfinite(numbers)).all():
+            return
+        sound = finite.reshape(len(term.rows), -1).all(axis=1)
         if len(places := np.flatnonzero(~sound & self.table.active[term.rows[:, 0]])):
             rows = term.rows[places, 0]
             message = _not_finite(self.network, term, places[0], lacking)
@@ -424,9 +398,9 @@ class EquationSystem:
         coordinates[partly] = frame.cartesian(*held)
         return moved
 
-    def rounding(self, state: Array, design: Sparse) -> Array:
+    def rounding(self, state: Array, design: Design) -> Array:
         """For each row of an unwhitened design, the misclosure that rounding alone can cause."""
-        sizes = np.abs(np.nan_to_num(state))
+        sizes = _sizes(state)
         if self.network.frame.geocentric:
             by_point = self.network.coordinates(sizes)
             by_point[:] = by_point.max(axis=1, keepdims=True)
@@ -434,8 +408,10 @@ class EquationSystem:
             # A projection is computed through geocentric positions.
             self.network.coordinates(sizes)[:, :2] += EARTH_RADIUS
         if self.projection is not None and self.linearisation is not None:
-            own = self.projection.rounding(self.linearisation.tangent) + np.pi * self._wraps
+            own = self.projection.rounding(self.linearisation.tangent)
         else:
-            own = np.abs(np.nan_to_num(self.table.value)) + np.pi * self._wraps
-        moved = with_data(design, np.abs(design.data)) @ sizes[self.slots]
-        return np.asarray(EPSILON * (moved + np.pad(own, (0, len(self.table.shared)))))
+            own = _sizes(self.table.value)
+        moved = magnitudes_times(design, sizes[self.slots])
+        moved[: len(own)] += own + np.pi * self._wraps if self._has_angles else own
+        moved *= EPSILON
+        return moved

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Sparse, distinct_sorted, entry_rows, sample, with_data
 from .cholesky import Cholesky
+from .design import for_products
 from .structure import Structure
 
 _WIDE_ROW = 24
@@ -136,6 +137,7 @@ class RowProducts:
         if rows is not None:
             matrix, spread = matrix[rows], with_data(matrix, spread)[rows].data
         total = with_data(other, other.data * spread) @ np.ones(other.shape[1])
+        matrix, other = for_products(matrix), for_products(other)
         left, right = self._cofactors.left, self._cofactors.right
         step = max(1, _CHUNK * 4 // max(1, other.shape[0]))
         for start in range(0, left.shape[1], step):

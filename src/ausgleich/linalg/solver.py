@@ -8,9 +8,10 @@ is the case in which every unknown is pinned.
 
 import numpy as np
 
-from ..arrays import Array, Sparse
+from ..arrays import Array
 from . import compensated
 from .cholesky import Cholesky
+from .design import Design, as_array, triangle
 from .structure import Structure
 
 _DOUBTFUL_PIVOT = 1e-8
@@ -22,14 +23,17 @@ _ILL_CONDITIONED = 1e4
 _MOST_COMPENSATED = 20_000_000
 
 
-def column_norms(design: Sparse) -> Array:
-    return np.sqrt(np.bincount(design.indices, design.data**2, minlength=design.shape[1]))
+def singular_directions(matrix: Array) -> tuple[Array, Array]:
+    """All singular values and right singular vectors (as columns) of a matrix that is not tall."""
+    _, values, right = np.linalg.svd(matrix)
+    if (lacking := matrix.shape[1] - len(values)) > 0:
+        values = np.append(values, np.zeros(lacking))
+    return values, right.T
 
 
 def decompose(matrix: Array) -> tuple[Array, Array]:
-    """All singular values and right singular vectors (as columns), also of a wide matrix."""
-    _, values, right = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
-    return np.pad(values, (0, matrix.shape[1] - len(values))), right.T
+    """The same of any matrix."""
+    return singular_directions(triangle(matrix))
 
 
 class Solver:
@@ -44,7 +48,7 @@ class Solver:
 
     def __init__(
         self,
-        design: Sparse,
+        design: Design,
         scale: Array,
         tolerance: float,
         structure: Structure | None = None,
@@ -61,7 +65,10 @@ class Solver:
         self.root: Array
         self.forced = np.zeros(0, dtype=np.int64) if pins is None else pins
         if structure is None:
-            self._split(np.diag(1 / scale), tolerance)
+            self.triangle = triangle(as_array(design), 1 / scale)
+            """R of the scaled design; only a dense problem has it."""
+            strengths, right = singular_directions(self.triangle)
+            self._sort(strengths, right / scale[:, None], tolerance)
             self._refine_root()
             return
         self.factor = Cholesky(structure, design, scale, self.forced, _DOUBTFUL_PIVOT)
@@ -98,26 +105,41 @@ class Solver:
         return np.asarray(np.linalg.qr(basis * self.scale[:, None])[0] / self.scale[:, None])
 
     def _split(self, basis: Array, tolerance: float) -> None:
-        self.strengths, directions = np.zeros(0), basis
+        strengths, directions = np.zeros(0), basis
         if basis.size:
-            self.strengths, right = decompose(self.design @ basis)
+            strengths, right = decompose(self.design @ basis)
             directions = basis @ right
-        determined = self.strengths > tolerance
+        self._sort(strengths, directions, tolerance)
+
+    def _sort(self, strengths: Array, directions: Array, tolerance: float) -> None:
+        determined = strengths > tolerance
         if self._most_null is not None:
             leading = np.arange(len(determined)) < len(determined) - self._most_null
-            determined |= leading & (self.strengths > _RESOLVED)
-        self.strengths = self.strengths[determined]
+            determined |= leading & (strengths > _RESOLVED)
+        self.strengths: Array = strengths[determined]
         self.root = directions[:, determined] / self.strengths
         self.null = directions[:, ~determined]
         self.defect = int(self.null.shape[1])
 
+    @property
+    def _condition(self) -> float:
+        return float(self.strengths[0] / self.strengths[-1]) if len(self.strengths) else 1.0
+
+    @property
+    def needs_care(self) -> bool:
+        """Whether plain sums would cost the solution of a dense problem more than its last digit.
+
+        The condition number magnifies their rounding errors, which average out over the rows.
+        """
+        return self.factor is None and self._condition**2 > 4 * int(self.design.shape[0])
+
     def _refine_root(self) -> None:
         """Win back the digits that an ill-conditioned design costs the decomposition."""
-        if not len(self.strengths) or self.strengths[0] < _ILL_CONDITIONED * self.strengths[-1]:
+        if self._condition < _ILL_CONDITIONED:
             return
         if self.design.shape[0] * self.root.size > _MOST_COMPENSATED:
             return
-        columns = self.design.toarray().T
+        columns = as_array(self.design).T
         image = np.column_stack([compensated.dot(columns, part[:, None]) for part in self.root.T])
         self.root = np.linalg.solve(np.linalg.cholesky(image.T @ image), self.root.T).T
 
@@ -127,10 +149,10 @@ class Solver:
         self.root, self.strengths = self.root[:, ~which], self.strengths[~which]
         self.defect = int(self.null.shape[1])
 
-    def gradient(self, design: Sparse, right: Array) -> Array:
-        """Aᵀb; near the solution its terms cancel, so a dense problem sums them with care."""
-        if self.factor is None and design.shape[0] * design.shape[1] <= _MOST_COMPENSATED // 20:
-            return compensated.dot(design.toarray(), right[:, None])
+    def gradient(self, design: Design, right: Array) -> Array:
+        """Aᵀb; near the solution its terms cancel, which may call for summing them with care."""
+        if self.needs_care and design.shape[0] * design.shape[1] <= _MOST_COMPENSATED // 20:
+            return compensated.dot(as_array(design), right[:, None])
         return np.asarray(design.T @ right)
 
     def apply(self, right: Array) -> Array:

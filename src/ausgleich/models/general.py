@@ -1,12 +1,12 @@
 """Models whose unknowns differ from one use to the next."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ..arrays import Array, Numbers, floats, texts
+from ..arrays import Array, Numbers, floats, texts, without_repeats
 from ..calculus.expressions import Formula, parse
 from ..errors import InputError, choice, quoted
 from ..model import BINDINGS, CONSTANT, PARAMETER, POINT, Binding, Columns, Field, Model, Signature
@@ -81,6 +81,8 @@ class Linear(Model):
     @staticmethod
     def predict(unknowns: Numbers, coefficients: Array) -> Numbers:
         """The sum of each row, in metres and radians."""
+        if isinstance(unknowns, np.ndarray) and len(without_repeats(unknowns)) == 1:
+            return coefficients @ unknowns[0]
         return (unknowns * coefficients).sum(axis=1)
 
     @staticmethod
@@ -111,6 +113,9 @@ class _LinearBinding(Binding):
 
     def is_linear(self, model: type[Model]) -> bool:
         return model is Linear
+
+    def only_reads(self, function: Callable[..., Any]) -> bool:
+        return function in (Linear.predict, Linear.jacobian)
 
 
 @attrs.frozen
@@ -159,6 +164,9 @@ class _ExpressionBinding(Binding):
         fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"), *_further(model))
         signature = Signature(model, fields, (), (("formula", formula), ("columns", tuple(given))))
         return signature, rest | {"unknowns": texts(unknowns)[None], "given": _matrix(given)}
+
+    def only_reads(self, function: Callable[..., Any]) -> bool:
+        return function is Expression.predict
 
 
 BINDINGS.update(

@@ -15,6 +15,29 @@ from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
 
 
+def _tabulated(design: Any, labels: Array, values: Array, sigmas: Array) -> ObservationTable:
+    """`design` is sparse, or an array without zeros."""
+    if isinstance(design, np.ndarray):
+        return make_table(
+            Linear, {"unknowns": labels[None], "coefficients": design}, values, sigmas
+        )
+    # Rows are batched by their number of terms, so that one long row does not pad them all.
+    lengths, tables, order = np.diff(design.indptr), [], []
+    for length in np.unique(lengths):
+        rows = np.flatnonzero(lengths == length)
+        entries = design.indptr[rows, None] + np.arange(length)
+        fields: dict[str, Any] = {"terms": {labels[0]: 0.0}}
+        if length:
+            columns = design.indices[entries]
+            fields = {
+                "unknowns": labels[columns[:1] if (columns == columns[0]).all() else columns],
+                "coefficients": design.data[entries],
+            }
+        tables.append(make_table(Linear, fields, values[rows], sigmas[rows]))
+        order.append(rows)
+    return concatenate(tables).reordered(np.concatenate(order))
+
+
 def linear_table(
     matrix: Any,
     observed: ArrayLike,
@@ -28,7 +51,8 @@ def linear_table(
     covariance = aligned_square(covariance, index)
     try:
         matrix = matrix if sparse.issparse(matrix) else floats(matrix)
-        design = sparse.csr_array(matrix, dtype=float)
+        is_full = isinstance(matrix, np.ndarray) and matrix.ndim == 2 and bool(matrix.all())
+        design = matrix if is_full else sparse.csr_array(matrix, dtype=float)
         count, width = design.shape
         values = floats(observed)
         unstated = 1.0 if covariance is None else np.nan
@@ -44,20 +68,7 @@ def linear_table(
             f"V has shape {design.shape}, D {values.shape}, and there are {len(labels)} names; "
             "give one value for each row and one name for each column"
         )
-    # Rows are batched by their number of terms, so that one long row does not pad them all.
-    lengths, tables, order = np.diff(design.indptr), [], []
-    for length in np.unique(lengths):
-        rows = np.flatnonzero(lengths == length)
-        entries = design.indptr[rows, None] + np.arange(length)
-        fields: dict[str, Any] = {"terms": {labels[0]: 0.0}}
-        if length:
-            fields = {
-                "unknowns": labels[design.indices[entries]],
-                "coefficients": design.data[entries],
-            }
-        tables.append(make_table(Linear, fields, values[rows], sigmas[rows]))
-        order.append(rows)
-    table = concatenate(tables).reordered(np.concatenate(order))
+    table = _tabulated(design, labels, values, sigmas)
     if covariance is not None:
         table = with_covariance(table, covariance)
     faults = Faults()

@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize, look_up
+from ..arrays import Array, factorize, look_up, repeated, without_repeats
 from ..errors import InputError, listed, unknown
 from ..evaluation import Call
 from ..frames import Ellipsoid, Frame
@@ -50,7 +50,8 @@ class Term:
         return self.batch.rows
 
     def all_slots(self) -> Array:
-        return np.column_stack(list(self.slots.values()))
+        parts = list(self.slots.values())
+        return parts[0] if len(parts) == 1 and parts[0].ndim == 2 else np.column_stack(parts)
 
 
 def is_coordinate(name: str) -> bool:
@@ -126,7 +127,9 @@ class Network:
             for field in batch.signature.of_kind(POINT):
                 ids.update(dict.fromkeys(batch.columns[field.name].tolist()))
             for field in batch.signature.of_kind(PARAMETER):
-                for name in dict.fromkeys(batch.columns[field.name].ravel().tolist()):
+                for name in dict.fromkeys(
+                    without_repeats(batch.columns[field.name]).ravel().tolist()
+                ):
                     if is_coordinate(name) and name not in self.declared_parameters:
                         ids[name[:-2]] = None
         self.ids = list(ids)
@@ -147,9 +150,10 @@ class Network:
                 slots[field.name] = 3 * points[field.name][:, None] + axes
                 continue
             column = batch.columns[field.name]
+            column = column if field.per else without_repeats(column)
             codes, names = factorize(column.ravel().tolist())
             found = np.array([self._parameter_slot(name, field) for name in names], dtype=np.int64)
-            slots[field.name] = found[codes].reshape(column.shape)
+            slots[field.name] = repeated(found[codes].reshape(column.shape), len(batch.rows))
             if field.per and len(unnamed := np.flatnonzero(slots[field.name] < 0)):
                 slots[field.name][unnamed] = self._automatic_slots(batch, field, points, unnamed)
         return Term(batch, slots, points)
@@ -208,13 +212,18 @@ class Network:
 
     def _infer_quantities(self) -> None:
         """An unknown that is only ever a plain term of angles is an angle; so for lengths."""
+        if not self.table.quantity.any():
+            return
         seen = np.zeros((len(self.names), len(QUANTITIES)), dtype=bool)
         for term in self.terms:
-            numbers = term.all_slots() - self.first_parameter
+            numbers = without_repeats(term.all_slots()) - self.first_parameter
             kinds = np.zeros(numbers.shape, dtype=np.int8)
-            if term.signature.model is Linear:
-                plain = np.abs(term.batch.columns["coefficients"]) == 1
-                kinds = plain * self.table.quantity[term.rows]
+            if (
+                term.signature.model is Linear
+                and (measured := self.table.quantity[term.rows]).any()
+            ):
+                kinds = (np.abs(term.batch.columns["coefficients"]) == 1) * measured
+                numbers = repeated(numbers, len(kinds))
             seen[numbers[numbers >= 0], kinds[numbers >= 0]] = True
         for number in np.flatnonzero(~seen[:, 0] & (seen.sum(axis=1) == 1)).tolist():
             given = self.declared_parameters.get(self.names[number])
@@ -224,19 +233,25 @@ class Network:
                 self.quantities[number] = QUANTITIES[seen[number].argmax()]
 
     def _read_given(self) -> None:
-        declared, count = self.declared, len(self.declared)
         self.given = np.full(self.size, np.nan)
         """The state as the user gave it."""
         self.fixed = np.zeros(self.size, dtype=bool)
         """By axis of each point's basis, where `given` is by x, y, z."""
-        self.coordinates(self.given)[:count] = declared.coordinates
-        self.coordinates(self.fixed)[:count] = declared.fixed
         self.given[-1], self.fixed[-1] = 0.0, True
         for number, given in enumerate(self.declared_parameters.values()):
             self.given[self.first_parameter + number] = given.value
             self.fixed[self.first_parameter + number] = given.fixed
         self.local = np.zeros(len(self.ids), dtype=bool)
         """The points whose unknowns are east, north and up instead of x, y and z."""
+        self.heightless = np.zeros(len(self.ids), dtype=bool)
+        """The geocentric points that were given without a height."""
+        if self.ids:
+            self._read_points()
+
+    def _read_points(self) -> None:
+        declared, count = self.declared, len(self.declared)
+        self.coordinates(self.given)[:count] = declared.coordinates
+        self.coordinates(self.fixed)[:count] = declared.fixed
         if self.frame.geocentric:
             held = declared.fixed.sum(axis=1)
             self.local[:] = True
@@ -257,8 +272,7 @@ class Network:
                 "ellipsoid all three or none",
                 declared.place(index),
             )
-        self.heightless = np.pad(declared.heightless, (0, len(self.ids) - count))
-        """The geocentric points that were given without a height."""
+        self.heightless[:count] = declared.heightless
         if isinstance(self.frame, Ellipsoid) and self.heightless.any():
             places = self.coordinates(self.given)
             places[self.heightless] = at_likely_height(self.frame, places, self.heightless)
@@ -297,7 +311,8 @@ class Network:
         for term in self.terms:
             used = active[term.rows].any(axis=1)
             for field in term.signature.of_kind(POINT, PARAMETER):
-                slots = term.slots[field.name][used]
+                slots = without_repeats(term.slots[field.name])
+                slots = slots[used if len(slots) == len(used) else used.any(keepdims=True)]
                 if not self.frame.geocentric:
                     touched[slots] = True
                 elif field.kind == POINT and term.signature.wants_frame:
@@ -328,7 +343,8 @@ class Network:
 
     def calls(self, state: Array, table: ObservationTable) -> list[Call]:
         """Each term's model with its constants and the frame's data for its points."""
-        sites = self.sites.table(self.coordinates(state))
+        wanted = self.ids or any(term.signature.wants_frame for term in self.terms)
+        sites = self.sites.table(self.coordinates(state)) if wanted else None
         calls = []
         for term in self.terms:
             signature = term.signature

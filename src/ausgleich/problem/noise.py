@@ -6,6 +6,7 @@ row and column for each and stays sparse.
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -52,9 +53,12 @@ class Noise:
         self._table = table
         extra = len(table.shared)
         self.size = len(table) + extra
-        self.measured = np.append(table.active & ~table.exact, np.ones(extra, dtype=bool))
-        self.exact = np.flatnonzero(table.active & table.exact)
-        self.sigma = np.where(self.measured, np.append(table.sigma, np.ones(extra)), 0.0)
+        self.measured: Array = table.active & ~table.exact
+        self.exact = (table.active & table.exact).nonzero()[0]
+        self.sigma: Array = np.where(self.measured, table.sigma, 0.0)
+        if extra:
+            self.measured = np.append(self.measured, np.ones(extra, dtype=bool))
+            self.sigma = np.append(self.sigma, np.ones(extra))
         self.correlated = bool(table.blocks) and not unweighted
         assumed = self.sigma
         if unweighted:
@@ -69,6 +73,10 @@ class Noise:
         places = np.append(errors.rows, len(self._table) + own), np.append(errors.owner, own)
         data = np.append(size * errors.data, np.ones(len(own)))
         return sparse.coo_array((data, places), (self.size, len(own)))
+
+    @cached_property
+    def _is_identity(self) -> bool:
+        return bool((self.weights == 1).all())
 
     @cached_property
     def _correlations(self) -> Stacks:
@@ -116,8 +124,10 @@ class Noise:
         """The covariance of the rows, without the shared errors."""
         return self._block_matrix(self.sigma**2, self.covariance_blocks)
 
-    def whiten_design(self, design: Sparse, *, transposed: bool = False) -> Sparse:
-        """W·A, or Wᵀ·A."""
+    def whiten_design(self, design: Any, *, transposed: bool = False) -> Any:
+        """W·A, or Wᵀ·A; A is sparse, or a plain array where no rows are correlated."""
+        if isinstance(design, np.ndarray):
+            return design if self._is_identity else design * self.weights[:, None]
         stacks = [
             (rows, s.swapaxes(1, 2) if transposed else s) for rows, s in self.whitening_blocks
         ]

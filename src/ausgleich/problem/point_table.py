@@ -73,7 +73,7 @@ class PointTable:
     @classmethod
     def stacked(cls, parts: Sequence["PointTable"]) -> "PointTable":
         if len(parts) < 2:
-            return parts[0] if parts else cls.build([], np.zeros((0, 3)), [])
+            return parts[0] if parts else NO_POINTS
         arrays = [field.name for field in attrs.fields(cls)][1:]
         return cls(
             [name for part in parts for name in part.ids],
@@ -84,6 +84,8 @@ class PointTable:
         return Place(self.file[index], int(self.line[index]) or None)
 
     def check(self, faults: Faults) -> None:
+        if not self.ids:
+            return
         if len(set(self.ids)) < len(self.ids):
             first: dict[str, int] = {}
             for index, name in enumerate(self.ids):
@@ -108,3 +110,6 @@ class PointTable:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+
+NO_POINTS = PointTable.build([], np.zeros((0, 3)), [])

@@ -11,7 +11,7 @@ from ..errors import InputError, Place, choice
 from ..handles import contents
 from ..units import QUANTITIES
 from .columns import aligned, index_of, point_id
-from .point_table import LOCAL_SIGMAS, PointTable, parse_fixed
+from .point_table import LOCAL_SIGMAS, NO_POINTS, PointTable, parse_fixed
 
 DISTRIBUTIONS = ("normal", "uniform", "triangular", "laplace", "student")
 
@@ -147,7 +147,8 @@ def _sigmas(point: Point) -> Array:
 def point_table(items: Iterable[Point | Points] | Points) -> PointTable:
     if isinstance(items, Points):
         return contents(items)
-    listed = list(items)
+    if not (listed := list(items)):
+        return NO_POINTS
     single = [item for item in listed if isinstance(item, Point)]
     parts = [contents(item) for item in listed if isinstance(item, Points)]
     if len(single) + len(parts) != len(listed):

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, floats, objects, texts
+from ..arrays import Array, floats, objects, repeated, texts
 from ..errors import Faults, InputError, Place, listed, unknown
-from ..model import CONSTANT, LABEL, MEASURED, POINT, Field, Model, Signature, bind
+from ..model import CONSTANT, LABEL, MEASURED, PARAMETER, POINT, Field, Model, Signature, bind
 from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
 from .columns import as_id
@@ -259,8 +259,9 @@ class ObservationTable:
                 short = first[(self.value[first] <= 0) & self.active[first]]
                 flag(short, "the distance is {} m; it must be positive", self.value)
             for field in signature.of_kind(CONSTANT):
-                finite = np.isfinite(batch.columns[field.name]).reshape(len(first), -1).all(axis=1)
-                flag(first[~finite], f"`{field.key}` must hold finite numbers")
+                if not (finite := np.isfinite(batch.columns[field.name])).all():
+                    finite = finite.reshape(len(first), -1).all(axis=1)
+                    flag(first[~finite], f"`{field.key}` must hold finite numbers")
 
 
 def _column(field: Field, given: Any, count: int) -> Array:
@@ -276,7 +277,10 @@ def _column(field: Field, given: Any, count: int) -> Array:
             column = texts(map(plain_spaces, items)).reshape(column.shape)
         if field.required and field.kind != LABEL and (column == "").any():
             raise InputError(f"`{field.key}` is empty in a row; give a name")
-    return np.broadcast_to(column, (count, *column.shape[1:]))
+    if field.kind == PARAMETER and column.ndim == 2 and len(column) == 1:
+        # The rows of a matrix or a formula have the same unknowns, which are held only once.
+        return repeated(column.copy(), count)
+    return repeated(column, count).copy() if column.ndim else np.full(count, column)
 
 
 def make_table(
@@ -309,7 +313,7 @@ def make_table(
             raise ValueError(f"each observation has {width} value(s), got shape {values.shape}")
         count = len(values)
         columns = {
-            field.name: _column(field, given.get(field.key, field.default), count).copy()
+            field.name: _column(field, given.get(field.key, field.default), count)
             for field in stored
         }
         sigmas = _per_row(floats(sigma), count, width)
@@ -329,7 +333,7 @@ def make_table(
         sigma=sigmas,
         exact=exact | (sigmas == 0) if signature.is_condition else exact,
         active=np.ones(size, dtype=bool),
-        reason=np.full(size, None),
+        reason=np.empty(size, dtype=object),
         quantity=_per_row(np.array([codes], dtype=np.int8), count, width),
         group=_filled(size, signature.name),
         file=_filled(size, file),
@@ -346,7 +350,11 @@ def _filled(size: int, text: str | None) -> Array:
 
 
 def _per_row(given: Array, count: int, width: int) -> Array:
-    return np.broadcast_to(given[:, None] if given.ndim == 1 else given, (count, width)).flatten()
+    column = np.empty((count, width), dtype=given.dtype)
+    if given.ndim > 2:
+        raise ValueError(f"got shape {given.shape}")
+    column[:] = given[:, None] if given.ndim == 1 else given
+    return column.ravel()
 
 
 def concatenate(tables: Sequence[ObservationTable]) -> ObservationTable:

@@ -1,6 +1,7 @@
 """Choices that the observations did not settle, made differently in each attempt."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,10 @@ class Guesses:
         self.attempt = attempt
         self.points: set[int] = set()
         self.parameters = False
-        self._random = np.random.default_rng(attempt)
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(self.attempt)
 
     def pick(self, count: int, points: Iterable[int]) -> int:
         """The first two attempts take opposite sides of every mirror."""

@@ -45,11 +45,9 @@ def _with_bundles(
     return bundles.placed(known, given)
 
 
-def starting_state(
-    network: Network, table: ObservationTable, guesses: Guesses, *, distrust: bool = False
-) -> Array:
-    """With `distrust`, the given starting coordinates are only hints."""
-    state = network.given.copy()
+def _place_points(
+    network: Network, table: ObservationTable, state: Array, guesses: Guesses, distrust: bool
+) -> None:
     given = network.coordinates(network.given)
     known = given.copy()
     if distrust:
@@ -65,12 +63,21 @@ def starting_state(
     network.coordinates(state)[:] = find_coordinates(network, table, known, given, guesses)
     bundles.turn(state)
 
+
+def starting_state(
+    network: Network, table: ObservationTable, guesses: Guesses, *, distrust: bool = False
+) -> Array:
+    """With `distrust`, the given starting coordinates are only hints."""
+    state = network.given.copy()
+    if network.ids:
+        _place_points(network, table, state, guesses, distrust)
     parameters = state[network.first_parameter : -1]
     open_ = np.isnan(state)
     defaults = np.array(network.default_starts, dtype=float)
     unknown = np.isnan(parameters) & np.isnan(defaults)
-    parameters[:] = np.where(np.isnan(parameters), np.nan_to_num(defaults), parameters)
-    _orient(network, table, state, open_)
+    parameters[:] = np.where(unknown, 0.0, np.where(np.isnan(parameters), defaults, parameters))
+    if any(term.signature.model.quantity == ANGLE for term in network.terms):
+        _orient(network, table, state, open_)
     # Zero is the natural start, but a product or a logarithm cannot leave it.
     unknown &= open_[network.first_parameter : -1]
     guesses.parameters = bool(unknown.any())

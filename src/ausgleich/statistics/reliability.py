@@ -39,11 +39,15 @@ class Reliability:
         self.dof = self.normal.dof
         self.omega = float(self.whitened @ self.whitened)
         self.expected_omega = float(self.dof)
-        floor = min(4 * rounding_floor(self.normal, fit.state), 0.01 * np.sqrt(self.noise.size))
-        self.is_exact = np.sqrt(self.omega) <= floor
         self._values = MeasuredValues(self.system) if self.system.projection else None
         self.value_noise = self._values.noise if self._values else self.noise
         self._simple = not (self.noise.correlated or self.system.table.shared or self._values)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the residuals are no more than rounding."""
+        floor = 4 * rounding_floor(self.normal, self.fit.state)
+        return bool(np.sqrt(self.omega) <= min(floor, 0.01 * np.sqrt(self.noise.size)))
 
     @property
     def sigma0(self) -> float | None:

@@ -1,0 +1,153 @@
+"""Where each derivative goes in the design matrix."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse, entry_rows, with_data, without_repeats
+from ..linalg.design import Design
+from ..problem.network import Network, Term
+from ..problem.noise import Noise
+from ..problem.table import ObservationTable
+from .conditions.layout import linked_rows
+
+MOST_DENSE_ENTRIES = 20_000_000
+
+
+@attrs.frozen(eq=False, slots=False)
+class Pattern:
+    """`rows` has the equations of each term, and `column` the unknown of each state entry or -1."""
+
+    network: Network
+    table: ObservationTable
+    noise: Noise
+    rows: Sequence[Array]
+    column: Array
+    shape: tuple[int, int]
+
+    def columns_of(self, term: Term) -> Array:
+        """For each row and derivative its unknown, or -1; one row, if all have the same."""
+        slots = without_repeats(term.all_slots())
+        slots = np.where(slots < 0, self.network.size - 1, slots)
+        if self.network.frame.geocentric:
+            # A coordinate moves with each of its point's three unknowns.
+            spread = slots[:, :, None] // 3 * 3 + np.arange(3)
+            alone = np.where(np.arange(3), self.network.size - 1, slots[:, :, None])
+            is_point = slots[:, :, None] < self.network.first_parameter
+            slots = np.where(is_point, spread, alone).reshape(len(slots), -1)
+        return np.asarray(self.column[slots])
+
+    # As a plain array
+
+    @cached_property
+    def _columns(self) -> list[Array]:
+        return [self.columns_of(term) for term in self.network.terms]
+
+    @cached_property
+    def is_array(self) -> bool:
+        """Whether the rows are independent measurements of most of a set of parameters."""
+        network, table, size = self.network, self.table, self.shape[0] * self.shape[1]
+        if network.ids or network.frame.geocentric or table.blocks or table.shared:
+            return False
+        if not size or table.has_conditions or table.exact.any():
+            return False
+        filled = sum(
+            np.count_nonzero(columns >= 0) * rows.size // max(1, len(columns))
+            for columns, rows in zip(self._columns, self.rows, strict=True)
+        )
+        return bool(filled >= size / (4 if size <= MOST_DENSE_ENTRIES else 2))
+
+    def _has_all_in_order(self, columns: Array) -> bool:
+        return len(columns) == 1 and columns[0].tolist() == list(range(self.shape[1]))
+
+    @cached_property
+    def _is_one_block(self) -> bool:
+        """Whether the derivatives of the only term are the design just as they are."""
+        return (
+            len(self.rows) == 1
+            and self._has_all_in_order(self._columns[0])
+            and bool(self.table.active.all())
+            and bool((self.rows[0].ravel() == np.arange(self.shape[0])).all())
+        )
+
+    def array(self, parts: Sequence[Array]) -> Array:
+        """From each term's derivatives, of shape (rows, components, variables)."""
+        if self._is_one_block:
+            return parts[0].reshape(self.shape)
+        width = self.shape[1]
+        # A last column takes the derivatives by what is fixed.
+        design = np.zeros((self.shape[0], width + 1))
+        for slopes, rows, columns in zip(parts, self.rows, self._columns, strict=True):
+            if self._has_all_in_order(columns):
+                design[rows, :width] = slopes
+            else:
+                places = rows[:, :, None] * (width + 1) + columns[:, None, :] % (width + 1)
+                np.add.at(design.reshape(-1), places.ravel(), slopes.ravel())
+        design[~self.table.active] = 0.0
+        return design[:, :width]
+
+    # As a sparse matrix
+
+    def _from_keys(self, keys: Array, width: int) -> Sparse:
+        kind = np.int32 if len(keys) < 2**31 else np.int64
+        rows, columns = np.divmod(keys, width)
+        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=self.shape[0])))
+        return sparse.csr_array(
+            (np.ones(len(keys), dtype=bool), columns.astype(kind), starts.astype(kind)),
+            shape=self.shape,
+        )
+
+    def _widened(self, pattern: Sparse) -> Sparse:
+        """Give all rows that are correlated, or parts of one observation, the same columns."""
+        count = self.shape[0]
+        labels = linked_rows(self.table, count)
+        member = sparse.csr_array((np.ones(count, dtype=bool), labels, np.arange(count + 1)))
+        wide = sparse.csr_array(member.T @ pattern)
+        wide.sort_indices()
+        return wide[labels]
+
+    @cached_property
+    def _laid_out(self) -> tuple[Sparse, Array]:
+        count, width = self.shape[0], max(1, self.shape[1])
+        nowhere = count * width
+        if self.is_array and self._is_one_block:
+            pattern = self._from_keys(ordered := np.arange(nowhere), width)
+            return pattern, ordered.astype(pattern.indices.dtype)
+        keys = [np.zeros(0, dtype=np.int64)]
+        for term, own in zip(self.network.terms, self.rows, strict=True):
+            columns, rows = self.columns_of(term)[:, None, :], own[:, :, None]
+            used = (columns >= 0) & self.table.active[rows]
+            keys.append(np.where(used, rows * width + columns, nowhere).ravel())
+        if self.table.shared:
+            shared, first = self.noise.shared, self.shape[1] - len(self.table.shared)
+            keys.append(shared.row.astype(np.int64) * width + first + shared.col)
+        entries = np.concatenate(keys)
+        ordered = np.sort(entries)
+        ordered = ordered[(np.diff(ordered, prepend=-1) > 0) & (ordered < nowhere)]
+        pattern = self._from_keys(ordered, width)
+        if self.table.blocks or self.table.shared:
+            pattern = self._widened(pattern)
+            ordered = entry_rows(pattern) * width + pattern.indices
+        return pattern, np.searchsorted(ordered, entries).astype(pattern.indices.dtype)
+
+    @property
+    def matrix(self) -> Sparse:
+        return self._laid_out[0]
+
+    def assembled(self, parts: Sequence[Array]) -> Sparse:
+        """From each term's derivatives, and then those by the shared errors, if they have any."""
+        pattern, targets = self._laid_out
+        slopes = np.concatenate([part.ravel() for part in parts])
+        data = np.bincount(targets[: len(slopes)], slopes, minlength=pattern.nnz + 1)[:-1]
+        return with_data(pattern, np.nan_to_num(data, copy=False, posinf=0.0, neginf=0.0))
+
+    def as_sparse(self, design: Design) -> Sparse:
+        if not isinstance(design, np.ndarray):
+            return design
+        pattern = self.matrix
+        if pattern.nnz == design.size:
+            return with_data(pattern, design.ravel())
+        return with_data(pattern, design[entry_rows(pattern), pattern.indices])
