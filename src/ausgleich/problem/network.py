@@ -312,7 +312,7 @@ class Network:
             used = active[term.rows].any(axis=1)
             for field in term.signature.of_kind(POINT, PARAMETER):
                 slots = without_repeats(term.slots[field.name])
-                slots = slots[used if len(slots) == len(used) else used.any(keepdims=True)]
+                slots = slots[used if len(slots) == len(term.rows) else used.any(keepdims=True)]
                 if not self.frame.geocentric:
                     touched[slots] = True
                 elif field.kind == POINT and term.signature.wants_frame:

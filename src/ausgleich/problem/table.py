@@ -260,8 +260,8 @@ class ObservationTable:
                 flag(short, "the distance is {} m; it must be positive", self.value)
             for field in signature.of_kind(CONSTANT):
                 if not (finite := np.isfinite(batch.columns[field.name])).all():
-                    finite = finite.reshape(len(first), -1).all(axis=1)
-                    flag(first[~finite], f"`{field.key}` must hold finite numbers")
+                    sound = finite.reshape(len(first), -1).all(axis=1)
+                    flag(first[~sound], f"`{field.key}` must hold finite numbers")
 
 
 def _column(field: Field, given: Any, count: int) -> Array:

@@ -37,7 +37,7 @@ from .named import named
 from .observation_table import observation_rows
 from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
 from .reductions import reduction_cautions, reduction_rows
-from .summary import group_summary, summarise
+from .summary import Scaling, group_summary, scaling_of, summarise
 from .tolerances import check_tolerances, with_tolerances
 from .verdict import judge
 
@@ -144,8 +144,12 @@ class Analysis(ResultView):
         return drawings.curves(self.precision)
 
     @cached_property
+    def _scaling(self) -> Scaling:
+        return scaling_of(self.solution, self.settings, self._quick_scale)
+
+    @cached_property
     def _summed(self) -> tuple[Summary, OutlierTest]:
-        return summarise(self.solution, self.settings, self._quick_scale)
+        return summarise(self.solution, self.settings, self._scaling)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -201,7 +205,7 @@ class Analysis(ResultView):
             fit.state.copy(),
             self.solution.linearised.cofactors,
             fit.normal.gauge,
-            self.summary.covariance_scale,
+            self._scaling.variance,
             fit.system.basis(fit.state),
         )
         turn_orientations(precision)
@@ -249,6 +253,8 @@ class Analysis(ResultView):
         return both[[row[name] for name in names]]
 
     def covariance(self, names: Sequence[str] | None = None) -> Array:
+        if names is None:
+            return self.precision.whole_covariance()
         return self.precision.covariance(self._functions(names))
 
     def sensitivity(self, names: Sequence[str] | None = None) -> Array:

@@ -26,12 +26,21 @@ def _robust_sigma(
     return scale(ScaleRequest("mean_absolute")).sigma or 0.0, "the mean_absolute scale estimate"
 
 
-def summarise(
+@attrs.frozen
+class Scaling:
+    """What the cofactors are multiplied by, which takes none of the tests to know."""
+
+    sigma: float
+    variance: float
+    estimated: bool
+    assumption: str
+
+
+def scaling_of(
     solution: Solution, settings: Settings, scale: Callable[[ScaleRequest], ScaleEstimate]
-) -> tuple[Summary, OutlierTest]:
-    reliability, normal = solution.reliability, solution.fit.normal
-    table, measured = normal.system.equations, not solution.planned
-    scaled = settings.variance_factor == "aposteriori" and normal.dof > 0 and measured
+) -> Scaling:
+    reliability, dof = solution.reliability, solution.fit.normal.dof
+    scaled = settings.variance_factor == "aposteriori" and dof > 0 and not solution.planned
     sigma, source = 1.0, "the stated sigmas (a priori)"
     if scaled and reliability is not None:
         sigma, source = reliability.sigma0 or 0.0, "the stated sigmas times sigma0 (a posteriori)"
@@ -44,6 +53,15 @@ def summarise(
             f", and on the large-sample theory of {settings.estimator} for normal errors: "
             f"{math.sqrt(loss):.3f} times those of least squares"
         )
+    return Scaling(sigma, loss * sigma**2, scaled, f"{assumption}.")
+
+
+def summarise(
+    solution: Solution, settings: Settings, scaling: Scaling
+) -> tuple[Summary, OutlierTest]:
+    reliability, normal = solution.reliability, solution.fit.normal
+    table, measured = normal.system.equations, not solution.planned
+    sigma, scaled = scaling.sigma, scaling.estimated
     outliers = find_outliers(reliability or solution.weighted, settings)
     residuals = np.abs(solution.fit.residuals())
     if reliability is None:
@@ -64,8 +82,8 @@ def summarise(
         unique=solution.fit.unique,
         estimator=settings.estimator,
         variance_factor="aposteriori" if scaled else "apriori",
-        covariance_scale=loss * sigma**2,
-        assumption=f"{assumption}.",
+        covariance_scale=scaling.variance,
+        assumption=scaling.assumption,
         global_test=global_test(solution.weighted, settings.confidence) if least_squares else None,
         critical_w=outliers.critical,
     )

@@ -78,6 +78,14 @@ class Precision:
                 matrix[:, start : start + step] = functions @ solved
         return np.asarray(self.variance * (matrix + matrix.T) / 2)
 
+    def whole_covariance(self) -> Array:
+        """Of all `slots`."""
+        cofactors, count = self.cofactors, self.system.unknowns
+        if cofactors.sparse is not None or self.basis is not None:
+            return self.covariance(self.selector(self.slots))
+        matrix = cofactors.left[:count] @ cofactors.right[:count].T
+        return np.asarray(self.variance * (matrix + matrix.T) / 2)
+
     def without_datum(self, functions: Array) -> Array:
         """Columns of derivatives, made blind to the motions that the datum removes."""
         return np.asarray(functions - self.gauge.matrix.T @ (self.gauge.null.T @ functions))
