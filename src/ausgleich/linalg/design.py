@@ -56,6 +56,9 @@ def triangle(matrix: Array, factors: Array | float = 1.0) -> Array:
         parts = [triangle(matrix[at : at + step], factors) for at in range(0, rows, step)]
         return triangle(np.concatenate(parts))
     scaled = np.multiply(matrix, factors, order="F")
-    packed = lapack.dgeqrt(min(_PANEL, rows, columns), scaled, overwrite_a=True)[0][:columns]
+    if min(rows, columns) <= _PANEL:
+        packed = lapack.dgeqrf(scaled, overwrite_a=True)[0][:columns]
+    else:
+        packed = lapack.dgeqrt(_PANEL, scaled, overwrite_a=True)[0][:columns]
     places = np.arange(columns)
     return np.where(places[: len(packed), None] <= places, packed, 0.0)
