@@ -1,6 +1,7 @@
 """What was written against a release keeps working. The files in `released` never change."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -23,8 +24,19 @@ FREE_TO_CHANGE = {
 }
 
 
+def without_rounded_direction(old, new):
+    """Rounding decides which end of a level axis is named, and which axis of a sphere."""
+    if old["major"] and old["intermediate"] > (1 - 1e-9) * old["major"]:
+        return {key: old[key] for key in old.keys() - {"azimuth", "elevation"}}
+    if old["elevation"] < 1e-9 and math.cos(old["azimuth"] - new["azimuth"]) < 0:
+        return old | {"azimuth": (old["azimuth"] + math.pi) % math.tau}
+    return old
+
+
 def assert_kept(old, new, path):
     if isinstance(old, dict):
+        if path.endswith(".ellipsoid") and "elevation" in old:
+            old = without_rounded_direction(old, new)
         assert old.keys() <= new.keys(), path
         for key in old.keys() - FREE_TO_CHANGE:
             assert_kept(old[key], new[key], f"{path}.{key}")
