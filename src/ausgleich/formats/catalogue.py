@@ -11,7 +11,10 @@ from ..errors import InputError, quoted
 from .session import FileContent, ReadingSession
 from .source import Source
 
-FORMATS = (".gama.network", ".config.document", ".dynadjust.dynaml", ".dynadjust.dna", ".sinex")
+FORMATS = (
+    *(".gama.network", ".starnet.data_file", ".config.document"),
+    *(".dynadjust.dynaml", ".dynadjust.dna", ".sinex"),
+)
 """Modules that are a `Format`. Each is imported only if those before it do not know the file."""
 
 

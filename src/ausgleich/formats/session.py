@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -55,6 +56,10 @@ class FileContent:
     title: str = ""
     derived: dict[str, str] = attrs.Factory(dict)
     derived_places: dict[str, Place] = attrs.Factory(dict)
+    entries: Mapping[str, Any] = attrs.Factory(dict)
+    """Of a config and those around it, for included files that do not hold their own options."""
+    completes_frame: bool = False
+    """Whether `frame` is that of the including config, with what that left unsaid."""
 
 
 @contextmanager

@@ -54,7 +54,7 @@ SCALE_KEYS: dict[str, Callable[[Node], Any]] = {
 }
 TOP_KEYS = (
     *("version", "title", "units", "frame", *TOP_FRAME_KEYS, "reference", "datum", "include"),
-    *("instruments", "fieldbooks"),
+    *("instruments", "starnet", "fieldbooks"),
     *("points", "parameters", "readings", "observations", "extra_sigma", "derived"),
     *("scale", "accept", *SPECIFICATION_KEYS, *SETTINGS),
 )
@@ -124,7 +124,7 @@ def _basis(session: ReadingSession, entries: Mapping[str, Node], outer: FileCont
             check_frame(session.reference, frame)
     if len(faults.found) > before:
         faults.raise_any()
-    return FileContent(frame=frame, units=units)
+    return FileContent(frame=frame, units=units, entries={**outer.entries, **entries})
 
 
 def _datum(node: Node) -> str | tuple[str, ...]:
@@ -141,6 +141,8 @@ def _include(session: ReadingSession, node: Node, content: FileContent) -> None:
             f"{node.text()} uses {describe(inner.frame)}, but the rest uses "
             f"{describe(content.frame)}; make them agree"
         )
+    if inner.completes_frame:
+        content.frame = inner.frame
     left = {
         "frame settings": content.frame and inner.frame not in (None, content.frame),
         "derived values": inner.derived,

@@ -19,6 +19,7 @@ from ...view.schema_parts import (
     one_of,
     some,
 )
+from ..starnet import keys as starnet
 from .document import SCALE_KEYS, TOP_KEYS, VERSION
 from .fieldbooks.entries import ENTRY_KEYS
 from .fieldbooks.instruments import INSTRUMENT_KEYS, READINGS, SETUP_MODELS
@@ -55,6 +56,7 @@ _DESCRIPTIONS = {
     "points": "Points by id, a table {file: NAME}, or a list of points and tables.",
     "instruments": "By name, the sigmas of an instrument's readings and of its set-ups.",
     "fieldbooks": "Tables, workbooks or instruments' own files, each with its instrument.",
+    "starnet": "The project options of included STAR*NET files, where no listing gives them.",
     "setup_errors": "Whether centring and heights are shared by a set-up's readings.",
     "levelled": "false for a station with six degrees of freedom, such as a laser tracker.",
     "assumed": "Whether these sigmas are typical ones, which the report then says.",
@@ -189,6 +191,7 @@ def config_schema() -> Schema:
         include=some(either({"type": "string"}, _keys(INCLUDE_KEYS))),
         points=_points(),
         instruments=map_of(instrument),
+        starnet=_keys(starnet.KEYS, **{k: one_of(words) for k, words in starnet.CHOICES.items()}),
         fieldbooks=some(either({"type": "string"}, book)),
         parameters=map_of(either(_CELL, parameter)),
         readings=some(map_of(either(some(_CELL), map_of(_CELL)))),

@@ -14,6 +14,8 @@ from ..sources import NOTE_KEYS
 from ..yaml_tree import Node
 
 READINGS = {"direction": ANGLE, "zenith_angle": ANGLE, "distance": LENGTH, "levelling": LENGTH}
+# Field books have no such readings, but STAR*NET's files do.
+READINGS |= {"angle": ANGLE, "azimuth": ANGLE, "height_difference": LENGTH}
 SETUP_KEYS = ("centring", "target_centring", "height", "target_height")
 SETUP_MODELS = ("shared", "independent")
 INSTRUMENT_KEYS = (*READINGS, *SETUP_KEYS, "setup_errors", "levelled", "assumed", *NOTE_KEYS)

@@ -1,0 +1,1 @@
+"""STAR*NET's data files, with the project options that its listing or a config gives."""

@@ -1,0 +1,151 @@
+"""What the program does to the values of a line before it adjusts them."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection
+
+import attrs
+
+from ...errors import InputError, Place, listed
+from ...frames import Frame
+from ..session import ReadingSession
+from .frame import RADIUS
+from .project import REFRACTION_FACTOR
+from .records import (
+    ANGLE,
+    DIRECTION,
+    HORIZONTAL,
+    LEVEL,
+    LEVELLING,
+    RISE,
+    SLOPE,
+    ZENITH,
+    Records,
+    Shot,
+)
+
+_USED = {"2D": {*HORIZONTAL, LEVEL, SLOPE, ZENITH}, "level": {LEVELLING}}
+
+
+def drop_unused(records: Records, adjustment: str | None) -> None:
+    """A job in plan has no use for heights, and one of levels for anything else."""
+    if adjustment not in _USED:
+        return
+    for shot in records.shots:
+        spare = shot.values.keys() - _USED[adjustment]
+        if adjustment == "2D" and SLOPE not in shot.values:
+            spare |= shot.values.keys() & {ZENITH}
+        for kind in sorted(spare):
+            records.unused[f"{kind.replace('_', ' ')} value(s) in a {adjustment} job"] += 1
+            del shot.values[kind]
+    if records.baselines and adjustment == "2D":
+        raise InputError("a vector needs a 3D job; change the job", records.baselines[0].place)
+    if records.baselines:
+        records.unused["vector(s) in a level job"], records.baselines = len(records.baselines), []
+
+
+def name_side_shots(session: ReadingSession, records: Records, taken: Collection[str]) -> None:
+    """A side shot never bears on the network, so each has a point of its own."""
+    network = [shot for shot in records.shots if not shot.is_side_shot]
+    names = {*taken, *(given.name for given in records.coordinates)}
+    names.update(*(s.stations for s in network), *(b.stations for b in records.baselines))
+    counts, renamed = Counter[str](), list[tuple[str, Place]]()
+    for shot in records.shots:
+        if shot.is_side_shot and shot.values:
+            name = stem = shot.stations[-1]
+            while name in names:
+                counts[stem] += 1
+                name = f"{stem}#{counts[stem] + 1}"
+            names.add(name)
+            shot.stations = (*shot.stations[:-1], name)
+            renamed += [(name, shot.place)] * (name != stem)
+    if renamed:
+        session.warn(
+            "each side shot gives a point of its own, as in STAR*NET; where its name is taken, "
+            f"that is {listed([name for name, _ in renamed])}",
+            renamed[0][1],
+        )
+
+
+def turn_faces(records: Records) -> None:
+    """Bring directions into face one, in the sets where a target shows that they are not."""
+    sets: dict[tuple[str | None, int], list[Shot]] = defaultdict(list)
+    for shot in records.shots:
+        if DIRECTION in shot.values and ZENITH in shot.values:
+            sets[shot.place.file, shot.set].append(shot)
+    for shots in sets.values():
+        first = {s.stations: s.values[DIRECTION] for s in shots if s.values[ZENITH] <= math.pi}
+        second = [shot for shot in shots if shot.values[ZENITH] > math.pi]
+        turns = [s.values[DIRECTION] - first[s.stations] for s in second if s.stations in first]
+        if turns and all(math.cos(turn) < 0 for turn in turns):
+            for shot in second:
+                shot.values[DIRECTION] = (shot.values[DIRECTION] + math.pi) % math.tau
+                records.applied["half a turn to directions in face two"].append(shot.place)
+
+
+@attrs.frozen
+class Reducer:
+    records: Records
+    frame: Frame
+    adjustment: str | None
+
+    def _note(self, what: str, shot: Shot) -> None:
+        self.records.applied[what].append(shot.place)
+
+    def _sight(self, shot: Shot, purpose: str) -> tuple[float, float]:
+        if SLOPE not in shot.values or ZENITH not in shot.values:
+            raise InputError(
+                f"{purpose} needs the slope distance and the zenith angle on one line; join them "
+                "in DV or M, or enter a level distance after .2D"
+            )
+        return shot.values[SLOPE], shot.values[ZENITH]
+
+    def _refract(self, shot: Shot) -> None:
+        """The frame has one coefficient; a line with another takes the difference."""
+        if shot.mode.refraction is None or ZENITH not in shot.values:
+            return
+        if not (more := REFRACTION_FACTOR * shot.mode.refraction - self.frame.refraction):
+            return
+        slope, zenith = self._sight(shot, ".REFRACTION")
+        shot.values[ZENITH] += more * slope * math.sin(zenith) / (2 * RADIUS)
+        self._note(f".REFRACTION {shot.mode.refraction:g}", shot)
+
+    def _level(self, shot: Shot) -> None:
+        """To the arc at the mean height of the ends."""
+        slope, zenith = self._sight(shot, "a 2D job")
+        curved = self.frame.geocentric or getattr(self.frame, "curvature", False)
+        bend = curved * (1 - self.frame.refraction) * slope * math.sin(zenith) / (2 * RADIUS)
+        shot.values[LEVEL] = slope * abs(math.sin(zenith - bend))
+        del shot.values[SLOPE], shot.values[ZENITH]
+        if SLOPE in shot.sigmas:
+            shot.sigmas[LEVEL] = shot.sigmas.pop(SLOPE)
+        self._note("the reduction of slope distances to the level", shot)
+
+    def _scale(self, shot: Shot) -> None:
+        """The frame has the project's factor; a line with another takes the ratio."""
+        own, common = shot.mode.scale, getattr(self.frame, "combined_scale", None) or 1.0
+        if own in (None, common) or not shot.values.keys() & {LEVEL, SLOPE, ZENITH}:
+            return
+        if getattr(self.frame, "crs", None) or getattr(self.frame, "grid_scale", None):
+            raise InputError(".SCALE would come on top of the job's reduction; remove it")
+        ratio = (own or 1.0) / common
+        if LEVEL in shot.values:
+            shot.values[LEVEL] *= ratio
+        else:
+            slope, zenith = self._sight(shot, ".SCALE")
+            level, rise = slope * math.sin(zenith) * ratio, slope * math.cos(zenith)
+            shot.values[SLOPE] = math.copysign(math.hypot(level, rise), slope)
+            shot.values[ZENITH] = math.atan2(level, rise) % math.tau
+        self._note(f".SCALE {own!r}", shot)
+
+    def reduce(self, shot: Shot) -> None:
+        self._refract(shot)
+        if self.adjustment == "2D" and SLOPE in shot.values:
+            self._level(shot)
+        self._scale(shot)
+        if RISE in shot.values:
+            shot.values[RISE] += shot.heights[0] - shot.heights[1]
+        if ANGLE in shot.values:
+            shot.values[ANGLE] %= math.tau
+        if shot.mode.multiplier != 1.0:
+            self._note(f".MULTIPLIER {shot.mode.multiplier!r}", shot)
