@@ -86,7 +86,8 @@ def _check_agreement(
         for key in changes.keys() & {"refraction", "geoid_height", "mean_height", *scales}
         if getattr(frame, key) != changes[key] and (getattr(frame, key) or key in scales)
     }
-    if project.scale == 1.0 and frame.combined_scale and "combined_scale" not in stated:
+    unscaled = project.listing and project.scale in (None, 1.0)
+    if unscaled and frame.combined_scale and "combined_scale" not in stated:
         differing.add("combined_scale")
     if differing:
         raise InputError(

@@ -15,7 +15,7 @@ from .project import DEFAULT, LENGTHS, Project
 
 _START = "project option settings"
 _END = re.compile(r"summary of|number of|inline option usage|adjustment stat|adjusted ")
-_INSTRUMENT = re.compile(r"(?:project|company) (?:default instrument|library instrument (\S+))")
+_INSTRUMENT = re.compile(r"project default instrument|[^:]* instrument ([^:]+)")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?")
 _WORDS = {
     "type of adjustment": ("adjustment", {"2d": "2D", "3d": "3D", "lev": "level"}),

@@ -184,6 +184,8 @@ def _applied(frame: Frame, records: Records) -> list[str]:
         found.append(f"the scale factor {scale!r}")
     if getattr(frame, "grid_scale", None) and not system:
         found.append("the reduction to a common elevation")
+    if any(baseline.mode.length != 1.0 for baseline in records.baselines):
+        found.append("metres as the unit of vectors")
     if frame.refraction:
         found.append(
             f"curvature, with the refraction k = {frame.refraction:g} "
