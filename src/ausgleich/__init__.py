@@ -12,6 +12,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import models
     from .adjustment import Adjustment
+    from .epochs.comparison import Comparison, compare
     from .errors import (
         AmbiguityError,
         AusgleichError,
@@ -38,7 +39,9 @@ if TYPE_CHECKING:
     from .propagation.sampling import MonteCarlo, monte_carlo
     from .results.result import Result
     from .settings import Settings
+    from .transformations.transformation import Transformation, Transformed, fit_transformation
     from .units import Units
+    from .view.comparison import EpochPair, FTest, Shift
     from .view.figures import (
         Budget,
         Contribution,
@@ -73,6 +76,7 @@ __all__ = [
     "AusgleichError",
     "AusgleichWarning",
     "Budget",
+    "Comparison",
     "Condition",
     "Contribution",
     "ConvergenceError",
@@ -80,8 +84,10 @@ __all__ = [
     "Doubt",
     "Ellipse",
     "Ellipsoid",
+    "EpochPair",
     "ErrorEllipsoid",
     "Estimate",
+    "FTest",
     "Frame",
     "GlobalTest",
     "InputError",
@@ -102,10 +108,13 @@ __all__ = [
     "Result",
     "ScaleEstimate",
     "Settings",
+    "Shift",
     "SimulatedValue",
     "SolveError",
     "Summary",
     "ToleranceCheck",
+    "Transformation",
+    "Transformed",
     "UndeterminedError",
     "Units",
     "VarianceComponent",
@@ -113,7 +122,9 @@ __all__ = [
     "WorstCase",
     "__version__",
     "check_jacobian",
+    "compare",
     "constant",
+    "fit_transformation",
     "from_readings",
     "label",
     "measured",
@@ -127,6 +138,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    ".epochs.comparison": "Comparison compare",
+    ".view.comparison": "EpochPair FTest Shift",
+    ".transformations.transformation": "Transformation Transformed fit_transformation",
     ".adjustment": "Adjustment",
     ".problem.checking": "JacobianCheck check_jacobian",
     ".formats.books.catalogue": "read_fieldbook",

@@ -34,7 +34,11 @@ def write_example(name: str, folder: Path) -> None:
     """Copy a config with the files that go with it, unless that would replace any."""
     config = examples()[choice("example", name, examples())]
     text = config.read_text(encoding="utf-8")
-    others = [
+    job = re.search(r"ausgleich ((?:compare|transform) .*)", text)
+    words = job[1].split() if job else []
+    others = [path for path in examples().values() if path.name in words]
+    text += "".join(path.read_text(encoding="utf-8") for path in others)
+    others += [
         p for p in sorted(_folder().iterdir()) if p.suffix in (".csv", ".py") and p.name in text
     ]
     targets = {folder / source.name: source for source in (config, *others)}
@@ -47,4 +51,5 @@ def write_example(name: str, folder: Path) -> None:
     plugins = "".join(f" --plugin {target}" for target in targets if target.suffix == ".py")
     command = "plan" if "ausgleich plan " in text else "adjust"
     show(f"Wrote {', '.join(map(str, targets))}. Run it with:\n")
-    show(f"  ausgleich {command} {folder / config.name}{plugins}\n")
+    line = " ".join(str(folder / word) if folder / word in targets else word for word in words)
+    show(f"  ausgleich {line or f'{command} {folder / config.name}{plugins}'}\n")

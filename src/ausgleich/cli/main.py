@@ -3,18 +3,20 @@
 import argparse
 import json
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from .._version import __version__
 from ..adjustment import Adjustment
-from ..errors import InputError, SolveError
+from ..errors import SolveError
 from ..formats.config.observations.model_names import load_plugin
 from ..handles import contents
 from ..reports import outputs
 from ..reports.text import summary_text, text_report
 from ..results.running import analyse
 from ..settings import CODES, ESTIMATORS, VARIANCE_FACTORS
-from . import terminal
+from . import comparing, terminal, transforming
+from .destinations import Destinations, add_outputs, exit_status
 
 _OUTPUTS = {
     "json": "every figure, in metres and radians",
@@ -41,7 +43,7 @@ or, without files of your own:
   ausgleich example
 
 exit status: 0 adjusted; 1 not solvable or not converged; 2 bad input;
-3 with --strict, a test or a tolerance failed, or a doubt stands
+3 with --strict, a test or a tolerance failed, a doubt stands, or a point moved
 """
 
 
@@ -78,11 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     adjust = command("adjust", "adjust, and print a report (only its summary if files are written)")
     plan = command("plan", "predict the precision and reliability of a network not yet measured")
     for own in (adjust, plan):
-        group = own.add_argument_group("outputs (- is standard output)")
-        for name, content in _OUTPUTS.items():
-            group.add_argument(
-                f"--{name}", metavar="FOLDER" if name == "csv" else "OUT", help=content
-            )
+        add_outputs(own, _OUTPUTS)
     settings = adjust.add_argument_group("settings, which override the file's")
     settings.add_argument(
         "--estimator", choices=ESTIMATORS, help="gls (weighted least squares) by default"
@@ -127,6 +125,10 @@ def _parser() -> argparse.ArgumentParser:
             action="store_true",
             help="exit with 3 if a test or a tolerance fails, or a doubt stands",
         )
+    comparing.add_options(command("compare", "find what moved between epochs", reads=False))
+    transforming.add_options(
+        command("transform", "fit a transformation to common points", reads=False)
+    )
     check = command("check", "validate the input without solving, and list all faults")
     check.add_argument("--plan", action="store_true", help="allow observations without values")
     convert = command("convert", "rewrite a network as a YAML config, or a field book as CSV")
@@ -164,20 +166,15 @@ def _read(
 
 
 def _solve(options: argparse.Namespace) -> int:
-    wanted = {name: target for name in _OUTPUTS if (target := getattr(options, name)) is not None}
-    piped = [name for name, target in wanted.items() if target == "-"]
-    if len(piped) > 1 or piped == ["csv"]:
-        raise InputError("standard output takes one output, and not the CSV tables; name files")
-    files = {name: Path(target) for name, target in wanted.items() if target != "-"}
+    destinations = Destinations(options, _OUTPUTS)
     planned = options.command == "plan"
     adjustment, inputs = _read(options, plan=planned)
-    outputs.check_targets([path for name, path in files.items() if name != "csv"], inputs)
+    destinations.check(inputs)
     keys = ("estimator", "variance_factor", "max_iterations", "confidence_ellipses", *_SWITCHES)
     settings = {key: getattr(options, key) for key in keys if hasattr(options, key)}
     settings["accept"] = (*adjustment.settings.accept, *(options.accept or ()))
     pairs = (*adjustment.settings.relative_ellipses, *(options.relative or ()))
     settings["relative_ellipses"] = pairs
-    outputs.check_packages(wanted)
     try:
         result = analyse(contents(adjustment), settings, planned=planned)
     except SolveError:
@@ -185,22 +182,9 @@ def _solve(options: argparse.Namespace) -> int:
         terminal.warn(adjustment.check())
         raise
     terminal.warn(result.warnings)
-    planned_files = [
-        output for name, path in files.items() for output in outputs.outputs_for(result, path, name)
-    ]
-    stream = outputs.render(result, piped[0]) if piped else None
-    outputs.write_all(planned_files, inputs, [files["csv"]] if "csv" in files else [])
-    if stream is not None:
-        terminal.show_bytes(stream)
-    elif files:
-        terminal.show(f"{summary_text(result)}Wrote {', '.join(map(str, files.values()))}.\n")
-    else:
-        terminal.show(text_report(result))
-    return (
-        terminal.TEST_FAILED
-        if getattr(options, "strict", False) and not result.verdict.passed
-        else terminal.ADJUSTED
-    )
+    screen = partial(summary_text if destinations.files else text_report, result)
+    destinations.deliver(outputs.result_report(result), inputs, screen)
+    return exit_status(options, result.verdict)
 
 
 def _check(options: argparse.Namespace) -> int:
@@ -266,9 +250,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return terminal.BAD_INPUT
     actions = {
         "check": _check,
+        "compare": comparing.run,
         "convert": _convert,
         "example": _example,
         "init": _init,
         "schema": _schema,
+        "transform": transforming.run,
     }
     return terminal.run(lambda: actions.get(options.command, _solve)(options))

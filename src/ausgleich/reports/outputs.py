@@ -91,10 +91,6 @@ def result_report(result: ResultView) -> Report:
     return Report(FORMATS, partial(render, result), partial(_csv_tables, result), unasked)
 
 
-def outputs_for(result: ResultView, path: Path, format: str) -> list[Output]:
-    return result_report(result).outputs(path, format)
-
-
 def _same(first: Path, second: Path | str) -> bool:
     with suppress(OSError):
         return os.path.samefile(first, second)

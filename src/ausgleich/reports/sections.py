@@ -36,7 +36,7 @@ class Section:
     notes: list[str]
 
 
-def _section(
+def section_of(
     key: str,
     title: str,
     text: Cells,
@@ -58,7 +58,7 @@ def _section(
         yield Section(key, title, list(columns), numeric, rows, total, list(chosen), cut)
 
 
-def _notable(weight: Any, most: int | None) -> Array:
+def notable(weight: Any, most: int | None) -> Array:
     """All rows in their order, or the heaviest, heaviest first."""
     weight = np.nan_to_num(np.asarray(weight, dtype=float))
     return (
@@ -68,11 +68,11 @@ def _notable(weight: Any, most: int | None) -> Array:
     )
 
 
-def _head(name: str, unit: tuple[str, float]) -> str:
+def headed(name: str, unit: tuple[str, float]) -> str:
     return f"{name} [{unit[0]}]" if unit[0] else name
 
 
-def _with_unit(number: str, unit: tuple[str, float]) -> str:
+def with_unit(number: str, unit: tuple[str, float]) -> str:
     return f"{number} {unit[0]}" if number and unit[0] not in ("", "dms") else number
 
 
@@ -108,7 +108,7 @@ def ellipse_cells(result: ResultView, rows: list[dict[str, Any]], sigma: float |
     small, (name, size) = display.small_unit(LENGTH), display.unit(ANGLE)
     return {
         **{
-            _head(part + suffix, small): [
+            headed(part + suffix, small): [
                 display.small(factor * s[part] if s else None, LENGTH, sigma) for s in shapes
             ]
             for part in ("major", "minor")
@@ -134,7 +134,7 @@ def _points(result: ResultView, display: Display, most: int | None) -> Iterator[
         if f"sigma_{axis}" in columns
     ]
     sigmas = np.nan_to_num([columns[key] for key in errors]).reshape(len(errors), len(table))
-    chosen, sigma = _notable(np.linalg.norm(sigmas, axis=0), most), typical(sigmas.ravel())
+    chosen, sigma = notable(np.linalg.norm(sigmas, axis=0), most), typical(sigmas.ravel())
     # Coordinates are wanted to a tenth of a millimetre even where they are known to centimetres.
     sigma = min(sigma or 1e-3, 1e-3 if not sigma or sigma < 0.1 else 1e-2)
     rows, numbers = table.dicts(chosen), {}
@@ -149,18 +149,18 @@ def _points(result: ResultView, display: Display, most: int | None) -> Iterator[
             for row in rows
         ]
     for key in values:
-        numbers[_head(key.removesuffix("_height"), display.unit(LENGTH))] = [
+        numbers[headed(key.removesuffix("_height"), display.unit(LENGTH))] = [
             display.value(row[key], LENGTH, sigma) for row in rows
         ]
     for key in errors:
-        header = _head(f"s{key[6]}", display.small_unit(LENGTH))
+        header = headed(f"s{key[6]}", display.small_unit(LENGTH))
         numbers[header] = [display.small(row[key] or None, LENGTH, sigma) for row in rows]
     names = {
         "point": [(table.keys or ())[index] for index in chosen],
         "fixed": [row["fixed"] for row in rows],
     }
     cells = {**numbers, **ellipse_cells(result, rows, sigma)}
-    yield from _section("points", "Points", names, cells, chosen, len(table), "the least precise")
+    yield from section_of("points", "Points", names, cells, chosen, len(table), "the least precise")
 
 
 def _parameters(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
@@ -175,14 +175,14 @@ def _parameters(result: ResultView, display: Display, most: int | None) -> Itera
         rows = table.dicts(chosen)
         numbers = {
             "value": [
-                _with_unit(
+                with_unit(
                     display.value(row["value"], row["quantity"], row["sigma"]),
                     display.unit(row["quantity"]),
                 )
                 for row in rows
             ],
             "sigma": [
-                _with_unit(
+                with_unit(
                     display.small(row["sigma"], row["quantity"]),
                     display.small_unit(row["quantity"]),
                 )
@@ -190,7 +190,7 @@ def _parameters(result: ResultView, display: Display, most: int | None) -> Itera
             ],
         }
         names = {"name": [(table.keys or ())[index] for index in chosen]}
-        yield from _section(key, title, names, numbers, chosen, int(members.sum()), "the first")
+        yield from section_of(key, title, names, numbers, chosen, int(members.sum()), "the first")
 
 
 def _derived(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
@@ -216,7 +216,7 @@ def _derived(result: ResultView, display: Display, most: int | None) -> Iterator
         ],
     }
     units = {"unit": [display.unit(r.quantity)[0] for r in records]}
-    yield from _section(
+    yield from section_of(
         "derived",
         "Derived values",
         {"name": names},
@@ -243,13 +243,13 @@ def _budget(
         own = display.small_unit(part.quantity or NUMBER)
         ratio = f"{unit or '1'}/{own[0]}" if own[0] else unit
         factor = f"{(part.sensitivity or 0) * own[1] / size:.4g} {ratio}".strip()
-        sigmas.append(_with_unit(display.small(part.sigma, part.quantity or NUMBER), own))
+        sigmas.append(with_unit(display.small(part.sigma, part.quantity or NUMBER), own))
         sensitivities.append(factor if part.sigma else "")
     names = [" with ".join(p.inputs) + " (correlation)" * (len(p.inputs) > 1) for p in parts]
     shares = [fixed(100 * part.share, 1) for part in parts]
     numbers = {"sigma": sigmas, "sensitivity": sensitivities, "share [%]": shares}
     title = f"Uncertainty budget of {name}"
-    yield from _section("budget", title, {"input": names}, numbers, range(len(parts)), len(parts))
+    yield from section_of("budget", title, {"input": names}, numbers, range(len(parts)), len(parts))
 
 
 def _observations(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
@@ -267,7 +267,7 @@ def _observations(result: ResultView, display: Display, most: int | None) -> Ite
     codes = columns["quantity"].codes
     for code in np.unique(codes):
         quantity, members = QUANTITIES[code], np.flatnonzero(codes == code)
-        chosen = members[_notable(weight[members], most)]
+        chosen = members[notable(weight[members], most)]
         rows, sigma = table.dicts(chosen), typical(columns["sigma"][members])
         if quantity == "number":
             sigma = min(
@@ -280,16 +280,16 @@ def _observations(result: ResultView, display: Display, most: int | None) -> Ite
             "of": [" → ".join(row["points"]) or _shortened(row.get("label")) for row in rows],
         }
         numbers = {
-            _head("planned" if planned else "observed", display.unit(quantity)): [
+            headed("planned" if planned else "observed", display.unit(quantity)): [
                 display.value(row["value"], quantity, sigma) for row in rows
             ],
             **{
-                _head(title, small): [display.small(row[key], quantity, sigma) for row in rows]
+                headed(title, small): [display.small(row[key], quantity, sigma) for row in rows]
                 for title, key in (("sigma", "sigma"), ("residual", "residual"))
             },
             "r": [fixed(row["redundancy"], 2) for row in rows],
             "w": [fixed(row["w"], 1) for row in rows],
-            _head("mdb", small): [
+            headed("mdb", small): [
                 display.small(row["mdb"], quantity, sigma and 10 * sigma) for row in rows
             ],
         }
@@ -303,7 +303,7 @@ def _observations(result: ResultView, display: Display, most: int | None) -> Ite
             if planned
             else "those left out, then the largest standardised residuals"
         )
-        yield from _section(
+        yield from section_of(
             "observations",
             title,
             names,
@@ -325,27 +325,27 @@ def _relative(result: ResultView, display: Display, most: int | None) -> Iterato
     if not isinstance(shape, Nested) or not (shape.present.any() or asked):
         return
     weight = np.where(np.arange(len(table)) < len(table) - asked, shape.columns["major"], np.inf)
-    chosen = _notable(weight, most and most // 4 + asked)
+    chosen = notable(weight, most and most // 4 + asked)
     rows, sigma, small = (
         table.dicts(chosen),
         typical(shape.columns["major"]),
         display.small_unit(LENGTH),
     )
     numbers = {
-        _head("distance", display.unit(LENGTH)): [
+        headed("distance", display.unit(LENGTH)): [
             display.value(row["distance"], LENGTH, sigma) for row in rows
         ],
-        _head("sigma", small): [
+        headed("sigma", small): [
             display.small(row["sigma_distance"], LENGTH, sigma) for row in rows
         ],
         **ellipse_cells(result, rows, sigma),
-        _head("sigma height", small): [
+        headed("sigma height", small): [
             display.small(row["sigma_height"], LENGTH, sigma) for row in rows
         ],
     }
     names = {key: [row[key] for row in rows] for key in ("from", "to")}
     by = "those asked for, and " * bool(asked) + "the largest"
-    yield from _section("relative", "Relative ellipses", names, numbers, chosen, len(table), by)
+    yield from section_of("relative", "Relative ellipses", names, numbers, chosen, len(table), by)
 
 
 def _tolerances(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
@@ -359,7 +359,7 @@ def _tolerances(result: ResultView, display: Display, most: int | None) -> Itera
         "points": [str(check.checked) for check in checks],
         "k": [fixed(check.coverage_factor, 2) for check in checks],
         **{
-            _head(key, small): [
+            headed(key, small): [
                 display.small(getattr(check.worst, key), LENGTH, check.worst.allowed / 10)
                 for check in checks
             ]
@@ -368,16 +368,16 @@ def _tolerances(result: ResultView, display: Display, most: int | None) -> Itera
     }
     title, count = f"Tolerances at {result.settings.confidence * 100:g} %", len(checks)
     met = {"met": ["yes" if check.passed else "NO" for check in checks]}
-    yield from _section("tolerances", title, names, numbers, range(count), count, after=met)
+    yield from section_of("tolerances", title, names, numbers, range(count), count, after=met)
 
 
 def _reductions(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
     table = result.table("reductions")
-    chosen = _notable(np.abs(combined_scales(result) - 1), most and most // 4)
+    chosen = notable(np.abs(combined_scales(result) - 1), most and most // 4)
     rows = table.dicts(chosen)
     names = {key: [row[key] for row in rows] for key in ("from", "to")}
     numbers = reduction_cells(rows, display)
-    yield from _section(
+    yield from section_of(
         "reductions", "Reductions to the grid", names, numbers, chosen, len(table), "the largest"
     )
 
@@ -386,20 +386,20 @@ def _loops(result: ResultView, display: Display, most: int | None) -> Iterator[S
     if result.planned or not (every := result.listed_loops):
         return
     ratios = [abs(loop.misclosure) / loop.sigma if loop.sigma else None for loop in every]
-    chosen = _notable(ratios, most and most // 4)
+    chosen = notable(ratios, most and most // 4)
     loops, small = [every[index] for index in chosen], display.small_unit(LENGTH)
     sigma = typical(loop.sigma for loop in loops)
     numbers = {
-        _head("misclosure", small): [
+        headed("misclosure", small): [
             display.small(loop.misclosure, LENGTH, sigma) for loop in loops
         ],
-        _head("sigma", small): [display.small(loop.sigma, LENGTH, sigma) for loop in loops],
+        headed("sigma", small): [display.small(loop.sigma, LENGTH, sigma) for loop in loops],
         "ratio": [fixed(ratios[index], 1) for index in chosen],
     }
     routes = [
         " → ".join(p if len(p := loop.points) <= 9 else (*p[:5], "...", *p[-2:])) for loop in loops
     ]
-    yield from _section(
+    yield from section_of(
         "loops",
         "Levelling loops",
         {},
@@ -415,7 +415,7 @@ def _books(result: ResultView, display: Display, most: int | None) -> Iterator[S
     for table in book_tables(result.books, display, most) if result.books else ():
         shown = range(len(next(iter(table.names.values()))))
         given = table.key, table.title, table.names, table.numbers
-        yield from _section(*given, shown, table.total, "the first")
+        yield from section_of(*given, shown, table.total, "the first")
 
 
 def _groups(result: ResultView, most: int | None) -> Iterator[Section]:
@@ -432,7 +432,7 @@ def _groups(result: ResultView, most: int | None) -> Iterator[Section]:
         ],
         "±": [fixed(components[name].sigma, 3) if components else "" for name in names],
     }
-    yield from _section(
+    yield from section_of(
         "groups", "Groups", {"group": names}, numbers, range(len(names)), len(groups), "the first"
     )
 
@@ -441,7 +441,7 @@ def _operations(result: ResultView) -> Iterator[Section]:
     done = result.reference.operations if result.reference else ()
     names, numbers, after = operation_cells(done)
     title = f"Brought into {reference_name(result.reference)}"
-    yield from _section(
+    yield from section_of(
         "reference", title, names, numbers, range(len(done)), len(done), after=after
     )
 
@@ -475,7 +475,7 @@ def _scales(result: ResultView) -> Iterator[Section]:
         else "closed form"
         for e in estimates
     ]
-    yield from _section(
+    yield from section_of(
         "scale",
         "Scale of the errors, in stated sigmas",
         names,

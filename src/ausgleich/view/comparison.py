@@ -15,8 +15,6 @@ from .document import VERSION, plain
 from .figures import InputFile, Verdict
 from .records import Ellipse, MaybeNone
 
-MOVED, STABLE = -1, 6
-"""Further kinds of points on a map, where the lowest are labelled first."""
 POWER = 0.8
 """The chance with which a shift of the `detectable` size is found."""
 

@@ -27,6 +27,8 @@ from .records import DerivedValue
 TABLES = ("points", "parameters", "observations", "relative_ellipses", "reductions")
 FIXED, PARTLY_FIXED, WEIGHTED, DATUM, NEW, CARRIED = range(6)
 """The kinds of points."""
+FLAGGED, MOVED, STABLE, MATCHED = -2, -1, 6, 7
+"""Those of comparisons and transformations. The negative ones call for attention."""
 SIGHT, VECTOR, LEVELLED, LEFT_OUT, SUSPECT = range(5)
 """The kinds of lines between points."""
 

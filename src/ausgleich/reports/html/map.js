@@ -238,8 +238,8 @@ class NetworkMap {
 
   drawArrows(points, growth) {
     for (const element of this.svg.querySelectorAll("[data-arrows]")) {
-      const moved = element.dataset.arrows === "1";
-      const own = points.filter(({ kind }) => (kind === this.data.movedKind) === moved);
+      const marked = element.dataset.arrows === "1";
+      const own = points.filter(({ kind }) => (kind < 0) === marked);
       element.setAttribute("d", own.map(({ x, y, arrow }) => {
         const [right, down] = arrow.map((part) => part * growth);
         const length = Math.hypot(right, down);

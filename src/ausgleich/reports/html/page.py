@@ -1,15 +1,16 @@
 """The report as one HTML file that needs nothing else."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import resources
 
 from ..._version import __version__
+from ...view.figures import Verdict
 from ...view.view import ResultView
 from ..sections import summary_pairs
 from .charts.fit import fit_charts
 from .charts.residuals import residual_charts
 from .contents import page_sections
-from .map.drawing import maps
+from .map.drawing import Map, maps
 from .markup import bullets, script_data, tag, text
 from .outcome import outcome, title_of
 from .provenance import provenance
@@ -47,16 +48,21 @@ def _asset(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def _verdict(result: ResultView) -> str:
-    words, colour = outcome(result)
-    verdict = result.verdict
+def opening(
+    verdict: Verdict,
+    heading: tuple[str, str],
+    pairs: Iterable[tuple[str, str]],
+    warnings: Sequence[str],
+    notes: Iterable[str],
+) -> str:
+    """The verdict under a heading of some colour, then the warnings and the main figures."""
+    words, colour = heading
     doubts = [f"{doubt.code}: {doubt.message}" for doubt in verdict.doubts]
     said = tag("h2", text(words)) + bullets(doubts, len(doubts)) + tag("p", text(verdict.headline))
     figures = "".join(
-        tag("div", tag("dt", text(name)) + tag("dd", text(value)))
-        for name, value in summary_pairs(result)
+        tag("div", tag("dt", text(name)) + tag("dd", text(value))) for name, value in pairs
     )
-    warnings = tag("h3", "Warnings") + bullets(result.warnings, _MOST_WARNINGS)
+    listed = tag("h3", "Warnings") + bullets(warnings, _MOST_WARNINGS)
     return "".join(
         [
             tag(
@@ -65,15 +71,21 @@ def _verdict(result: ResultView) -> str:
                 class_="verdict",
                 style=f"--tone:{colour}",
             ),
-            tag("div", warnings, class_="warnings") * bool(result.warnings),
+            tag("div", listed, class_="warnings") * bool(warnings),
             tag("dl", figures, class_="figures"),
-            tag("p", text(result.summary.assumption), class_="note"),
+            *(tag("p", text(note), class_="note") for note in notes),
         ]
     )
 
 
-def _maps(result: ResultView) -> Iterator[str]:
-    for number, own in enumerate(maps(result)):
+def _verdict(result: ResultView) -> str:
+    pairs, notes = summary_pairs(result), [result.summary.assumption]
+    return opening(result.verdict, outcome(result), pairs, result.warnings, notes)
+
+
+def map_figures(found: Iterable[Map]) -> Iterator[str]:
+    """Only the first can be panned and zoomed."""
+    for number, own in enumerate(found):
         if number:
             yield tag("figure", own.svg())
         else:
@@ -81,21 +93,21 @@ def _maps(result: ResultView) -> Iterator[str]:
             yield script_data("map-data", own.data())
 
 
-def _charts(figures: Iterable[str]) -> str:
+def chart_grid(figures: Iterable[str]) -> str:
     content = "".join(figures)
     return content and tag("div", content, class_="charts")
 
 
-def _chapters(result: ResultView) -> dict[str, tuple[str, str]]:
-    """The heading and the content of each chapter that has any, by its anchor."""
+def result_chapters(result: ResultView) -> dict[str, tuple[str, str]]:
+    """The heading and the content of each chapter, by its anchor."""
     tables = dict.fromkeys(["results", *_CHAPTERS.values()], "")
     for section in page_sections(result):
         tables[_CHAPTERS.get(section.key, "results")] += table(result, section)
-    statistics = _charts(residual_charts(result)) + tables["statistics"]
-    chapters = {
+    statistics = chart_grid(residual_charts(result)) + tables["statistics"]
+    return {
         "verdict": ("Verdict", _verdict(result) + tables["verdict"]),
-        "network": ("Network", "".join(_maps(result))),
-        "results": ("Results", tables["results"] + _charts(fit_charts(result))),
+        "network": ("Network", "".join(map_figures(maps(result)))),
+        "results": ("Results", tables["results"] + chart_grid(fit_charts(result))),
         "budgets": ("Uncertainty budgets", tables["budgets"]),
         "books": ("Field work", tables["books"]),
         "statistics": ("Statistics", statistics),
@@ -103,17 +115,20 @@ def _chapters(result: ResultView) -> dict[str, tuple[str, str]]:
         "details": ("Stations and neighbours", tables["details"]),
         "record": ("Record of the run", provenance(result)),
     }
-    return {anchor: chapter for anchor, chapter in chapters.items() if chapter[1]}
 
 
 def html_report(result: ResultView) -> str:
-    title, chapters = text(title_of(result)), _chapters(result)
+    kind = "Network design report" if result.planned else "Adjustment report"
+    return page(kind, title_of(result), result_chapters(result))
+
+
+def page(kind: str, title: str, chapters: Mapping[str, tuple[str, str]]) -> str:
+    title, chapters = text(title), {anchor: own for anchor, own in chapters.items() if own[1]}
     links = "".join(tag("a", name, href=f"#{anchor}") for anchor, (name, _) in chapters.items())
     body = "\n".join(
         tag("section", tag("h2", name) * (anchor != "verdict") + content, id=anchor)
         for anchor, (name, content) in chapters.items()
     )
-    kind = "Network design report" if result.planned else "Adjustment report"
     # The class is set before the tables are read, so that folded rows are never laid out.
     return f"""<!DOCTYPE html>
 <html lang="en">

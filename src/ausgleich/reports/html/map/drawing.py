@@ -10,7 +10,6 @@ import numpy as np
 
 from ....arrays import Array
 from ....units import LENGTH
-from ....view.comparison import MOVED
 from ....view.display import Display, printable, typical
 from ....view.ellipses import shown_size
 from ....view.view import DATUM, LEFT_OUT, SUSPECT, ResultView
@@ -168,9 +167,9 @@ class Map:
 
     def _shifts(self) -> Iterator[str]:
         rows = np.column_stack([self.view.spots, self._arrows])[self._order]
-        visible, moved = np.hypot(*rows[:, 2:].T) > 0.5, self.scene.kinds[self._order] == MOVED
+        visible, marked = np.hypot(*rows[:, 2:].T) > 0.5, self.scene.kinds[self._order] < 0
         for own in () if self.scene.shifts is None else (False, True):
-            path = "".join(symbols.arrow_path(*row) for row in rows[visible & (moved == own)])
+            path = "".join(symbols.arrow_path(*row) for row in rows[visible & (marked == own)])
             style = {"stroke": RED if own else INK, "stroke_width": 1.8 if own else 1.0}
             yield tag("path", d=path, fill="none", data_arrows=int(own), **style)
 
@@ -311,7 +310,6 @@ class Map:
                 "important": self._important[order].astype(int).tolist(),
                 **arrows,
             },
-            "movedKind": MOVED,
             "lines": {
                 kind: scene.lines[scene.lines[:, 2] == kind, :2].ravel().tolist()
                 for kind in symbols.STROKES

@@ -5,7 +5,6 @@ import math
 import attrs
 
 from ....view import view
-from ....view.comparison import MOVED, STABLE
 from ..markup import AMBER, BLUE, GREEN, INK, MUTED, PURPLE, RED, tag
 
 
@@ -35,12 +34,14 @@ _TRIANGLE = "m0-7l6 10.5h-12z"
 MARKERS = {
     view.CARRIED: Marker("not adjusted", "m-3-3l6 6m0-6l-6 6", "none", MUTED),
     view.NEW: Marker("new point", disc(3), "#fff", INK),
-    STABLE: Marker("stable", disc(3), GREEN, GREEN),
+    view.MATCHED: Marker("common point", disc(3), "#fff", INK),
+    view.STABLE: Marker("stable", disc(3), GREEN, GREEN),
     view.DATUM: Marker("datum point", "m0-4.5l4.5 4.5l-4.5 4.5l-4.5-4.5z", AMBER, INK),
     view.WEIGHTED: Marker("weighted control", _TRIANGLE, "#fff", INK),
     view.PARTLY_FIXED: Marker("partly fixed", "m-4-4h8v8h-8z", "#9aa7b5", INK),
     view.FIXED: Marker("fixed control", _TRIANGLE, INK, INK),
-    MOVED: Marker("moved", disc(3.5), RED, RED),
+    view.FLAGGED: Marker("suspect or rejected", disc(3.5), RED, RED),
+    view.MOVED: Marker("moved", disc(3.5), RED, RED),
 }
 """In the order of drawing, so that control lies on top."""
 STROKES = {

@@ -1,0 +1,1 @@
+"""Comparing epochs of a network: what moved, by how much, and how fast."""

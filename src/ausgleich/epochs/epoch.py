@@ -1,0 +1,245 @@
+"""One epoch as the comparison needs it, from an adjustment or from coordinates alone."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array
+from ..errors import InputError
+from ..formats.positions import Positions
+from ..frames import Frame
+from ..frames.base import horizons
+from ..frames.earth import earth_around
+from ..frames.plane import is_curved
+from ..problem.problem import Origin
+from ..results.analysis import Analysis
+from ..statistics.precision import Precision
+from ..units import Units
+from ..view.document import frame_settings, plain
+from ..view.figures import Doubt
+
+ADJUSTMENT, STORED, COORDINATES = "adjustment", "stored result", "coordinates"
+Concerns = tuple[tuple[Doubt, ...], tuple[str, ...]]
+"""The doubts that stand, and the warnings."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Epoch:
+    """Masks go by x, y and z in the plane, and by east, north and up on the ellipsoid."""
+
+    name: str
+    kind: str
+    title: str
+    frame: Frame
+    system: Mapping[str, Any]
+    """The settings of the frame, as far as they are known."""
+    curved: bool
+    units: Units
+    origin: Origin
+    ids: list[str]
+    coordinates: Array
+    known: Array
+    held: Array
+    """What is known, but fixed and so without variance."""
+    null: Array
+    """The moves that only change the datum, of shape (points, 3, defect) in x, y and z."""
+    free: bool
+    """Whether `null` is the adjustment's own defect, and not just assumed."""
+    cofactors: Callable[[Array, Array], Array]
+    """Of k linear functions of each of some points, given with shape (points, k, 3)."""
+    concerns: Callable[[], Concerns]
+    turn: Array = attrs.field(factory=lambda: np.eye(3))
+    """From the axes of `cofactors` to those of `coordinates`."""
+    omega: float = 0.0
+    dof: int = 0
+    scaled: bool = False
+    """Whether the cofactors are to be multiplied by an estimated variance."""
+    control: frozenset[str] = frozenset()
+    date: float | None = None
+    assumptions: tuple[str, ...] = ()
+
+    def transformed(self, turn: Array, start: Array, end: Array) -> "Epoch":
+        """Turned about `start`, which comes to lie at `end`."""
+        known, held, absent = self.known, self.held, np.isnan(self.coordinates)
+        mixing = (np.abs(turn) > 1e-12).T
+        if not self.frame.geocentric:
+            known, held = ~(~known @ mixing), ~(~held @ mixing)
+        coordinates = np.nan_to_num(self.coordinates - start) @ turn.T + end
+        return attrs.evolve(
+            self,
+            coordinates=np.where(absent @ mixing, np.nan, coordinates),
+            known=known,
+            held=held,
+            null=turn @ self.null,
+            turn=turn @ self.turn,
+        )
+
+
+def labels_of(reference: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The reference frame and its epoch, as further settings of a frame."""
+    return {f"reference {key}": reference[key] for key in ("crs", "epoch")} if reference else {}
+
+
+def motion_fields(frame: Frame, coordinates: Array) -> dict[str, Array]:
+    """How the points move with the whole, each of shape (points, 3, motions)."""
+    given = ~np.isnan(coordinates)
+    centre = np.nansum(coordinates, axis=0) / np.maximum(1, given.sum(axis=0))
+    east, north, up = horizons(frame, centre[None])[0]
+    offsets = np.nan_to_num(coordinates - centre)
+    offsets = offsets / (np.abs(offsets).max(initial=0.0) or 1.0)
+    return {
+        "shift": np.tile(np.eye(3), (len(offsets), 1, 1)),
+        "rotation": np.cross(up, offsets)[:, :, None],
+        "tilt": np.stack([np.cross(axis, offsets) for axis in (east, north)], axis=2),
+        "scale": offsets[:, :, None],
+        "level scale": (offsets - np.outer(offsets @ up, up))[:, :, None],
+    }
+
+
+def _adjusted_cofactors(precision: Precision, points: Array, functions: Array) -> Array:
+    slots = (3 * points[:, None] + np.arange(3)).ravel()
+    steps = np.arange(len(points) + 1)
+    blocks = sparse.csr_array(sparse.bsr_array((functions, steps[:-1], steps)))
+    return precision.covariance(blocks @ precision.selector(slots))
+
+
+def _concerns_of(analysis: Analysis) -> Concerns:
+    verdict, test = analysis.verdict, analysis.summary.global_test
+    standing = set(map(str, verdict.doubts))
+    warnings = [warning for warning in analysis.warnings if warning not in standing]
+    if len(rows := analysis.suspects):
+        warnings.append(
+            f"{analysis.solution.fit.system.table.describe(rows[0])} fails its test, and a blunder "
+            "looks like a movement; mend it, or set `reject_outliers: true`"
+        )
+    elif test and not test.passed and analysis.summary.variance_factor == "apriori":
+        warnings.append(
+            f"sigma0 is {analysis.summary.sigma0:.2f}, which fails the global test, yet the stated "
+            "sigmas are used; correct them, or set `variance_factor: aposteriori`"
+        )
+    return verdict.doubts, tuple(warnings)
+
+
+def adjusted_epoch(
+    name: str, analysis: Analysis, control: frozenset[str], warnings: tuple[str, ...]
+) -> Epoch:
+    weighted = analysis.solution.weighted
+    fit, system = weighted.fit, weighted.system
+    network, gauge, basis = system.network, fit.normal.gauge, system.basis(fit.state)
+    assert gauge is not None
+    precision = Precision(system, fit.state, weighted.cofactors, gauge, 1.0, basis)
+    adjusted = precision.columns >= 0
+    null = system.by_point(gauge.null)
+    # An axis that is fixed throughout is a constant of the network, and no control.
+    held = network.coordinates(network.fixed & system.touched) & adjusted.any(axis=0)
+
+    def concerns() -> Concerns:
+        doubts, own = _concerns_of(analysis)
+        return doubts, (*warnings, *own)
+
+    return Epoch(
+        name=name,
+        kind=ADJUSTMENT,
+        title=analysis.title,
+        frame=analysis.frame,
+        system=frame_settings(analysis) | labels_of(plain(analysis.reference)),
+        curved=is_curved(analysis.frame),
+        units=analysis.units,
+        origin=analysis.problem.origin,
+        ids=network.ids,
+        coordinates=network.coordinates(fit.state),
+        known=adjusted | held,
+        held=held,
+        null=null if basis is None else np.nan_to_num(basis) @ null,
+        free=bool(null.size),
+        cofactors=partial(_adjusted_cofactors, precision),
+        concerns=concerns,
+        omega=weighted.omega,
+        dof=weighted.dof,
+        scaled=analysis.settings.variance_factor == "aposteriori",
+        control=control,
+    )
+
+
+def _separate_cofactors(covariances: Array, points: Array, functions: Array) -> Array:
+    count, width, _ = functions.shape
+    matrix, each = np.zeros((count, width, count, width)), np.arange(count)
+    matrix[each, :, each] = functions @ covariances[points] @ functions.swapaxes(1, 2)
+    return matrix.reshape(count * width, -1)
+
+
+def _unobserved_motions(positions: Positions, known: Array) -> list[str]:
+    """The motions of the whole that nothing but the choice of a datum settles."""
+    if positions.document is None:
+        geocentric = earth_around(positions.frame, positions.coordinates) is not None
+        return ["shift"] if geocentric else ["shift", "rotation"]
+    models = {row["model"] for row in positions.document["observations"] if not row["excluded"]}
+
+    def observed(*words: str) -> bool:
+        return any(word in model for model in models for word in words)
+
+    motions = ["shift"]
+    if not observed("azimuth", "vector", "offset"):
+        motions.append("rotation")
+    if not observed("distance", "vector", "arc", "chord", "offset") and observed("ang", "direc"):
+        motions.append("scale" if observed("zenith", "vertical") else "level scale")
+    levelled = observed("zenith", "vertical", "height", "vector") or models & {"direction", "angle"}
+    if known.all(axis=1).any() and not levelled:
+        motions.append("tilt")
+    return motions
+
+
+def listed_epoch(name: str, positions: Positions) -> Epoch:
+    known, document = ~np.isnan(positions.sigmas), positions.document
+    if not (positions.sigmas > 0).any():
+        raise InputError(
+            f"{name} has no coordinates with sigmas, so no shift can be tested; add a column "
+            "`sigma`, or `sigma_x`, `sigma_y` and `sigma_z`"
+        )
+    known &= (positions.sigmas > 0).any(axis=0)
+    fields = motion_fields(positions.frame, positions.coordinates)
+    null = np.concatenate([fields[name] for name in _unobserved_motions(positions, known)], axis=2)
+    held, warnings = known & (positions.sigmas == 0), positions.origin.warnings
+    own: dict[str, Any] = {"kind": COORDINATES, "title": "", "system": {}, "free": False}
+    variance, said = 1.0, "has only coordinates and sigmas, which are taken as uncorrelated"
+    if document is not None:
+        summary = document["summary"]
+        own = {"kind": STORED, "title": document["title"], "system": document["settings"]["frame"]}
+        own["system"] = own["system"] | labels_of(document.get("reference"))
+        own["free"] = summary["defect"] > 0
+        if summary["omega"] is not None and summary["covariance_scale"] > 0:
+            variance = summary["covariance_scale"]
+            own |= {"omega": summary["omega"], "dof": summary["dof"]}
+            own["scaled"] = document["settings"].get("variance_factor") == "aposteriori"
+        if any(row["suspect"] and not row["excluded"] for row in document["observations"]):
+            warnings += ("it has suspect observations, and a blunder looks like a movement",)
+        said = "is a stored result: each point has its ellipse, but they are taken as uncorrelated"
+    assumptions = [
+        f"{name} {said}. The correlations of a network mostly make shifts between neighbours "
+        "easier to see, and bending of the whole less significant, than is shown here."
+    ]
+    if held.any():
+        assumptions.append(
+            f"The fixed coordinates of {name} cannot be freed without its observations, and count "
+            "as free of error; any strain that they put on the network looks like movement."
+        )
+    return Epoch(
+        name=name,
+        frame=positions.frame,
+        curved=positions.frame.geocentric,
+        units=positions.units,
+        origin=positions.origin,
+        ids=positions.ids,
+        coordinates=positions.coordinates,
+        known=known,
+        held=held,
+        null=null,
+        cofactors=partial(_separate_cofactors, positions.covariances / variance),
+        concerns=lambda: (positions.origin.doubts, warnings),
+        assumptions=tuple(assumptions),
+        **own,
+    )

@@ -1,0 +1,130 @@
+"""The shifts of a series as tables: each point's history, its last shift, and its velocity."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, look_up, sigmas_of
+from ..frames import Ellipsoid, Frame
+from ..frames.base import horizons
+from ..frames.earth import earth_around
+from ..view.columns import Column, Labels, Nested, ResultTable
+from ..view.ellipses import ellipses
+from .series import Leg, Series
+
+_HORIZON = ("east", "north", "up")
+
+
+def _sigmas(covariances: Array) -> Array:
+    return sigmas_of(np.einsum("pii->pi", covariances))
+
+
+def _entries(leg: Leg, index: dict[str, int]) -> dict[str, Array]:
+    shifts, count = leg.shifts, len(leg.ids)
+    columns = {
+        "since": np.full(count, leg.numbers[0]),
+        "epoch": np.full(count, leg.numbers[1]),
+        "place": leg.overlap.places[0],
+        "used": leg.overlap.used,
+        "moved": leg.found.moved,
+        "share": leg.earlier_share,
+        "vector": shifts.vectors,
+        "covariance": shifts.covariances,
+        "statistic": shifts.statistics,
+        "critical": shifts.critical,
+        "p_value": shifts.p_values,
+        "detectable": shifts.detectable,
+    }
+    own = {name: column[leg.own] for name, column in columns.items()}
+    return own | {"point": look_up(index, leg.names(leg.own))}
+
+
+class ShiftTables:
+    """`rows` has one entry for each point and later epoch, by point and then by epoch."""
+
+    def __init__(self, series: Series) -> None:
+        self.series, index = series, {name: row for row, name in enumerate(series.ids)}
+        parts = [_entries(leg, index) for leg in series.legs]
+        rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        order = np.lexsort((rows["epoch"], rows["point"]))
+        self.rows = rows = {name: column[order] for name, column in rows.items()}
+        self.last = np.flatnonzero(np.diff(rows["point"], append=len(index)))
+        frame: Frame = series.epochs[0].frame
+        self.earth: Ellipsoid | None = earth_around(frame, rows["place"])
+        axes = np.nan_to_num(horizons(self.earth or frame, rows["place"]))
+        self.local = np.einsum("pij,pj->pi", axes, rows["vector"])
+        self.local_covariances = axes @ rows["covariance"] @ axes.swapaxes(1, 2)
+        self.in_xyz = rows["used"] | frame.geocentric
+        self.in_horizon = rows["used"]
+        if not frame.geocentric:
+            self.in_horizon = ~np.einsum("pij,pj->pi", np.abs(axes) > 0, ~rows["used"])
+        self.local *= self.in_horizon
+        self.local_covariances *= self.in_horizon[:, :, None] & self.in_horizon[:, None]
+        self.dates = np.array([epoch.date for epoch in series.epochs], dtype=float)
+
+    def _components(self) -> list[tuple[Any, ...]]:
+        """For each axis the keys of its shift and velocity, with the shifts and their sigmas."""
+        rows = self.rows
+        systems = [("xyz", "d", "v", rows["vector"], rows["covariance"], self.in_xyz)]
+        horizon = (_HORIZON, "", "v_", self.local, self.local_covariances, self.in_horizon)
+        return [
+            (shift + name, speed + name, *np.where(used, (values, _sigmas(blocks)), np.nan)[..., k])
+            for names, shift, speed, values, blocks, used in (
+                *systems,
+                *[horizon] * bool(self.earth),
+            )
+            for k, name in enumerate(names)
+            if used[:, k].any()
+        ]
+
+    @cached_property
+    def _columns(self) -> dict[str, Column]:
+        rows, names = self.rows, [epoch.name for epoch in self.series.epochs]
+        columns: dict[str, Column] = {key: Labels(rows[key], names) for key in ("since", "epoch")}
+        if np.isfinite(self.dates).all():
+            columns["date"] = self.dates[rows["epoch"]]
+        columns |= {"moved": rows["moved"], "length": np.linalg.norm(rows["vector"], axis=1)}
+        parts = self._components()
+        columns |= {key: values for key, _, values, _ in parts}
+        columns |= {f"sigma_{key}": sigmas for key, _, _, sigmas in parts}
+        for one, other in ((0, 1), (0, 2), (1, 2)):
+            if (both := self.in_xyz[:, one] & self.in_xyz[:, other]).any():
+                mixed = np.where(both, rows["covariance"][:, one, other], np.nan)
+                columns[f"covariance_{'xyz'[one]}{'xyz'[other]}"] = mixed
+        if (level := self.in_horizon[:, :2].all(axis=1)).any():
+            shape = zip(
+                ("major", "minor", "azimuth"), ellipses(self.local_covariances), strict=True
+            )
+            columns["ellipse"] = Nested(np.asarray(level), dict(shape))
+        return columns | {k: rows[k] for k in ("statistic", "critical", "p_value", "detectable")}
+
+    def history(self) -> ResultTable:
+        return ResultTable({"id": Labels(self.rows["point"], self.series.ids), **self._columns})
+
+    def _velocity(self, shifts: Array, sigmas: Array) -> tuple[Array, Array]:
+        """A weighted line through the positions. The first, at zero, is in error too."""
+        rows, count = self.rows, len(self.series.ids)
+        given = sigmas > 0
+        point, share = rows["point"][given], np.clip(rows["share"][given], 1e-6, 1 - 1e-6)
+        years = (self.dates[rows["epoch"]] - self.dates[rows["since"]])[given]
+        weights = 1 / ((1 - share) * sigmas[given] ** 2)
+
+        def total(terms: Array | None) -> Array:
+            return np.bincount(point, terms, count)
+
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mass = total(weights) + total(None) / total(share * sigmas[given] ** 2)
+            middle = total(weights * years) / mass
+            spread = total(weights * years**2) - mass * middle**2
+            slope = total(weights * (years - middle[point]) * shifts[given]) / spread
+            return slope, spread**-0.5
+
+    def points(self) -> ResultTable:
+        columns = {name: column[self.last] for name, column in self._columns.items()}
+        columns["moved"] = np.bincount(self.rows["point"], self.rows["moved"]) > 0
+        if "date" in columns:
+            fits = {key: self._velocity(*rest) for _, key, *rest in self._components()}
+            columns |= {key: slope for key, (slope, _) in fits.items()}
+            columns |= {f"sigma_{key}": sigma for key, (_, sigma) in fits.items()}
+        return ResultTable(columns, self.series.ids, "id")

@@ -1,0 +1,43 @@
+"""The text report of a transformation, and the files that can be made of it."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from ...view.display import Display
+from ...view.transformation import TransformationView, transformation_document
+from ..csv_tables import csv_chunks
+from ..json_writer import document_chunks
+from ..outputs import Report, Tables, encoded
+from ..text import SCREEN_ROWS, opening_text, tables_text, warnings_text
+from .sections import figures, sections
+
+
+def transformation_summary(view: TransformationView) -> str:
+    """The PROJ string stays on one line, to be copied."""
+    counts = ", ".join(f"{name} {value}" for name, value in figures(view))
+    said = [counts, *[view.result.summary.assumption] * view.weighted]
+    return opening_text(view.result.title, view.verdict, said) + f"\n{view.proj}\n"
+
+
+def transformation_text(view: TransformationView, most: int | None = SCREEN_ROWS) -> str:
+    return transformation_summary(view) + tables_text(list(sections(view, most)))
+
+
+def _render(view: TransformationView, format: str) -> Iterable[bytes]:
+    if format == "json":
+        return document_chunks(transformation_document(view))
+    if format == "text":
+        return encoded(transformation_text(view, None) + warnings_text(view.result.warnings))
+    from .page import transformation_page
+
+    return encoded(transformation_page(view))
+
+
+def _tables(view: TransformationView) -> Tables:
+    tables = {"parameters": view.parameters, "residuals": view.residuals, "points": view.points}
+    display = Display(view.result.units)
+    return {f"{name}.csv": partial(csv_chunks, own.flat, display) for name, own in tables.items()}
+
+
+def transformation_report(view: TransformationView) -> Report:
+    return Report(("json", "html", "text", "csv"), partial(_render, view), partial(_tables, view))

@@ -1,0 +1,1 @@
+"""Transformations between two systems of coordinates, fitted to their common points."""

@@ -1,0 +1,165 @@
+"""A transformation as a problem for the engine, and its solution as a map with derivatives."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, texts
+from ..frames import Plane
+from ..model import Model
+from ..problem.covariances import with_covariance
+from ..problem.point_table import PointTable
+from ..problem.points import Parameter
+from ..problem.problem import Origin, Problem
+from ..problem.table import ObservationTable, make_table
+from ..results.analysis import Analysis
+from ..results.running import analyse
+from ..settings import Settings
+from ..units import Units
+from ..view.transformation import HEIGHT
+from . import conditions
+from .matching import Match
+
+_STEP = 1e-30
+
+
+def _start(match: Match) -> tuple[type[Model], dict[str, float]]:
+    """The model and its unknowns, in closed form."""
+    source, target = match.values
+    letters = ["xyz"[axis] for axis in match.axes]
+    if match.kind == HEIGHT:
+        return conditions.HeightShift, {"shift_z": 0.0}
+    if match.kind == "affine":
+        reduced = source - source.mean(axis=0), target - target.mean(axis=0)
+        matrix = np.linalg.lstsq(*reduced, rcond=None)[0].T
+        start = {f"shift_{axis}": 0.0 for axis in letters}
+        start |= {f"s{i + 1}{j + 1}": float(matrix[i, j]) for i, j in np.ndindex(matrix.shape)}
+        return conditions.PlaneAffine if len(letters) == 2 else conditions.SpaceAffine, start
+    turn = match.turn
+    shifts = turn.matrix @ source.mean(axis=0) + turn.shift - target.mean(axis=0)
+    start = {f"shift_{axis}": shift for axis, shift in zip(letters, shifts.tolist(), strict=True)}
+    if len(letters) == 2:
+        rotation = float(np.arctan2(turn.matrix[1, 0], turn.matrix[0, 0]))
+        return conditions.PlaneHelmert, start | {"rotation": rotation, "scale": turn.scale}
+    turns = {f"turn_{axis}": 0.0 for axis in letters}
+    return conditions.SpaceHelmert, start | turns | {"scale": turn.scale}
+
+
+def _table(match: Match, model: type[Model], fields: dict[str, Any]) -> ObservationTable:
+    """Without any sigmas, the source is exact and the target has unit weights."""
+    source, target, (count, width) = match.source, match.target, match.values[0].shape
+    file = target.origin.files[0].path if target.lines is not None else None
+    line = 0 if target.lines is None else target.lines[match.rows[1]]
+    unit = source.blocks is None and target.blocks is None
+    sigma = np.tile(np.repeat([0.0, 1.0], width), (count, 1)) if unit else np.nan
+    table = make_table(model, fields, np.hstack(match.values), sigma, file=file, line=line)
+    if unit:
+        return table
+    parts = [
+        own.covariance(rows, match.axes)
+        for own, rows in zip((source, target), match.rows, strict=True)
+    ]
+    order = np.arange(2 * count * width).reshape(2, count, width).swapaxes(0, 1).ravel()
+    return with_covariance(table, sparse.block_diag(parts, format="csr")[order][:, order])
+
+
+def _origin(match: Match) -> Origin:
+    ours, theirs = match.source.origin, match.target.origin
+    return Origin(
+        tuple(dict.fromkeys((*ours.files, *theirs.files))),
+        (*ours.resolved, *theirs.resolved),
+        (*ours.warnings, *theirs.warnings, *match.warnings()),
+        doubts=(*ours.doubts, *theirs.doubts, *match.doubts()),
+    )
+
+
+class Fitted:
+    """target = `centres[1]` + shift + `matrix` · (source − `centres[0]`)."""
+
+    def __init__(self, match: Match, settings: Mapping[str, Any]) -> None:
+        self.match, self.width = match, len(match.axes)
+        self.centres = [values.mean(axis=0) for values in match.values]
+        model, start = _start(match)
+        fields: dict[str, Any] = {name: name for name in start}
+        fields |= {"id": texts(match.ids), "centres": np.concatenate(self.centres)[None]}
+        self._start = []
+        if model is conditions.SpaceHelmert:
+            self._start = (match.turn.matrix / match.turn.scale).tolist()
+            fields["start"] = np.array([self._start])
+        held = {"scale"} if match.kind == "rigid" else set()
+        name = "Height shift" if match.kind == HEIGHT else f"{match.kind.title()} transformation"
+        problem = Problem(
+            PointTable.stacked([]),
+            _table(match, model, fields),
+            tuple(Parameter(key, value, fixed=key in held) for key, value in start.items()),
+            "fixed",
+            Plane(),
+            {},
+            Settings(),
+            f"{name} from {match.source.name} to {match.target.name}",
+            match.target.units or match.source.units or Units(),
+            _origin(match),
+        )
+        self.analysis: Analysis = analyse(problem, settings)
+        network, state = self.analysis.precision.network, self.analysis.precision.state
+        self._values = {key: float(state[network.slot(key)]) for key in start}
+        self.names = [key for key in start if key not in held]
+        """The unknowns; the shifts come first."""
+        self.matrix: Array = np.array(conditions.matrix_of(self._values, self._start))
+        self._end = self.centres[1] + [self._values[key] for key in self.names[: self.width]]
+        self.translation: Array = self._end - self.matrix @ self.centres[0]
+
+    @cached_property
+    def covariance(self) -> Array:
+        return self.analysis.covariance(self.names)
+
+    @cached_property
+    def matrix_slopes(self) -> Array:
+        """Of shape (unknowns, k, k), by a complex step, which loses no digits."""
+        nudged = (self._values | {key: self._values[key] + _STEP * 1j} for key in self.names)
+        matrices = np.array([conditions.matrix_of(own, self._start) for own in nudged])
+        return np.asarray(matrices.imag / _STEP)
+
+    def moved(self, points: Array) -> Array:
+        return np.asarray(self._end + (points - self.centres[0]) @ self.matrix.T)
+
+    def slopes(self, points: Array) -> Array:
+        """Of the moved points by the unknowns, with shape (points, k, unknowns)."""
+        slopes = np.einsum("uij,pj->piu", self.matrix_slopes, points - self.centres[0])
+        return np.asarray(slopes + np.eye(self.width, len(self.names)))
+
+    def carried(self, points: Array, blocks: Array) -> Array:
+        """The covariance of each moved point, if its own errors have no part in the fit."""
+        slopes = self.slopes(points)
+        own = self.matrix @ blocks @ self.matrix.T
+        return np.asarray(slopes @ self.covariance @ slopes.swapaxes(1, 2) + own)
+
+    def carried_sources(self, rows: Array) -> Array:
+        """The same for points of the source, whose errors the fit has partly taken up."""
+        source, axes, common = self.match.source, self.match.axes, self.match.rows[0]
+        points, scale = (
+            source.coordinates[np.ix_(rows, axes)],
+            self.analysis.summary.covariance_scale,
+        )
+        if source.blocks is None:
+            return self.carried(points, np.zeros((len(rows), self.width, self.width)))
+        carried = self.carried(points, scale * source.blocks[np.ix_(rows, axes, axes)])
+        if self.analysis.solution.reliability is None:
+            return carried
+        gain = self.analysis.sensitivity(self.names).reshape(-1, len(common), 2, self.width)[
+            :, :, 0
+        ]
+        size = len(common) * self.width
+        if source.joint is None:
+            shared = np.zeros((len(source.ids), len(self.names), self.width))
+            shared[common] = gain.swapaxes(0, 1) @ source.blocks[np.ix_(common, axes, axes)]
+            shared = shared[rows]
+        else:
+            mixed = source.covariance(np.append(common, rows), axes)[:size, size:]
+            shared = (gain.reshape(-1, size) @ mixed).reshape(-1, len(rows), self.width)
+            shared = shared.swapaxes(0, 1)
+        cross = scale * self.slopes(points) @ shared @ self.matrix.T
+        return np.asarray(carried + cross + cross.swapaxes(1, 2))

@@ -1,0 +1,149 @@
+"""The common points of two systems, and whether they can carry a transformation."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, UndeterminedError, choice, listed
+from ..linalg.procrustes import Turn, best_turn
+from ..view.figures import Doubt
+from ..view.transformation import HEIGHT
+from .point_sets import PointSet
+
+_FLAT, _THIN = 1e-5, 0.01
+"""The thickness of the points over their length: none but for rounding, and little."""
+_FIGURES = ("at one place", "collinear (on one line)", "coplanar (in one plane)")
+
+
+@attrs.frozen(eq=False)
+class Match:
+    """`rows` are those of the common points in the source and in the target."""
+
+    source: PointSet
+    target: PointSet
+    kind: str
+    axes: Array
+    rows: tuple[Array, Array]
+    notes: tuple[str, ...]
+
+    @property
+    def ids(self) -> list[str]:
+        own = 0 if self.source.named else 1
+        return [(self.source, self.target)[own].ids[row] for row in self.rows[own]]
+
+    @cached_property
+    def values(self) -> tuple[Array, Array]:
+        ours, theirs = self.source.coordinates, self.target.coordinates
+        return ours[np.ix_(self.rows[0], self.axes)], theirs[np.ix_(self.rows[1], self.axes)]
+
+    @cached_property
+    def turn(self) -> Turn:
+        return best_turn(*self.values, scaled=self.kind != "rigid")
+
+    @property
+    def span(self) -> int:
+        """In how many directions the points must be spread."""
+        return len(self.axes) - (self.kind != "affine")
+
+    def _thickness(self, side: int) -> tuple[Array, float]:
+        """The spread of the points along their main axes, and their usual sigma."""
+        values, blocks = self.values[side], (self.source, self.target)[side].blocks
+        sizes = np.linalg.svd(values - values.mean(axis=0), compute_uv=False) / len(values) ** 0.5
+        if blocks is None:
+            return sizes, 0.0
+        return sizes, float(np.median(blocks[self.rows[side]][:, self.axes, self.axes]) ** 0.5)
+
+    def require_spread(self) -> None:
+        what = f"the {self.kind} transformation in {len(self.axes)}D"
+        if len(self.ids) <= self.span:
+            raise UndeterminedError(
+                f"too few common points ({listed(self.ids) or 'none'}): {what} needs at least "
+                f"{self.span + 1}; check the ids, or add points",
+                self.ids,
+            )
+        for side, points in enumerate((self.source, self.target)):
+            sizes, sigma = self._thickness(side)
+            # A sigma of one metre is mostly a unit weight, and says nothing of the noise.
+            noise = max(_FLAT * sizes[0], 1e-9, min(sigma, _THIN * sizes[0]))
+            if (spread := int(np.sum(sizes > noise))) < self.span:
+                raise UndeterminedError(
+                    f"the common points are {_FIGURES[spread]} in {points.name}, which does not "
+                    f"determine {what}; add a point well away from them",
+                    self.ids,
+                )
+        if self.kind in ("rigid", "similarity") and self.turn.mirrored:
+            raise InputError(
+                f"{self.target.name} is mirrored against {self.source.name}: one system is left-"
+                "handed and the other right-handed; swap x and y in one of them"
+            )
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.notes
+        if self.kind == HEIGHT:
+            return
+        sizes, _ = self._thickness(0)
+        if sizes[self.span - 1] < _THIN * sizes[0]:
+            yield (
+                f"the common points are nearly {_FIGURES[self.span - 1]}, so the transformation is "
+                "weak away from them; see the sigmas of the transformed points"
+            )
+        if self.kind == "affine" and self.turn.mirrored:
+            yield "the systems are mirrored, which the affine transformation takes up"
+
+    def doubts(self) -> Iterator[Doubt]:
+        if self.kind not in ("rigid", "similarity"):
+            return
+        turn, remedy = self.turn, "if x and y are swapped in one system, swap them back"
+        if turn.reflected < 0.1 and len(self.ids) > len(self.axes) + 1:
+            better = turn.reflected**-0.5
+            yield Doubt("axes", f"a mirrored system would fit {better:.0f} times better; {remedy}")
+        elif len(self.axes) == 3 and turn.matrix[2, 2] < -0.99 * turn.scale and turn.reflected < 10:
+            yield Doubt(
+                "axes",
+                "the fit turns the site upside down, and its points are too flat to tell that "
+                f"from a mirrored system; {remedy}",
+            )
+
+
+def _paired(source: PointSet, target: PointSet) -> tuple[Array, Array]:
+    if not (source.named and target.named):
+        if len(source.ids) != len(target.ids):
+            raise InputError(
+                f"{source.name} has {len(source.ids)} points and {target.name} {len(target.ids)}; "
+                "give arrays of one length, or mappings by id"
+            )
+        return np.arange(len(source.ids)), np.arange(len(source.ids))
+    index = {name: row for row, name in enumerate(target.ids)}
+    pairs = [(row, index[name]) for row, name in enumerate(source.ids) if name in index]
+    ours, theirs = np.array(pairs, dtype=int).reshape(-1, 2).T
+    return ours, theirs
+
+
+def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Match:
+    ours, theirs = _paired(source, target)
+    own = ~np.isnan(source.coordinates[ours]), ~np.isnan(target.coordinates[theirs])
+    given, notes = own[0] & own[1], []
+    level = given[:, :2].all(axis=1)
+    if kind == HEIGHT and axes not in (None, "z"):
+        raise InputError(f"a height shift has no axes {axes}; drop them, or choose another kind")
+    if kind == HEIGHT or (axes is None and not level.any() and given[:, 2].any()):
+        axes = "z"
+    elif axes is None:
+        axes = "xyz" if level.any() and given[level, 2].all() else "xy"
+        if axes == "xy" and (own[0] | own[1])[:, 2].any():
+            notes.append("not all common points have heights in both systems, so the fit is in 2D")
+    numbers = np.array(["xyz".index(axis) for axis in choice("axes", axes, ("xy", "xyz", "z"))])
+    whole = given[:, numbers].all(axis=1)
+    if lacking := [source.ids[row] for row in ours[~whole]]:
+        notes.append(f"not used, for want of a coordinate: {listed(lacking)}")
+    if alone := [target.ids[row] for row in np.setdiff1d(np.arange(len(target.ids)), theirs)]:
+        notes.append(f"not used, since they are only in {target.name}: {listed(alone)}")
+    rows = ours[whole], theirs[whole]
+    source.require_sigmas(rows[0], numbers)
+    target.require_sigmas(rows[1], numbers)
+    found = Match(source, target, HEIGHT if axes == "z" else kind, numbers, rows, tuple(notes))
+    found.require_spread()
+    return found

@@ -1,0 +1,193 @@
+"""`fit_transformation` and `Transformation`."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Literal, Unpack
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, read_only, sigmas_of
+from ..errors import InputError, choice
+from ..results.result import Result
+from ..settings import Estimator, Overrides, VarianceFactor
+from ..view.document import plain
+from ..view.figures import Verdict
+from ..view.records import AdjustedParameter, RecordMap
+from ..view.transformation import KINDS, TransformationView, transformation_document
+from .conventions import proj_string, usual_parameters
+from .description import source_rows, view_of
+from .fitting import Fitted
+from .matching import match
+from .point_sets import PointSource, Sigmas, point_set
+
+
+class Transformed(np.ndarray[Any, Any]):
+    """An array of transformed coordinates (m). What is computed from it is a plain array."""
+
+    sigma: Array
+    """Of each coordinate (m)."""
+    covariance: Array
+    """Of each point (m²)."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[key]
+
+
+def _transformed(values: Array, covariance: Array) -> Transformed:
+    array = values.view(Transformed)
+    array.sigma = sigmas_of(np.einsum("...ii->...i", covariance)).reshape(values.shape)
+    array.covariance = covariance
+    return array
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Transformation:
+    """target = `translation` + `matrix` · source, in metres and radians."""
+
+    _fitted: Fitted
+    _source: object = None
+
+    @cached_property
+    def _view(self) -> TransformationView:
+        return view_of(self._fitted)
+
+    @cached_property
+    def result(self) -> Result:
+        """The adjustment. Its observations are x, y, z and X, Y, Z of each common point."""
+        return Result(self._fitted.analysis)
+
+    @property
+    def verdict(self) -> Verdict:
+        """That of `result`, but without a global test if no sigmas were given."""
+        return self._view.verdict
+
+    @property
+    def matrix(self) -> Array:
+        """The scale times the rotation, or the affine matrix."""
+        return read_only(self._fitted.matrix)
+
+    @property
+    def translation(self) -> Array:
+        """Where the source's origin comes to lie (m)."""
+        return read_only(self._fitted.translation)
+
+    @property
+    def proj(self) -> str:
+        """The PROJ string, for coordinates in metres."""
+        return proj_string(self._fitted)
+
+    @cached_property
+    def parameters(self) -> Mapping[str, AdjustedParameter]:
+        """`tx`, `scale`, `rx`, `rx_coordinate_frame` and so on, in metres and radians."""
+        return RecordMap(usual_parameters(self._fitted)[0], AdjustedParameter)
+
+    @property
+    def covariance(self) -> Array:
+        """Of `parameters`, in their order (m², rad²)."""
+        return usual_parameters(self._fitted)[1]
+
+    def apply(self, points: PointSource, sigma: Sigmas = None) -> Any:
+        """Transform points (m): an array gives a `Transformed`, and ids give a dict of them.
+
+        Their `sigma` and `covariance` hold the uncertainty of the parameters, and that of the
+        points from `sigma` or from their result. The very source of the fit brings its own.
+        """
+        fitted, axes = self._fitted, self._fitted.match.axes
+        by_id = isinstance(points, Mapping | Result | str | os.PathLike)
+        own = points is self._source and sigma is None
+        numbers: Any = points
+        single = not by_id and np.ndim(numbers) == (len(axes) > 1)
+        given = point_set("points", [numbers] if single else points, sigma, "sigma")
+        values = given.coordinates[:, axes]
+        if not (whole := ~np.isnan(values).any(axis=1)).any():
+            raise InputError(f"give points with {', '.join('xyz'[k] for k in axes)}, as in the fit")
+        if not by_id and np.isfinite(np.delete(given.coordinates, axes, axis=1)).any():
+            raise InputError(f"the fit has {len(axes)} coordinate(s) a point; give only those")
+        covariance = np.full((len(values), len(axes), len(axes)), np.nan)
+        source = fitted.match.source
+        if own and np.array_equal(given.coordinates, source.coordinates, equal_nan=True):
+            covariance[whole] = fitted.carried_sources(source_rows(fitted))
+        else:
+            blocks = np.zeros((len(values), 3, 3)) if given.blocks is None else given.blocks
+            covariance = fitted.carried(values, blocks[:, axes][:, :, axes])
+        moved = fitted.moved(values)
+        if by_id:
+            keys = list(points) if isinstance(points, Mapping) else given.ids
+            return {key: _transformed(moved[row], covariance[row]) for row, key in enumerate(keys)}
+        return _transformed(
+            moved.reshape(np.shape(numbers)), covariance[0] if single else covariance
+        )
+
+    def table(self, name: Literal["parameters", "residuals", "points"]) -> dict[str, Array]:
+        """Columns for a data frame, in metres and radians; `points` is the source, transformed."""
+        return dict(
+            getattr(self._view, choice("table", name, ("parameters", "residuals", "points"))).flat()
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document as plain Python objects, in metres and radians."""
+        return dict(plain(transformation_document(self._view)))
+
+    # Reports are imported only when one is wanted.
+
+    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write "json", "html", "text", or "csv" into a folder.
+
+        The format follows from the suffix unless it is given.
+        """
+        from ..reports.outputs import save
+        from ..reports.transformation.outputs import transformation_report
+
+        inputs = self._fitted.analysis.problem.origin.resolved
+        save(transformation_report(self._view), path, format, inputs)
+
+    def __str__(self) -> str:
+        from ..reports.transformation.outputs import transformation_text
+
+        return transformation_text(self._view)
+
+    def __repr__(self) -> str:
+        return f"<Transformation: {self.proj}>"
+
+
+def fitted_to(
+    points: tuple[PointSource, PointSource],
+    sigmas: tuple[Sigmas, Sigmas],
+    kind: str,
+    axes: str | None,
+    settings: Mapping[str, Any],
+) -> Fitted:
+    source, target = (
+        point_set(f"the {name}", given, sigma, f"{name}_sigma")
+        for name, given, sigma in zip(("source", "target"), points, sigmas, strict=True)
+    )
+    return Fitted(match(source, target, choice("kind", kind, KINDS), axes), settings)
+
+
+def fit_transformation(
+    source: PointSource,
+    target: PointSource,
+    kind: Literal["rigid", "similarity", "affine", "height"] = "similarity",
+    *,
+    source_sigma: Sigmas = None,
+    target_sigma: Sigmas = None,
+    axes: Literal["xy", "xyz", "z"] | None = None,
+    estimator: Estimator | None = None,
+    variance_factor: VarianceFactor | None = None,
+    **settings: Unpack[Overrides],
+) -> Transformation:
+    """Fit the transformation that takes `source` to `target` (m), with no starting values.
+
+    Each is an array of shape (n, 2 or 3), a mapping by id, a `Result` or a file name. A sigma (m)
+    is one number, one for each point, axis or coordinate, a covariance, or a mapping by id. A
+    system without any is exact; if neither has one, the target has unit weights. The other
+    keywords are those of `Adjustment.solve`.
+    """
+    overrides = {"estimator": estimator, "variance_factor": variance_factor, **settings}
+    fitted = fitted_to((source, target), (source_sigma, target_sigma), kind, axes, overrides)
+    return Transformation(fitted, source)
