@@ -5,44 +5,31 @@ the two makes them fight for the cores. Dense blocks are in Fortran order, and o
 triangles mean anything.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Sparse, sample, wide_families, with_data, without_rows
+from .fronts import Block, Front
 from .structure import Structure
 
 # A pivot this large holds its unknown at zero, with no special case in any later step.
 _PIN = 1e60
-_COLUMNWISE = 80
 
 
-def _flat_places(places: Array, height: int) -> Array:
-    return np.asarray((places[:, None] * height + places).ravel())
+def _divided(rows: Array, lower: Array, *, transposed: bool) -> Array:
+    """rows·L⁻¹ or rows·L⁻ᵀ. The routines for matrices copy L first, which one row does not repay."""
+    if len(rows) == 1:
+        return np.asarray(blas.dtrsv(lower, rows[0], 1, 0, 1, not transposed)[None])
+    return np.asarray(blas.dtrsm(1.0, lower, rows, 1, 1, transposed))
 
 
-def _runs(places: Array) -> list[tuple[int, int, int]]:
-    """Stretches of consecutive places, as (first index, last index + 1, first place)."""
-    cuts = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
-    return list(zip(cuts[:-1], cuts[1:], places[cuts[:-1]].tolist(), strict=True))
-
-
-def _extend_add(front: Array, places: Array, update: Array) -> None:
-    if len(places) < _COLUMNWISE:
-        np.add.at(front.T.reshape(-1), _flat_places(places, len(front)), update.T.reshape(-1))
-        return
-    for first, last, place in _runs(places):
-        front[places[first:], place : place + last - first] += update[first:, first:last]
-
-
-def _extract(front: Array, places: Array) -> Array:
-    if len(places) < _COLUMNWISE:
-        flat = front.T.reshape(-1).take(_flat_places(places, len(front)))
-        return flat.reshape(len(places), -1).T
-    block = np.zeros((len(places), len(places)), order="F")
-    for first, last, place in _runs(places):
-        block[first:, first:last] = front[places[first:], place : place + last - first]
-    return block
+def _times(rows: Array, panel: Array, *, transposed: bool) -> Array:
+    if len(rows) == 1:
+        return np.asarray(blas.dgemv(1.0, panel, rows[0], trans=not transposed)[None])
+    return np.asarray(blas.dgemm(1.0, rows, panel, trans_b=transposed))
 
 
 class Cholesky:
@@ -67,10 +54,11 @@ class Cholesky:
 
     def _normal_entries(self, design: Sparse, scale: Array) -> Array:
         structure = self.structure
+        data = design.data / scale[design.indices]
+        if (pairs := structure.pairs(design)).are_few:
+            return pairs.normal_entries(data)
         columns = structure.position.astype(design.indices.dtype)[design.indices]
-        scaled = sparse.csr_array(
-            (design.data / scale[design.indices], columns, design.indptr), shape=design.shape
-        )
+        scaled = sparse.csr_array((data, columns, design.indptr), shape=design.shape)
         families = wide_families(design)
         narrow = without_rows(scaled, families)
         normal = narrow.T.tocsr() @ narrow
@@ -83,25 +71,23 @@ class Cholesky:
             places = with_data(structure.upper, np.arange(1, structure.upper.nnz + 1))
             block = places[own][:, own].tocoo()
             entries[block.data - 1] += product[block.row, block.col]
-        entries[structure.upper.indptr[:-1][self._is_pinned]] = _PIN
         return entries
 
     def _factorise(self, entries: Array) -> None:
         structure = self.structure
-        waiting: dict[int, list[tuple[Array, Array]]] = {}
+        entries[structure.upper.indptr[:-1][self._is_pinned]] = _PIN
+        waiting: dict[int, list[tuple[Front, Array]]] = {}
         for number, front in enumerate(structure.fronts):
-            pivots = front.stop - front.start
-            dense = np.zeros((pivots + len(front.border),) * 2, order="F")
-            own = structure.entries(front)
-            dense.T.reshape(-1)[structure.in_front[own]] = entries[own]
-            for places, update in waiting.pop(number, ()):
-                _extend_add(dense, places, update)
-            diagonal = self._factorise_block(dense[:pivots, :pivots], front.start)
-            panel = np.zeros((0, pivots))
+            block, own = Block(front), structure.entries(front)
+            block.flat[structure.in_front[own]] = entries[own]
+            for child, update in waiting.pop(number, ()):
+                block.add(child, update)
+            diagonal = self._factorise_block(block.left[: block.pivots], front.start)
+            panel = np.zeros((0, block.pivots))
             if len(front.border):
-                panel = blas.dtrsm(1.0, diagonal, dense[pivots:, :pivots], 1, 1, 1)
-                update = blas.dsyrk(-1.0, panel, 1.0, dense[pivots:, pivots:], 0, 1)
-                waiting.setdefault(front.parent, []).append((front.in_parent, update))
+                panel = blas.dtrsm(1.0, diagonal, block.left[block.pivots :], 1, 1, 1)
+                update = blas.dsyrk(-1.0, panel, 1.0, block.corner, 0, 1, overwrite_c=1)
+                waiting.setdefault(front.parent, []).append((front, update))
             self._diagonals.append(diagonal)
             self._panels.append(panel)
 
@@ -118,23 +104,39 @@ class Cholesky:
             block[first, first] = _PIN
             self._is_pinned[start + first] = True
 
-    def solve(self, right: Array) -> Array:
-        """(AᵀA)⁻¹ times a vector, or times each column of a matrix."""
+    def _steps(self) -> Iterator[tuple[Front, Array, Array]]:
+        return zip(self.structure.fronts, self._diagonals, self._panels, strict=True)
+
+    def _forward(self, right: Array) -> Array:
+        """L⁻¹ times each column, in the permuted order."""
         structure = self.structure
         work = right.reshape(structure.size, -1)[structure.order] / self._scale[:, None]
         work = np.ascontiguousarray(work)
-        steps = list(zip(structure.fronts, self._diagonals, self._panels, strict=True))
-        # Rows of `work` are contiguous, so BLAS is handed the transposed problem.
-        for front, diagonal, panel in steps:
-            part = blas.dtrsm(1.0, diagonal, work[front.start : front.stop].T, 1, 1, 1)
-            work[front.start : front.stop] = part.T
-            if len(panel):
-                work[front.border] -= blas.dgemm(1.0, part, panel, trans_b=1).T
-        for front, diagonal, panel in reversed(steps):
+        # A column with few entries reaches only the fronts between those and the root.
+        starts = [front.start for front in structure.fronts]
+        reached = [*np.logical_or.reduceat((work != 0).any(axis=1), starts).tolist(), False]
+        for number, (front, diagonal, panel) in enumerate(self._steps()):
+            if reached[number]:
+                reached[front.parent] = True
+                # Rows of `work` are contiguous, so BLAS is handed the transposed problem.
+                part = _divided(work[front.start : front.stop].T, diagonal, transposed=True)
+                work[front.start : front.stop] = part.T
+                if len(panel):
+                    work[front.border] -= _times(part, panel, transposed=True).T
+        return work
+
+    def quadratic(self, vector: Array) -> float:
+        """vectorᵀ·(AᵀA)⁻¹·vector."""
+        return float(np.sum(self._forward(vector)[~self._is_pinned] ** 2))
+
+    def solve(self, right: Array) -> Array:
+        """(AᵀA)⁻¹ times a vector, or times each column of a matrix."""
+        structure, work = self.structure, self._forward(right)
+        for front, diagonal, panel in reversed(list(self._steps())):
             part = work[front.start : front.stop].T
             if len(panel):
-                part = blas.dgemm(-1.0, work[front.border].T, panel, 1.0, part)
-            work[front.start : front.stop] = blas.dtrsm(1.0, diagonal, part, 1, 1, 0).T
+                part = part - _times(work[front.border].T, panel, transposed=False)
+            work[front.start : front.stop] = _divided(part, diagonal, transposed=False).T
         work[self._is_pinned] = 0.0
         work /= self._scale[:, None]
         return np.asarray(work[structure.position].reshape(right.shape))
@@ -146,26 +148,23 @@ class Cholesky:
         children = np.bincount(
             [front.parent + 1 for front in structure.fronts], minlength=len(structure.fronts) + 1
         )[1:].tolist()
-        inverses: dict[int, Array] = {}
-        for number, front in reversed(list(enumerate(structure.fronts))):
-            diagonal, pivots = self._diagonals[number], front.stop - front.start
-            inverse = lapack.dpotri(diagonal, lower=1)[0]
+        inverses: dict[int, Block] = {}
+        for number, (front, diagonal, panel) in reversed(list(enumerate(self._steps()))):
+            block, inner = Block(front), lapack.dpotri(diagonal, lower=1)[0]
             if len(front.border):
-                outer = _extract(inverses[front.parent], front.in_parent)
+                inverses[front.parent].copy_to(front, block.corner)
                 children[front.parent] -= 1
                 if not children[front.parent]:
                     del inverses[front.parent]
-                ratio = blas.dtrsm(1.0, diagonal, self._panels[number], 1, 1, 0)
-                cross = blas.dsymm(-1.0, outer, ratio, lower=1)
-                inner = blas.dgemm(-1.0, ratio, cross, 1.0, inverse, trans_a=1)
-                inverse = np.zeros((pivots + len(outer),) * 2, order="F")
-                inverse[:pivots, :pivots] = inner
-                inverse[pivots:, :pivots] = cross
-                inverse[pivots:, pivots:] = outer
+                ratio = blas.dtrsm(1.0, diagonal, panel, 1, 1, 0)
+                cross = blas.dsymm(-1.0, block.corner, ratio, lower=1)
+                inner = blas.dgemm(-1.0, ratio, cross, 1.0, inner, trans_a=1, overwrite_c=1)
+                block.left[block.pivots :] = cross
+            block.left[: block.pivots] = inner
             own = structure.entries(front)
-            entries[own] = inverse.T.reshape(-1)[structure.in_front[own]]
+            entries[own] = block.flat[structure.in_front[own]]
             if children[number]:
-                inverses[number] = inverse
+                inverses[number] = block
         factor = np.where(self._is_pinned, 0.0, 1 / self._scale)
         entries *= factor[structure.upper_rows] * factor[structure.upper.indices]
         return with_data(structure.upper, entries)

@@ -1,6 +1,5 @@
 """The symbolic factorisation: everything about a Cholesky factor but its numbers."""
 
-import attrs
 import numpy as np
 from scipy import sparse
 
@@ -13,19 +12,9 @@ from ..arrays import (
     with_data,
     without_rows,
 )
+from .fronts import Front, long_runs
 from .ordering import assign_fronts
-
-
-@attrs.frozen(eq=False)
-class Front:
-    """The pivots `start:stop` of the permuted matrix, and the later rows they reach."""
-
-    start: int
-    stop: int
-    border: Array
-    parent: int
-    in_parent: Array
-    """Where the border's rows stand among the parent's pivots and border."""
+from .pairs import RowPairs
 
 
 class Structure:
@@ -45,20 +34,30 @@ class Structure:
         pattern = without_rows(pattern, [rows[1:] for rows in wide_families(pattern)])
         incidence = with_data(pattern, np.ones(pattern.nnz, dtype=bool)) @ membership
         graph = sparse.csr_array(incidence.T @ incidence + sparse.eye_array(len(sizes), dtype=bool))
-        front_of = assign_fronts(graph, sizes)[nodes]
-        self.order = np.lexsort((nodes, front_of))
+        fronts = assign_fronts(graph, sizes)
+        # Within a front, the nodes that one descendant reaches are kept together, so that its
+        # update is passed on in a few slices.
+        reached = np.minimum.reduceat(fronts[graph.indices], graph.indptr[:-1])
+        front_of = fronts[nodes]
+        self.order = np.lexsort((nodes, reached[nodes], front_of))
         self.position = np.empty(self.size, dtype=np.int64)
         self.position[self.order] = np.arange(self.size)
         self._front_of = front_of[self.order]
 
-        ordered = membership[self.order]
-        self.upper = sparse.triu(ordered @ graph @ ordered.T, format="csr")
+        self.upper = _upper_triangle(graph, nodes[self.order])
         """The entries that AᵀA can have, in the permuted order."""
-        self.upper.sort_indices()
         self.fronts = self._build_fronts()
         self.upper_rows = entry_rows(self.upper)
         self.in_front = self._locate_entries()
         """For each entry of `upper`, its place in the flattened front of its row."""
+        self._pairs: RowPairs | None = None
+
+    def pairs(self, matrix: Sparse) -> RowPairs:
+        """Of a matrix with these columns; kept for as long as its pattern stays the same."""
+        pairs = self._pairs
+        if pairs is None or not pairs.fit(matrix):
+            pairs = self._pairs = RowPairs(matrix, self.upper, self.position)
+        return pairs
 
     def _build_fronts(self) -> list[Front]:
         stops = np.cumsum(np.bincount(self._front_of)).tolist()
@@ -72,10 +71,12 @@ class Structure:
             parents.append(int(self._front_of[borders[-1][0]]) if len(borders[-1]) else -1)
             if parents[-1] >= 0:
                 inherited[parents[-1]].append(borders[-1])
-        return [
-            Front(start, stop, border, up, _places(border, starts[up], stops[up], borders[up]))
-            for start, stop, border, up in zip(starts, stops, borders, parents, strict=True)
-        ]
+        fronts = []
+        for start, stop, border, up in zip(starts, stops, borders, parents, strict=True):
+            places = _places(border, starts[up], stops[up], borders[up])
+            runs = long_runs(places, stops[up] - starts[up])
+            fronts.append(Front(start, stop, border, up, places, runs))
+        return fronts
 
     def _locate_entries(self) -> Array:
         places = np.empty(self.upper.nnz, dtype=np.int64)
@@ -89,6 +90,31 @@ class Structure:
     def entries(self, front: Front) -> slice:
         """The entries of `upper` that belong to a front."""
         return slice(self.upper.indptr[front.start], self.upper.indptr[front.stop])
+
+
+def _upper_triangle(graph: Sparse, nodes: Array) -> Sparse:
+    """From the graph of nodes to the entries between unknowns, given the node of each in order."""
+    firsts = np.flatnonzero(np.diff(nodes, prepend=-1))
+    order, sizes = nodes[firsts], np.diff(firsts, append=len(nodes))
+    between = sparse.triu(graph[order][:, order], format="csr")
+    between.sort_indices()
+    # A node's row lists the unknowns of the nodes that it reaches, its own first.
+    widths = sizes[between.indices]
+    columns = _ranges(firsts[between.indices], widths)
+    bounds = np.append(0, np.cumsum(widths))[between.indptr]
+    starts = np.repeat(bounds[:-1] - firsts, sizes) + np.arange(len(nodes))
+    counts = np.repeat(bounds[1:], sizes) - starts
+    kind = np.int32 if counts.sum() < 2**31 - 1 else np.int64
+    indices = columns.astype(kind)[_ranges(starts, counts)]
+    return sparse.csr_array(
+        (np.ones(len(indices), dtype=bool), indices, np.append(0, np.cumsum(counts)).astype(kind)),
+        shape=(len(nodes),) * 2,
+    )
+
+
+def _ranges(starts: Array, counts: Array) -> Array:
+    """`range(start, start + count)` for each pair, one after the other."""
+    return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
 
 
 def _places(rows: Array, start: int, stop: int, border: Array) -> Array:
