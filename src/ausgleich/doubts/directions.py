@@ -1,7 +1,7 @@
 """Readings of the horizontal circle that do not share the zero they are said to share."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from ..problem.table import ObservationTable
 from ..units import ANGLE
 from ..view.figures import Doubt
 from .effects import FIRM, MATTERS, Cause, Effects
+from .screening import may_explain
 from .sights import Sights, described, rows_of
 from .trials import Rival, Trials
 
@@ -134,9 +135,13 @@ def _sets(rows: Array, cuts: list[int]) -> list[Array] | None:
     return np.split(rows, cuts) if sound else None
 
 
-def _worst_first(sights: Sights, misfit: Array) -> list[Array]:
-    circles = sights.by_circle()
-    return sorted(circles, key=lambda own: -misfit[sights.rows[own]].max(initial=0.0))
+def _worst_first(sights: Sights, misfit: Array) -> Iterator[Array]:
+    """Like `Sights.by_circle`, but only as far as they are asked for."""
+    worst = np.full(sights.circle.max(initial=0) + 2, -1.0)
+    np.maximum.at(worst, sights.circle + 1, misfit[sights.rows])
+    circles = np.flatnonzero(worst >= 0)
+    for circle in circles[np.argsort(-worst[circles], kind="stable")]:
+        yield np.flatnonzero(sights.circle == circle - 1)
 
 
 @attrs.frozen
@@ -184,7 +189,7 @@ def shifted_zeros(effects: Effects) -> Iterator[Cause]:
         return
     network, table = effects.network, effects.table
     sights = Sights.of(network, table, "direction")
-    for own in _worst_first(sights, effects.sizes)[:_MOST_CIRCLES]:
+    for own in islice(_worst_first(sights, effects.sizes), _MOST_CIRCLES):
         rows = sights.rows[own]
         if effects.sizes[rows].max(initial=0.0) < FIRM - 1:
             return
@@ -194,7 +199,7 @@ def shifted_zeros(effects: Effects) -> Iterator[Cause]:
         tried = {
             cut: effects.of(rows[cut:])
             for cut in dict.fromkeys([*hints[:_MOST_CUTS], *likeliest])
-            if _sets(rows, [cut])
+            if _sets(rows, [cut]) and may_explain(effects, rows[cut:])
         }
         for cut, effect in sorted(tried.items(), key=lambda pair: -round(pair[1].gain)):
             if effects.explains(effect, plausible=cut in hints):

@@ -20,9 +20,10 @@ def terms_of(network: Network, *geometries: str) -> Iterator[tuple[int, Term]]:
 
 
 def rows_of(network: Network, table: ObservationTable, *geometries: str) -> Array:
-    rows = [term.rows.ravel() for _, term in terms_of(network, *geometries)]
-    ordered = np.sort(np.concatenate([np.zeros(0, dtype=np.int64), *rows]))
-    return np.asarray(ordered[table.active[ordered]])
+    chosen = np.zeros(len(table), dtype=bool)
+    for _, term in terms_of(network, *geometries):
+        chosen[term.rows] = True
+    return np.flatnonzero(chosen & table.active)
 
 
 def described(table: ObservationTable, rows: Array, most: int = 3) -> str:

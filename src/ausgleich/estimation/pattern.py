@@ -125,13 +125,20 @@ class Pattern:
             shared, first = self.noise.shared, self.shape[1] - len(self.table.shared)
             keys.append(shared.row.astype(np.int64) * width + first + shared.col)
         entries = np.concatenate(keys)
-        ordered = np.sort(entries)
-        ordered = ordered[(np.diff(ordered, prepend=-1) > 0) & (ordered < nowhere)]
-        pattern = self._from_keys(ordered, width)
+        # The keys are nearly in order, which a merge sort profits from.
+        used = np.flatnonzero(entries < nowhere)
+        used = used[np.argsort(entries[used], kind="stable")]
+        ordered = entries[used]
+        is_new = np.diff(ordered, prepend=-1) > 0
+        pattern = self._from_keys(ordered[is_new], width)
         if self.table.blocks or self.table.shared:
             pattern = self._widened(pattern)
-            ordered = entry_rows(pattern) * width + pattern.indices
-        return pattern, np.searchsorted(ordered, entries).astype(pattern.indices.dtype)
+            places = np.searchsorted(entry_rows(pattern) * width + pattern.indices, ordered)
+        else:
+            places = np.cumsum(is_new) - 1
+        targets = np.full(len(entries), pattern.nnz, dtype=pattern.indices.dtype)
+        targets[used] = places
+        return pattern, targets
 
     @property
     def matrix(self) -> Sparse:

@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Array, Sparse, distinct_sorted, entry_rows, sample, with_data
 from .cholesky import Cholesky
 from .design import for_products
+from .pairs import WIDEST
 from .structure import Structure
 
-_WIDE_ROW = 24
 _CHUNK = 2_000_000
 
 
@@ -20,6 +20,9 @@ class SparsePart:
 
     def apply(self, right: Array) -> Array:
         raise NotImplementedError
+
+    def quadratic(self, vector: Array) -> float:
+        return float(vector @ self.apply(vector))
 
     @cached_property
     def selected(self) -> Sparse:
@@ -32,13 +35,9 @@ class SparsePart:
 
     def spread(self, matrix: Sparse) -> Array:
         """The entries of `matrix · self` on the pattern of `matrix`."""
-        result = np.zeros(matrix.nnz)
+        result = self.structure.pairs(matrix).spread(matrix.data, self.selected.data)
         widths = np.diff(matrix.indptr)
-        for width in distinct_sorted(widths[(widths > 0) & (widths <= _WIDE_ROW)]).tolist():
-            starts = matrix.indptr[:-1][widths == width]
-            for chunk in np.array_split(starts, len(starts) * width // (3 * _CHUNK) + 1):
-                self._spread_narrow(matrix, chunk, width, result)
-        wide = np.flatnonzero(widths > _WIDE_ROW)
+        wide = np.flatnonzero(widths > WIDEST)
         # Rows of one correlated block share their columns; sorting brings them together.
         wide = wide[np.argsort(matrix.indices[matrix.indptr[wide]], kind="stable")]
         while len(wide):
@@ -46,18 +45,6 @@ class SparsePart:
             self._spread_wide(matrix, wide[:count], result)
             wide = wide[count:]
         return result
-
-    def _spread_narrow(self, matrix: Sparse, starts: Array, width: int, result: Array) -> None:
-        places = np.arange(width)[:, None] + starts
-        columns, data = matrix.indices[places], matrix.data[places]
-        diagonal = self.selected.data[self.selected.indptr[:-1]][self.structure.position]
-        total = data * diagonal[columns]
-        for first in range(width):
-            for second in range(first):
-                entry = self.entries(columns[first], columns[second])
-                total[first] += data[second] * entry
-                total[second] += data[first] * entry
-        result[places] = total
 
     def _spread_wide(self, matrix: Sparse, rows: Array, result: Array) -> None:
         part = matrix[rows]
@@ -77,6 +64,9 @@ class Inverse(SparsePart):
 
     def apply(self, right: Array) -> Array:
         return self.factor.solve(right)
+
+    def quadratic(self, vector: Array) -> float:
+        return self.factor.quadratic(vector)
 
     @cached_property
     def selected(self) -> Sparse:
@@ -104,6 +94,11 @@ class Cofactors:
     def apply(self, right: Array) -> Array:
         dense = self.left @ (self.right.T @ right)
         return np.asarray(dense if self.sparse is None else dense + self.sparse.apply(right))
+
+    def quadratic(self, vector: Array) -> float:
+        """vectorᵀ·Q·vector, which is cheap for a vector with few entries."""
+        dense = float((vector @ self.left) @ (vector @ self.right))
+        return dense if self.sparse is None else dense + self.sparse.quadratic(vector)
 
     def low_rank(self, left: Array, rows: Array, columns: Array) -> Array:
         result = np.zeros(len(rows))

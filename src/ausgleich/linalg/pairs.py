@@ -63,6 +63,8 @@ class RowPairs:
     def normal_entries(self, data: Array) -> Array:
         """Those of AᵀA, for an A with this data."""
         entries = np.zeros(self._upper.nnz + 1)
+        # With the dtype that comes out of a pickle, `add.at` would take twenty times as long.
+        data = data.view(float)
         for own, places in self._kept or self._found():
             values, (first, second, _) = data[own], _pairs_of(own.shape[1])
             np.add.at(entries, places.ravel(), (values[:, first] * values[:, second]).ravel())

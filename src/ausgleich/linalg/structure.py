@@ -114,7 +114,9 @@ def _upper_triangle(graph: Sparse, nodes: Array) -> Sparse:
 
 def _ranges(starts: Array, counts: Array) -> Array:
     """`range(start, start + count)` for each pair, one after the other."""
-    return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
+    return np.asarray(
+        np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    )
 
 
 def _places(rows: Array, start: int, stop: int, border: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -85,11 +86,21 @@ class _Table:
             yield text if start else text[1:]
 
 
+def _made_ahead(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Writing a chunk takes about as long as making one, so a second thread makes the next."""
+    with ThreadPoolExecutor(1) as worker:
+        coming = worker.submit(next, chunks, b"")
+        while chunk := coming.result():
+            coming = worker.submit(next, chunks, b"")
+            yield chunk
+
+
 def _value(item: Any) -> Iterator[bytes]:
     if isinstance(item, ResultTable) and len(item) > _SMALL:
         brackets = b"[]" if item.keys is None else b"{}"
         yield brackets[:1]
-        yield from _Table(item).chunks()
+        chunks = _Table(item).chunks()
+        yield from _made_ahead(chunks) if len(item) > 2 * _CHUNK else chunks
         yield b"\n " + brackets[1:]
         return
     item = item.plain() if isinstance(item, ResultTable) else item

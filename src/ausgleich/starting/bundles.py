@@ -153,6 +153,8 @@ class Bundles:
 
     def turn(self, state: Array) -> None:
         """Set each station's rotation, once all coordinates have a value."""
+        if not self._bundles:
+            return
         from scipy.spatial.transform import Rotation
 
         places = self._network.coordinates(state)

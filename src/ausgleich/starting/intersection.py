@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from itertools import combinations, islice
 
 import attrs
+import numpy as np
+
+from ..arrays import Array, wrap
 
 TOLERANCE = 2e-3
 """The misfit, as an angle or as a share of a length, that starting values may have."""
@@ -13,6 +16,9 @@ DECISIVE = 1.0
 """The difference in strain that settles a choice."""
 _OUTLIER = 0.03
 _MOST_PAIRS = 15
+_FEW = 6
+_WORTH_ARRAYS = 100
+"""From so many misfits on, numpy is quicker than a loop."""
 
 
 def strain_of(misfit: float) -> float:
@@ -27,10 +33,24 @@ def turn(angle: float) -> float:
 def consensus(angles: list[float]) -> float:
     """The mean of the angles that agree with the most central one."""
     centre = angles[0]
-    if len(angles) > 2:
-        centre = min(angles[:9], key=lambda one: sum(abs(turn(other - one)) for other in angles))
-    near = [gap for angle in angles if abs(gap := turn(angle - centre)) < _OUTLIER]
+    gaps = [math.remainder(angle - centre, math.tau) for angle in angles]
+    # Where all agree with each other, it does not matter which is the most central.
+    if len(angles) > 2 and max(gaps) - min(gaps) >= _OUTLIER:
+        if len(angles) > _FEW:
+            return float(_consensuses(np.array([angles]))[0])
+        centre = min(angles, key=lambda one: sum(abs(turn(other - one)) for other in angles))
+        gaps = [turn(angle - centre) for angle in angles]
+    near = [gap for gap in gaps if abs(gap) < _OUTLIER]
     return centre + sum(near) / len(near)
+
+
+def _consensuses(angles: Array) -> Array:
+    """The `consensus` of each row."""
+    gaps, rows = wrap(angles[:, None, :] - angles[:, :9, None]), np.arange(len(angles))
+    central = np.abs(gaps).sum(axis=2).argmin(axis=1) * (angles.shape[1] > 2)
+    own = gaps[rows, central]
+    near = np.abs(own) < _OUTLIER
+    return np.asarray(angles[rows, central] + (own * near).sum(axis=1) / near.sum(axis=1))
 
 
 @attrs.frozen
@@ -70,6 +90,24 @@ class Evidence:
 
     def strain(self, at: complex) -> float:
         return sum(strain_of(misfit) for misfit, _, _ in self._equations(at))
+
+    def _scored(self, candidates: list[complex], anchors: int) -> list[tuple[float, complex]]:
+        """Each candidate with its `strain`."""
+        if len(candidates) * anchors < _WORTH_ARRAYS:
+            return [(self.strain(candidate), candidate) for candidate in candidates]
+        at = np.array(candidates)[:, None]
+
+        def lines(pairs: list[tuple[complex, float]]) -> tuple[Array, Array]:
+            places, numbers = np.array(pairs, dtype=complex).reshape(-1, 2).T
+            return at - places, numbers.real
+
+        (rays, azimuths), (rings, radii) = lines(self.rays), lines(self.rings)
+        misfits = [wrap(np.angle(rays) - azimuths), np.abs(rings) / radii - 1]
+        for sights, readings in map(lines, self.fans):
+            zeros = np.angle(0.0 - sights) - readings
+            misfits.append(wrap(zeros - _consensuses(zeros)[:, None]))
+        strains = np.log1p((np.hstack(misfits) / TOLERANCE) ** 2).sum(axis=1)
+        return list(zip(strains.tolist(), candidates, strict=True))
 
     def _direct(self) -> Iterator[complex]:
         """Polar points and free stations, which have no mirror image."""
@@ -134,18 +172,18 @@ class Evidence:
         anchors = [place for group in (self.rays, self.rings, *self.fans) for place, _ in group]
         if len(anchors) - len(self.fans) < 2:
             return None
-        scored = []
-        for candidate in self._direct():
-            scored.append((self.strain(candidate), candidate))
-            if scored[-1][0] < DECISIVE:
-                break
+        direct = self._direct()
+        scored = [(self.strain(candidate), candidate) for candidate in islice(direct, 1)]
+        if scored and scored[0][0] >= DECISIVE:
+            for pair in self._scored(list(direct), len(anchors)):
+                scored.append(pair)
+                if pair[0] < DECISIVE:
+                    break
         if not scored:
-            extent = max(abs(place - anchors[0]) for place in anchors)
-            scored = [
-                (self.strain(candidate), candidate)
-                for candidate in self._intersections()
-                if min(abs(candidate - place) for place in anchors) > 1e-5 * extent
-            ]
+            places, found = np.array(list(set(anchors))), np.array(list(self._intersections()))
+            clearance = np.abs(found[:, None] - places).min(axis=1)
+            clear = found[clearance > 1e-5 * np.abs(places - anchors[0]).max()]
+            scored = self._scored(clear.tolist(), len(anchors))
         if not scored:
             return None
         scored.sort(key=lambda pair: pair[0])
