@@ -20,7 +20,7 @@ _PIN = 1e60
 
 
 def _divided(rows: Array, lower: Array, *, transposed: bool) -> Array:
-    """rows·L⁻¹ or rows·L⁻ᵀ. The routines for matrices copy L first, which one row does not repay."""
+    """rows·L⁻¹ or rows·L⁻ᵀ. The routines for matrices copy L, which one row does not repay."""
     if len(rows) == 1:
         return np.asarray(blas.dtrsv(lower, rows[0], 1, 0, 1, not transposed)[None])
     return np.asarray(blas.dtrsm(1.0, lower, rows, 1, 1, transposed))
