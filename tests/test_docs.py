@@ -49,7 +49,7 @@ def test_each_block_of_a_page_runs(folder, page):
     namespace, printed = {"__name__": "example"}, ""
     search_path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for kind, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        named = re.match(r"(?:#|<!--) (\S+\.(?:yaml|py|gkf))(?: -->)?\n", text)
+        named = re.match(r"(?:#|<!--) (\S+\.(?:yaml|py|gkf|csv))(?: -->)?\n", text)
         path = folder / (named[1] if named else "block.yaml")
         if named or kind == "yaml":
             path.write_text(text, encoding="utf-8")

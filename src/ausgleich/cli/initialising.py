@@ -30,7 +30,6 @@ def _determined(starter: Starter) -> tuple[Starter, float, SolveError | None]:
     for free, skip in dict.fromkeys(
         [(starter.free, False), (True, False), (starter.free, True), (True, True)]
     ):
-        # Rows are left out only if the datum is not all that they lack.
         tried = attrs.evolve(starter, free=free, skip=skip)
         try:
             return tried, _sigma0(tried), None
@@ -92,6 +91,12 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
     starter, _, failure = _determined(starter)
     if starter.lists and not starter.has_control:
         terminal.say("warning", "no listed point is in the books; check how the names are written")
+    if starter.skip:
+        terminal.say(
+            "warning",
+            "some points are not tied to the rest, and the config leaves them out; `adjust` names "
+            "them. Control in each part of the job keeps them in",
+        )
     if failure:
         terminal.say("warning", f"the config does not adjust yet: {failure}")
     text = starter_text(starter, target.parent, notes)

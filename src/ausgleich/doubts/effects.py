@@ -129,7 +129,10 @@ class Effects:
     def is_most(self, effect: Effect, share: float = 0.8) -> bool:
         """Whether this error is nearly all that is wrong, and no mere part of another."""
         after = self.reliability.whitened + effect.size * effect.shown
-        return effect.gain > share * (self.reliability.omega - self.reliability.dof) or bool(
+        # The rounds of a field book add much chance to omega, and nothing to such an error.
+        dof = self.reliability.dof
+        excess = self.reliability.omega - dof - 2 * np.sqrt(2 * dof) * bool(self.table.books)
+        return bool(effect.gain > share * excess) or bool(
             self.spread(after) < min(1.5, 0.5 * self.spread(self.reliability.whitened))
         )
 

@@ -9,7 +9,7 @@ from ..arrays import Array, joint_codes
 from ..problem.links import STATION, TARGET, UP
 from ..units import LENGTH
 from ..view.figures import Doubt
-from .effects import AS_GOOD, Cause, Effect, Effects
+from .effects import AS_GOOD, FIRM, Cause, Effect, Effects
 from .sights import VERTICAL, described, terms_of
 
 _STEP, _TALLEST = 1e-3, 30.0  # m
@@ -126,7 +126,12 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
         if effects.spread(after) > 2 and not effects.is_most(best.effect, 0.5):
             continue
         alike = [other for other in waiting if _likeness(best.effect, other.effect) > 0.3]
-        waiting = [other for other in waiting if other not in alike]
+        waiting = [
+            other
+            for other in waiting
+            if other not in alike
+            and (other.effect.shown @ after) ** 2 > FIRM**2 * other.effect.weight
+        ]
         message = f"one height explains the misfit: {_in_words(effects, best)}."
         for other in alike[:1]:
             if other.effect.gain > 0.98 * best.effect.gain - 2 * AS_GOOD:

@@ -17,7 +17,8 @@ from ..problem.network import Network, Term
 from ..problem.table import ObservationTable
 from ..units import ANGLE
 
-_SAME = 2e-3
+_SAME, _SAME_IF_LARGE, _LARGE = 2e-3, 2e-2, 50_000
+"""The share of a row's sigma that is not worth another fit."""
 
 
 def _term_slopes(network: Network, term: Term, call: Call, state: Array) -> Array:
@@ -79,7 +80,8 @@ def with_errors_of(table: ObservationTable, other: ObservationTable) -> Observat
 
 
 def errors_differ(one: ObservationTable, other: ObservationTable) -> bool:
-    allowed = np.where(one.active, _SAME * one.total_sigma(), np.inf)
+    share = _SAME_IF_LARGE if len(one) > _LARGE else _SAME
+    allowed = np.where(one.active, share * one.total_sigma(), np.inf)
     return bool(
         np.any(np.abs(one.sigma - other.sigma) > allowed)
         or np.any(np.abs(one.shared.data - other.shared.data) > allowed[one.shared.rows])

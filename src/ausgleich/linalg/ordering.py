@@ -4,6 +4,8 @@ Minimum degree needs no coordinates, so long sights, hubs and unknowns without a
 are no special cases. It runs on nodes: unknowns that always appear together.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
@@ -16,6 +18,7 @@ _UPDATE_COST = 150.0
 _STORAGE_COST = 170.0
 _WORTHWHILE = 50
 _SINGLE_FRONT = 150
+_MANY_SIBLINGS = 12
 
 
 def minimum_degree(graph: Sparse) -> Array:
@@ -73,6 +76,17 @@ def _cost(pivots: float, border: float) -> float:
     return _FRONT_COST + work + _UPDATE_COST * border * border + _STORAGE_COST * storage
 
 
+def _join_siblings(
+    fronts: list[int], borders: list[float], sizes: list[int], tops: list[int]
+) -> None:
+    """Gather small fronts that hang on one node, such as the side shots of a station."""
+    small = [front for front in fronts if sizes[front] + borders[front] < _WORTHWHILE]
+    for earlier, later in pairwise(small):
+        if sizes[earlier] < 2 * _WORTHWHILE:
+            sizes[later] += sizes[earlier]
+            tops[earlier] = later
+
+
 def _amalgamate(parents: list[int], borders: list[float], sizes: list[int]) -> list[int]:
     """Merge each node into its parent where one front is cheaper than two.
 
@@ -82,7 +96,10 @@ def _amalgamate(parents: list[int], borders: list[float], sizes: list[int]) -> l
     children: list[list[int]] = [[] for _ in parents]
     for node, parent in enumerate(parents):
         border = borders[node]
-        for child in sorted(children[node], key=borders.__getitem__, reverse=True):
+        if len(children[node]) > _MANY_SIBLINGS:
+            _join_siblings(children[node], borders, sizes, tops)
+        left = [child for child in children[node] if tops[child] == child]
+        for child in sorted(left, key=borders.__getitem__, reverse=True):
             apart = _cost(sizes[node], border) + _cost(sizes[child], borders[child])
             if sizes[child] > _WORTHWHILE > sizes[node]:
                 # A small parent will share its overhead with the nodes above it. Counting all

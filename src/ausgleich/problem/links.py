@@ -10,9 +10,9 @@ from ..arrays import Array, texts
 from ..view.books import BookEntry, SetupFigures
 
 PLAIN, UNBOUNDED, STATION, TARGET = 0, 1, 2, 5
-"""The kinds of shared errors. An unbounded one has so wide a prior that it is a free unknown, and
-no part of a row's sigma. The last two move an end of each sight, and take `EAST`, `NORTH` or `UP`
-on top."""
+"""The kinds of shared errors. An unbounded one is a free unknown, and no part of a row's sigma; it
+has a prior only once the rows in use no longer tell it. The last two move an end of each sight,
+and take `EAST`, `NORTH` or `UP` on top."""
 EAST, NORTH, UP = range(3)
 
 
@@ -102,6 +102,12 @@ class SharedErrors:
     @property
     def first_rows(self) -> Array:
         return np.asarray(self.rows[np.searchsorted(self.owner, np.arange(len(self)))])
+
+    def are_free(self, active: Array) -> Array:
+        """The unbounded errors that rows in use have with both signs, as the two faces do."""
+        signs = np.sign(self.data) * active[self.rows]
+        up, down = (np.bincount(self.owner, signs == sign, len(self)) > 0 for sign in (1, -1))
+        return np.asarray((self.kind == UNBOUNDED) & up & down)
 
     @property
     def bounded_data(self) -> Array:

@@ -57,8 +57,9 @@ class Noise:
         self.exact = (table.active & table.exact).nonzero()[0]
         self.sigma: Array = np.where(self.measured, table.sigma, 0.0)
         if extra:
-            self.measured = np.append(self.measured, np.ones(extra, dtype=bool))
-            self.sigma = np.append(self.sigma, np.ones(extra))
+            has_prior = ~table.shared.are_free(table.active)
+            self.measured = np.append(self.measured, has_prior)
+            self.sigma = np.append(self.sigma, has_prior)
         self.correlated = bool(table.blocks) and not unweighted
         assumed = self.sigma
         if unweighted:

@@ -11,8 +11,11 @@ from ..errors import listed
 from ..frames import Ellipsoid
 from ..frames.ellipsoid import has_geoid
 from ..models import AstronomicLatitude, AstronomicLongitude, Height, SeaLevelArc
+from ..problem.links import STATION
 from ..problem.network import Network
 from ..solving import Solution
+from ..statistics import quantiles
+from ..statistics.reliability import Reliability
 
 _CONFUSED = str.maketrans("oil", "011", " _-")
 
@@ -94,6 +97,29 @@ def input_cautions(network: Network) -> Iterator[str]:
         yield "no geoid is given, so geoid heights and deflections of the vertical count as zero"
 
 
+def _shrunk_setups(weighted: Reliability) -> Iterator[str]:
+    """Many rounds make sigma0 a measure of repeating, which says nothing of the set-ups."""
+    table, sigma0 = weighted.system.table, weighted.sigma0 or 0.0
+    moves = len(table) + np.flatnonzero(table.shared.kind >= STATION)
+    if not len(moves) or not 0 < sigma0 < 0.8:
+        return
+    share, square = weighted.whitened_redundancy[moves].sum(), np.sum(weighted.whitened[moves] ** 2)
+    if (
+        square > sigma0**2 * max(2 * share, quantiles.chi_square(0.999, max(share, 1.0)))
+        or share < 1
+    ):
+        own = (
+            f"their own misfit shows {np.sqrt(square / share):.2g}"
+            if share >= 1
+            else "nothing checks them"
+        )
+        yield (
+            f"sigma0 = {sigma0:.2g} also shrinks the centring and height errors, but {own}, so the "
+            "points' sigmas are too small; use `variance_components: true` or "
+            "`variance_factor: apriori`"
+        )
+
+
 def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
     weighted, system = solution.weighted, solution.weighted.system
     network, count = system.network, len(system.table)
@@ -108,6 +134,8 @@ def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
             f"sigma0 = {sigma0:.2g} also shrinks the stated sigmas of {listed(measured)}; to keep "
             "them, as for a certified value, use `variance_factor: apriori`"
         )
+    if scaled and not weighted.is_exact:
+        yield from _shrunk_setups(weighted)
     if weighted.dof and weighted.is_exact and scaled:
         yield (
             "the observations fit exactly, so the a posteriori sigmas are zero; "

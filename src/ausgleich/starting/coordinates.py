@@ -12,6 +12,7 @@ from ..problem.neighbours import carry
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from .guesses import Guesses
+from .large_books import LongBooks
 from .plane import PlanePositions
 from .sightings import NORTH, Sightings
 from .spatial import trilaterate
@@ -126,10 +127,9 @@ def _level_islands(heights: Array, hints: Array, rises: list[tuple[int, int, flo
     return bool(lacking)
 
 
-def find_coordinates(
+def _searched(
     network: Network, table: ObservationTable, known: Array, hints: Array, guesses: Guesses
 ) -> Array:
-    """Complete `known`, of shape (points, 3). `hints` only settle what observations leave open."""
     needed = network.coordinates(network.touched(table.active))
     geocentric = network.frame.geocentric
     if geocentric:
@@ -176,3 +176,13 @@ def find_coordinates(
         angles = frame.geographic(coordinates[unlevelled])[:2]
         coordinates[unlevelled] = frame.cartesian(*angles, places[unlevelled, 2])
     return np.where(np.isnan(coordinates) & needed, chart.restore(places), coordinates)
+
+
+def find_coordinates(
+    network: Network, table: ObservationTable, known: Array, hints: Array, guesses: Guesses
+) -> Array:
+    """Complete `known`, of shape (points, 3). `hints` only settle what observations leave open."""
+    if table.books and len((books := LongBooks(network, table, known)).spared):
+        rest = table.excluding(books.spared, "not needed")
+        known = books.with_side_shots(_searched(network, rest, known, hints, guesses))
+    return _searched(network, table, known, hints, guesses)

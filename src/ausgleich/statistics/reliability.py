@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import EPSILON, Array, Sparse, with_data
 from ..estimation.least_squares import Fit, rounding_floor
 from ..linalg.cofactors import Cofactors, RowProducts
+from ..problem.links import UNBOUNDED
 from . import projector, quantiles
 from .measured_values import MeasuredValues
 
@@ -61,7 +62,10 @@ class Reliability:
             return self._values.design(raw)
         if self.system.table.shared:
             raw = raw.copy()
-            raw.data[raw.indices >= self.system.unknowns] = 0.0
+            kept = np.append(
+                np.ones(self.system.unknowns), self.system.table.shared.kind == UNBOUNDED
+            )
+            raw.data *= kept[raw.indices]
         return raw
 
     @cached_property
@@ -140,6 +144,10 @@ class Reliability:
         """The diagonal of the whitened system's residual projector."""
         if self._simple:
             return self.redundancy
+        # With a diagonal weight matrix, that is the share of the weight which the test keeps.
+        if self.cofactors is self._plain and not (self.noise.correlated or self._values):
+            shares = ratio(self.information, self._own_weight, self._own_weight > 0)
+            return self._cleaned(np.nan_to_num(shares), whitened=True)
         design = self.normal.measured
         left = np.maximum(1 - self.cofactors.times(design).diagonal(design), 0)
         return self._cleaned(left, whitened=True)

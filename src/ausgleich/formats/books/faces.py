@@ -21,7 +21,7 @@ _ENOUGH_PAIRS = 3
 _LARGEST, _LARGEST_IF_CHECKED = 1e-3, 1e-2
 """A larger error (rad) is no fault of the instrument, and is left to show as a blunder."""
 _CLOSE = 3e-5  # rad
-_STEEPEST = 1e-3
+_STEEPEST = 0.02
 
 
 def _near_first(codes: Array, angles: Array) -> Array:
@@ -66,7 +66,7 @@ def _axis_error(
     codes, few = np.arange(count), (pairs > 0) & (pairs < _ENOUGH_PAIRS)
     if few.any():
         misses = np.abs(by_setup[few] - np.median(by_setup[few])) * np.sqrt(2 * pairs[few])
-        if np.median(misses) < 3 * sigma:
+        if np.median(misses) < 1.5 * sigma:
             codes[few] = codes[few][0]
     found = _trimmed_means(codes[homes], errors, count)
     checked = np.bincount(codes[homes], minlength=count) >= _ENOUGH_PAIRS
@@ -92,7 +92,9 @@ class Faces:
         sine = np.nan_to_num(group_means(self.sight, np.sin(zenith)), nan=1.0)[self.sight]
         common = (self._pair, shots.setup)
         factor = sign / np.maximum(sine, _STEEPEST)
-        self.collimation = _axis_error(direction, self._used, factor, *common, sigmas[0])
+        self.collimation = _axis_error(
+            direction, self._used & (sine > _STEEPEST), factor, *common, sigmas[0]
+        )
         self.index = _axis_error(zenith, self._used, sign, *common, sigmas[1])
         self.direction = in_one_turn(self.collimation.freed)
         self.zenith_angle = np.clip(self.index.freed, 0.0, np.pi)

@@ -67,7 +67,7 @@ class _Setup:
             return True
         after = shot + 1
         repeats = after < end and (self.target[after], self._face(after, seen)) in seen
-        return repeats and earlier != shot - 1
+        return repeats and (earlier != shot - 1 or self.target[after] != self.target[shot])
 
     def starts(self, first: int, end: int, *, splits: bool) -> Iterator[int]:
         """Where rounds begin among these shots."""

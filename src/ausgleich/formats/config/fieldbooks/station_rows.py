@@ -21,8 +21,8 @@ from .instruments import Instrument
 
 EXCLUDED = "excluded in the input"
 _DIRECTION, _ZENITH, _SLOPE, _LEVEL, _RISE = range(5)
-_UNKNOWN = 1000.0
-"""The prior of a collimation or an index error, in sigmas of a reading: it says nothing."""
+_UNKNOWN = 10.0
+"""The size of a collimation or an index error that nothing tells, in sigmas of a reading."""
 _PLUMB = 1e-3
 
 

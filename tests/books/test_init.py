@@ -1,0 +1,122 @@
+"""`ausgleich init`, and instruments' own files as the books of a config."""
+
+import json
+import shutil
+
+import jsonschema
+import numpy as np
+import pytest
+import yaml
+from field_work import CONTROL, TRUTH, errors_and_sigmas, shots, text
+from support import ROOT, SHARED, command, needs_shared
+
+from ausgleich import Adjustment
+from ausgleich.formats.config.schema import config_schema
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def control(order, header=""):
+    rows = ([name, *(TRUTH[name]["ENZ".index(axis)] for axis in order)] for name in CONTROL)
+    return header + "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def initialised(folder, files, *options):
+    for name, content in files.items():
+        (folder / name).write_text(content)
+    run = command("init", *files, "--output", "job.yaml", *options)
+    assert run.status == 0, run.err
+    jsonschema.validate(yaml.safe_load((folder / "job.yaml").read_text()), config_schema())
+    return run, Adjustment.from_file("job.yaml").solve()
+
+
+@pytest.mark.parametrize(
+    "points", [control("ENZ", "id,easting,northing,height\n"), control("NEZ"), control("ENZ")]
+)
+@pytest.mark.parametrize("factor", [1.0, 0.9])
+def test_books_control_and_units_are_found(folder, points, factor):
+    rows = [[*row[:4], factor * row[4], factor * row[5], row[6]] for row in shots(1)]
+    run, result = initialised(folder, {"control.txt": points, "day 1.csv": text(rows)})
+    assert run.err == "" and np.abs(errors_and_sigmas(result)[0]).max() < 0.004
+    assert "assumed" in " ".join(result.warnings) and "(sigmas assumed)" in str(result)
+
+
+def test_without_control_or_without_its_heights_the_datum_is_free(folder):
+    assert initialised(folder, {"book.csv": text(shots(2))})[1].summary.defect == 4
+    (folder / "job.yaml").unlink()
+    files = {"book.csv": text(shots(2)), "control.csv": control("EN", "id,x,y\n")}
+    assert initialised(folder, files)[1].summary.defect == 1
+
+
+def test_what_nothing_shows_is_said_to_be_assumed(folder):
+    files = {"book.csv": "station,target,HA,HD\nA,B,10,\nA,N,55.5,20\n", "c.txt": control("NEZ")}
+    run, _ = initialised(folder, files)
+    assert run.err.count("is assumed") == (folder / "job.yaml").read_text().count("ASSUMED") == 2
+    (folder / "job.yaml").unlink()
+    run, result = initialised(folder, files, "--order", "PNEZ", "--book", "angle=gon")
+    assert run.err == "" and result.units.angle == "gon"
+
+
+def test_nothing_is_overwritten_and_strangers_are_refused(folder):
+    initialised(folder, {"book.csv": text(shots(3))})
+    before = (folder / "job.yaml").read_text()
+    assert "exists already" in command("init", "book.csv").err
+    assert (folder / "job.yaml").read_text() == before
+    (folder / "note.txt").write_text("Dear all,\nthe pillar was moved.\n")
+    run = command("init", "book.csv", "note.txt", "--output", "other.yaml")
+    assert run.status == 2 and "note.txt" in run.err and not (folder / "other.yaml").exists()
+    assert "ausgleich init book.csv" in command("adjust", "book.csv").err
+
+
+def same_as_its_table(folder, path):
+    """The adjustment of an instrument's file, once that of the converted table has matched it."""
+    assert command("init", path).status == 0
+    assert command("convert", path, "table.csv").status == 0
+    config = yaml.safe_load((folder / "job.yaml").read_text())
+    result = Adjustment.from_dict(config).solve()
+    config["fieldbooks"][0]["file"] = "table.csv"
+    other = Adjustment.from_dict(config).solve()
+    assert (other.dof, set(other.points)) == (result.dof, set(result.points))
+    assert other.residuals == pytest.approx(result.residuals, abs=2e-6, nan_ok=True)
+    assert other.table("observations")["value"] == pytest.approx(
+        result.table("observations")["value"]
+    )
+    return result
+
+
+@pytest.mark.parametrize("name", ["book.jxl", "levels.gsi"])
+def test_an_instruments_file_and_its_table_adjust_alike(folder, name):
+    result = same_as_its_table(folder, shutil.copy(ROOT / "tests/released/2" / name, folder))
+    assert result.to_dict()["fieldbooks"][0]["corrections"][0] in str(result)
+
+
+@needs_shared
+def test_a_real_network_of_22_setups_needs_no_editing(folder):
+    result = same_as_its_table(folder, SHARED / "fieldbooks/gsi/geoeasy-network.gsi")
+    assert command("adjust", "job.yaml", "--html", "job.html", "--json", "job.json").status == 0
+    document = json.loads((folder / "job.json").read_text())
+    assert [setup["rounds"] for setup in document["setups"]] == [7] * 22
+    assert len(result.points) == 22 and result.sigma0 < 1 and not result.verdict.doubts
+
+
+@needs_shared
+def test_a_readers_doubt_reaches_the_verdict(folder):
+    result = same_as_its_table(folder, SHARED / "fieldbooks/gsi-level/dna03-network.gsi")
+    assert "a set-up is missing" in result.verdict.doubts[0].message
+
+
+@needs_shared
+def test_stored_coordinates_place_a_free_network_but_yield_to_control(folder):
+    path = SHARED / "fieldbooks/m5-total-station/m3-180416-1.m5"
+    free = same_as_its_table(folder, path)
+    assert not any(point.fixed for point in free.points.values())
+    config = yaml.safe_load((folder / "job.yaml").read_text()) | {"datum": "fixed"}
+    turned = {n: {"x": 5e4 - p.y, "y": p.x, "z": p.z + 70} for n, p in free.points.items()}
+    config["points"] = {name: turned[name] | {"fixed": "xyz"} for name in list(turned)[-2:]}
+    result = Adjustment.from_dict(config).solve()
+    for name, point in result.points.items():
+        assert [point.x, point.y] == pytest.approx([turned[name][axis] for axis in "xy"], abs=1e-4)
