@@ -68,7 +68,7 @@ class Lengths:
         """The two sights of an angle, and the line between their targets."""
         at, back, fore = shot.stations
         first, second = self.level(at, back), self.level(at, fore)
-        if (first, second) == (self.entered(at, back), self.entered(at, fore)):
+        if first == self.entered(at, back) and second == self.entered(at, fore):
             return first, second, math.dist(self.places[back][:2], self.places[fore][:2])
         return first, second, _opposite(first, second, shot.values[ANGLE])
 
