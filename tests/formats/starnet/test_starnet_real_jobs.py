@@ -94,6 +94,13 @@ def test_each_angular_sigma_is_the_listed_one(tmp_path, name, model, heading):
     assert np.degrees(own) * 3600 == pytest.approx(listed, rel=1e-3, abs=0.011)
 
 
+def test_the_sigmas_of_the_heights_are_the_listed_ones(tmp_path):
+    job, _, facts = load("level-network", tmp_path)
+    points = Adjustment.from_file(job).solve().points
+    for name, listed in facts["points"].items():
+        assert (points[name].sigma_z or 0.0) == pytest.approx(listed["sigma"], abs=6e-7)
+
+
 def test_side_shots_are_the_listed_ones(tmp_path):
     job, listing, _ = load("combined-3d", tmp_path)
     section = listing.split("Sideshot Coordinates Computed")[1]

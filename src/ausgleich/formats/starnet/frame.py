@@ -119,6 +119,8 @@ def job_frame(
     _review(session, project, records, frame, stated)
     sights = any(shot.values.keys() & {SLOPE, ZENITH} for shot in records.shots)
     wanted = _plane(project, frame, stated, sights=sights) if isinstance(frame, Plane) else {}
+    if frame.geocentric:
+        wanted["mean_height"] = project.elevation
     if sights and (frame.geocentric or wanted.get("curvature", getattr(frame, "curvature", False))):
         own = REFRACTION if project.refraction is None else project.refraction
         wanted["refraction"] = REFRACTION_FACTOR * own

@@ -176,6 +176,7 @@ def read_listing(session: ReadingSession, path: Path) -> Project:
             Place(str(path)),
         )
     project = Project(listing=path, files=_data_files(lines[:start]), outcome=_outcome(text))
+    project.passed = bool(re.search(r"Chi-Square Test at \S+ Level Passed", text))
     reader, strange = _Listing(project), list[int]()
     for number, line in enumerate(lines[start + 1 :], start + 2):
         place, (label, colon, value) = Place(str(path), number), line.partition(":")

@@ -15,6 +15,7 @@ from ...frames.geodetic import local_axes
 from ...frames.plane import east_north, has_geocentric_vectors
 from ...model import Model
 from ...problem.table import Link, ObservationTable
+from ...settings import Settings
 from ...units import LENGTH_UNITS, Units
 from ..row_list import RowList
 from ..session import FileContent, ReadingSession
@@ -259,11 +260,13 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
         builder.height(name, stations.pop(name))
     _report(source, project, records, builder)
     tables = [own.table(session) for own in builder.files.values()]
+    unscaled = project.passed and len(session.open_files) == 1
     return FileContent(
         [point_table(stations, frame)],
         tables=tables,
         frame=frame,
         completes_frame=True,
+        settings=Settings(variance_factor="apriori") if unscaled else Settings(),
         units=_units(project, records),
     )
 

@@ -60,6 +60,8 @@ class Project:
     deflection: str | None = None
     transformations: str | None = None
     files: list[str] = attrs.Factory(list)
+    passed: bool = False
+    """Whether its global test passed, after which the program leaves its sigmas unscaled."""
     outcome: str = ""
     """The listing's own statistics, in words."""
 
