@@ -1,6 +1,6 @@
 """How often `compare` finds exactly the moved points, whether its sigmas hold, and what it costs.
 
-epochs_study.py rates [SEEDS [FIRST_SEED]]     needs ../shared/tools/make_epochs.py
+epochs_study.py rates [SEEDS [PATTERN...]]     needs ../shared/tools/make_epochs.py
 epochs_study.py size [POINTS [none|random|block]]
 """
 
@@ -17,14 +17,14 @@ from ausgleich import Adjustment, compare
 PATTERNS = ("none", "random", "block")
 
 
-def rates(seeds="1000", first="0"):
+def rates(seeds="1000", *patterns):
     sys.path.insert(0, str(Path(__file__).resolve().parents[3] / "shared" / "tools"))
     from make_epochs import epochs
 
     print("pattern  exact [%]  error/sigma: moved  stable   CPU [s]")
-    for pattern in PATTERNS:
+    for pattern in patterns or PATTERNS:
         started, exact, errors = time.process_time(), 0, {True: [], False: []}
-        for seed in range(int(first), int(first) + int(seeds)):
+        for seed in range(int(seeds)):
             *configs, truth = epochs(pattern, seed)
             comparison = compare(*configs)
             exact += set(comparison.moved) == set(truth)
