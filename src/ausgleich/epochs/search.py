@@ -148,6 +148,8 @@ class Search:
         largest = max(_FEWEST_IN_GROUP, self.count // 2 if self.floating else self.count)
         sizes = np.unique(np.geomspace(_FEWEST_IN_GROUP, largest, 10).round())
         centres = list(dict.fromkeys([*self._centres, *singles[: _MOST_CENTRES // 2]]))
+        if self.count > _MOST_FOR_RESTARTS:
+            centres = centres[: _MOST_CENTRES // 2] + centres[_MOST_CENTRES::2]
         alike = np.linalg.norm(self.shifts[centres, None] - self.shifts, axis=2)
         ranks = np.vstack([self.apart[centres], alike]).argsort(axis=1).argsort(axis=1)
         return np.asarray((ranks[:, None] < sizes[:, None]).reshape(-1, self.count))
@@ -185,7 +187,8 @@ class Search:
     def _with_group(self, known: Explanation, base: Misfit) -> Iterator[tuple[Explanation, Misfit]]:
         """Gross shifts of single points mask a group, so it is sought with some of them let go."""
         sets, singles, tried = self._candidates(known.singles), list(known.singles), set()
-        for count in sorted({min(len(singles), n) for n in (0, 1, 3, 12, 48, 192)}):
+        counts = (0, 1, 3, 12, 48, 192) if self.count <= _MOST_FOR_RESTARTS else (0, 24)
+        for count in sorted({min(len(singles), count) for count in counts}):
             if (state := base.releasing(singles[:count])) is None:
                 continue
             profits = self._profits(state, sets, state.summed_rows(sets * 1.0))

@@ -1,0 +1,19 @@
+import json
+
+from test_released import RELEASED, assert_kept
+
+from ausgleich import compare, fit_transformation
+
+
+def test_released_comparisons_and_transformations_are_kept(monkeypatch):
+    monkeypatch.chdir(folder := RELEASED / "2" / "jobs")
+    made = {
+        "comparison": compare("old.csv", "new.csv", dates=[2024, 2026]),
+        "transformation": fit_transformation("old.csv", "new.csv", reject_outliers=True),
+    }
+    for name, own in made.items():
+        stored = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
+        # Sentences may be reworded, and the last digits of a PROJ string are rounding.
+        for key in ("assumptions", "proj", "result"):
+            stored.pop(key, None)
+        assert_kept(stored, own.to_dict(), name)
