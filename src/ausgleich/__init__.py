@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .propagation.sampling import MonteCarlo, monte_carlo
     from .results.result import Result
     from .settings import Settings
+    from .shape_fitting import fit_shape
     from .transformations.transformation import Transformation, Transformed, fit_transformation
     from .units import Units
     from .view.comparison import EpochPair, FTest, Shift
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
         RelativeEllipse,
         SimulatedValue,
     )
+    from .view.shapes import FittedShape
 
 __all__ = [
     "AdjustedObservation",
@@ -88,6 +90,7 @@ __all__ = [
     "ErrorEllipsoid",
     "Estimate",
     "FTest",
+    "FittedShape",
     "Frame",
     "GlobalTest",
     "InputError",
@@ -124,6 +127,7 @@ __all__ = [
     "check_jacobian",
     "compare",
     "constant",
+    "fit_shape",
     "fit_transformation",
     "from_readings",
     "label",
@@ -152,7 +156,9 @@ _HOMES = {
     ".propagation.first_order": "Estimate Propagation from_readings optimal_mean propagate",
     ".propagation.sampling": "MonteCarlo monte_carlo",
     ".results.result": "Result",
+    ".shape_fitting": "fit_shape",
     ".units": "Units",
+    ".view.shapes": "FittedShape",
     ".view.figures": "Budget Contribution Doubt GlobalTest Loop ScaleEstimate Summary "
     "ToleranceCheck VarianceComponent Verdict WorstCase",
     ".view.records": "AdjustedObservation AdjustedParameter AdjustedPoint DerivedValue Ellipse "

@@ -1,5 +1,7 @@
 """Conditions from Python: the engine against a dense calculation and closed forms."""
 
+import pickle
+
 import attrs
 import numpy as np
 import pytest
@@ -173,6 +175,19 @@ def test_conditions_may_be_correlated_with_ordinary_observations():
         [1, 2],
     )
     assert_like(Adjustment((), group).solve("gls", "apriori"), expected)
+
+
+def test_a_problem_may_have_no_unknowns():
+    angles = np.array([1.0, 1.2, np.pi - 2.2 + 6e-5])
+    result = Adjustment((), [Observation(Triangle(*angles), sigma=[1e-5, 1e-5, 2e-5])]).solve(
+        variance_factor="apriori"
+    )
+    np.testing.assert_allclose(result.residuals, [-1e-5, -1e-5, -4e-5], rtol=1e-9)
+    assert (result.dof, result.omega) == (1, pytest.approx(6.0))
+    assert result.observations[0].sigma_adjusted == pytest.approx(1e-5 * np.sqrt(5 / 6))
+    assert [row.component for row in result.observations] == ["alpha", "beta", "gamma"]
+    assert "gamma" in str(result)
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
 def test_a_row_of_exact_values_is_a_constraint():

@@ -28,7 +28,7 @@ def test_examples_their_conversions_and_their_results(path):
     CONFIG.validate(yaml.safe_load(path.read_text()))
     adjustment = Adjustment.from_file(path, plan=path.stem == "plan")
     RESULT.validate((adjustment.plan() if path.stem == "plan" else adjustment.solve()).to_dict())
-    if path.stem != "plan":
+    if path.stem != "plan" and not contents(adjustment).table.has_conditions:
         CONFIG.validate(yaml.safe_load(config_text(contents(adjustment))))
 
 

@@ -7,6 +7,7 @@ from .. import progress
 from ..arrays import Array, length, with_data
 from ..errors import SolveError, listed
 from ..linalg.design import Design, stored
+from .bounds import stop_on_bounds, up_to_bounds, within_bounds
 from .budget import Budget
 from .datum import Datum
 from .diagnosis.causes import far_origin, not_converged, undetermined
@@ -18,6 +19,7 @@ from .system import EquationSystem, NotFiniteError
 _SETTLED, _STALLED = 1e-8, 1e-3
 _GROSS = 100.0
 _ROUGH = 0.1
+_UNSEEN = 1e-6
 _LARGE = 5000
 _SAME_DESIGN = 1e-6
 _DEFECTIVE_ITERATIONS = 4
@@ -76,7 +78,12 @@ def _negligible(
     # Rounding in an ill-conditioned problem keeps a tiny step from shrinking any further.
     stalled = last_size <= size <= min(_STALLED * spread, 1e-5 * misfit) + 30 * floor
     in_datum = np.abs(drift * normal.solver.scale).max(initial=0.0) <= 1e-6 * spread + 4 * floor
-    return size <= _SETTLED * spread + floor or stalled, in_datum
+    # Conditions converge only linearly, so their last step leaves more undone. With many
+    # rows each step is dear, and they need only come as near as any figure shows.
+    least = _SETTLED
+    if normal.system.projection is not None:
+        least = _SETTLED / 100 if len(right) <= _LARGE else _UNSEEN
+    return size <= least * spread + floor or stalled, in_datum
 
 
 def _stuck(normal: NormalEquations, state: Array, start: Array, was_regular: bool) -> SolveError:
@@ -127,6 +134,25 @@ def iterate(
 
     A `rough` fit is only a start for another, and ends once a step would gain little.
     """
+
+    def fit(own: EquationSystem, own_datum: Datum, start: Array) -> Fit:
+        known = pins if own is system else None
+        return _descend(own, own_datum, start, limit, known, boldness, budget, rough=rough)
+
+    return within_bounds(fit, lambda fit: float(np.sum(fit.residuals() ** 2)), system, datum, state)
+
+
+def _descend(
+    system: EquationSystem,
+    datum: Datum,
+    state: Array,
+    limit: int | None,
+    pins: Array | None,
+    boldness: float,
+    budget: Budget | None,
+    *,
+    rough: bool,
+) -> Fit:
     start = state
     normal: NormalEquations | None = None
     curve = system.is_dense and not system.coordinate_count and not len(system.noise.exact)
@@ -144,6 +170,7 @@ def iterate(
         try:
             raw = normal.derivatives if normal and system.is_linear else system.derivatives(state)
         except NotFiniteError:
+            stop_on_bounds(system, state)
             if iteration == 1:
                 raise
             raise not_converged(system, start, "it ran into a state with no derivative") from None
@@ -159,7 +186,7 @@ def iterate(
         size, floor = length(design @ step), rounding_floor(normal, state)
         if rough and size < _ROUGH * length(right):
             return Fit(normal, state, iteration, "the fit is near")
-        if rough and system.is_linear:
+        if rough and system.is_linear and not len(system.bounds.slots):
             return Fit(normal, system.moved(state, step), iteration, "the fit is near")
         settled, in_datum = _negligible(normal, right, size, last_size, drift, floor)
         defective = defective + 1 if normal.gauge is None else 0
@@ -169,9 +196,13 @@ def iterate(
             # A free datum must not swallow a parameter that only rounding has hidden.
             if not system.coordinate_count and (hidden := far_origin(normal, state)):
                 raise hidden
-            state = system.moved(state, step)
+            # Projecting many values again is not worth a step that no figure would show.
+            spared = system.projection and len(right) > _LARGE and not len(normal.exact)
+            if not spared or size > _UNSEEN * np.linalg.norm(right) / np.sqrt(len(right)):
+                state = system.moved(state, step)
             require_constraints(system, state, raw)
             return Fit(normal, state, iteration, "the last step was negligible", start=start)
+        step = up_to_bounds(system, state, step)
         if system.is_linear or settled:
             state, misclosure = system.moved(state, step), None
         elif (taken := control.advance(normal, state, design, right, step, floor)) is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 
+import attrs
 import numpy as np
 
 from .. import progress
@@ -10,9 +11,12 @@ from ..arrays import Array, Sparse
 from ..linalg.cholesky import Cholesky
 from ..linalg.least_absolute import dense_fits, interior_point
 from ..linalg.solver import decompose
+from .bounds import up_to_bounds, within_bounds
+from .datum import Datum
 from .diagnosis.causes import not_converged, undetermined
 from .least_squares import Fit, require_constraints, rounding_floor
 from .normal import NormalEquations, column_scale
+from .system import EquationSystem
 
 _MOST_DENSE = 120
 _LARGE = 20_000
@@ -134,6 +138,20 @@ def least_absolute(start: Fit, limit: int | None, corner: float = 0.0) -> Fit:
 
     Below `corner` the loss is quadratic.
     """
+
+    def fit(system: EquationSystem, datum: Datum, state: Array) -> Fit:
+        if system is start.system and state is start.state:
+            return _descend(start, limit, corner)
+        normal = NormalEquations(system, datum, state, system.design(state))
+        return _descend(attrs.evolve(start, normal=normal, state=state), limit, corner)
+
+    def loss(found: Fit) -> float:
+        return _loss(found.residuals(), corner)
+
+    return within_bounds(fit, loss, start.system, start.normal.datum, start.state)
+
+
+def _descend(start: Fit, limit: int | None, corner: float) -> Fit:
     normal, state, system, datum = start.normal, start.state, start.system, start.normal.datum
     damping, unique = 0.0, True
     for iteration in range(1, (limit or 200) + 1):
@@ -147,7 +165,8 @@ def least_absolute(start: Fit, limit: int | None, corner: float = 0.0) -> Fit:
             return Fit(normal, state, iteration, "the fit is exact", start.notes)
         step, settles = _linear_step(normal, right, damping, corner)
         unique = unique if damping else settles
-        step = normal.in_datum(state, step)[0]
+        whole = normal.in_datum(state, step)[0]
+        step = up_to_bounds(system, state, whole)
         predicted = right - normal.design @ step
         moved = system.moved(state, step)
         reached = normal.whiten(system.misclosure(moved), moved)
@@ -155,7 +174,7 @@ def least_absolute(start: Fit, limit: int | None, corner: float = 0.0) -> Fit:
         bent = np.abs(reached - predicted).sum()
         tolerance = 1e-4 if len(right) > _LARGE else 1e-10
         done = system.is_linear or (bent <= tolerance * before + floor and not damping)
-        if done or abs(expected) <= 1e-10 * before + floor:
+        if step is whole and (done or abs(expected) <= 1e-10 * before + floor):
             state = moved if done or gained >= -floor else state
             if not system.is_linear:
                 normal = NormalEquations(
@@ -164,7 +183,8 @@ def least_absolute(start: Fit, limit: int | None, corner: float = 0.0) -> Fit:
             require_constraints(system, state, normal.raw, slack=1e-7)
             notes = start.notes + (NOT_UNIQUE,) * (not unique)
             return Fit(normal, state, iteration, "no step lowers the loss", notes, unique)
-        if gained > 0.1 * expected or (len(normal.exact) and bent < 0.01 * before and not damping):
+        helps = gained > 0.1 * expected - floor * (step is not whole)
+        if helps or (len(normal.exact) and bent < 0.01 * before and not damping):
             state = moved
             normal = NormalEquations(
                 system, datum, state, system.design(state), normal.solver.forced

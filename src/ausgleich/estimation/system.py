@@ -17,6 +17,7 @@ from ..linalg.structure import Structure
 from ..problem.network import Network, Term
 from ..problem.noise import Noise, mix_rows
 from ..problem.table import ObservationTable
+from ..starting.bounds import Bounds
 from ..starting.geometry import ends, plumb_sights
 from ..units import ANGLE
 from .conditions.faults import fault_in_words
@@ -78,16 +79,6 @@ class EquationSystem:
         self.usable = table.active
         """The rows that can be evaluated, also after they have been rejected."""
         self.touched = network.touched(table.active)
-        unknown = self.touched & ~network.fixed
-        # A declared parameter that no row names is undetermined, and must be reported as such.
-        declared = slice(network.first_parameter, -1)
-        named = self.touched if table.active.all() else network.touched(np.ones(len(table), bool))
-        unknown[declared] |= ~named[declared] & ~network.fixed[declared]
-        self.unknowns = int(unknown.sum())
-        self.slots = np.flatnonzero(np.append(unknown, np.ones(len(table.shared), dtype=bool)))
-        self.column = np.full(network.size + len(table.shared), -1)
-        self.column[self.slots] = np.arange(len(self.slots))
-        self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
         self.calls = network.calls(state, table)
         self.table = table = placed(network, table, self.calls, state)
         self.rows = [term.rows for term in network.terms]
@@ -110,11 +101,37 @@ class EquationSystem:
             if term.signature.model.quantity == ANGLE:
                 self._wraps[rows] = True
         self._has_angles = bool(self._wraps.any())
+        self.number_unknowns()
+        self._plumbs = plumb_sights(network, table)
+
+    def number_unknowns(self) -> None:
+        """Give a column of the design to all that the network leaves free."""
+        network, table = self.network, self.table
+        self.bounds = Bounds(network)
+        unknown = self.touched & ~network.fixed
+        # A declared parameter that no row names is undetermined, and must be reported as such.
+        declared = slice(network.first_parameter, -1)
+        named = self.touched if self.usable.all() else network.touched(np.ones(len(table), bool))
+        unknown[declared] |= ~named[declared] & ~network.fixed[declared]
+        self.unknowns = int(unknown.sum())
+        self.slots = np.flatnonzero(np.append(unknown, np.ones(len(table.shared), dtype=bool)))
+        self.column = np.full(network.size + len(table.shared), -1)
+        self.column[self.slots] = np.arange(len(self.slots))
+        self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
         shape = self.noise.size, len(self.slots)
-        self._pattern = Pattern(network, table, self.noise, self.rows, self.column, shape)
+        stated = table if table.active is self.usable else attrs.evolve(table, active=self.usable)
+        self._pattern = Pattern(network, stated, self.noise, self.rows, self.column, shape)
         self.sums_with_care = not self._pattern.is_array
         """Whether linear models are summed in double-double; a poor condition turns it on."""
-        self._plumbs = plumb_sights(network, table)
+
+    def holding(self, held: frozenset[int]) -> "EquationSystem":
+        """With just these parameters fixed on their bounds."""
+        other = copy.copy(self)
+        for name in ("nodes", "structure"):
+            vars(other).pop(name, None)
+        other.network = self.bounds.holding(held)
+        other.number_unknowns()
+        return other
 
     @property
     def equations(self) -> ObservationTable:
@@ -255,7 +272,8 @@ class EquationSystem:
             rows = self.rows[number]
             observed, variables = self.table.value[rows], self._variables(term, state)
             slopes = self.affine.get(number)
-            if slopes is None or not self.sums_with_care or slopes.size > _MOST_COMPENSATED:
+            careful = self.sums_with_care and not term.signature.is_condition
+            if slopes is None or not careful or slopes.size > _MOST_COMPENSATED:
                 misclosure[rows] = observed - call.predict(variables)
                 continue
             # The terms of an ill-conditioned linear model cancel, so they are summed with care.
@@ -385,8 +403,10 @@ class EquationSystem:
         frame, basis = self.network.frame, self.basis(state)
         if basis is None or not isinstance(frame, Ellipsoid):
             moved[self.slots] += step
+            self.bounds.clip(moved)
             return moved
         moved[self.slots[count:]] += step[count:]
+        self.bounds.clip(moved)
         coordinates, shifts = self.network.coordinates(moved), self.by_point(step)
         free = self.network.coordinates(self.column) >= 0
         partly = self.network.local & free.any(axis=1) & ~free.all(axis=1)

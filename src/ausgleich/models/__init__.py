@@ -1,6 +1,8 @@
 """The built-in measurement types. Each is written the way a user would write one."""
 
-# Not exported, but a converted file may name them.
+# Not exported, but a config may name them.
+from . import conditions as conditions
+from . import shapes as shapes
 from . import special as special
 from .general import Coordinate, Expression, Linear
 from .geodetic import (

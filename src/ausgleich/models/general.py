@@ -12,12 +12,20 @@ from ..errors import InputError, choice, quoted
 from ..model import BINDINGS, CONSTANT, PARAMETER, POINT, Binding, Columns, Field, Model, Signature
 
 
-def _matrix(columns: Mapping[str, Any]) -> Array:
+def given_matrix(columns: Mapping[str, Any]) -> Array:
     try:
         parts = [np.atleast_1d(floats(column)) for column in columns.values()]
         return np.column_stack(np.broadcast_arrays(*parts)) if parts else np.zeros((1, 0))
     except (TypeError, ValueError) as error:
         raise InputError(f"{', '.join(columns)} must be numbers of one length: {error}") from None
+
+
+def require_no_figures(formula: Formula) -> None:
+    if formula.figures:
+        raise InputError(
+            f"{formula.figures[0][0]}() belongs in `derived`; in an observation use that "
+            "model, or write it out with coordinates such as A.x"
+        )
 
 
 def _gathered(mappings: list[Mapping[str, float]]) -> dict[str, list[float]]:
@@ -105,7 +113,7 @@ class _LinearBinding(Binding):
     def bind(self, model: type[Model], columns: Columns) -> tuple[Signature, Columns]:
         rest = dict(columns)
         if (terms := rest.pop("terms", None)) is not None:
-            rest |= {"unknowns": texts(terms)[None], "coefficients": _matrix(terms)}
+            rest |= {"unknowns": texts(terms)[None], "coefficients": given_matrix(terms)}
         if not np.size(rest.get("unknowns", ())):
             raise InputError("a linear model needs `terms`, such as {x1: 1, x2: -1}")
         fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "coefficients"), *_further(model))
@@ -154,16 +162,12 @@ class _ExpressionBinding(Binding):
         offered = rest.pop("columns", {})
         given = {name: offered[name] for name in formula.names if name in offered}
         unknowns = [name for name in formula.names if name not in given]
-        if formula.figures:
-            raise InputError(
-                f"{formula.figures[0][0]}() belongs in `derived`; in an observation use that "
-                "model, or write it out with coordinates such as A.x"
-            )
+        require_no_figures(formula)
         if not unknowns:
             raise InputError(f"expression {quoted(formula.text)} names no unknown; add one")
         fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"), *_further(model))
         signature = Signature(model, fields, (), (("formula", formula), ("columns", tuple(given))))
-        return signature, rest | {"unknowns": texts(unknowns)[None], "given": _matrix(given)}
+        return signature, rest | {"unknowns": texts(unknowns)[None], "given": given_matrix(given)}
 
     def only_reads(self, function: Callable[..., Any]) -> bool:
         return function is Expression.predict

@@ -13,7 +13,7 @@ from ..errors import InputError, Place
 from .table import Link, ObservationTable
 
 _SINGULAR = 1e-13
-_RIDGE = 1e-9
+_RIDGE = 1e-8
 """The share of each variance that is made independent where the values of conditions have a
 singular covariance, as the points of a free network do."""
 

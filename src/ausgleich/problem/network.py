@@ -50,7 +50,7 @@ class Term:
         return self.batch.rows
 
     def all_slots(self) -> Array:
-        parts = list(self.slots.values())
+        parts = list(self.slots.values()) or [self.rows[:, :0]]
         return parts[0] if len(parts) == 1 and parts[0].ndim == 2 else np.column_stack(parts)
 
 

@@ -25,6 +25,10 @@ def _coordinate(given: SupportsFloat | None) -> float | None:
     raise InputError(f"{given!r} is not a finite number; give one, or None")
 
 
+def _bound(given: SupportsFloat | None) -> float | None:
+    return None if isinstance(given, float) and np.isinf(given) else _coordinate(given)
+
+
 def _own_id(given: Any) -> str:
     # Only a column of numbers can have lost the zero of 1.10 unseen.
     return point_id(str(given) if isinstance(given, float) and given % 1 > 0 else given)
@@ -167,6 +171,7 @@ class Parameter:
     `value` is its starting value; with `fixed` it is a constant, and with `sigma` a measured
     input (the mean of `repeats` readings). `quantity` tells reports how to show it.
     `distribution` and `df` describe a measured input for Monte Carlo and expanded uncertainty.
+    `lower` and `upper` are bounds that the fit keeps to.
     """
 
     name: str = attrs.field(converter=str)
@@ -177,12 +182,21 @@ class Parameter:
     quantity: str | None = attrs.field(default=None, kw_only=True)
     distribution: str = attrs.field(default="normal", kw_only=True)
     df: float | None = attrs.field(default=None, kw_only=True)
+    lower: float | None = attrs.field(default=None, converter=_bound, kw_only=True)
+    upper: float | None = attrs.field(default=None, converter=_bound, kw_only=True)
     _place: Place = attrs.field(default=Place(), kw_only=True, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         choice("distribution", self.distribution, DISTRIBUTIONS)
         choice("quantity", self.quantity or "number", QUANTITIES)
+        lower = -np.inf if self.lower is None else self.lower
+        upper = np.inf if self.upper is None else self.upper
         for wrong, problem in (
+            (lower >= upper, "needs `lower` below `upper`; to hold it, use `fixed`"),
+            (
+                self.value is not None and not lower <= self.value <= upper,
+                f"has the value {self.value}, outside its bounds; correct one",
+            ),
             (self.value is None and (self.fixed or self.sigma is not None), "needs a value"),
             (self.fixed and self.sigma is not None, "is fixed and has a sigma; choose one"),
             (self.sigma is not None and self.sigma <= 0, "needs a positive sigma (or `fixed`)"),

@@ -38,6 +38,8 @@ class Origin:
     datum: Place | None = None
     doubts: tuple[Doubt, ...] = ()
     reference: Reference | None = None
+    sigmas_stated: bool = attrs.field(default=True, kw_only=True)
+    """False where sigmas of one only stand for equal weights."""
 
 
 @attrs.frozen(eq=False)

@@ -11,6 +11,7 @@ from .. import limits
 from ..arrays import Array, floats, objects, repeated, texts
 from ..errors import Faults, InputError, Place, listed, unknown
 from ..model import CONSTANT, LABEL, MEASURED, PARAMETER, POINT, Field, Model, Signature, bind
+from ..models.conditions import UncertainExpression
 from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
 from .columns import as_id
@@ -189,12 +190,20 @@ class ObservationTable:
             table = table.with_sigma_rule(link.rows, *link.data)
         return table
 
+    def _takes_no_errors(self) -> Array:
+        """What a group's further errors leave alone: exact rows, and an expression's columns."""
+        apart = self.exact.copy()
+        for batch in self.batches:
+            if batch.signature.model is UncertainExpression:
+                apart[batch.rows[:, :-1]] = True
+        return apart
+
     def with_extra_sigma(self, extra: Array) -> "ObservationTable":
         """Add independent errors; the covariances stay as they are."""
-        sigma = np.where(self.exact, self.sigma, np.hypot(self.sigma, extra))
+        sigma = np.where(self._takes_no_errors(), self.sigma, np.hypot(self.sigma, extra))
         blocks = []
         for block in self.blocks:
-            shrink = self.sigma[block.rows] / sigma[block.rows]
+            shrink = self.sigma[block.rows] / np.where(self.exact, 1.0, sigma)[block.rows]
             correlation = block.data * shrink[:, :, None] * shrink[:, None, :]
             np.einsum("bii->bi", correlation)[:] = 1.0
             blocks.append(Link(block.rows, correlation))
@@ -205,11 +214,10 @@ class ObservationTable:
         component = np.empty(len(self), dtype=object)
         for batch in self.batches:
             component[batch.rows] = texts(batch.signature.components or [""])
+        apart = self._takes_no_errors()
         if not np.isfinite(sigma).all():
             raise InputError("common_sigma must be a finite number")
-        parts = [
-            np.flatnonzero((component == name) & ~self.exact) for name in dict.fromkeys(component)
-        ]
+        parts = [np.flatnonzero((component == name) & ~apart) for name in dict.fromkeys(component)]
         shared = [Link(rows, sigma[rows]) for rows in parts if sigma[rows].any()]
         return attrs.evolve(self, shared=SharedErrors.stacked([self.shared, as_shared(shared)]))
 

@@ -22,9 +22,16 @@ from ..view.figures import (
     Verdict,
 )
 from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, one_of, some
+from ..view.shapes import FittedShape
 
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
-_ADDED_LATER = {"reference", "tolerances", *attrs.fields_dict(books.BookFigures), "reductions"}
+_ADDED_LATER = {
+    "shapes",
+    "reference",
+    "tolerances",
+    *attrs.fields_dict(books.BookFigures),
+    "reductions",
+}
 """The keys that a result of an earlier release lacks."""
 
 
@@ -98,6 +105,7 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
         ),
         "relative_ellipses": ("Between connected points, then those asked for.", list_of(line)),
         "reductions": ("For each line that is reduced to a grid.", list_of(reduced)),
+        "shapes": ("By name of group.", map_of(_record(FittedShape))),
         "loops": ("Levelling loops; null if too many.", _of_type(tuple[Loop, ...] | None)),
         "fieldbooks": ("Each field book, if there are any.", list_of(_record(books.BookEntry))),
         "setups": ("Of the total stations in field books.", list_of(_record(books.SetupFigures))),

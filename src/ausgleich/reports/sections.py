@@ -190,7 +190,24 @@ def _parameters(result: ResultView, display: Display, most: int | None) -> Itera
             ],
         }
         names = {"name": [(table.keys or ())[index] for index in chosen]}
-        yield from section_of(key, title, names, numbers, chosen, int(members.sum()), "the first")
+        remarks = {"remark": [f"on its {r['bound']} bound" if r.get("bound") else "" for r in rows]}
+        total = int(members.sum())
+        yield from section_of(key, title, names, numbers, chosen, total, "the first", after=remarks)
+
+
+def _shapes(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
+    shapes = dict(list(result.shapes.items())[:most])
+    names = {"shape": list(shapes), "kind": [shape.kind for shape in shapes.values()]}
+    numbers = {
+        headed(key.replace("_", " "), display.small_unit(LENGTH)): [
+            display.small(getattr(shape, key), LENGTH, shape.rms) for shape in shapes.values()
+        ]
+        for key in ("form_error", "flatness", "rms")
+    }
+    total = len(result.shapes)
+    yield from section_of(
+        "shapes", "Shapes", names, numbers, range(len(shapes)), total, "the first"
+    )
 
 
 def _derived(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
@@ -269,7 +286,9 @@ def _observations(result: ResultView, display: Display, most: int | None) -> Ite
         quantity, members = QUANTITIES[code], np.flatnonzero(codes == code)
         chosen = members[notable(weight[members], most)]
         rows, sigma = table.dicts(chosen), typical(columns["sigma"][members])
-        if quantity == "number":
+        if not result.sigmas_stated:
+            sigma = result.summary.sigma0 or None
+        elif quantity == "number":
             sigma = min(
                 filter(None, (sigma, typical(columns["sigma_adjusted"][members]))), default=None
             )
@@ -286,6 +305,7 @@ def _observations(result: ResultView, display: Display, most: int | None) -> Ite
             **{
                 headed(title, small): [display.small(row[key], quantity, sigma) for row in rows]
                 for title, key in (("sigma", "sigma"), ("residual", "residual"))
+                if key != "sigma" or result.sigmas_stated
             },
             "r": [fixed(row["redundancy"], 2) for row in rows],
             "w": [fixed(row["w"], 1) for row in rows],
@@ -493,6 +513,7 @@ def sections(result: ResultView, most: int | None) -> Iterator[Section]:
         _points,
         _tolerances,
         _parameters,
+        _shapes,
         _derived,
         _observations,
         _relative,

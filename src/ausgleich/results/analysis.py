@@ -14,7 +14,7 @@ from ..doubts.sigmas import absorbed_misfit
 from ..errors import InputError, Place
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
-from ..propagation.first_order import Propagation, combine
+from ..propagation.first_order import Propagation, combine, coverage_factor
 from ..propagation.functions import Function, inputs_used, jacobian
 from ..settings import ScaleRequest
 from ..solving import Solution
@@ -28,11 +28,15 @@ from ..view.columns import ResultTable
 from ..view.display import Display
 from ..view.figures import Doubt, Loop, ScaleEstimate, Summary, ToleranceCheck, Verdict
 from ..view.records import DerivedValue
+from ..view.shapes import FittedShape, Profile
 from ..view.view import Curve, ResultView
 from . import drawings
 from .books.figures import book_figures
+from .bounded import bound_cautions
 from .cautions import input_cautions, solution_cautions
 from .derived_values import DerivedValues, derive
+from .fits.curves import drawn_curves
+from .fits.shapes import ShapeFit, shape_fits
 from .named import named
 from .observation_table import observation_rows
 from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
@@ -62,6 +66,7 @@ class Analysis(ResultView):
         self.planned, self.variance_components = solution.planned, solution.components
         self.ids, self.inputs_only = solution.fit.system.network.ids, not len(problem.table)
         self.owners: Array = np.array(solution.fit.system.network.owners, dtype=int)
+        self.sigmas_stated = problem.origin.sigmas_stated
         self._tables: dict[str, ResultTable] = {}
 
     def in_datum(self, datum: str | tuple[str, ...]) -> "Analysis":
@@ -70,7 +75,8 @@ class Analysis(ResultView):
 
     @cached_property
     def summary(self) -> Summary:
-        return self._summed[0]
+        summary = self._summed[0]
+        return summary if self.sigmas_stated else attrs.evolve(summary, global_test=None)
 
     @cached_property
     def suspects(self) -> Array:
@@ -141,7 +147,19 @@ class Analysis(ResultView):
         return drawings.lines(self.precision, self.suspects)
 
     def curves(self) -> Iterator[Curve]:
-        return drawings.curves(self.precision)
+        coverage = coverage_factor(self.settings.confidence, self.variance_dof)
+        return drawn_curves(self.precision, self.residuals, coverage)
+
+    @cached_property
+    def _shape_fits(self) -> list[ShapeFit]:
+        return shape_fits(self.precision)
+
+    @cached_property
+    def shapes(self) -> Mapping[str, FittedShape]:
+        return {fit.name: fit.record() for fit in self._shape_fits}
+
+    def profiles(self) -> Iterator[Profile]:
+        return (profile for fit in self._shape_fits for profile in fit.profiles())
 
     @cached_property
     def _scaling(self) -> Scaling:
@@ -175,6 +193,7 @@ class Analysis(ResultView):
             }
             factors |= {None: math.sqrt(self.summary.covariance_scale)} if robust else {}
             found += absorbed_misfit(solution.fit.system.network.table, factors)
+        found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
     @cached_property
@@ -188,6 +207,7 @@ class Analysis(ResultView):
             *solution.notes,
             *solution.fit.notes,
             *solution_cautions(solution, self.summary.variance_factor == "aposteriori"),
+            *bound_cautions(self.precision),
             *self.derived_values.warnings,
             *(
                 f"scale {name}: {text}"
@@ -253,9 +273,16 @@ class Analysis(ResultView):
         return both[[row[name] for name in names]]
 
     def covariance(self, names: Sequence[str] | None = None) -> Array:
+        precision = self.precision
         if names is None:
-            return self.precision.whole_covariance()
-        return self.precision.covariance(self._functions(names))
+            matrix = precision.whole_covariance()
+        else:
+            matrix = precision.covariance(self._functions(names))
+        if held := [precision.network.name(slot) for slot in precision.system.bounds.held]:
+            every = [*map(precision.network.name, precision.slots)] if names is None else names
+            lacking = np.isin(np.atleast_1d(np.array(every)), held)
+            matrix[lacking] = matrix[:, lacking] = np.nan
+        return matrix
 
     def sensitivity(self, names: Sequence[str] | None = None) -> Array:
         if (reliability := self.solution.reliability) is None:

@@ -1,14 +1,9 @@
-"""What maps and charts show of a fit: kinds of points and lines, and fitted curves."""
-
-from collections.abc import Iterator
-from typing import Any
+"""What maps show of a fit: kinds of points and lines."""
 
 import numpy as np
 
-from ..arrays import Array, sigmas_of
+from ..arrays import Array
 from ..estimation.datum import Datum
-from ..models import Expression
-from ..problem.network import Term
 from ..statistics.precision import Precision
 from ..view.view import (
     CARRIED,
@@ -22,7 +17,6 @@ from ..view.view import (
     SUSPECT,
     VECTOR,
     WEIGHTED,
-    Curve,
 )
 
 
@@ -61,33 +55,3 @@ def point_kinds(precision: Precision, datum: str | tuple[str, ...]) -> Array:
             kinds[next(iter(term.points.values()))[used]] = WEIGHTED
     kinds[fixed] = np.where(adjusted, PARTLY_FIXED, FIXED)[fixed]
     return kinds
-
-
-def _curve_with_sigma(precision: Precision, term: Term, given: Array) -> tuple[Array, Array]:
-    """The formula at these given numbers, and its sigma from the covariance of the unknowns."""
-    slots = term.slots["unknowns"][0]
-    options: dict[str, Any] = dict(term.signature.options)
-    covariance = precision.covariance(precision.selector(slots))
-
-    def curve(shift: Array | float) -> Array:
-        unknowns = np.tile(precision.state[slots] + shift, (len(given), 1))
-        return np.asarray(Expression.predict(unknowns, given, **options))
-
-    steps = 1e-3 * sigmas_of(np.diag(covariance))
-    with np.errstate(all="ignore"):
-        slopes = np.column_stack([curve(shift) - curve(-shift) for shift in np.diag(steps)])
-        slopes /= np.where(steps > 0, 2 * steps, 1.0)
-        return curve(0.0), sigmas_of(((slopes @ covariance) * slopes).sum(axis=1))
-
-
-def curves(precision: Precision) -> Iterator[Curve]:
-    for term in precision.network.terms:
-        if not issubclass(term.signature.model, Expression):
-            continue
-        given, options = term.batch.columns["given"], dict[str, Any](term.signature.options)
-        if len(varying := np.flatnonzero(np.ptp(given, axis=0))) != 1:
-            continue
-        x, along = given[:, varying[0]], np.tile(given[0], (200, 1))
-        along[:, varying[0]] = at = np.linspace(x.min(), x.max(), 200)
-        names = options["formula"].text, options["columns"][varying[0]]
-        yield Curve(*names, term.rows[:, 0], x, at, *_curve_with_sigma(precision, term, along))

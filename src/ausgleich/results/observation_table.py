@@ -4,12 +4,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..model import LABEL
-from ..models import Expression, Linear
+from ..models import Linear
 from ..problem.network import Network, Term
 from ..solving import Solution
 from ..statistics.precision import Precision
 from ..units import QUANTITIES
 from ..view.columns import Column, Labels, Nested, ResultTable
+from .fits.curves import formula_of
 
 _MOST_LABELS = 20_000
 
@@ -28,8 +29,8 @@ def _labels(term: Term) -> list[str] | str | None:
     columns, model = term.batch.columns, term.signature.model
     if term.signature.is_condition and (fields := term.signature.of_kind(LABEL)):
         return list(columns[fields[0].name].tolist()) if columns[fields[0].name].any() else None
-    if issubclass(model, Expression):
-        return str(dict(term.signature.options)["formula"].text)
+    if text := formula_of(term):
+        return text
     if issubclass(model, Linear) and len(term.rows) <= _MOST_LABELS:
         pairs = columns["unknowns"].tolist(), columns["coefficients"].tolist()
         return list(map(_linear_label, *pairs))

@@ -16,6 +16,7 @@ from ..statistics.precision import Precision
 from ..units import ANGLE, NUMBER
 from ..view.columns import Column, Labels, Nested, ResultTable
 from ..view.ellipses import ellipses, ellipsoids
+from .bounded import bound_labels
 
 
 def _sigmas(blocks: Array) -> Array:
@@ -93,6 +94,9 @@ def parameter_rows(precision: Precision) -> ResultTable:
         "sigma": sigmas,
         "quantity": quantities,
     }
+    if len(precision.system.bounds.slots):
+        columns["bound"] = sides = bound_labels(precision)
+        columns["sigma"] = np.where(sides.codes < 0, sigmas, np.nan)
     return ResultTable(columns, network.names)
 
 

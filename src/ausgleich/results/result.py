@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import attrs
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, read_only
 from ..errors import AusgleichWarning, choice
@@ -28,8 +29,10 @@ from ..view.figures import (
     Verdict,
 )
 from ..view.records import MaybeNone
+from ..view.shapes import FittedShape
 from ..view.view import TABLES
 from .analysis import Analysis
+from .fits.inversion import invert
 from .point_tables import requested_rows
 
 
@@ -133,6 +136,11 @@ class Result:
         return dict(self._contents.variance_components)
 
     @property
+    def shapes(self) -> Mapping[str, FittedShape]:
+        """The form error and the deviations (m) of each shape, by the name of its group."""
+        return dict(self._contents.shapes)
+
+    @property
     def loops(self) -> tuple[Loop, ...]:
         """Independent levelling loops, rejected rows included."""
         return self._contents.loops
@@ -186,6 +194,24 @@ class Result:
         `lambda x: x["B.z"] - x["A.z"]`.
         """
         return self._contents.propagate(function, names)
+
+    def invert(
+        self,
+        reading: ArrayLike,
+        sigma: ArrayLike | None = None,
+        *,
+        of: str | None = None,
+        group: str | None = None,
+    ) -> Propagation:
+        """Read a fitted curve backwards: x for each new reading y, in metres and radians.
+
+        Their covariance has the curve's uncertainty and each reading's `sigma`, which is that of
+        the curve's own readings unless it is given. `of` names what was read, if that is not the
+        value or `y`; `group` picks one of several curves.
+        """
+        own, summary = self._contents, self.summary
+        scale = summary.covariance_scale**0.5 if summary.estimator in ("gls", "ols") else None
+        return invert(own.precision, reading, sigma, (of, group), scale, own.variance_dof)
 
     def with_datum(self, points: str | Sequence[str] = "free") -> "Result":
         """This free adjustment in the minimum-norm datum of other points, without solving again."""

@@ -16,9 +16,12 @@ from ..problem.network import Network
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
 from ..settings import Settings
+from ..starting.shapes.completion import with_shapes
 from .analysis import Analysis
 from .cautions import input_cautions
 from .tolerances import check_names
+
+_STEPS_IF_FLAT = 100
 
 
 def network_of(problem: Problem, *, planned: bool) -> Network:
@@ -49,6 +52,7 @@ def network_of(problem: Problem, *, planned: bool) -> Network:
 
 
 def input_warnings(problem: Problem) -> tuple[str, ...]:
+    problem = with_shapes(problem).problem
     origin, network = problem.origin, network_of(problem, planned=True)
     doubts = (*origin.doubts, *misplaced_points(network, problem.units))
     return (*map(str, doubts), *origin.warnings, *input_cautions(network))
@@ -68,12 +72,16 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
     settings = attrs.evolve(problem.settings, **given)
     problem = attrs.evolve(problem, settings=settings)
     method = solving.plan if planned else solving.solve
+    problem, flat = with_shapes(problem)
     network = network_of(problem, planned=planned)
     misplaced = misplaced_points(network, problem.units)
     try:
-        solution = method(network, problem.datum, settings, problem.units)
+        # A shape that is all but flat can grow for ever, and no other start would help it.
+        limit = settings.max_iterations or (_STEPS_IF_FLAT if flat else None)
+        own = attrs.evolve(settings, max_iterations=limit)
+        solution = method(network, problem.datum, own, problem.units)
     except SolveError as error:
-        error.args = ("\n".join([*map(str, misplaced), str(error)]),)
+        error.args = ("\n".join([*map(str, misplaced), *flat, str(error)]),)
         raise
     except InputError as error:
         error.message = "\n".join([*map(str, misplaced), error.message])

@@ -32,6 +32,10 @@ def _test_in_words(result: ResultView, solution: Solution) -> str:
     if (test := result.summary.global_test) is None:
         if not result.summary.dof:
             return "There is no redundancy, so nothing is tested and the stated sigmas are used."
+        if not result.sigmas_stated and result.summary.sigma0 is not None:
+            return (
+                "No sigmas were stated, so sigma0 is the scatter of the points, and is not tested."
+            )
         return f"The global test does not apply to the {result.settings.estimator} estimator."
     sigma0 = math.sqrt(test.statistic / result.summary.dof)
     digits = max(2, 1 - math.floor(math.log10(test.upper - test.lower)))

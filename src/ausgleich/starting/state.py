@@ -6,6 +6,7 @@ from ..arrays import Array, group_medians, wrap
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE
+from .bounds import Bounds
 from .bundles import Bundles
 from .coordinates import find_coordinates
 from .guesses import Guesses
@@ -84,4 +85,5 @@ def starting_state(
     if guesses.attempt and guesses.parameters:
         scatter = guesses.scatter(int(unknown.sum()), ())
         parameters[unknown] = np.exp(scatter * (guesses.attempt - 1) / 2 + scatter / 100)
+    Bounds(network).start(state)
     return np.append(state, np.zeros(len(table.shared)))

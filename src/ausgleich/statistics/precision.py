@@ -46,6 +46,7 @@ class Precision:
     def slots(self) -> Array:
         """The state entries that were adjusted."""
         adjusted = self.system.column[: self.network.size] >= 0
+        adjusted[list(self.system.bounds.held)] = True
         if self.network.frame.geocentric:
             by_point = self.network.coordinates(adjusted)
             by_point[self.network.local] = by_point[self.network.local].any(axis=1, keepdims=True)
@@ -81,7 +82,7 @@ class Precision:
     def whole_covariance(self) -> Array:
         """Of all `slots`."""
         cofactors, count = self.cofactors, self.system.unknowns
-        if cofactors.sparse is not None or self.basis is not None:
+        if cofactors.sparse is not None or self.basis is not None or self.system.bounds.held:
             return self.covariance(self.selector(self.slots))
         matrix = cofactors.left[:count] @ cofactors.right[:count].T
         return np.asarray(self.variance * (matrix + matrix.T) / 2)

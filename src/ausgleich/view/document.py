@@ -75,6 +75,7 @@ def document(result: ResultView) -> dict[str, Any]:
         "observations": result.table("observations"),
         "relative_ellipses": result.table("relative_ellipses"),
         "reductions": result.table("reductions"),
+        "shapes": plain(dict(result.shapes)),
         "loops": plain(result.listed_loops),
         **_book_parts(result),
         "groups": plain(result.groups),

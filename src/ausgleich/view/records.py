@@ -87,6 +87,8 @@ class AdjustedParameter:
     value: float | MaybeNone
     sigma: float | MaybeNone
     quantity: str
+    bound: str | None = None
+    """"lower" or "upper" if it lies on that bound; it then has no sigma."""
 
 
 @attrs.frozen(kw_only=True)

@@ -23,6 +23,7 @@ from .figures import (
     Verdict,
 )
 from .records import DerivedValue
+from .shapes import FittedShape, Profile
 
 TABLES = ("points", "parameters", "observations", "relative_ellipses", "reductions")
 FIXED, PARTLY_FIXED, WEIGHTED, DATUM, NEW, CARRIED = range(6)
@@ -35,16 +36,22 @@ SIGHT, VECTOR, LEVELLED, LEFT_OUT, SUSPECT = range(5)
 
 @attrs.frozen(eq=False)
 class Curve:
-    """A formula that was fitted to `rows`, in which only `variable` changes: it is `x` there."""
+    """A formula that was fitted to the values in `rows`, against a `variable` that is `x` there."""
 
     formula: str
     variable: str
+    value_name: str
     rows: Array
+    x_rows: Array | None
+    """The rows of the variable, if it is measured too."""
     x: Array
     along: Array
-    """Where `fitted` and its `sigma` were evaluated."""
     fitted: Array
-    sigma: Array
+    """With `along`, the places through which the curve runs."""
+    band: Array
+    """The offset in x and y of one sigma from each place, of shape (2, places)."""
+    coverage: float
+    """The factor that makes it the confidence band."""
 
 
 class ResultView(Protocol):
@@ -62,6 +69,7 @@ class ResultView(Protocol):
     stopped: str
 
     variance_components: Mapping[str, VarianceComponent]
+    sigmas_stated: bool
     inputs_only: bool
     """Whether there are no observations but weighted control and measured parameters."""
 
@@ -142,3 +150,8 @@ class ResultView(Protocol):
         """Of x, y and z of these points, in that order."""
 
     def curves(self) -> Iterator[Curve]: ...
+
+    @property
+    def shapes(self) -> Mapping[str, FittedShape]: ...
+
+    def profiles(self) -> Iterator[Profile]: ...

@@ -19,7 +19,7 @@ from .layout import Layout
 from .weights import EquationErrors, ValueErrors
 
 NO_VALUE, NO_DERIVATIVE, NO_WEIGHT, UNSETTLED = range(1, 5)
-_MOST_STEPS, _PATIENCE, _HALVINGS = 100, 10, 30
+_MOST_STEPS, _PATIENCE, _HALVINGS = 100, 10, 20
 # The last step, as a share of the way that the values have come.
 _SETTLED, _SETTLED_BY_DIFFERENCES, _STALLED = 1e-9, 1e-6, 1e-5
 
@@ -134,7 +134,7 @@ class Projection:
             unknowns = np.abs(state[self.layout.network.terms[number].all_slots()])
             terms = np.einsum("ncu,nu->nc", np.abs(tangent.by_unknowns[number]), unknowns)
             sizes[rows] += np.where(np.isfinite(terms), terms, 0.0)
-        return np.asarray(8 * EPSILON * np.sqrt(self._sums((sizes * tangent.errors.weights) ** 2)))
+        return np.asarray(8 * EPSILON * np.sqrt(self._sums((sizes * tangent.errors.keenness) ** 2)))
 
     def _shared(self, state: Array) -> Array:
         """What the shared errors of this state take from each value."""
@@ -172,7 +172,7 @@ class Projection:
             if count > _PATIENCE:
                 # Rounding inside a condition can keep a tiny step from shrinking any further.
                 moving &= (size < last_size / 2) | (size > _STALLED * (way + way.mean()))
-            if failed := faults.any():
+            if failed := bool(faults.any()):
                 moving &= self._sums(faults) == 0
             if not moving.any() or count == _MOST_STEPS - 1:
                 break
@@ -180,6 +180,8 @@ class Projection:
             share, found = self._shortened(
                 unmet_at, tangent, origin + moved, step * moving, size / 2, floor
             )
+            if (stuck := moving & (share < 0.5 ** (_HALVINGS - 1)) & self._weighed).any():
+                faults, failed = np.where(stuck, UNSETTLED, faults), True
             share = share * moving
             if count:
                 leads = self._length(restoring, self.values.times(restoring)) < 0.7 * size

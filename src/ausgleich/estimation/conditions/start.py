@@ -22,7 +22,7 @@ def approached(system: EquationSystem, datum: Datum, state: Array, boldness: flo
     The true misfit has ridges that the ordinary one lacks: from a slope of the wrong sign, a
     line would descend towards the vertical.
     """
-    if system.projection is None or not all(term.slots for term in system.network.terms):
+    if system.projection is None or not all(t.all_slots().size for t in system.network.terms):
         return state
     plain, sound = system.as_observed(state)
     try:

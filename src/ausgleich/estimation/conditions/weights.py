@@ -49,6 +49,8 @@ class EquationErrors:
         self.singular = wanted & ~used
         self.sigma = np.sqrt(np.where(used, variance, 1.0))
         self.weights = used / self.sigma
+        self.keenness = self.weights.copy()
+        """The root of the diagonal of M⁻¹: the sigmas by which a unit error of each counts."""
         self.blocks: list[Link] = []
         self._inverses = []
         for rows in layout.blocks:
@@ -59,7 +61,9 @@ class EquationErrors:
             )
             np.einsum("bii->bi", stack)[:] = 1.0
             inverse = np.linalg.inv(stack + _RIDGE * np.eye(size))
-            dependent = ~(np.abs(np.einsum("bii->bi", inverse)) < _DEPENDENT)
+            diagonal = np.abs(np.einsum("bii->bi", inverse))
+            dependent = ~(diagonal < _DEPENDENT)
+            self.keenness[rows] *= np.sqrt(np.where(dependent, 1.0, diagonal))
             self.singular[rows] |= dependent
             stack[dependent.any(axis=1)] = np.eye(size)
             self.blocks.append(Link(rows, stack))

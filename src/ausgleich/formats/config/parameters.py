@@ -21,9 +21,10 @@ from .observations.sigmas import DEGREES_WARNING
 from .sources import FILE_KEYS, NOTE_KEYS, Headers, cell_text, column_sheet, file_sheet
 from .yaml_tree import Node
 
+_BOUNDS = ("lower", "upper")
 PARAMETER_KEYS = (
     *("value", "sigma", "half_width", "repeats", "readings", "fixed", "quantity"),
-    *("distribution", "df", *NOTE_KEYS),
+    *("distribution", "df", *_BOUNDS, *NOTE_KEYS),
 )
 READINGS_FILE_KEYS = (*FILE_KEYS, "names")
 _OPTIONS: dict[str, Callable[[Node], Any]] = {
@@ -55,8 +56,10 @@ def _stated_quantity(entries: Mapping[str, Node]) -> str | None:
     values = [
         item for key in ("value", "readings") if key in entries for item in entries[key].items()
     ]
-    if values and (quantity := quantity_written(values[0].text())):
-        return quantity
+    bounds = [entries[key] for key in _BOUNDS if key in entries and not entries[key].is_null]
+    for item in [*values[:1], *bounds]:
+        if quantity := quantity_written(item.text()):
+            return quantity
     spread = entries.get("sigma") or entries.get("half_width")
     return parse_sigma(cell_text(spread)).quantity if spread else None
 
@@ -123,6 +126,9 @@ def _parameter(session: ReadingSession, name: str, node: Node, units: Units) -> 
                 raise InputError(f"parameter {name} has both `{key}` and `{rival}`; keep one")
     options = {key: read(entries[key]) for key, read in _OPTIONS.items() if key in entries}
     options |= _measured(session, name, entries, quantity, units)
+    for key in _BOUNDS:
+        if key in entries and not entries[key].is_null:
+            options[key] = parse_value(entries[key].text(), quantity or NUMBER, units)[0]
     return Parameter(name, quantity=quantity, place=node.place, **options)
 
 

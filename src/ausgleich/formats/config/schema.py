@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ... import settings
 from ...frames.plane import AXES, REDUCTIONS, VECTORS
 from ...frames.sizes import ELLIPSOIDS, SIZE_KEYS
+from ...models.shapes import IN_SPACE
 from ...problem.points import DISTRIBUTIONS
 from ...settings import CODES
 from ...units import ANGLE_UNITS, LENGTH_UNITS, PACKED, QUANTITIES, SUFFIXES
@@ -96,6 +97,9 @@ _DESCRIPTIONS = {
     "order": "The columns of a point list without a header: such as PNEZD, or a list of keys.",
     "columns": "With `file`, the header for each key; without, a list for each key.",
     "covariance": "The full matrix of the group's values, or its file.",
+    "sigmas": "The columns that are measured, each with its sigma: a number or a column.",
+    "lower": "A bound that the parameter keeps to.",
+    "upper": "A bound that the parameter keeps to.",
     "common_sigma": "One error that all rows share, on top of their own.",
 }
 
@@ -112,8 +116,10 @@ def _row(*, grouped: bool) -> Schema:
     matrix = list_of(some(_CELL))
     row = _keys(
         [*keys, *(GROUP_KEYS if grouped else ())],
-        model=either(one_of(BUILT_IN), {"type": "string"}),
+        model=either(one_of([*BUILT_IN, "condition", *IN_SPACE]), {"type": "string"}),
         terms=map_of(_CELL),
+        expression=some(_CELL),
+        sigmas=either(map_of(some(_CELL)), list_of(_CELL)),
         quantity=one_of(QUANTITIES),
         rows=some(defined("row")),
         columns=map_of(some(_CELL)),

@@ -336,6 +336,8 @@ def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
         "quantity": given.quantity,
         "distribution": given.distribution if given.distribution != "normal" else None,
         "df": given.df,
+        "lower": given.lower and given.lower / size,
+        "upper": given.upper and given.upper / size,
     }
 
 
@@ -397,6 +399,8 @@ def _book_lines(table: ObservationTable, sense: float) -> Iterator[str]:
 
 def config_text(problem: Problem) -> str:
     table, angle = problem.table, problem.units.angle
+    if table.has_conditions:
+        raise InputError("conditions and shapes cannot be rewritten; keep this config as it is")
     if table.freedoms:
         raise InputError(
             "`readings` cannot be rewritten from their means; keep this config as it is"

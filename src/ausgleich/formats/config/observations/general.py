@@ -1,12 +1,12 @@
 """Rows of the `linear` and `expression` models, whose unknowns and quantity vary by row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ....arrays import Array, factorize
-from ....calculus.expressions import DIMENSIONS, parse
+from ....calculus.expressions import DIMENSIONS, Formula, parse
 from ....errors import InputError, choice, listed, quoted
 from ....models import Linear
 from ....notation import parse_sigma
@@ -81,9 +81,9 @@ def _of_formula(text: str, quantities: Mapping[str, str | None], units: Units) -
     return _QUANTITY_OF.get(dimension, NUMBER)
 
 
-def _sigma_quantity(sheet: TextSheet, cell: str) -> str | None:
+def sigma_quantity(sheet: TextSheet, cell: str, key: str = "sigma") -> str | None:
     try:
-        return sheet.header_quantity("sigma") or parse_sigma(sheet.plain(cell)).quantity
+        return sheet.header_quantity(key) or parse_sigma(sheet.plain(cell)).quantity
     except InputError:
         return None
 
@@ -104,7 +104,7 @@ def row_quantities(
     def quantity(stated: str, value: str, sigma: str, subject: Any) -> str:
         if stated:
             return choice("quantity", stated, QUANTITIES)
-        if written := sheet.quantity_written("value", value) or _sigma_quantity(sheet, sigma):
+        if written := sheet.quantity_written("value", value) or sigma_quantity(sheet, sigma):
             return written
         if linear:
             return _of_terms(subject, session.quantities)
@@ -173,15 +173,29 @@ def expression_fields(
     text = sheet.first("expression")
     if not text:
         raise InputError("`expression` is missing; give a formula such as a*x + b")
+    columns = formula_columns(session, sheet, [parse(text)], quantity, units, {})
+    return {"expression": text, "columns": columns}
+
+
+def formula_columns(
+    session: ReadingSession,
+    sheet: TextSheet,
+    formulas: Sequence[Formula],
+    quantity: str,
+    units: Units,
+    known: Mapping[str, str],
+) -> dict[str, Array]:
+    """The columns that the formulas name, some of whose quantities are `known`."""
     columns, kinds = {}, {}
-    for name in filter(sheet.has, parse(text).names):
+    for name in filter(sheet.has, dict.fromkeys(n for own in formulas for n in own.names)):
         if name in session.quantities:
             raise InputError(f"{quoted(name)} is both a parameter and a column; rename one")
         sheet.require(name)
-        kinds[name] = sheet.quantity_written(name, sheet.first(name)) or NUMBER
+        kinds[name] = known.get(name) or sheet.quantity_written(name, sheet.first(name)) or NUMBER
         columns[name] = np.nan_to_num(sheet.numbers(name, kinds[name], units))
     review = BareNumbers(session, units)
     for name, kind in kinds.items():
         review.add_column(name, kind, float(np.abs(columns[name]).max()))
-    review.in_formula(parse(text), sheet.place(0), quantity=quantity)
-    return {"expression": text, "columns": columns}
+    for formula in formulas:
+        review.in_formula(formula, sheet.place(0), quantity=quantity)
+    return columns

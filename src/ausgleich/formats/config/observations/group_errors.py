@@ -148,7 +148,8 @@ class _Widened:
 def with_extra_sigma(
     session: ReadingSession, node: Node, table: ObservationTable, rows: Array, units: Units
 ) -> ObservationTable:
-    numbers, extra = table.observation_numbers(), np.zeros(len(table))
+    alone, extra = np.arange(len(table)), np.zeros(len(table))
+    numbers = np.where(table.conditional(), alone, table.observation_numbers())
     sizes = np.sqrt(np.bincount(numbers, np.nan_to_num(table.value) ** 2))[numbers]
     for own, rule, unit in _rules(session, node, table, rows, units):
         extra[own] = rule.evaluate(sizes[own], np.full(len(own), np.nan), unit)

@@ -9,8 +9,9 @@ import numpy as np
 from ....arrays import Array, factorize
 from ....calculus.expressions import parse
 from ....errors import Faults, InputError, Place, located
-from ....model import Model, model_name
+from ....model import Condition, Model, model_name
 from ....models import Expression, Linear
+from ....models.conditions import Formulas
 from ....problem.table import ObservationTable, concatenate
 from ....units import Units
 from ...session import ReadingSession
@@ -25,8 +26,9 @@ from ..sources import (
     inline_sheet,
 )
 from ..yaml_tree import Node, unknown_key
+from .conditions import ConditionRows, formulas_in, stated_sigmas, takes_sigmas
 from .group_errors import with_common_sigma, with_extra_sigma, with_group_covariance
-from .keys import GROUP_KEYS, component_names, row_keys, text_keys
+from .keys import GROUP_KEYS, component_names, error_keys, row_keys, text_keys
 from .model_names import find_model
 from .rows import ModelRows
 
@@ -49,6 +51,7 @@ class _Group:
     entries: dict[str, Node] = attrs.Factory(dict)
     defaults: dict[str, Node] = attrs.Factory(dict)
     terms: dict[str, str] = attrs.Factory(dict)
+    sigmas: dict[str, Node | None] = attrs.Factory(dict)
     batches: list[tuple[Array, ModelRows]] = attrs.Factory(list)
     complete: bool = True
     """Whether every row could be read, so that the rows can be held against a covariance."""
@@ -59,12 +62,19 @@ class _Group:
     @property
     def sources(self) -> dict[str, str]:
         """The keys that are taken from a column of another name, as with `value: y`."""
-        named = {key: self.default(key) for key in ("value", "sigma")}
+        keys = ("value", "sigma", *(f"sigma_{name}" for name in self.sigmas))
+        named = {key: self.default(key) for key in keys}
         return {key: name for key, name in named.items() if _is_name(name)}
 
     @property
     def named_columns(self) -> list[str]:
         return [*self.sources.values(), *filter(_is_name, self.terms.values())]
+
+    @property
+    def error_keys(self) -> list[str]:
+        """Those of the values that `sigmas` names."""
+        value = ["value"] * (self.default("model") == "expression" and "value" not in self.sigmas)
+        return error_keys([*self.sigmas, *value]) if self.sigmas else []
 
 
 def _is_name(text: str) -> bool:
@@ -80,6 +90,15 @@ def _in_order(parts: _Parts) -> tuple[Array, ObservationTable]:
 
 def _terms(node: Node) -> dict[str, str]:
     return {name: factor.text() for name, factor in node.mapping().items()}
+
+
+def _sigmas(entries: Mapping[str, Node]) -> dict[str, Node | None]:
+    """With `value: y`, the sigma of y is that of the value."""
+    source = entries["value"].value if "value" in entries else None
+    return {
+        "value" if name == source else name: node
+        for name, node in stated_sigmas(entries["sigmas"]).items()
+    }
 
 
 @attrs.define
@@ -148,12 +167,12 @@ class ObservationReader:
 
     def _allowed(self, model: type[Model], entries: Mapping[str, Node], group: _Group) -> list[str]:
         node = entries.get("expression") or group.defaults.get("expression")
-        if model is not Expression or node is None:
+        if model not in (Expression, Formulas) or node is None:
             return [*row_keys(model), *group.named_columns]
         with located(node.place):
-            formulas = [parse(item.text()) for item in node.items()]
+            formulas = [own for item in node.items() for own in formulas_in(item.text())]
         names = [name for formula in formulas for name in formula.names]
-        return [*row_keys(model), *group.named_columns, *names]
+        return [*row_keys(model), *group.named_columns, *names, *group.error_keys]
 
     @staticmethod
     def _refuse_strangers(entries: Mapping[str, Node], allowed: list[str], title: str) -> None:
@@ -184,16 +203,18 @@ class ObservationReader:
         if not (name := group.default("model")):
             raise InputError("a table needs its `model` beside `file`; add one, such as distance")
         model, text = self._model(name), group.default("expression")
-        formula = [
-            n for n in (parse(text).names if text else ()) if n not in self.session.quantities
-        ]
+        names = [own for formula in (formulas_in(text) if text else ()) for own in formula.names]
+        formula = [own for own in names if own not in self.session.quantities]
+        # What `sigmas` states is not to be overruled by a column that happens to be there.
+        stated = {f"sigma_{own}" for own, node in group.sigmas.items() if node}
+        keys = [key for key in (*row_keys(model), *group.error_keys) if key not in stated]
         usual = (
             ()
-            if model in (Linear, Expression)
+            if model in (Linear, Expression) or issubclass(model, Condition)
             else (model_name(model), *_VALUE_NAMES.get(name, ()))
         )
         return Headers(
-            row_keys(model),
+            keys,
             text_keys(model),
             other_names={} if model.components else dict.fromkeys(usual, "value"),
             verbatim=[*formula, *group.named_columns],
@@ -236,6 +257,9 @@ class ObservationReader:
         group = _Group(node.place, {key: entries[key] for key in entries if key in GROUP_KEYS})
         own = {key: entry for key, entry in entries.items() if key not in GROUP_KEYS}
         group.terms = _terms(own["terms"]) if "terms" in own else {}
+        if "sigmas" in entries:
+            group.sigmas = _sigmas(entries)
+            group.defaults = {key: own[key] for key in ("model",) if key in own}
         # Until an expression is known, any key may be one of its columns.
         if "model" in own and (own["model"].text() != "expression" or "expression" in own):
             own = self._checked(own, group)
@@ -244,6 +268,13 @@ class ObservationReader:
             for key, entry in own.items()
             if key != "terms"
         }
+        for name, sigma in group.sigmas.items():
+            if sigma is not None and f"sigma_{name}" in group.defaults:
+                sigma.fail(f"says the same as `sigma_{name}`; keep one")
+            if sigma is not None:
+                group.defaults[f"sigma_{name}"] = Node(
+                    cell_text(sigma), sigma.file, sigma.line, name
+                )
         before = len(self.session.faults.found)
         sheet = self._sheet(node, group)
         group.complete = len(self.session.faults.found) == before
@@ -279,9 +310,12 @@ class ObservationReader:
             if len(rows):
                 with self.session.faults.caught(part.place(0)):
                     model, columns = self._model(name), group.named_columns
-                    batch = ModelRows(
-                        self.session, model, part, self.units, group.terms, columns, self.sense
-                    )
+                    given = self.session, model, part, self.units, group.terms, columns, self.sense
+                    if group.sigmas and not takes_sigmas(model):
+                        group.entries["sigmas"].fail(f"is for formulas and conditions, not {name}")
+                    batch = ModelRows(*given)
+                    if group.sigmas or issubclass(model, Condition):
+                        batch = ConditionRows(*given, tuple(group.sigmas))
                     batch.note_quantities()
                     group.batches.append((rows, batch))
 

@@ -1,21 +1,24 @@
 """The keys that a row of each model may have."""
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
-from ....model import CONSTANT, Model, signature_of
+from ....model import CONSTANT, MEASURED, Condition, Model, signature_of, value_names
 from ....models import Coordinate, Expression, Linear
+from ....models.conditions import Formulas
 from ....problem.point_table import LOCAL_SIGMAS
 from ...reference.labelled import LABELLED_MODELS
 from ..reference import LABEL_KEYS
 from ..sources import FILE_KEYS, NOTE_KEYS
 
 COMMON_KEYS = ("model", "sigma", "repeats", "length", "exact", "excluded", "group", *NOTE_KEYS)
-GROUP_KEYS = ("name", "rows", *FILE_KEYS, "covariance", "common_sigma", "extra_sigma")
+GROUP_KEYS = ("name", "rows", *FILE_KEYS, "sigmas", "covariance", "common_sigma", "extra_sigma")
 _TEXT_KEYS = ("model", "exact", "excluded", "group", "expression", "quantity", "terms", "crs")
 _OWN_FIELDS: dict[type[Model], tuple[str, ...]] = {
     Coordinate: ("point",),
     Linear: ("terms", "quantity"),
     Expression: ("expression", "quantity"),
+    Formulas: ("expression",),
 }
 
 
@@ -48,7 +51,24 @@ def field_keys(model: type[Model]) -> tuple[str, ...]:
     return _OWN_FIELDS.get(model) or tuple(field.key for field in signature_of(model).fields)
 
 
+def pair_keys(names: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The keys for the covariances among a condition's values, which may name a pair either way."""
+    joint = "_" * any(len(name) > 1 for name in names)
+    return {
+        f"cov_{names[first]}{joint}{names[second]}": pair
+        for pair in combinations_with_replacement(range(len(names)), 2)
+        for first, second in (pair, pair[::-1])
+    }
+
+
+def error_keys(names: Sequence[str]) -> list[str]:
+    return [*(f"sigma_{name}" for name in names), *pair_keys(names)]
+
+
 def row_keys(model: type[Model]) -> tuple[str, ...]:
+    if issubclass(model, Condition):
+        common = (key for key in COMMON_KEYS if key != "length")
+        return (*field_keys(model), *error_keys(value_names(model)), *common)
     components = component_names(model)
     values = [*components, *sigma_keys(components), *covariance_keys(components).values()]
     values += local_sigma_keys(model)
@@ -60,4 +80,4 @@ def text_keys(model: type[Model]) -> list[str]:
     if model in _OWN_FIELDS:
         return ["point", *_TEXT_KEYS]
     fields = signature_of(model).fields
-    return [*(field.key for field in fields if field.kind != CONSTANT), *_TEXT_KEYS]
+    return [*(field.key for field in fields if field.kind not in (CONSTANT, MEASURED)), *_TEXT_KEYS]

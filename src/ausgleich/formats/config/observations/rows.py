@@ -140,12 +140,11 @@ class ModelRows:
         sheet, fields = self.sheet, self._fields(quantity)
         signature = bind(self.model, fields)[0]
         values, unit = self._values(signature.components or ("value",), quantity)
-        codes, flags = sheet.parsed("exact", lambda cell, _: parse_flag(cell), numeric=False)
         table = make_table(
             self.model,
             fields,
             values,
-            exact=np.array([bool(flag) for flag in flags])[codes],
+            exact=self._exact(),
             quantity=quantity,
             file=sheet.file,
             line=sheet.lines,
@@ -155,6 +154,14 @@ class ModelRows:
         if self.model in LABELLED_MODELS:
             labels = label_links(self.session, sheet, table.batches[0].rows)
             table = attrs.evolve(table, labels=labels)
+        return self._finished(table)
+
+    def _exact(self) -> Array:
+        codes, flags = self.sheet.parsed("exact", lambda cell, _: parse_flag(cell), numeric=False)
+        return np.asarray(np.array([bool(flag) for flag in flags])[codes])
+
+    def _finished(self, table: ObservationTable) -> ObservationTable:
+        sheet, signature = self.sheet, table.batches[0].signature
         if sheet.has("group"):
             groups = sheet.labels("group", signature.name)
             table = attrs.evolve(table, group=np.repeat(groups, signature.width))

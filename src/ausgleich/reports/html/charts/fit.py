@@ -1,7 +1,7 @@
 """Charts for general problems: the fitted curve, and the correlations of the results."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -11,65 +11,54 @@ from ....units import QUANTITIES
 from ....view.display import Display
 from ....view.view import ResultView
 from ..map.labels import width_of
-from ..markup import BLUE, INK, MUTED, PURPLE, RED, caption_text, drawing, figure, shortened, tag
+from ..markup import BLUE, INK, MUTED, caption_text, drawing, figure, shortened, tag
+from .marks import axis_name, draw_observed, thinned
 from .plot import WIDTH, Plot, padded
+from .shapes import shape_charts
 
 _MOST_CURVES = 6
-_MOST_DOTS = 2000
 _MOST_CORRELATED, _MOST_NUMBERED = 24, 10
 
 
-def _thinned(rows: Array) -> tuple[Array, str]:
-    """Positions within `rows`, and what to say if they are not all."""
-    if len(rows) <= _MOST_DOTS:
-        return np.arange(len(rows)), ""
-    chosen = np.linspace(0, len(rows) - 1, _MOST_DOTS).astype(int)
-    return chosen, f" Only {_MOST_DOTS:,} of {len(rows):,} observations are drawn."
-
-
-def _observed(
-    plot: Plot, x: Array, y: Array, sigma: Array, rows: Array, result: ResultView
-) -> None:
-    columns: dict[str, Any] = result.table("observations").columns
-    suspect, excluded = columns["suspect"][rows], columns["excluded"][rows]
-    for chosen, colour, name in (
-        (~suspect & ~excluded, INK, "planned ±σ" if result.planned else "observed ±σ"),
-        (suspect, RED, "suspect"),
-        (excluded, PURPLE, "left out"),
-    ):
-        if chosen.any():
-            ends = ((x[chosen], (y + side * sigma)[chosen]) for side in (-1, 1))
-            plot.segments(next(ends), next(ends), colour, name=name)
-            plot.dots(x[chosen], y[chosen], colour, 5.0 if len(x) < 200 else 2.5)
-
-
 def _curves(result: ResultView) -> Iterator[str]:
-    """A chart for each formula in which exactly one given number changes from row to row."""
+    """A chart for each formula in which exactly two numbers change from row to row."""
     columns: dict[str, Any] = result.table("observations").columns
+
+    def unit_of(rows: Array) -> tuple[str, float]:
+        return Display(result.units).unit(QUANTITIES[columns["quantity"].codes[rows[0]]])
+
     for curve in result.curves():
-        chosen, cut = _thinned(curve.rows)
-        rows, x = curve.rows[chosen], curve.x[chosen]
-        unit, size = Display(result.units).unit(QUANTITIES[columns["quantity"].codes[rows[0]]])
-        y, sigma = columns["value"][rows] / size, np.nan_to_num(columns["sigma"][rows]) / size
-        at, fitted, band = curve.along, curve.fitted / size, curve.sigma / size
-        if not (known := np.isfinite(y)).any():
+        chosen, cut = thinned(curve.rows)
+        if not len(chosen := chosen[np.isfinite(columns["value"][curve.rows[chosen]])]):
             continue
-        rows, x, y, sigma = rows[known], x[known], y[known], sigma[known]
-        names = shortened(curve.variable, 40), _value_name(unit)
+        rows, (unit, size) = curve.rows[chosen], unit_of(curve.rows)
+        y, sigma = columns["value"][rows] / size, np.nan_to_num(columns["sigma"][rows]) / size
+        x_unit, x_size, sigma_x = "", 1.0, None
+        if curve.x_rows is not None:
+            x_unit, x_size = unit_of(curve.x_rows)
+            sigma_x = np.nan_to_num(columns["sigma"][curve.x_rows[chosen]]) / x_size
+        x, reach = curve.x[chosen] / x_size, 0.0 if sigma_x is None else sigma_x
         plot = Plot(
-            padded(x), padded(y - sigma, y + sigma, columns["adjusted"][rows] / size), names
+            padded(x - reach, x + reach),
+            padded(y - sigma, y + sigma, columns["adjusted"][rows] / size),
+            (
+                axis_name(shortened(curve.variable, 40), x_unit),
+                axis_name(shortened(curve.value_name, 30), unit),
+            ),
         )
-        if np.isfinite(fitted + band).all():
-            outline = np.append(fitted + band, (fitted - band)[::-1])
-            plot.area(np.append(at, at[::-1]), outline, "#d9e7f5")
-        plot.curve(at, fitted, BLUE, name="fit ±σ")
-        _observed(plot, x, y, sigma, rows, result)
-        caption = f"{shortened(curve.formula, 200)}, with the band of its sigma.{cut}"
+        sizes = np.array([[x_size], [size]])
+        line, band = np.array([curve.along, curve.fitted]) / sizes, curve.band / sizes
+        for factor, colour in ((curve.coverage, "#e9f1f9"), (1.0, "#cbdff2")):
+            outline = np.hstack([line + factor * band, (line - factor * band)[:, ::-1]])
+            if np.isfinite(outline).all():
+                plot.area(outline[0], outline[1], colour)
+        plot.curve(line[0], line[1], BLUE, name="fit ±σ")
+        draw_observed(plot, x, y, sigma, rows, result, sigma_x)
+        caption = (
+            f"{shortened(curve.formula, 200)}, with the band of its sigma and, paler, its "
+            f"{100 * result.settings.confidence:g} % confidence band.{cut}"
+        )
         yield figure("The fit", plot.svg("The fitted curve"), caption)
-
-
-def _value_name(unit: str) -> str:
-    return f"value [{unit.replace('dms', 'deg')}]" if unit else "value"
 
 
 def _against_adjusted(result: ResultView) -> Iterator[str]:
@@ -80,7 +69,7 @@ def _against_adjusted(result: ResultView) -> Iterator[str]:
     rows = np.flatnonzero((codes == code) & np.isfinite(columns["residual"]))
     if len(rows) < 2 or not result.summary.dof:
         return
-    chosen, cut = _thinned(rows)
+    chosen, cut = thinned(rows)
     rows, display = rows[chosen], Display(result.units)
     small, size = display.small_unit(QUANTITIES[code])
     apart, sigma = -columns["residual"][rows] / size, np.nan_to_num(columns["sigma"][rows]) / size
@@ -88,7 +77,7 @@ def _against_adjusted(result: ResultView) -> Iterator[str]:
     across = padded(rows + 1.0)
     plot = Plot(across, padded(apart - sigma, apart + sigma, 0.0), names, whole="x")
     plot.curve(np.array(across), np.zeros(2), BLUE, name="fit")
-    _observed(plot, rows + 1.0, apart, sigma, rows, result)
+    draw_observed(plot, rows + 1.0, apart, sigma, rows, result)
     caption = f"Each observation with its stated sigma, about its adjusted value.{cut}"
     yield figure("The fit", plot.svg("Observed against adjusted values"), caption)
 
@@ -137,7 +126,7 @@ def _correlations(result: ResultView, names: Sequence[str], what: str) -> Iterat
 
 def fit_charts(result: ResultView) -> Iterator[str]:
     parameters = result.table("parameters")
-    curves = list(islice(_curves(result), _MOST_CURVES))
+    curves = list(islice(chain(shape_charts(result), _curves(result)), _MOST_CURVES))
     yield from curves if curves or result.ids else _against_adjusted(result)
     own = np.flatnonzero((result.owners < 0) & (np.asarray(parameters.columns["sigma"]) > 0))
     # Inputs that nothing else observes are as correlated as they were given: not at all.

@@ -1,0 +1,187 @@
+"""Rows whose values all have errors: conditions, shapes, and expressions with `sigmas`."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ....arrays import Array, factorize
+from ....calculus.expressions import Formula, parse
+from ....errors import InputError, listed, unknown
+from ....model import MEASURED, PARAMETER, Condition, Model, signature_of
+from ....models import Expression
+from ....models.conditions import Formulas, UncertainExpression
+from ....models.shapes import IN_PLANE, IN_SPACE, Shape
+from ....problem.covariances import with_blocks
+from ....problem.table import ObservationTable, make_table
+from ....units import NUMBER, QUANTITIES
+from ..yaml_tree import Node
+from .general import formula_columns, sigma_quantity
+from .keys import pair_keys
+from .rows import ModelRows
+from .sigmas import RowSigmas
+
+_PIECE = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
+
+
+def formulas_in(cell: str) -> tuple[Formula, ...]:
+    """One formula, or a list of them in brackets."""
+    if not (cell.startswith("[") and cell.endswith("]")):
+        return (parse(cell),)
+    parts, depth = [""], 0
+    for piece in _PIECE.findall(cell[1:-1]):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return tuple(parse(part.strip()) for part in parts)
+
+
+def stated_sigmas(node: Node) -> dict[str, Node | None]:
+    """A list only names the measured columns, and leaves their errors to other keys."""
+    if isinstance(node.value, dict):
+        return {name: None if own.is_null else own for name, own in node.mapping().items()}
+    if not isinstance(node.value, list):
+        node.fail("gives each measured column its sigma, as in {x: sx, y: 0.1}")
+    return dict.fromkeys(item.text() for item in node.items())
+
+
+@attrs.define
+class _ValueSigmas(RowSigmas):
+    """Each measured value has a quantity and a unit of its own."""
+
+    def weighed_each(self, quantities: Sequence[str], units: Array) -> ObservationTable:
+        sheet, names, repeats = self.sheet, self._components, self._repeats()
+        served = ~self.table.exact[self._rows[:, 0]]
+        only_last = self.table.batches[0].signature.model is UncertainExpression
+        for column, name in enumerate(names):
+            self.quantity, self.unit = quantities[column], units[:, column]
+            size, own = np.abs(self.table.value[self._rows[:, column]]), f"sigma_{name}"
+            if (name == "value" or not only_last) and not sheet.given(own).all():
+                self._apply("sigma", slice(column, column + 1), served, size)
+            self._apply(own, slice(column, column + 1), served, size)
+        table = attrs.evolve(self.table, exact=self.table.exact | (self.table.sigma == 0))
+        if keys := {key: pair for key, pair in pair_keys(names).items() if sheet.has(key)}:
+            table = self._with_covariances(table, keys, units)
+        return table if repeats is None else table.averaged(np.repeat(repeats, len(names)))
+
+    def _with_covariances(
+        self, table: ObservationTable, keys: dict[str, tuple[int, int]], units: Array
+    ) -> ObservationTable:
+        sheet, width = self.sheet, units.shape[1]
+        matrices = np.zeros((len(sheet), width, width))
+        np.einsum("bii->bi", matrices)[:] = table.sigma[self._rows] ** 2
+        stated = np.zeros(len(sheet), dtype=bool)
+        for key, (one, other) in keys.items():
+            entries = sheet.numbers(key, NUMBER, self.units) * units[:, one] * units[:, other]
+            given, name = sheet.given(key), self._components[one]
+            sheet.flag(given & np.isnan(entries), f"`{key}` is for values with no single unit")
+            if one == other:
+                sheet.flag(
+                    given & sheet.given(f"sigma_{name}"), f"give a sigma or `{key}`, not both"
+                )
+            matrices[given, one, other] = matrices[given, other, one] = entries[given]
+            stated |= given
+        lacking = np.isnan(matrices).any(axis=(1, 2))
+        sheet.flag(stated & lacking, "a covariance needs the sigma of each value; give them all")
+        sound = stated & ~sheet.faulty
+        return with_blocks(table, self._rows[sound], matrices[sound]) if sound.any() else table
+
+
+@attrs.frozen
+class ConditionRows(ModelRows):
+    """`measured` are the names in the group's `sigmas`."""
+
+    measured: tuple[str, ...] = ()
+
+    def note_quantities(self) -> None:
+        if self.model not in (Formulas, Expression):
+            super().note_quantities()
+        known = self.session.quantities
+        for field in (
+            signature_of(self.model).of_kind(PARAMETER) if issubclass(self.model, Shape) else ()
+        ):
+            for name in [name for name in known if f"_{name}".endswith(f"_{field.key}")]:
+                known[name] = known[name] or field.quantity
+
+    def _batches(self) -> tuple[Array, list[tuple[Any, str]]]:
+        if self.model is Expression:
+            return super()._batches()
+        codes, cells = factorize(self.sheet.cells("expression"))
+        return codes, [(cell, NUMBER) for cell in cells]
+
+    def _quantity(self, name: str) -> str:
+        """What a plain value measures, as it or its sigma is written."""
+        sheet = self.sheet
+        keys = [f"sigma_{name}", *["sigma"] * (self.model is not Expression)]
+        spreads = (sigma_quantity(sheet, sheet.first(k), k) for k in keys if sheet.has(k))
+        return sheet.quantity_written(name, sheet.first(name)) or next(spreads, None) or NUMBER
+
+    def _of_formulas(self, quantity: str) -> tuple[type[Model], dict[str, Any], dict[str, str]]:
+        """The model, its fields, and the quantity of each measured value."""
+        if not (text := self.sheet.first("expression")):
+            raise InputError("`expression` is missing; give a formula such as a + b*x - y")
+        if not self.measured:
+            raise InputError(
+                "a condition needs `sigmas`, such as {x: 0.1, y: 0.2}; for one among parameters "
+                "write `model: expression` with `value: 0` and `exact: true`"
+            )
+        explicit = self.model is Expression
+        formulas = (parse(text),) if explicit else formulas_in(text)
+        names = list(dict.fromkeys(name for formula in formulas for name in formula.names))
+        measured = [name for name in self.measured if name != "value" or not explicit]
+        for name in measured:
+            if name not in names:
+                raise InputError(f"`sigmas`: {unknown('column of the formula', name, names)}")
+            if name in self.session.quantities:
+                raise InputError(f"{name} is both a parameter and in `sigmas`; rename one")
+        for formula in formulas:
+            if not explicit and not set(formula.names) & set(measured):
+                raise InputError(f"{formula.text} names none of {listed(measured)}; correct it")
+        kinds = {name: self._quantity(name) for name in measured}
+        columns = formula_columns(self.session, self.sheet, formulas, quantity, self.units, kinds)
+        given = {name: column for name, column in columns.items() if name not in kinds}
+        fields = {"formulas": formulas, "measured": measured, "columns": given}
+        if explicit:
+            return UncertainExpression, fields, kinds | {"value": quantity}
+        return Formulas, fields, kinds
+
+    def _of_class(self) -> tuple[type[Model], dict[str, Any], dict[str, str]]:
+        model, name = self.model, signature_of(self.model).name
+        if model is IN_SPACE.get(name) and name in IN_PLANE and not self.sheet.has("z"):
+            model = IN_PLANE[name]
+        signature = signature_of(model)
+        for stranger in (own for own in self.measured if own not in signature.components):
+            raise InputError(f"`sigmas`: {unknown('value', stranger, signature.components)}")
+        others = [field for field in signature.fields if field.kind != MEASURED]
+        fields = {f.key: self._field(f) for f in others if f.required or self.sheet.has(f.key)}
+        kinds = {
+            field.key: self._quantity(field.key) if field.quantity == NUMBER else field.quantity
+            for field in signature.of_kind(MEASURED)
+        }
+        return model, fields, kinds
+
+    def _measured(self, kinds: dict[str, str]) -> Iterator[tuple[Array, Array]]:
+        for name, kind in kinds.items():
+            self.sheet.require(name)
+            yield self._values((name,), kind)
+
+    def table(self, quantity: str) -> ObservationTable:
+        by_formula = self.model in (Formulas, Expression)
+        model, fields, kinds = self._of_formulas(quantity) if by_formula else self._of_class()
+        sheet, quantities = self.sheet, list(kinds.values())
+        values, units = map(np.column_stack, zip(*self._measured(kinds), strict=True))
+        table = make_table(
+            model, fields, values, exact=self._exact(), file=sheet.file, line=sheet.lines
+        )
+        codes = np.array([QUANTITIES.index(kind) for kind in quantities], dtype=np.int8)
+        table = attrs.evolve(table, quantity=np.tile(codes, len(sheet)))
+        sigmas = _ValueSigmas(self.session, sheet, table, NUMBER, units[:, 0], self.units)
+        return self._finished(sigmas.weighed_each(quantities, units))
+
+
+def takes_sigmas(model: type[Model]) -> bool:
+    return model is Expression or issubclass(model, Condition)

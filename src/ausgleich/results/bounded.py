@@ -1,0 +1,42 @@
+"""What a result says of the parameters that have bounds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..statistics.precision import Precision
+from ..view.columns import Labels
+
+_SIDES = ("lower", "upper")
+_NEAR = 2.0  # sigmas
+
+
+def bound_labels(precision: Precision) -> Labels:
+    """For each parameter, the bound that it lies on."""
+    bounds, network = precision.system.bounds, precision.network
+    codes = np.full(len(network.names), -1)
+    held = np.isin(bounds.slots, list(bounds.held))
+    codes[bounds.slots[held] - network.first_parameter] = bounds.side(precision.state)[held] > 0
+    return Labels(codes, _SIDES)
+
+
+def bound_cautions(precision: Precision) -> Iterator[str]:
+    bounds, network = precision.system.bounds, precision.network
+    if not len(bounds.slots):
+        return
+    sigmas = precision.parameter_sigmas()
+    for slot, lower, upper in zip(bounds.slots.tolist(), bounds.lower, bounds.upper, strict=True):
+        value, sigma = precision.state[slot], sigmas[slot - network.first_parameter]
+        side, room = min(
+            zip(_SIDES, (value - lower, upper - value), strict=True), key=lambda p: p[1]
+        )
+        if slot in bounds.held:
+            yield (
+                f"{network.name(slot)} lies on its {side} bound, so it has no sigma; all other "
+                "sigmas hold for it being exactly there"
+            )
+        elif room < _NEAR * sigma:
+            yield (
+                f"{network.name(slot)} lies {room / sigma:.1f} sigmas from its {side} bound, which "
+                "its sigma takes no account of"
+            )

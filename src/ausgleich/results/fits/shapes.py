@@ -1,0 +1,97 @@
+"""The deviations of points from the shapes that were fitted to them."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, optional
+from ...models.shapes import across
+from ...starting.shapes.completion import ShapeRows, shapes_in
+from ...starting.shapes.figures import too_flat
+from ...statistics.precision import Precision
+from ...units import ANGLE, LENGTH
+from ...view.figures import Doubt
+from ...view.shapes import FittedShape, Profile
+
+_WEAK_RADIUS, _WEAK_AXIS = 1 / 3, 0.3
+
+
+class ShapeFit:
+    def __init__(self, shape: ShapeRows, precision: Precision) -> None:
+        self.name, self.kind = shape.name, shape.signature.name
+        self._precision, self._rows, table = precision, shape.rows, precision.system.table
+        term = precision.network.terms[shape.number]
+        self._slots = {name: int(slots[shape.members[0]]) for name, slots in term.slots.items()}
+        self._values = {name: float(precision.state[slot]) for name, slot in self._slots.items()}
+        self._points, self._used = table.value[self._rows], table.active[self._rows[:, 0]]
+        self._offsets = shape.deviations(self._points, self._values)
+
+    def _vector(self, *stems: str) -> Array:
+        return np.array([value for name, value in self._values.items() if name[:-2] in stems])
+
+    @cached_property
+    def _deviations(self) -> Array:
+        if self.kind == "line" and self._offsets.shape[1] > 1:
+            return np.asarray(np.linalg.norm(self._offsets, axis=1))
+        return self._offsets[:, 0]
+
+    def record(self) -> FittedShape:
+        used, spatial = self._deviations[self._used], self._offsets.shape[1] > 1
+        tube = spatial and self.kind == "line"
+        return FittedShape(
+            kind=self.kind,
+            form_error=float(2 * used.max() if tube else np.ptp(used)),
+            rms=float(np.sqrt(np.mean(used**2))),
+            flatness=optional(np.ptp(self._offsets[self._used, 1]))
+            if spatial and not tube
+            else None,
+            deviations=tuple(d if math.isfinite(d) else None for d in self._deviations.tolist()),
+        )
+
+    def doubts(self, suspects: Array) -> Iterator[Doubt]:
+        """Where the points say so little of the shape that no sigma describes it."""
+        table, precision = self._precision.system.table, self._precision
+        sound = self._used & ~np.isin(self._rows[:, 0], table.with_their_conditions(suspects))
+        sigmas = precision.parameter_sigmas()
+        sigma = {n: sigmas[s - precision.network.first_parameter] for n, s in self._slots.items()}
+        turn = np.linalg.norm([s for n, s in sigma.items() if n[:-2] in ("direction", "normal")])
+        remark = too_flat(self.kind, self._points[sound], self._offsets[sound])
+        if not precision.system.noise.measured.sum() > precision.system.unknowns:
+            remark = None
+        if remark is None and sigma.get("radius", 0) > _WEAK_RADIUS * abs(
+            self._values.get("radius", 1)
+        ):
+            remark = "the radius is uncertain by more than a third; measure a longer arc"
+        if remark is None and turn > _WEAK_AXIS:
+            remark = f"its direction is uncertain by {turn:.1f} rad; measure points further apart"
+        if remark:
+            yield Doubt("nonlinear", f"{self.name}: {remark}.")
+
+    def profiles(self) -> Iterator[Profile]:
+        """The deviations along each of the coordinates that the shape itself suggests."""
+        missing = 3 - self._points.shape[1]
+        offsets = np.pad(self._points - self._vector("point", "centre"), ((0, 0), (0, missing)))
+        axis = self._vector("direction", "normal")
+        axis = np.pad(axis, (0, missing)) / np.linalg.norm(axis) if len(axis) else np.eye(3)[2]
+        first, second = (offsets @ np.array(side) for side in across((*axis,)))
+        along, turn = offsets @ axis, np.arctan2(second, first)
+        middle = np.angle(np.exp(1j * turn[self._used]).sum())
+        around = ("angle around", ANGLE, middle + (turn - middle + np.pi) % (2 * np.pi) - np.pi)
+        lengthwise = ("along the axis", LENGTH, along)
+        coordinates = {
+            "line": [("along the line", LENGTH, along)],
+            "plane": [("across the plane", LENGTH, first), ("up the plane", LENGTH, second)],
+            "circle": [around],
+            "sphere": [around, ("height above the centre", LENGTH, along)],
+        }.get(self.kind, [around, lengthwise])
+        sigma = self._precision.system.equations.sigma[self._rows[:, 0]]
+        for name, quantity, places in coordinates:
+            yield Profile(
+                self.name, name, quantity, self._rows[:, 0], places, self._deviations, sigma
+            )
+
+
+def shape_fits(precision: Precision) -> list[ShapeFit]:
+    return [ShapeFit(shape, precision) for shape in shapes_in(precision.system.table)]

@@ -1,0 +1,1 @@
+"""Starting values, parameter names and constraints for the shapes in a problem."""

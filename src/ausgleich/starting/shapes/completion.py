@@ -1,0 +1,185 @@
+"""Each group of a shape model is one shape. This names its parameters, starts and ties them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ...arrays import Array, factorize
+from ...errors import InputError, UndeterminedError, located
+from ...model import PARAMETER, Signature
+from ...models import Expression
+from ...models.shapes import Shape
+from ...problem.points import Parameter
+from ...problem.problem import Problem
+from ...problem.table import Batch, ObservationTable, concatenate, make_table
+from ...view.figures import Doubt
+from .figures import Figure, rough_figure, too_flat
+
+_BOUNDLESS = 30
+"""A flat cloud whose radius is so many times its size has no minimum worth seeking."""
+
+
+@attrs.frozen(eq=False)
+class ShapeRows:
+    """The points of one shape: rows `members` of batch `number`."""
+
+    name: str
+    number: int
+    batch: Batch
+    members: Array
+
+    @property
+    def rows(self) -> Array:
+        return self.batch.rows[self.members]
+
+    @property
+    def signature(self) -> Signature:
+        return self.batch.signature
+
+    def deviations(self, points: Array, values: Mapping[str, float]) -> Array:
+        """The offsets (m) of points from the shape that has these values, by field."""
+        arguments = self.signature.measured_columns(points)
+        arguments |= {name: np.full(1, value) for name, value in values.items()}
+        with np.errstate(all="ignore"):
+            return np.asarray(self.signature.model.predict(**arguments)).reshape(len(points), -1)
+
+
+def shapes_in(table: ObservationTable) -> list[ShapeRows]:
+    found = []
+    for number, batch in enumerate(table.batches):
+        if issubclass(batch.signature.model, Shape):
+            codes, names = factorize(table.group[batch.rows[:, 0]].tolist())
+            for code, name in enumerate(names):
+                found.append(ShapeRows(name, number, batch, np.flatnonzero(codes == code)))
+    return sorted(found, key=lambda shape: shape.batch.rows[shape.members[0], 0])
+
+
+def _prefixes(shapes: list[ShapeRows]) -> list[str]:
+    stems = [re.sub(r"\W+", "_", shape.name) + "_" for shape in shapes]
+    for stem, count in Counter(stems).items():
+        if count > 1:
+            raise InputError(f"{count} shapes are called {stem[:-1]}; give each its own `name`")
+    return stems if len(stems) > 1 else [""]
+
+
+def _names(shape: ShapeRows, prefix: str) -> dict[str, str]:
+    """The parameter of each field: the user's, or else one named after the field."""
+    names = {}
+    for field in shape.signature.of_kind(PARAMETER):
+        first, *others = set(shape.batch.columns[field.name][shape.members].tolist())
+        if others:
+            raise InputError(f"the rows of {shape.name} differ in `{field.key}`; split the group")
+        names[field.name] = first or prefix + field.name
+    return names
+
+
+def _starts(figure: Figure, names: Mapping[str, str]) -> dict[str, float]:
+    starts = {}
+    for field in names:
+        stem, _, axis = field.rpartition("_")
+        if axis in "xyz":
+            vector = figure.point if stem in ("point", "centre") else figure.direction
+            assert vector is not None
+            starts[field] = float(vector["xyz".index(axis)])
+        else:
+            starts[field] = getattr(figure, field)
+    return starts
+
+
+def _starting_at(given: Parameter, value: float) -> Parameter:
+    lower = -np.inf if given.lower is None else given.lower
+    return attrs.evolve(given, value=np.clip(value, lower, given.upper))
+
+
+def _vector(names: Mapping[str, str], *stems: str) -> list[str]:
+    return [name for field, name in names.items() if field[:-2] in stems]
+
+
+def _ties(
+    names: Mapping[str, str], known: Mapping[str, Parameter], centroid: Array
+) -> Iterator[tuple[tuple[str, ...], str, float]]:
+    """Constraints, each with what it ties. What the user has fixed needs none."""
+    point, axis = _vector(names, "point"), _vector(names, "direction", "normal")
+    along = [name if name.isidentifier() else f'"{name}"' for name in axis]
+    if axis and not any(known[name].fixed and known[name].value for name in axis):
+        yield tuple(axis), " + ".join(f"{name}**2" for name in along), 1.0
+    if not point or any(known[name].fixed for name in point):
+        return
+    offsets = [
+        f"({name if name.isidentifier() else repr(name)} {'+-'[int(at > 0)]} {abs(at)!r})"
+        for name, at in zip(point, centroid.tolist(), strict=True)
+    ]
+    if "normal_x" not in names:
+        yield tuple(point), " + ".join(map("{}*{}".format, along, offsets)), 0.0
+        return
+    main = int(np.argmax([abs(known[name].value or 0.0) for name in axis]))
+    for other in sorted({0, 1, 2} - {main}):
+        text = f"{along[main]}*{offsets[other]} - {along[other]}*{offsets[main]}"
+        yield (*point, point[other]), text, 0.0
+
+
+def _given_direction(names: Mapping[str, str], known: Mapping[str, Parameter]) -> Array | None:
+    axis = [known[name].value if name in known else None for name in _vector(names, "direction")]
+    if not axis or None in axis:
+        return None
+    if not (length := np.linalg.norm(direction := np.array(axis))):
+        raise InputError("the direction of a shape is zero; give another, or none")
+    return np.asarray(direction / length)
+
+
+class Completed(NamedTuple):
+    problem: Problem
+    flat: tuple[str, ...] = ()
+    """The likely causes, should the fit fail."""
+
+
+def with_shapes(problem: Problem) -> Completed:
+    table = problem.table
+    if not (shapes := shapes_in(table)):
+        return Completed(problem)
+    known = {given.name: given for given in problem.parameters}
+    columns = [dict(batch.columns) for batch in table.batches]
+    ties: dict[tuple[str, ...], ObservationTable] = {}
+    doubts, flat = list(problem.origin.doubts), []
+    for shape, prefix in zip(shapes, _prefixes(shapes), strict=True):
+        rows, kind = shape.rows, shape.signature.name
+        points = table.value[rows[table.active[rows[:, 0]]]]
+        with located(table.place(rows[0, 0])):
+            for row in rows[table.active[rows] & ~np.isfinite(table.value[rows])][:1]:
+                raise InputError(f"{table.describe(row)}: give a finite number", table.place(row))
+            names = _names(shape, prefix)
+            figure = rough_figure(kind, points, _given_direction(names, known))
+        starts = _starts(figure, names)
+        for field, name in names.items():
+            given = known.get(name) or Parameter(name)
+            known[name] = given if given.value is not None else _starting_at(given, starts[field])
+            own = columns[shape.number][field] = columns[shape.number][field].copy()
+            own[shape.members] = name
+        for key, text, value in _ties(names, known, points.mean(axis=0)):
+            tie = make_table(Expression, {"expression": text}, value, exact=True)
+            ties.setdefault(key, tie.as_group(shape.name))
+        if remark := too_flat(kind, points, shape.deviations(points, starts)):
+            flat.append(f"{shape.name}: {remark}")
+            free = "radius" in names and not known[names["radius"]].fixed
+            if free and abs(starts["radius"]) > _BOUNDLESS * np.ptp(points, axis=0).max():
+                raise UndeterminedError(flat[-1], parameters=[names["radius"]])
+        elif figure.rival is not None:
+            doubts.append(_rival_doubt(shape, figure.rival))
+    batches = tuple(attrs.evolve(b, columns=c) for b, c in zip(table.batches, columns, strict=True))
+    table = concatenate([attrs.evolve(table, batches=batches), *ties.values()])
+    origin = attrs.evolve(problem.origin, doubts=tuple(doubts))
+    problem = attrs.evolve(problem, table=table, parameters=(*known.values(),), origin=origin)
+    return Completed(problem, tuple(flat))
+
+
+def _rival_doubt(shape: ShapeRows, axis: Array) -> Doubt:
+    along = ", ".join(f"{part:z.3f}" for part in axis)
+    return Doubt(
+        "nonlinear",
+        f"{shape.name}: a {shape.signature.name} about the direction ({along}) fits the points as "
+        "well. Add points in between, or give rough values for the parameters of the direction.",
+    )
