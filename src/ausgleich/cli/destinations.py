@@ -1,19 +1,13 @@
 """Where a command's reports go: to files, to standard output, or else to the screen."""
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from ..errors import InputError
 from ..reports.outputs import Report, check_packages, check_targets, write_all
 from ..view.figures import Verdict
-from . import terminal
-
-
-def add_outputs(parser: argparse.ArgumentParser, contents: Mapping[str, str]) -> None:
-    group = parser.add_argument_group("outputs (- is standard output)")
-    for name, content in contents.items():
-        group.add_argument(f"--{name}", metavar="FOLDER" if name == "csv" else "OUT", help=content)
+from . import ADJUSTED, TEST_FAILED, terminal
 
 
 class Destinations:
@@ -45,4 +39,4 @@ class Destinations:
 
 def exit_status(options: argparse.Namespace, verdict: Verdict) -> int:
     failed = getattr(options, "strict", False) and not verdict.passed
-    return terminal.TEST_FAILED if failed else terminal.ADJUSTED
+    return TEST_FAILED if failed else ADJUSTED

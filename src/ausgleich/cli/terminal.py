@@ -1,6 +1,5 @@
 """Messages, progress and exit statuses, shared by both commands."""
 
-import gc
 import io
 import os
 import shutil
@@ -11,8 +10,9 @@ from collections.abc import Callable, Iterable
 from .. import progress
 from ..errors import InputError, SolveError
 from ..view.display import printable
+from . import ADJUSTED as ADJUSTED
+from . import BAD_INPUT, NOT_SOLVED
 
-ADJUSTED, NOT_SOLVED, BAD_INPUT, TEST_FAILED = 0, 1, 2, 3
 _QUIET_SECONDS = 1.0
 _ERASE = "\r\033[K"
 
@@ -65,8 +65,6 @@ def run(command: Callable[[], int]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # The imported modules never become garbage, and scanning them again and again takes time.
-    gc.freeze()
     try:
         with progress.reporting_to(_progress_line()):
             status = command()
