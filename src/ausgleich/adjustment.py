@@ -115,7 +115,9 @@ class Adjustment:
     ) -> Self:
         """The linear system V·X = D, with V dense or sparse; unit weights by default."""
         table, labels = linear_table(V, D, sigma, covariance, names)
-        group = Observations([observations_of(table)], common_sigma=common_sigma)
+        group = observations_of(table.as_group(None))
+        if common_sigma is not None:
+            group = Observations([observations_of(table)], common_sigma=common_sigma)
         return cls((), group, [Parameter(name) for name in labels], datum=datum)
 
     def check(self) -> tuple[str, ...]:

@@ -63,7 +63,13 @@ def texts(items: Iterable[str | None]) -> Array:
 
 def repeated(rows: Array, count: int) -> Array:
     """`count` rows; a single one serves them all, read-only and without being copied."""
-    return rows if len(rows) == count else np.broadcast_to(rows, (count, *rows.shape[1:]))
+    if len(rows) == count:
+        return rows
+    shape = (count, *rows.shape[1:])
+    if len(rows) != 1 or rows.dtype.hasobject or not rows.flags.c_contiguous:
+        return np.broadcast_to(rows, shape)
+    # The same, without the overhead that a small problem would feel in every iteration.
+    return read_only(np.ndarray(shape, rows.dtype, rows, 0, (0, *rows.strides[1:])))
 
 
 def without_repeats(rows: Array) -> Array:

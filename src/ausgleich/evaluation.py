@@ -58,7 +58,7 @@ class Call:
                 for name, value in arguments.items()
             }
         sites = [(arguments[name], site) for name, site in self.sites.items()]
-        arguments |= dict(self.signature.options)
+        arguments.update(self.signature.options)
         arguments["frame"] = at_sites(self.frame, sites) if sites else self.frame
         with np.errstate(all="ignore"):
             return function(**{name: arguments[name] for name in accepted(function)})
@@ -89,6 +89,12 @@ class Call:
                 f"{result.shape} for {count} row(s); it must return numbers of shape {wanted}"
             )
         return result.reshape(count, width).astype(float, copy=False)
+
+    def in_one_pass(self, variables: Mapping[str, Array]) -> Derivatives | None:
+        """Where the model has such a way, and all its values and derivatives are finite."""
+        arguments = {**self.constants, **variables}
+        found = binding_of(self.signature.model).slopes(self.signature, arguments)
+        return None if found is None else Derivatives(*found)
 
     def differentiate(self, variables: Mapping[str, Array], predicted: Array) -> Derivatives:
         model = self.signature.model

@@ -244,6 +244,10 @@ class Binding:
     def is_linear(self, model: type[Model]) -> bool:
         return False
 
+    def slopes(self, signature: Signature, arguments: Columns) -> tuple[Any, bool] | None:
+        """A quick way to finite derivatives, and whether they are constant; None for the usual."""
+        return None
+
     def only_reads(self, function: Callable[..., Any]) -> bool:
         """Whether this method of a model is known to leave its arguments as they are."""
         return False

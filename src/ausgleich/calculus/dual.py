@@ -37,7 +37,7 @@ _AFFINE: dict[Any, tuple[_Rule, ...]] = {
     np.degrees: (lambda *_: 180 / np.pi,),
     np.rad2deg: (lambda *_: 180 / np.pi,),
 }
-_PARTIALS: dict[Any, tuple[_Rule, ...]] = _AFFINE | {
+PARTIALS: dict[Any, tuple[_Rule, ...]] = _AFFINE | {
     np.multiply: (lambda _, b, __: b, lambda a, *_: a),
     np.divide: (lambda _, b, __: 1 / b, lambda _, b, r: -r / b),
     np.power: (_power_base, _power_exponent),
@@ -74,6 +74,12 @@ _STEPS = {
     *(np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal),
     *(np.floor, np.ceil, np.rint, np.trunc, np.sign, np.floor_divide, np.isnan, np.isfinite),
 }
+
+
+def is_affine(ufunc: Any, carried: Sequence[bool]) -> bool:
+    """Whether a step is affine in those of its inputs that carry derivatives."""
+    scaled = (ufunc is np.multiply and not all(carried)) or (ufunc is np.divide and not carried[1])
+    return scaled or ufunc in _AFFINE
 
 
 class Tape:
@@ -179,21 +185,18 @@ class Dual(NDArrayOperatorsMixin):
             return NotImplemented
         values = [np.asarray(plain(item)) for item in inputs]
         carried = [isinstance(item, Dual) for item in inputs]
-        scaled = (ufunc is np.multiply and not all(carried)) or (
-            ufunc is np.divide and not carried[1]
-        )
-        self.tape.affine &= scaled or ufunc in _AFFINE
+        self.tape.affine &= is_affine(ufunc, carried)
         if ufunc in _STEPS:
             return ufunc(*values)
         if ufunc in _CHOICES:
             chosen = _where(_CHOICES[ufunc](*values), *inputs)
             return Dual(ufunc(*values), chosen.slopes, self.tape, chosen.still)
-        if ufunc not in _PARTIALS:
+        if ufunc not in PARTIALS:
             return NotImplemented
         result = ufunc(*values)
         terms = [
             _chained(item, partial(*values, result), result.ndim)
-            for item, partial in zip(inputs, _PARTIALS[ufunc], strict=True)
+            for item, partial in zip(inputs, PARTIALS[ufunc], strict=True)
             if isinstance(item, Dual)
         ]
         if ufunc is np.divide and carried[1] and np.any(huge := np.abs(values[1]) > 1e290):

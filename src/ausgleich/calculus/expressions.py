@@ -6,7 +6,7 @@ Text is never handed to Python: it becomes a postfix program of the steps listed
 import math
 import re
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NoReturn
 
 import attrs
@@ -25,7 +25,7 @@ FUNCTIONS: dict[str, Any] = {
     name: getattr(np, name) for name in f"{_UNARY} arctan2 hypot minimum maximum power".split()
 }
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
-_CALLS = FUNCTIONS | _OPERATORS | {"negative": np.negative}
+CALLS = FUNCTIONS | _OPERATORS | {"negative": np.negative}
 
 Dimension = tuple[float, float] | None
 """The powers of length and of angle; None where they cannot be told."""
@@ -57,12 +57,12 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if text[0] in "'\"" else text
 
 
-@attrs.frozen(cache_hash=True)
+@attrs.frozen(cache_hash=True, slots=False)
 class Formula:
     text: str
     program: tuple[tuple[str, Any], ...]
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(item for kind, item in self.program if kind == "name"))
 
@@ -76,7 +76,7 @@ class Formula:
         stack: list[Any] = []
         for kind, item in self.program:
             if kind == "call":
-                count = _CALLS[item].nin
+                count = CALLS[item].nin
                 stack[-count:] = [steps[kind](item, *stack[-count:])]
             else:
                 stack.append(steps[kind](item))
@@ -91,7 +91,7 @@ class Formula:
                 "amount": lambda item: np.float64(item[0]),
                 "name": values.__getitem__,
                 "figure": lambda item: figure and figure(*item),
-                "call": lambda name, *arguments: _CALLS[name](*arguments),
+                "call": lambda name, *arguments: CALLS[name](*arguments),
             }
         )
 

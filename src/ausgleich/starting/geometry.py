@@ -96,5 +96,7 @@ def aimless_rows(network: Network, table: ObservationTable) -> Array:
         _pairs(network, *ends(network.terms[number]))[plumb]
         for number, plumb in plumb_sights(network, table).items()
     ]
-    found = _along(network, table, np.concatenate(pairs)) if pairs else []
+    if not pairs:
+        return np.zeros(0, dtype=int)
+    found = _along(network, table, np.concatenate(pairs))
     return np.unique(np.concatenate([np.zeros(0, dtype=int), *(rows for rows, _ in found)]))

@@ -192,6 +192,8 @@ class TextSheet:
 
     def measures(self, key: str, quantity: str, units: Units) -> tuple[Array, Array]:
         """Metres or radians, and the size of the unit each was written in; NaN where empty."""
+        if key not in self.columns and not self.default(key):
+            return np.full(len(self), np.nan), np.full(len(self), np.nan)
         size = self._bare_unit(key, quantity, units)
         if size is not None and (numbers := self.bare_numbers(key)) is not None:
             return numbers * size, np.where(np.isnan(numbers), np.nan, size)

@@ -11,6 +11,7 @@ from ....problem.covariances import correlations, with_blocks
 from ....problem.table import ObservationTable
 from ....units import ANGLE, DEGREE, LENGTH, NUMBER, Units
 from ...session import ReadingSession
+from ...tables.cells import bare_numbers
 from ...tables.sheet import TextSheet, rows_by_code
 from .keys import component_names, covariance_keys, local_sigma_keys, sigma_keys
 from .local_sigmas import local_rows, marked
@@ -97,15 +98,23 @@ class RowSigmas:
         self.sheet.flag(wrong, lambda row: f"repeats is {counts[row]:g}; give a count of 1 or more")
         return np.where(wrong, 1.0, counts)
 
+    def _bare_sigmas(self, key: str) -> Array | None:
+        """Those of a column, or the one of the group, if they are plain numbers."""
+        if key in self.sheet.columns or self.session.planned:
+            return self.sheet.bare_numbers(key)
+        numbers = bare_numbers([self.sheet.default(key)])
+        return numbers if numbers is not None and numbers[0] > 0 else None
+
     def _apply(self, key: str, components: slice, served: Array, length: Array) -> None:
         sheet = self.sheet
         if not sheet.has(key):
             return
         wanted = sheet.own(key) | (served & sheet.given(key))
         simple = key not in sheet.header_units and not self.table.rules
-        if simple and (bare := sheet.bare_numbers(key)) is not None and not np.any(bare < 0):
+        if simple and (bare := self._bare_sigmas(key)) is not None and not np.any(bare < 0):
             self._check_bare(key, np.flatnonzero(wanted))
-            self._set(self._rows[wanted, components], (bare * self.unit)[wanted])
+            chosen = slice(None) if wanted.all() else wanted
+            self._set(self._rows[chosen, components], (bare * self.unit)[chosen])
             return
         expected = None if self.quantity == NUMBER else self.quantity
         sights = self.table.batches[0].signature.is_sight
