@@ -18,7 +18,7 @@ from .problem.points import Parameter, Point, Points, point_table
 from .problem.problem import Origin, Problem, normalised
 from .results.result import Result
 from .results.running import analyse, input_warnings
-from .settings import Estimator, Overrides, Settings, VarianceFactor
+from .settings import DEFAULT_SETTINGS, Estimator, Overrides, Settings, VarianceFactor
 from .units import Units
 
 
@@ -56,11 +56,11 @@ class Adjustment:
     observations: Observations = attrs.field(factory=Observations, converter=_observations)
     parameters: tuple[Parameter, ...] = attrs.field(default=(), converter=_parameters)
     datum: str | tuple[str, ...] = attrs.field(default="fixed", converter=normalised, kw_only=True)
-    frame: Frame = attrs.field(factory=Plane, kw_only=True)
+    frame: Frame = attrs.field(default=Plane(), kw_only=True)
     derived: dict[str, str] = attrs.field(factory=dict, converter=_derived, kw_only=True)
-    settings: Settings = attrs.field(factory=Settings, kw_only=True)
+    settings: Settings = attrs.field(default=DEFAULT_SETTINGS, kw_only=True)
     title: str = attrs.field(default="", kw_only=True)
-    units: Units = attrs.field(factory=Units, kw_only=True)
+    units: Units = attrs.field(default=Units(), kw_only=True)
     _origin: Origin = attrs.field(factory=Origin, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:

@@ -69,7 +69,9 @@ def repeated(rows: Array, count: int) -> Array:
     if len(rows) != 1 or rows.dtype.hasobject or not rows.flags.c_contiguous:
         return np.broadcast_to(rows, shape)
     # The same, without the overhead that a small problem would feel in every iteration.
-    return read_only(np.ndarray(shape, rows.dtype, rows, 0, (0, *rows.strides[1:])))
+    view = np.ndarray(shape, rows.dtype, rows, 0, (0, *rows.strides[1:]))
+    view.setflags(write=False)
+    return view
 
 
 def without_repeats(rows: Array) -> Array:
@@ -77,9 +79,16 @@ def without_repeats(rows: Array) -> Array:
     return rows if rows.strides[0] else rows[:1]
 
 
+def as_span(rows: Array) -> Array | slice:
+    """Indices, flattened; as a slice, which is quicker, where they follow each other."""
+    rows = rows.ravel()
+    is_run = len(rows) and (rows[1:] - rows[:-1] == 1).all()
+    return slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
+
+
 def length(vector: Array) -> float:
     """The Euclidean norm, at a fraction of the overhead of numpy's."""
-    return math.sqrt(vector @ vector)
+    return math.sqrt(vector.dot(vector))
 
 
 def factorize(items: Sequence[Any]) -> tuple[Array, list[Any]]:

@@ -201,3 +201,6 @@ class Overrides(TypedDict, total=False):
     tolerances: Mapping[str, Any] | Sequence[Mapping[str, Any] | Tolerance] | None
     relative_ellipses: Iterable[Sequence[str]] | None
     confidence_ellipses: bool | None
+
+
+DEFAULT_SETTINGS = Settings()

@@ -25,7 +25,7 @@ from ..problem.labels import Label
 from ..problem.point_table import PointTable
 from ..problem.points import Parameter
 from ..problem.table import ObservationTable
-from ..settings import Settings
+from ..settings import DEFAULT_SETTINGS, Settings
 from ..units import Units
 from ..view.figures import Doubt, InputFile, Operation
 
@@ -52,7 +52,7 @@ class FileContent:
     """The angle unit of included files, for the reports of a config that sets none."""
     datum: str | tuple[str, ...] | None = None
     datum_place: Place | None = None
-    settings: Settings = attrs.Factory(Settings)
+    settings: Settings = DEFAULT_SETTINGS
     title: str = ""
     derived: dict[str, str] = attrs.Factory(dict)
     derived_places: dict[str, Place] = attrs.Factory(dict)

@@ -68,6 +68,7 @@ class Solver:
         self.factor: Cholesky | None = None
         self.defect: int
         self.root: Array
+        self.null: Array
         self.forced = np.zeros(0, dtype=np.int64) if pins is None else pins
         if structure is None:
             self.triangle = triangle(as_array(design), 1 / scale)
@@ -117,11 +118,15 @@ class Solver:
         self._sort(strengths, directions, tolerance)
 
     def _sort(self, strengths: Array, directions: Array, tolerance: float) -> None:
+        if len(strengths) and strengths[-1] > tolerance:
+            self.strengths: Array = strengths
+            self.root, self.null, self.defect = directions / strengths, directions[:, :0], 0
+            return
         determined = strengths > tolerance
         if self._most_null is not None:
             leading = np.arange(len(determined)) < len(determined) - self._most_null
             determined |= leading & (strengths > _RESOLVED)
-        self.strengths: Array = strengths[determined]
+        self.strengths = strengths[determined]
         self.root = directions[:, determined] / self.strengths
         self.null = directions[:, ~determined]
         self.defect = int(self.null.shape[1])

@@ -12,7 +12,7 @@ from ...frames import Plane
 from ...handles import contents
 from ...problem.problem import normalised
 from ...problem.table import concatenate
-from ...settings import SCALE_ESTIMATORS, ScaleRequest, Settings
+from ...settings import DEFAULT_SETTINGS, SCALE_ESTIMATORS, ScaleRequest, Settings
 from ...units import NUMBER, UNIT_KEYS, Units
 from ..catalogue import read_file
 from ..session import FileContent, ReadingSession
@@ -67,7 +67,7 @@ _OPENING = re.compile(
 
 
 def _settings(session: ReadingSession, entries: Mapping[str, Node]) -> Settings:
-    settings = Settings()
+    settings = DEFAULT_SETTINGS
     for key, read in SETTINGS.items():
         if key in entries:
             with session.faults.caught(entries[key].place):
@@ -83,7 +83,7 @@ def _settings(session: ReadingSession, entries: Mapping[str, Node]) -> Settings:
             given.setdefault("confidence", settings.confidence)
             names = [given.pop("estimator")] if "estimator" in given else SCALE_ESTIMATORS
             requests += [ScaleRequest(name, **given) for name in names]
-    return attrs.evolve(settings, scale=requests)
+    return attrs.evolve(settings, scale=requests) if requests else settings
 
 
 def _entries(session: ReadingSession, root: Node) -> dict[str, Node]:

@@ -102,7 +102,9 @@ def coded(cells: Cells) -> tuple[Array, list[str]]:
 def jointly_coded(*columns: tuple[Array, list[Any]]) -> tuple[Array, list[tuple[Any, ...]]]:
     """From the codes and items of some columns, those of their rows, in order of appearance."""
     if all(len(set(items)) == 1 for _, items in columns):
-        return np.zeros_like(columns[0][0]), [tuple(items[0] for _, items in columns)]
+        return np.zeros(len(columns[0][0]), dtype=np.int8), [
+            tuple(items[0] for _, items in columns)
+        ]
     cells = (map(items.__getitem__, codes.tolist()) for codes, items in columns)
     return factorize(list(zip(*cells, strict=True)))
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from ...arrays import Array, texts
+from ...arrays import Array, repeated, texts
 from ...errors import Faults, InputError, Place
 from ...notation import NO_ANGLE_UNIT, parse_value, quantity_written
 from ...units import ANGLE, SUFFIXES, Units
@@ -126,7 +126,7 @@ class TextSheet:
     def _own_codes(self, key: str) -> tuple[Array, list[str]]:
         if key in self.columns:
             return coded(self.columns[key])
-        return np.zeros(len(self), dtype=np.int64), [""]
+        return repeated(np.zeros(1, dtype=np.int64), len(self)), [""]
 
     def labels(self, key: str, blank: str = "") -> Array:
         """The cells as an array, with one string object for each distinct text."""
@@ -192,16 +192,17 @@ class TextSheet:
 
     def measures(self, key: str, quantity: str, units: Units) -> tuple[Array, Array]:
         """Metres or radians, and the size of the unit each was written in; NaN where empty."""
-        if key not in self.columns and not self.default(key):
-            return np.full(len(self), np.nan), np.full(len(self), np.nan)
         size = self._bare_unit(key, quantity, units)
         if size is not None and (numbers := self.bare_numbers(key)) is not None:
-            return numbers * size, np.where(np.isnan(numbers), np.nan, size)
+            numbers *= size
+            return numbers, np.where(np.isnan(numbers), np.nan, size)
         codes, pairs = self.parsed(key, lambda cell, unit: parse_value(cell, quantity, units, unit))
         table = np.array([pair or (np.nan, np.nan) for pair in pairs]).reshape(-1, 2)
         return table[:, 0][codes], table[:, 1][codes]
 
     def numbers(self, key: str, quantity: str, units: Units) -> Array:
+        if key not in self.columns and not self.default(key):
+            return np.full(len(self), np.nan)
         return self.measures(key, quantity, units)[0]
 
     def header_quantity(self, key: str) -> str | None:

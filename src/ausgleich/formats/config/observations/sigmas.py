@@ -173,7 +173,7 @@ class RowSigmas:
 
     def _check_bare(self, key: str, rows: Array) -> None:
         self._flag(
-            rows[np.isnan(self.unit[rows])],
+            rows[np.isnan(self.unit)[rows]],
             f"`{key}` is bare, but its value has no single unit; write the unit, as in 2 mm",
         )
         in_degrees = self.quantity == ANGLE and np.any(self.unit[rows[:1]] == DEGREE)
