@@ -13,7 +13,7 @@ from ..arrays import Array
 from .dual import PARTIALS, is_affine
 from .expressions import CALLS, Formula
 
-_ROWS_AT_ONCE = 15_000
+ROWS_AT_ONCE = 15_000
 """The value of every step is kept, for so few rows that they stay in the cache."""
 
 
@@ -66,8 +66,8 @@ def slopes_of(
     }
     slopes, affine = np.zeros((len(unknowns), count)), None
     with np.errstate(all="ignore"):
-        for start in range(0, count, _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
+        for start in range(0, count, ROWS_AT_ONCE):
+            rows = slice(start, start + ROWS_AT_ONCE)
             leaves.update({name: _Step(column[rows]) for name, column in columns.items()})
             last = formula.run(steps)
             affine = _gather(last, slopes[:, rows])

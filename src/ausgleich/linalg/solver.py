@@ -7,7 +7,6 @@ is the case in which every unknown is pinned.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Array
 from . import compensated
@@ -26,11 +25,7 @@ _MOST_COMPENSATED = 20_000_000
 
 def singular_directions(matrix: Array) -> tuple[Array, Array]:
     """All singular values and right singular vectors (as columns) of a matrix that is not tall."""
-    if not matrix.size:
-        return np.zeros(matrix.shape[1]), np.eye(matrix.shape[1])
-    _, values, right, failure = lapack.dgesdd(matrix)
-    if failure:
-        raise np.linalg.LinAlgError("SVD did not converge")
+    _, values, right = np.linalg.svd(matrix)
     if (lacking := matrix.shape[1] - len(values)) > 0:
         values = np.append(values, np.zeros(lacking))
     return values, right.T

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import Array, floats, texts
+from ..arrays import Array, floats, repeated, texts
 from ..errors import Faults, InputError
 from ..models import Linear
 from .columns import aligned, aligned_square, index_of
@@ -56,7 +56,9 @@ def linear_table(
         count, width = design.shape
         values = floats(observed)
         unstated = 1.0 if covariance is None else np.nan
-        sigmas = np.broadcast_to(floats(unstated if sigma is None else sigma), count)
+        sigmas = repeated(np.atleast_1d(floats(unstated if sigma is None else sigma)), count)
+        if sigmas.ndim > 1:
+            raise ValueError(f"sigma has shape {np.shape(sigma)}")
     except (TypeError, ValueError) as error:
         raise InputError(
             f"V must be a matrix, and sigma one number or one for each row: {error}"
