@@ -6,7 +6,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array, length, with_data
 from ..errors import SolveError, listed
-from ..linalg.design import Design, stored
+from ..linalg.design import Design
 from .bounds import stop_on_bounds, up_to_bounds, within_bounds
 from .budget import Budget
 from .datum import Datum
@@ -52,10 +52,10 @@ class Fit:
 
 
 def _can_reuse(normal: NormalEquations, system: EquationSystem, raw: Design) -> bool:
-    if system.projection is not None:
+    if system.projection is not None or isinstance(raw, np.ndarray):
         return False
-    if raw.shape[1] < _LARGE or isinstance(raw, np.ndarray):
-        return bool((stored(raw) == stored(normal.derivatives)).all())
+    if raw.shape[1] < _LARGE:
+        return np.array_equal(raw.data, normal.raw.data)
     # A large factorisation is not worth repeating for a change that no sigma would show.
     change = np.abs(raw.data - normal.raw.data)
     sizes, is_coordinate = np.abs(raw.data), raw.indices < system.coordinate_count

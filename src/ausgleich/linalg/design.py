@@ -24,10 +24,6 @@ def for_products(matrix: Sparse) -> Design:
     return matrix.data.reshape(matrix.shape) if is_full else matrix
 
 
-def stored(design: Design) -> Array:
-    return design if isinstance(design, np.ndarray) else np.asarray(design.data)
-
-
 def magnitudes_times(design: Design, vector: Array) -> Array:
     """|A|·vector."""
     if not isinstance(design, np.ndarray):

@@ -1,12 +1,14 @@
 """Models whose unknowns differ from one use to the next."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ..arrays import Array, Numbers, floats, texts, without_repeats
+from ..calculus.backward import ROWS_AT_ONCE, slopes_of
 from ..calculus.expressions import Formula, parse
 from ..errors import InputError, choice, quoted
 from ..model import BINDINGS, CONSTANT, PARAMETER, POINT, Binding, Columns, Field, Model, Signature
@@ -32,6 +34,7 @@ def _gathered(mappings: list[Mapping[str, float]]) -> dict[str, list[float]]:
     return {name: [mapping[name] for mapping in mappings] for name in mappings[0]}
 
 
+@cache
 def _further(model: type[Model]) -> tuple[Field, ...]:
     """The fields that a subclass has added with point(), parameter() or constant()."""
     return tuple(
@@ -122,6 +125,12 @@ class _LinearBinding(Binding):
     def is_linear(self, model: type[Model]) -> bool:
         return model is Linear
 
+    def slopes(self, signature: Signature, arguments: Columns) -> tuple[Any, bool] | None:
+        unknowns = without_repeats(arguments["unknowns"])
+        if signature.model is not Linear or not np.isfinite(unknowns).all():
+            return None
+        return arguments["coefficients"][:, None, :], True
+
     def only_reads(self, function: Callable[..., Any]) -> bool:
         return function in (Linear.predict, Linear.jacobian)
 
@@ -140,6 +149,14 @@ class Expression(Model):
     ) -> Numbers:
         """The formula's value in each row, in metres and radians."""
         names = [name for name in formula.names if name not in columns]
+        if isinstance(unknowns, np.ndarray) and len(given) > ROWS_AT_ONCE:
+            result = np.empty(len(given))
+            for at in range(0, len(given), ROWS_AT_ONCE):
+                rows = slice(at, at + ROWS_AT_ONCE)
+                result[rows] = Expression.predict(unknowns[rows], given[rows], formula, columns)
+            return result
+        if columns and isinstance(unknowns, np.ndarray):
+            unknowns = without_repeats(unknowns)
         values = {name: unknowns[:, index] for index, name in enumerate(names)}
         return formula.evaluate(values | dict(zip(columns, given.T, strict=True)))
 
@@ -168,6 +185,17 @@ class _ExpressionBinding(Binding):
         fields = (Field(PARAMETER, "unknowns"), Field(CONSTANT, "given"), *_further(model))
         signature = Signature(model, fields, (), (("formula", formula), ("columns", tuple(given))))
         return signature, rest | {"unknowns": texts(unknowns)[None], "given": given_matrix(given)}
+
+    def slopes(self, signature: Signature, arguments: Columns) -> tuple[Any, bool] | None:
+        unknowns, options = arguments["unknowns"], dict(signature.options)
+        if signature.model is not Expression or len(without_repeats(unknowns)) != 1:
+            return None
+        formula, columns = options["formula"], options["columns"]
+        names = [name for name in formula.names if name not in columns]
+        values = dict(zip(names, unknowns[0], strict=True))
+        given = dict(zip(columns, arguments["given"].T, strict=True))
+        found = slopes_of(formula, values, given, len(unknowns))
+        return found and (found[0].T[:, None, :], found[1])
 
     def only_reads(self, function: Callable[..., Any]) -> bool:
         return function is Expression.predict

@@ -102,7 +102,8 @@ def parameter_rows(precision: Precision) -> ResultTable:
 
 def turn_orientations(precision: Precision) -> None:
     """Bring the circle orientations of stations into [0, 2π)."""
-    network = precision.network
+    if not (network := precision.network).ids:
+        return
     own = (np.array(network.owners) >= 0) & (np.array(network.quantities, dtype=object) == ANGLE)
     slots = network.first_parameter + np.flatnonzero(own)
     precision.state[slots] = in_one_turn(precision.state[slots])
