@@ -21,7 +21,7 @@ class Bounds:
         self.slots = np.array([network.slot(given.name) for given in bounded], dtype=np.int64)
         self.lower = np.array([-np.inf if g.lower is None else g.lower for g in bounded])
         self.upper = np.array([np.inf if g.upper is None else g.upper for g in bounded])
-        self.held = frozenset(self.slots[network.fixed[self.slots]].tolist())
+        self.held = frozenset(slot for slot in self.slots.tolist() if network.fixed[slot])
 
     def holding(self, held: frozenset[int]) -> Network:
         other = copy.copy(self._network)
@@ -30,7 +30,8 @@ class Bounds:
         return other
 
     def clip(self, state: Array) -> None:
-        state[self.slots] = np.clip(state[self.slots], self.lower, self.upper)
+        if len(self.slots):
+            state[self.slots] = np.clip(state[self.slots], self.lower, self.upper)
 
     def side(self, state: Array) -> Array:
         """−1 on the lower bound, 1 on the upper one, and else 0."""
@@ -46,6 +47,8 @@ class Bounds:
 
     def start(self, state: Array) -> None:
         """Bring the starting values that the user has not given inside."""
+        if not len(self.slots):
+            return
         self.clip(state)
         state[self.slots] += self._inward(state) * np.isnan(self._network.given[self.slots])
 
