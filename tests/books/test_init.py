@@ -120,3 +120,10 @@ def test_stored_coordinates_place_a_free_network_but_yield_to_control(folder):
     result = Adjustment.from_dict(config).solve()
     for name, point in result.points.items():
         assert [point.x, point.y] == pytest.approx([turned[name][axis] for axis in "xy"], abs=1e-4)
+
+
+def test_a_comment_in_a_config_is_no_header_of_a_book(folder):
+    config = "# distance from A to B\npoints:\n  A: {z: 1, fixed: z}\n  B: {z: one}\n"
+    (folder / "job.yaml").write_text(config)
+    for run in (command("adjust", "job.yaml"), command("convert", "job.yaml", "flat.yaml")):
+        assert "line 4" in run.err and "field book" not in run.err

@@ -73,7 +73,7 @@ def summarise(
     summary = Summary(
         observations=int(np.sum(table.active & ~table.exact)),
         constraints=normal.constraint_rank,
-        unknowns=normal.system.unknowns,
+        unknowns=normal.system.unknowns + int(table.shared.are_free(table.active).sum()),
         defect=normal.solver.defect,
         dof=normal.dof,
         omega=least_squares.omega if least_squares else None,

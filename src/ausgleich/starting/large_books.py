@@ -24,7 +24,7 @@ class LongBooks:
         self.spared = np.zeros(0, dtype=np.int64)
         if booked.sum() < _LONG:
             return
-        parts, busy = [np.zeros((0, 5), dtype=np.int64)], np.isfinite(known).any(axis=1)
+        parts, busy = [np.zeros((0, 5), dtype=np.int64)], np.asarray(np.isfinite(known).any(axis=1))
         self._raised = np.zeros(len(table))
         for term in network.terms:
             rows, geometry = term.rows[:, 0], term.signature.model.geometry

@@ -1,5 +1,8 @@
 """A field book that is a table. Its columns tell a level's from a total station's."""
 
+import re
+from collections.abc import Iterable
+
 import attrs
 
 from ....errors import InputError, Place
@@ -8,7 +11,7 @@ from ...config.sources import file_sheet
 from ...config.yaml_tree import Node
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet
-from ..book import FieldBook
+from ..book import SIGHTS, FieldBook
 from ..source import BookSource
 from .columns import HEADERS
 from .levels import level_book
@@ -16,6 +19,7 @@ from .shots import NAME as NAME
 from .shots import station_book
 
 _ANGLES = {"direction", "zenith_angle", "vertical_angle"}
+_NUMBER, _SAMPLE = re.compile(r"[-+−]?[.,]?\d"), 200
 
 
 def _sheet(source: BookSource) -> TextSheet:
@@ -28,6 +32,13 @@ def _is_level_book(sheet: TextSheet) -> bool:
     return "backsight" in sheet.columns and not _ANGLES & sheet.columns.keys()
 
 
+def _holds_numbers(sheet: TextSheet, keys: Iterable[str]) -> bool:
+    """A comment in another kind of file may well read like a header."""
+    cells = [cell for key in keys for cell in sheet.cells(key)[:_SAMPLE] if cell]
+    numbers = sum(bool(_NUMBER.match(cell)) for cell in cells)
+    return numbers > 0.7 * len(cells) and len(sheet.faults.found) < len(sheet)
+
+
 def recognises(source: BookSource) -> bool:
     try:
         sheet = _sheet(attrs.evolve(source, session=ReadingSession()))
@@ -35,9 +46,9 @@ def recognises(source: BookSource) -> bool:
         return False
     keys = sheet.columns.keys()
     if _is_level_book(sheet):
-        return bool(keys & {"foresight", "intermediate"})
-    measured = keys & {*_ANGLES, "slope_distance", "distance", "dist"}
-    return bool("station" in keys and keys & {"target", "point"} and measured)
+        return bool(keys & {"foresight", "intermediate"}) and _holds_numbers(sheet, SIGHTS)
+    named = "station" in keys and bool(keys & {"target", "point"})
+    return named and _holds_numbers(sheet, {*_ANGLES, "slope_distance", "distance", "dist"})
 
 
 def read_sheet(source: BookSource, sheet: TextSheet) -> FieldBook:
