@@ -21,6 +21,7 @@ FREE_TO_CHANGE = {
     "assumption",
     "message",
     "warnings",
+    "corrections",
 }
 
 

@@ -58,6 +58,7 @@ def test_the_result_is_that_with_every_error_as_an_unknown(tmp_path):
     assert (errors + [TRUTH[name] for name in "1234"]).ravel() == pytest.approx(places, abs=2e-6)
     assert stated.ravel() == pytest.approx(sigmas, rel=2e-3)
     assert (result.omega, result.dof) == (pytest.approx(omega, rel=1e-3), dof)
+    assert result.summary.observations - result.summary.unknowns == dof
     assert sum(row.redundancy for row in result.observations) == pytest.approx(dof, abs=1e-6)
     assert set(result.points) == set(TRUTH)
     assert all(name.endswith(".orientation") for name in result.parameters)

@@ -1,7 +1,6 @@
 """The tables about field books, as text cells."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import PurePath
 from typing import Any
 
 import attrs
@@ -33,8 +32,7 @@ class _Cells:
         return [str(row[key]) for row in self.rows]
 
     def places(self) -> list[str]:
-        names = [PurePath(row["file"] or "").name for row in self.rows]
-        return [f"{name}:{row['line']}" for name, row in zip(names, self.rows, strict=True)]
+        return [f"{row['file']}:{row['line']}" if row["file"] else "" for row in self.rows]
 
     def value(self, title: str, key: str, quantity: str, sigma: float) -> dict[str, list[str]]:
         cells = [self.display.value(row[key], quantity, sigma) for row in self.rows]
@@ -65,7 +63,7 @@ def _books(books: BookFigures, display: Display, most: int | None) -> BookTable:
         (row, text, not n) for row in rows for n, text in enumerate(row["corrections"] or [""])
     ]
     names = {
-        "book": [PurePath(row["file"] or "rows").name * first for row, _, first in listed],
+        "book": [(row["file"] or "rows") * first for row, _, first in listed],
         "instrument": [
             (row["instrument"] + " (sigmas assumed)" * row["assumed"]) * first
             for row, _, first in listed

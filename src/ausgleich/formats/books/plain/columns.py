@@ -40,9 +40,15 @@ _NAMES = {
 _SILENT = ("line", *NOTE_KEYS)
 KEYS = (*_NAMES, *_SILENT)
 _TEXTS = ("station", "target", "point", "setup", "set", "face", "run", "orienting", "excluded")
-HEADERS = Headers(
-    KEYS, _TEXTS, {name: key for key, names in _NAMES.items() for name in names.split()}
-)
+_USUAL = {name: key for key, names in _NAMES.items() for name in (key, *names.split())}
+# Such cells say their unit themselves.
+_IN_DMS = {
+    name + unit: key
+    for name, key in _USUAL.items()
+    for unit in ("_(dms)", "(dms)", "_[dms]", "[dms]", "_dms")
+    if key in ("direction", "zenith_angle", "vertical_angle")
+}
+HEADERS = Headers(KEYS, _TEXTS, _USUAL | _IN_DMS)
 
 
 def ids(sheet: TextSheet, key: str) -> Array:

@@ -198,7 +198,7 @@ class _Reader:
                 self.session.warn(remark.message, place)
 
     def table(self, book: FieldBook, instrument: Instrument) -> ObservationTable:
-        file, said = book.file or None, book.corrections
+        file, said = Path(book.file).name or None, book.corrections
         kept: dict[str, Any]
         if isinstance(book, StationBook):
             shots = StationRows(book, instrument, self.sense, planned=self.session.planned)
