@@ -142,3 +142,21 @@ def test_one_lucky_misclosure_does_not_shrink_a_groups_sigmas():
     result = Adjustment(base.points, [base.observations, *pair]).solve(variance_components=True)
     assert result.variance_components["few"].factor is None
     assert result.points["X"].sigma_z == pytest.approx(0.001 / math.sqrt(2), rel=0.05)
+
+
+@pytest.mark.parametrize(("sign", "expected"), [(1, []), (-1, ["axes"])])
+def test_levelling_with_every_sign_wrong(sign, expected):
+    heights = {"A": 103.8, "B": 99.1, "C": 96.4}
+    legs = [
+        Observation(HeightDifference(a, b), sign * (heights[b] - heights[a]), 0.001)
+        for a, b in ("AB", "BC", "CA")
+    ]
+    points = [Point(name, z=z) for name, z in heights.items()]
+    assert codes(Adjustment(points, legs, datum="free").solve()) == expected
+
+
+@pytest.mark.parametrize(("order", "expected"), [("A, B, C, D", []), ("A, B, D, C", ["axes"])])
+def test_an_outline_that_crosses_itself(order, expected):
+    corners = {"A": (0, 0), "B": (90, 5), "C": (100, 80), "D": (-5, 70)}
+    points = [Point(name, *place, sigma=0.01) for name, place in corners.items()]
+    assert codes(Adjustment(points, derived={"lot": f"area({order})"}).solve()) == expected

@@ -131,3 +131,32 @@ def test_a_circle_that_was_turned_before_the_last_control_sight(tmp_path):
     for shot in own[len(job.control) - 1 :]:
         shot["hz"] += 0.5
     assert "setup" in slips.run(job, tmp_path, reject_outliers=True).codes
+
+
+def test_a_closing_sight_that_disagrees_puts_the_side_shots_in_doubt(tmp_path):
+    job = slips.sound_job("free station", 3)
+    own = sorted(job.at("F0"), key=lambda shot: "s" in shot["target"])
+    own.append(dict(own[0]))
+    job.shots = own + [shot for shot in job.shots if shot not in own]
+    for shot in own[len(job.control) :]:
+        shot["hz"] += 1
+    assert "setup" in slips.run(job, tmp_path, reject_outliers=True).codes
+
+
+@pytest.mark.parametrize(
+    ("change", "code"),
+    [({"hi": 1.1}, "heights"), ({"ht": 130.0}, "heights"), ({"hz": 118518.7}, "units")],
+)
+def test_an_odd_entry_in_a_side_shot(change, code, tmp_path):
+    job = slips.sound_job("free station", 3)
+    next(shot for shot in job.shots if "s" in shot["target"]).update(change)
+    assert slips.run(job, tmp_path).codes == {code}
+
+
+def test_swapped_columns_of_heights_and_swapped_names(tmp_path):
+    job = slips.sound_job("network", 1)
+    job.titles |= {"hi": "ht", "ht": "hi"}
+    assert "swapped throughout" in slips.run(job, tmp_path).text
+    job = slips.sound_job("free station", 3)
+    job.control["C0"], job.control["C1"] = job.control["C1"], job.control["C0"]
+    assert "C0 and C1 swapped" in slips.run(job, tmp_path).text

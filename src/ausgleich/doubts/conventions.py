@@ -1,6 +1,7 @@
 """Rivals in which the axes, the sense of the angles or a unit is not the stated one."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import attrs
 import numpy as np
@@ -189,6 +190,28 @@ def faces_in_another_unit(network: Network, units: Units) -> Cause | None:
     return Cause(Doubt("units", message), _angles(network))
 
 
+def _control(network: Network) -> Array:
+    declared = network.declared
+    held = declared.fixed[:, 0] | np.isfinite(declared.sigma[:, 0])
+    used = network.coordinates(network.touched(network.table.active))[: len(declared), 0]
+    return np.flatnonzero(held & used & isinstance(network.frame, Plane))
+
+
+def swapped_names(network: Network) -> Iterator[Rival]:
+    control = _control(network).tolist()
+    for pair in map(list, combinations(control, 2)) if len(control) <= _MOST_CONTROL else ():
+        coordinates = network.declared.coordinates.copy()
+        coordinates[pair] = coordinates[pair[::-1]]
+        if np.array_equal(*np.isnan(coordinates[pair])):
+            yield Rival(
+                "axes",
+                f"with the coordinates of {' and '.join(network.ids[p] for p in pair)} swapped",
+                "Check which of the two is which.",
+                network.altered(points=attrs.evolve(network.declared, coordinates=coordinates)),
+                np.flatnonzero(network.table.active),
+            )
+
+
 def reversed_parts(network: Network) -> Iterator[Rival]:
     """Slips of sense in one group or at one point."""
     table = network.table
@@ -209,10 +232,7 @@ def reversed_parts(network: Network) -> Iterator[Rival]:
             _changed(network, rows, -table.value[rows]),
             rows,
         )
-    declared = network.declared
-    held = declared.fixed[:, 0] | np.isfinite(declared.sigma[:, 0])
-    used = network.coordinates(network.touched(table.active))[: len(declared), 0]
-    control = np.flatnonzero(held & used & isinstance(network.frame, Plane))
+    declared, control = network.declared, _control(network)
     for point in control.tolist() if 2 < len(control) <= _MOST_CONTROL else ():
         place = f" ({where})" if str(where := declared.place(point)) else ""
         yield Rival(

@@ -224,15 +224,19 @@ def turned_before(effects: Effects, rejected: Array) -> Iterator[Doubt]:
         rows = sights.rows[own]
         checked = np.flatnonzero(effects.reliability.checked[rows] & table.active[rows])
         later = rows[checked.max(initial=-1) + 1 :]
-        gone = later[np.isin(later, rejected)]
-        if len(gone) and len(loose := later[table.active[later] & (later > gone[0])]):
-            turn = float(misclosure[gone[0]])
-            shift = effects.shift(effects.of(loose, turn).hidden)
+        gone, loose = later[np.isin(later, rejected)], later[table.active[later]]
+        if not len(gone) and len(checked) and rows[0] in rejected:
+            # The opening sight, where the closing one to the same target disagrees with it.
+            closed = sights.target[own[0]] in sights.target[own[checked]]
+            early = rows[: checked[0] * closed]
+            gone, loose = early[np.isin(early, rejected)], early[table.active[early]]
+        if len(gone) and len(loose):
+            shift = effects.shift(effects.of(loose, float(misclosure[gone[0]])).hidden)
             if shift.sigmas > MATTERS and np.ptp(misclosure[gone]) < FIRM * table.sigma[gone[0]]:
                 yield Doubt(
                     "setup",
-                    f"rejection took {described(table, gone)}, but a new zero of the circle from "
-                    f"there on does as well, and moves {shift.words}, which nothing checks. If the "
-                    "circle was turned, give these rows their own `set`; if not, mark the wrong "
-                    "row `excluded`.",
+                    f"rejection took {described(table, gone)}, but a turn of the circle does as "
+                    f"well. If {described(table, loose)} share its zero, that moves {shift.words}, "
+                    "and nothing checks them. Give the rows after the turn their own `set`, or "
+                    "mark the wrong row `excluded`.",
                 )

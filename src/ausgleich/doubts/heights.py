@@ -9,17 +9,17 @@ from ..arrays import Array, joint_codes
 from ..problem.links import STATION, TARGET, UP
 from ..units import LENGTH
 from ..view.figures import Doubt
-from .effects import AS_GOOD, FIRM, Cause, Effect, Effects
+from .effects import AS_GOOD, FIRM, MATTERS, Cause, Effect, Effects
 from .sights import VERTICAL, described, terms_of
 
 _STEP, _TALLEST = 1e-3, 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
 _EACH_KIND, _MOST_BLANKS = 3, 40
-_KEYS = ("from_height", "to_height")
+KEYS = ("from_height", "to_height")
 
 
 @attrs.frozen(eq=False)
-class _Raised:
+class Raised:
     """The sights with heights. The second axis is the instrument's end, then the target's."""
 
     rows: Array
@@ -28,15 +28,15 @@ class _Raised:
     slopes: Array
 
     @classmethod
-    def of(cls, effects: Effects) -> "_Raised | None":
+    def of(cls, effects: Effects) -> "Raised | None":
         parts = []
         for number, term in terms_of(effects.network, "slope_distance", *VERTICAL):
             constants = effects.system.calls[number].constants
-            if all(key in constants for key in _KEYS):
+            if all(key in constants for key in KEYS):
                 higher = {**constants, "to_height": constants["to_height"] + _STEP}
                 slope = effects.predicted_change(number, constants=higher) / _STEP
                 ends = [*term.points.values()][:2]
-                own = [term.rows[:, 0], *ends, *(constants[key] for key in _KEYS), -slope, slope]
+                own = [term.rows[:, 0], *ends, *(constants[key] for key in KEYS), -slope, slope]
                 parts.append(np.column_stack(own)[effects.table.active[term.rows[:, 0]]])
         if not parts or not len(found := np.concatenate(parts)):
             return None
@@ -59,7 +59,7 @@ def _setups(effects: Effects) -> Array:
     return setups
 
 
-def _candidates(effects: Effects, raised: _Raised) -> Iterator[_Candidate]:
+def _candidates(effects: Effects, raised: Raised) -> Iterator[_Candidate]:
     ids, reliability = effects.network.ids, effects.reliability
     station, target = raised.points.T
     weights = effects.system.noise.weights[raised.rows]
@@ -113,7 +113,16 @@ def _likeness(one: Effect, other: Effect) -> float:
 
 
 def wrong_heights(effects: Effects) -> Iterator[Cause]:
-    if effects.alarms.max(initial=0.0) < _WORTH_A_LOOK or not (raised := _Raised.of(effects)):
+    if effects.alarms.max(initial=0.0) < _WORTH_A_LOOK or not (raised := Raised.of(effects)):
+        return
+    change = np.diff(raised.heights, axis=1)[:, 0] * (raised.slopes[:, 0] - raised.slopes[:, 1])
+    swapped = effects.of(raised.rows, change)
+    if abs(swapped.size - 1) < 0.1 and effects.explains(swapped) and effects.is_most(swapped):
+        message = (
+            f"the rows fit with `from_height` and `to_height` swapped throughout, which moves "
+            f"{effects.shift(swapped.hidden).words}. Check the two columns."
+        )
+        yield Cause(Doubt("heights", message), raised.rows, swapped.gain)
         return
     waiting = [candidate for candidate in _candidates(effects, raised) if candidate.effect.weight]
     waiting.sort(key=lambda candidate: -round(candidate.effect.gain))
@@ -124,6 +133,10 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
         # Where all else misfits too, a height only soaks up a part of some other error.
         after = effects.reliability.whitened + best.effect.size * best.effect.shown
         if effects.spread(after) > 2 and not effects.is_most(best.effect, 0.5):
+            continue
+        # One that moves no point, among other misfits, is left to the tests of its rows.
+        moves = effects.shift(best.effect.size * best.effect.hidden).sigmas
+        if moves < MATTERS and not effects.is_most(best.effect, 0.5):
             continue
         alike = [other for other in waiting if _likeness(best.effect, other.effect) > 0.3]
         waiting = [
@@ -140,7 +153,7 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
         yield Cause(Doubt("heights", message), best.effect.rows, best.effect.gain)
 
 
-def _likely_height(raised: _Raised, end: int, own: Array, filled: Array, in_table: bool) -> float:
+def _likely_height(raised: Raised, end: int, own: Array, filled: Array, in_table: bool) -> float:
     """What the blank rows of one point would inherit: its own height, or else the one above."""
     same = filled & (raised.points[:, end] == raised.points[own[0], end])
     offers = np.flatnonzero(same if same.any() or not in_table else filled)
@@ -152,9 +165,9 @@ def _likely_height(raised: _Raised, end: int, own: Array, filled: Array, in_tabl
 def blank_heights(effects: Effects) -> Iterator[Cause]:
     """An empty cell counts as zero, but beside filled ones it mostly means "as above"."""
     table = effects.table
-    if not table.blanks or not (raised := _Raised.of(effects)):
+    if not table.blanks or not (raised := Raised.of(effects)):
         return
-    for end, key in enumerate(_KEYS):
+    for end, key in enumerate(KEYS):
         blank, tabled = (np.zeros(len(table), dtype=bool) for _ in range(2))
         for link in table.blanks:
             if link.data[0] == key:

@@ -17,6 +17,7 @@ from .curvature import neglected_curvature
 from .effects import AS_GOOD, FIRM, Cause, Effects
 from .heights import blank_heights, wrong_heights
 from .instrument import common_errors
+from .oddities import mirrored_heights, unchecked_oddities
 from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
 from .sigmas import contradicted_sigmas, useless_sigmas
@@ -33,7 +34,11 @@ def _by_trial(
     if not any(term.signature.model.geometry for term in network.terms):
         return None
     trials = Trials(network, datum, fit)
-    whole = chain(conventions.mirrored(network), conventions.other_units(network, units))
+    whole = chain(
+        conventions.mirrored(network),
+        conventions.other_units(network, units),
+        conventions.swapped_names(network),
+    )
     if not trials.is_gross:
         return trials.best(conventions.hinted_units(network, units)) or (
             trials.best(whole) if trials.displacement > _DISPLACED else None
@@ -50,6 +55,7 @@ def _by_trial(
         or trials.best(conventions.mirrored(network))
         or trials.best(conventions.other_units(network, units), first=True)
         or trials.best(conventions.reversed_parts(network), first=True)
+        or trials.best(conventions.swapped_names(network), first=True)
         or trials.best(circles.searched(), first=True)
     )
 
@@ -69,6 +75,8 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     yield from blank_heights(effects)
     yield from neglected_curvature(effects)
     yield from doubtful_reductions(effects)
+    yield from unchecked_oddities(effects)
+    yield from mirrored_heights(effects)
 
 
 def _against_control(heights: Iterator[Cause], moved: Sequence[Cause]) -> Iterator[Cause]:
@@ -111,8 +119,9 @@ def causes(
     if trials and (gross := _by_trial(network, fit.normal.datum.choice, stated, units)):
         return [*found, gross]
     found += unseen_causes(effects)
-    least = max((cause.gain for cause in found), default=0.0)
-    found += (cause for cause in common_errors(effects) if cause.gain > 1.2 * least)
+    # A prism constant and a scale error that fit alike are both named.
+    least = max((c.gain * (0.9 if c.doubt.code == "reduction" else 1.2) for c in found), default=0)
+    found += (cause for cause in common_errors(effects) if cause.gain > least)
     moved = list(moved_control(effects))
     if not any(c.doubt.code in ("heights", "curvature", "reduction") or c.gain for c in found):
         found += _against_control(wrong_heights(effects), moved)

@@ -19,7 +19,7 @@ _LENGTHS = (*_DISTANCES, "height_difference", "vector")
 _USELESS_ANGLE = 20 * GON
 # A sigma beyond these is possible, as of a compass or a tracker, if the data bear it out.
 _USUAL = {ANGLE: (0.1 * ARCSECOND, 0.05 * GON), LENGTH: (2e-5, 0.1)}
-_FAR_OFF, _BEYOND_A_GUESS = 50.0, 20.0
+_FAR_OFF, _BEYOND_A_GUESS = 50.0, 10.0
 _REMEDY = "A bare sigma has the unit of its value; write its own, as in `2 mm` or `3 arcsec`."
 
 

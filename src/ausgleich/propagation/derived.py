@@ -10,7 +10,7 @@ from ..arrays import Array, Numbers, in_one_turn, wrap
 from ..calculus.dual import Dual, plain, seeded
 from ..calculus.expressions import DIMENSIONS, Dimension, parse
 from ..errors import Faults, InputError, Place
-from ..frames.base import at_sites
+from ..frames.base import at_sites, horizons
 from ..problem.network import Network
 
 
@@ -94,6 +94,21 @@ class Derivation:
                 result = formula.evaluate(known, lambda *call: self._figure(table, sites, *call))
                 values[name] = result + np.zeros(len(table))
         return list(values.values())
+
+    def crossed_outlines(self, state: Array) -> list[str]:
+        """The values that take the area of corners which are not in the order of an outline."""
+        network, names = self._network, []
+        places = network.coordinates(state)
+        for name, formula in self._formulas.items():
+            for ids in (ids for kind, ids in formula.figures if kind == "area"):
+                corners = np.nan_to_num(places[[network.point(id_) for id_ in ids]])
+                east, north = horizons(network.frame, corners[:1])[0, :2] @ (corners - corners[0]).T
+                start = east + 1j * north
+                side = np.roll(start, -1) - start
+                turns = np.sign((side.conj()[:, None] * (start - start[:, None])).imag.round(6))
+                parted = turns * np.roll(turns, -1, axis=1) < 0
+                names += [name] * bool((parted & parted.T).any())
+        return names
 
     def linearise(self, state: Array) -> tuple[Array, Array]:
         """The values, and their derivatives by the entries in `slots`."""

@@ -191,7 +191,10 @@ class Analysis(ResultView):
             factors: dict[str | None, float] = {
                 name: part.factor or 1.0 for name, part in solution.components.items()
             }
-            factors |= {None: math.sqrt(self.summary.covariance_scale)} if robust else {}
+            if robust:
+                # A misfit that no suspect accounts for has gone into the scale or the fit.
+                unnamed = 0.0 if len(self.suspects) else solution.weighted.sigma0 or 0.0
+                factors[None] = max(math.sqrt(self.summary.covariance_scale), unnamed)
             found += absorbed_misfit(solution.fit.system.network.table, factors)
         found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)

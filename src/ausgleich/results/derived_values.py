@@ -164,6 +164,9 @@ def derive(
         )
     loose = set_by_datum(precision, functions)
     doubts = list(datum_doubts(derivation, loose))
+    for name in derivation.crossed_outlines(precision.state):
+        message = f"the outline of {name} crosses itself, so its parts cancel in the area. "
+        doubts.append(Doubt("axes", f"{message}List the corners in their order around it."))
     if not settings.monte_carlo:
         doubts += nonlinear_doubts(derivation, precision, (values, matrix, linear.sigmas), loose)
     return DerivedValues(records, functions, covariance, warnings, tuple(doubts))

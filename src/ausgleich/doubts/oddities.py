@@ -1,0 +1,97 @@
+"""Entries that the book itself speaks against, in rows that nothing checks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, joint_codes
+from ..units import ANGLE, LENGTH
+from ..view.figures import Doubt
+from .effects import MATTERS, Cause, Effects
+from .heights import KEYS, Raised
+from .sights import VERTICAL, Sights, described, rows_of
+
+_IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 100.0, 2e-6  # m
+
+
+def _lone_heights(raised: Raised, circles: Array) -> tuple[Array, Array]:
+    """The rows of the one sight whose instrument height differs from the rest of its set-up."""
+    station, heights = raised.points[:, 0], raised.heights[:, 0]
+    sights = np.unique(joint_codes(station, raised.points[:, 1], heights), return_index=True)[1]
+    codes = joint_codes(station, heights)
+    alike, seen = np.bincount(codes[sights])[codes], np.bincount(station[sights])[station]
+    usual = np.zeros(station.max() + 1)
+    usual[station[alike > 1]] = heights[alike > 1]
+    odd = (alike == 1) & (seen > 2) & (circles[station] <= 1) & (heights != 0)
+    odd &= np.isin(station, station[(alike > 1) & (alike == seen - 1)])
+    return odd, usual[station] - heights
+
+
+def _split_sights(raised: Raised) -> tuple[Array, Array]:
+    """A sight of one distance and one vertical angle, whose two rows have other heights."""
+    codes, rise = joint_codes(*raised.points.T), np.diff(raised.heights, axis=1)[:, 0]
+    gap = np.bincount(codes, rise)[codes] - 2 * rise
+    return (np.bincount(codes)[codes] == 2) & (np.abs(gap) > 1e-9), gap
+
+
+def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
+    if not (raised := Raised.of(effects)) or not (loose := unchecked[raised.rows]).any():
+        return
+    table, display = effects.table, effects.display
+    if (odd := loose & (np.abs(raised.heights).max(axis=1) >= _IMPOSSIBLE_HEIGHT)).any():
+        size = display.amount(float(np.abs(raised.heights[odd]).max()), LENGTH)
+        message = f"{described(table, raised.rows[odd])}: an instrument or a target stands {size}"
+        yield Cause(Doubt("heights", f"{message} from its mark. Check the unit."), raised.rows[odd])
+        return
+    sights = Sights.of(effects.network, table, "direction")
+    first = np.unique(sights.circle, return_index=True)[1]
+    circles = np.bincount(sights.station[first], minlength=len(effects.network.ids))
+    vertical = np.isin(raised.rows, rows_of(effects.network, table, *VERTICAL))
+    for end, (odd, change), words in (
+        (0, _lone_heights(raised, circles), "the other sights of its station"),
+        (1, _split_sights(raised), "the other row of its sight"),
+    ):
+        if (odd := odd & loose & (vertical | (not end))).any():
+            effect = effects.of(raised.rows[odd], (change * raised.slopes[:, end])[odd])
+            if (shift := effects.shift(effect.hidden)).sigmas > 2 * MATTERS:
+                message = (
+                    f"{described(table, effect.rows)} has other heights than {words}, and nothing "
+                    f"checks it. Theirs would move {shift.words}. Check `{'` and `'.join(KEYS)}`."
+                )
+                yield Cause(Doubt("heights", message), effect.rows)
+
+
+def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
+    network, table = effects.network, effects.table
+    if not (unchecked := table.active & ~effects.reliability.checked[: len(table)]).any():
+        return
+    # Radians from Python may run on, but no circle in a file reads two turns.
+    angles = rows_of(network, table, "direction", "angle", "azimuth", *VERTICAL)
+    angles = angles[unchecked[angles] & (table.line[angles] > 0)]
+    if len(rows := angles[np.abs(table.value[angles]) > 4 * np.pi]):
+        size = effects.display.amount(float(table.value[rows[0]]), ANGLE)
+        message = f"{described(table, rows)} reads {size}, which is over two turns, and nothing "
+        yield Cause(Doubt("units", f"{message}checks it. Check its decimal mark and unit."), rows)
+    legs = rows_of(network, table, "height_difference")
+    legs = legs[unchecked[legs] & ~table.exact[legs] & (table.line[legs] > 0)]
+    if len(rows := legs[table.sigma[legs] < _FINEST_LEVELLING]):
+        size = effects.display.amount(float(table.sigma[rows].min()), LENGTH)
+        message = f"no level reaches a sigma of {size}: {described(table, rows)}. A bare sigma has "
+        yield Cause(Doubt("sigma", f"{message}the unit of its value; write its own."), rows)
+    yield from _odd_heights(effects, unchecked)
+
+
+def mirrored_heights(effects: Effects) -> Iterator[Cause]:
+    """Levelling with every sign wrong closes as well as ever, but not with the heights given."""
+    network, rows = effects.network, rows_of(effects.network, effects.table, "height_difference")
+    if not len(rows) or network.frame.geocentric:
+        return
+    given, found = (network.coordinates(state)[:, 2] for state in (network.given, effects.state))
+    known = np.isfinite(given) & network.coordinates(network.touched(effects.table.active))[:, 2]
+    if known.sum() > 2 and np.ptp((found + given)[known]) < 0.1 * np.ptp((found - given)[known]):
+        size = effects.display.amount(float(np.abs(found - given)[known].max()), LENGTH)
+        message = (
+            f"the adjusted heights mirror the rough ones that were given, and are up to {size} "
+            "from them. A height difference is `to` less `from`; check its sign."
+        )
+        yield Cause(Doubt("axes", message), rows)
