@@ -77,7 +77,8 @@ def _negligible(
     spread = misfit / max(1, normal.dof) ** 0.5
     # Rounding in an ill-conditioned problem keeps a tiny step from shrinking any further.
     stalled = last_size <= size <= min(_STALLED * spread, 1e-5 * misfit) + 30 * floor
-    in_datum = np.abs(drift * normal.solver.scale).max(initial=0.0) <= 1e-6 * spread + 4 * floor
+    shift = np.abs(drift * normal.solver.scale).max() if normal.solver.defect else 0.0
+    in_datum = shift <= 1e-6 * spread + 4 * floor
     # Conditions converge only linearly, so their last step leaves more undone. With many
     # rows each step is dear, and they need only come as near as any figure shows.
     least = _SETTLED

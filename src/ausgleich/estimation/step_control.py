@@ -142,17 +142,17 @@ class TrustRegion:
         if not self._radius:
             size = length(scale * state[normal.system.slots])
             self._radius = self._boldness * (size or length(scale * step))
-        before = float(right @ right)
+        solver, gradient, before = normal.solver, design.T @ right, float(right @ right)
         noise = 4 * floor * (np.sqrt(before) + floor) + 1e-14 * before
         for _ in range(2 * _HALVINGS):
             tried = step
             if length(scale * step) > self._radius:
-                solver = normal.solver
                 strengths, directions = singular_directions(solver.triangle * solver.scale / scale)
-                pull = directions.T @ (design.T @ right / scale)
+                pull = directions.T @ (gradient / scale)
                 tried = directions @ _damped(strengths, pull, self._radius) / scale
-            reach, change = length(scale * tried), design @ tried
-            expected = float(change @ (2 * right - change))
+            # The triangle gives a step the same length as the whole design does.
+            reach, change = length(scale * tried), solver.triangle @ (solver.scale * tried)
+            expected = float(2 * gradient @ tried - change @ change)
             moved, misclosure, whitened = _trial(normal, state, tried)
             gained = before - float(whitened @ whitened) + noise
             if gained < 0.25 * expected:

@@ -17,6 +17,8 @@ from ..model import BINDINGS, CONSTANT, PARAMETER, POINT, Binding, Columns, Fiel
 def given_matrix(columns: Mapping[str, Any]) -> Array:
     try:
         parts = [np.atleast_1d(floats(column)) for column in columns.values()]
+        if len(parts) == 1 and parts[0].ndim == 1:
+            return parts[0][:, None]
         return np.column_stack(np.broadcast_arrays(*parts)) if parts else np.zeros((1, 0))
     except (TypeError, ValueError) as error:
         raise InputError(f"{', '.join(columns)} must be numbers of one length: {error}") from None

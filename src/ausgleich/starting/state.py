@@ -86,4 +86,4 @@ def starting_state(
         scatter = guesses.scatter(int(unknown.sum()), ())
         parameters[unknown] = np.exp(scatter * (guesses.attempt - 1) / 2 + scatter / 100)
     Bounds(network).start(state)
-    return np.append(state, np.zeros(len(table.shared)))
+    return np.concatenate([state, np.zeros(len(table.shared))])

@@ -50,7 +50,7 @@ class Precision:
         if self.network.frame.geocentric:
             by_point = self.network.coordinates(adjusted)
             by_point[self.network.local] = by_point[self.network.local].any(axis=1, keepdims=True)
-        return np.flatnonzero(adjusted)
+        return adjusted.nonzero()[0]
 
     def selector(self, slots: Array) -> Sparse:
         """The derivatives of these state entries by the unknowns."""

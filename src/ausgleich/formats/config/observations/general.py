@@ -192,7 +192,8 @@ def formula_columns(
             raise InputError(f"{quoted(name)} is both a parameter and a column; rename one")
         sheet.require(name)
         kinds[name] = known.get(name) or sheet.quantity_written(name, sheet.first(name)) or NUMBER
-        columns[name] = np.nan_to_num(sheet.numbers(name, kinds[name], units))
+        numbers = sheet.numbers(name, kinds[name], units)
+        columns[name] = numbers if np.isfinite(numbers).all() else np.nan_to_num(numbers)
     review = BareNumbers(session, units)
     for name, kind in kinds.items():
         review.add_column(name, kind, float(np.abs(columns[name]).max()))

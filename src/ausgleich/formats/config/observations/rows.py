@@ -117,9 +117,11 @@ class ModelRows:
             ),
             strict=True,
         )
-        unit = np.where(np.all([size == sizes[0] for size in sizes], axis=0), sizes[0], np.nan)
-        if quantity != ANGLE or self.units.angle:
-            unit[np.isnan(sizes[0])] = self.units.factor(quantity)
+        unit, blank = sizes[0], np.isnan(sizes[0])
+        for size in sizes[1:]:
+            unit = np.where(size == unit, unit, np.nan)
+        if (quantity != ANGLE or self.units.angle) and blank.any():
+            unit = np.where(blank, self.units.factor(quantity), unit)
         return np.column_stack(values), unit
 
     def _blanks(self, table: ObservationTable) -> Iterator[Link]:
