@@ -7,6 +7,7 @@ of a sliding slope would pass as stable, for its points keep their places among 
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import combinations
 
 import attrs
 import numpy as np
@@ -203,12 +204,33 @@ class Search:
                 yield found, together
                 members, profit = self._refined(base.releasing([*found.singles]) or base, members)
 
+    def _merged(self, labels: Array, singles: Sequence[int]) -> Array:
+        """A later group may undo part of an earlier one, so parts with one shift are joined."""
+        state, width = self.misfit.releasing([*singles]) or self.misfit, self.misfit.used.shape[1]
+        while len(names := np.unique(labels[labels >= 0])) > 2:
+            # The first part is the one that the others have moved against.
+            masks = 1.0 * (labels == names[1:, None])
+            rows = state.summed_rows(masks).reshape(-1, self.count, width)
+            covariance = np.linalg.pinv((masks @ rows).reshape(len(rows), -1), hermitian=True)
+            shifts, options = covariance @ (masks @ state.pulls).ravel(), []
+            for one, other in combinations(names, 2):
+                signs = (names[1:] == other) * 1.0 - (names[1:] == one)
+                contrast = np.kron(signs, np.eye(width))
+                gap, spread = contrast @ shifts, contrast @ covariance @ contrast.T
+                options.append((gap @ np.linalg.pinv(spread, hermitian=True) @ gap, one, other))
+            misfit, one, other = min(options)
+            if misfit > _GROUP_PRICE * self.price:
+                break
+            labels = np.where(labels == other, one, labels)
+        return labels
+
     def _readings(self, found: Explanation) -> Iterator[Explanation]:
         """Groups only moved against each other. The largest one is stable; a like one may be."""
         labels = np.zeros(self.count, dtype=int)
         for number, group in enumerate(found.groups):
             labels += group << number
         labels[list(found.singles)] = -1
+        labels = self._merged(labels, found.singles)
         names, sizes = np.unique(labels[labels >= 0], return_counts=True)
         order = np.argsort(-sizes, kind="stable")
         resting = names[order][sizes[order] >= _SIMILAR_SIZE * sizes.max(initial=0)]
