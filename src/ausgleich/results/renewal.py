@@ -1,0 +1,83 @@
+"""The same rows with new values, and with the sigmas that those imply."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, floats
+from ..errors import Faults, InputError
+from ..problem.links import Link
+from ..problem.problem import Problem
+from ..problem.table import ObservationTable
+
+NO_READING = "no reading"
+
+
+def _values(given: Any, count: int) -> Array:
+    try:
+        values = np.array(floats(given))
+    except (TypeError, ValueError):
+        raise InputError("the values must be numbers, with NaN for a missing reading") from None
+    if values.shape != (count,):
+        raise InputError(
+            f"the values have the shape {values.shape}; give one for each of the {count} observed "
+            "values, in the order of `observations`, with NaN for a missing reading"
+        )
+    return values
+
+
+def _refuse_changes(problem: Problem, table: ObservationTable, changed: Array) -> None:
+    """Only its reader knows what else follows from such a value."""
+    correlated = np.zeros(len(table), dtype=bool)
+    for block in table.blocks:
+        correlated[block.rows] = True
+    unknown = [
+        Link(link.rows if link.data is None else link.rows[correlated[link.rows]], None)
+        for link in table.growths
+    ]
+    for links, cause in (
+        (table.books, "comes from the reduction of a field book"),
+        (table.freedoms, "has a sigma that was estimated from its readings"),
+        (table.labels if problem.origin.reference else (), "was brought into another frame"),
+        (unknown, "has errors that were worked out from its value on reading"),
+    ):
+        for link in links:
+            for row in link.rows[changed[link.rows]][:1].tolist():
+                raise InputError(
+                    f"{table.describe(row)} {cause}, so it cannot take a new value; put that into "
+                    "the input, and adjust afresh",
+                    table.place(row),
+                )
+
+
+def _sigmas(table: ObservationTable, values: Array) -> Array:
+    sigma, numbers = table.sigma.copy(), table.observation_numbers()
+    sizes = [np.sqrt(np.bincount(numbers, part**2))[numbers] for part in (table.value, values)]
+    for link in table.growths:
+        if link.data is not None:
+            old, new = (link.data.evaluate(size[link.rows]) for size in sizes)
+            # Whatever else is in the sigma was added in quadrature.
+            rest = np.maximum((sigma[link.rows] - old) * (sigma[link.rows] + old), 0.0)
+            sigma[link.rows] = np.sqrt(new**2 + rest)
+    return np.where(table.exact, table.sigma, sigma)
+
+
+def renewed(problem: Problem, given: Any) -> Problem:
+    """An observation that lacks a value (NaN) is left out, until it has one again."""
+    table = problem.origin.rows_as_read or problem.table
+    values, numbers = _values(given, len(table)), table.observation_numbers()
+    missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
+    filled, faults = np.where(missing, table.value, values), Faults()
+    _refuse_changes(problem, table, table.active & (filled != table.value))
+    _refuse_changes(problem, attrs.evolve(table, growths=(), freedoms=(), labels=()), missing)
+    with np.errstate(all="ignore"):
+        sigma = _sigmas(table, filled) if table.growths else table.sigma
+    other = attrs.evolve(table, value=filled, sigma=sigma, rules=())
+    other = other.excluding(np.flatnonzero(missing), NO_READING)
+    other.check_numbers(faults)
+    faults.raise_any()
+    other = attrs.evolve(other, value=np.where(missing, np.nan, values))
+    return attrs.evolve(
+        problem, table=other, origin=attrs.evolve(problem.origin, rows_as_read=table)
+    )
