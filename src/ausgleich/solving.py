@@ -90,10 +90,11 @@ def _first_fit(
     settings: Settings,
     units: Units,
     known: Sequence[Cause] = (),
+    earlier: Fit | None = None,
 ) -> FirstFit:
     """Where there is none, the error opens with the likely cause."""
     try:
-        return first_fit(network, datum, settings)
+        return first_fit(network, datum, settings, earlier=earlier)
     except SolveError as error:
         # No other reading of the values mends a rank defect, but one may mend a lack of starts.
         lacking = isinstance(error, UndeterminedError) and (
@@ -111,8 +112,13 @@ def _is_systematic(cause: Cause, table: ObservationTable, settings: Settings) ->
 
 
 def solve(
-    network: Network, datum: str | Sequence[str], settings: Settings, units: Units | None = None
+    network: Network,
+    datum: str | Sequence[str],
+    settings: Settings,
+    units: Units | None = None,
+    earlier: Fit | None = None,
 ) -> Solution:
+    """`earlier` is a fit of the same rows with other values, from which this one may start."""
     units = units or Units()
     if settings.estimator == "ols" and np.any(network.table.shared.kind != PLAIN):
         raise InputError(
@@ -124,7 +130,7 @@ def solve(
             "`ols` ignores the sigmas, but in a condition they decide which value takes the "
             "misfit; use `gls`, with equal sigmas for orthogonal distances"
         )
-    first = _first_fit(network, datum, settings, units)
+    first = _first_fit(network, datum, settings, units, earlier=earlier)
     progress.report("statistics")
     weighted, notes = Reliability(first.fit), list(first.notes)
     causes: tuple[Cause, ...] | None = None

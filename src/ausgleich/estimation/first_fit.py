@@ -19,6 +19,7 @@ from .datum import Datum
 from .diagnosis.causes import incidence, largest_misclosures, rows_involving
 from .least_squares import Fit, least_squares
 from .normal import NormalEquations
+from .restart import restarted
 from .search import EQUALLY_GOOD, find_fit, is_torn, omega_of
 from .sight_errors import errors_differ, placed, with_errors_of
 from .suspects import WRECKED, suspects
@@ -198,11 +199,21 @@ def _with_own_errors(fit: Fit) -> Fit:
 
 
 def first_fit(
-    network: Network, datum: str | Sequence[str], settings: Settings, budget: Budget | None = None
+    network: Network,
+    datum: str | Sequence[str],
+    settings: Settings,
+    budget: Budget | None = None,
+    earlier: Fit | None = None,
 ) -> FirstFit:
-    """Gross rows stay in the fit, unless outliers are rejected. All trials share one `budget`."""
+    """Gross rows stay in the fit, unless outliers are rejected. All trials share one `budget`.
+
+    `earlier` is a fit of the same rows with other values.
+    """
     budget = budget or Budget.for_network(network)
     attempts = _Attempts(network, datum, settings, budget)
+    if earlier and not settings.max_iterations:
+        if fit := restarted(earlier, network, attempts.table, datum):
+            return FirstFit(fit, tuple(attempts.notes), ())
     outcome = whole = attempts.determined()
     everything = table = attempts.table
     robust = settings.estimator in ("l1", "huber")

@@ -139,6 +139,18 @@ class EquationSystem:
         source = self.linearisation or self.projection
         return self.table if source is None else source.equations
 
+    def take_structure(self, other: "EquationSystem") -> bool:
+        """Share the pattern and the order of a system of the same rows, if they fit this one."""
+        room = other._pattern.table.active
+        fits = (
+            not other.is_dense
+            and np.array_equal(self.slots, other.slots)
+            and not np.any(self.usable != room if self.table.shared else self.usable & ~room)
+        )
+        if fits:
+            self._pattern, self.structure = other._pattern, other.structure
+        return fits
+
     def _copy(self) -> "EquationSystem":
         if not self.is_dense:
             _ = self.structure

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import is_missing
+from ..arrays import Array, is_missing
 from ..errors import InputError, listed
 from ..notation import plain_spaces
+
+_LONG = 20_000
 
 
 def as_id(item: Any) -> str:
@@ -23,6 +25,25 @@ def as_id(item: Any) -> str:
         f"the id {item!r} is not text; pass ids as strings, exactly as typed (read a table with "
         "dtype=str for their columns)"
     )
+
+
+def distinct_objects(column: Array) -> tuple[Array, list[Any]]:
+    """A code for each cell of an object array, and the objects in order of appearance.
+
+    Equal texts may come twice. A long table holds each id as one object, and telling those apart
+    by their addresses takes a fraction of the time of visiting them all over the memory.
+    """
+    cells = column.ravel()
+    if len(cells) < _LONG:
+        return np.arange(len(cells)), cells.tolist()
+    addresses = np.frombuffer(cells.tobytes(), dtype=np.intp)
+    order = np.argsort(addresses)
+    is_new = np.diff(addresses[order], prepend=0) != 0
+    firsts = np.minimum.reduceat(order, np.flatnonzero(is_new))
+    is_first, codes = np.zeros(len(cells), dtype=bool), np.empty(len(cells), dtype=np.intp)
+    is_first[firsts] = True
+    codes[order] = (np.cumsum(is_first) - 1)[firsts][np.cumsum(is_new) - 1]
+    return codes, cells[is_first].tolist()
 
 
 def point_id(item: Any) -> str:

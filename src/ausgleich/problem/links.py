@@ -25,6 +25,29 @@ class Link:
 
 
 @attrs.frozen(eq=False)
+class Growth:
+    """The part of some rows' sigmas that a rule, such as a `Sigma`, takes from their values."""
+
+    rule: Any
+    length: Array | float = np.nan
+    unit: Array | float = 1.0
+    divisor: Array | float = 1.0
+
+    def evaluate(self, size: Array) -> Array:
+        return np.asarray(self.rule.evaluate(size, self.length, self.unit) / self.divisor)
+
+    def divided(self, divisor: Array) -> "Growth":
+        return attrs.evolve(self, divisor=self.divisor * divisor)
+
+
+def growth_links(rows: Array, rule: Any, length: Any, *factors: Any) -> list[Link]:
+    """For rows of shape (n, components), given the other fields of `Growth` for each of the n."""
+    if not rule.has("proportional") or not np.isnan(length).any():
+        return []
+    return [Link(own, Growth(rule, length, *factors)) for own in rows.T]
+
+
+@attrs.frozen(eq=False)
 class SharedErrors:
     """Errors that each act on several rows, as columns: a field book has one for every sight."""
 

@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize, look_up, repeated, without_repeats
+from ..arrays import Array, factorize, repeated, without_repeats
 from ..errors import InputError, listed, unknown
 from ..evaluation import Call
 from ..frames import Ellipsoid, Frame
@@ -24,6 +24,7 @@ from ..models import EllipsoidalHeight, Linear, Vector
 from ..models.special import EastOffset, NorthOffset
 from ..notation import plain_spaces
 from ..units import LENGTH, NUMBER, QUANTITIES
+from .columns import distinct_objects
 from .compass import check_norths, control_tables
 from .point_table import PointTable
 from .points import Parameter
@@ -58,6 +59,13 @@ def is_coordinate(name: str) -> bool:
     return len(name) > 2 and name[-2:] in (".x", ".y", ".z")
 
 
+def _coded(column: Array) -> tuple[Array, list[Any]]:
+    """Like `factorize`, for an object array."""
+    cells, objects = distinct_objects(column)
+    codes, items = factorize(objects)
+    return codes[cells], items
+
+
 def _input_table(given: Parameter) -> ObservationTable:
     table = make_table(
         Linear,
@@ -89,7 +97,7 @@ class Network:
         self.frame = frame
         self.declared = points
         self.declared_parameters = {given.name: given for given in parameters}
-        self._name_points()
+        points_named = self._name_points()
         self.names: list[str] = list(self.declared_parameters)
         """The parameters; `owners` has the point that each belongs to, or -1."""
         self.parameter_index = {name: number for number, name in enumerate(self.names)}
@@ -97,7 +105,7 @@ class Network:
         self.quantities = [given.quantity for given in parameters]
         self.default_starts: list[float | None] = [None] * len(self.names)
         self._automatic: dict[tuple[object, ...], int] = {}
-        self.terms = [self._bind(batch) for batch in self.table.batches]
+        self.terms = list(map(self._bind, self.table.batches, points_named))
         self._name_automatic()
         self._infer_quantities()
         self.size = self.first_parameter + len(self.names) + 1
@@ -121,27 +129,39 @@ class Network:
         other.table = attrs.evolve(other.table, active=columns.get("active", self.table.active))
         return other
 
-    def _name_points(self) -> None:
-        ids = dict.fromkeys(self.declared.ids)
-        for batch in self.table.batches:
-            for field in batch.signature.of_kind(POINT):
-                ids.update(dict.fromkeys(batch.columns[field.name].tolist()))
-            for field in batch.signature.of_kind(PARAMETER):
-                for name in dict.fromkeys(
-                    without_repeats(batch.columns[field.name]).ravel().tolist()
-                ):
-                    if is_coordinate(name) and name not in self.declared_parameters:
-                        ids[name[:-2]] = None
-        self.ids = list(ids)
-        self.index = {name: number for number, name in enumerate(self.ids)}
-        self.first_parameter = 3 * len(self.ids)
-
-    def _bind(self, batch: Batch) -> Term:
-        signature = batch.signature
-        points = {
-            field.name: look_up(self.index, batch.columns[field.name].tolist())
-            for field in signature.of_kind(POINT)
+    def renewed(self, stated: ObservationTable) -> "Network":
+        """With other values and sigmas in the same rows, and no name resolved again."""
+        other, count = copy.copy(self), len(stated)
+        columns = {
+            name: np.concatenate([getattr(stated, name), getattr(self.table, name)[count:]])
+            for name in ("value", "sigma", "active", "reason")
         }
+        other.stated, other.table = stated, attrs.evolve(self.table, **columns)
+        if not np.array_equal(other.table.active, self.table.active):
+            vars(other).pop("sites", None)
+        return other
+
+    def _name_points(self) -> list[dict[str, Array]]:
+        """Number the points as they appear, and return those of each batch by field."""
+        index = self.index = {name: number for number, name in enumerate(self.declared.ids)}
+        found: list[dict[str, Array]] = []
+        for batch in self.table.batches:
+            found.append({})
+            for field in batch.signature.of_kind(POINT):
+                codes, names = distinct_objects(batch.columns[field.name])
+                numbers = [index.setdefault(name, len(index)) for name in names]
+                found[-1][field.name] = np.array(numbers, dtype=np.int64)[codes]
+            for field in batch.signature.of_kind(PARAMETER):
+                names = distinct_objects(without_repeats(batch.columns[field.name]))[1]
+                for name in dict.fromkeys(names):
+                    if is_coordinate(name) and name not in self.declared_parameters:
+                        index.setdefault(name[:-2], len(index))
+        self.ids = list(index)
+        self.first_parameter = 3 * len(self.ids)
+        return found
+
+    def _bind(self, batch: Batch, points: Mapping[str, Array]) -> Term:
+        signature = batch.signature
         whole = self.frame.geocentric and signature.wants_frame
         slots = {}
         for field in signature.of_kind(POINT, PARAMETER):
@@ -151,7 +171,7 @@ class Network:
                 continue
             column = batch.columns[field.name]
             column = column if field.per else without_repeats(column)
-            codes, names = factorize(column.ravel().tolist())
+            codes, names = _coded(column)
             found = np.array([self._parameter_slot(name, field) for name in names], dtype=np.int64)
             slots[field.name] = repeated(found[codes].reshape(column.shape), len(batch.rows))
             if field.per and len(unnamed := np.flatnonzero(slots[field.name] < 0)):
@@ -182,21 +202,22 @@ class Network:
         self, batch: Batch, field: Field, points: Mapping[str, Array], rows: Array
     ) -> Array:
         owners, scopes = points[field.per[0]][rows], self.table.scope[batch.rows[rows, 0]]
-        labels = [batch.columns[name][rows].tolist() for name in field.per[1:]]
+        labels = [batch.columns[name][rows] for name in field.per[1:]]
         combined = owners
-        for part in (scopes, *(factorize(label)[0] for label in labels)):
-            combined = np.unique(combined, return_inverse=True)[1] * (part.max() + 1) + part
+        for part in (scopes, *(_coded(label)[0] for label in labels)):
+            if np.ptp(part):
+                combined = np.unique(combined, return_inverse=True)[1] * (part.max() + 1) + part
         _, first, codes = np.unique(combined, return_index=True, return_inverse=True)
         # Parameters are numbered in the order in which they appear.
         codes, first = np.argsort(np.argsort(first))[codes], np.sort(first)
-        chosen = ([label[row] for row in first.tolist()] for label in labels)
+        chosen = (label[first].tolist() for label in labels)
         keys = list(zip(owners[first].tolist(), scopes[first].tolist(), *chosen, strict=True))
+        numbers, kind, suffix = [], field.name, field.key
         for key in keys:
-            if (field.name, *key) not in self._automatic:
-                name = f"{self.ids[key[0]]}.{field.key}"
-                self._automatic[field.name, *key] = self._add_parameter(name, field, key[0])
-        numbers = np.array([self._automatic[field.name, *key] for key in keys])
-        return np.asarray(self.first_parameter + numbers[codes])
+            numbers.append(self._automatic.setdefault((kind, *key), len(self.names)))
+            if numbers[-1] == len(self.names):
+                self._add_parameter(f"{self.ids[key[0]]}.{suffix}", field, key[0])
+        return np.asarray(self.first_parameter + np.array(numbers)[codes])
 
     def _name_automatic(self) -> None:
         """Number the automatic parameters of a point that has several."""

@@ -38,6 +38,8 @@ class Origin:
     datum: Place | None = None
     doubts: tuple[Doubt, ...] = ()
     reference: Reference | None = None
+    rows_as_read: ObservationTable | None = None
+    """Kept once the problem's own have been given new values."""
     sigmas_stated: bool = attrs.field(default=True, kw_only=True)
     """False where sigmas of one only stand for equal weights."""
 

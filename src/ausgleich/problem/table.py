@@ -14,12 +14,12 @@ from ..model import CONSTANT, LABEL, MEASURED, PARAMETER, POINT, Field, Model, S
 from ..models.conditions import UncertainExpression
 from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
-from .columns import as_id
+from .columns import as_id, distinct_objects
 from .links import Link as Link
-from .links import SharedErrors, as_shared
+from .links import SharedErrors, as_shared, growth_links
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
-_LINKS = ("blocks", "freedoms", "rules", "labels", "blanks", "reaches", "books")
+_LINKS = ("blocks", "freedoms", "rules", "labels", "blanks", "reaches", "books", "growths")
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
 
@@ -62,6 +62,8 @@ class ObservationTable:
     its slope by the targets, and of that slope's squares in plan and in height."""
     books: tuple[Link, ...] = ()
     """The rows of each field book, with its `Booking`."""
+    growths: tuple[Link, ...] = ()
+    """Rows whose errors depend on their values, with that `Growth`; None if it is not known how."""
 
     @property
     def is_placed(self) -> bool:
@@ -161,7 +163,9 @@ class ObservationTable:
         sigma[rows] = (rule.evaluate(np.nan_to_num(size, nan=1.0), length, unit) / divisor)[:, None]
         if np.isnan(size).any():
             rules = (*rules, Link(rows, (rule, length, unit)))
-        return attrs.evolve(self, sigma=sigma, rules=rules)
+            return attrs.evolve(self, sigma=sigma, rules=rules)
+        growths = (*self.growths, *growth_links(rows, rule, length, unit, divisor))
+        return attrs.evolve(self, sigma=sigma, growths=growths)
 
     def with_lateral(
         self, rows: Array, rule: Sigma, length: Array, unit: Any
@@ -182,7 +186,12 @@ class ObservationTable:
             rule, length, unit, earlier = (*link.data, 1.0)[:4]
             rules.append(Link(link.rows, (rule, length, unit, earlier * divisor[link.rows[:, 0]])))
         reaches = tuple(Link(k.rows, k.data / repeats[k.rows, None]) for k in self.reaches)
-        return attrs.evolve(self, sigma=self.sigma / divisor, rules=tuple(rules), reaches=reaches)
+        growths = tuple(
+            Link(k.rows, k.data and k.data.divided(divisor[k.rows])) for k in self.growths
+        )
+        return attrs.evolve(
+            self, sigma=self.sigma / divisor, rules=tuple(rules), reaches=reaches, growths=growths
+        )
 
     def with_values(self, value: Array) -> "ObservationTable":
         table = attrs.evolve(self, value=value, rules=())
@@ -245,7 +254,8 @@ class ObservationTable:
 
         weighted = ~self.exact & self.active
         if not planned:
-            bad = np.flatnonzero(~(np.abs(self.value) < _LARGEST))
+            is_gap = np.isnan(self.value) & ~self.active
+            bad = np.flatnonzero(~(np.abs(self.value) < _LARGEST) & ~is_gap)
             flag(bad, "the value is {}; give a finite number", self.value)
         flag(
             np.flatnonzero(weighted & np.isnan(self.sigma)),
@@ -277,13 +287,14 @@ def _column(field: Field, given: Any, count: int) -> Array:
         column = floats(given)
     else:
         column = objects(given)
-        items = column.ravel().tolist()
+        codes, items = distinct_objects(column)
         if set(map(type, items)) - {str}:
             items = list(map(as_id, items))
-            column = texts(items).reshape(column.shape)
+            column = texts(items)[codes].reshape(column.shape)
         if field.kind == POINT and not "".join(items).isascii():
-            column = texts(map(plain_spaces, items)).reshape(column.shape)
-        if field.required and field.kind != LABEL and (column == "").any():
+            items = list(map(plain_spaces, items))
+            column = texts(items)[codes].reshape(column.shape)
+        if field.required and field.kind != LABEL and "" in items:
             raise InputError(f"`{field.key}` is empty in a row; give a name")
     if field.kind == PARAMETER and column.ndim == 2 and len(column) == 1:
         # The rows of a matrix or a formula have the same unknowns, which are held only once.

@@ -38,6 +38,7 @@ def _refuse_changes(problem: Problem, table: ObservationTable, changed: Array) -
     ]
     for links, cause in (
         (table.books, "comes from the reduction of a field book"),
+        ([Link(np.flatnonzero(table.conditional()), None)], "is measured in a condition"),
         (table.freedoms, "has a sigma that was estimated from its readings"),
         (table.labels if problem.origin.reference else (), "was brought into another frame"),
         (unknown, "has errors that were worked out from its value on reading"),
@@ -69,13 +70,12 @@ def renewed(problem: Problem, given: Any) -> Problem:
     values, numbers = _values(given, len(table)), table.observation_numbers()
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
     filled, faults = np.where(missing, table.value, values), Faults()
-    _refuse_changes(problem, table, table.active & (filled != table.value))
-    _refuse_changes(problem, attrs.evolve(table, growths=(), freedoms=(), labels=()), missing)
+    _refuse_changes(problem, table, table.active & (missing | (values != table.value)))
     with np.errstate(all="ignore"):
         sigma = _sigmas(table, filled) if table.growths else table.sigma
     other = attrs.evolve(table, value=filled, sigma=sigma, rules=())
     other = other.excluding(np.flatnonzero(missing), NO_READING)
-    other.check_numbers(faults)
+    other.check(faults)
     faults.raise_any()
     other = attrs.evolve(other, value=np.where(missing, np.nan, values))
     return attrs.evolve(

@@ -34,6 +34,7 @@ from ..view.view import TABLES
 from .analysis import Analysis
 from .fits.inversion import invert
 from .point_tables import requested_rows
+from .running import analyse_again
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -212,6 +213,14 @@ class Result:
         own, summary = self._contents, self.summary
         scale = summary.covariance_scale**0.5 if summary.estimator in ("gls", "ols") else None
         return invert(own.precision, reading, sigma, (of, group), scale, own.variance_dof)
+
+    def readjust(self, values: ArrayLike) -> "Result":
+        """The same network and settings with new values (m, rad), without reading or ordering.
+
+        Give one value for each of the adjustment's `observations`, in the order of the result's.
+        NaN is a missing reading, which is left out this time. Sigmas in ppm follow the values.
+        """
+        return Result(analyse_again(self._contents, values))
 
     def with_datum(self, points: str | Sequence[str] = "free") -> "Result":
         """This free adjustment in the minimum-norm datum of other points, without solving again."""

@@ -1,6 +1,7 @@
 """From a problem to its analysis."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -19,6 +20,7 @@ from ..settings import Settings
 from ..starting.shapes.completion import with_shapes
 from .analysis import Analysis
 from .cautions import input_cautions
+from .renewal import renewed
 from .tolerances import check_names
 
 _STEPS_IF_FLAT = 100
@@ -71,10 +73,28 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
     given = {key: value for key, value in overrides.items() if value is not None}
     settings = attrs.evolve(problem.settings, **given)
     problem = attrs.evolve(problem, settings=settings)
-    method = solving.plan if planned else solving.solve
     problem, flat = with_shapes(problem)
     network = network_of(problem, planned=planned)
-    misplaced = misplaced_points(network, problem.units)
+    return _analysed(problem, network, solving.plan if planned else solving.solve, flat)
+
+
+def analyse_again(earlier: Analysis, values: Any) -> Analysis:
+    if earlier.planned:
+        raise InputError("a plan has no measurements to renew; solve the network first")
+    problem, fit = renewed(earlier.problem, values), earlier.solution.weighted.fit
+    network = fit.system.network.renewed(problem.table)
+    if not network.table.active.any():
+        raise InputError("every value is missing, so there is nothing to adjust")
+    return _analysed(problem, network, partial(solving.solve, earlier=fit))
+
+
+def _analysed(
+    problem: Problem,
+    network: Network,
+    method: Callable[..., solving.Solution],
+    flat: Sequence[str] = (),
+) -> Analysis:
+    settings, misplaced = problem.settings, misplaced_points(network, problem.units)
     try:
         # A shape that is all but flat can grow for ever, and no other start would help it.
         limit = settings.max_iterations or (_STEPS_IF_FLAT if flat else None)
@@ -86,7 +106,8 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
     except InputError as error:
         error.message = "\n".join([*map(str, misplaced), error.message])
         raise
-    origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *misplaced))
+    new = [doubt for doubt in misplaced if doubt not in problem.origin.doubts]
+    origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *new))
     analysis = Analysis(attrs.evolve(problem, origin=origin), solution)
     # Faults in derived values and other requests belong to this call, not to a later one.
     if problem.derived or settings.scale or settings.tolerances:

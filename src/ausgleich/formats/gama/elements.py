@@ -3,7 +3,7 @@
 import math
 import re
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -104,13 +104,26 @@ def whole_number(element: Element, name: str, default: int | None = None) -> int
     return int(value)
 
 
+class DistanceRule(NamedTuple):
+    """a + b·Dᶜ in millimetres, for D in kilometres."""
+
+    constant: float
+    factor: float = 0.0
+    power: float = 1.0
+
+    def evaluate(self, size: Any, length: Any, unit: float) -> Any:
+        """As for a `Sigma`; `size` is in metres."""
+        # An absurd distance is reported as such when the table is checked.
+        with np.errstate(all="ignore"):
+            return (self.constant + self.factor * np.power(size / 1000, self.power)) * unit
+
+
 @lru_cache(maxsize=16)
-def distance_terms(text: str) -> list[float]:
-    """a, b and c of `distance-stdev`."""
+def distance_rule(text: str) -> DistanceRule:
     terms = [parse_number(term) for term in text.split()]
     if not 1 <= len(terms) <= 3 or (abs(terms[-1]) > 10 and len(terms) == 3):
         raise InputError('distance-stdev must be "a", "a b" or "a b c", for a + b·Dᶜ')
-    return terms + [0.0, 0.0, 1.0][len(terms) :]
+    return DistanceRule(*terms)
 
 
 def point_id(element: Element, name: str, default: str = "") -> str:

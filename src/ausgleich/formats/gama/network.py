@@ -1,8 +1,10 @@
 """GNU Gama's input format for local networks (`.gkf`)."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -11,6 +13,8 @@ from ...errors import InputError, Place, choice, listed
 from ...frames import Plane
 from ...model import Model
 from ...models.special import LevellingLoop, PlaneVector
+from ...problem.links import Growth, Link
+from ...problem.table import ObservationTable
 from ...settings import VARIANCE_FACTORS, Settings, check_probability
 from ...units import ARCSECOND, MILLIMETRE, Units
 from ..row_list import RowList
@@ -19,10 +23,11 @@ from ..source import Source
 from ..xml_tree import Element
 from .details import GamaDetails
 from .elements import (
+    DistanceRule,
     angle,
     band_matrix,
     children,
-    distance_terms,
+    distance_rule,
     number,
     point_id,
     positive,
@@ -52,6 +57,8 @@ class _Reader:
         self.defaults = Element("points-observations", {}, 0)
         self.cluster = 0
         self.loops: dict[str, int] = {}
+        self.growing: dict[int, DistanceRule] = {}
+        """The rows whose sigma comes from their distance."""
         self.sigma_units: set[float] = set()
         self.no_value = math.nan if session.planned else None
 
@@ -69,14 +76,22 @@ class _Reader:
         try:
             if name != "distance-stdev" or name not in self.defaults.attributes:
                 return number(self.defaults, name, math.nan)
-            constant, factor, power = distance_terms(self.defaults.attributes[name])
+            rule = distance_rule(self.defaults.attributes[name])
         except InputError as error:
             raise InputError(error.message, self.place(self.defaults)) from None
-        if not factor:
-            return constant
-        # An absurd distance is reported as such when the table is checked.
-        with np.errstate(all="ignore"):
-            return float(constant + factor * np.power(abs(value) / 1000, power))
+        if not rule.factor:
+            return rule.constant
+        self.growing[self.rows.count] = rule
+        return float(rule.evaluate(abs(value), None, 1.0))
+
+    def table(self) -> ObservationTable:
+        by_rule = defaultdict(list)
+        for row, rule in self.growing.items():
+            by_rule[rule].append(row)
+        links = (
+            Link(np.array(own), Growth(rule, unit=MILLIMETRE)) for rule, own in by_rule.items()
+        )
+        return attrs.evolve(self.rows.table(self.session.faults), growths=tuple(links))
 
     def _add_coordinates(
         self, model: type[Model], fields: dict[str, str], values: dict[str, float], line: int
@@ -162,6 +177,8 @@ class _Reader:
         matrix = band_matrix(element, units)
         if rows:
             self.rows.correlate(rows, matrix, element.line)
+        for row in rows:
+            self.growing.pop(row, None)
         if whole_number(element, "band"):
             self.details.banded.add(self.cluster)
 
@@ -254,7 +271,7 @@ def read_gama(
             "Earth's curvature",
             details.reduction,
         )
-    content.tables, content.points = [reader.rows.table(session.faults)], [reader.book.built()]
+    content.tables, content.points = [reader.table()], [reader.book.built()]
     members = tuple(
         f"{name}.{axes}"
         for name, point in details.points.items()

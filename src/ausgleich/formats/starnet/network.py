@@ -73,6 +73,8 @@ class _Rows:
             exact=exact,
             sigma=np.where(exact | (table.sigma == FREE), np.nan, table.sigma),
             reaches=(reach,) if self.waiting else (),
+            # Centring and ppm tie the sigmas of all sights to the distances.
+            growths=(Link(np.arange(len(table)), None),),
         )
 
 

@@ -11,6 +11,7 @@ from ....arrays import Array, texts
 from ....errors import InputError, Place, choice, located
 from ....notation import NO_ANGLE_UNIT, Sigma, clean_id, parse_sigma
 from ....problem.covariances import with_covariance
+from ....problem.links import growth_links
 from ....problem.table import Link, ObservationTable
 from ....units import ANGLE, NUMBER, QUANTITIES, SUFFIXES, Units
 from ...session import ReadingSession
@@ -151,15 +152,17 @@ def with_extra_sigma(
     alone, extra = np.arange(len(table)), np.zeros(len(table))
     numbers = np.where(table.conditional(), alone, table.observation_numbers())
     sizes = np.sqrt(np.bincount(numbers, np.nan_to_num(table.value) ** 2))[numbers]
+    growths = list(table.growths)
     for own, rule, unit in _rules(session, node, table, rows, units):
         extra[own] = rule.evaluate(sizes[own], np.full(len(own), np.nan), unit)
+        growths += growth_links(own[:, None], rule, np.nan, unit)
     rules = []
     for link in table.rules:
         planned, lengths, bare_units, *averaging = link.data
         divisor = averaging[0] if averaging else 1.0
         widened = _Widened(planned, extra[link.rows[:, 0]] * divisor)
         rules.append(Link(link.rows, (widened, lengths, bare_units, divisor)))
-    return attrs.evolve(table.with_extra_sigma(extra), rules=tuple(rules))
+    return attrs.evolve(table.with_extra_sigma(extra), rules=tuple(rules), growths=tuple(growths))
 
 
 def with_common_sigma(
@@ -173,6 +176,8 @@ def with_common_sigma(
             # One error of scale lengthens a negative value in the negative direction.
             scaled = terms.proportional * np.nan_to_num(table.value[own])
             sigmas[own] = terms.constant + terms.bare * unit + scaled
+            if terms.proportional:
+                table = attrs.evolve(table, growths=(*table.growths, Link(own, None)))
         table = table.with_common_sigma(sigmas)
     return table
 
