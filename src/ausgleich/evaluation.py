@@ -1,7 +1,7 @@
 """Calling a model on a batch of rows: its predictions and their derivatives."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -17,6 +17,9 @@ from .model import MEASURED, PARAMETER, POINT, Signature, accepted, binding_of
 from .units import ANGLE
 
 _FIRST_STEP = 16.0  # m
+_NEARBY = 2.0**-10  # m
+_MANY_ROWS = 5000
+_Shifted = Callable[[Array], Array]
 _SETS_OF_VALUES = 8
 
 
@@ -39,6 +42,7 @@ class Call:
     slots: Mapping[str, Array] | None = None
     """Which unknown each row has in each field. Without it, equal values count as one unknown."""
     _unknowns: dict[str, Array] = attrs.field(factory=dict, init=False)
+    _last_slopes: dict[str, tuple[Array, list[Array]]] = attrs.field(factory=dict, init=False)
 
     @cached_property
     def _random(self) -> np.random.Generator:
@@ -137,29 +141,50 @@ class Call:
             return np.full(values.shape, _FIRST_STEP)
         return differences.relative_step(values)
 
+    def _shifted(
+        self, variables: Mapping[str, Array], predicted: Array, name: str, column: int, step: Array
+    ) -> Array:
+        moved = variables[name].copy()
+        moved.reshape(len(moved), -1)[:, column] += step
+        return self._tried({**variables, name: moved}, predicted)
+
+    def _confirmed(self, name: str, values: Array, shifted: list[_Shifted]) -> list[Array] | None:
+        """A point field's last slopes, if they still hold, as in the last steps of a large fit."""
+        place, slopes = self._last_slopes.get(name, (np.inf, []))
+        if not np.abs(values - place).max() <= _NEARBY:
+            return None
+        steepness = np.abs(slopes).sum(axis=0)
+        pairs = zip(shifted, slopes, strict=True)
+        return (
+            slopes if all(differences.still_holds(*p, steepness, _NEARBY) for p in pairs) else None
+        )
+
     def by_differences(self, variables: Mapping[str, Array]) -> Array:
         """NaN where no step gives a slope that can be trusted."""
         points = {field.name for field in self.signature.of_kind(POINT)}
         wraps, predicted = self.signature.model.quantity == ANGLE, self.predict(variables)
         slopes = []
         for name, values in variables.items():
-            table = values.reshape(len(values), -1)
-            steps, sizes = self._first_steps(name, table), np.abs(table)
-            if name in points:
-                # A coordinate near zero is as good as any other, and is rounded with the others.
-                sizes = np.broadcast_to(sizes.max(axis=1, initial=1.0)[:, None], table.shape)
-            for column in range(table.shape[1]):
-
-                def shifted(step: Array, name: str = name, column: int = column) -> Array:
-                    moved = variables[name].copy()
-                    moved.reshape(len(moved), -1)[:, column] += step
-                    return self._tried({**variables, name: moved}, predicted)
-
-                given = (shifted, predicted, sizes[:, column], steps[:, column])
-                with np.errstate(all="ignore"):
-                    slopes.append(
-                        differences.derivative(*given, wraps=wraps, climbs=name not in points)
-                    )
+            table, is_point = values.reshape(len(values), -1), name in points
+            shifted: list[_Shifted] = [
+                partial(self._shifted, variables, predicted, name, column)
+                for column in range(table.shape[1])
+            ]
+            with np.errstate(all="ignore"):
+                if own := self._confirmed(name, values, shifted):
+                    slopes += own
+                    continue
+                steps, sizes = self._first_steps(name, table).T, np.abs(table.T, order="C")
+                if is_point:
+                    # A coordinate near zero is rounded with the point's others.
+                    sizes[:] = sizes.max(axis=0, initial=1.0)
+                own = [
+                    differences.derivative(f, predicted, *given, wraps=wraps, climbs=not is_point)
+                    for f, *given in zip(shifted, sizes, steps, strict=True)
+                ]
+            slopes += own
+            if is_point and len(values) >= _MANY_ROWS:
+                self._last_slopes[name] = values.copy(), own
         return np.stack(slopes, axis=-1)
 
     def _require_separate_rows(self, variables: Mapping[str, Array], predicted: Array) -> None:

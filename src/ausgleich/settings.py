@@ -5,24 +5,22 @@ from typing import Any, Literal, TypedDict, get_args
 
 import attrs
 
+from .choices import CODES as CODES
+from .choices import ESTIMATORS as ESTIMATORS
+from .choices import VARIANCE_FACTORS as VARIANCE_FACTORS
+from .choices import Estimator as Estimator
+from .choices import VarianceFactor as VarianceFactor
 from .errors import InputError, Place, choice, quoted
 from .notation import clean_id, parse_sigma
 from .units import LENGTH
 
-Estimator = Literal["gls", "ols", "l1", "huber"]
-VarianceFactor = Literal["aposteriori", "apriori"]
 ScaleEstimator = Literal["rms", "mean_absolute", "median_absolute"]
 ErrorDistribution = Literal["normal", "laplace", "student"]
 ScaleMethod = Literal["unbiased", "published"]
-ESTIMATORS, VARIANCE_FACTORS = get_args(Estimator), get_args(VarianceFactor)
 SCALE_ESTIMATORS, SCALE_METHODS = get_args(ScaleEstimator), get_args(ScaleMethod)
 ERROR_DISTRIBUTIONS = get_args(ErrorDistribution)
 TOLERANCE_KINDS = ("relative", "position", "height")
 TOLERANCE_KEYS = ("name", *TOLERANCE_KINDS, "points")
-CODES = (
-    *("faces", "setup", "heights", "axes", "units", "sigma", "rejections", "datum", "nonlinear"),
-    *("curvature", "reduction", "crs", "frame"),
-)
 
 
 def check_probability(name: str, value: float) -> None:

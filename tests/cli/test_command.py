@@ -141,23 +141,6 @@ def test_progress_shows_only_on_a_terminal(config):
     os.close(writer)
 
 
-def test_a_plain_run_leaves_the_slow_imports_alone(tmp_path):
-    code = (
-        "import sys; from ausgleich.cli.main import main; main(sys.argv[1:]);"
-        "sys.exit(bool({'scipy.stats', 'scipy.optimize', 'pyproj'} & set(sys.modules)))"
-    )
-    line = [
-        sys.executable,
-        "-c",
-        code,
-        "adjust",
-        CONFIGS / "bridge.yaml",
-        "--json",
-        tmp_path / "out.json",
-    ]
-    assert subprocess.run(line, capture_output=True, check=False).returncode == 0
-
-
 @needs_shared
 @pytest.mark.parametrize("folder", ["given", "bare", "gnss", "ellipsoid"])
 def test_the_shared_networks(monkeypatch, folder):
@@ -183,3 +166,41 @@ def test_ten_thousand_bare_points_converge_to_the_same_answer(tmp_path):
     np.testing.assert_allclose(
         bare.table("points")["x"], given_starts.table("points")["x"], rtol=0, atol=1e-7
     )
+
+
+def _modules_after(module, arguments):
+    code = (
+        f"import atexit, sys; from ausgleich.{module} import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main(sys.argv[1:])"
+    )
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, check=True)
+    assert done.stdout
+    return set(done.stderr.decode().split())
+
+
+@pytest.mark.parametrize("line", ["--version", "--help", "adjust --help", "transform --help"])
+def test_help_and_version_need_no_numpy(line):
+    assert not {"numpy", "scipy"} & _modules_after("cli.main", line.split())
+
+
+@pytest.mark.parametrize("line", ["--version", "--help"])
+def test_the_stand_in_s_help_and_version_need_no_numpy(line):
+    assert not {"numpy", "scipy"} & _modules_after("gama_local.command", [line])
+
+
+def test_a_plain_run_leaves_the_slow_imports_alone(tmp_path):
+    loaded = _modules_after(
+        "cli.main", ["adjust", CONFIGS / "bridge.yaml", "--json", tmp_path / "a"]
+    )
+    slow = {"scipy.stats", "scipy.optimize", "scipy.spatial", "pyproj", "numpy.f2py"}
+    assert not loaded & {*slow, "ausgleich.formats.books", "ausgleich.epochs"}
+
+
+def test_a_plugin_can_use_the_parts_of_numpy_that_start_up_puts_off(tmp_path):
+    plugin = tmp_path / "plugin.py"
+    plugin.write_text(
+        "import numpy as np\n"
+        "np.testing.assert_equal(np.polynomial.polynomial.polyval(2, np.fft.fft([1, 0]).real), 3)\n"
+    )
+    line = ["check", CONFIGS / "bridge.yaml", "--plugin", plugin]
+    assert "numpy.polynomial" in _modules_after("cli.main", line)

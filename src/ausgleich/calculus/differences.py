@@ -63,6 +63,15 @@ def derivative(
     return slope
 
 
+def still_holds(
+    evaluate: Callable[[Array], Array], slope: Array, steepness: Array, step: float
+) -> bool:
+    """Whether one central difference agrees with a slope that was found very near here."""
+    shift = np.full(len(slope), step)
+    central = (evaluate(shift) - evaluate(-shift)) / (2 * step)
+    return bool(np.all(np.abs(central - slope) <= _PROMISED * steepness))
+
+
 def _largest(slope: Array, size: Array) -> Array:
     """The largest slope among the rows whose variable has this size, and so may be this one."""
     sizes, codes = np.unique(size[:, 0], return_inverse=True)

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from .._version import __version__
-from ..settings import CODES, ESTIMATORS, VARIANCE_FACTORS
-from ..view.transformation import KINDS
+from ..choices import CODES, ESTIMATORS, TRANSFORMATIONS, VARIANCE_FACTORS
 
 OUTPUTS = {
     "json": "every figure, in metres and radians",
@@ -99,7 +98,9 @@ def _add_transformation(parser: argparse.ArgumentParser) -> None:
         "source", metavar="SOURCE", help="a table of points, a stored JSON result or a network file"
     )
     parser.add_argument("target", metavar="TARGET", help="the same; points are matched by id")
-    parser.add_argument("--kind", choices=KINDS, default="similarity", help="similarity by default")
+    parser.add_argument(
+        "--kind", choices=TRANSFORMATIONS, default="similarity", help="similarity by default"
+    )
     parser.add_argument(
         "--axes", choices=("xy", "xyz", "z"), help="by default all that the common points have"
     )

@@ -211,9 +211,9 @@ def first_fit(
     """
     budget = budget or Budget.for_network(network)
     attempts = _Attempts(network, datum, settings, budget)
-    if earlier and not settings.max_iterations:
-        if fit := restarted(earlier, network, attempts.table, datum):
-            return FirstFit(fit, tuple(attempts.notes), ())
+    earlier = None if settings.max_iterations else earlier
+    if earlier and (fit := restarted(earlier, network, attempts.table, datum)):
+        return FirstFit(fit, tuple(attempts.notes), ())
     outcome = whole = attempts.determined()
     everything = table = attempts.table
     robust = settings.estimator in ("l1", "huber")

@@ -120,8 +120,9 @@ class EquationSystem:
         self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
         shape = self.noise.size, len(self.slots)
         stated = table if table.active is self.usable else attrs.evolve(table, active=self.usable)
-        self._pattern = Pattern(network, stated, self.noise, self.rows, self.column, shape)
-        self.sums_with_care = not self._pattern.is_array
+        self.places = Pattern(network, stated, self.noise, self.rows, self.column, shape)
+        """Where each derivative goes in the design."""
+        self.sums_with_care = not self.places.is_array
         """Whether linear models are summed in double-double; a poor condition turns it on."""
 
     def holding(self, held: frozenset[int]) -> "EquationSystem":
@@ -141,14 +142,14 @@ class EquationSystem:
 
     def take_structure(self, other: "EquationSystem") -> bool:
         """Share the pattern and the order of a system of the same rows, if they fit this one."""
-        room = other._pattern.table.active
+        room = other.places.table.active
         fits = (
             not other.is_dense
             and np.array_equal(self.slots, other.slots)
             and not np.any(self.usable != room if self.table.shared else self.usable & ~room)
         )
         if fits:
-            self._pattern, self.structure = other._pattern, other.structure
+            self.places, self.structure = other.places, other.structure
         return fits
 
     def _copy(self) -> "EquationSystem":
@@ -222,11 +223,11 @@ class EquationSystem:
 
     @property
     def pattern(self) -> Sparse:
-        return self._pattern.matrix
+        return self.places.matrix
 
     @property
     def is_dense(self) -> bool:
-        if self._pattern.is_array:
+        if self.places.is_array:
             return True
         rows, columns = self.pattern.shape
         if rows * columns > MOST_DENSE_ENTRIES and self.pattern.nnz < rows * columns / 2:
@@ -319,7 +320,7 @@ class EquationSystem:
         return np.where(self.network.local[:, None, None], horizon.swapaxes(1, 2), np.eye(3))
 
     def as_sparse(self, design: Design) -> Sparse:
-        return self._pattern.as_sparse(design)
+        return self.places.as_sparse(design)
 
     def design(self, state: Array) -> Sparse:
         return self.as_sparse(self.derivatives(state))
@@ -350,15 +351,15 @@ class EquationSystem:
                         slopes[at_tip] = along
             slopes = self._in_basis(term, slopes, basis)
             if not np.isfinite(slopes).all():
-                slopes = np.where(self._pattern.columns_of(term)[:, None, :] >= 0, slopes, 0.0)
+                slopes = np.where(self.places.columns_of(term)[:, None, :] >= 0, slopes, 0.0)
                 self._require_finite(term, slopes, "derivative")
                 slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
             parts.append(slopes)
-        if self._pattern.is_array:
-            return self._pattern.array(parts)
+        if self.places.is_array:
+            return self.places.array(parts)
         if self.table.shared:
             parts.append(self.at(state).noise.shared.data)
-        return self._pattern.assembled(parts)
+        return self.places.assembled(parts)
 
     def _in_basis(self, term: Term, slopes: Array, basis: Array | None) -> Array:
         if basis is None:
@@ -387,7 +388,7 @@ class EquationSystem:
         if not rows:
             return None
         chosen = np.concatenate(rows)
-        return chosen, self._pattern.assembled(parts)[chosen]
+        return chosen, self.places.assembled(parts)[chosen]
 
     def _require_finite(self, term: Term, numbers: Array, lacking: str) -> None:
         if (finite := np.isfinite(numbers)).all():

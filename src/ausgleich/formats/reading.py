@@ -13,23 +13,27 @@ from ..problem.problem import Origin, Problem
 from ..problem.table import concatenate
 from ..units import Units
 from .catalogue import read_file
-from .config.observations.local_sigmas import in_frame_axes
 from .joining import joined
 from .session import FileContent, ReadingSession, without_cycle_collection
-from .tables.delimited import review_columns
 
 
 def assemble(session: ReadingSession, content: FileContent) -> Problem:
     points, units = joined(session, content.points), content.units or Units()
     table, reference = concatenate(content.tables), None
-    if not session.faults.found:
+    # Imports are put off, since a file of another program needs none of the config's readers.
+    if not session.faults.found and any(batch.signature.options for batch in table.batches):
+        from .config.observations.local_sigmas import in_frame_axes
+
         with session.faults.caught():
             table = in_frame_axes(table, points, content.frame or Plane())
     if not session.faults.found and (session.reference or table.labels or points.label.any()):
         from .reference.step import referenced
 
         points, table, reference = referenced(session, content, points, table)
-    review_columns(session)
+    if session.columns:
+        from .tables.delimited import review_columns
+
+        review_columns(session)
     origin = Origin(
         tuple(session.files.values()),
         tuple(session.files),

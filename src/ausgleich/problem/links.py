@@ -36,8 +36,13 @@ class Growth:
     def evaluate(self, size: Array) -> Array:
         return np.asarray(self.rule.evaluate(size, self.length, self.unit) / self.divisor)
 
-    def divided(self, divisor: Array) -> "Growth":
-        return attrs.evolve(self, divisor=self.divisor * divisor)
+
+def divided_growths(links: Iterable[Link], divisor: Array) -> tuple[Link, ...]:
+    """Each row's part over its divisor; an infinite one removes it."""
+    return tuple(
+        Link(k.rows, k.data and attrs.evolve(k.data, divisor=k.data.divisor * divisor[k.rows]))
+        for k in links
+    )
 
 
 def growth_links(rows: Array, rule: Any, length: Any, *factors: Any) -> list[Link]:

@@ -16,7 +16,7 @@ from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
 from .columns import as_id, distinct_objects
 from .links import Link as Link
-from .links import SharedErrors, as_shared, growth_links
+from .links import SharedErrors, as_shared, divided_growths, growth_links
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
 _LINKS = ("blocks", "freedoms", "rules", "labels", "blanks", "reaches", "books", "growths")
@@ -186,9 +186,7 @@ class ObservationTable:
             rule, length, unit, earlier = (*link.data, 1.0)[:4]
             rules.append(Link(link.rows, (rule, length, unit, earlier * divisor[link.rows[:, 0]])))
         reaches = tuple(Link(k.rows, k.data / repeats[k.rows, None]) for k in self.reaches)
-        growths = tuple(
-            Link(k.rows, k.data and k.data.divided(divisor[k.rows])) for k in self.growths
-        )
+        growths = divided_growths(self.growths, divisor)
         return attrs.evolve(
             self, sigma=self.sigma / divisor, rules=tuple(rules), reaches=reaches, growths=growths
         )

@@ -14,11 +14,18 @@ from ..problem.table import ObservationTable
 NO_READING = "no reading"
 
 
-def _values(given: Any, count: int) -> Array:
+def _values(given: Any, count: int, others: Array) -> Array:
     try:
         values = np.array(floats(given))
     except (TypeError, ValueError):
         raise InputError("the values must be numbers, with NaN for a missing reading") from None
+    if len(others) and values.shape == (count + len(others),):
+        if not np.array_equal(values[count:], others):
+            raise InputError(
+                f"the last {len(others)} value(s) are weighted control or measured parameters, "
+                "which cannot be renewed; leave them off, or adjust afresh"
+            )
+        return values[:count]
     if values.shape != (count,):
         raise InputError(
             f"the values have the shape {values.shape}; give one for each of the {count} observed "
@@ -64,10 +71,13 @@ def _sigmas(table: ObservationTable, values: Array) -> Array:
     return np.where(table.exact, table.sigma, sigma)
 
 
-def renewed(problem: Problem, given: Any) -> Problem:
-    """An observation that lacks a value (NaN) is left out, until it has one again."""
+def renewed(problem: Problem, given: Any, others: Array) -> Problem:
+    """An observation that lacks a value (NaN) is left out, until it has one again.
+
+    `others` are the values that a result lists after the problem's own.
+    """
     table = problem.origin.rows_as_read or problem.table
-    values, numbers = _values(given, len(table)), table.observation_numbers()
+    values, numbers = _values(given, len(table), others), table.observation_numbers()
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
     filled, faults = np.where(missing, table.value, values), Faults()
     _refuse_changes(problem, table, table.active & (missing | (values != table.value)))

@@ -81,7 +81,9 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
 def analyse_again(earlier: Analysis, values: Any) -> Analysis:
     if earlier.planned:
         raise InputError("a plan has no measurements to renew; solve the network first")
-    problem, fit = renewed(earlier.problem, values), earlier.solution.weighted.fit
+    fit = earlier.solution.weighted.fit
+    others = fit.system.network.table.value[len(earlier.problem.table) :]
+    problem = renewed(earlier.problem, values, others)
     network = fit.system.network.renewed(problem.table)
     if not network.table.active.any():
         raise InputError("every value is missing, so there is nothing to adjust")

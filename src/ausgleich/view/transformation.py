@@ -6,14 +6,14 @@ import attrs
 
 from .._version import __version__
 from ..arrays import Array
+from ..choices import TRANSFORMATIONS
 from ..frames import Frame
 from .columns import ResultTable
 from .document import VERSION, document, plain
 from .figures import Verdict
 from .view import ResultView
 
-HEIGHT = "height"
-KINDS = ("rigid", "similarity", "affine", HEIGHT)
+KINDS, HEIGHT = TRANSFORMATIONS, "height"
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -17,7 +17,6 @@ from ...units import NUMBER, UNIT_KEYS, Units
 from ..catalogue import read_file
 from ..session import FileContent, ReadingSession
 from ..source import Source
-from .fieldbooks.entries import frame_for_books, read_fieldbooks
 from .frame import TOP_FRAME_KEYS, describe, read_frame
 from .observations.bare_numbers import BareNumbers, note_bare_inputs
 from .observations.group_errors import with_extra_sigmas
@@ -188,6 +187,8 @@ def _read_own_rows(
             reader = ObservationReader(session, units, (content.frame or Plane()).sense)
             content.tables.append(reader.read(entries["observations"]))
     if entries.keys() & {"instruments", "fieldbooks"}:
+        from .fieldbooks.entries import read_fieldbooks
+
         with faults.caught():
             read_fieldbooks(session, entries, content)
     content.tables += readings
@@ -234,6 +235,8 @@ def read_config(session: ReadingSession, root: Node, outer: FileContent) -> File
             root.place,
         )
     if "fieldbooks" in entries:
+        from .fieldbooks.entries import frame_for_books
+
         with faults.caught(entries["fieldbooks"].place):
             content.frame = frame_for_books(entries, content.frame, outer.frame)
     _read_own_rows(session, entries, content)

@@ -109,7 +109,11 @@ class PointBook:
         """Returns, for each group, the points of which the remaining rows need it."""
         passive: dict[str, dict[str, None]] = defaultdict(dict)
         needed: dict[str, set[str]] = {group: set() for group in (*GROUPS, KNOWN_POSITION)}
+        xy = self._taking_part["xy"]
         for own, groups, names in self._needs:
+            if groups == ("xy",) and xy.issuperset(names):
+                needed["xy"].update(names)
+                continue
             lacking = [(n, group) for n in names for group in groups if not self._has(n, group)]
             for name, group in lacking:
                 has_role = name in self.points and self.points[name].roles

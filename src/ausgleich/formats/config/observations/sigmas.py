@@ -8,6 +8,7 @@ from ....errors import InputError, listed
 from ....model import Model
 from ....notation import Sigma, parse_sigma
 from ....problem.covariances import correlations, with_blocks
+from ....problem.links import Link, divided_growths, growth_links
 from ....problem.table import ObservationTable
 from ....units import ANGLE, DEGREE, LENGTH, NUMBER, Units
 from ...session import ReadingSession
@@ -38,6 +39,7 @@ class RowSigmas:
     quantity: str
     unit: Array
     units: Units
+    _growths: list[Link] = attrs.field(factory=list, init=False)
 
     @property
     def _rows(self) -> Array:
@@ -59,6 +61,8 @@ class RowSigmas:
         for index, key in enumerate(sigma_keys(self._components)):
             self._apply(key, slice(index, index + 1), served, length)
         self._apply_local(served, length)
+        if self._growths:
+            self.table = attrs.evolve(self.table, growths=tuple(self._growths))
         if correlated.any():
             self._correlate(correlated)
         if repeats is None:
@@ -110,6 +114,10 @@ class RowSigmas:
         if not sheet.has(key):
             return
         wanted = sheet.own(key) | (served & sheet.given(key))
+        if self._growths:
+            overridden = np.ones(len(self.table))
+            overridden[self._rows[wanted, components]] = np.inf
+            self._growths = list(divided_growths(self._growths, overridden))
         simple = key not in sheet.header_units and not self.table.rules
         if simple and (bare := self._bare_sigmas(key)) is not None and not np.any(bare < 0):
             self._check_bare(key, np.flatnonzero(wanted))
@@ -145,6 +153,7 @@ class RowSigmas:
             self.table = self.table.with_sigma_rule(targets, rule, length[rows], unit)
         else:
             self._set(targets, rule.evaluate(size, length[rows], unit))
+            self._growths += growth_links(targets, rule, length[rows], unit)
         self.table = self.table.with_lateral(targets[:, 0], rule, length[rows], unit)
 
     def _check_lengths(self, rule: Sigma, rows: Array, length: Array) -> None:
