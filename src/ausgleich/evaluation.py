@@ -150,8 +150,8 @@ class Call:
 
     def _confirmed(self, name: str, values: Array, shifted: list[_Shifted]) -> list[Array] | None:
         """A point field's last slopes, if they still hold, as in the last steps of a large fit."""
-        place, slopes = self._last_slopes.get(name, (np.inf, []))
-        if not np.abs(values - place).max() <= _NEARBY:
+        place, slopes = self._last_slopes.get(name, (values, []))
+        if not slopes or place.shape != values.shape or np.abs(values - place).max() > _NEARBY:
             return None
         steepness = np.abs(slopes).sum(axis=0)
         pairs = zip(shifted, slopes, strict=True)

@@ -126,9 +126,9 @@ class Pattern:
             keys.append(shared.row.astype(np.int64) * width + first + shared.col)
         entries = np.concatenate(keys)
         # The keys are nearly in order, which a merge sort profits from.
-        used = np.flatnonzero(entries < nowhere)
-        used = used[np.argsort(entries[used], kind="stable")]
-        ordered = entries[used]
+        order = np.flatnonzero(entries < nowhere)
+        order = order[np.argsort(entries[order], kind="stable")]
+        ordered = entries[order]
         is_new = np.diff(ordered, prepend=-1) > 0
         pattern = self._from_keys(ordered[is_new], width)
         if self.table.blocks or self.table.shared:
@@ -137,7 +137,7 @@ class Pattern:
         else:
             places = np.cumsum(is_new) - 1
         targets = np.full(len(entries), pattern.nnz, dtype=pattern.indices.dtype)
-        targets[used] = places
+        targets[order] = places
         return pattern, targets
 
     @property

@@ -132,7 +132,7 @@ class Network:
     def renewed(self, stated: ObservationTable) -> "Network":
         """With other values and sigmas in the same rows, and no name resolved again."""
         other, count = copy.copy(self), len(stated)
-        columns = {
+        columns: dict[str, Any] = {
             name: np.concatenate([getattr(stated, name), getattr(self.table, name)[count:]])
             for name in ("value", "sigma", "active", "reason")
         }
