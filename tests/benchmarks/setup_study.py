@@ -40,4 +40,4 @@ if __name__ == "__main__":
     count = parser.parse_args().jobs
     for rounds in (1, 6):
         study(count, rounds, "shared")
-        study(count // 10, rounds, "independent")
+        study(count // 20, rounds, "independent")
