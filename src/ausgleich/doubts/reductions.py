@@ -22,6 +22,7 @@ _TURNS = ("direction", "angle")
 _SOME_HEIGHT, _HIGHEST = 100.0, 6000.0  # m
 # Below this an instrument is as likely the cause; beyond it lie no grids and no heights.
 _LEAST_SCALE, _MOST_SCALE = 15e-6, 2500e-6
+_AGREED_SCALE = 20e-6
 _GRID_SIZED = 1e5  # m
 
 
@@ -176,6 +177,36 @@ def _misplaced_height(effects: Effects, frame: Plane) -> Cause | None:
     )
 
 
+def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
+    """A stated factor that is not the one which the projection has here."""
+    key = "grid_scale" if frame.combined_scale is None else "combined_scale"
+    stated = getattr(frame, key)
+    if frame.crs is None or frame.reduction == "simple" or stated in (None, "crs"):
+        return None
+    own = attrs.evolve(frame, grid_scale="crs", combined_scale=None)
+    if key == "combined_scale" and "mean_height" not in contents(frame):
+        heights = effects.network.coordinates(effects.state)[:, 2]
+        if not np.nan_to_num(heights).any():
+            # The factor may stand for any height.
+            return None
+        own = attrs.evolve(own, mean_height=float(np.nanmean(heights)))
+    rows = rows_of(effects.network, effects.table, *_DISTANCES)
+    try:
+        change = change_in(effects, own)
+    except InputError:
+        return None
+    # An agreed factor is a mean over the site, and may leave out the geoid.
+    if abs(excess := change[rows].sum() / effects.table.value[rows].sum()) < _AGREED_SCALE:
+        return None
+    return _weighed(
+        effects,
+        change,
+        f"`{key}: {stated}` differs by {abs(excess) * 1e6:.0f} ppm from the "
+        f"{stated / (1 + excess):.6f} that {frame.crs} has here. Using that",
+        f"Drop `{key}` and set `reduction: full`, or set `reduction: simple` if it is meant.",
+    )
+
+
 def _scale_pattern(effects: Effects, frame: Plane) -> Effect | None:
     network, table = effects.network, effects.table
     if frame.combined_scale is not None or frame.reduction == "simple" or not _misfits(effects):
@@ -229,6 +260,7 @@ def doubtful_reductions(effects: Effects) -> Iterator[Cause]:
     if isinstance(frame, Plane):
         found.append(_unreduced(effects, frame))
         if len(rows_of(effects.network, effects.table, *_DISTANCES)):
-            found.append(None if any(found) else _misplaced_height(effects, frame))
+            misplaced = None if any(found) else _misplaced_height(effects, frame)
+            found.append(misplaced or _other_scale(effects, frame))
             found.append(None if any(found) else _common_scale(effects, frame))
     yield from filter(None, found)

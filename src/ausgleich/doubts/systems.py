@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..frames import Ellipsoid, Plane, crs
-from ..frames.base import EARTH_RADIUS
+from ..frames.earth import is_geocentric
 from ..frames.plane import AXES, east_north, has_geocentric_vectors
 from ..problem.network import Network, Term
 from ..units import LENGTH, LENGTH_UNITS, Units
@@ -18,9 +18,7 @@ from .reductions import change_in
 from .sights import VERTICAL, rows_of, terms_of
 
 _LEVEL = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
-_HIGHEST = 2e4  # m
-# Zones are often stretched to cover a whole country.
-_FAR, _OUTSIDE = 300e3, 30e3  # m
+_OUTSIDE = 30e3  # m
 _REMEDY = (
     "Set `vectors: geocentric` in `frame` for GNSS baselines, or `vectors: grid` for differences "
     "of the plane's own coordinates."
@@ -56,18 +54,23 @@ def _outside_area(network: Network, units: Units) -> Iterator[Doubt]:
         return
     try:
         if isinstance(frame, Ellipsoid):
-            east, north = crs.project(frame.crs, *frame.geographic(given[points])[:2])
+            angles = frame.geographic(given[points])[:2]
+            if not crs.is_projected(frame.crs):
+                words = crs.far_from_datum(frame.crs, *angles)
+                yield from [Doubt("crs", words)] * bool(words)
+                return
+            east, north = crs.project(frame.crs, *angles)
         else:
             east, north = east_north(frame, *given[points, :2].T)
         beyond = crs.beyond_area(frame.crs, east, north)
     except InputError:
-        # A system that is no grid has no such area; a faulty one is refused where it is needed.
+        # A faulty system is refused where it is needed.
         return
     if (distance := np.median(beyond)) < _OUTSIDE:
         return
     readings = _other_readings(frame, east, north, units)
     inside = (words for words, *at in readings if not np.median(crs.beyond_area(frame.crs, *at)))
-    if (better := next(inside, None)) is None and distance < _FAR:
+    if (better := next(inside, None)) is None and distance < crs.FAR:
         return
     point = int(points[np.argmax(beyond >= distance)])
     place = f" ({where})" if str(where := network.declared.place(point)) else ""
@@ -78,11 +81,6 @@ def _outside_area(network: Network, units: Units) -> Iterator[Doubt]:
         f"the points lie {far} outside the area of {frame.crs}, as {network.ids[point]}{place} "
         f"does, so its scale and its places on the map do not hold for them. {remedy}",
     )
-
-
-def _is_geocentric(places: Array) -> Array:
-    on_the_surface = np.abs(np.linalg.norm(places, axis=1) - EARTH_RADIUS) < 2 * _HIGHEST
-    return np.asarray(on_the_surface & (np.abs(places[:, 2]) > _HIGHEST))
 
 
 def _geocentric_points(network: Network) -> Iterator[Doubt]:
@@ -96,7 +94,7 @@ def _geocentric_points(network: Network) -> Iterator[Doubt]:
     for term in network.terms:
         if term.signature.model.geometry == "coordinate" and term.signature.width == 3:
             places[next(iter(term.points.values()))] = table.value[term.rows]
-    if len(points := np.flatnonzero(_is_geocentric(places))):
+    if len(points := np.flatnonzero(is_geocentric(places))):
         use = (
             f"{table.describe(level[0])} takes z for the height"
             if len(level)

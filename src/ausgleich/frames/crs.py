@@ -16,6 +16,8 @@ from ..errors import InputError, quoted
 
 Axes = tuple[float, float]
 """The semi-major axis (m) and the inverse flattening, which is infinite for a sphere."""
+FAR = 300e3
+"""So far (m) outside its area no system is used, though zones are often stretched."""
 
 
 def pyproj_module() -> Any:
@@ -56,6 +58,17 @@ def horizontal_system(name: str) -> Any:
 
 def is_projected(name: str) -> bool:
     return bool(_system(name).is_projected)
+
+
+def same_projection(first: str, second: str) -> bool:
+    """Whether two systems project alike, whatever their datums."""
+    one, other = (horizontal_system(name).coordinate_operation for name in (first, second))
+    return bool(one == other)
+
+
+def has_levelled_heights(name: str) -> bool:
+    """Whether the system has a vertical part, whose heights count from a geoid."""
+    return any(part.is_vertical for part in _system(name).sub_crs_list)
 
 
 def _axes_of(ellipsoid: Any) -> Axes:
@@ -200,6 +213,29 @@ def beyond_area(name: str, east: Array, north: Array) -> Array:
     area = _system(name).area_of_use or horizontal_system(name).area_of_use
     angle = beyond(area.bounds if area else (-180, -90, 180, 90), *unproject(name, east, north))
     return np.where(np.isnan(angle), np.inf, angle * ellipsoid_of(name)[1][0])
+
+
+def far_from_datum(name: str, latitude: Array, longitude: Array) -> str:
+    """Words for positions of which most lie far outside the datum's area; else empty."""
+    local = horizontal_system(name).geodetic_crs
+    code = None if local.area_of_use else local.to_epsg()
+    if not len(latitude) or not (area := (_system(str(code)) if code else local).area_of_use):
+        return ""
+
+    def distance(*angles: Array) -> float:
+        return float(np.median(beyond(area.bounds, *angles))) * ellipsoid_of(name)[1][0]
+
+    if (far := distance(latitude, longitude)) < FAR:
+        return ""
+    readings = {
+        "the other sign of the latitude": (-latitude, longitude),
+        "the other sign of the longitude": (latitude, -longitude),
+        "latitude and longitude swapped": (longitude, latitude),
+        "the other sign of both": (-latitude, -longitude),
+    }
+    better = next((words for words, angles in readings.items() if not distance(*angles)), None)
+    remedy = f"With {better} they lie inside." if better else "Check the frame and the positions."
+    return f"the points lie {far / 1000:.0f} km outside the area of {local.name}. {remedy}"
 
 
 def _checked(name: str, first: Array, second: Array) -> tuple[Array, Array]:

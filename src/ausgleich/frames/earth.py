@@ -3,8 +3,16 @@
 import numpy as np
 
 from ..arrays import Array
-from .base import Frame
+from .base import EARTH_RADIUS, Frame
 from .ellipsoid import Ellipsoid
+
+_HIGHEST = 2e4  # m
+
+
+def is_geocentric(places: Array) -> Array:
+    """Which rows of x, y and z lie on the Earth's surface, with a z that is no height."""
+    on_the_surface = np.abs(np.linalg.norm(places, axis=1) - EARTH_RADIUS) < 2 * _HIGHEST
+    return np.asarray(on_the_surface & (np.abs(places[:, 2]) > _HIGHEST))
 
 
 def earth_around(frame: Frame, coordinates: Array) -> Ellipsoid | None:

@@ -116,3 +116,25 @@ def realisation(system: str) -> Realisation:
         details.get("anchor_epoch"),
         geocentric,
     )
+
+
+def known_frame(system: str | None) -> Realisation | None:
+    """None for a label that is missing, or that PROJ does not know."""
+    try:
+        return realisation(system) if system else None
+    except InputError:
+        return None
+
+
+def frame_name(system: str) -> str | None:
+    """What to call a system's frame, so that it is found again; None if it has no datum."""
+    if (frame := known_frame(system)) is None:
+        return None
+    return frame.name if known_frame(frame.name) == frame else system
+
+
+def same_grid_in(frame: Realisation, system: str) -> str | None:
+    """The code of the system that has this one's projection in another frame, if there is one."""
+    name = f"{frame.name} / {crs.horizontal_system(system).name.partition(' / ')[2]}"
+    code = crs.horizontal_system(name).to_epsg() if known_frame(name) == frame else None
+    return f"EPSG:{code}" if code else None

@@ -12,6 +12,7 @@ from .._version import __version__
 from ..arrays import Array, sigmas_of
 from ..errors import InputError
 from ..frames.epochs import time_of
+from ..frames.realisations import frame_name
 from ..notation import format_sexagesimal
 from ..view.display import printable
 from ..view.view import FIXED, PARTLY_FIXED, ResultView
@@ -25,6 +26,7 @@ FRAME_NAME = "REFERENCE FRAME"
 _AGENCY = "XXX"
 """The format's own mark for a field without information, dashes, is refused by some readers."""
 _ID_WIDTH = 64
+_NAME = "[ -~]{1,60}"
 _MOST_POINTS = 3500
 _NO_EPOCH = "00:000:00000"
 # These are comments, but some readers skip the first line of a block unseen.
@@ -80,7 +82,10 @@ def _constraint(result: ResultView) -> int:
 
 
 def _comments(result: ResultView, codes: list[str], ids: list[str]) -> Iterator[str]:
-    if (name := result.reference and result.reference.crs) and re.fullmatch("[ -~]{1,60}", name):
+    name = result.reference.crs if result.reference else None
+    if not re.fullmatch(_NAME, name or "") and (system := name or getattr(result.frame, "crs", "")):
+        name = frame_name(system)
+    if name and re.fullmatch(_NAME, name):
         yield f" {FRAME_NAME:<18} {name}"
     for code, name in zip(codes, ids, strict=True):
         if not re.fullmatch(f"[ -~]{{1,{_ID_WIDTH}}}", name):

@@ -17,6 +17,8 @@ from .plane import PlanePositions
 from .sightings import NORTH, Sightings
 from .spatial import trilaterate
 
+_GEOGRAPHIC = ("latitude", "longitude", "height")
+
 
 class _Chart:
     """East, north and height: the plane's own axes, or a tangent plane of the ellipsoid."""
@@ -142,6 +144,8 @@ def _searched(
     for slots, values in sightings.positions:
         flat = coordinates.reshape(-1)
         flat[slots] = np.where(np.isnan(flat[slots]), values, flat[slots])
+    if isinstance(network.frame, Ellipsoid) and np.isnan([coordinates, hints]).all():
+        coordinates = _observed_places(network, table, network.frame)
     for axis in range(3 * bool(sightings.vectors)):
         steps = ((a, b, delta[axis]) for a, b, delta in sightings.vectors if axis < len(delta))
         carry(coordinates[:, axis], steps)
@@ -176,6 +180,21 @@ def _searched(
         angles = frame.geographic(coordinates[unlevelled])[:2]
         coordinates[unlevelled] = frame.cartesian(*angles, places[unlevelled, 2])
     return np.where(np.isnan(coordinates) & needed, chart.restore(places), coordinates)
+
+
+def _observed_places(network: Network, table: ObservationTable, earth: Ellipsoid) -> Array:
+    """Geocentric positions from observed latitudes, longitudes and heights; else NaN."""
+    found = np.full((len(network.ids), 3), np.nan)
+    for term in network.terms:
+        name = term.signature.name.removeprefix("astronomic_").removeprefix("ellipsoidal_")
+        if name in _GEOGRAPHIC and "point" in term.points:
+            used = table.active[term.rows[:, 0]]
+            values = table.value[term.rows[used, 0]]
+            found[term.points["point"][used], _GEOGRAPHIC.index(name)] = values
+    if (lacking := np.isnan(found[:, 2])).any():
+        found[lacking, 2] = 0.0 if lacking.all() else np.median(found[~lacking, 2])
+    found[np.isnan(found).any(axis=1)] = np.nan
+    return np.asarray(earth.cartesian(*found.T))
 
 
 def find_coordinates(

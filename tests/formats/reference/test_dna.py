@@ -195,3 +195,17 @@ def test_the_stored_answer_needs_the_transformation():
         return max(abs(getattr(points[n], a) - facts[n][a]) for n in facts for a in "xyz")
 
     assert worst(DNA / "gnss-gda2020.yaml") < 2e-4 < 1e-3 < worst(DNA / "gnss-network.msr")
+
+
+@needs_shared
+def test_the_urban_listing_has_deflections_of_the_other_sign():
+    facts = json.loads((DNA / "urban-network.facts.json").read_text())["points"]
+    given = Adjustment.from_file(DNA / "urban-network.msr")
+    geoid = {
+        name: (facts[name]["ellipsoidal_height"] - facts[name]["height"], -north, -east)
+        for name, (_, north, east) in given.frame.geoid.items()
+    }
+    points = attrs.evolve(given, frame=attrs.evolve(given.frame, geoid=geoid)).solve().points
+    for name, listed in facts.items():
+        own = [getattr(points[name], axis) for axis in "xyz"]
+        assert math.dist(own, [listed[axis] for axis in "xyz"]) < 0.0016

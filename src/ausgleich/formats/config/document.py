@@ -15,6 +15,7 @@ from ...problem.table import concatenate
 from ...settings import DEFAULT_SETTINGS, SCALE_ESTIMATORS, ScaleRequest, Settings
 from ...units import NUMBER, UNIT_KEYS, Units
 from ..catalogue import read_file
+from ..reference.including import take_in
 from ..session import FileContent, ReadingSession
 from ..source import Source
 from .frame import TOP_FRAME_KEYS, describe, read_frame
@@ -142,8 +143,9 @@ def _include(session: ReadingSession, node: Node, content: FileContent) -> None:
         )
     if inner.completes_frame:
         content.frame = inner.frame
+    keys = take_in(session, inner, content.frame) if content.frame else []
     left = {
-        "frame settings": content.frame and inner.frame not in (None, content.frame),
+        f"frame settings ({', '.join(keys)})": keys,
         "derived values": inner.derived,
         "settings": inner.settings not in (Settings(), content.settings),
     }

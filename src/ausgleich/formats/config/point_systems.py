@@ -7,8 +7,8 @@ import attrs
 from ...arrays import factorize
 from ...errors import InputError, located
 from ...frames import Ellipsoid, Frame, crs
-from ...frames.realisations import realisation
-from ...frames.sizes import ellipsoid_name_of, same_size
+from ...frames.realisations import known_frame, realisation
+from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 from .frame import check_system
@@ -32,6 +32,12 @@ def _as_given(sheet: TextSheet, frame: Frame, name: str) -> str | None:
     own = getattr(frame, "crs", None)
     if not name or _is_mere_label(sheet, frame, name):
         return own
+    on_grid = sheet.has("easting") or not frame.geocentric
+    if own and on_grid and not crs.is_projected(name):
+        # Such a label names only the frame, and is compared with the job's once all is read.
+        _for_reference(sheet, frame, name)
+        if same_size(crs.ellipsoid_of(own)[1], crs.ellipsoid_of(name)[1], 0.01):
+            return str(own)
     if not frame.geocentric and name != own:
         raise InputError(
             "in the plane all points share one system; set `crs` at the top, and to bring in "
@@ -72,8 +78,20 @@ def by_system(
     for (_, part), name in zip(sheet.split(codes, len(names)), names, strict=True):
         is_default = name and name == sheet.default("crs")
         with located(sheet.defaults["crs"].place if is_default else part.place(0)):
-            if session.reference and (name := name or session.label.crs):
+            outer = session.label.crs
+            if session.reference or (known_frame(outer) and crs.is_projected(str(outer))):
+                name = name or outer
+            if session.reference and name:
                 found = _for_reference(part, frame, name)
             else:
                 found = frame, _as_given(part, frame, name or "")
         yield part, *found
+
+
+def suits(name: str | None, frame: Ellipsoid) -> bool:
+    """Whether latitudes with this label can be read in the frame without a reference."""
+    if name is None:
+        return True
+    return bool(known_frame(name)) and same_size(
+        crs.ellipsoid_of(name)[1], size_of(frame.name), 0.01
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
+from ...frames.earth import is_geocentric
 from ...frames.ellipsoid import geoid_heights, shape_of
 from ...notation import parse_sigma
 from ...problem.point_table import LOCAL_SIGMAS, PointTable, parse_fixed
@@ -30,7 +31,7 @@ from .sources import (
     file_sheet,
     inline_sheet,
 )
-from .systems import review_datum, review_unit
+from .systems import heights_are_ellipsoidal, review_datum, review_heights, review_unit
 from .yaml_tree import Node, unknown_key
 
 _ANGLE_KEYS = ("latitude", "longitude")
@@ -100,7 +101,10 @@ class _PointRows:
         projected = self._converted(crs.to_grid, self._geographic())
         east, north = self._either(self._lengths("easting", "northing"), projected).T
         along = {"e": east, "n": north, "w": -east, "s": -north}
-        height = self._either(self._lengths("height"), self._lengths("orthometric_height"))
+        height = self._lengths("height")
+        if heights_are_ellipsoidal(self.session, self.sheet):
+            height = height - (frame.geoid_height or 0.0)
+        height = self._either(height, self._lengths("orthometric_height"))
         return np.column_stack([*(along[letter] for letter in frame.axes), height])
 
     def _on_ellipsoid(self, frame: Ellipsoid) -> Array:
@@ -129,6 +133,12 @@ class _PointRows:
     def _coordinates(self) -> Array:
         direct = self._lengths("x", "y", "z")
         if isinstance(self.frame, Plane):
+            if self.session.reference or self.sheet.has("crs"):
+                self._flag(
+                    is_geocentric(direct) & (self.frame.crs is not None),
+                    "x, y and z are geocentric, but the job is on a grid; write `frame: "
+                    "{ellipsoid: crs}`, or give latitude, longitude and height",
+                )
             return self._either(direct, self._in_plane(self.frame))
         assert isinstance(self.frame, Ellipsoid)
         coordinates = self._either(direct, self._on_ellipsoid(self.frame))
@@ -218,6 +228,8 @@ class _PointRows:
             review_unit(self.session, sheet, self.frame, self.units, self.system)
             if isinstance(self.frame, Ellipsoid) and not self.session.reference:
                 review_datum(self.session, sheet, self.frame, self.system, coordinates)
+            if isinstance(self.frame, Ellipsoid):
+                review_heights(self.session, sheet, self.frame, self.system)
         sigmas, local = self._sigmas(coordinates, *self._held(heightless), heightless)
         labels = point_labels(self.session, sheet, self.frame)
         note_velocities(self.session, sheet, labels)

@@ -11,7 +11,7 @@ from ...arrays import Array, factorize, objects
 from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, crs
 from ...frames.epochs import parse_epoch
-from ...frames.realisations import Target, realisation
+from ...frames.realisations import Target, realisation, same_grid_in
 from ...frames.shifts import stated_shift
 from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ...notation import parse_value
@@ -87,10 +87,16 @@ def check_frame(target: Target, frame: Frame | None) -> None:
             "ellipsoid"
         )
     if system and not realisation(system).covers(target.frame):
+        given, twin = realisation(system), same_grid_in(target.frame, system)
+        points = (
+            f". Points without a `crs` then count as in {name}; {given.name} is an ensemble, so "
+            "give any others the name of their realisation"
+            if given.members
+            else f", and {system} on the tables of points that are in it"
+        )
         raise InputError(
-            f"the results would be in {name}, but `crs` gives them in a system of "
-            f"{realisation(system).name}; name a system of {name} at the top, and {system} on the "
-            "tables of points that are in it"
+            f"the results would be in {name}, but `crs` gives them in a system of {given.name}; "
+            f"name a system of {name} at the top{f' ({twin})' * bool(twin)}{points}"
         )
 
 
@@ -147,7 +153,7 @@ def point_labels(session: ReadingSession, sheet: TextSheet, frame: Frame) -> Arr
     if system and target and not realisation(system).covers(target.frame):
         labels = [label.over(Label(system)) for label in labels]
     both: list[Any] = [
-        attrs.evolve(label, levelled=levelled) if label else None
+        attrs.evolve(label, levelled=levelled) if label or levelled else None
         for label in labels
         for levelled in (False, True)
     ]

@@ -1,4 +1,6 @@
-"""Tables of points whose unit or datum is not that of the job's reference system."""
+"""Tables of points whose unit, datum or heights are not those of the job's reference system."""
+
+import re
 
 import numpy as np
 
@@ -6,6 +8,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.base import EARTH_RADIUS
+from ...frames.ellipsoid import has_geoid
 from ...frames.plane import east_north
 from ...units import LENGTH, Units
 from ...view.display import Display
@@ -65,5 +68,33 @@ def review_datum(
     if apart > 0.1:
         remedy = "To shift them add `reference`, or give the job the table's `crs`."
         session.doubt("crs", f"{message}: its points are about {apart:.1f} m off. {remedy}", place)
+    else:
+        session.warn(message, place)
+
+
+def heights_are_ellipsoidal(session: ReadingSession, sheet: TextSheet) -> bool:
+    """Whether the column that is read as `height` says so in its header."""
+    uses = session.columns.get(sheet.header, {}) if sheet.header else {}
+    return any("height" in keys and re.search("(?i)ellip", title) for title, keys in uses.items())
+
+
+def review_heights(
+    session: ReadingSession, sheet: TextSheet, frame: Ellipsoid, system: str
+) -> None:
+    """A `height` is ellipsoidal, even where the system's own heights are not."""
+    if not sheet.has("height") or heights_are_ellipsoidal(session, sheet):
+        return
+    if not crs.has_levelled_heights(system):
+        return
+    message = (
+        f"the heights of {system} count from the geoid, but `height` is above the ellipsoid, "
+        "which may lie 100 m from it. Write `orthometric_height`"
+        + " and give a `geoid`" * (not has_geoid(frame))
+        + "; if they are ellipsoidal, name the system without its heights."
+    )
+    place = sheet.header or sheet.place(int(sheet.given("height").argmax()))
+    # Without a geoid, heights come out as they went in.
+    if has_geoid(frame):
+        session.doubt("crs", message, place)
     else:
         session.warn(message, place)

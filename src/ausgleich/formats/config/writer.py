@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array, factorize
 from ...errors import InputError
 from ...frames import Ellipsoid, Plane
+from ...frames.ellipsoid import geoid_heights
 from ...handles import contents
 from ...model import CONSTANT, LABEL
 from ...models import Expression, Linear
@@ -28,6 +29,7 @@ from .document import SCALE_KEYS, SETTINGS, VERSION
 from .fieldbooks.writing import written_books
 from .frame import LENGTH_KEYS, PLANE_KEYS
 from .observations.keys import covariance_keys
+from .point_systems import suits
 
 
 class _EveryDigit(float):
@@ -326,6 +328,27 @@ def _point(point: Point, units: Units, earth: Ellipsoid | None) -> dict[str, Any
     }
 
 
+def _levelled(
+    name: str, entry: dict[str, Any], label: Label, earth: Ellipsoid, units: Units
+) -> dict[str, Any]:
+    """A point with its orthometric height, which a later `reference` must leave as it is."""
+    size, rest = units.factor(LENGTH), {k: v for k, v in entry.items() if k not in ("x", "y", "z")}
+    sigmas = {rest.pop(f"sigma_{axis}") for axis in "xyz"}
+    if None in map(entry.get, "xyz") or len(sigmas) > 1 or not suits(label.crs, earth):
+        return entry
+    *angles, height = earth.geographic(np.array([[entry[axis] * size for axis in "xyz"]]))
+    if np.isnan(above := (height - geoid_heights(earth, [name], *angles))[0]):
+        return entry
+    unit = 1.0 if units.angle == "rad" else DEGREE
+    return {
+        "latitude": _EveryDigit(angles[0][0] / unit),
+        "longitude": _EveryDigit(angles[1][0] / unit),
+        "orthometric_height": float(above / size),
+        "sigma": sigmas.pop(),
+        **rest,
+    }
+
+
 def _parameter(given: Parameter, units: Units) -> dict[str, Any]:
     size = units.factor(given.quantity or NUMBER)
     return {
@@ -419,7 +442,10 @@ def config_text(problem: Problem) -> str:
         lines.append(f"# Applied to what was in {_flow(operation.source)}: {operation.name}")
     sections = _sections(problem, units)
     for name, label in zip(problem.points.ids, problem.points.label, strict=True):
-        sections["points"][name] |= _label(label)
+        entry = sections["points"][name]
+        if label is not None and label.levelled and isinstance(problem.frame, Ellipsoid):
+            entry = _levelled(name, entry, label, problem.frame, units)
+        sections["points"][name] = entry | _label(label)
     for key, entries in sections.items():
         if entries:
             lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(e)}" for name, e in entries.items())]

@@ -134,7 +134,7 @@ class _Stations:
         )
         levelled = attrs.evolve(self.label, levelled=True)
         labels = [levelled if s.kind in ("LLH", "UTM") else self.label for s, _, _ in kept]
-        return attrs.evolve(points, label=objects([label or None for label in labels]))
+        return attrs.evolve(points, label=objects(labels))
 
 
 @attrs.frozen

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from ... import models
 from ...arrays import Array, wrap
 from ...errors import InputError, listed
 from ...frames import Frame, Plane, crs
@@ -17,7 +18,7 @@ from ...problem.point_table import PointTable
 from ...problem.table import Link, ObservationTable
 from ...view.figures import Reference
 from ..session import ReadingSession
-from .labelled import ANGLES, POINTS, VECTORS, Labelled, Parcel, own_earth
+from .labelled import ANGLES, POINTS, VECTORS, Labelled, Parcel, is_on_earth, own_earth
 from .mixing import SAME_EPOCH
 from .moving import Moved, Mover
 
@@ -111,12 +112,29 @@ def _places(labelled: Labelled, parcels: list[Parcel]) -> dict[str, Array]:
     return places
 
 
+def _review_area(
+    session: ReadingSession, target: Target, labelled: Labelled, table: ObservationTable
+) -> None:
+    """A job with a `crs` of its own is compared with the area of that."""
+    if getattr(labelled.frame, "crs", None):
+        return
+    places = [labelled.points.coordinates]
+    for batch in table.batches:
+        if batch.signature.model is models.Coordinate and batch.signature.width == 3:
+            places.append(table.value[batch.rows])
+    known = np.concatenate(places)
+    angles = own_earth(None, labelled.frame).geographic(known[is_on_earth(known)])[:2]
+    if words := crs.far_from_datum(target.crs, *angles):
+        session.doubt("crs", words, session.reference_place)
+
+
 def bring(
     session: ReadingSession, target: Target, labelled: Labelled
 ) -> tuple[PointTable, ObservationTable, Reference]:
     """The points and observations in the reference, and the record of what was done."""
     points, table, frame = labelled.points, labelled.table, labelled.frame
     parcels = labelled.parcels()
+    _review_area(session, target, labelled, table)
     places = _places(labelled, parcels) if session.velocities else {}
     mover = Mover(session, target, session.velocities, places)
     mover.choose_shifts(parcels)

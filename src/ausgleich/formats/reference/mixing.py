@@ -5,7 +5,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, listed
-from ...frames.realisations import Realisation, realisation
+from ...frames.realisations import Realisation, known_frame
 from ...frames.shifts import rough_shift
 from ...problem.labels import Label
 from ...problem.table import ObservationTable
@@ -39,14 +39,13 @@ def drift(parcel: Parcel, years: Array) -> Array:
 
 
 def amount(size: float) -> str:
+    if size >= 1e4:
+        return f"{size / 1000:.0f} km"
     return f"{size:.2f} m" if size >= 0.1 else f"{size * 1000:.0f} mm"
 
 
-def _frame(system: str | None) -> Realisation | None:
-    try:
-        return realisation(system) if system else None
-    except InputError:
-        return None
+def _is_global(frame: Realisation) -> bool:
+    return frame.dynamic or frame.datum.startswith("World Geodetic System 1984")
 
 
 def _home(parcels: list[Parcel]) -> Label:
@@ -57,7 +56,7 @@ def _home(parcels: list[Parcel]) -> Label:
 
 def _difference(parcel: Parcel, home: Label) -> Array | None:
     """How far (m) each member is from what it would be under the home label; None if unknown."""
-    source, target = _frame(parcel.crs), _frame(home.crs)
+    source, target = known_frame(parcel.crs), known_frame(home.crs)
     if parcel.crs and home.crs and parcel.crs != home.crs and not (source and target):
         return None
     size, moving = (
@@ -77,6 +76,10 @@ def _difference(parcel: Parcel, home: Label) -> Array | None:
         except InputError:
             return None
         size = observed_part(parcel, change)
+        # The registry equates WGS 84 with most modern datums, but only to a metre or more.
+        vague = (shift.accuracy or 0.0) >= _UNSIZED and size.max() < _UNSIZED / 10
+        if vague and not (_is_global(source) and _is_global(target)):
+            return None
     return size + drift(parcel, epochs - home.epoch) if moving and home.epoch else size
 
 
@@ -123,7 +126,7 @@ def _are_mixed(labels: list[Label]) -> bool:
     """A static frame is the same at every epoch, and a system is in the frame of its datum."""
     if len(labels) < 2:
         return False
-    frames = {label: _frame(label.crs) for label in labels}
+    frames = {label: known_frame(label.crs) for label in labels}
     named = {frame or label.crs for label, frame in frames.items() if label.crs}
     epochs = [
         label.epoch
@@ -141,7 +144,7 @@ def review_labels(session: ReadingSession, labelled: Labelled) -> Reference | No
     home, labels = _home(parcels), _names(parcels)
     # The results are given in the config's own system.
     system = getattr(labelled.frame, "crs", None)
-    if system and any(_frame(label.crs) for label in labels):
+    if system and any(known_frame(label.crs) for label in labels):
         labels.append(Label(system))
         home = Label(system, home.epoch)
     if _are_mixed(labels):

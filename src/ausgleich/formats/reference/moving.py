@@ -14,10 +14,9 @@ from ...view.figures import Operation
 from ..session import ReadingSession
 from .labelled import POINTS, VECTORS, Parcel, Velocities, anywhere, require_positions
 from .mixing import SAME_EPOCH, amount, drift, in_sigmas
+from .plates import SLOWEST_PLATE, like_the_plate
 
 BY_VELOCITIES = "change of epoch by velocities"
-_SLOWEST_PLATE = 0.005
-"""An operation that changes by less (m) in a year does not follow any plate."""
 _STEP = 100.0
 
 
@@ -38,6 +37,8 @@ class Mover:
     velocities: Velocities
     places: dict[str, Array]
     _shifts: dict[Realisation, Shift | None] = attrs.Factory(dict)
+    _suspects: dict[str, str] = attrs.Factory(dict)
+    """By point id: why its velocity seems to be of another frame."""
 
     def source(self, system: str | None) -> Realisation:
         return realisation(system) if system else self.target.frame
@@ -79,11 +80,34 @@ class Mover:
         for system, names in by_system.items():
             own = np.array([self.velocities[name][1] for name in names])
             at = np.array([self.places[name] for name in names])
-            if shift := self._shift(self.source(system), at):
+            source, given = self.source(system), own
+            if shift := self._shift(source, at):
                 epochs = np.full(len(names), self.target.epoch)
                 own = shift(at + own, epochs + 1) - shift(at, epochs)
             found |= zip(names, own, strict=True)
+            if source.dynamic:
+                wrong = like_the_plate(self.target.frame, at, own) < 0
+                reason = f"is nearly nil, as on a plate, but counts in {source.name}, in which "
+                reason += f"the plate moves; give it as it is in {source.name}, or drop it"
+            else:
+                wrong = like_the_plate(source, at, given) > 0
+                reason = f"is that of the plate itself, as in an ITRF, but counts in {source.name}"
+                reason += ", which is fixed to the plate; give the point the `crs` that the "
+                reason += "velocity is in, or drop the velocity"
+            self._suspects |= {names[index]: reason for index in np.flatnonzero(wrong)}
         return found
+
+    def _review_velocities(self, parcel: Parcel, change: Array) -> None:
+        size = np.linalg.norm(change, axis=1) * parcel.binding
+        size *= [name in self._suspects for name in parcel.ids[:, 0]]
+        if (ratios := in_sigmas(size, parcel.sigma)).any():
+            worst = int(ratios.argmax())
+            self.session.doubt(
+                "frame",
+                f"{parcel.name(worst)} is moved by {amount(size[worst])}, by a velocity that "
+                f"{self._suspects[parcel.ids[worst, 0]]}",
+                parcel.place(worst),
+            )
 
     def _rates(self, parcel: Parcel) -> Array:
         """How each member changes in a year; NaN if that is unknown, or of no use."""
@@ -102,7 +126,7 @@ class Mover:
         if shift is None or source.dynamic == frame.dynamic or source in self.target.pipelines:
             return False
         before, after = shift(position[[0, 0]], np.array([2020.0, 2021.0]))
-        if shift.only_at is None and np.linalg.norm(after - before) > _SLOWEST_PLATE:
+        if shift.only_at is None and np.linalg.norm(after - before) > SLOWEST_PLATE:
             return False
         if source.dynamic:
             epoch, anchor = self.target.epoch, shift.only_at or frame.anchor
@@ -200,6 +224,8 @@ class Mover:
         if (moving := moving & (years != 0)).any():
             if parcel.kind != VECTORS:
                 require_positions(parcel, "for a change of epoch")
-            values = values + np.nan_to_num(rates) * years[:, None]
+            change = np.nan_to_num(rates) * years[:, None]
+            self._review_velocities(parcel, change)
+            values = values + change
             self._note(parcel, moving, epochs, Operation(frame.name, frame.name, BY_VELOCITIES))
         return Moved(values, jacobian) if shift or moving.any() else None

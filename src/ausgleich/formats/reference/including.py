@@ -1,0 +1,141 @@
+"""An included file that has its own grid or datum."""
+
+import attrs
+import numpy as np
+
+from ...arrays import Array, factorize, objects
+from ...errors import InputError
+from ...frames import Frame, Plane, crs
+from ...frames.base import horizons
+from ...frames.plane import east_north, has_geocentric_vectors
+from ...frames.realisations import frame_name, known_frame
+from ...handles import contents
+from ...models.survey import norths
+from ...problem.labels import Label
+from ...problem.point_table import PointTable
+from ...problem.table import Link, ObservationTable
+from ..session import FileContent, ReadingSession
+from .labelled import LABELLED_MODELS
+from .mixing import amount
+
+_SAME_PLACE = 0.001  # m
+_BY_THE_GRID = ("azimuth", "east_difference", "north_difference", "coordinate", "vector")
+
+
+def _own_label(session: ReadingSession, own: str | None, job: str | None) -> Label:
+    """The file's own datum, where the job would take its rows for another."""
+    frame, target = known_frame(own), session.reference
+    if frame is None or (frame.covers(target.frame) if target else frame == known_frame(job)):
+        return Label()
+    return Label(frame_name(str(own)))
+
+
+def _labelled_points(points: PointTable, default: Label) -> PointTable:
+    codes, labels = factorize(points.label.tolist())
+    filled = [(Label() if label is None else label).over(default) for label in labels]
+    return attrs.evolve(points, label=objects(filled)[codes])
+
+
+def _labelled_rows(table: ObservationTable, default: Label) -> ObservationTable:
+    bare = np.zeros(len(table), dtype=bool)
+    for batch in table.batches:
+        bare[batch.rows] = batch.signature.model in LABELLED_MODELS
+    for link in table.labels:
+        bare[link.rows] = False
+    links = [Link(link.rows, link.data.over(default)) for link in table.labels]
+    added = [Link(np.flatnonzero(bare), default)] * bool(bare.any())
+    return attrs.evolve(table, labels=(*links, *added))
+
+
+def _on_job_grid(coordinates: Array, grid: str, job: Plane) -> Array:
+    angles = crs.to_geographic(grid, *east_north(job, *coordinates[:, :2].T))
+    axes = horizons(job, coordinates)[0][:2, :2]
+    return np.asarray(np.column_stack(crs.to_grid(str(job.crs), *angles)) @ axes)
+
+
+def _regridded(session: ReadingSession, points: PointTable, own: str, job: Plane) -> PointTable:
+    """With a reference the points change their grid; without one, that is a doubt."""
+    codes, systems = factorize([getattr(label, "crs", None) for label in points.label])
+    coordinates, missing = points.coordinates.copy(), np.isnan(points.coordinates[:, :2])
+    for code, system in enumerate(systems):
+        named = known_frame(system) is not None and crs.is_projected(system)
+        # A label that names a grid is followed when the points are brought into the reference.
+        if (grid := system if named else own) == job.crs or (named and session.reference):
+            continue
+        for index in np.flatnonzero((codes == code) & (missing.sum(axis=1) == 1))[:1]:
+            raise InputError(
+                f"point {points.ids[index]} is on the grid {grid}, and the job on {job.crs}; give "
+                "both its easting and its northing",
+                points.place(index),
+            )
+        if not len(members := np.flatnonzero((codes == code) & ~missing.any(axis=1))):
+            continue
+        moved = _on_job_grid(coordinates[members], grid, job)
+        apart = np.linalg.norm(moved - coordinates[members, :2], axis=1)
+        if session.reference:
+            coordinates[members, :2] = moved
+        elif apart.max() > _SAME_PLACE:
+            worst = members[apart.argmax()]
+            session.doubt(
+                "crs",
+                f"point {points.ids[worst]} is on the grid {grid}, but is used as if on {job.crs}, "
+                f"where its coordinates differ by {amount(apart.max())}. To convert them add "
+                "`reference`, or adjust with `frame: {ellipsoid: crs}`.",
+                points.place(worst),
+            )
+    return attrs.evolve(points, coordinates=coordinates)
+
+
+def _review_grid_rows(
+    session: ReadingSession, table: ObservationTable, own: str, job: Frame
+) -> None:
+    """Bearings, ties and coordinates that count along the file's grid are not converted."""
+    plane = isinstance(job, Plane)
+    for batch in table.batches:
+        name, rows = batch.signature.name, batch.rows[:, 0]
+        if name == "vector" and isinstance(job, Plane) and has_geocentric_vectors(job):
+            continue
+        north = norths(batch.columns.get("north", np.full(len(rows), "")))
+        on_grid = (north != "true") if plane else (north == "grid")
+        if name in _BY_THE_GRID and len(rows := rows[on_grid & table.active[rows]]):
+            session.doubt(
+                "crs",
+                f"{table.describe(rows[0])} counts along the grid {own}, but is used on "
+                f"{getattr(job, 'crs', None)}. Give it on that grid, or with `north: true`.",
+            )
+            return
+
+
+def _left_settings(inner: FileContent, job: Frame) -> list[str]:
+    if (frame := inner.frame) is None or type(frame) is not type(job):
+        return []
+    stated = contents(frame) if isinstance(frame, Plane) else ()
+    keys = [
+        field.name
+        for field in attrs.fields(type(frame))
+        if field.eq and getattr(frame, field.name) != getattr(job, field.name)
+    ]
+    if not inner.entries:
+        # Other formats do not inherit the config's settings, and leave most at their defaults.
+        usual = type(frame)()
+        keys = [k for k in keys if k in stated or getattr(frame, k) != getattr(usual, k)]
+    if job.geocentric or getattr(job, "crs", None):
+        keys = [key for key in keys if key != "crs"]
+    return [{"name": "ellipsoid", "geoid_grid": "geoid"}.get(key, key) for key in keys]
+
+
+def take_in(session: ReadingSession, inner: FileContent, job: Frame) -> list[str]:
+    """Make `inner` say which system it is in. Returns its frame settings that are left."""
+    own, system = getattr(inner.frame, "crs", None), getattr(job, "crs", None)
+    label = _own_label(session, own, system) if own != system else Label()
+    if job.geocentric or system:
+        if default := session.label.over(label):
+            inner.points = [_labelled_points(points, default) for points in inner.points]
+        if label:
+            inner.tables = [_labelled_rows(table, label) for table in inner.tables]
+    if system and isinstance(job, Plane) and (own not in (None, system) or session.label.crs):
+        inner.points = [_regridded(session, part, own or system, job) for part in inner.points]
+    if own and system and own != system and not crs.same_projection(own, system):
+        for table in inner.tables:
+            _review_grid_rows(session, table, own, job)
+    return [key for key in _left_settings(inner, job) if not (label and key == "ellipsoid")]
