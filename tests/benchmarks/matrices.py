@@ -21,7 +21,7 @@ import numpy as np
 
 from ausgleich import Adjustment
 
-SHORTEST = 0.05  # s; a quick run is repeated until it takes so long
+SHORTEST = 0.001  # s; a quick run is repeated until it takes so long
 
 
 def linear_runs(rows, columns):
@@ -82,14 +82,20 @@ def seconds(run, count):
     return (time.process_time() - started) / count
 
 
+def shown(seconds):
+    return f"{seconds:.2f} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+
+
 def beside(runs, name, factor, tolerance, repeats):
     """The cells of a row of the table, and whether the target is met."""
     *pair, truth = runs()
     check(*(run() for run in pair), truth, tolerance)
-    count = int(SHORTEST / max(seconds(pair[1], 1), 1e-4)) + 1
+    # Many short turns find a quiet moment more surely than a few long ones.
+    once = max(seconds(pair[1], 1), 1e-4)
+    count, repeats = int(SHORTEST / once) + 1, repeats * (20 if once < 0.01 else 1)
     ours, peer = np.min([[seconds(run, count) for run in pair] for _ in range(repeats)], axis=0)
-    compared = f"{ours / peer:.2f} times {name} ({1000 * peer:.3g} ms)"
-    return f"{1000 * ours:.3g} ms", compared, f"at most {factor} times", bool(ours <= factor * peer)
+    compared = f"{ours / peer:.2f} times {name} ({shown(peer)})"
+    return shown(ours), compared, f"at most {factor} times", bool(ours <= factor * peer)
 
 
 def cases(repeats=5):

@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from ..arrays import EPSILON, Array, Sparse, repeated, without_repeats, wrap
+from ..arrays import EPSILON, Array, Sparse, as_span, repeated, without_repeats, wrap
 from ..errors import ModelError, Place, listed
 from ..evaluation import Call
 from ..frames import Ellipsoid
@@ -64,7 +64,9 @@ def _not_finite(network: Network, term: Term, place: int, lacking: str) -> str:
 
 
 def _sizes(numbers: Array) -> Array:
-    return np.abs(numbers if np.isfinite(numbers).all() else np.nan_to_num(numbers))
+    """Absolute values, with zero for NaN."""
+    sizes = np.abs(numbers)
+    return np.asarray(np.fmax(sizes, 0.0, out=sizes))
 
 
 class EquationSystem:
@@ -93,6 +95,7 @@ class EquationSystem:
                 layout.is_equation,
             )
             self.rows = [layout.equation_rows.get(n, rows) for n, rows in enumerate(self.rows)]
+        self._spans = [as_span(rows) for rows in self.rows]
         self.noise = Noise(self.equations)
         self.exact_derivatives = True
         self.affine: dict[int, Array] = {}
@@ -114,10 +117,10 @@ class EquationSystem:
         named = self.touched if self.usable.all() else network.touched(np.ones(len(table), bool))
         unknown[declared] |= ~named[declared] & ~network.fixed[declared]
         self.unknowns = int(unknown.sum())
-        self.slots = np.flatnonzero(np.append(unknown, np.ones(len(table.shared), dtype=bool)))
+        self.slots = np.concatenate([unknown, np.ones(len(table.shared), bool)]).nonzero()[0]
         self.column = np.full(network.size + len(table.shared), -1)
         self.column[self.slots] = np.arange(len(self.slots))
-        self.coordinate_count = int(np.searchsorted(self.slots, network.first_parameter))
+        self.coordinate_count = int(self.slots.searchsorted(network.first_parameter))
         shape = self.noise.size, len(self.slots)
         stated = table if table.active is self.usable else attrs.evolve(table, active=self.usable)
         self.places = Pattern(network, stated, self.noise, self.rows, self.column, shape)
@@ -283,12 +286,14 @@ class EquationSystem:
             if self.projection is not None and term.signature.is_condition:
                 continue
             rows = self.rows[number]
-            observed, variables = self.table.value[rows], self._variables(term, state)
+            variables = self._variables(term, state)
             slopes = self.affine.get(number)
             careful = self.sums_with_care and not term.signature.is_condition
             if slopes is None or not careful or slopes.size > _MOST_COMPENSATED:
-                misclosure[rows] = observed - call.predict(variables)
+                span = self._spans[number]
+                misclosure[span] = self.table.value[span] - call.predict(variables).ravel()
                 continue
+            observed = self.table.value[rows]
             # The terms of an ill-conditioned linear model cancel, so they are summed with care.
             offset = call.predict({name: np.zeros_like(part) for name, part in variables.items()})
             factors = np.concatenate([[observed, -offset], -np.moveaxis(slopes, -1, 0)])
@@ -303,7 +308,9 @@ class EquationSystem:
 
     def misclosure(self, state: Array) -> Array:
         """The right-hand side, before whitening."""
-        counted = np.where(self.equations.active, self.unmet(state), 0.0)
+        counted = self.unmet(state)
+        if self.projection is not None or not self.table.active.all():
+            counted = np.where(self.equations.active, counted, 0.0)
         if not self.table.shared:
             return counted
         errors = state[self.network.size :]
@@ -337,9 +344,10 @@ class EquationSystem:
                 self.exact_derivatives &= found.tangent.exact_derivatives
             elif slopes is None:
                 variables = self._variables(term, state)
-                predicted = call.predict(variables)
-                self._require_finite(term, predicted, "value")
-                derivatives = call.differentiate(variables, predicted)
+                if (derivatives := call.in_one_pass(variables)) is None:
+                    predicted = call.predict(variables)
+                    self._require_finite(term, predicted, "value")
+                    derivatives = call.differentiate(variables, predicted)
                 slopes = derivatives.slopes
                 self.exact_derivatives &= derivatives.exact
                 if derivatives.affine:

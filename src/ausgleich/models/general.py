@@ -1,7 +1,6 @@
 """Models whose unknowns differ from one use to the next."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
 from typing import Any
 
 import attrs
@@ -36,7 +35,6 @@ def _gathered(mappings: list[Mapping[str, float]]) -> dict[str, list[float]]:
     return {name: [mapping[name] for mapping in mappings] for name in mappings[0]}
 
 
-@cache
 def _further(model: type[Model]) -> tuple[Field, ...]:
     """The fields that a subclass has added with point(), parameter() or constant()."""
     return tuple(

@@ -10,6 +10,7 @@ from scipy import sparse
 from ..arrays import Array, floats, repeated, texts
 from ..errors import Faults, InputError
 from ..models import Linear
+from ..notation import LARGEST
 from .columns import aligned, aligned_square, index_of
 from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
@@ -73,7 +74,9 @@ def linear_table(
     table = _tabulated(design, labels, values, sigmas)
     if covariance is not None:
         table = with_covariance(table, covariance)
-    faults = Faults()
-    table.check(faults)
-    faults.raise_any()
+    # An adjustment checks the rest itself, but would take missing values for a plan.
+    if not (np.abs(values) < LARGEST).all():
+        faults = Faults()
+        table.check(faults)
+        faults.raise_any()
     return table, labels

@@ -255,16 +255,12 @@ class ObservationTable:
             is_gap = np.isnan(self.value) & ~self.active
             bad = np.flatnonzero(~(np.abs(self.value) < _LARGEST) & ~is_gap)
             flag(bad, "the value is {}; give a finite number", self.value)
-        flag(
-            np.flatnonzero(weighted & np.isnan(self.sigma)),
-            "no sigma; give `sigma` or a covariance (or `exact: true` for a constraint)",
-        )
-        flag(
-            np.flatnonzero(weighted & ((self.sigma < _SMALLEST_SIGMA) | (self.sigma > _LARGEST))),
-            "sigma is {}; give a positive, finite one (or `exact: true` for a constraint)",
-            self.sigma,
-        )
-        flag(np.flatnonzero(self.exact & (self.sigma > 0)), "an exact row has no sigma; drop one")
+        usual = (self.sigma >= _SMALLEST_SIGMA) & (self.sigma <= _LARGEST)
+        if len(odd := (weighted & ~usual).nonzero()[0]):
+            lacking, remedy = np.isnan(self.sigma[odd]), "(or `exact: true` for a constraint)"
+            flag(odd[lacking], f"no sigma; give `sigma` or a covariance {remedy}")
+            flag(odd[~lacking], f"sigma is {{}}; give a positive, finite one {remedy}", self.sigma)
+        flag((self.exact & (self.sigma > 0)).nonzero()[0], "an exact row has no sigma; drop one")
         for batch in self.batches:
             signature, first = batch.signature, batch.rows[:, 0]
             ids = [batch.columns[field.name] for field in signature.of_kind(POINT)]
@@ -362,7 +358,8 @@ def make_table(
 def _filled(size: int, text: str | None) -> Array:
     # np.full would make a new string for every row.
     column = np.empty(size, dtype=object)
-    column.fill(text)
+    if text is not None:
+        column.fill(text)
     return column
 
 

@@ -29,7 +29,7 @@ _STEPS_IF_FLAT = 100
 def network_of(problem: Problem, *, planned: bool) -> Network:
     """Resolve all names, which finds the faults that lie between the parts."""
     table, faults = problem.table, Faults()
-    if not planned and not np.all(np.abs(table.value) < 1e100):
+    if not planned and not (np.abs(table.value) < 1e100).all():
         table.check(faults)
         faults.raise_any()
     network = Network(problem.points, problem.parameters, table, problem.frame)
@@ -70,9 +70,8 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
     """`overrides` replace the problem's settings, unless they are None."""
     for key in overrides.keys() - attrs.fields_dict(Settings):
         raise InputError(unknown("setting", key, attrs.fields_dict(Settings)))
-    given = {key: value for key, value in overrides.items() if value is not None}
-    settings = attrs.evolve(problem.settings, **given)
-    problem = attrs.evolve(problem, settings=settings)
+    if given := {key: value for key, value in overrides.items() if value is not None}:
+        problem = attrs.evolve(problem, settings=attrs.evolve(problem.settings, **given))
     problem, flat = with_shapes(problem)
     network = network_of(problem, planned=planned)
     return _analysed(problem, network, solving.plan if planned else solving.solve, flat)
@@ -96,11 +95,12 @@ def _analysed(
     method: Callable[..., solving.Solution],
     flat: Sequence[str] = (),
 ) -> Analysis:
-    settings, misplaced = problem.settings, misplaced_points(network, problem.units)
+    settings = problem.settings
+    misplaced = misplaced_points(network, problem.units) if network.ids else []
     try:
         # A shape that is all but flat can grow for ever, and no other start would help it.
         limit = settings.max_iterations or (_STEPS_IF_FLAT if flat else None)
-        own = attrs.evolve(settings, max_iterations=limit)
+        own = attrs.evolve(settings, max_iterations=limit) if flat else settings
         solution = method(network, problem.datum, own, problem.units)
     except SolveError as error:
         error.args = ("\n".join([*map(str, misplaced), *flat, str(error)]),)
@@ -108,9 +108,10 @@ def _analysed(
     except InputError as error:
         error.message = "\n".join([*map(str, misplaced), error.message])
         raise
-    new = [doubt for doubt in misplaced if doubt not in problem.origin.doubts]
-    origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *new))
-    analysis = Analysis(attrs.evolve(problem, origin=origin), solution)
+    if new := [doubt for doubt in misplaced if doubt not in problem.origin.doubts]:
+        origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *new))
+        problem = attrs.evolve(problem, origin=origin)
+    analysis = Analysis(problem, solution)
     # Faults in derived values and other requests belong to this call, not to a later one.
     if problem.derived or settings.scale or settings.tolerances:
         _ = analysis.derived, analysis.chosen_scales, analysis.tolerances
