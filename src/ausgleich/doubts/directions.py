@@ -12,7 +12,6 @@ from ..problem.table import ObservationTable
 from ..units import ANGLE
 from ..view.figures import Doubt
 from .effects import FIRM, MATTERS, Cause, Effects
-from .screening import may_explain
 from .sights import Sights, described, rows_of
 from .trials import Rival, Trials
 
@@ -199,7 +198,7 @@ def shifted_zeros(effects: Effects) -> Iterator[Cause]:
         tried = {
             cut: effects.of(rows[cut:])
             for cut in dict.fromkeys([*hints[:_MOST_CUTS], *likeliest])
-            if _sets(rows, [cut]) and may_explain(effects, rows[cut:])
+            if _sets(rows, [cut]) and effects.may_explain(rows[cut:])
         }
         for cut, effect in sorted(tried.items(), key=lambda pair: -round(pair[1].gain)):
             if effects.explains(effect, plausible=cut in hints):

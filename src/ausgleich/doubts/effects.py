@@ -136,6 +136,17 @@ class Effects:
             self.spread(after) < min(1.5, 0.5 * self.spread(self.reliability.whitened))
         )
 
+    def may_explain(self, rows: Array) -> bool:
+        """False only where `explains` would be for one error in these rows; at far less cost."""
+        pattern = np.zeros(self.system.noise.size)
+        pattern[rows] = 1.0
+        whitened, reliability = self.system.noise.whiten(pattern), self.reliability
+        whole, pull = whitened @ whitened, whitened @ reliability.whitened
+        weight = whole - reliability.cofactors.quadratic(self.normal.measured.T @ whitened)
+        # Constraints take a share of the pull, and a small weight is mostly rounding.
+        is_plain = not len(self.normal.exact) and not len(self.normal.plumbs)
+        return not (is_plain and weight > 1e-3 * whole and pull**2 < FIRM**2 * weight)
+
     def explains(self, effect: Effect, *, plausible: bool = True) -> bool:
         """Whether this error accounts for its rows' misfit better than one blunder does.
 

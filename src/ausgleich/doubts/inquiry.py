@@ -11,8 +11,7 @@ from ..units import Units
 from ..view.display import Display
 from ..view.figures import Doubt
 from . import conventions, directions
-from .centring import off_centre
-from .control import moved_control
+from .control import moved_control, off_centre
 from .curvature import neglected_curvature
 from .effects import AS_GOOD, FIRM, Cause, Effects
 from .heights import blank_heights, wrong_heights

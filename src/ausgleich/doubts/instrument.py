@@ -7,7 +7,6 @@ import numpy as np
 from ..units import ANGLE, LENGTH
 from ..view.figures import Doubt
 from .effects import FIRM, Cause, Effects
-from .screening import may_explain
 from .sights import VERTICAL, rows_of
 
 _FEWEST_ROWS = 3
@@ -34,7 +33,7 @@ def common_errors(effects: Effects) -> Iterator[Cause]:
     )
     for code, geometries, quantity, name, remedy in kinds:
         rows = rows_of(effects.network, effects.table, *geometries)
-        if np.count_nonzero(effects.sizes[rows]) < _FEWEST_ROWS or not may_explain(effects, rows):
+        if np.count_nonzero(effects.sizes[rows]) < _FEWEST_ROWS or not effects.may_explain(rows):
             continue
         effect = effects.of(rows)
         if effects.explains(effect, plausible=False) and effects.is_most(effect):

@@ -17,12 +17,12 @@ from ..starting.state import starting_state
 from .budget import Budget
 from .datum import Datum
 from .diagnosis.causes import incidence, largest_misclosures, rows_involving
+from .diagnosis.suspects import WRECKED, suspects
 from .least_squares import Fit, least_squares
 from .normal import NormalEquations
 from .restart import restarted
 from .search import EQUALLY_GOOD, find_fit, is_torn, omega_of
 from .sight_errors import errors_differ, placed, with_errors_of
-from .suspects import WRECKED, suspects
 from .system import EquationSystem, NotFiniteError
 
 REJECTED = "outlier"

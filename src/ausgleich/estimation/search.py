@@ -15,8 +15,8 @@ from ..starting.state import starting_state
 from .budget import START, Budget
 from .conditions.start import approached
 from .datum import Datum
+from .diagnosis.suspects import relative_misclosures
 from .least_squares import Fit, least_squares
-from .suspects import relative_misclosures
 from .system import EquationSystem, NotFiniteError
 
 _BOLDNESS = (1.0, 0.05, 100.0)

@@ -35,6 +35,13 @@ class RowList:
         self.count += len(value) if isinstance(value, list) else 1
         return range(first, self.count)
 
+    def alike(self, model: type[Model], *keys: str) -> list[Any]:
+        """The list that `add` fills for scalars with these fields, for a reader in a hurry.
+
+        Its entries are (row, value, sigma, line, *fields); whoever adds them raises `count`.
+        """
+        return self._batches[model, keys, ""]
+
     def correlate(self, rows: range, covariance: Any, line: int) -> None:
         """Replace the sigmas of these rows by a covariance matrix, dense or sparse."""
         self._covariances.append((np.array(rows), covariance, line))

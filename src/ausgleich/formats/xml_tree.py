@@ -38,7 +38,8 @@ def parse_xml(text: str, file: str) -> Element:
         raise InputError(problem, Place(file, parser.CurrentLineNumber + skipped))
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber + skipped)
+        tag = tag.rpartition(":")[2] if ":" in tag else tag
+        element = Element(tag, attributes, parser.CurrentLineNumber + skipped)
         stack[-1].children.append(element)
         stack.append(element)
         if len(stack) > limits.NESTING:
@@ -61,4 +62,5 @@ def parse_xml(text: str, file: str) -> Element:
             "and quotes",
             Place(file, error.lineno + skipped),
         ) from None
-    return stack[0].children[0]
+    # The parser and its handlers form a cycle, which must not keep the tree alive.
+    return stack[0].children.pop()

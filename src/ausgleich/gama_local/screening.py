@@ -20,9 +20,9 @@ from ..errors import (
     listed,
 )
 from ..estimation.diagnosis.causes import incidence
+from ..estimation.diagnosis.suspects import WRECKED, relative_misclosures
 from ..estimation.least_squares import Fit
 from ..estimation.search import is_torn
-from ..estimation.suspects import WRECKED, relative_misclosures
 from ..formats.gama.details import GamaDetails
 from ..problem.network import Network
 from ..problem.problem import Problem

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array, Sparse
 from ..estimation.budget import Budget
+from ..estimation.diagnosis.suspects import suspects
 from ..estimation.normal import column_scale
-from ..estimation.suspects import suspects
 from ..estimation.system import EquationSystem, NotFiniteError
 from ..formats.gama.details import GamaDetails
 from ..frames import Plane

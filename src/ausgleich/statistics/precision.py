@@ -113,7 +113,12 @@ class Precision:
         return np.nan_to_num(horizons(self.network.frame, self.network.coordinates(self.state)))
 
     def in_horizon(self, blocks: Array, points: Array | slice = slice(None)) -> Array:
-        return np.asarray(self.horizons[points] @ blocks @ self.horizons[points].swapaxes(1, 2))
+        turns = self.horizons
+        if len(turns) and not self.network.frame.geocentric and (turns == turns[0]).all():
+            # One product for all is many times faster than one for each.
+            turned = blocks.reshape(-1, 9) @ np.kron(turns[0], turns[0]).T
+            return np.asarray(turned.reshape(blocks.shape))
+        return np.asarray(turns[points] @ blocks @ turns[points].swapaxes(1, 2))
 
     def parameter_sigmas(self) -> Array:
         columns = self.system.column[self.network.first_parameter : self.network.size - 1]

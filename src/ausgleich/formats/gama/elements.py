@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -141,6 +142,41 @@ def angle(element: Element, default: float | None) -> tuple[float, float]:
     if _DEGREES.match(text) and (value := parse_sexagesimal(text)) is not None:
         return value, ARCSECOND
     return number(element, "val", default) * GON, CC
+
+
+def plain_sights(parent: Element) -> list[tuple[Element, str, float, float | None]]:
+    """Each child with its target, value and sigma; none unless all are plain as that.
+
+    A plain one is a direction or a distance with bare numbers and no other attributes.
+    """
+    sights = []
+    try:
+        for element in parent.children:
+            given = element.attributes
+            text, stated = given["val"], given.get("stdev")
+            value, sigma = float(text), None if stated is None else float(stated)
+            if (
+                element.tag not in ("direction", "distance")
+                or len(given) != (2 if stated is None else 3)
+                or element.children
+                or not math.isfinite(value + (sigma or 0.0))
+                or "_" in text + (stated or "")
+            ):
+                return []
+            sights.append((element, given["to"], value, sigma))
+    except (KeyError, ValueError):
+        return []
+    return sights
+
+
+def constant_sigmas(defaults: Element) -> dict[str, float]:
+    """By tag, the default sigmas of plain sights that are one sound number."""
+    found = {}
+    for tag in ("direction", "distance"):
+        if len(defaults.attributes.get(f"{tag}-stdev", "").split()) == 1:
+            with suppress(InputError):
+                found[tag] = number(defaults, f"{tag}-stdev")
+    return found
 
 
 def band_matrix(element: Element, units: list[float]) -> Any:

@@ -16,7 +16,7 @@ from ...models.special import LevellingLoop, PlaneVector
 from ...problem.links import Growth, Link
 from ...problem.table import ObservationTable
 from ...settings import VARIANCE_FACTORS, Settings, check_probability
-from ...units import ARCSECOND, MILLIMETRE, Units
+from ...units import ARCSECOND, CC, GON, MILLIMETRE, Units
 from ..row_list import RowList
 from ..session import FileContent, ReadingSession
 from ..source import Source
@@ -27,8 +27,10 @@ from .elements import (
     angle,
     band_matrix,
     children,
+    constant_sigmas,
     distance_rule,
     number,
+    plain_sights,
     point_id,
     positive,
     whole_number,
@@ -55,6 +57,7 @@ class _Reader:
         self.book = PointBook(session, file, later_wins=later_wins)
         self.details, self.content = GamaDetails(points=self.book.points), FileContent()
         self.defaults = Element("points-observations", {}, 0)
+        self._usual: tuple[Element, dict[str, float]] = self.defaults, {}
         self.cluster = 0
         self.loops: dict[str, int] = {}
         self.growing: dict[int, DistanceRule] = {}
@@ -182,9 +185,43 @@ class _Reader:
         if whole_number(element, "band"):
             self.details.banded.add(self.cluster)
 
+    def _plain_sights(self, parent: Element) -> bool:
+        """Add a whole set at once, if it has only directions and distances that need no care."""
+        station, sights = parent.attributes.get("from", ""), plain_sights(parent)
+        names = [station, *(sight[1] for sight in sights)]
+        # Only ids that are already clean are among those that take part.
+        if not sights or "extern" in parent.attributes or not self.book.take_part(names, "xy"):
+            return False
+        if self._usual[0] is not self.defaults:
+            self._usual = self.defaults, constant_sigmas(self.defaults)
+        usual = self._usual[1]
+        if any(sigma is None and element.tag not in usual for element, _, _, sigma in sights):
+            return False
+        first, label, lists = self.rows.count, str(self.cluster), {}
+        for row, (element, target, value, stated) in enumerate(sights, first):
+            tag = element.tag
+            sigma = usual[tag] if stated is None else stated
+            if tag not in lists:
+                keys = ("from", "to", "set")[: 3 if tag == "direction" else 2]
+                lists[tag] = self.rows.alike(_KINDS[tag][0], *keys)
+            if tag == "direction":
+                lists[tag].append(
+                    (row, value * GON, sigma * CC, element.line, station, target, label)
+                )
+            else:
+                lists[tag].append((row, value, sigma * MILLIMETRE, element.line, station, target))
+        self.rows.count += len(sights)
+        self.sigma_units |= {CC} if "direction" in lists else set()
+        self.book.need(range(first, self.rows.count), ("xy",), names)
+        self.details.externs += [None] * len(sights)
+        self.details.clusters += [self.cluster] * len(sights)
+        return True
+
     def block(self, parent: Element) -> None:
         faults = self.session.faults
         self.cluster += 1
+        if parent.tag == "obs" and self._plain_sights(parent):
+            return
         before, units = len(faults.found), []
         for element in self.children(parent):
             try:

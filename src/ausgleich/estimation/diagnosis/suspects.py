@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import SolveError
-from ..problem.table import ObservationTable
-from ..starting.guesses import Guesses
-from ..starting.intersection import TOLERANCE
-from ..starting.state import starting_state
-from ..units import ANGLE, QUANTITIES
-from .budget import START, Budget
-from .diagnosis.causes import incidence
-from .system import EquationSystem
+from ...arrays import Array
+from ...errors import SolveError
+from ...problem.table import ObservationTable
+from ...starting.guesses import Guesses
+from ...starting.intersection import TOLERANCE
+from ...starting.state import starting_state
+from ...units import ANGLE, QUANTITIES
+from ..budget import START, Budget
+from ..system import EquationSystem
+from .causes import incidence
 
 WRECKED = 1e-2
 """With a residual of this share of a length, or this many radians, linear tests lose their aim."""
