@@ -8,7 +8,7 @@ import simulation
 from ausgleich import Adjustment, Model, Observations, Point, models, point
 from ausgleich.handles import contents
 from ausgleich.linalg.cholesky import Cholesky
-from ausgleich.linalg.solver import column_norms
+from ausgleich.linalg.design import column_norms
 from ausgleich.problem.columns import distinct_objects
 
 
