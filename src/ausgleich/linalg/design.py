@@ -12,6 +12,8 @@ Design: TypeAlias = Any
 
 _CACHED_ENTRIES = 30_000
 _PANEL = 32
+# Beyond this, the plain QR wakes the BLAS threads for every column; the recursive one does not.
+_UNTHREADED_ENTRIES = 8192
 
 
 def as_array(design: Design) -> Array:
@@ -54,9 +56,9 @@ def triangle(matrix: Array, factors: Array | float = 1.0) -> Array:
         parts = [triangle(matrix[at : at + step], factors) for at in range(0, rows, step)]
         return triangle(np.concatenate(parts))
     scaled = np.multiply(matrix, factors, order="F")
-    if min(rows, columns) <= _PANEL:
+    if matrix.size <= _UNTHREADED_ENTRIES:
         packed = lapack.dgeqrf(scaled, overwrite_a=True)[0][:columns]
     else:
-        packed = lapack.dgeqrt(_PANEL, scaled, overwrite_a=True)[0][:columns]
+        packed = lapack.dgeqrt(min(_PANEL, rows, columns), scaled, overwrite_a=True)[0][:columns]
     places = np.arange(columns)
     return np.where(places[: len(packed), None] <= places, packed, 0.0)
