@@ -108,9 +108,9 @@ class Faults:
     def caught(self, place: Place | None = None) -> Iterator[None]:
         """Note an input error and go on; one that names no place gets this one."""
         try:
-            with located(place or Place()):
-                yield
+            yield
         except InputError as error:
+            _locate(error, place or Place())
             self._keep(error)
 
     def _keep(self, error: InputError) -> None:
@@ -131,14 +131,18 @@ class Faults:
         raise first
 
 
+def _locate(error: InputError, place: Place) -> None:
+    if error.file is None:
+        error.file, error.line = place.file, error.line or place.line
+
+
 @contextmanager
 def located(place: Place) -> Iterator[None]:
     """Give this place to any input error that names none."""
     try:
         yield
     except InputError as error:
-        if error.file is None:
-            error.file, error.line = place.file, error.line or place.line
+        _locate(error, place)
         raise
 
 

@@ -21,7 +21,7 @@ import numpy as np
 
 from ausgleich import Adjustment
 
-SHORTEST = 0.001  # s; a quick run is repeated until it takes so long
+SHORTEST = 0.01  # s; a quick run is repeated for so long, as a simulation would repeat it
 
 
 def linear_runs(rows, columns):
@@ -90,9 +90,9 @@ def beside(runs, name, factor, tolerance, repeats):
     """The cells of a row of the table, and whether the target is met."""
     *pair, truth = runs()
     check(*(run() for run in pair), truth, tolerance)
-    # Many short turns find a quiet moment more surely than a few long ones.
+    # Short turns are disturbed more easily, so there are more of them.
     once = max(seconds(pair[1], 1), 1e-4)
-    count, repeats = int(SHORTEST / once) + 1, repeats * (20 if once < 0.01 else 1)
+    count, repeats = int(SHORTEST / once) + 1, repeats * (4 if once < SHORTEST else 1)
     ours, peer = np.min([[seconds(run, count) for run in pair] for _ in range(repeats)], axis=0)
     compared = f"{ours / peer:.2f} times {name} ({shown(peer)})"
     return shown(ours), compared, f"at most {factor} times", bool(ours <= factor * peer)

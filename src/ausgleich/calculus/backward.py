@@ -5,8 +5,9 @@ gives up at kinks and infinities, for which `Dual` knows what to do.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
+import attrs
 import numpy as np
 
 from ..arrays import Array
@@ -17,7 +18,8 @@ ROWS_AT_ONCE = 15_000
 """The value of every step is kept, for so few rows that they stay in the cache."""
 
 
-class _Step(NamedTuple):
+@attrs.define
+class _Step:
     value: Any
     moves: bool = False
     """Whether it depends on an unknown."""
@@ -27,10 +29,9 @@ class _Step(NamedTuple):
 
 
 def _called(name: str, *inputs: _Step) -> _Step:
-    value = CALLS[name](*[step.value for step in inputs])
-    if inputs[0].moves or inputs[-1].moves:
-        return _Step(value, True, CALLS[name], inputs)
-    return _Step(value)
+    function, first, last = CALLS[name], inputs[0], inputs[-1]
+    value = function(first.value) if len(inputs) == 1 else function(first.value, last.value)
+    return _Step(value, True, function, inputs) if first.moves or last.moves else _Step(value)
 
 
 def _gather(last: _Step, slopes: Array) -> bool | None:
@@ -39,7 +40,8 @@ def _gather(last: _Step, slopes: Array) -> bool | None:
     # Each step with the slope of the whole formula by it.
     waiting: list[tuple[_Step, Any]] = [(last, 1.0)]
     while waiting:
-        (value, _, function, inputs), slope = waiting.pop()
+        done, slope = waiting.pop()
+        value, function, inputs = done.value, done.function, done.inputs
         if not inputs:
             slopes[function] += slope
             continue

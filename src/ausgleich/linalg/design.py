@@ -1,5 +1,6 @@
 """A design matrix is held as a CSR matrix or as a plain array; these functions take either."""
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,6 +44,11 @@ def column_norms(design: Design) -> Array:
     return np.sqrt(np.bincount(design.indices, design.data**2, minlength=design.shape[1]))
 
 
+@lru_cache(maxsize=4)
+def _upper_part(rows: int, columns: int) -> Array:
+    return np.arange(rows)[:, None] <= np.arange(columns)
+
+
 def triangle(matrix: Array, factors: Array | float = 1.0) -> Array:
     """R of the QR decomposition of `matrix · diag(factors)`, by Householder's reflections.
 
@@ -60,5 +66,4 @@ def triangle(matrix: Array, factors: Array | float = 1.0) -> Array:
         packed = lapack.dgeqrf(scaled, overwrite_a=True)[0][:columns]
     else:
         packed = lapack.dgeqrt(min(_PANEL, rows, columns), scaled, overwrite_a=True)[0][:columns]
-    places = np.arange(columns)
-    return np.where(places[: len(packed), None] <= places, packed, 0.0)
+    return np.where(_upper_part(*packed.shape), packed, 0.0)

@@ -75,7 +75,8 @@ class TextSheet:
         self._note(wrong & ~self.faulty, problem)
 
     def _note(self, wrong: Array, problem: str | Callable[[int], str]) -> None:
-        rows = np.flatnonzero(wrong)
+        if not len(rows := wrong.nonzero()[0]):
+            return
         self.faulty |= wrong
         for count, row in enumerate(rows[:_MOST_ALIKE].tolist(), 1):
             message = problem if isinstance(problem, str) else problem(row)
