@@ -25,7 +25,7 @@ FUNCTIONS: dict[str, Any] = {
     name: getattr(np, name) for name in f"{_UNARY} arctan2 hypot minimum maximum power".split()
 }
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
-CALLS = FUNCTIONS | _OPERATORS | {"negative": np.negative}
+CALLS: dict[str, Any] = FUNCTIONS | _OPERATORS | {"negative": np.negative}
 
 Dimension = tuple[float, float] | None
 """The powers of length and of angle; None where they cannot be told."""
