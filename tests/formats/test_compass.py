@@ -111,12 +111,8 @@ def test_any_text_gives_an_azimuth_or_our_error(pieces, unit):
 def test_the_advice_on_a_sigma_for_each_direction_works():
     point = {"latitude": -41, "longitude": 173, "height": 10}
     config = {"frame": {"ellipsoid": "GRS80"}, "units": {"angle": "deg"}}
-    with pytest.raises(InputError, match="latitude, longitude and ellipsoidal_height"):
+    with pytest.raises(InputError, match="sigma_east, sigma_north and sigma_up"):
         Adjustment.from_dict(config | {"points": {"A": point | {"sigma_height": 0.05}}})
-    rows = [
-        {"model": "latitude", "point": "A", "value": -41, "sigma": "1 mas"},
-        {"model": "longitude", "point": "A", "value": 173, "sigma": "1 mas"},
-        {"model": "ellipsoidal_height", "point": "A", "value": 10, "sigma": 0.05},
-    ]
-    result = Adjustment.from_dict(config | {"points": {"A": point}, "observations": rows}).solve()
+    point |= {"sigma_east": 0.02, "sigma_north": 0.02, "sigma_up": 0.05}
+    result = Adjustment.from_dict(config | {"points": {"A": point}}).solve()
     assert result.points["A"].sigma_up == pytest.approx(0.05)

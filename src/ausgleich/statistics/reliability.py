@@ -125,7 +125,9 @@ class Reliability:
         if not self.dof or self._plain.sparse is None or self._blur < UNCHECKED:
             return shares
         ordinary = ~self._values.conditional if self._values else True
-        if len(rows := np.flatnonzero((shares < self._blur) & self.noise.measured & ordinary)):
+        # Just above the blur, a redundancy can still be several per cent off.
+        blurred = shares < min(8 * self._blur, _MOST_BLUR)
+        if len(rows := np.flatnonzero(blurred & self.noise.measured & ordinary)):
             shares[rows] = projector.small_shares(self.normal, rows)
         return shares
 
