@@ -102,16 +102,24 @@ class Effects:
 
     def of_best(self, rows: Array, patterns: Array) -> tuple[Effect, Array]:
         """The combination of these patterns that fits best, and its amounts."""
-        shown = np.column_stack([self.of(rows, pattern).shown for pattern in patterns])
-        amounts = np.linalg.lstsq(shown, -self.reliability.whitened, rcond=1e-3)[0]
-        return self.of(rows, amounts @ patterns), amounts
+        whitened = np.column_stack([self._whitened(rows, pattern) for pattern in patterns])
+        hidden = self.reliability.cofactors.apply(self.normal.measured.T @ whitened)
+        shown = [self._effect(rows, *pair).shown for pair in zip(whitened.T, hidden.T, strict=True)]
+        amounts = np.linalg.lstsq(np.transpose(shown), -self.reliability.whitened, rcond=1e-3)[0]
+        return self._effect(rows, whitened @ amounts, hidden @ amounts), amounts
 
     def of(self, rows: Array, amounts: Array | float = 1.0) -> Effect:
+        whitened = self._whitened(rows, amounts)
+        hidden = self.reliability.cofactors.apply(self.normal.measured.T @ whitened)
+        return self._effect(rows, whitened, hidden)
+
+    def _whitened(self, rows: Array, amounts: Array | float) -> Array:
         pattern = np.zeros(self.system.noise.size)
         pattern[rows] = amounts
-        whitened, design = self.system.noise.whiten(pattern), self.normal.measured
-        hidden = self.reliability.cofactors.apply(design.T @ whitened)
-        shown = whitened - design @ hidden
+        return self.system.noise.whiten(pattern)
+
+    def _effect(self, rows: Array, whitened: Array, hidden: Array) -> Effect:
+        shown = whitened - self.normal.measured @ hidden
         weight = float(shown @ shown)
         if weight <= UNCHECKED * float(whitened @ whitened) or not self.reliability.dof:
             return Effect(rows, hidden, 0 * shown, 0.0, 0.0)
@@ -138,9 +146,7 @@ class Effects:
 
     def may_explain(self, rows: Array) -> bool:
         """False only where `explains` would be for one error in these rows; at far less cost."""
-        pattern = np.zeros(self.system.noise.size)
-        pattern[rows] = 1.0
-        whitened, reliability = self.system.noise.whiten(pattern), self.reliability
+        whitened, reliability = self._whitened(rows, 1.0), self.reliability
         whole, pull = whitened @ whitened, whitened @ reliability.whitened
         weight = whole - reliability.cofactors.quadratic(self.normal.measured.T @ whitened)
         # Constraints take a share of the pull, and a small weight is mostly rounding.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
+from weakref import WeakKeyDictionary
 
 from ..estimation.least_squares import Fit
 from ..problem.network import Network
@@ -24,6 +25,7 @@ from .systems import geocentric_vectors
 from .trials import Trials
 
 _DISPLACED = 0.05
+_MOVED = WeakKeyDictionary[Reliability, dict[Units, tuple[Cause, ...]]]()
 
 
 def _by_trial(
@@ -88,6 +90,14 @@ def _against_control(heights: Iterator[Cause], moved: Sequence[Cause]) -> Iterat
             yield Cause(Doubt("heights", message), cause.rows, cause.gain)
 
 
+def _moved_control(effects: Effects) -> list[Cause]:
+    """Both the doubts and the verdict's findings ask for this."""
+    known = _MOVED.setdefault(effects.reliability, {})
+    if (units := effects.display.units) not in known:
+        known[units] = tuple(moved_control(effects))
+    return list(known[units])
+
+
 def _off_their_marks(effects: Effects, moved: list[Cause]) -> list[Cause]:
     """Where rounds agree with each other no reading fails, so moved control too needs a doubt."""
     centring = list(off_centre(effects))
@@ -121,7 +131,7 @@ def causes(
     # A prism constant and a scale error that fit alike are both named.
     least = max((c.gain * (0.9 if c.doubt.code == "reduction" else 1.2) for c in found), default=0)
     found += (cause for cause in common_errors(effects) if cause.gain > least)
-    moved = list(moved_control(effects))
+    moved = _moved_control(effects)
     if not any(c.doubt.code in ("heights", "curvature", "reduction") or c.gain for c in found):
         found += _against_control(wrong_heights(effects), moved)
     found += directions.shifted_zeros(effects)
@@ -155,5 +165,5 @@ def standing(
 
 def remarks_on_control(weighted: Reliability, units: Units) -> list[str]:
     """Where no row is rejected or reweighed the tests fail by themselves, so this is a finding."""
-    found = moved_control(Effects(weighted, Display(units)))
+    found = _moved_control(Effects(weighted, Display(units)))
     return [cause.doubt.message[0].upper() + cause.doubt.message[1:] for cause in found]
