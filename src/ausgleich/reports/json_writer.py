@@ -15,6 +15,7 @@ from .json_numbers import float_bytes
 
 _SMALL = 2000
 _CHUNK = 4096
+_TRUTHS = np.array([b"false", b"true"])
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
@@ -51,8 +52,10 @@ class _Table:
                 for position, codes in enumerate(column.codes.T)
             ]
             return [b"[", *items, b"]"]
+        if column.dtype.kind == "f" and not np.isfinite(column).any():
+            return [b"null"]
         if column.dtype == bool:
-            return [_bytes_of(np.where(column, b"true", b"false"))]
+            return [_bytes_of(_TRUTHS[column.astype(np.intp)])]
         return [
             float_bytes(column) if column.dtype.kind == "f" else _bytes_of(column.astype("S20"))
         ]

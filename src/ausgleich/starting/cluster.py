@@ -116,6 +116,12 @@ class Cluster:
                 fans.append(fan[:_MOST_EVIDENCE])
         return Evidence(rays[:_MOST_EVIDENCE], rings[:_MOST_EVIDENCE], fans[:4])
 
+    def _may_place(self, point: int) -> bool:
+        """One neighbour does only with a distance, however many rounds see the point from there."""
+        return self._support.get(point, 0) > 1 or (
+            self.scaled and bool(self.sightings.lengths[point])
+        )
+
     def accept(self, point: int, position: complex) -> None:
         self.strain += self.waiting[point].strain
         self.place({point: position})
@@ -127,7 +133,7 @@ class Cluster:
                 _, clock, point = heapq.heappop(self._queue)
                 if point in self.position or self._queued[point] != clock:
                     continue
-                if (location := self.evidence(point).locate()) is None:
+                if not self._may_place(point) or not (location := self.evidence(point).locate()):
                     continue
                 self.waiting[point] = location
                 if not location.sound or location.rival is not None:

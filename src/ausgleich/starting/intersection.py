@@ -170,7 +170,7 @@ class Evidence:
 
     def locate(self) -> Location | None:
         anchors = [place for group in (self.rays, self.rings, *self.fans) for place, _ in group]
-        if len(anchors) - len(self.fans) < 2:
+        if len(anchors) - len(self.fans) < 2 or (not self.rings and len(set(anchors)) < 2):
             return None
         direct = self._direct()
         scored = [(self.strain(candidate), candidate) for candidate in islice(direct, 1)]
