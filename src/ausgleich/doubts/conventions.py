@@ -130,16 +130,23 @@ def _angle_rivals(network: Network, units: Units, rows: Array, name: str) -> Ite
 def _length_rivals(network: Network, units: Units, rows: Array, name: str) -> Iterator[Rival]:
     unit, values = units.factor(LENGTH), network.table.value[rows]
     others = {"ft": _FOOT, "mm": 1e-3, "cm": 1e-2, "km": 1e3} if unit == 1 else {"m": 1.0}
-    factors = {f"are in {other}": (other, size / unit) for other, size in others.items()}
-    if unit == 1:
-        factors["are in m and the given points in ft"] = ("m", 1 / _FOOT)
+    factors = {
+        f"are in {other}": (_UNIT_REMEDY.format(other), size / unit)
+        for other, size in others.items()
+    }
+    other, factor = ("ft", 1 / _FOOT) if unit == 1 else ("m", unit)
+    factors[f"are in {units.length} and the given points in {other}"] = (
+        f"Write the unit in the header of each coordinate, as in `easting [{other}]`, or after "
+        "each number.",
+        factor,
+    )
     raised = any(np.any(batch.columns.get("to_height", 0)) for batch in network.stated.batches)
-    for words, (other, factor) in factors.items():
+    for words, (remedy, factor) in factors.items():
         for heights in (1.0, factor) if raised and 0.1 < factor < 10 else (1.0,):
             yield Rival(
                 "units",
                 f"if {name} {words}",
-                _UNIT_REMEDY.format(other) + " Check the heights of the set-ups too." * raised,
+                remedy + " Check the heights of the set-ups too." * raised,
                 _changed(network, rows, values * factor, heights),
                 rows,
                 shrink=min(1.0, factor),

@@ -10,6 +10,7 @@ from .effects import FIRM, Cause, Effects
 from .sights import VERTICAL, rows_of
 
 _FEWEST_ROWS = 3
+_LARGEST_CONSTANT = 1.0  # m
 
 
 def common_errors(effects: Effects) -> Iterator[Cause]:
@@ -36,10 +37,18 @@ def common_errors(effects: Effects) -> Iterator[Cause]:
         if np.count_nonzero(effects.sizes[rows]) < _FEWEST_ROWS or not effects.may_explain(rows):
             continue
         effect = effects.of(rows)
+        if quantity == LENGTH and abs(effect.size) > _LARGEST_CONSTANT:
+            continue
         if effects.explains(effect, plausible=False) and effects.is_most(effect):
+            shift = effects.shift(effect.size * effect.hidden)
+            # Distances of one length fit a scale error as well, and so show nothing of a prism.
+            values = effects.table.value[rows]
+            alike = quantity == LENGTH and values.min() > 0.9 * values.max()
+            if shift.sigmas < 1 and (alike or effect.gain < effects.reliability.omega / 2):
+                continue
             message = (
                 f"all {name} fit as {effects.display.amount(abs(effect.size), quantity)} too "
                 f"{'large' if effect.size > 0 else 'small'}, which explains the misfit and moves "
-                f"{effects.shift(effect.size * effect.hidden).words}. {remedy}"
+                f"{shift.words}. {remedy}"
             )
             yield Cause(Doubt(code, message), rows, effect.gain)

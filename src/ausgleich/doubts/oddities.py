@@ -10,6 +10,7 @@ from ..view.figures import Doubt
 from .effects import MATTERS, Cause, Effects
 from .heights import KEYS, Raised
 from .sights import VERTICAL, Sights, described, rows_of
+from .unsure import unsure_directions
 
 _IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 100.0, 2e-6  # m
 
@@ -63,6 +64,7 @@ def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
 
 def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
     network, table = effects.network, effects.table
+    yield from unsure_directions(effects)
     if not (unchecked := table.active & ~effects.reliability.checked[: len(table)]).any():
         return
     # Radians from Python may run on, but no circle in a file reads two turns.

@@ -1,6 +1,6 @@
 """What ties the rows of a table together."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import attrs
@@ -158,6 +158,10 @@ class Booking:
     """The book and its instrument as they were read, which only the config's writer opens."""
     setups: tuple[SetupFigures, ...] = ()
     face_means: Mapping[str, Array] = attrs.Factory(dict)
+    refigured: Callable[[Array], tuple[tuple[SetupFigures, ...], Mapping[str, Array]]] | None = None
+    """Those two once more, from just the rows that are marked as in use."""
+    unsure: Mapping[str, Array] = attrs.Factory(dict)
+    """By the code of a doubt: how far a direction is off (rad) if its face or zero is another."""
     run: Array | None = None
     """Of a level book: the number of the line, and -1 for a sight that does not carry it on."""
     sight_lengths: Array | None = None

@@ -59,6 +59,13 @@ def _face_means(books: list[Booking]) -> ResultTable:
     return ResultTable(columns)
 
 
+def _as_used(book: Booking, active: Array) -> Booking:
+    if book.refigured is None or active.all():
+        return book
+    setups, face_means = book.refigured(active)
+    return attrs.evolve(book, setups=setups, face_means=face_means)
+
+
 def book_figures(fit: Fit, *, planned: bool) -> BookFigures | None:
     """None without books. A plan has nothing to close."""
     system = fit.system
@@ -67,6 +74,7 @@ def book_figures(fit: Fit, *, planned: bool) -> BookFigures | None:
     entries = tuple(book.entry for book in books)
     if planned:
         return BookFigures(entries, (), _face_means([]), (), ())
+    books = [_as_used(link.data, system.table.active[link.rows]) for link in system.table.books]
     misclosure, control = (
         system.observed_minus_computed(fit.state),
         Control(system.network, fit.state),

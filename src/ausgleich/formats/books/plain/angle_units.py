@@ -58,7 +58,12 @@ class BareAngles:
         return unit if unit == "gon" else self._as_degrees()
 
     def likely(self) -> str | None:
-        """Also by the largest reading, and by sights being mostly level."""
+        """None also for degrees that may be packed, but are too few to show it."""
+        unit = self._shown()
+        return None if unit == "deg" and unpacked(np.radians(self._every)) else unit
+
+    def _shown(self) -> str | None:
+        """By the faces, by the largest reading, and by sights being mostly level."""
         if unit := self.by_faces():
             return unit
         if self._every.max() > _TURNS["deg"]:

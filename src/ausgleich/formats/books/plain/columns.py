@@ -1,11 +1,14 @@
 """What the columns of a field book are called, and their cells that hold no numbers."""
 
+from collections.abc import Callable, Mapping
+
+import attrs
 import numpy as np
 
 from ....arrays import Array, texts
 from ....errors import listed
 from ...config.sources import NOTE_KEYS, Headers
-from ...config.yaml_tree import FALSE_WORDS, parse_flag
+from ...config.yaml_tree import FALSE_WORDS, Node, parse_flag
 from ...tables.sheet import TextSheet
 from ..book import CORRECTIONS, Remark
 
@@ -48,7 +51,31 @@ _IN_DMS = {
     for unit in ("_(dms)", "(dms)", "_[dms]", "[dms]", "_dms")
     if key in ("direction", "zenith_angle", "vertical_angle")
 }
-HEADERS = Headers(KEYS, _TEXTS, _USUAL | _IN_DMS)
+
+
+@attrs.frozen
+class BookHeaders(Headers):
+    """For one reading of one table; notes how its columns were headed."""
+
+    written: dict[str | None, str] = attrs.Factory(dict)
+
+    def namer(self, mapping: Mapping[str, Node]) -> Callable[[str], str | None]:
+        name = super().namer(mapping)
+
+        def noting(header: str) -> str | None:
+            self.written[key := name(header)] = header
+            return key
+
+        return noting
+
+    @property
+    def say_horizontal(self) -> bool:
+        """Whether the column `distance` has one of the names that do, such as HD."""
+        return self.written.get("distance", "").strip().lower().startswith(("hd", "h_", "hz", "ho"))
+
+
+def headers() -> BookHeaders:
+    return BookHeaders(KEYS, _TEXTS, _USUAL | _IN_DMS)
 
 
 def ids(sheet: TextSheet, key: str) -> Array:

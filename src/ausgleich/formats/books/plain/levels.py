@@ -71,6 +71,35 @@ def _labels(sheet: TextSheet, key: str, rows: Array) -> Array:
     return np.cumsum(np.diff(codes, prepend=codes[0]) != 0)
 
 
+def _further_backsights(
+    readings: StaffReadings, marks: tuple[str, ...]
+) -> tuple[StaffReadings, list[Remark]]:
+    """Backsights in a row to known points are of one set-up, and the first check the last.
+
+    One that carries a line on is left alone, since the line may just have been given up there.
+    """
+    setup, point, back = readings.setup, readings.point, readings.sight == BACKSIGHT
+    lone = back & ~np.isin(setup, setup[~back])
+    if not lone.any():
+        return readings, []
+    sight, setup, listed = readings.sight.copy(), setup.copy(), set(marks)
+    sighted = {point[row]: row for row in np.flatnonzero(~back)[::-1].tolist()}
+    ahead = latest(readings.sight == FORESIGHT)
+    for row in np.flatnonzero(lone[:-1])[::-1].tolist():
+        known = all(name in listed or sighted.get(name, row) < row for name in point[row : row + 2])
+        goes_on = ahead[row] >= 0 and point[ahead[row]] == point[row]
+        goes_on = goes_on and readings.setup[ahead[row]] == readings.setup[row] - 1
+        if known and not (goes_on or lone[row + 1]) and readings.run[row] == readings.run[row + 1]:
+            sight[row], setup[row], lone[row] = INTERMEDIATE, setup[row + 1], False
+    lines = readings.line[sight != readings.sight]
+    message = (
+        f"{len(lines)} backsight(s) stand just before one to another known point, and are taken "
+        "as sights of that set-up; delete them if the level was moved in between"
+    )
+    remarks = [Remark(message, int(line)) for line in lines[:1]]
+    return attrs.evolve(readings, sight=sight, setup=setup), remarks
+
+
 def _whole(sheet: TextSheet, readings: StaffReadings) -> tuple[StaffReadings, list[Remark]]:
     """Without the backsights that nothing follows."""
     setup, back = readings.setup + 1, readings.sight == BACKSIGHT
@@ -78,12 +107,18 @@ def _whole(sheet: TextSheet, readings: StaffReadings) -> tuple[StaffReadings, li
     home[setup[back]] = readings.point[back]
     for wrong, problem in (
         (home[setup] == "", "this sight has no backsight before it; add one"),
-        (back & (home[setup] != readings.point), "this set-up has backsights to two points"),
+        (
+            back & (home[setup] != readings.point),
+            "this set-up has backsights to two points; enter one as an intermediate sight",
+        ),
     ):
         sheet.flag(np.isin(sheet.lines, readings.line[wrong]), problem)
     sheet.faults.raise_any()
     kept = np.isin(setup, setup[~back])
-    message = f"{np.sum(~kept)} backsight(s) that nothing follows are left out"
+    message = (
+        f"{np.sum(~kept)} backsight(s) that nothing follows are left out; enter a set-up's second "
+        "backsight as an intermediate sight"
+    )
     remarks = [Remark(message, int(line)) for line in readings.line[~kept][:1]]
     columns = {name: column[kept] for name, column in attrs.asdict(readings, recurse=False).items()}
     columns["setup"] = np.unique(columns["setup"], return_inverse=True)[1]
@@ -107,19 +142,21 @@ def level_book(sheet: TextSheet, options: BookOptions, units: Units) -> LevelBoo
     point, sight = names[rows], texts(_IN_A_ROW)[kinds]
     # Beside two readings on one row, a number could be that of either set-up.
     numbered = sheet.has("setup") and len(set(rows.tolist())) == len(rows)
-    readings, remarks = _whole(
-        sheet,
-        StaffReadings(
-            line=sheet.lines[rows],
-            point=point,
-            sight=sight,
-            reading=table[rows, kinds],
-            distance=distances[rows, kinds],
-            setup=_labels(sheet, "setup", rows) if numbered else _setups(point, sight),
-            run=_labels(sheet, "run", rows),
-            excluded=excluded(sheet)[rows],
-        ),
+    readings = StaffReadings(
+        line=sheet.lines[rows],
+        point=point,
+        sight=sight,
+        reading=table[rows, kinds],
+        distance=distances[rows, kinds],
+        setup=_labels(sheet, "setup", rows) if numbered else _setups(point, sight),
+        run=_labels(sheet, "run", rows),
+        excluded=excluded(sheet)[rows],
     )
+    remarks: list[Remark] = []
+    if not numbered:
+        readings, remarks = _further_backsights(readings, options.benchmarks)
+    readings, found = _whole(sheet, readings)
+    remarks += found
     run = readings.run[np.searchsorted(readings.setup, readings.setup)]
     readings = attrs.evolve(
         readings, run=run + _runs(readings.point, readings.sight, readings.setup)

@@ -48,7 +48,10 @@ def _are_elevations(angles: Array) -> bool:
 
 
 class _Reader:
-    def __init__(self, sheet: TextSheet, settings: TableSettings, units: Units) -> None:
+    def __init__(
+        self, sheet: TextSheet, settings: TableSettings, units: Units, says_horizontal: bool
+    ) -> None:
+        self.says_horizontal = says_horizontal
         self.sheet, self.settings, self.units = sheet, settings, units
         self.remarks: list[Remark] = []
         self.header_line = sheet.header.line if sheet.header else None
@@ -129,8 +132,12 @@ class _Reader:
             sheet.flag(lengths < 0, "the distance is negative; correct it")
             lengths[lengths == 0] = np.nan
         slope, level = found.values()
-        if np.any(np.isfinite(level + zenith)) and np.isnan(slope).all():
-            self.say("`distance` is taken as horizontal; if it is not, name the column SD")
+        if (
+            np.any(np.isfinite(level + zenith))
+            and np.isnan(slope).all()
+            and not self.says_horizontal
+        ):
+            self.say("`distance` is taken as horizontal; if it is not, name the column SD, else HD")
         return slope, np.where(np.isfinite(slope + zenith), np.nan, level)
 
     def sets(self, setup: Array) -> Array:
@@ -203,8 +210,10 @@ class _Reader:
         return shots if sheet.has("setup") else joined_setups(shots)
 
 
-def station_book(sheet: TextSheet, settings: TableSettings, units: Units) -> StationBook:
-    reader = _Reader(sheet, settings, units)
+def station_book(
+    sheet: TextSheet, settings: TableSettings, units: Units, *, says_horizontal: bool
+) -> StationBook:
+    reader = _Reader(sheet, settings, units, says_horizontal)
     for key in ("station", "target")[: 1 if sheet.has("point") else 2]:
         if not sheet.has(key):
             raise InputError(

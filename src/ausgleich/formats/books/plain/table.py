@@ -13,7 +13,7 @@ from ...session import ReadingSession
 from ...tables.sheet import TextSheet
 from ..book import SIGHTS, FieldBook
 from ..source import BookSource
-from .columns import HEADERS
+from .columns import BookHeaders, headers
 from .levels import level_book
 from .shots import NAME as NAME
 from .shots import station_book
@@ -22,10 +22,10 @@ _ANGLES = {"direction", "zenith_angle", "vertical_angle"}
 _NUMBER, _SAMPLE = re.compile(r"[-+−]?[.,]?\d"), 200
 
 
-def _sheet(source: BookSource) -> TextSheet:
+def _sheet(source: BookSource, names: BookHeaders) -> TextSheet:
     given = {"file": str(source.path), "encoding": source.encoding}
     entries = {key: Node(text, None, 0, key) for key, text in given.items() if text}
-    return file_sheet(source.session, entries | dict(source.table.entries), HEADERS)
+    return file_sheet(source.session, entries | dict(source.table.entries), names)
 
 
 def _is_level_book(sheet: TextSheet) -> bool:
@@ -41,7 +41,7 @@ def _holds_numbers(sheet: TextSheet, keys: Iterable[str]) -> bool:
 
 def recognises(source: BookSource) -> bool:
     try:
-        sheet = _sheet(attrs.evolve(source, session=ReadingSession()))
+        sheet = _sheet(attrs.evolve(source, session=ReadingSession()), headers())
     except InputError:
         return False
     keys = sheet.columns.keys()
@@ -51,14 +51,15 @@ def recognises(source: BookSource) -> bool:
     return named and _holds_numbers(sheet, {*_ANGLES, "slope_distance", "distance", "dist"})
 
 
-def read_sheet(source: BookSource, sheet: TextSheet) -> FieldBook:
+def read_sheet(source: BookSource, sheet: TextSheet, *, says_horizontal: bool = False) -> FieldBook:
     if not len(sheet):
         raise InputError("the book has no rows", sheet.header or Place(sheet.file))
     units = source.options.units or Units()
     if _is_level_book(sheet):
         return level_book(sheet, source.options, units)
-    return station_book(sheet, source.table, units)
+    return station_book(sheet, source.table, units, says_horizontal=says_horizontal)
 
 
 def read(source: BookSource) -> FieldBook:
-    return read_sheet(source, _sheet(source))
+    sheet = _sheet(source, names := headers())
+    return read_sheet(source, sheet, says_horizontal=names.say_horizontal)

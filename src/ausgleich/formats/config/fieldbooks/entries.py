@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -204,6 +205,7 @@ class _Reader:
             shots = StationRows(book, instrument, self.sense, planned=self.session.planned)
             table, remarks, setup = shots.table(), shots.remarks, book.shots.setup[shots.shot]
             kept = dict(zip(("setups", "face_means"), shots.faces.figures(file), strict=True))
+            kept |= {"refigured": partial(shots.refigured, file), "unsure": shots.unsure()}
             said += tuple(shots.statements())
         else:
             levels = LevelRows(book, instrument)

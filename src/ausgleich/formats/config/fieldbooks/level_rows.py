@@ -9,6 +9,7 @@ from ....models import HeightDifference
 from ....problem.links import SharedErrors
 from ....problem.table import ObservationTable, make_table
 from ...books.book import LevelBook, Remark
+from ...books.staff import beyond_any_staff, disagreeing_repeats
 from .instruments import Instrument
 from .station_rows import EXCLUDED
 
@@ -18,6 +19,7 @@ class LevelRows:
 
     def __init__(self, book: LevelBook, instrument: Instrument) -> None:
         self.instrument, self.file, every = instrument, book.file or None, book.differences
+        self.book = book
         kept = every.start != every.end
         message = f"{np.sum(~kept)} sight(s) to the set-up's own backsight are left out"
         self.remarks = [Remark(message, int(line)) for line in every.line[~kept][:1]]
@@ -51,9 +53,15 @@ class LevelRows:
         halves = rule.evaluate(doubled, doubled, 1.0).reshape(-1, 2) / np.sqrt(2)
         return rule.evaluate(whole, whole, 1.0), halves
 
+    def _question_readings(self, halves: Array) -> None:
+        sigma = np.zeros(self.book.readings.setup.max() + 1)
+        np.maximum.at(sigma, self.rows.setup, halves.max(axis=1))
+        self.remarks += [*beyond_any_staff(self.book), *disagreeing_repeats(self.book, sigma)]
+
     def table(self) -> ObservationTable:
         """The sights of one set-up share the error of its backsight."""
         rows, (sigma, halves) = self.rows, self._sigmas()
+        self._question_readings(halves)
         sharing = np.flatnonzero(np.bincount(rows.setup)[rows.setup] > 1)
         sigma[sharing] = halves[sharing, 1]
         back = halves[np.searchsorted(rows.setup, rows.setup[sharing]), 0]

@@ -14,9 +14,11 @@ from ....models.unlevelled import UnlevelledDirection, UnlevelledZenithAngle
 from ....notation import Sigma
 from ....problem.links import EAST, NORTH, STATION, TARGET, UNBOUNDED, UP, Link, SharedErrors
 from ....problem.table import ObservationTable, concatenate, make_table
+from ....view.books import SetupFigures
 from ...books.book import Remark, Shots, StationBook
 from ...books.faces import AxisError, Faces
 from ...books.rounds import find_rounds
+from ...books.unsure import settled_faces, unsure_turns
 from .instruments import Instrument
 
 EXCLUDED = "excluded in the input"
@@ -35,9 +37,10 @@ class StationRows:
         self.shots, self.instrument, self.sense = book.shots, instrument, sense
         self.file, self.remarks = book.file or None, list[Remark]()
         shots = self.shots
-        self.rounds = find_rounds(shots, each_round=instrument.levelled)
+        rounds = find_rounds(shots, each_round=instrument.levelled)
+        self.rounds, self._either_face = settled_faces(shots, rounds)
         sigmas = instrument.angle_sigma("direction"), instrument.angle_sigma("zenith_angle")
-        self.faces = Faces(shots, self.rounds, ~shots.excluded, sigmas)
+        self.faces, self._sigmas = Faces(shots, self.rounds, ~shots.excluded, sigmas), sigmas
         self.values = np.column_stack(
             [
                 sense * self.faces.direction % (2 * np.pi),
@@ -57,16 +60,25 @@ class StationRows:
         self.remarks += self.rounds.remarks
         self._remark_on_readings(sigmas)
 
-    def _say(self, shots: Array, message: str) -> None:
+    def _say(self, shots: Array, message: str, code: str | None = None) -> None:
         if shots.any():
             line = int(self.shots.line[shots.argmax()])
-            self.remarks.append(Remark(f"{shots.sum()} shot(s) {message}", line))
+            self.remarks.append(Remark(f"{shots.sum()} shot(s) {message}", line, code))
 
     def _remark_on_readings(self, sigmas: tuple[float, float]) -> None:
         shots, faces = self.shots, self.faces
         self._say(
             np.isfinite(shots.slope_distance + shots.distance),
             "have both distances and no zenith angle; the horizontal one is used",
+        )
+        upright = (shots.zenith_angle == 0) & np.isfinite(shots.direction) & ~shots.excluded
+        self._say(
+            upright,
+            "have a direction, but a zenith angle of exactly 0, which is straight up (line "
+            f"{listed(list(map(str, shots.line[upright])), 6)}). Enter the angle; if none was "
+            "measured, leave it blank and give the horizontal distance, or list the line under "
+            "`excluded_lines`. For a plumb sight, leave the direction blank",
+            "heights",
         )
         errors = {"collimation": faces.collimation, "index": faces.index}
         for (name, error), sigma in zip(errors.items(), sigmas, strict=True):
@@ -193,6 +205,30 @@ class StationRows:
         table = attrs.evolve(table, scope=np.ones(len(table), dtype=np.int64))
         table = table.excluding(np.flatnonzero(self.shots.excluded[self.shot]), EXCLUDED)
         return self._with_setup_errors(table)
+
+    def unsure(self) -> dict[str, Array]:
+        """By the code of a doubt, how far each row is off if the shots' order misleads."""
+        turns = unsure_turns(self.shots, self.rounds, self.faces.direction)
+        return {
+            code: np.where(self.kind == _DIRECTION, amounts[self.shot], 0.0)
+            for code, amounts in (("faces", np.pi * self._either_face), ("setup", turns))
+            if amounts.any()
+        }
+
+    def refigured(
+        self, file: str | None, active: Array
+    ) -> tuple[tuple[SetupFigures, ...], dict[str, Array]]:
+        """The set-ups and the face means, without the readings of the rows that are not active."""
+        out = np.zeros_like(self.measured)
+        out[self.shot[~active], self.kind[~active]] = True
+        keys = ("direction", "zenith_angle", "slope_distance", "distance")
+        left: Any = {
+            key: np.where(out[:, kind], np.nan, getattr(self.shots, key))
+            for kind, key in enumerate(keys)
+        }
+        used = np.any(self.measured & ~out, axis=1)
+        shots = attrs.evolve(self.shots, **left)
+        return Faces(shots, self.rounds, used, self._sigmas).figures(file)
 
     def statements(self) -> Iterator[str]:
         """What was done to the readings, for the report."""

@@ -1,0 +1,83 @@
+"""What the staff readings of a book say against each other, before they are averaged."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array, factorize, joint_codes
+from ...errors import listed
+from ...units import LENGTH
+from .book import BACKSIGHT, INTERMEDIATE, LevelBook, Remark
+
+_LONGEST_STAFF = 8.0  # m; a rod of 25 ft
+_SIGMAS = 5.0
+_ALWAYS_CLOSE = 0.001  # m
+_NAMED = 6
+
+
+def _lines(lines: Array) -> str:
+    own = list(map(str, np.unique(lines)))
+    return f"line{'s' * (len(own) > 1)} {listed(own, _NAMED)}"
+
+
+def _length(book: LevelBook, metres: float) -> str:
+    return f"{metres / book.units.factor(LENGTH):.6g} {book.units.length}"
+
+
+def beyond_any_staff(book: LevelBook) -> Iterator[Remark]:
+    readings = book.readings
+    if (odd := (np.abs(readings.reading) > _LONGEST_STAFF) & ~readings.excluded).any():
+        message = (
+            f"no staff reads {_length(book, readings.reading[odd][0])} "
+            f"({_lines(readings.line[odd])}). Check the decimal mark, or write the unit in the "
+            "header of each column of readings, as in `BS [mm]`. For a hanging tape, add "
+            "`accept: [units]`"
+        )
+        yield Remark(message, int(readings.line[odd][0]), "units")
+
+
+def _limits(book: LevelBook, sigma: Array) -> Array:
+    """How far two readings may lie apart, by their sigma and by the last digit of a hand book."""
+    digit = book.units.factor(LENGTH) * (0.01 if "ft" in book.units.length else 0.001)
+    steps = book.readings.reading / digit
+    rounding = 2.1 * digit * np.allclose(steps, np.round(steps), rtol=0, atol=1e-6)
+    return np.asarray(np.maximum(_SIGMAS * np.sqrt(2) * sigma, max(rounding, _ALWAYS_CLOSE)))
+
+
+def disagreeing_repeats(book: LevelBook, sigma: Array) -> Iterator[Remark]:
+    """`sigma` is that of one reading, for each set-up. The adjustment sees only their means."""
+    readings, rows = book.readings, np.flatnonzero(~book.readings.excluded)
+    setup, value, sight = readings.setup[rows], readings.reading[rows], readings.sight[rows]
+    if not (back := sight == BACKSIGHT).any():
+        return
+    point, home = factorize(readings.point[rows].tolist())[0], np.full(len(sigma), -1)
+    home[setup[back]] = point[back]
+    # Any sight to the backsight's own point repeats it; other intermediate sights stand alone.
+    back = point == home[setup]
+    alone = np.where((sight == INTERMEDIATE) & ~back, np.arange(len(rows)) + 1, 0)
+    group = joint_codes(setup, point, alone)
+    order, counts = np.argsort(group, kind="stable"), np.bincount(group)
+    starts = np.cumsum(counts) - counts
+    first, last = order[starts], order[starts + counts - 1]
+    gap = np.maximum.reduceat(value[order], starts) - np.minimum.reduceat(value[order], starts)
+    # If the level was raised between two passes over all sights, the means are right.
+    own, drift = setup[first], value[last] - value[first]
+    is_sighted = np.bincount(group, sight != BACKSIGHT) > 0
+    twice = np.bincount(own, (counts != 2) | (back[first] & is_sighted)) == 0
+    raised = np.bincount(own, drift * back[first])[own]
+    gap = np.where(twice[own], np.minimum(gap, np.abs(drift - raised)), gap)
+    odd = np.flatnonzero(gap > _limits(book, sigma)[own])
+    if not len(odd):
+        return
+    odd = odd[np.argsort(first[odd])]
+    lines = readings.line[rows]
+    named = np.where(twice[own[odd[0]]], setup == own[odd[0]], group == odd[0])
+    message = (
+        f"the readings to {readings.point[rows[first[odd[0]]]]} from one set-up disagree by "
+        f"{_length(book, gap[odd[0]])} ({_lines(lines[named])})"
+        + f", and so do those from {_lines(lines[first[odd[1:]]])} on"
+        * (len(odd) > 1)
+        + ". Correct or delete the wrong one; `excluded_lines` takes out a whole line. If the "
+        "level was set up again, keep only the backsight that belongs to the sights"
+    )
+    yield Remark(message, int(lines[first[odd[0]]]), "heights")
