@@ -64,7 +64,9 @@ def likeliest_df(sample: Array) -> float:
         df, variance = math.exp(logarithm), 1.0
         for _ in range(60):
             weights = (df + 1) / (df + squares / variance)
-            variance = max(float(weights @ squares / weights.sum()), 1e-12)
+            before, variance = variance, max(float(weights @ squares / weights.sum()), 1e-12)
+            if abs(variance - before) < 1e-9 * variance:
+                break
         spread = math.sqrt(variance * df / (df - 2))
         likelihoods = density("student", df, np.sqrt(squares) / spread) / spread
         return -float(np.log(likelihoods + 1e-300).sum())

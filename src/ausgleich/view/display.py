@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
 
 import attrs
 import numpy as np
@@ -34,6 +35,11 @@ def fixed(number: float | None, decimals: int) -> str:
     return "" if number is None or not math.isfinite(number) else f"{number:z.{decimals}f}"
 
 
+@cache
+def _angle_size(name: str) -> float:
+    return Units(name).factor(ANGLE)
+
+
 @attrs.frozen
 class Display:
     """Values are shown in the config's units; sigmas and residuals in a smaller one."""
@@ -47,7 +53,7 @@ class Display:
             return self.units.length + mark, self.units.factor(LENGTH) ** power
         if quantity == ANGLE:
             name = self.units.angle or "deg"
-            return name, Units(name).factor(ANGLE)
+            return name, _angle_size(name)
         return (self.units.length, self.units.factor(LENGTH)) if quantity == LENGTH else ("", 1.0)
 
     def small_unit(self, quantity: str) -> tuple[str, float]:

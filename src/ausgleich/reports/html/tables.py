@@ -67,15 +67,23 @@ def _first_rows(section: Section) -> int:
     return _FIRST_FLAGGED if section.key == "flagged" else _FIRST_ROWS
 
 
+def _escaped(column: Sequence[str]) -> Sequence[str]:
+    """Most columns are numbers, which one look at the whole shows to be safe."""
+    whole = "".join(column)
+    return column if text(whole) == whole else [*map(text, column)]
+
+
 def _rows(section: Section, about: Sequence[Sequence[int]], states: Sequence[str]) -> Iterator[str]:
-    widest = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
+    columns = list(zip(*section.rows, strict=True))
+    widest = [max(map(len, column)) for column in columns]
     openings = [
         "<td>" if numeric else '<td class="long">' if width > _LONG_CELL else '<td class="text">'
         for numeric, width in zip(section.numeric, widest, strict=True)
     ]
-    rows = zip(section.rows, about, states, strict=True)
+    template = "".join(f"{opening}{{}}</td>" for opening in openings)
+    rows = zip(zip(*map(_escaped, columns), strict=True), about, states, strict=True)
     for number, (row, points, state) in enumerate(rows):
-        cells = "".join(f"{o}{text(cell)}</td>" for o, cell in zip(openings, row, strict=True))
+        cells = template.format(*row)
         yield tag(
             "tr",
             cells + (_share_bar(row[-1]) if section.key == "budget" else ""),

@@ -1,6 +1,7 @@
 """Placing labels beside their points so that none covers another, or a point."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from unicodedata import east_asian_width
 
 import numpy as np
@@ -15,16 +16,15 @@ MOST_LABELS = 250
 Box = tuple[float, float, float, float]
 
 
+@cache
+def _letter_width(letter: str) -> int:
+    wide = letter in "MWmw@%…" or east_asian_width(letter) in "WF"
+    return 12 if wide else 9 if letter.isupper() else 7
+
+
 def width_of(words: str) -> int:
     """A generous guess at 12 px, since the reader's font is not known."""
-    return round(
-        sum(
-            12 if letter in "MWmw@%…" or east_asian_width(letter) in "WF"
-            else 9 if letter.isupper()
-            else 7
-            for letter in words
-        )
-    )  # fmt: skip
+    return sum(map(_letter_width, words))
 
 
 def sides_by_room(spots: Array, lines: Array, *, bars: bool) -> Array:
@@ -43,6 +43,14 @@ def sides_by_room(spots: Array, lines: Array, *, bars: bool) -> Array:
         crossed[:, number] = np.bincount(ends[:, 0], closeness, len(spots))
         crossed[:, number] += 100 * (bars and not side[0])
     return np.argsort(crossed.round(2), axis=1, kind="stable")
+
+
+def _covers(pixels: Array, starts: Array, ends: Array) -> Array:
+    """Whether each box holds a pixel that is set."""
+    sums = np.pad(pixels.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+    (left, top), (right, bottom) = starts.astype(int).T, ends.astype(int).T + 1
+    inside = sums[bottom, right] - sums[top, right] - sums[bottom, left] + sums[top, left]
+    return np.asarray(inside > 0)
 
 
 def place_labels(
@@ -68,19 +76,21 @@ def place_labels(
         taken[area(*box)] = True
     for (x, y), keep_clear in zip(spots.tolist(), important.tolist(), strict=True):
         (taken if keep_clear else marks)[area(x - 3, y - 3, x + 3, y + 3)] = True
-    placed = 0
-    for number, ((x, y), (wide, high)) in enumerate(zip(spots.tolist(), sizes, strict=True)):
-        for across, down in (SIDES[side] for side in sides[number]):
-            gap = gaps[number] * (0.75 if across and down else 1.1)
-            left = x + across * (gap + wide / 2) - wide / 2
-            top = y + down * (gap + high / 2) - high / 2
-            if left < 2 or top < 2 or left + wide > width - 2 or top + high > height - 2:
-                continue
-            own = area(left, top, left + wide, top + high)
-            if not taken[own].any() and (important[number] or not marks[own].any()):
-                taken[area(left - 4, top - 2, left + wide + 4, top + high + 2)] = True
-                placed += 1
-                yield number, left, top
-                break
-        if placed == MOST_LABELS:
-            return
+    if not len(spots):
+        return
+    steps, sizes = np.array(SIDES)[sides], np.asarray(sizes)[:, None]
+    reach = np.asarray(gaps)[:, None] * np.where(steps.all(axis=2), 0.75, 1.1)
+    starts = spots[:, None] + steps * (reach[..., None] + sizes / 2) - sizes / 2
+    ends = starts + sizes
+    # The marks never change, so most places in a crowd are ruled out at once.
+    free = ((starts >= 2) & (ends <= [width - 2, height - 2])).all(axis=2)
+    free[free] = ~_covers(marks, starts[free], ends[free]) | important[np.nonzero(free)[0]]
+    placed, last = 0, -1
+    boxes = np.hstack([starts[free], ends[free]]).tolist()
+    for number, (left, top, right, bottom) in zip(np.nonzero(free)[0].tolist(), boxes, strict=True):
+        if number != last and not taken[area(left, top, right, bottom)].any():
+            taken[area(left - 4, top - 2, right + 4, bottom + 2)] = True
+            placed, last = placed + 1, number
+            yield number, left, top
+            if placed == MOST_LABELS:
+                return
