@@ -7,7 +7,7 @@ from ....errors import InputError, quoted
 from ....notation import clean_id
 from ..book import FieldBook
 from ..source import BookSource
-from .records import COMPUTED, GNSS, NAN, OFFSET, Position, ends_early, number, or_else
+from .records import COMPUTED, GNSS, NAN, OFFSET, Position, ends_early, number, or_else, span
 from .setups import Shot
 from .station_log import AS_RECORDED, OFF_AXIS, StationLog
 
@@ -65,6 +65,8 @@ _FILLER = re.compile(
     r"\b(?:points?|pts?|pn|ids?|number|was|range)(?![a-z])|\(s\)|[:#,=]", re.IGNORECASE
 )
 _NOTE = re.compile(r", ?--")
+_SHIFTED = re.compile(r",ZE ?-0*[1-9]|,SD[^,]*,--[0-9]+\.[0-9]+,--")
+"""A zenith angle that no circle shows, or a distance that was pushed out into the note."""
 _BEARING = re.compile(r"([NS])\s*([0-9.]+)\s*([EW])")
 
 
@@ -102,6 +104,7 @@ class _Reader:
         self.in_set: set[str] = set()
         self.offsets: list[dict[str, str]] = []
         self.resection: list[Shot] = []
+        self.shifted: list[int] = []
 
     def length(self, fields: dict[str, str], tag: str) -> float:
         if not fields.get(tag):
@@ -188,6 +191,17 @@ class _Reader:
             NAN,
         )
 
+    def zenith_angle(self, fields: dict[str, str]) -> float:
+        """A sight by its direction alone is filled up with a level zenith angle and no length."""
+        zenith = or_else(self.angle(fields, "ZE"), math.pi / 2 - self.angle(fields, "VA"))
+        if abs(zenith - math.pi / 2) < 1e-9 and self.length(fields, "SD") == 0:
+            self.log.say(
+                "a zenith angle that is exactly level, beside a distance of 0, is taken as not "
+                "measured"
+            )
+            return NAN
+        return zenith
+
     def readings(self, target: str, fields: dict[str, str]) -> Shot:
         for tag in sorted(fields.keys() - _SHOT_FIELDS):
             raise self.log.not_understood(f"the field {quoted(tag + fields[tag])}")
@@ -202,7 +216,7 @@ class _Reader:
         return Shot(
             target,
             self.direction(fields),
-            or_else(self.angle(fields, "ZE"), math.pi / 2 - self.angle(fields, "VA")),
+            self.zenith_angle(fields),
             self.length(fields, "SD"),
             self.length(fields, "HD"),
             self.length(fields, "CE"),
@@ -257,9 +271,13 @@ class _Reader:
         log, line = self.log, line.strip()
         if line.startswith("--"):
             return self.comment(line[2:].strip())
-        (kind, fields), self.last = _fields(line), None
+        kind, fields = _fields(line)
+        self.last = None
         if kind in _SINGLE_SHOTS or kind in _SET_SHOTS:
             self.shot(kind, fields)
+            if self.last is not None and _SHIFTED.search(line):
+                self.last.excluded = True
+                self.shifted.append(log.line)
         elif kind == "MO":
             self.has_mode = True
             self.mode(fields)
@@ -303,4 +321,11 @@ def read(source: BookSource) -> FieldBook:
     reader.log.each_line(reader.read, _is_cut)
     if reader.resection:
         reader.occupy({})
+    if reader.shifted:
+        reader.log.say(
+            f"the values of {len(reader.shifted)} shot(s) in {span(reader.shifted)} stand in the "
+            "wrong fields, as a negative zenith angle or a distance in the note shows. They are "
+            "listed but not used; move each value to its field to use them",
+            reader.shifted[0],
+        )
     return reader.log.book()
