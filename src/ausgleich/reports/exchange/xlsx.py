@@ -11,6 +11,7 @@ import attrs
 from ..._version import __version__
 from ...arrays import Array
 from ...errors import office_package
+from ...units import ANGLE, LENGTH
 from ...view.display import Display, printable
 from ...view.ellipses import shown_size
 from ...view.view import ResultView
@@ -20,6 +21,13 @@ from ..sections import summary_pairs
 
 _MOST_ROWS = 1_048_575
 """Below the header of one sheet."""
+_BOOK_SHEETS = {"traverses": "Traverses", "level_lines": "Levelled lines", "setups": "Set-ups"}
+_BOOK_QUANTITIES = {
+    **dict.fromkeys(("collimation", "index_error", "angular"), ANGLE),
+    **dict.fromkeys(("spread_direction", "spread_zenith_angle"), ANGLE),
+    **dict.fromkeys(("spread_distance", "length", "east", "north", "position", "height"), LENGTH),
+    **dict.fromkeys(("balance", "rise", "misclosure", "sigma"), LENGTH),
+}
 
 
 @attrs.frozen
@@ -125,6 +133,19 @@ def _columns(result: ResultView, table: dict[str, Array]) -> Iterable[_Column]:
             yield _Column(f"{name} {level}{suffix}", enlarged, _number_format(name, unit))
 
 
+def _book_columns(records: Sequence[Any], display: Display) -> Iterator[_Column]:
+    for name in attrs.fields_dict(type(records[0])):
+        values = [getattr(record, name) for record in records]
+        if name in _BOOK_QUANTITIES:
+            unit, size = display.unit(_BOOK_QUANTITIES[name])
+            title = f"{name} [{unit.replace('dms', 'deg')}]"
+            yield _Column(title, [value and value / size for value in values], "0.00000")
+        elif name == "points":
+            yield _Column(name, [" → ".join(route) for route in values])
+        else:
+            yield _Column(name, values, "0" if name == "ratio" else "General")
+
+
 def xlsx(result: ResultView) -> bytes:
     book = office_package("openpyxl").Workbook(write_only=True)
     book.properties.creator = f"ausgleich {__version__}"
@@ -135,5 +156,8 @@ def xlsx(result: ResultView) -> bytes:
             _add_sheet(
                 book, title + f" {part}" * (part > 1), columns, slice(start, start + _MOST_ROWS)
             )
+    for name, title in _BOOK_SHEETS.items() if result.books else ():
+        if records := getattr(result.books, name):
+            _add_sheet(book, title, [*_book_columns(records, Display(result.units))], slice(None))
     book.save(stream := io.BytesIO())
     return stream.getvalue()
