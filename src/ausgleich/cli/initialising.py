@@ -7,11 +7,16 @@ from pathlib import Path
 import attrs
 import yaml
 
-from ..errors import InputError, SolveError, UndeterminedError
+from ..arrays import Array
+from ..errors import InputError, SolveError, UndeterminedError, listed
+from ..estimation.diagnosis.holding import holding_coordinates
+from ..formats.config.fieldbooks.parts import holding_candidates, stored_places
 from ..formats.config.starter import ORDERS, Starter, look_at, starter_text
 from ..formats.reading import read_mapping
+from ..problem.network import Network
+from ..problem.problem import Problem
 from ..reports.outputs import write_all
-from ..results.running import first_sigma0
+from ..results.running import first_sigma0, network_of
 from ..units import PACKED
 from . import terminal
 from .converting import book_options
@@ -19,9 +24,9 @@ from .converting import book_options
 _FAR_BETTER = 5.0
 
 
-def _sigma0(starter: Starter) -> float:
+def _problem(starter: Starter) -> Problem:
     config = yaml.load(starter_text(starter, None, {}), yaml.BaseLoader)
-    return first_sigma0(read_mapping(config, (), planned=False))
+    return read_mapping(config, (), planned=False)
 
 
 def _determined(starter: Starter) -> tuple[Starter, float, SolveError | None]:
@@ -32,12 +37,46 @@ def _determined(starter: Starter) -> tuple[Starter, float, SolveError | None]:
     ):
         tried = attrs.evolve(starter, free=free, skip=skip)
         try:
-            return tried, _sigma0(tried), None
+            return tried, first_sigma0(_problem(tried)), None
         except SolveError as error:
             failures.append(error)
             if not isinstance(error, UndeterminedError):
                 break
     return starter, math.inf, failures[0]
+
+
+def _network(starter: Starter, held: dict[str, tuple[Array, str]]) -> Network:
+    return network_of(_problem(attrs.evolve(starter, free=False, held=held)), planned=False)
+
+
+def _with_parts(starter: Starter) -> Starter:
+    """Loose parts are held by their stored coordinates, or else the config says what they lack.
+
+    Stored coordinates may be in any system, so they never stand beside real control.
+    """
+    candidates = holding_candidates(starter.books)
+    stored = {} if starter.lists or starter.networks else stored_places(starter.books, candidates)
+    candidates.sort(key=lambda name: name not in stored)
+    starts = {name: (place, "") for name, place in stored.items() if math.isfinite(place[0])}
+    # A level book joins the numbers that a job lists, and the job must stay the same one.
+    plain = _network(starter, {})
+    network = _network(starter, starts) if starts else plain
+    network = network if len(network.ids) == len(plain.ids) else plain
+    try:
+        needed = holding_coordinates(network, [n for n in candidates if n in network.index])
+    except SolveError:
+        return starter
+    # What a single part needs is the free datum's job; the loose points are then mere targets.
+    most = {axis: sum(axis in axes for axes in needed.values()) for axis in "xyz"}
+    if not needed or (starter.free and most["z"] <= 1 and most["x"] + most["y"] <= 3):
+        return starter
+    held = {name: (stored[name], axes) for name, axes in needed.items() if name in stored}
+    given = (place["xyz".index(axis)] for place, axes in held.values() for axis in axes)
+    if len(held) == len(needed) and all(map(math.isfinite, given)):
+        tried, _, failure = _determined(attrs.evolve(starter, held=held, free=False, skip=False))
+        if not failure and not tried.free and len(_network(tried, held).ids) == len(plain.ids):
+            return tried
+    return attrs.evolve(starter, wanted=needed)
 
 
 def _best(choices: list[Starter]) -> tuple[int, bool]:
@@ -89,13 +128,22 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
     starter = look_at(files, book_options(pairs), order)
     starter, notes = _settled(starter, order_is_stated=order is not None)
     starter, _, failure = _determined(starter)
+    if starter.skip or isinstance(failure, UndeterminedError):
+        starter = _with_parts(starter)
+    if starter.held:
+        failure = None
+        terminal.say(
+            "warning",
+            "no observation joins the parts of this job, so the stored coordinates of "
+            f"{listed(list(starter.held), 6)} are assumed to hold them; check `points`",
+        )
     if starter.lists and not starter.has_control:
         terminal.say("warning", "no listed point is in the books; check how the names are written")
     if starter.skip:
         terminal.say(
             "warning",
             "some points are not tied to the rest, and the config leaves them out; `adjust` names "
-            "them. Control in each part of the job keeps them in",
+            "them" + ". The config lists the control that keeps them in" * bool(starter.wanted),
         )
     if failure:
         terminal.say("warning", f"the config does not adjust yet: {failure}")

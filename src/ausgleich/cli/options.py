@@ -148,7 +148,8 @@ def command_parser() -> argparse.ArgumentParser:
                 "file",
                 metavar="FILE",
                 type=Path,
-                help="a YAML config, a GNU Gama .gkf, DynaML or SINEX",
+                help="a YAML config, a GNU Gama .gkf, a STAR*NET .dat, DynAdjust's XML or .stn and "
+                ".msr, or SINEX" + "; or a field book" * (name == "convert"),
             )
             own.add_argument(
                 "--plugin",
@@ -215,7 +216,14 @@ def command_parser() -> argparse.ArgumentParser:
     convert = command("convert", "rewrite a network as a YAML config, or a field book as CSV")
     convert.add_argument("output", metavar="OUT")
     init = command("init", "write a commented config for field books and point lists", reads=False)
-    init.add_argument("files", metavar="FILE", type=Path, nargs="+")
+    init.add_argument(
+        "files",
+        metavar="FILE",
+        type=Path,
+        nargs="+",
+        help="an instrument's file (GSI, M5, SDR, RW5, JobXML, LandXML), a table, a point list, "
+        "or a network to include",
+    )
     init.add_argument(
         "--output", metavar="OUT", default="job.yaml", help="job.yaml by default; never overwritten"
     )

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, located, quoted
+from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.earth import is_geocentric
 from ...frames.ellipsoid import geoid_heights, shape_of
@@ -32,7 +32,7 @@ from .sources import (
     inline_sheet,
 )
 from .systems import heights_are_ellipsoidal, review_datum, review_heights, review_unit
-from .yaml_tree import Node, unknown_key
+from .yaml_tree import Node, parse_flag, unknown_key
 
 _ANGLE_KEYS = ("latitude", "longitude")
 _LENGTH_KEYS = ("x", "y", "z", "easting", "northing", "height", "orthometric_height")
@@ -41,6 +41,7 @@ POINT_KEYS = (
     *_LENGTH_KEYS,
     *_ANGLE_KEYS,
     "fixed",
+    "assumed",
     "sigma",
     *_SIGMA_KEYS,
     *LOCAL_SIGMAS,
@@ -218,6 +219,17 @@ class _PointRows:
         sigmas = np.where(np.isnan(own) & weighted, common[:, None], own)
         return sigmas, local & self.frame.geocentric
 
+    def _mention_assumed(self) -> None:
+        sheet = self.sheet
+        codes, flags = sheet.parsed("assumed", lambda cell, _: parse_flag(cell), numeric=False)
+        if len(rows := np.flatnonzero(np.array([bool(flag) for flag in flags])[codes])):
+            self.session.warn(
+                f"the coordinates of {listed(list(sheet.labels('id')[rows]))} are assumed, and "
+                "are no control. Parts that no observation joins lie as these put them, and no "
+                "sigma or tolerance allows for that; enter control, and remove `assumed`",
+                sheet.place(int(rows[0])),
+            )
+
     def points(self) -> PointTable:
         sheet = self.sheet
         sheet.require("id")
@@ -231,6 +243,8 @@ class _PointRows:
             if isinstance(self.frame, Ellipsoid):
                 review_heights(self.session, sheet, self.frame, self.system)
         sigmas, local = self._sigmas(coordinates, *self._held(heightless), heightless)
+        if sheet.has("assumed"):
+            self._mention_assumed()
         labels = point_labels(self.session, sheet, self.frame)
         note_velocities(self.session, sheet, labels)
         # A point whose fault was noted stays as a bare name, so that it raises no further ones.

@@ -60,7 +60,7 @@ _DESCRIPTIONS = {
     "starnet": "The project options of included STAR*NET files, where no listing gives them.",
     "setup_errors": "Whether centring and heights are shared by a set-up's readings.",
     "levelled": "false for a station with six degrees of freedom, such as a laser tracker.",
-    "assumed": "Whether these sigmas are typical ones, which the report then says.",
+    "assumed": "Whether these sigmas or coordinates are only assumed, which the report then says.",
     "parameters": "Unknowns and measured inputs, by name.",
     "readings": "Simultaneous readings of several quantities.",
     "observations": "Single rows, and groups whose keys are the defaults of their rows.",

@@ -10,10 +10,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError, Place
 from ...frames import Plane
 from ...problem.point_table import PointTable
-from ...units import Units
+from ...units import LENGTH, Units
 from ..books.book import FieldBook, LevelBook, StationBook
 from ..books.catalogue import format_of, read_fieldbook
 from ..books.plain.shots import NAME as TABLE
@@ -21,6 +22,7 @@ from ..books.source import BookOptions, BookSource
 from ..catalogue import recognised
 from ..session import ReadingSession
 from ..source import Source
+from ..starnet.data_file import NAME as STARNET
 from .points import read_points
 from .yaml_tree import from_python
 
@@ -57,6 +59,10 @@ class Starter:
     order: str
     free: bool = False
     skip: bool = False
+    held: dict[str, tuple[Array, str]] = attrs.Factory(dict)
+    """Stored coordinates that stand in for control, in metres, each with its fixed axes."""
+    wanted: dict[str, str] = attrs.Factory(dict)
+    """The axes of points that, as control, would keep the loose parts in."""
 
     def _names(self) -> set[str]:
         names: set[str] = set()
@@ -119,6 +125,20 @@ def _book(path: Path, options: dict[str, Any]) -> tuple[FieldBook, bool]:
     return attrs.evolve(book, units=Units(None, book.units.length)), False
 
 
+def _needs_no_starter(path: Path) -> InputError:
+    found = recognised(Source(ReadingSession(), path))
+    remedy = f"run `ausgleich adjust {path}`"
+    if found is not None and found.NAME == STARNET:
+        remedy += (
+            f", with its listing {path.stem}.lst beside it. For a job on a grid or without a "
+            f"listing, write a config with `include: {_quoted(path.name)}` and adjust that; "
+            "`ausgleich check` names each project option that it still needs"
+        )
+    return InputError(
+        f"this is no field book but a network with its own sigmas; {remedy}", Place(str(path))
+    )
+
+
 def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -> Starter:
     """Tell books, point lists and networks apart by their content."""
     books, lists, networks, angle = [], [], [], None
@@ -134,6 +154,8 @@ def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -
             networks.append(path)
         else:
             lists.append(_point_list(path, order or ORDERS[0], options))
+    if networks and not books:
+        raise _needs_no_starter(networks[0])
     if not books:
         raise InputError("none of these files is a field book; add one")
     starter = Starter(
@@ -209,6 +231,27 @@ def _control(starter: Starter, name: Callable[[Path], str], notes: dict[str, str
             yield "    sigma: 0.01 mm", "as good as fixed, for whatever coordinates a point has"
 
 
+def _held(starter: Starter) -> _Lines:
+    yield "# No observation joins the parts of this job. Each is held by as few of the books'", ""
+    yield "# stored coordinates as it takes. They are ASSUMED: enter control in their place.", ""
+    yield "points:", "x is east, y is north"
+    size = starter.units.factor(LENGTH)
+    for name, (place, axes) in starter.held.items():
+        given = zip("xyz", place / size, strict=True)
+        cells = [f"{axis}: {value:z.5f}" for axis, value in given if np.isfinite(value)]
+        cells += [f"fixed: {axes}", "assumed: true"] * bool(axes)
+        yield f"  - {{id: {json.dumps(name, ensure_ascii=False)}, {', '.join(cells)}}}", ""
+
+
+def _wanted(starter: Starter) -> _Lines:
+    yield "# To keep the loose parts in, measure a tie to each. Or add these entries to", ""
+    yield f"# `points`, with their coordinates{', and remove `datum: free`' * starter.free}:", ""
+    for name, axes in starter.wanted.items():
+        given = "xy" * (axes != "z") + "z" * ("z" in axes)
+        cells = "".join(f"{axis}: ..., " for axis in given)
+        yield f"#   - {{id: {json.dumps(name, ensure_ascii=False)}, {cells}fixed: {axes}}}", ""
+
+
 def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -> str:
     """File names are relative to `folder`, or else absolute. `notes` are comments, by key."""
 
@@ -234,6 +277,8 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
         [*_instruments(starter)],
         [*_books(starter, name)],
         [*_control(starter, name, notes)] * bool(starter.lists),
+        [*_held(starter)] * bool(starter.held),
+        [*_wanted(starter)] * bool(starter.wanted),
         [(f"include: [{', '.join(map(name, starter.networks))}]", "")] * bool(starter.networks),
     ]
     why = (
