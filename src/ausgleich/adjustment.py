@@ -8,7 +8,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 from . import progress as progress_log
-from .errors import Faults
+from .errors import Faults, choice
 from .frames import Frame, Plane
 from .handles import contents
 from .model import Model
@@ -33,6 +33,10 @@ def _observations(given: Iterable[Observation | Observations] | Observations) ->
 def _parameters(given: Iterable[Parameter] | Mapping[str, Any]) -> tuple[Parameter, ...]:
     if not isinstance(given, Mapping):
         return tuple(given)
+    keys = [key for key in attrs.fields_dict(Parameter) if key not in ("name", "_place")]
+    for name, entry in given.items():
+        for key in entry if isinstance(entry, Mapping) else ():
+            choice(f"key of {name}", key, keys)
     return tuple(
         Parameter(name, **entry) if isinstance(entry, Mapping) else Parameter(name, entry)
         for name, entry in given.items()

@@ -7,7 +7,7 @@ VarianceFactor = Literal["aposteriori", "apriori"]
 ESTIMATORS, VARIANCE_FACTORS = get_args(Estimator), get_args(VarianceFactor)
 CODES = (
     *("faces", "setup", "heights", "axes", "units", "sigma", "rejections", "datum", "nonlinear"),
-    *("curvature", "reduction", "crs", "frame"),
+    *("curvature", "reduction", "crs", "frame", "names"),
 )
 """Of doubts."""
 TRANSFORMATIONS = ("rigid", "similarity", "affine", "height")

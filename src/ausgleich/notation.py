@@ -145,6 +145,15 @@ def quantity_written(text: str) -> str | None:
     return _suffix(suffix, None, text)[0] if suffix else None
 
 
+def is_number(text: str) -> bool:
+    """Whether text reads as a value, with or without a unit."""
+    try:
+        quantity_written(text)
+    except InputError:
+        return False
+    return True
+
+
 def parse_value(text: str, quantity: str, units: Units, unit: str = "") -> tuple[float, float]:
     """A value in metres or radians, and the size of the unit it was written in.
 

@@ -9,16 +9,19 @@ import numpy as np
 from scipy import sparse
 
 from .adjustment import Adjustment
-from .arrays import Array, floats
-from .errors import InputError, choice, listed
+from .arrays import Array, floats, is_missing, objects
+from .calculus.expressions import parse
+from .errors import InputError, choice, listed, quoted
+from .formats.config.observations.shape_tables import ShapeTable, shape_table
 from .handles import contents
 from .models.shapes import IN_PLANE, IN_SPACE
 from .problem.covariances import as_matrix
 from .problem.observations import Observations
 from .problem.points import Parameter
-from .problem.problem import Origin
+from .problem.problem import Origin, Problem
 from .results.result import Result
 from .settings import Estimator, Overrides, VarianceFactor
+from .starting.shapes.completion import parameter_names
 
 Kind = Literal["line", "plane", "circle", "sphere", "cylinder", "cone"]
 _FORMS = "give an array of shape (n, 2) or (n, 3), columns x, y and z, a file, or a result"
@@ -35,14 +38,13 @@ def _of_array(points: Any) -> dict[str, Any]:
     return dict(zip("xyz", table.T, strict=False))
 
 
-def _columns(points: Any) -> dict[str, Any]:
+def _table(points: Any) -> ShapeTable:
     if not hasattr(points, "keys"):
-        return _of_array(points)
-    names = {str(key).lower(): key for key in points}
-    if "x" in names and "y" in names:
-        return {key: points[names[key]] for key in ("id", *"xyz", *_SIGMAS) if key in names}
+        return ShapeTable(_of_array(points))
+    if table := shape_table(points):
+        return table
     if isinstance(points, Mapping):
-        return {"id": list(points), **_of_array(list(points.values()))}
+        return ShapeTable({"id": list(points), **_of_array(list(points.values()))})
     raise InputError(f"the table has the columns {listed(list(points))}; name them x, y and z")
 
 
@@ -55,7 +57,10 @@ def _of_result(
         raise InputError("geocentric x and y are no plan; fit the shape in space")
     chosen = np.flatnonzero(view.adjusted)
     if ids is not None:
-        chosen = np.array([view.precision.network.point(name) for name in ids], dtype=int)
+        wanted = [ids] if isinstance(ids, str) else ids
+        chosen = np.array([view.precision.network.point(name) for name in wanted], dtype=int)
+        if twice := [view.ids[point] for point in np.flatnonzero(np.bincount(chosen) > 1)]:
+            raise InputError(f"`ids` has {listed(twice)} more than once; name each point once")
     network = view.precision.network
     settled = ((view.precision.columns >= 0) | network.coordinates(network.fixed))[chosen]
     width = len(axes or ("xyz" if settled[:, 2].any() else "xy"))
@@ -80,19 +85,50 @@ def _covariance(given: Any, count: int, width: int) -> Any:
     return np.broadcast_to(as_matrix(given, width), (count, width, width))
 
 
-def _of_file(kind: str, path: str, sigma: Any) -> tuple[Observations, Origin]:
-    if sigma is not None and np.ndim(sigma):
-        raise InputError("a file takes one `sigma`; put those of each point into its columns")
-    group = {"model": kind, "file": path, "sigma": 1 if sigma is None else sigma}
-    read = Adjustment.from_dict({"observations": [group]}, models=[IN_SPACE[kind]])
-    table = contents(read).table
-    blank = (table.sigma == 1) & (sigma is None)
-    if blank.any() and not blank.all():
-        problem = (
-            f"{table.describe(int(blank.argmax()))} has no sigma, but others have; give `sigma`"
+def _read(kind: str, source: Mapping[str, Any], sigma: Any) -> tuple[Observations, Origin]:
+    """The points of a `file` or of `columns`; `sigma` serves those that have none."""
+
+    def read_with(default: Any) -> Adjustment:
+        group = {"model": kind, **source, "sigma": default}
+        return Adjustment.from_dict({"observations": [group]}, models=[IN_SPACE[kind]])
+
+    read = read_with(1 if sigma is None else sigma)
+    table, origin = contents(read).table, contents(read).origin
+    if sigma is not None:
+        return read.observations, origin
+    weighted = table.active & ~table.exact
+    blank = weighted & (table.sigma == 1)
+    if not np.array_equal(blank, weighted):
+        # With `repeats`, only another default shows which sigmas came from it.
+        blank = weighted & (table.sigma != contents(read_with(2)).table.sigma)
+    if blank.any() and (table.blocks or not np.array_equal(blank, weighted)):
+        row = int(blank.argmax())
+        problem = f"{table.describe(row)} has no sigma, but other errors are stated; give `sigma`"
+        raise InputError(problem, table.place(row))
+    return read.observations, attrs.evolve(origin, sigmas_stated=not blank.any())
+
+
+def _of_table(
+    kind: str, table: ShapeTable, sigma: Any, covariance: Any
+) -> tuple[Observations, Origin]:
+    columns = dict(table.columns)
+    own = [key for key in columns if key not in ("id", *"xyz")]
+    given = sigma is not None or covariance is not None
+    if given and "sigma" in own and not any(map(is_missing, objects(columns["sigma"]).flat)):
+        raise InputError("the errors are given both as a column and as an argument; give one")
+    if not table.units and not (own and given) and set(own) <= set(_SIGMAS):
+        group, origin = _of_columns(kind, columns, sigma, covariance)
+    elif covariance is not None or np.ndim(sigma) or isinstance(sigma, Mapping):
+        raise InputError(
+            f"a table with {listed(own) or 'units'} takes just one `sigma`; put other errors into "
+            "columns such as sigma_x and cov_xy"
         )
-        raise InputError(problem, table.place(int(blank.argmax())))
-    return read.observations, attrs.evolve(contents(read).origin, sigmas_stated=not blank.any())
+    else:
+        group, origin = _read(kind, {"columns": table.cells()}, sigma)
+    if table.unused:
+        remark = f"these columns are not used: {listed([*map(quoted, table.unused)])}"
+        origin = attrs.evolve(origin, warnings=(*origin.warnings, remark))
+    return group, origin
 
 
 def _of_columns(
@@ -101,8 +137,6 @@ def _of_columns(
     if "z" not in columns and kind not in IN_PLANE:
         raise InputError(f"a {kind} needs points with x, y and z")
     model = (IN_SPACE if "z" in columns else IN_PLANE)[kind]
-    if sigma is not None or covariance is not None:
-        columns = {key: column for key, column in columns.items() if key not in _SIGMAS}
     stated = sigma is not None or covariance is not None or any(key in columns for key in _SIGMAS)
     covariance = _covariance(covariance, np.size(columns["x"]), 2 + ("z" in columns))
     if not np.size(columns["x"]):
@@ -111,6 +145,23 @@ def _of_columns(
         model, columns, sigma=sigma if stated else 1.0, covariance=covariance
     )
     return group, Origin(sigmas_stated=stated)
+
+
+def _check_names(problem: Problem) -> None:
+    known = parameter_names(problem.table)
+    known += [name for text in problem.derived.values() for name in parse(text).names]
+    for given in problem.parameters:
+        choice("parameter", given.name, dict.fromkeys(known))
+
+
+def _require_no_other_sigmas(parameters: Sequence[Parameter], factor: str | None) -> None:
+    """Equal weights have no size, so they cannot stand beside anything that has one."""
+    needy = [f"the sigma of {given.name}" for given in parameters if given.sigma is not None]
+    for what in needy + ["`apriori`"] * (factor == "apriori"):
+        raise InputError(
+            f"{what} needs the errors of the points too; give their `sigma`. If you do not know "
+            "it, take the sigma0 of a plain fit."
+        )
 
 
 def fit_shape(
@@ -152,8 +203,13 @@ def fit_shape(
     elif isinstance(points, str | os.PathLike):
         if covariance is not None:
             raise InputError("a file takes no `covariance`; give it columns such as cov_xx")
-        group, origin = _of_file(kind, os.fspath(points), sigma)
+        if np.ndim(sigma):
+            raise InputError("a file takes one `sigma`; put those of each point into its columns")
+        group, origin = _read(kind, {"file": os.fspath(points)}, sigma)
     else:
-        group, origin = _of_columns(kind, _columns(points), sigma, covariance)
+        group, origin = _of_table(kind, _table(points), sigma, covariance)
     adjustment = Adjustment((), group, parameters, derived=derived or {}, origin=origin)
+    _check_names(contents(adjustment))
+    if not origin.sigmas_stated:
+        _require_no_other_sigmas(adjustment.parameters, variance_factor)
     return adjustment.solve(estimator, variance_factor, **settings)

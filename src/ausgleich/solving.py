@@ -1,6 +1,7 @@
 """The steps from a network to a solution, in order."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import attrs
 import numpy as np
@@ -10,6 +11,7 @@ from .doubts import inquiry
 from .doubts.effects import Cause
 from .doubts.rejections import LARGE_SHARE
 from .errors import InputError, SolveError, UndeterminedError, listed
+from .estimation.conditions.checks import plain_angles, require_no_turns, require_slopes
 from .estimation.first_fit import FirstFit, first_fit
 from .estimation.huber import huber
 from .estimation.least_squares import Fit, least_squares
@@ -93,6 +95,11 @@ def _first_fit(
     earlier: Fit | None = None,
 ) -> FirstFit:
     """Where there is none, the error opens with the likely cause."""
+    if plain_angles(network):
+        # The fit has its own words for a lack of starting values.
+        with suppress(SolveError):
+            start = starting_state(network, network.table, Guesses(0))
+            require_no_turns(EquationSystem(network, network.table, start), start)
     try:
         return first_fit(network, datum, settings, earlier=earlier)
     except SolveError as error:
@@ -131,6 +138,7 @@ def solve(
             "misfit; use `gls`, with equal sigmas for orthogonal distances"
         )
     first = _first_fit(network, datum, settings, units, earlier=earlier)
+    require_slopes(first.fit.system, first.fit.state)
     progress.report("statistics")
     weighted, notes = Reliability(first.fit), list(first.notes)
     causes: tuple[Cause, ...] | None = None

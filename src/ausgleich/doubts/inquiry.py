@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from weakref import WeakKeyDictionary
 
+from ..estimation.conditions.checks import turned_rows
 from ..estimation.least_squares import Fit
 from ..problem.network import Network
 from ..statistics.outliers import rejected_rows
@@ -123,6 +124,8 @@ def causes(
     if table is not network.table:
         network = network.altered(active=table.with_active(wrecked).active)
     stated = None if len(wrecked) else fit
+    if turned := list(turned_rows(fit.system, fit.state)):
+        return [*found, *(Cause(Doubt("units", words), rows) for rows, words in turned)]
     if tilted := geocentric_vectors(network, effects):
         return [*found, tilted]
     if trials and (gross := _by_trial(network, fit.normal.datum.choice, stated, units)):

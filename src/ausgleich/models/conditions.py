@@ -21,6 +21,7 @@ from ..model import (
     Model,
     Signature,
 )
+from ..units import ANGLE
 from .general import Expression, given_matrix, require_no_figures
 
 _FIELDS = (
@@ -65,6 +66,14 @@ class Formulas(Condition):
 
 
 @attrs.frozen
+class AngleFormulas(Formulas):
+    """Formulas that also hold when they are off by full turns."""
+
+    known_as: ClassVar[str] = "condition"
+    quantity: ClassVar[str] = ANGLE
+
+
+@attrs.frozen
 class UncertainExpression(Formulas):
     """A formula of measured columns, which gives the last of the measured values."""
 
@@ -90,6 +99,6 @@ class _FormulasBinding(Binding):
         return signature, {"unknowns": texts(unknowns)[None], "given": given_matrix(given)}
 
 
-# An expression with `sigmas` is reached through that key alone.
-DEFINED["expression"] = Expression
+# An expression with `sigmas` is reached through that key alone, and so is a `quantity`.
+DEFINED["expression"], DEFINED["condition"] = Expression, Formulas
 BINDINGS[Formulas] = _FormulasBinding()

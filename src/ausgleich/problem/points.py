@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array, floats, is_missing, objects, optional
 from ..errors import InputError, Place, choice
 from ..handles import contents
-from ..units import QUANTITIES
+from ..notation import parse_value, quantity_written
+from ..units import NUMBER, QUANTITIES, Units
 from .columns import aligned, index_of, point_id
 from .point_table import LOCAL_SIGMAS, NO_POINTS, PointTable, parse_fixed
 
@@ -25,8 +26,15 @@ def _coordinate(given: SupportsFloat | None) -> float | None:
     raise InputError(f"{given!r} is not a finite number; give one, or None")
 
 
-def _bound(given: SupportsFloat | None) -> float | None:
-    return None if isinstance(given, float) and np.isinf(given) else _coordinate(given)
+def _amount(given: SupportsFloat | str | None) -> float | None:
+    """A number, or text that may have a unit."""
+    if not isinstance(given, str):
+        return _coordinate(given)
+    return _coordinate(parse_value(given, quantity_written(given) or NUMBER, Units())[0])
+
+
+def _bound(given: SupportsFloat | str | None) -> float | None:
+    return None if isinstance(given, float) and np.isinf(given) else _amount(given)
 
 
 def _own_id(given: Any) -> str:
@@ -171,12 +179,13 @@ class Parameter:
     `value` is its starting value; with `fixed` it is a constant, and with `sigma` a measured
     input (the mean of `repeats` readings). `quantity` tells reports how to show it.
     `distribution` and `df` describe a measured input for Monte Carlo and expanded uncertainty.
-    `lower` and `upper` are bounds that the fit keeps to.
+    `lower` and `upper` are bounds that the fit keeps to. Values, sigmas and bounds are in metres
+    and radians, or text with a unit, such as "11.31 deg".
     """
 
     name: str = attrs.field(converter=str)
-    value: float | None = attrs.field(default=None, converter=_coordinate)
-    sigma: float | None = attrs.field(default=None, converter=_coordinate)
+    value: float | None = attrs.field(default=None, converter=_amount)
+    sigma: float | None = attrs.field(default=None, converter=_amount)
     repeats: int = attrs.field(default=1, kw_only=True)
     fixed: bool = attrs.field(default=False, kw_only=True)
     quantity: str | None = attrs.field(default=None, kw_only=True)

@@ -85,9 +85,15 @@ def checked_inputs(values: ArrayLike, covariance: ArrayLike) -> tuple[Array, Arr
 
 
 def combine(
-    values: Array, matrix: Array, covariance: Array, inputs: Sequence[str], dof: float
+    values: Array,
+    matrix: Array,
+    covariance: Array,
+    inputs: Sequence[str],
+    dof: float,
+    product: Array | None = None,
 ) -> Propagation:
-    product = matrix @ covariance @ matrix.T
+    """`product` is J·Σ·Jᵀ from a factor of Σ, which keeps the digits that cancel in Σ itself."""
+    product = matrix @ covariance @ matrix.T if product is None else product
     return Propagation(
         values,
         (product + product.T) / 2,

@@ -36,7 +36,7 @@ from .bounded import bound_cautions
 from .cautions import input_cautions, solution_cautions
 from .derived_values import DerivedValues, derive
 from .fits.curves import drawn_curves
-from .fits.shapes import ShapeFit, shape_fits
+from .fits.shapes import NO_SCATTER, ShapeFit, shape_fits
 from .named import named
 from .observation_table import observation_rows
 from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
@@ -196,7 +196,10 @@ class Analysis(ResultView):
                 unnamed = 0.0 if len(self.suspects) else solution.weighted.sigma0 or 0.0
                 factors[None] = max(math.sqrt(self.summary.covariance_scale), unnamed)
             found += absorbed_misfit(solution.fit.system.network.table, factors)
-        found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
+        if self.sigmas_stated or self.summary.variance_factor == "aposteriori":
+            found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
+        else:
+            found.append(NO_SCATTER)
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
     @cached_property
@@ -311,7 +314,8 @@ class Analysis(ResultView):
         sigmas = sigmas_of(np.diag(covariance))
         linear = jacobian(function, state[slots], used, sigmas, lambda values: named(values, find))
         inputs = [precision.network.name(slot) for slot in slots[used]]
-        return combine(*linear, covariance, inputs, self.variance_dof)
+        joint = precision.covariance(sparse.csr_array(linear[1]) @ precision.selector(slots[used]))
+        return combine(*linear, covariance, inputs, self.variance_dof, joint)
 
     def estimate_scale(self, request: ScaleRequest, quick: bool) -> ScaleEstimate:
         solution = self.solution

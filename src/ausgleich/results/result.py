@@ -35,6 +35,7 @@ from .analysis import Analysis
 from .fits.inversion import invert
 from .point_tables import requested_rows
 from .running import analyse_again
+from .summary import error_scale
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -203,16 +204,18 @@ class Result:
         *,
         of: str | None = None,
         group: str | None = None,
+        parameters: Mapping[str, float] | None = None,
     ) -> Propagation:
         """Read a fitted curve backwards: x for each new reading y, in metres and radians.
 
         Their covariance has the curve's uncertainty and each reading's `sigma`, which is that of
         the curve's own readings unless it is given. `of` names what was read, if that is not the
-        value or `y`; `group` picks one of several curves.
+        value or `y`; `group` picks one of several curves. `parameters` are exact values for those
+        that acted on the calibration alone, such as `{"scale": 1}` for an error of the reference.
         """
-        own, summary = self._contents, self.summary
-        scale = summary.covariance_scale**0.5 if summary.estimator in ("gls", "ols") else None
-        return invert(own.precision, reading, sigma, (of, group), scale, own.variance_dof)
+        own = self._contents
+        scaling = error_scale(self.summary), own.variance_dof
+        return invert(own.precision, reading, sigma, (of, group), parameters, scaling)
 
     def readjust(self, values: ArrayLike) -> "Result":
         """The same network and settings with new values (m, rad), without reading or ordering.

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from .. import solving
+from ..doubts.names import doubtful_names
 from ..doubts.systems import misplaced_points
 from ..errors import Faults, InputError, Place, SolveError, unknown
 from ..estimation.datum import Datum
@@ -17,7 +18,7 @@ from ..problem.network import Network
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
 from ..settings import Settings
-from ..starting.shapes.completion import with_shapes
+from ..starting.shapes.completion import usual_cones, with_shapes
 from .analysis import Analysis
 from .cautions import input_cautions
 from .renewal import renewed
@@ -57,6 +58,7 @@ def input_warnings(problem: Problem) -> tuple[str, ...]:
     problem = with_shapes(problem).problem
     origin, network = problem.origin, network_of(problem, planned=True)
     doubts = (*origin.doubts, *misplaced_points(network, problem.units))
+    doubts += (*doubtful_names(network, problem.derived),)
     return (*map(str, doubts), *origin.warnings, *input_cautions(network))
 
 
@@ -74,7 +76,21 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
         problem = attrs.evolve(problem, settings=attrs.evolve(problem.settings, **given))
     problem, flat = with_shapes(problem)
     network = network_of(problem, planned=planned)
-    return _analysed(problem, network, solving.plan if planned else solving.solve, flat)
+    analysis = _analysed(problem, network, solving.plan if planned else solving.solve, flat)
+    return analysis if planned else _with_usual_cones(problem, analysis)
+
+
+def _with_usual_cones(problem: Problem, analysis: Analysis) -> Analysis:
+    """A fit can end at another description of the same cone, unless something else rules it out."""
+    fit = analysis.solution.fit
+    network = fit.system.network
+    if (other := usual_cones(problem, lambda name: fit.state[network.slot(name)])) is None:
+        return analysis
+    try:
+        again = _analysed(other, network_of(other, planned=False), solving.solve)
+    except SolveError:
+        return analysis
+    return again if omega_of(again.solution.fit) <= 1.001 * omega_of(fit) + 1e-12 else analysis
 
 
 def analyse_again(earlier: Analysis, values: Any) -> Analysis:
@@ -97,6 +113,7 @@ def _analysed(
 ) -> Analysis:
     settings = problem.settings
     misplaced = misplaced_points(network, problem.units) if network.ids else []
+    misplaced = [*misplaced, *doubtful_names(network, problem.derived)]
     try:
         # A shape that is all but flat can grow for ever, and no other start would help it.
         limit = settings.max_iterations or (_STEPS_IF_FLAT if flat else None)

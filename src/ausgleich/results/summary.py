@@ -15,6 +15,14 @@ from ..statistics.outliers import OutlierTest, find_outliers, robust_suspects
 from ..view.figures import ScaleEstimate, Summary
 from .verdict import global_test
 
+_LOSSES = {"l1": math.pi / 2, "huber": 1 / EFFICIENCY}
+"""The variances of these estimators over those of least squares."""
+
+
+def error_scale(summary: Summary) -> float:
+    """The errors of the observations over their stated sigmas, as the result takes them."""
+    return math.sqrt(summary.covariance_scale / _LOSSES.get(summary.estimator, 1.0))
+
 
 def _robust_sigma(
     solution: Solution, scale: Callable[[ScaleRequest], ScaleEstimate]
@@ -46,7 +54,7 @@ def scaling_of(
         sigma, source = reliability.sigma0 or 0.0, "the stated sigmas times sigma0 (a posteriori)"
     elif scaled:
         sigma, source = _robust_sigma(solution, scale)
-    loss = {"l1": math.pi / 2, "huber": 1 / EFFICIENCY}.get(settings.estimator, 1.0)
+    loss = _LOSSES.get(settings.estimator, 1.0)
     assumption = f"Sigmas rest on {source}"
     if reliability is None:
         assumption += (

@@ -9,9 +9,13 @@ _WORDS = {
     NO_DERIVATIVE: "has no finite derivative by a measured value; check the numbers in that row",
     NO_WEIGHT: (
         "cannot be weighed: a condition does not change with any value that has a sigma, or "
-        "follows from the others. Give those values a sigma, and keep only independent conditions"
+        "follows from the others. Give those values a sigma, and keep only "
+        "independent conditions, none of them a square"
     ),
-    UNSETTLED: "is met by no values near the measured ones; check that row for a blunder",
+    UNSETTLED: (
+        "is met by no values near the measured ones; check that row for a blunder, and that the "
+        "condition changes its sign where it is met, as a square does not"
+    ),
 }
 
 

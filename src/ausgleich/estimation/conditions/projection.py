@@ -122,6 +122,10 @@ class Projection:
         with np.errstate(all="ignore"):
             return self._tangent(state, still, *self._unmet(state, ordinary, still))
 
+    def unmet(self, state: Array, moved: Array) -> Array:
+        """Observed − computed of the conditions alone, with the values so moved."""
+        return self._unmet(state, -moved, moved)[0]
+
     def rounding(self, tangent: Tangent) -> Array:
         """For each equation, the size of the terms that its measured values contribute."""
         slopes = with_data(tangent.by_values, np.abs(tangent.by_values.data))

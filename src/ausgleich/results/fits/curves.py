@@ -1,10 +1,11 @@
 """Fitted curves: rows with the same unknowns, in which just two numbers change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Array, sigmas_of
 from ...model import ALL_VALUES, CONSTANT, MEASURED
@@ -70,36 +71,58 @@ class FittedCurve:
         self.used = precision.system.table.active[self.rows]
         slots = np.unique(self.term.all_slots()[self._first])
         self.slots = slots[slots >= 0]
-        self.covariance = precision.covariance(precision.selector(self.slots))
+        self.state = precision.state[: precision.network.size].copy()
+        """The curve's own, so that a parameter can be given another value."""
 
-    def __call__(self, x: Array, y: Array, shift: Array | float = 0.0) -> Array:
-        """F, with the unknowns moved by `shift`."""
-        state = self.precision.state[: self.precision.network.size].copy()
-        state[self.slots] += shift
+    def _arguments(self, x: Array, y: Array) -> dict[str, Array]:
         rows = np.full(len(x), self._first)
         arguments = {name: column[rows] for name, column in self._call.constants.items()}
-        arguments |= {name: state[slots[rows]] for name, slots in self.term.slots.items()}
+        arguments |= {name: self.state[slots[rows]] for name, slots in self.term.slots.items()}
         arguments |= self.term.signature.measured_columns(arguments["observed"].reshape(len(x), -1))
         for variable, values in ((self.x, x), (self.y, y)):
             if variable.field is not None:
                 own = arguments[variable.field]
                 (own if variable.column is None else own[:, variable.column])[:] = values
-        return np.asarray(self._call.predict(arguments)[:, 0] - (y if self.y.field is None else 0))
+        return arguments
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        predicted = self._call.predict(self._arguments(x, y))[:, 0]
+        return np.asarray(predicted - (y if self.y.field is None else 0))
+
+    def _derivatives(self, x: Array, y: Array, fields: Sequence[str]) -> tuple[Array, bool]:
+        """By each column of these fields, and whether they are exact.
+
+        Far from the origin, a plain difference of F is mostly rounding.
+        """
+        arguments = self._arguments(x, y)
+        call = attrs.evolve(self._call, constants=arguments)
+        variables = {name: arguments[name] for name in fields}
+        if (found := call.automatic(variables, call.predict(variables))) is None:
+            return call.by_differences(variables)[:, 0], False
+        return found.slopes[:, 0], True
 
     def slopes(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Of F by x and by y."""
-        found = []
-        for variable, at in ((self.x, x), (self.y, y)):
-            values = variable.values[self.used]
-            step = max(1e-6 * np.ptp(values), 1e-12 * np.abs(values).max()) or 1e-6
-            low, high = (self(*((a, y) if at is x else (x, a))) for a in (at - step, at + step))
-            found.append((high - low) / ((at + step) - (at - step)))
-        return found[0], found[1]
+        by_x, by_y = (
+            -np.ones(len(x))
+            if own.field is None
+            else self._derivatives(x, y, [own.field])[0][:, own.column or 0]
+            for own in (self.x, self.y)
+        )
+        return by_x, by_y
 
-    def by_unknowns(self, x: Array, y: Array) -> Array:
-        steps = 1e-3 * sigmas_of(np.diag(self.covariance))
-        columns = [self(x, y, shift) - self(x, y, -shift) for shift in np.diag(steps)]
-        return np.asarray(np.column_stack(columns) / np.where(steps > 0, 2 * steps, 1.0))
+    def by_unknowns(self, x: Array, y: Array) -> tuple[Array, bool]:
+        """Of F by each of `slots`, and whether they are exact; zero for those that are held."""
+        slopes, exact = self._derivatives(x, y, list(self.term.slots))
+        adjusted = np.diff(self.precision.selector(self.slots).indptr) > 0
+        own = (self.term.all_slots()[self._first, :, None] == self.slots) & adjusted
+        return np.where(own.any(axis=1), slopes, 0.0) @ own, exact
+
+    def covariance(self, matrix: Array) -> Array:
+        """Of linear functions of `slots`."""
+        return self.precision.covariance(
+            sparse.csr_array(matrix) @ self.precision.selector(self.slots)
+        )
 
     def _guide(self, residuals: Array) -> tuple[Array, Array, Array]:
         """Places near the curve from end to end, and how freely each coordinate may move."""
@@ -133,8 +156,7 @@ class FittedCurve:
                 slopes = np.where(freedom[:, None] > 0, self.slopes(x, y), 0.0)
                 way = freedom[:, None] * slopes / (freedom @ slopes**2)
                 x, y = np.array([x, y]) - np.where(freedom[:, None] > 0, way * self(x, y), 0.0)
-            unknowns = self.by_unknowns(x, y)
-            band = way * sigmas_of(((unknowns @ self.covariance) * unknowns).sum(axis=1))
+            band = way * sigmas_of(np.diag(self.covariance(self.by_unknowns(x, y)[0])))
         assert self.y.rows is not None
         title = formula_of(self.term) or self.term.signature.name
         names = title, self.x.name, self.y.name

@@ -1,21 +1,23 @@
 """Reading a calibration backwards: the x that belongs to a new reading y."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, floats
 from ...errors import AusgleichWarning, InputError, choice, listed
+from ...notation import parse_sigma
 from ...propagation.first_order import Propagation, combine
 from ...statistics.precision import Precision
 from .curves import FittedCurve, Variable, fitted_curves
 
-_GRID, _HALVINGS = 200, 60
-_REACHES = (0.0, 0.1, 1.0, 10.0)
+_GRID, _HALVINGS, _ZOOMS = 200, 60, 4
+_REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
 """How far beyond the calibrated range a root is sought, in lengths of that range."""
 _MOST_READINGS = 5000
+_Function = Callable[[Array, Array], Array]
 
 
 def _curve(precision: Precision, group: str | None) -> FittedCurve:
@@ -38,53 +40,129 @@ def _curve(precision: Precision, group: str | None) -> FittedCurve:
     return curves[0][0]
 
 
-def _roots(
-    function: Callable[[Array, Array], Array], readings: Array, sought: Variable, used: Array
-) -> Array:
-    low, high = sought.values[used].min(), sought.values[used].max()
-    ends = np.full((2, len(readings)), np.nan)
-    for reach in _REACHES:
-        if not len(rows := np.flatnonzero(np.isnan(ends[0]))):
-            break
-        grid = np.linspace(low - reach * (high - low), high + reach * (high - low), _GRID)
-        values = function(np.tile(grid, len(rows)), np.repeat(readings[rows], _GRID))
-        values = values.reshape(len(rows), _GRID)
-        crossed = (np.diff(values > 0, axis=1)) & np.isfinite(np.diff(values, axis=1))
-        for row in np.flatnonzero(crossed.sum(axis=1) > 1)[:1]:
-            places = listed([f"{place:.4g}" for place in grid[:-1][crossed[row]]], 4)
-            raise InputError(
-                f"the curve has the reading {readings[rows[row]]:g} at several values of "
-                f"{sought.name}, near {places}; calibrate a part in which it only rises or falls"
-            )
-        found, cell = np.nonzero(crossed)
-        ends[:, rows[found]] = grid[cell], grid[cell + 1]
-    first = function(ends[0], readings)
-    jump = np.abs(function(ends[1], readings) - first)
+def _crossings(function: _Function, readings: Array, grid: Array) -> tuple[Array, Array, Array]:
+    """The roots on each reading's row of the grid, with that row; and each row's best cells."""
+    values = function(grid.ravel(), np.repeat(readings, _GRID)).reshape(grid.shape)
+    jumps = np.abs(np.diff(values, axis=1))
+    rows, cells = np.nonzero(np.diff(values > 0, axis=1) & np.isfinite(jumps))
+    nearest = np.nan_to_num(np.abs(values), nan=np.inf).argmin(axis=1)
+    around = np.take_along_axis(grid, np.clip(nearest[:, None] + [-1, 1], 0, _GRID - 1), axis=1)
+    ends = np.array([grid[rows, cells], grid[rows, cells + 1]])
+    if not len(rows):
+        return ends[0], rows, around
     for _ in range(_HALVINGS):
         middle = ends.mean(axis=0)
-        beyond = (function(middle, readings) > 0) != (first > 0)
-        ends[1 * beyond, np.arange(len(readings))] = middle
+        beyond = (function(middle, readings[rows]) > 0) != (values[rows, cells] > 0)
+        ends[1 * beyond, np.arange(len(rows))] = middle
     # A pole changes the sign as well.
-    if len(lost := readings[~(np.abs(function(middle, readings)) <= 1e-3 * jump)]):
+    sound = np.abs(function(middle, readings[rows])) <= 1e-3 * jumps[rows, cells]
+    return middle[sound], rows[sound], around
+
+
+def _roots(function: _Function, readings: Array, sought: Variable, used: Array) -> Array:
+    low, high = sought.values[used].min(), sought.values[used].max()
+    roots = np.full(len(readings), np.nan)
+    for reach in _REACHES:
+        ends = np.tile([low - reach * (high - low), high + reach * (high - low)], (len(roots), 1))
+        # A root can share its cell with a pole, or with the edge of the function's domain.
+        for _ in range(_ZOOMS):
+            if not len(left := np.flatnonzero(np.isnan(roots))):
+                break
+            grid = np.linspace(ends[left, 0], ends[left, 1], _GRID, axis=1)
+            found, rows, ends[left] = _crossings(function, readings[left], grid)
+            for row in np.flatnonzero(np.bincount(rows) > 1)[:1]:
+                places = listed([f"{place:.4g}" for place in found[rows == row]], 4)
+                raise InputError(
+                    f"the curve has the reading {readings[left[row]]:g} at several values of "
+                    f"{sought.name}, near {places}; calibrate a part in which it only rises or "
+                    "falls"
+                )
+            roots[left[rows]] = found
+    if len(lost := readings[np.isnan(roots)]):
         raise InputError(f"the curve does not reach the reading {lost[0]:g}; check it and its unit")
-    if np.any(outside := np.abs(middle - (low + high) / 2) > (high - low) * (0.5 + 1e-9)):
+    if np.any(outside := np.abs(roots - (low + high) / 2) > (high - low) * (0.5 + 1e-9)):
         warnings.warn(
-            f"{sought.name} = {middle[outside][0]:g} lies outside the calibrated range, {low:g} to "
+            f"{sought.name} = {roots[outside][0]:g} lies outside the calibrated range, {low:g} to "
             f"{high:g}; its sigma takes the model on trust there",
             AusgleichWarning,
             stacklevel=4,
         )
-    return np.asarray(middle)
+    return roots
 
 
-def _own_sigma(curve: FittedCurve, read: Variable, scale: float | None) -> float:
+def _own_sigma(curve: FittedCurve, read: Variable) -> float:
     sigmas = curve.precision.system.table.total_sigma()
     own = np.zeros(1) if read.rows is None else sigmas[read.rows[curve.used]]
-    if scale is None or not own[0] > 0 or np.ptp(own) > 1e-9 * own[0]:
+    if not own[0] > 0 or np.ptp(own) > 1e-9 * own[0]:
         raise InputError(
             f"the fit shows no single sigma for {read.name}; give the `sigma` of the new reading"
         )
-    return float(own[0] * scale)
+    return float(own[0])
+
+
+def _readings(reading: ArrayLike, sigma: ArrayLike) -> tuple[Array, Array]:
+    rule = parse_sigma(sigma) if isinstance(sigma, str) else None
+    try:
+        readings = np.atleast_1d(floats(reading))
+        if rule is not None:
+            sigma = rule.evaluate(np.abs(readings), np.full(len(readings), np.nan), 1.0)
+        readings, sigmas = np.broadcast_arrays(readings, floats(sigma))
+    except (TypeError, ValueError):
+        raise InputError("give the readings as numbers, with one sigma or one for each") from None
+    if readings.ndim > 1 or not 0 < len(readings) <= _MOST_READINGS:
+        raise InputError(f"give one reading, or a list of up to {_MOST_READINGS}")
+    if not np.all(np.isfinite(readings + sigmas) & (sigmas >= 0)):
+        raise InputError("each reading must be a finite number, and its sigma zero or positive")
+    return readings, sigmas
+
+
+def _follows_from(column: Array, others: Array, tolerance: float) -> bool:
+    others = others[:, others.any(axis=0)]
+    basis = np.linalg.qr(others)[0]
+    rest = column - basis @ (basis.T @ column)
+    return bool(np.linalg.norm(rest) < tolerance * np.linalg.norm(column))
+
+
+def _of_calibration_alone(curve: FittedCurve, names: list[str]) -> dict[str, float]:
+    """The measured parameters that the fitted ones absorb, so that their errors would cancel.
+
+    Only the user knows whether they act on new readings too; that they do not is the safe side.
+    """
+    declared = curve.precision.network.declared_parameters
+    measured = np.array([name in declared and bool(declared[name].sigma) for name in names])
+    if not measured.any():
+        return {}
+    slopes, exact = curve.by_unknowns(curve.x.values[curve.used], curve.y.values[curve.used])
+    slopes, tolerance = np.nan_to_num(slopes, posinf=0.0, neginf=0.0), 1e-11 if exact else 1e-7
+    stated, absorbed = {}, []
+    for number in np.flatnonzero(measured).tolist():
+        if _follows_from(slopes[:, number], np.delete(slopes, number, axis=1), tolerance):
+            absorbed.append(names[number])
+        if _follows_from(slopes[:, number], slopes[:, ~measured], tolerance):
+            stated[names[number]] = float(declared[names[number]].value or 0.0)
+    if stated:
+        problem = (
+            f"the errors of {listed(list(stated))} are taken to act on the calibration alone; "
+            f"confirm it with `parameters={stated}`"
+        )
+    else:
+        problem = (
+            f"the errors of {listed(absorbed)} cancel in the result; give those that act on the "
+            "calibration alone their exact values in `parameters`"
+        )
+    if stated or absorbed:
+        remedy = ", or pass `parameters={}` if they act on the new readings too"
+        warnings.warn(problem + remedy, AusgleichWarning, stacklevel=4)
+    return stated
+
+
+def _hold(curve: FittedCurve, names: list[str], values: Mapping[str, float]) -> None:
+    try:
+        given = {name: float(value) for name, value in values.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError('`parameters` gives numbers by name, as in {"scale": 1}') from None
+    for name, value in given.items():
+        curve.state[curve.slots[names.index(choice("parameter", name, names))]] = value
 
 
 def invert(
@@ -92,32 +170,37 @@ def invert(
     reading: ArrayLike,
     sigma: ArrayLike | None,
     names: tuple[str | None, str | None],
-    scale: float | None,
-    dof: float,
+    parameters: Mapping[str, float] | None,
+    scaling: tuple[float, float],
 ) -> Propagation:
-    """`names` are those of the reading and of the group; `scale` multiplied the stated sigmas."""
+    """`names` are those of the reading and of the group.
+
+    `scaling` is the factor on the stated sigmas, with its degrees of freedom.
+    """
     from scipy.linalg import block_diag
 
-    curve, of = _curve(precision, names[1]), names[0]
+    curve, of, (scale, dof) = _curve(precision, names[1]), names[0], scaling
     pair = {curve.x.name: curve.x, curve.y.name: curve.y}
     if of is None and curve.x.rows is not None and curve.y.name not in ("value", "y"):
         raise InputError(f"say what was read, with `of`: {listed(list(pair))}")
     read = pair.pop(choice("variable", of or curve.y.name, pair))
     order = slice(None, None, 1 if read is curve.y else -1)
-    sigma = _own_sigma(curve, read, scale) if sigma is None else sigma
-    try:
-        readings, sigmas = np.broadcast_arrays(np.atleast_1d(floats(reading)), floats(sigma))
-    except (TypeError, ValueError):
-        raise InputError("give the readings as numbers, with one sigma or one for each") from None
-    if readings.ndim > 1 or not 0 < len(readings) <= _MOST_READINGS:
-        raise InputError(f"give one reading, or a list of up to {_MOST_READINGS}")
-    if not np.all(np.isfinite(readings + sigmas) & (sigmas >= 0)):
-        raise InputError("each reading must be a finite number, and its sigma zero or positive")
+    readings, sigmas = _readings(
+        reading, scale * _own_sigma(curve, read) if sigma is None else sigma
+    )
+    inputs = [precision.network.name(slot) for slot in curve.slots.tolist()]
     with np.errstate(all="ignore"):
+        held = _of_calibration_alone(curve, inputs) if parameters is None else parameters
+        _hold(curve, inputs, held)
         found = _roots(lambda *both: curve(*both[order]), readings, pair.popitem()[1], curve.used)
         place = (found, readings)[order]
         by_sought, by_read = curve.slopes(*place)[order]
-        matrix = -np.hstack([curve.by_unknowns(*place), np.diag(by_read)]) / by_sought[:, None]
-    inputs = [precision.network.name(slot) for slot in curve.slots.tolist()]
+        by_unknowns = np.where([name in held for name in inputs], 0.0, curve.by_unknowns(*place)[0])
+        matrix = -np.hstack([by_unknowns, np.diag(by_read)]) / by_sought[:, None]
+    if len(flat := readings[~np.isfinite(matrix).all(axis=1)]):
+        raise InputError(f"the curve has no usable slope at the reading {flat[0]:g}; check it")
+    count = len(inputs)
+    joint = curve.covariance(matrix[:, :count]) + np.diag((by_read / by_sought * sigmas) ** 2)
     inputs += [f"reading {n + 1}" if len(found) > 1 else "reading" for n in range(len(found))]
-    return combine(found, matrix, block_diag(curve.covariance, np.diag(sigmas**2)), inputs, dof)
+    covariance = block_diag(curve.covariance(np.eye(count)), np.diag(sigmas**2))
+    return combine(found, matrix, covariance, inputs, dof, joint)

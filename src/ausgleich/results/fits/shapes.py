@@ -16,6 +16,11 @@ from ...view.figures import Doubt
 from ...view.shapes import FittedShape, Profile
 
 _WEAK_RADIUS, _WEAK_AXIS = 1 / 3, 0.3
+NO_SCATTER = Doubt(
+    "sigma",
+    "no sigma is given, and the points are too few to show their scatter, so all sigmas are those "
+    "for errors of 1 m. Give `sigma`, or add points.",
+)
 
 
 class ShapeFit:

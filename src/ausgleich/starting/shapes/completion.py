@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -12,12 +12,14 @@ from ...arrays import Array, factorize
 from ...errors import InputError, UndeterminedError, located
 from ...model import PARAMETER, Signature
 from ...models import Expression
-from ...models.shapes import Shape
+from ...models.shapes import Cone, Shape
+from ...notation import is_number
 from ...problem.points import Parameter
 from ...problem.problem import Problem
 from ...problem.table import Batch, ObservationTable, concatenate, make_table
 from ...view.figures import Doubt
-from .figures import Figure, rough_figure, too_flat
+from .figures import Figure, too_flat
+from .given import figure_with, starting_at
 
 _BOUNDLESS = 30
 """A flat cloud whose radius is so many times its size has no minimum worth seeking."""
@@ -71,10 +73,23 @@ def _names(shape: ShapeRows, prefix: str) -> dict[str, str]:
     names = {}
     for field in shape.signature.of_kind(PARAMETER):
         first, *others = set(shape.batch.columns[field.name][shape.members].tolist())
+        for number in filter(is_number, sorted([first, *others])):
+            raise InputError(
+                f"`{field.key}` takes the name of a parameter, not the number {number}. To hold it "
+                f"there, drop the key and write `parameters: {{{prefix}{field.name}: "
+                f"{{value: {number}, fixed: true}}}}`"
+            )
         if others:
             raise InputError(f"the rows of {shape.name} differ in `{field.key}`; split the group")
         names[field.name] = first or prefix + field.name
     return names
+
+
+def parameter_names(table: ObservationTable) -> list[str]:
+    """Of all shapes."""
+    shapes = shapes_in(table)
+    named = (_names(*pair) for pair in zip(shapes, _prefixes(shapes), strict=False))
+    return [name for names in named for name in names.values()]
 
 
 def _starts(figure: Figure, names: Mapping[str, str]) -> dict[str, float]:
@@ -90,11 +105,6 @@ def _starts(figure: Figure, names: Mapping[str, str]) -> dict[str, float]:
     return starts
 
 
-def _starting_at(given: Parameter, value: float) -> Parameter:
-    lower = -np.inf if given.lower is None else given.lower
-    return attrs.evolve(given, value=np.clip(value, lower, given.upper))
-
-
 def _vector(names: Mapping[str, str], *stems: str) -> list[str]:
     return [name for field, name in names.items() if field[:-2] in stems]
 
@@ -105,7 +115,7 @@ def _ties(
     """Constraints, each with what it ties. What the user has fixed needs none."""
     point, axis = _vector(names, "point"), _vector(names, "direction", "normal")
     along = [name if name.isidentifier() else f'"{name}"' for name in axis]
-    if axis and not any(known[name].fixed and known[name].value for name in axis):
+    if not all(known[name].fixed for name in axis):
         yield tuple(axis), " + ".join(f"{name}**2" for name in along), 1.0
     if not point or any(known[name].fixed for name in point):
         return
@@ -122,15 +132,6 @@ def _ties(
         yield (*point, point[other]), text, 0.0
 
 
-def _given_direction(names: Mapping[str, str], known: Mapping[str, Parameter]) -> Array | None:
-    axis = [known[name].value if name in known else None for name in _vector(names, "direction")]
-    if not axis or None in axis:
-        return None
-    if not (length := np.linalg.norm(direction := np.array(axis))):
-        raise InputError("the direction of a shape is zero; give another, or none")
-    return np.asarray(direction / length)
-
-
 class Completed(NamedTuple):
     problem: Problem
     flat: tuple[str, ...] = ()
@@ -144,7 +145,7 @@ def with_shapes(problem: Problem) -> Completed:
     known = {given.name: given for given in problem.parameters}
     columns = [dict(batch.columns) for batch in table.batches]
     ties: dict[tuple[str, ...], ObservationTable] = {}
-    doubts, flat = list(problem.origin.doubts), []
+    doubts, flat, started = list(problem.origin.doubts), [], set[str]()
     for shape, prefix in zip(shapes, _prefixes(shapes), strict=True):
         rows, kind = shape.rows, shape.signature.name
         points = table.value[rows[table.active[rows[:, 0]]]]
@@ -152,11 +153,16 @@ def with_shapes(problem: Problem) -> Completed:
             for row in rows[table.active[rows] & ~np.isfinite(table.value[rows])][:1]:
                 raise InputError(f"{table.describe(row)}: give a finite number", table.place(row))
             names = _names(shape, prefix)
-            figure = rough_figure(kind, points, _given_direction(names, known))
+            own_values = {
+                field: known.get(name) or Parameter(name) for field, name in names.items()
+            }
+            shared = {field for field, name in names.items() if name in started}
+            figure, own_values = figure_with(kind, points, own_values, shared)
+        started |= set(names.values())
         starts = _starts(figure, names)
         for field, name in names.items():
-            given = known.get(name) or Parameter(name)
-            known[name] = given if given.value is not None else _starting_at(given, starts[field])
+            given = own_values[field]
+            known[name] = given if given.value is not None else starting_at(given, starts[field])
             own = columns[shape.number][field] = columns[shape.number][field].copy()
             own[shape.members] = name
         for key, text, value in _ties(names, known, points.mean(axis=0)):
@@ -183,3 +189,31 @@ def _rival_doubt(shape: ShapeRows, axis: Array) -> Doubt:
         f"{shape.name}: a {shape.signature.name} about the direction ({along}) fits the points as "
         "well. Add points in between, or give rough values for the parameters of the direction.",
     )
+
+
+def usual_cones(problem: Problem, solved: Callable[[str], float]) -> Problem | None:
+    """The completed problem, starting from the usual form of the cones that were `solved`.
+
+    None if they all have it: a half angle from 0 to a right angle, or a direction that is held.
+    """
+    if not any(batch.signature.model is Cone for batch in problem.table.batches):
+        return None
+    known = {given.name: given for given in problem.parameters}
+    values, changed = {name: solved(name) for name in known}, dict[str, float]()
+    for shape in (own for own in shapes_in(problem.table) if own.signature.model is Cone):
+        names = _names(shape, "")
+        axis, found = _vector(names, "direction"), values[name := names["half_angle"]]
+        angle = found - np.pi * round(found / np.pi)
+        if angle < 0 and not any(known[part].fixed and values[part] for part in (name, *axis)):
+            changed |= {name: -angle} | {part: -values[part] for part in axis}
+        elif angle != found:
+            changed[name] = angle
+    if not changed:
+        return None
+    starts = (
+        given
+        if given.fixed or given.sigma or not np.isfinite(values[name])
+        else starting_at(given, changed.get(name, values[name]))
+        for name, given in known.items()
+    )
+    return attrs.evolve(problem, parameters=tuple(starts))

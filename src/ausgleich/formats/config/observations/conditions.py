@@ -9,14 +9,14 @@ import numpy as np
 
 from ....arrays import Array, factorize
 from ....calculus.expressions import Formula, parse
-from ....errors import InputError, listed, unknown
+from ....errors import InputError, choice, listed, unknown
 from ....model import MEASURED, PARAMETER, Condition, Model, signature_of
 from ....models import Expression
-from ....models.conditions import Formulas, UncertainExpression
+from ....models.conditions import AngleFormulas, Formulas, UncertainExpression
 from ....models.shapes import IN_PLANE, IN_SPACE, Shape
 from ....problem.covariances import with_blocks
 from ....problem.table import ObservationTable, make_table
-from ....units import NUMBER, QUANTITIES
+from ....units import ANGLE, NUMBER, QUANTITIES
 from ..yaml_tree import Node
 from .general import formula_columns, sigma_quantity
 from .keys import pair_keys
@@ -110,7 +110,8 @@ class ConditionRows(ModelRows):
     def _batches(self) -> tuple[Array, list[tuple[Any, str]]]:
         if self.model is Expression:
             return super()._batches()
-        codes, cells = factorize(self.sheet.cells("expression"))
+        keys = (self.sheet.cells(key) for key in ("expression", "quantity"))
+        codes, cells = factorize(list(zip(*keys, strict=True)))
         return codes, [(cell, NUMBER) for cell in cells]
 
     def _quantity(self, name: str) -> str:
@@ -147,7 +148,8 @@ class ConditionRows(ModelRows):
         fields = {"formulas": formulas, "measured": measured, "columns": given}
         if explicit:
             return UncertainExpression, fields, kinds | {"value": quantity}
-        return Formulas, fields, kinds
+        wraps = choice("quantity", self.sheet.first("quantity") or NUMBER, QUANTITIES) == ANGLE
+        return AngleFormulas if wraps else Formulas, fields, kinds
 
     def _of_class(self) -> tuple[type[Model], dict[str, Any], dict[str, str]]:
         model, name = self.model, signature_of(self.model).name

@@ -18,7 +18,7 @@ _OWN_FIELDS: dict[type[Model], tuple[str, ...]] = {
     Coordinate: ("point",),
     Linear: ("terms", "quantity"),
     Expression: ("expression", "quantity"),
-    Formulas: ("expression",),
+    Formulas: ("expression", "quantity"),
 }
 
 
