@@ -65,6 +65,8 @@ class ShapeFit:
         remark = too_flat(self.kind, self._points[sound], self._offsets[sound])
         if not precision.system.noise.measured.sum() > precision.system.unknowns:
             remark = None
+        if remark and precision.network.fixed[list(self._slots.values())].any():
+            remark = f"either its fixed values do not suit the points, or {remark}"
         if remark is None and sigma.get("radius", 0) > _WEAK_RADIUS * abs(
             self._values.get("radius", 1)
         ):
