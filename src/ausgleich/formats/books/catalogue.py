@@ -57,7 +57,11 @@ def read_book(source: BookSource) -> FieldBook:
     with located(Place(str(source.path))), without_cycle_collection():
         if (found := format_of(source)) is None:
             names = ", ".join(entry.name for entry in FORMATS)
-            raise InputError(f"this is no field book of a known format; export one of: {names}")
+            raise InputError(
+                f"this is no field book of a known format; export one of: {names}. A table needs "
+                "the columns `station` and `target`, or `point`, `backsight` and `foresight`, "
+                "with numbers below them; state the `format` table to see what it lacks"
+            )
         book = found.read(source)
     source.session.faults.raise_any()
     return book
