@@ -17,3 +17,11 @@ def test_released_comparisons_and_transformations_are_kept(monkeypatch):
         for key in ("assumptions", "proj", "result"):
             stored.pop(key, None)
         assert_kept(stored, own.to_dict(), name)
+
+
+def test_a_released_table_is_read_with_its_note():
+    table = RELEASED / "2" / "jobs" / "exported.csv"
+    assert (
+        "exported.csv is read in ft, as its note says."
+        in compare(table, table.with_name("exported-later.csv")).assumptions
+    )

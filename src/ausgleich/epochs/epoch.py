@@ -1,6 +1,7 @@
 """One epoch as the comparison needs it, from an adjustment or from coordinates alone."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,14 +18,17 @@ from ..frames.earth import earth_around
 from ..frames.plane import is_curved
 from ..problem.problem import Origin
 from ..results.analysis import Analysis
+from ..statistics import quantiles
 from ..statistics.precision import Precision
 from ..units import Units
 from ..view.document import frame_settings, plain
 from ..view.figures import Doubt
 
+PARTS = ("position", "position", "height")
 ADJUSTMENT, STORED, COORDINATES = "adjustment", "stored result", "coordinates"
 Concerns = tuple[tuple[Doubt, ...], tuple[str, ...]]
 """The doubts that stand, and the warnings."""
+_GROSS_SIGMA0, _GROSS_LEVEL, _GROSS_W = 2.0, 1e-3, 6.0
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -61,6 +65,12 @@ class Epoch:
     control: frozenset[str] = frozenset()
     date: float | None = None
     assumptions: tuple[str, ...] = ()
+    unweighted: frozenset[tuple[str, str]] = frozenset()
+    """The `parts` that are listed without a sigma."""
+
+    def parts(self, mask: Array) -> set[tuple[str, str]]:
+        """The id with "position" or "height", for what the mask has."""
+        return {(self.ids[row], PARTS[axis]) for row, axis in np.argwhere(mask).tolist()}
 
     def transformed(self, turn: Array, start: Array, end: Array) -> "Epoch":
         """Turned about `start`, which comes to lie at `end`."""
@@ -107,21 +117,57 @@ def _adjusted_cofactors(precision: Precision, points: Array, functions: Array) -
     return precision.covariance(blocks @ precision.selector(slots))
 
 
+def _failure(
+    test: Mapping[str, Any] | None, dof: int, suspects: Iterable[float | None], remedy: str
+) -> tuple[Doubt, ...]:
+    """Errors far beyond chance, which pass for movement, or swell the sigmas until none is seen."""
+    omega, worst = (
+        test["statistic"] if test else 0.0,
+        max((abs(w or 0) for w in suspects), default=0),
+    )
+    if omega > _GROSS_SIGMA0**2 * dof > 0 and omega > quantiles.chi_square(1 - _GROSS_LEVEL, dof):
+        evidence = f"it fails its own test grossly (sigma0 is {math.sqrt(omega / dof):.1f})"
+    elif worst > _GROSS_W:
+        evidence = f"an observation fails its test grossly (|w| is {worst:.1f})"
+    else:
+        return ()
+    return (Doubt("sigma", f"{evidence}, which can hide a movement or feign one; {remedy}"),)
+
+
 def _concerns_of(analysis: Analysis) -> Concerns:
     verdict, test = analysis.verdict, analysis.summary.global_test
     standing = set(map(str, verdict.doubts))
     warnings = [warning for warning in analysis.warnings if warning not in standing]
+    remedy, sizes = "correct its sigmas", []
     if len(rows := analysis.suspects):
+        worst = analysis.solution.fit.system.table.describe(rows[0])
         warnings.append(
-            f"{analysis.solution.fit.system.table.describe(rows[0])} fails its test, and a blunder "
-            "looks like a movement; mend it, or set `reject_outliers: true`"
+            f"{worst} fails its test, and a blunder looks like a movement; mend it, or set "
+            "`reject_outliers: true`"
         )
+        remedy = f"look first at {worst}, or {remedy}"
+        sizes = np.nan_to_num(
+            np.asarray(analysis.table("observations").columns["w"])[rows]
+        ).tolist()
     elif test and not test.passed and analysis.summary.variance_factor == "apriori":
         warnings.append(
             f"sigma0 is {analysis.summary.sigma0:.2f}, which fails the global test, yet the stated "
             "sigmas are used; correct them, or set `variance_factor: aposteriori`"
         )
-    return verdict.doubts, tuple(warnings)
+    failure = _failure(plain(test), analysis.summary.dof, sizes, remedy)
+    return (*verdict.doubts, *failure), tuple(warnings)
+
+
+def _listed_failure(positions: Positions) -> tuple[Doubt, ...]:
+    document = positions.document
+    summary = document["summary"] if document else positions.note or {}
+    rows = document["observations"] if document else ()
+    remedy = (
+        "if control moved, give the epoch's config, whose control is then freed; else mend its "
+        "blunders or its sigmas"
+    )
+    sizes = [row.get("w") for row in rows if row["suspect"] and not row["excluded"]]
+    return _failure(summary.get("global_test"), summary.get("dof", 0), sizes, remedy)
 
 
 def adjusted_epoch(
@@ -222,12 +268,15 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
         f"{name} {said}. The correlations of a network mostly make shifts between neighbours "
         "easier to see, and bending of the whole less significant, than is shown here."
     ]
+    if (note := positions.note) is not None:
+        own["system"] = note.get("frame", {}) | labels_of(note.get("reference"))
+        assumptions.append(f"{name} is read in {positions.units.length}, as its note says.")
     if held.any():
         assumptions.append(
             f"The fixed coordinates of {name} cannot be freed without its observations, and count "
             "as free of error; any strain that they put on the network looks like movement."
         )
-    return Epoch(
+    epoch = Epoch(
         name=name,
         frame=positions.frame,
         curved=positions.frame.geocentric,
@@ -239,7 +288,10 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
         held=held,
         null=null,
         cofactors=partial(_separate_cofactors, positions.covariances / variance),
-        concerns=lambda: (positions.origin.doubts, warnings),
+        concerns=lambda: ((*positions.origin.doubts, *_listed_failure(positions)), warnings),
         assumptions=tuple(assumptions),
         **own,
     )
+    if positions.stated is None:
+        return epoch
+    return attrs.evolve(epoch, unweighted=frozenset(epoch.parts(positions.stated & ~known)))

@@ -14,10 +14,12 @@ from ..problem.problem import Problem
 from ..problem.table import ObservationTable
 from ..results.analysis import Analysis
 from ..results.running import analyse, network_of
-from .epoch import Epoch, adjusted_epoch
+from .epoch import Concerns, Epoch, adjusted_epoch
 
 _FEWEST_CONTROL = 2
 _FEWEST_SHARED = 4
+_SETTLED_BY_FREEING = ("rejections", "datum", "nonlinear")
+"""Doubts about strained control and derived values; if they still hold, they are raised anew."""
 
 
 def _observed(table: ObservationTable, *, positions: bool) -> Iterator[tuple[Array, list[object]]]:
@@ -109,7 +111,20 @@ def _sharing(table: ObservationTable, shared: set[object]) -> Iterator[str]:
 
 
 def free_epoch(name: str, given: Problem | Analysis, shared: set[object]) -> Epoch:
-    """`shared` are the `repeated` observations."""
+    """`shared` are the `repeated` observations. The doubts of a result outlast its adjustment."""
+    epoch = _free_epoch(name, given, shared)
+    if not isinstance(given, Analysis):
+        return epoch
+
+    def concerns() -> Concerns:
+        doubts, warnings = epoch.concerns()
+        said = {*_SETTLED_BY_FREEING, *(doubt.code for doubt in doubts)}
+        return (*doubts, *(own for own in given.verdict.doubts if own.code not in said)), warnings
+
+    return attrs.evolve(epoch, concerns=concerns)
+
+
+def _free_epoch(name: str, given: Problem | Analysis, shared: set[object]) -> Epoch:
     analysis = given if isinstance(given, Analysis) else None
     problem = given.problem if isinstance(given, Analysis) else given
     if analysis and analysis.planned:

@@ -9,6 +9,8 @@ from ..arrays import Array
 from ..view.comparison import POWER, FTest
 from .epoch import Epoch
 
+ALARM = 0.02
+"""The share of 1 − confidence below which stable points that disagree fail the verdict."""
 _EXACT = 1e-6
 """A variance factor below this is rounding, as with made-up observations."""
 

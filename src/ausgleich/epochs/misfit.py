@@ -147,6 +147,12 @@ class Misfit:
         pull, sizes = self.pulls[members].sum(axis=0), self.sizes[members].mean(axis=0)
         return self._less(rows[axes], normal[np.ix_(axes, axes)], pull[axes], sizes[axes])
 
+    def releasing_along(self, field: Array) -> "Misfit | None":
+        """With a motion of all points by any multiple of `field`."""
+        row = (field @ self.weight - (self.spent @ field) @ self.spent)[None]
+        pull, size = self.pulls.ravel() @ field, self.sizes.ravel() @ field**2
+        return self._less(row, row @ field[:, None], np.array([pull]), np.array([size]))
+
     def shifts(self, points: Sequence[int] | Array) -> tuple[Array, Array] | None:
         """Of these points against all the others, with their joint covariance."""
         entries = self.entries(points)

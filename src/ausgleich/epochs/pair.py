@@ -12,11 +12,12 @@ from ..errors import InputError, listed
 from ..view.comparison import FTest
 from . import levels
 from .alignment import Overlap, aligned, orthonormal, overlap_of
-from .epoch import Epoch, motion_fields
+from .epoch import Epoch
 from .misfit import Misfit, diagonal_blocks, gains, weight_matrix
 from .search import Search
 
 MOST_COORDINATES = 15_000
+_FEW_NAMED = 3
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +28,10 @@ class Finding:
     datum: Array
     groups: tuple[Array, ...] = ()
     rivals: tuple[Array, ...] = ()
+    disputed: bool = False
+    """Whether the named points disagree, and cannot show among themselves which one moved."""
+    settled: bool = False
+    """Whether the other points have shown it."""
 
 
 @attrs.frozen(eq=False)
@@ -68,7 +73,7 @@ class Pair:
                 f"{MOST_COORDINATES}; compare the network in parts"
             )
         self.functions = overlap.axes[:, self._axes]
-        self.defect = self._compared(overlap.defect)
+        self.defect = self.compared_rows(overlap.defect)
         self.rank = int(self.used.sum()) - self.defect.shape[1]
         differences = overlap.differences[:, self._axes].ravel()
         self.differences = differences - self.defect @ (self.defect.T @ differences)
@@ -86,7 +91,7 @@ class Pair:
     def ranks(self) -> Array:
         return np.asarray(self.used.sum(axis=1))
 
-    def _compared(self, columns: Array) -> Array:
+    def compared_rows(self, columns: Array) -> Array:
         by_point = columns.reshape(len(self.ids), 3, columns.shape[1])
         return by_point[:, self._axes].reshape(self.used.size, columns.shape[1])
 
@@ -134,6 +139,35 @@ class Pair:
                 f"{listed([name for name in self.ids if name in (named or ())]) or 'none'} in "
                 f"common, too few for a datum defect of {self.defect.shape[1]}; name more"
             )
+        found = self._among(trusted)
+        return found if named is None else self._reviewed(found, trusted)
+
+    def _reviewed(self, found: Finding, trusted: Array) -> Finding:
+        """Too few named points cannot tell which of them moved, and would blame the others."""
+        test = self.shifts(found.datum).congruence
+        chance = 1.0 if test is None else test.p_value
+        unsure = bool((trusted & found.moved).any() and (test is None or found.rivals))
+        disputed = unsure or chance < (
+            1 - self.confidence if found.moved.any() else levels.ALARM * (1 - self.confidence)
+        )
+        outvoted = trusted.sum() <= _FEW_NAMED and found.moved.sum() > trusted.sum()
+        if trusted.all() or not (disputed or outvoted):
+            return attrs.evolve(found, disputed=disputed)
+        free = self._among(np.ones_like(trusted))
+        kept = trusted & free.datum
+        if not trusted.sum() / 2 <= kept.sum() < trusted.sum():
+            gross = unsure or chance < levels.ALARM * (1 - self.confidence)
+            return attrs.evolve(found, disputed=gross)
+        if not disputed:
+            # A named point that moved across the line to the others leaves them congruent.
+            simpler = [free.moved] * bool(free.moved.sum() < found.moved.sum())
+            return attrs.evolve(found, rivals=(*found.rivals, *simpler))
+        if self.holds_datum(kept):
+            failed = ~trusted & (self.shifts(kept).statistics > self.critical)
+            free = Finding(failed | (trusted & ~kept), kept, rivals=free.rivals)
+        return attrs.evolve(free, disputed=True, settled=True)
+
+    def _among(self, trusted: Array) -> Finding:
         points = np.flatnonzero(trusted)
 
         def mask(chosen: Collection[int] | Array) -> Array:
@@ -190,29 +224,6 @@ class Pair:
             np.sqrt(reach[self.ranks - 1] / np.where(tested, weakest, np.nan)),
             self._test(rest.omega, self.rank - int(self.used[others].sum())),
         )
-
-    def common_scale(self, found: Finding) -> float | None:
-        """A change of scale, if that alone explains the differences better than the shifts do."""
-        fields = motion_fields(self.first.frame, self.overlap.places[0])["level scale"]
-        field = self._compared(self.overlap.along_axes(fields))[:, 0]
-        if (
-            found.moved.sum() < 3
-            or np.linalg.norm(field - self.defect @ (field @ self.defect)) < 0.1
-        ):
-            return None
-        pull = float(field @ self.misfit.pulls.ravel())
-        amount = pull / float(field @ self.misfit.weight @ field)
-        left, rest = (
-            self.misfit.omega - amount * pull,
-            self.misfit.releasing(found.moved.nonzero()[0]),
-        )
-        test = self._test(left, self.rank - 1)
-        price = float(np.median(self.critical * self.ranks))
-        if rest is None or test is None or left > rest.omega + price * (found.moved.sum() - 1):
-            return None
-        places = self.overlap.places[0]
-        radius = np.abs(np.nan_to_num(places - np.ma.masked_invalid(places).mean(axis=0).filled(0)))
-        return amount / float(radius.max()) if test.p_value > 1e-3 else None
 
 
 def _testable(overlap: Overlap) -> Overlap:

@@ -1,7 +1,8 @@
-"""Any number of epochs: each point against the first epoch that has it, in one common datum."""
+"""Any number of epochs: each coordinate against the first epoch that has it, in one datum."""
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from itertools import combinations
 
 import attrs
 import numpy as np
@@ -14,16 +15,18 @@ from .alignment import Overlap
 from .epoch import Epoch
 from .levels import Variances
 from .pair import Finding, Pair, Shifts, compared
+from .scaling import common_scale
 
 
 @attrs.frozen(eq=False)
 class Leg:
-    """What is kept of a `Pair` once its matrices are gone. `own` marks the points it speaks for."""
+    """What is kept of a `Pair` once its matrices are gone."""
 
     numbers: tuple[int, int]
     overlap: Overlap
     ids: list[str]
-    own: Array
+    own_axes: Array
+    """The coordinates that it speaks for."""
     found: Finding
     shifts: Shifts
     variances: Variances
@@ -32,12 +35,26 @@ class Leg:
     earlier_share: Array
     common_scale: float | None
 
+    @property
+    def own(self) -> Array:
+        return np.asarray(self.own_axes.any(axis=1))
+
     def names(self, mask: Array) -> tuple[str, ...]:
         return tuple(self.ids[point] for point in np.flatnonzero(mask))
 
 
-def _known_ids(epoch: Epoch) -> set[str]:
-    return {epoch.ids[row] for row in np.flatnonzero(epoch.known.any(axis=1))}
+def _coordinates(ids: Sequence[str], mask: Array) -> set[tuple[str, int]]:
+    return {(ids[row], axis) for row, axis in np.argwhere(mask).tolist()}
+
+
+def _tests_of_a_point(epochs: Sequence[Epoch]) -> float:
+    """One for each later epoch, and more where a point's axes begin in different epochs."""
+    starts: dict[tuple[str, int], int] = {}
+    for number, epoch in enumerate(epochs):
+        starts = dict.fromkeys(_coordinates(epoch.ids, epoch.known), number) | starts
+    series = {(name, number) for (name, _), number in starts.items()}
+    tests = sum(len(epochs) - 1 - number for _, number in series)
+    return max(len(epochs) - 1, tests / max(1, len({name for name, _ in series})))
 
 
 def _named(stable: Collection[str] | None, epochs: Sequence[Epoch]) -> frozenset[str] | None:
@@ -60,7 +77,7 @@ class Series:
     ) -> None:
         self.epochs, self.confidence, self.named = list(epochs), confidence, _named(stable, epochs)
         # The chance of a false alarm is shared among the later epochs.
-        self._each = 1 - (1 - confidence) / (len(epochs) - 1)
+        self._each = 1 - (1 - confidence) / _tests_of_a_point(epochs)
         self.one_datum = True
         """Whether enough points never moved to hold the datum of all epochs."""
         legs = list(self._legs())
@@ -71,32 +88,36 @@ class Series:
         self.stable = tuple(name for name in self.ids if name not in moved)
 
     def _legs(self) -> Iterator[Leg]:
-        bases, seen = list(self.epochs), set[str]()
-        for first in range(len(bases) - 1):
-            base = bases[first]
-            new = _known_ids(base) - seen
-            seen |= new
-            for later in range(first + 1, len(bases)):
-                if first and not new & _known_ids(bases[later]):
+        bases, done = list(self.epochs), [set[tuple[str, int]]() for _ in self.epochs]
+        for first, later in combinations(range(len(bases)), 2):
+            one, other = bases[first], bases[later]
+            if first:
+                common = _coordinates(one.ids, one.known) & _coordinates(other.ids, other.known)
+                held = _coordinates(one.ids, one.held) & _coordinates(other.ids, other.held)
+                if not common - held - done[later]:
                     continue
-                leg = self._leg((first, later), base, bases[later], new)
+            leg = self._leg((first, later), one, other, done[later])
+            if leg.own.any():
+                done[later] |= _coordinates(leg.ids, leg.own_axes)
                 bases[later] = leg.overlap.later
                 yield leg
 
-    def _leg(self, numbers: tuple[int, int], first: Epoch, later: Epoch, new: set[str]) -> Leg:
+    def _leg(
+        self, numbers: tuple[int, int], first: Epoch, later: Epoch, done: set[tuple[str, int]]
+    ) -> Leg:
         pair, found = compared(first, later, self.named, self._each)
         return Leg(
             numbers,
             pair.overlap,
             pair.ids,
-            np.array([name in new for name in pair.ids]),
+            pair.overlap.used & [[(name, k) not in done for k in range(3)] for name in pair.ids],
             found,
             pair.shifts(found.datum),
             pair.variances,
             pair.congruence,
             pair.defect.shape[1],
             pair.earlier_share,
-            pair.common_scale(found),
+            common_scale(pair, found),
         )
 
     def _in_common_datum(self, leg: Leg, moved: set[str]) -> Leg:

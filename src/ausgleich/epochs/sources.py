@@ -12,6 +12,7 @@ import numpy as np
 from ..adjustment import Adjustment
 from ..errors import InputError, SolveError, quoted
 from ..formats import positions as lists
+from ..formats.exported import note_path
 from ..formats.positions import Positions
 from ..formats.reading import read_mapping, read_problem
 from ..frames import Plane
@@ -37,7 +38,7 @@ _SAME_REDUCTION = ("curvature", "reduction", "geoid_height", "mean_height")
 
 
 def _read(source: EpochSource, models: Iterable[type[Model]]) -> _Read:
-    """A list of points is left for later, since it takes its frame from the other epochs."""
+    """A list of points without a note is left for later, to take the other epochs' frame."""
     if isinstance(source, Result):
         return contents(source)
     if isinstance(source, Adjustment):
@@ -51,7 +52,7 @@ def _read(source: EpochSource, models: Iterable[type[Model]]) -> _Read:
             f"an epoch is a Result, an Adjustment or a file name, not {type(source).__name__}"
         )
     if lists.is_point_list(path := Path(source)):
-        return path
+        return lists.read_point_list(path, Plane(), Units()) if note_path(path).is_file() else path
     return lists.read_stored_result(path) or read_problem(path, models, False)
 
 

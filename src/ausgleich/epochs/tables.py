@@ -22,15 +22,18 @@ def _sigmas(covariances: Array) -> Array:
 
 def _entries(leg: Leg, index: dict[str, int]) -> dict[str, Array]:
     shifts, count = leg.shifts, len(leg.ids)
+    axes = leg.overlap.axes * leg.own_axes[:, :, None]
+    onto = axes.swapaxes(1, 2) @ axes
     columns = {
         "since": np.full(count, leg.numbers[0]),
         "epoch": np.full(count, leg.numbers[1]),
         "place": leg.overlap.places[0],
-        "used": leg.overlap.used,
+        "used": leg.own_axes,
+        "starts": leg.own_axes * leg.numbers[0],
         "moved": leg.found.moved,
         "share": leg.earlier_share,
-        "vector": shifts.vectors,
-        "covariance": shifts.covariances,
+        "vector": np.einsum("pij,pj->pi", onto, shifts.vectors),
+        "covariance": onto @ shifts.covariances @ onto,
         "statistic": shifts.statistics,
         "critical": shifts.critical,
         "p_value": shifts.p_values,
@@ -40,6 +43,17 @@ def _entries(leg: Leg, index: dict[str, int]) -> dict[str, Array]:
     return own | {"point": look_up(index, leg.names(leg.own))}
 
 
+def _joined(rows: dict[str, Array]) -> dict[str, Array]:
+    """One row for axes that count from different epochs, with the test that fares worst."""
+    order = np.lexsort((rows["p_value"], ~rows["moved"], rows["epoch"], rows["point"]))
+    rows = {name: column[order] for name, column in rows.items()}
+    heads = np.flatnonzero(np.diff([rows["point"], rows["epoch"]], prepend=-1).any(axis=0))
+    joined = {name: column[heads] for name, column in rows.items()}
+    ways: dict[str, np.ufunc] = {"since": np.minimum, "used": np.logical_or, "place": np.fmax}
+    ways |= {"detectable": np.fmax} | dict.fromkeys(("starts", "vector", "covariance"), np.add)
+    return joined | {name: way.reduceat(rows[name], heads) for name, way in ways.items()}
+
+
 class ShiftTables:
     """`rows` has one entry for each point and later epoch, by point and then by epoch."""
 
@@ -47,8 +61,7 @@ class ShiftTables:
         self.series, index = series, {name: row for row, name in enumerate(series.ids)}
         parts = [_entries(leg, index) for leg in series.legs]
         rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        order = np.lexsort((rows["epoch"], rows["point"]))
-        self.rows = rows = {name: column[order] for name, column in rows.items()}
+        self.rows = rows = _joined(rows)
         self.last = np.flatnonzero(np.diff(rows["point"], append=len(index)))
         frame: Frame = series.epochs[0].frame
         self.earth: Ellipsoid | None = earth_around(frame, rows["place"])
@@ -64,16 +77,26 @@ class ShiftTables:
         self.dates = np.array([epoch.date for epoch in series.epochs], dtype=float)
 
     def _components(self) -> list[tuple[Any, ...]]:
-        """For each axis the keys of its shift and velocity, with the shifts and their sigmas."""
-        rows = self.rows
-        systems = [("xyz", "d", "v", rows["vector"], rows["covariance"], self.in_xyz)]
-        horizon = (_HORIZON, "", "v_", self.local, self.local_covariances, self.in_horizon)
+        """For each axis the keys of its shift and velocity, the shifts, sigmas and first epochs."""
+        rows, geocentric = self.rows, self.series.epochs[0].frame.geocentric
+        # A component that mixes axes with different first epochs has no velocity.
+        alike = rows["starts"].max(axis=1) == rows["since"]
+        mixed = np.tile(np.where(alike, rows["since"], -1)[:, None], 3)
+        by_xyz, by_horizon = (mixed, rows["starts"]) if geocentric else (rows["starts"], mixed)
+        systems: list[tuple[Any, ...]] = [
+            ("xyz", "d", "v", rows["vector"], rows["covariance"], self.in_xyz, by_xyz)
+        ]
+        if self.earth:
+            local = self.local, self.local_covariances, self.in_horizon, by_horizon
+            systems.append((_HORIZON, "", "v_", *local))
         return [
-            (shift + name, speed + name, *np.where(used, (values, _sigmas(blocks)), np.nan)[..., k])
-            for names, shift, speed, values, blocks, used in (
-                *systems,
-                *[horizon] * bool(self.earth),
+            (
+                shift + name,
+                speed + name,
+                *np.where(used, (values, _sigmas(blocks)), np.nan)[..., k],
+                starts[:, k],
             )
+            for names, shift, speed, values, blocks, used, starts in systems
             for k, name in enumerate(names)
             if used[:, k].any()
         ]
@@ -86,8 +109,8 @@ class ShiftTables:
             columns["date"] = self.dates[rows["epoch"]]
         columns |= {"moved": rows["moved"], "length": np.linalg.norm(rows["vector"], axis=1)}
         parts = self._components()
-        columns |= {key: values for key, _, values, _ in parts}
-        columns |= {f"sigma_{key}": sigmas for key, _, _, sigmas in parts}
+        columns |= {key: values for key, _, values, *_ in parts}
+        columns |= {f"sigma_{key}": sigmas for key, _, _, sigmas, _ in parts}
         for one, other in ((0, 1), (0, 2), (1, 2)):
             if (both := self.in_xyz[:, one] & self.in_xyz[:, other]).any():
                 mixed = np.where(both, rows["covariance"][:, one, other], np.nan)
@@ -102,12 +125,12 @@ class ShiftTables:
     def history(self) -> ResultTable:
         return ResultTable({"id": Labels(self.rows["point"], self.series.ids), **self._columns})
 
-    def _velocity(self, shifts: Array, sigmas: Array) -> tuple[Array, Array]:
+    def _velocity(self, shifts: Array, sigmas: Array, starts: Array) -> tuple[Array, Array]:
         """A weighted line through the positions. The first, at zero, is in error too."""
         rows, count = self.rows, len(self.series.ids)
-        given = sigmas > 0
+        given = (sigmas > 0) & (starts >= 0)
         point, share = rows["point"][given], np.clip(rows["share"][given], 1e-6, 1 - 1e-6)
-        years = (self.dates[rows["epoch"]] - self.dates[rows["since"]])[given]
+        years = (self.dates[rows["epoch"]] - self.dates[starts])[given]
         weights = 1 / ((1 - share) * sigmas[given] ** 2)
 
         def total(terms: Array | None) -> Array:

@@ -1,7 +1,7 @@
 """A comparison in plain words: what moved, and what stands in the way of believing it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,21 +9,21 @@ from ..errors import listed
 from ..units import LENGTH
 from ..view.display import Display
 from ..view.figures import Doubt, Verdict
-from .epoch import ADJUSTMENT
+from .epoch import ADJUSTMENT, PARTS
+from .levels import ALARM
+from .scaling import GROSS
 from .series import Leg, Series
 from .tables import ShiftTables
 
 _SHOWN = 8
 _FEW_DOF = 10
-_ALARM = 0.02
-"""The share of 1 − confidence below which stable points that disagree fail the verdict."""
 _WAYS = (("west", "east"), ("south", "north"), ("down", "up"))
 
 
 def _shift_in_words(tables: ShiftTables, row: int, display: Display) -> str:
     series, rows, local = tables.series, tables.rows, tables.local[row]
     variances = tables.local_covariances[row].diagonal()
-    sigma, unit = math.sqrt(variances.max()), display.small_unit(LENGTH)[0]
+    sigma, unit = math.sqrt(max(variances.max(), 0)), display.small_unit(LENGTH)[0]
     parts = [
         f"{display.small(abs(local[k]), LENGTH, sigma)} ± "
         f"{display.small(math.sqrt(max(variances[k], 0)), LENGTH, sigma)} {unit} "
@@ -37,7 +37,9 @@ def _shift_in_words(tables: ShiftTables, row: int, display: Display) -> str:
         first = np.flatnonzero((rows["point"] == rows["point"][row]) & rows["moved"])[0]
         words += f" by {series.epochs[rows['epoch'][row]].name}"
         words += f", first seen in {series.epochs[rows['epoch'][first]].name}" * bool(first != row)
-        words += "; it has since come back" * (row not in tables.last)
+        last = tables.last[rows["point"][row]]
+        back = last != row and (rows["used"][last] >= rows["used"][row]).all()
+        words += "; it has since come back" * bool(back)
     return f"{words}."
 
 
@@ -71,7 +73,7 @@ def _remarks(series: Series, leg: Leg) -> Iterator[str]:
             f"Another stable set fits about as well, in which these moved: "
             f"{listed(leg.names(rival))}. Name the points that you trust with --stable."
         )
-    if _disagrees(leg, 1 - series.confidence):
+    if _disagrees(leg, 1 - series.confidence) and (found.settled or not found.disputed):
         assert leg.shifts.congruence is not None
         yield (
             f"The stable points are not congruent (p = {leg.shifts.congruence.p_value:.2g}), "
@@ -101,12 +103,75 @@ def _offset(leg: Leg, series: Series, display: Display) -> Iterator[str]:
         for epoch, rows in zip((first, later), leg.overlap.rows, strict=True)
     )
     gaps = np.einsum("pij,pj->pi", leg.overlap.axes[leg.found.datum], np.nan_to_num(theirs - ours))
-    variance = np.einsum("pii->p", leg.shifts.covariances[leg.found.datum]).mean()
+    variances = np.einsum("pii->p", leg.shifts.covariances)
+    # Points that only just hold the datum have no variance in it, and the others have theirs too.
+    variance = max(variances[leg.found.datum].mean(), float(np.median(variances)) / 2, 0.0)
     if (size := float(np.linalg.norm(gaps.mean(axis=0)))) > 3 * math.sqrt(variance / len(gaps)):
         yield (
             f"The stable points as a whole lie {display.amount(size, LENGTH)} from their earlier "
             "coordinates. That is taken as a change of the datum, not as movement."
         )
+
+
+def _by_part(parts: set[tuple[str, str]], ids: Sequence[str]) -> str:
+    """Such as "the position of A and the height of A, B"."""
+    names = {part: [name for name in ids if (name, part) in parts] for part in PARTS}
+    return " and ".join(f"the {part} of {listed(own)}" for part, own in names.items() if own)
+
+
+def _unweighted(series: Series) -> Iterator[Doubt]:
+    for epoch in (own for own in series.epochs if own.unweighted):
+        others = [own for own in series.epochs if own is not epoch]
+        elsewhere = {part for own in others for part in (*own.parts(own.known), *own.unweighted)}
+        if lost := elsewhere & epoch.unweighted:
+            yield Doubt(
+                "sigma",
+                f"{epoch.name}: {_by_part(lost, epoch.ids)} is given without a sigma, so a "
+                "movement there is not seen; add one above zero, or leave those coordinates out",
+            )
+
+
+def _partly_compared(series: Series) -> Iterator[str]:
+    """Of the points that were compared: the axes that were not, or only from a later epoch on."""
+    starts: dict[tuple[str, str], int] = {}
+    for leg in series.legs:
+        for row, axis in np.argwhere(leg.own_axes).tolist():
+            starts.setdefault((leg.ids[row], PARTS[axis]), leg.numbers[0])
+    for number, epoch in enumerate(series.epochs[1:], 1):
+        earlier = {name for (name, _), start in starts.items() if start < number}
+        late = {part for part, start in starts.items() if start == number and part[0] in earlier}
+        if late:
+            yield f"Counted from {epoch.name} on: {_by_part(late, series.ids)}."
+    adjusted = {part for own in series.epochs for part in own.parts(own.known & ~own.held)}
+    if words := _by_part(adjusted - starts.keys(), series.ids):
+        yield f"Not compared, as no two epochs can test it: {words}."
+
+
+def _scale_doubt(leg: Leg, scale: float) -> Doubt:
+    gross = abs(scale) > GROSS
+    size = f"a factor of {1 + scale:.4g}" if gross else f"a scale of {scale * 1e6:+.1f} ppm"
+    causes = "the units, the reductions, and the calibration of the distances"
+    if gross:
+        causes = "the units" if scale > -1 else "the sign of the height differences"
+    return Doubt(
+        "units" if gross else "reduction",
+        f"{leg.overlap.later.name} differs from {leg.overlap.first.name} by {size}, which explains "
+        f"most of the differences without any movement; check {causes}",
+    )
+
+
+def _dispute(series: Series) -> str:
+    """The opening words where the named points cannot be relied on."""
+    if not (legs := [leg for leg in series.legs if leg.found.disputed]):
+        return ""
+    named = listed([name for name in series.ids if name in (series.named or ())])
+    opening = f"The named stable points are not congruent ({named})"
+    if all(leg.found.settled for leg in legs):
+        return f"{opening}, so the other points were used to tell which moved. "
+    return (
+        f"{opening}, and it is not clear which moved: do not rely on shifts against them. Name "
+        "more points, or none. "
+    )
 
 
 def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
@@ -116,14 +181,8 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
         own, said = epoch.concerns()
         doubts += [Doubt(doubt.code, f"{epoch.name}: {doubt.message}") for doubt in own]
         warnings += [f"{epoch.name}: {warning}" for warning in said]
-    for leg in series.legs:
-        if (scale := leg.common_scale) is not None:
-            message = (
-                f"{leg.overlap.later.name} differs from {leg.overlap.first.name} by a scale of "
-                f"{scale * 1e6:+.1f} ppm, which explains the differences without any movement; "
-                "check the units, the reductions, and the calibration of the distances"
-            )
-            doubts.append(Doubt("units" if abs(scale) > 0.01 else "reduction", message))
+    doubts += _unweighted(series)
+    doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
     if not series.one_datum:
         warnings.append(
             "too few points stayed in all epochs to hold one datum, so each epoch has its own and "
@@ -153,13 +212,13 @@ def judge(tables: ShiftTables, doubts: tuple[Doubt, ...], display: Display) -> V
     count, torn = len(series.ids), False
     if series.moved:
         headline = f"{len(series.moved)} of {count} points moved: {listed(series.moved)}."
-    elif torn := any(_disagrees(leg, _ALARM * (1 - series.confidence)) for leg in series.legs):
+    elif torn := any(_disagrees(leg, ALARM * (1 - series.confidence)) for leg in series.legs):
         headline = f"The {count} points changed their shape, but none can be singled out."
     else:
         headline = f"None of {count} points moved."
     findings = list(_movements(tables, display))
     for leg in series.legs:
-        if leg.numbers[0] == 0 or (leg.found.moved & leg.own).any():
+        if leg.numbers[0] == 0 or leg.own.all() or (leg.found.moved & leg.own).any():
             where = f"{leg.overlap.later.name}: " * (len(series.epochs) > 2)
             remarks = [*_remarks(series, leg), *_offset(leg, series, display)]
             findings += [where + remark for remark in remarks]
@@ -172,7 +231,11 @@ def judge(tables: ShiftTables, doubts: tuple[Doubt, ...], display: Display) -> V
         )
     if series.not_compared:
         findings.append(f"Not compared: {listed(list(series.not_compared))}.")
+    findings += _partly_compared(series)
+    headline = (dispute := _dispute(series)) + headline
     if doubts:
         codes = listed(list(dict.fromkeys(doubt.code for doubt in doubts)))
         headline = f"IN DOUBT ({codes}): do not rely on these figures. {headline}"
-    return Verdict(not (series.moved or doubts or torn), headline, tuple(findings), doubts)
+    return Verdict(
+        not (series.moved or doubts or torn or dispute), headline, tuple(findings), doubts
+    )

@@ -17,6 +17,7 @@ from ..problem.problem import Origin
 from ..units import Units
 from ..view.document import VERSION
 from ..view.figures import Doubt
+from . import exported
 from .config.points import read_points
 from .config.yaml_tree import from_python
 from .session import ReadingSession
@@ -41,6 +42,12 @@ class Positions:
     lines: Array | None = None
     document: Mapping[str, Any] | None = None
     """The stored result, if it is one."""
+    note: Mapping[str, Any] | None = None
+    """What stands beside one of the program's own tables."""
+    stated: Array | None = None
+    """The coordinates that a user listed; None for a result, which also has rough ones."""
+    declared: bool = True
+    """Whether the axes of `frame` are the file's own, and not just assumed."""
 
 
 def _origin(session: ReadingSession) -> Origin:
@@ -59,6 +66,8 @@ def listed_positions(points: PointTable, frame: Frame, units: Units, origin: Ori
     if frame.geocentric:
         turned = _in_xyz(covariances, frame, points.coordinates)
         covariances = np.where(points.local_sigma[:, None, None], turned, covariances)
+    stated = ~np.isnan(points.coordinates)
+    stated[points.heightless, 2] = False
     return Positions(
         ids=points.ids,
         coordinates=points.coordinates,
@@ -68,6 +77,7 @@ def listed_positions(points: PointTable, frame: Frame, units: Units, origin: Ori
         units=units,
         origin=origin,
         lines=points.line,
+        stated=stated,
     )
 
 
@@ -75,12 +85,40 @@ def is_point_list(path: Path) -> bool:
     return path.suffix.lower() in _LIST_SUFFIXES
 
 
+def _noted(path: Path, note: Mapping[str, Any], frame: Frame) -> tuple[Frame, Units, list[Doubt]]:
+    try:
+        if test := note.get("global_test"):
+            _ = float(test["statistic"]), int(note["dof"])
+        if reference := note.get("reference"):
+            _ = reference["crs"], float(reference["epoch"] or 0)
+        doubts = [Doubt(**doubt) for doubt in note.get("doubts", ())]
+        frame = _stored_frame(note["frame"]) if "frame" in note else frame
+        return frame, Units(**note["units"]), doubts
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise exported.damaged_note(path) from None
+
+
 def read_point_list(path: Path, frame: Frame, units: Units) -> Positions:
-    """A table as a config's `points: {file: ...}` reads it."""
-    session = ReadingSession()
+    """A table as a config's `points: {file: ...}` reads it, or one that the program wrote.
+
+    The note beside such a one outranks `frame` and `units`.
+    """
+    session, beside = ReadingSession(), ReadingSession()
+    if (note := exported.read_note(beside, path)) is not None:
+        frame, units, session.doubts = _noted(path, note, frame)
     with session.faults.caught(Place(str(path))):
-        node = from_python({"file": str(path)}, "points")
-        points = PointTable.stacked(read_points(session, node, frame, units))
+        if columns := exported.exported_columns(path, noted=note is not None):
+            if note is None:
+                frame = exported.frame_by_columns(columns, frame)
+                session.warn(
+                    f"{exported.note_path(path).name} is missing beside {path.name}, so its unit "
+                    f"and frame are unknown, and bare lengths are taken as {units.length}; write "
+                    "the tables again, or give the JSON result"
+                )
+            points = exported.read_exported(session, path, frame, units)
+        else:
+            node = from_python({"file": str(path)}, "points")
+            points = PointTable.stacked(read_points(session, node, frame, units))
         # The program's own tables give a fixed coordinate the sigma zero.
         exact = (points.sigma == 0) | (points.fixed & np.isnan(points.sigma))
         sigma = np.where(exact, np.nan, points.sigma)
@@ -90,7 +128,12 @@ def read_point_list(path: Path, frame: Frame, units: Units) -> Positions:
             raise InputError("the table has no points; give a row for each, below a header")
     session.faults.raise_any()
     review_columns(session)
-    return listed_positions(points, frame, units, _origin(session))
+    session.files |= beside.files
+    found = listed_positions(points, frame, units, _origin(session))
+    keys = {key for uses in session.columns.values() for own in uses.values() for key in own}
+    declared = "easting" in keys or "frame" in (note or {}) or frame.geocentric
+    stated = None if columns else found.stated
+    return attrs.evolve(found, note=note, stated=stated, declared=declared)
 
 
 def is_stored_result(document: Any) -> bool:
@@ -145,6 +188,8 @@ def _stored(document: Mapping[str, Any], origin: Origin) -> Positions:
     _ = float(summary["covariance_scale"]), int(summary["dof"]), int(summary["defect"])
     _ = float(summary["omega"] or 0), summary["variance_factor"], document["title"]
     _ = [(row["model"], row["excluded"], row["suspect"]) for row in document["observations"]]
+    _ = [float(row.get("w") or 0) for row in document["observations"] if row["suspect"]]
+    _ = summary["global_test"] and float(summary["global_test"]["statistic"])
     return Positions(
         ids=list(document["points"]),
         coordinates=coordinates,

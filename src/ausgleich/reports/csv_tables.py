@@ -2,9 +2,11 @@
 
 import csv
 import io
+import json
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from ..arrays import Array, factorize, texts
 from ..notation import format_sexagesimal
 from ..units import ANGLE, DEGREE, LENGTH
 from ..view.display import Display
+from ..view.document import NOTE_SUFFIX, table_note
 from ..view.view import TABLES, ResultView
 
 _OF_THE_ROW = {
@@ -148,9 +151,15 @@ def flat_tables(result: ResultView) -> dict[str, Callable[[], dict[str, Array]]]
     return tables
 
 
+def points_note(make: Callable[[], dict[str, Any]]) -> dict[str, Callable[[], Iterator[bytes]]]:
+    """The file beside `points.csv` that lets it be read again in its own unit and frame."""
+    return {f"points{NOTE_SUFFIX}": lambda: iter([f"{json.dumps(make(), indent=1)}\n".encode()])}
+
+
 def csv_tables(result: ResultView) -> dict[str, Callable[[], Iterator[bytes]]]:
     """Every table is written, even if empty, so that none of an earlier run is left standing."""
-    return {
+    tables: dict[str, Callable[[], Iterator[bytes]]] = {
         f"{name}.csv": partial(csv_chunks, make, Display(result.units))
         for name, make in flat_tables(result).items()
     }
+    return tables | points_note(partial(table_note, result))

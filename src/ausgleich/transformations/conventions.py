@@ -84,4 +84,5 @@ def proj_string(fitted: Fitted) -> str:
         terms = shifts | {f"r{axis}": values[f"r{axis}"] / ARCSECOND for axis in "xyz"}
         terms["s"], ending = (values["scale"] - 1) * 1e6, " +convention=position_vector +exact"
     written = " ".join(f"+{key}={value + 0.0!r}" for key, value in terms.items())
-    return f"+proj={method} {written}{ending}"
+    swap = "+proj=pipeline +step +proj=axisswap +order=2,1 +step " * fitted.match.swapped
+    return f"{swap}+proj={method} {written}{ending}"

@@ -53,6 +53,12 @@ def _verdict(fitted: Fitted, weighted: bool) -> Verdict:
     """Unit weights make the global test meaningless, and sigma0 a length."""
     analysis = fitted.analysis
     verdict, sigma0 = analysis.verdict, analysis.summary.sigma0
+    if fitted.match.swapped:
+        said = (
+            "The axes of one system are left-handed, so x and y of the source are swapped first. "
+            "The parameters hold for the swapped source; the PROJ string includes the swap."
+        )
+        verdict = attrs.evolve(verdict, findings=(*verdict.findings, said))
     if weighted or (analysis.summary.dof and sigma0 is None):
         return verdict
     headline = verdict.headline[: verdict.headline.index("Converged")] + "No sigmas were given, "
@@ -73,7 +79,7 @@ def view_of(fitted: Fitted) -> TransformationView:
         kind=match.kind,
         axes="".join("xyz"[axis] for axis in match.axes),
         proj=proj_string(fitted),
-        matrix=fitted.matrix,
+        matrix=fitted.whole_matrix,
         translation=fitted.translation,
         weighted=weighted,
         verdict=_verdict(fitted, weighted),

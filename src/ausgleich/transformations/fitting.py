@@ -73,6 +73,7 @@ def _origin(match: Match) -> Origin:
         (*ours.resolved, *theirs.resolved),
         (*ours.warnings, *theirs.warnings, *match.warnings()),
         doubts=(*ours.doubts, *theirs.doubts, *match.doubts()),
+        sigmas_stated=match.source.blocks is not None or match.target.blocks is not None,
     )
 
 
@@ -111,6 +112,11 @@ class Fitted:
         self.matrix: Array = np.array(conditions.matrix_of(self._values, self._start))
         self._end = self.centres[1] + [self._values[key] for key in self.names[: self.width]]
         self.translation: Array = self._end - self.matrix @ self.centres[0]
+
+    @property
+    def whole_matrix(self) -> Array:
+        """For the source as it was given, before any swap of x and y."""
+        return self.matrix[:, [1, 0, 2][: self.width]] if self.match.swapped else self.matrix
 
     @cached_property
     def covariance(self) -> Array:

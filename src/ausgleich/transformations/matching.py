@@ -15,6 +15,8 @@ from .point_sets import PointSet
 
 _FLAT, _THIN = 1e-5, 0.01
 """The thickness of the points over their length: none but for rounding, and little."""
+_TURNS = ("rigid", "similarity")
+_SWAP = np.eye(3)[[1, 0, 2]]
 _FIGURES = ("at one place", "collinear (on one line)", "coplanar (in one plane)")
 
 
@@ -28,6 +30,27 @@ class Match:
     axes: Array
     rows: tuple[Array, Array]
     notes: tuple[str, ...]
+    swapped: bool = False
+    """Whether x and y of `source` were swapped, to make it of the same hand as the target."""
+
+    def as_source(self, points: PointSet) -> PointSet:
+        """Further points, in the axes that the source has here."""
+        source = self.source
+        if points.declared and source.declared:
+            points = points.permuted(source.compass.T @ points.compass)
+        elif points.declared and self.kind in _TURNS and self.target.declared:
+            # The source is of the target's hand, or it would not have fitted.
+            alike = points.left_handed == self.target.left_handed
+            points = points if alike else points.permuted(_SWAP)
+        return points.permuted(_SWAP) if self.swapped else points
+
+    @property
+    def _shows_no_mirror(self) -> bool:
+        if len(self.ids) <= len(self.axes):
+            return True
+        sizes, sigma = self._thickness(0)
+        noise = max(_FLAT * sizes[0], min(3 * (sigma + self._thickness(1)[1]), _THIN * sizes[0]))
+        return len(self.axes) == 2 and bool(sizes[1] < noise)
 
     @property
     def ids(self) -> list[str]:
@@ -74,10 +97,15 @@ class Match:
                     f"determine {what}; add a point well away from them",
                     self.ids,
                 )
-        if self.kind in ("rigid", "similarity") and self.turn.mirrored:
+        if self.kind in _TURNS and self.turn.mirrored:
             raise InputError(
                 f"{self.target.name} is mirrored against {self.source.name}: one system is left-"
-                "handed and the other right-handed; swap x and y in one of them"
+                "handed and the other right-handed; "
+                + (
+                    "that is not what their `axes` and column names say, so check those"
+                    if self.source.declared and self.target.declared
+                    else "name a table's columns easting and northing, or swap x and y in one"
+                )
             )
 
     def warnings(self) -> Iterator[str]:
@@ -90,14 +118,29 @@ class Match:
                 f"the common points are nearly {_FIGURES[self.span - 1]}, so the transformation is "
                 "weak away from them; see the sigmas of the transformed points"
             )
+        if self.kind in _TURNS and self._shows_no_mirror:
+            few = len(self.ids) <= len(self.axes)
+            which = f"{len(self.ids)} common points" if few else "common points on one line"
+            yield (
+                f"{which} can never show a mirrored system: with x and y swapped in one, they fit "
+                "as well and all other points are wrong; check the axes, or add a point to one side"
+            )
         if self.kind == "affine" and self.turn.mirrored:
             yield "the systems are mirrored, which the affine transformation takes up"
 
     def doubts(self) -> Iterator[Doubt]:
-        if self.kind not in ("rigid", "similarity"):
+        if self.kind not in _TURNS:
             return
         turn, remedy = self.turn, "if x and y are swapped in one system, swap them back"
-        if turn.reflected < 0.1 and len(self.ids) > len(self.axes) + 1:
+        known, other = sorted((self.source, self.target), key=lambda own: not own.declared)
+        if known.left_handed and not other.declared and self._shows_no_mirror:
+            yield Doubt(
+                "axes",
+                f"{known.name} has left-handed axes, such as ne; {other.name} is taken to have "
+                "such too, which these common points cannot show. Name its columns easting and "
+                "northing, or add a common point to one side",
+            )
+        elif turn.reflected < 0.1 and len(self.ids) > len(self.axes) + 1:
             better = turn.reflected**-0.5
             yield Doubt("axes", f"a mirrored system would fit {better:.0f} times better; {remedy}")
         elif len(self.axes) == 3 and turn.matrix[2, 2] < -0.99 * turn.scale and turn.reflected < 10:
@@ -144,6 +187,9 @@ def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Ma
     rows = ours[whole], theirs[whole]
     source.require_sigmas(rows[0], numbers)
     target.require_sigmas(rows[1], numbers)
-    found = Match(source, target, HEIGHT if axes == "z" else kind, numbers, rows, tuple(notes))
+    kind, declared = HEIGHT if axes == "z" else kind, source.declared and target.declared
+    swapped = kind in _TURNS and declared and source.left_handed != target.left_handed
+    source = source.permuted(_SWAP) if swapped else source
+    found = Match(source, target, kind, numbers, rows, tuple(notes), swapped)
     found.require_spread()
     return found

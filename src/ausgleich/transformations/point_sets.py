@@ -15,12 +15,14 @@ from ..arrays import Array, Sparse, floats
 from ..errors import InputError, listed
 from ..formats import positions as lists
 from ..frames import Frame, Plane
+from ..frames.base import horizons
 from ..handles import contents
 from ..notation import parse_value
 from ..problem.columns import as_id, index_of
 from ..problem.problem import Origin
 from ..results.result import Result
 from ..units import LENGTH, Units
+from .named_columns import axis_of, named_columns
 
 PointSource: TypeAlias = ArrayLike | Mapping[Any, Any] | Result | os.PathLike[str]
 Sigmas: TypeAlias = ArrayLike | Mapping[Any, Any] | None
@@ -43,6 +45,35 @@ class PointSet:
     units: Units | None = None
     origin: Origin = attrs.field(factory=Origin)
     lines: Array | None = None
+    declared: bool = False
+    """Whether the axes of `frame` are the points' own, and not just assumed."""
+
+    @property
+    def compass(self) -> Array:
+        """East, north and up as rows; geocentric axes are as right-handed as these."""
+        return np.eye(3) if self.frame.geocentric else horizons(self.frame, np.zeros((1, 3)))[0]
+
+    @property
+    def left_handed(self) -> bool:
+        return bool(np.linalg.det(self.compass) < 0)
+
+    def permuted(self, matrix: Array) -> "PointSet":
+        """With each point times a matrix that only swaps and reverses axes."""
+        order, signs, whole = np.abs(matrix).argmax(axis=1), matrix.sum(axis=1), self.joint
+        blocks = self.blocks
+
+        def joint(points: Array) -> Array:
+            assert whole is not None
+            entries = (3 * np.arange(len(points))[:, None] + order).ravel()
+            each = np.tile(signs, len(points))
+            return np.asarray(whole(points)[np.ix_(entries, entries)] * each * each[:, None])
+
+        if blocks is not None:
+            blocks = blocks[:, order][:, :, order] * np.outer(signs, signs)
+        coordinates = self.coordinates[:, order] * signs
+        return attrs.evolve(
+            self, coordinates=coordinates, blocks=blocks, joint=joint if whole else None
+        )
 
     def covariance(self, points: Array, axes: Array) -> Sparse:
         size = len(points) * len(axes)
@@ -81,17 +112,33 @@ def _padded(rows: Array) -> Array:
     return padded
 
 
+def _columns(given: Any) -> dict[Any, Any]:
+    """Those of a data frame, or of a mapping from ids to mappings."""
+    if not isinstance(given, Mapping):
+        return {header: given[header] for header in getattr(given, "columns", ())}
+    if not all(isinstance(entry, Mapping) for entry in given.values()):
+        return {}
+    headers = dict.fromkeys(key for entry in given.values() for key in entry if key != "id")
+    return {header: [entry.get(header) for entry in given.values()] for header in headers}
+
+
 def _of_numbers(name: str, given: Any) -> PointSet:
+    keys: Any = list(given) if isinstance(given, Mapping) else index_of(given)
+    columns = _columns(given)
+    table, warnings = named_columns(name, columns), []
     try:
-        if isinstance(given, Mapping):
-            keys: Any = list(given)
+        if table is not None:
+            rows, keys = table.coordinates, keys if table.ids is None else table.ids
+            if table.unused:
+                warnings.append(f"these columns of {name} are not used: {listed(table.unused)}")
+        elif isinstance(given, Mapping):
             rows = floats([_row(entry) for entry in given.values()]).reshape(-1, 3)
         else:
-            keys, columns = index_of(given), [str(own) for own in getattr(given, "columns", ())]
-            rows = floats(given)
-            if columns and sorted(own := "".join(columns).lower()) == [*"xyz"[: len(columns)]]:
-                rows = rows[:, np.argsort([*own])]
-            rows = _padded(rows)
+            rows = _padded(floats(given))
+            if headers := [header for header in columns if isinstance(header, str)]:
+                warnings.append(
+                    f"the columns of {name} are taken in their order: {listed(headers)}"
+                )
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be an array of shape (n, 2) or (n, 3), heights of shape (n,), or a "
@@ -102,7 +149,11 @@ def _of_numbers(name: str, given: Any) -> PointSet:
         raise InputError(f"{name} has an id twice; keep one point of each")
     if np.isinf(rows).any():
         raise InputError(f"{name} has a coordinate that is not finite; give a number")
-    return PointSet(name, ids, rows, keys is not None)
+    points = PointSet(name, ids, rows, keys is not None, origin=Origin(warnings=tuple(warnings)))
+    if table is not None and (table.sigmas > 0).any():
+        blocks = np.nan_to_num(table.sigmas)[:, :, None] ** 2 * np.eye(3)
+        points = attrs.evolve(points, blocks=_with_gaps(blocks, ~np.isnan(table.sigmas)))
+    return attrs.evolve(points, declared=table is not None and table.by_compass)
 
 
 def _with_gaps(covariances: Array, known: Array) -> Array:
@@ -126,6 +177,7 @@ def _of_result(name: str, result: Result) -> PointSet:
         analysis.frame,
         analysis.units,
         Origin(origin.files, origin.resolved, doubts=analysis.verdict.doubts),
+        declared=True,
     )
 
 
@@ -137,12 +189,13 @@ def _of_file(path: Path) -> PointSet:
     else:
         return _of_result(path.name, Adjustment.from_file(path).solve())
     known, coordinates, origin = ~np.isnan(found.sigmas), found.coordinates, found.origin
-    if found.document is not None:
+    if found.stated is None:
         coordinates = np.where(known, coordinates, np.nan)
+    if found.document is not None:
         said = f"the points of {path.name} are taken as uncorrelated; its config gives them whole"
         origin = attrs.evolve(origin, warnings=(*origin.warnings, said))
     blocks = _with_gaps(found.covariances, known) if (found.sigmas > 0).any() else None
-    units = found.units if found.document else None
+    units = found.units if found.document or found.note else None
     return PointSet(
         path.name,
         found.ids,
@@ -154,6 +207,7 @@ def _of_file(path: Path) -> PointSet:
         units,
         origin,
         found.lines,
+        found.declared,
     )
 
 
@@ -174,6 +228,9 @@ def _with_sigmas(points: PointSet, given: Any, name: str) -> PointSet:
     axes = np.flatnonzero(~np.isnan(points.coordinates).all(axis=0))
     count, width, each = len(points.ids), len(axes), np.arange(len(points.ids))
     blocks, joint = np.full((count, 3, 3), np.nan), None
+    named = [axis_of(header) for header in getattr(given, "columns", ())]
+    if len(named) == width and set(named) == set(axes.tolist()):
+        given = given[[given.columns[named.index(axis)] for axis in axes.tolist()]]
     if (keys := index_of(given)) is not None and points.named and set(keys) != {*"xyz"[:width]}:
         given = dict(zip(keys, floats(given), strict=True))
     try:

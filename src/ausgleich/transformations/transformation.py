@@ -20,6 +20,7 @@ from .conventions import proj_string, usual_parameters
 from .description import source_rows, view_of
 from .fitting import Fitted
 from .matching import match
+from .named_columns import axis_of
 from .point_sets import PointSource, Sigmas, point_set
 
 
@@ -63,13 +64,13 @@ class Transformation:
 
     @property
     def verdict(self) -> Verdict:
-        """That of `result`, but without a global test if no sigmas were given."""
+        """Names the common points that fail. Without sigmas, it has no global test."""
         return self._view.verdict
 
     @property
     def matrix(self) -> Array:
-        """The scale times the rotation, or the affine matrix."""
-        return read_only(self._fitted.matrix)
+        """The scale times the rotation, with any swap of x and y; or the affine matrix."""
+        return read_only(self._fitted.whole_matrix)
 
     @property
     def translation(self) -> Array:
@@ -102,11 +103,16 @@ class Transformation:
         own = points is self._source and sigma is None
         numbers: Any = points
         single = not by_id and np.ndim(numbers) == (len(axes) > 1)
-        given = point_set("points", [numbers] if single else points, sigma, "sigma")
+        named = any(axis_of(header) is not None for header in getattr(points, "columns", ()))
+        if single and hasattr(points, "reindex") and axis_of(numbers.index[0]) is not None:
+            points = {0: dict(numbers)}
+        elif single:
+            points = [numbers]
+        given = fitted.match.as_source(point_set("points", points, sigma, "sigma"))
         values = given.coordinates[:, axes]
         if not (whole := ~np.isnan(values).any(axis=1)).any():
             raise InputError(f"give points with {', '.join('xyz'[k] for k in axes)}, as in the fit")
-        if not by_id and np.isfinite(np.delete(given.coordinates, axes, axis=1)).any():
+        if not (by_id or named) and np.isfinite(np.delete(given.coordinates, axes, axis=1)).any():
             raise InputError(f"the fit has {len(axes)} coordinate(s) a point; give only those")
         covariance = np.full((len(values), len(axes), len(axes)), np.nan)
         source = fitted.match.source
@@ -119,9 +125,9 @@ class Transformation:
         if by_id:
             keys = list(points) if isinstance(points, Mapping) else given.ids
             return {key: _transformed(moved[row], covariance[row]) for row, key in enumerate(keys)}
-        return _transformed(
-            moved.reshape(np.shape(numbers)), covariance[0] if single else covariance
-        )
+        if single:
+            return _transformed(moved[0] if len(axes) > 1 else moved.reshape(()), covariance[0])
+        return _transformed(moved if named else moved.reshape(np.shape(numbers)), covariance)
 
     def table(self, name: Literal["parameters", "residuals", "points"]) -> dict[str, Array]:
         """Columns for a data frame, in metres and radians; `points` is the source, transformed."""

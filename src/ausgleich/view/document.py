@@ -43,6 +43,24 @@ def frame_settings(result: ResultView) -> dict[str, Any]:
     return dict(plain(frame))
 
 
+NOTE_SUFFIX = ".meta.json"
+"""Of the note beside a table of points, in place of its `.csv`."""
+
+
+def table_note(result: ResultView) -> dict[str, Any]:
+    """What a table of the result's points cannot say itself."""
+    return {
+        "version": VERSION,
+        "units": plain(result.units),
+        "frame": frame_settings(result),
+        "reference": result.reference
+        and {key: plain(result.reference)[key] for key in ("crs", "epoch")},
+        "dof": result.summary.dof,
+        "global_test": plain(result.summary.global_test),
+        "doubts": plain(result.verdict.doubts),
+    }
+
+
 def _book_parts(result: ResultView) -> dict[str, Any]:
     parts = attrs.asdict(result.books, recurse=False) if result.books else {}
     return {key: p if isinstance(p, ResultTable) else plain(p) for key, p in parts.items()}

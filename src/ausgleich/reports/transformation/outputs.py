@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from functools import partial
 
+from ...frames import Plane
 from ...view.display import Display
+from ...view.document import VERSION, plain
 from ...view.transformation import TransformationView, transformation_document
-from ..csv_tables import csv_chunks
+from ..csv_tables import csv_chunks, points_note
 from ..json_writer import document_chunks
 from ..outputs import Report, Tables, encoded
 from ..text import SCREEN_ROWS, opening_text, tables_text, warnings_text
@@ -36,7 +38,12 @@ def _render(view: TransformationView, format: str) -> Iterable[bytes]:
 def _tables(view: TransformationView) -> Tables:
     tables = {"parameters": view.parameters, "residuals": view.residuals, "points": view.points}
     display = Display(view.result.units)
-    return {f"{name}.csv": partial(csv_chunks, own.flat, display) for name, own in tables.items()}
+    note = {"version": VERSION, "units": plain(view.result.units)}
+    # The default axes are also those of a target that says nothing of its own.
+    if isinstance(view.frame, Plane) and view.frame.axes != Plane().axes:
+        note["frame"] = {"axes": view.frame.axes, "crs": view.frame.crs}
+    files = {f"{name}.csv": partial(csv_chunks, own.flat, display) for name, own in tables.items()}
+    return {**files, **points_note(note.copy)}
 
 
 def transformation_report(view: TransformationView) -> Report:

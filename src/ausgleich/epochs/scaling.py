@@ -1,0 +1,91 @@
+"""Differences between two epochs that a change of scale explains, even if some points moved too."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from .alignment import Overlap
+from .epoch import motion_fields
+from .levels import f_test
+from .pair import Finding, Pair
+
+GROSS = 0.01
+"""A change of scale beyond this is no matter of reductions."""
+_MOST_POINTS, _MOST_RELEASED = 200, 100
+_UNITS = np.array([0.3048, 0.0254, 0.1, 0.01, 0.001, -1.0])
+
+
+def _spans(overlap: Overlap) -> Iterator[tuple[bool, Array, Array]]:
+    """Between pairs of points in each epoch: the distances, and then the height differences."""
+    geocentric = overlap.first.frame.geocentric
+    for axes in ([0, 1], [2]):
+        points = np.flatnonzero(overlap.used[:, axes].all(axis=1))
+        points = points[:: 1 + len(points) // _MOST_POINTS]
+        if len(points) < 2:
+            continue
+        one, other = (points[side] for side in np.triu_indices(len(points), 1))
+        gaps = [own[one] - own[other] for own in overlap.places]
+        if len(axes) == 2:
+            ours, theirs = (np.linalg.norm(own[:, : 2 + geocentric], axis=1) for own in gaps)
+            yield False, ours, theirs
+        elif not geocentric:
+            yield True, gaps[0][:, 2], gaps[1][:, 2]
+
+
+def _other_unit(overlap: Overlap) -> float | None:
+    """The factor that most of the longer spans share, less one."""
+    for heights, ours, theirs in _spans(overlap):
+        long = (np.abs(ours) >= np.median(np.abs(ours))) & (ours != 0)
+        if not long.any():
+            continue
+        ratios = theirs[long] / ours[long]
+        factor = float(np.median(ratios))
+        known = np.isclose(factor, [_UNITS, 1 / _UNITS], rtol=0.02, atol=0).any()
+        # Heights may well settle in proportion, and a few spans agree by chance.
+        credible = known or (not heights and len(ratios) > 3)
+        shared = np.median(np.abs(ratios - factor)) < 0.05 * min(abs(factor - 1), abs(factor))
+        if abs(factor - 1) > GROSS and credible and shared:
+            return factor - 1
+    return None
+
+
+def _fitted_scale(pair: Pair, found: Finding, motion: str) -> float | None:
+    """If it explains the differences, with a few points let go, better than the shifts do."""
+    places, misfit, moved = pair.overlap.places[0], pair.misfit, int(found.moved.sum())
+    fields = pair.overlap.along_axes(motion_fields(pair.first.frame, places)[motion])
+    field = pair.compared_rows(fields)[:, 0]
+    if np.linalg.norm(field - pair.defect @ (field @ pair.defect)) < 0.1:
+        return None
+    prices, released = pair.critical * pair.ranks, list[int]()
+    state = misfit.releasing_along(field)
+    while state is not None and len(released) < min(moved // 3, _MOST_RELEASED):
+        profits = np.nan_to_num(state.gains - prices, nan=-1.0)
+        if profits.max() <= 0:
+            break
+        released.append(int(profits.argmax()))
+        state = state.releasing(released[-1:])
+    rest, others = misfit.releasing(found.moved.nonzero()[0]), misfit.releasing(released)
+    if state is None or rest is None or others is None:
+        return None
+    rank = pair.rank - 1 - int(pair.ranks[released].sum())
+    test = f_test(state.omega, rank, pair.variances.dof, 1e-3)
+    saved = float(np.median(prices)) * (moved - 1 - len(released))
+    if test is None or not test.passed or state.omega > rest.omega + saved:
+        return None
+    pull = float(field @ others.pulls.ravel())
+    radius = np.abs(np.nan_to_num(places - np.ma.masked_invalid(places).mean(axis=0).filled(0)))
+    return (others.omega - state.omega) / pull / float(radius.max()) if pull else None
+
+
+def common_scale(pair: Pair, found: Finding) -> float | None:
+    """The later epoch's scale less one, if that is what most differences come from."""
+    if (whole := pair.congruence) is None or (whole.passed and not found.moved.any()):
+        return None
+    if (gross := _other_unit(pair.overlap)) is not None:
+        return gross
+    used = np.asarray(pair.overlap.used.any(axis=0))
+    if found.moved.sum() < 3 or not used[:2].any():
+        return None
+    scales = (_fitted_scale(pair, found, own) for own in ("level scale", "scale")[: 1 + used[2]])
+    return next((scale for scale in scales if scale is not None), None)

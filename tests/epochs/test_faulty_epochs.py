@@ -1,0 +1,172 @@
+"""Epochs that are incomplete, faulty or in other units must not pass as "nothing moved"."""
+
+import json
+
+import numpy as np
+import pytest
+from monitored import IDS, PLACES, epoch, shifted
+
+from ausgleich import Adjustment, InputError, compare
+
+SPATIAL, LEVELLED = ("direction", "slope_distance", "zenith_angle"), ["height_difference"]
+LATER = shifted(C=(0.012, -0.009))
+
+
+def solved(config):
+    return Adjustment.from_dict(config).solve()
+
+
+def codes(comparison):
+    return {doubt.code for doubt in comparison.verdict.doubts}
+
+
+def table(path, places, axes="xyz", sigmas=("sigma",), blank=None):
+    lines = [",".join(["id", *axes, *sigmas])]
+    for name, place in zip(IDS, places, strict=True):
+        cells = ["" if (name, axis) == blank else str(place["xyz".index(axis)]) for axis in axes]
+        lines.append(",".join([name, *cells, *["0.001"] * len(sigmas)]))
+    path.write_text("\n".join(lines))
+    return path
+
+
+def test_each_axis_counts_from_the_first_epoch_that_has_it(tmp_path):
+    files = [
+        table(tmp_path / f"{year}.csv", shifted(F=(0.01 * year, 0, 0.02 * year)), blank=blank)
+        for year, blank in enumerate([("F", "z"), None, None])
+    ]
+    comparison = compare(*files, dates=[2020, 2021, 2022])
+    point = comparison.points["F"]
+    assert comparison.moved == ("F",)
+    assert [point.dx, point.dz, point.vx, point.vz] == pytest.approx([0.02, 0.02, 0.01, 0.02], 1e-3)
+    assert [shift.dz is None for shift in comparison.history["F"]] == [True, False]
+    assert "Counted from 1.csv on: the height of F." in comparison.verdict.findings
+    assert "the height of F" in compare(*files[:2]).verdict.findings[-1]
+
+
+@pytest.mark.parametrize("first", [("direction", "distance"), LEVELLED])
+def test_axes_that_a_whole_first_epoch_lacks(first, tmp_path):
+    later = shifted(F=(0.05, 0, 0) if first is LEVELLED else (0, 0, 0.05))
+    comparison = compare(
+        epoch(1, models=first), epoch(2, models=SPATIAL), epoch(3, later, models=SPATIAL)
+    )
+    assert comparison.moved == ("F",)
+    assert comparison.points["F"].length == pytest.approx(0.05, abs=0.002)
+    comparison.save(tmp_path / "page.html")
+    assert "F moved" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_an_axis_that_is_no_longer_measured_has_not_come_back():
+    later = shifted(F=(0, 0, 0.05))
+    verdict = compare(epoch(1, models=SPATIAL), epoch(2, later, SPATIAL), epoch(3, later)).verdict
+    assert verdict.findings[0].startswith("F moved")
+    assert "come back" not in verdict.findings[0]
+
+
+def test_heights_without_a_sigma_are_a_doubt_if_another_epoch_has_heights(tmp_path):
+    old, new = (table(tmp_path / f"{n}.csv", PLACES, sigmas=("sigma_x", "sigma_y")) for n in "ab")
+    assert codes(compare(old, new)) == {"sigma"}
+    assert compare(old, new, accept="sigma").verdict.passed
+    assert compare(old, table(tmp_path / "c.csv", PLACES, "xy")).verdict.passed
+
+
+def test_a_blunder_that_hides_a_heave_is_a_doubt_in_every_form(tmp_path):
+    first, later = epoch(1, models=LEVELLED), epoch(2, shifted(F=(0, 0, 0.015)), LEVELLED)
+    later["observations"][0]["columns"]["value"][1] += 0.2
+    result = solved(later)
+    result.save(tmp_path / "tables")
+    for given in (later, result, result.to_dict(), tmp_path / "tables" / "points.csv"):
+        assert codes(compare(first, given)) == {"sigma"}
+    mended = compare(first, later | {"reject_outliers": True})
+    assert (mended.moved, codes(mended)) == (("F",), set())
+
+
+def test_strained_control_is_a_doubt_only_where_it_cannot_be_freed():
+    fixed = dict.fromkeys("ACE", "xy")
+    results = solved(epoch(1, fixed=fixed)), solved(epoch(2, shifted(C=(0.05, 0)), fixed=fixed))
+    assert not codes(compare(*results))
+    assert "sigma" in codes(compare(*(own.to_dict() for own in results)))
+
+
+def test_one_benchmark_as_the_datum(tmp_path):
+    old = table(tmp_path / "old.csv", PLACES, "z")
+    comparison = compare(old, table(tmp_path / "new.csv", shifted(F=(0, 0, 0.02)), "z"), stable="A")
+    assert comparison.points["F"].sigma_dz == pytest.approx(0.002)
+    assert not any("as a whole" in finding for finding in comparison.verdict.findings)
+
+
+@pytest.mark.parametrize("earth", [False, True])
+def test_exported_tables_keep_their_unit_and_frame(tmp_path, earth):
+    for seed, places in enumerate((PLACES, LATER)):
+        rough = PLACES if earth else PLACES[:, [1, 0, 2]]
+        config = epoch(seed, places, SPATIAL, rough=rough, earth=earth)
+        config |= {"units": {"angle": "rad", "length": "ft"}} | ({} if earth else {"axes": "ne"})
+        for point in config["points"].values():
+            point.update({axis: value / 0.3048 for axis, value in point.items()})
+        config["observations"][1]["columns"]["value"] /= 0.3048
+        solved(config | {"accept": ["sigma"]}).save(tmp_path / str(seed))
+    files = [tmp_path / name / "points.csv" for name in "01"]
+    comparison = compare(*files, accept="sigma")
+    point = comparison.points["C"]
+    found = (point.east, point.north) if earth else (point.dy, point.dx)
+    assert found == pytest.approx((0.012, -0.009), abs=0.0015)
+    assert "ft east" in comparison.verdict.findings[0]
+    note = files[1].with_suffix(".meta.json")
+    note.write_text(json.dumps(json.loads(note.read_text()) | {"units": 3}))
+    with pytest.raises(InputError, match="damaged"):
+        compare(*files)
+    note.unlink()
+    assert any("is missing beside" in said for said in compare(*files).warnings)
+
+
+@pytest.mark.parametrize("models", [("direction", "distance"), LEVELLED])
+def test_other_units_are_a_doubt_although_a_point_moved(models):
+    later = shifted(C=(0.02, 0, 0.02)) / 0.3048
+    comparison = compare(epoch(1, models=models), epoch(2, later, models, rough=later))
+    assert codes(comparison) == {"units"}
+    assert "a factor of 3.28" in comparison.verdict.doubts[0].message
+
+
+def test_a_small_scale_is_a_doubt_although_a_point_moved():
+    (doubt,) = compare(epoch(1), epoch(2, shifted(G=(0, 0.02)) * (1 + 60e-6))).verdict.doubts
+    assert float(doubt.message.split("scale of ")[1].split()[0]) == pytest.approx(60, abs=3)
+
+
+@pytest.mark.parametrize("models", [("direction", "distance"), LEVELLED])
+@pytest.mark.parametrize("moved", "AC")
+def test_two_named_points_of_which_one_moved(models, moved):
+    later = shifted(**{moved: (0.02, -0.01, 0.02)})
+    comparison = compare(epoch(1, models=models), epoch(2, later, models), stable=["A", "C"])
+    assert comparison.verdict.headline.startswith("The named stable points are not congruent")
+    assert comparison.moved == (moved,)
+
+
+def test_named_points_that_both_moved_are_not_overruled():
+    comparison = compare(epoch(1), epoch(2, shifted(A=(-0.02, 0), C=(0.02, 0))), stable=["A", "C"])
+    assert "do not rely on shifts against them" in comparison.verdict.headline
+    assert not comparison.verdict.passed
+
+
+@pytest.mark.parametrize("grid", [False, True])
+def test_epochs_from_field_books_and_on_a_grid(grid):
+    if grid:
+        pytest.importorskip("pyproj")
+    origin = np.array([500_000.0, 5_400_000.0, 0.0])
+
+    def booked(seed, places):
+        # On the central meridian of UTM, ground distances are longer than the grid's by 1/0.9996.
+        directions, distances = (own["columns"] for own in epoch(seed, places)["observations"])
+        book = {"station": directions["from"], "target": directions["to"]}
+        book |= {"direction": directions["value"], "distance": distances["value"] / 0.9996**grid}
+        rough = (PLACES + origin).tolist()
+        return {
+            "units": {"angle": "rad"},
+            "datum": "free",
+            "points": {name: {"x": x, "y": y} for name, (x, y, _) in zip(IDS, rough, strict=True)},
+            "instruments": {"ts": {"direction": 5e-6, "distance": "1 mm"}},
+            "fieldbooks": [{"columns": book}],
+        } | ({"crs": "EPSG:25832", "frame": {"mean_height": 0}} if grid else {})
+
+    comparison = compare(booked(1, PLACES), booked(2, LATER))
+    point = comparison.points["C"]
+    assert (comparison.moved, codes(comparison)) == (("C",), set())
+    assert (point.dx, point.dy) == pytest.approx((0.012, -0.009), abs=0.0015)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from ausgleich import Adjustment, InputError, fit_transformation
+
+SITE = {"A": (0, 0), "B": (300, 10), "C": (320, 250), "D": (-10, 270)}
+"""East and north."""
+TURN = np.array([[0.8, -0.6], [0.6, 0.8]])
+MAP = {name: TURN @ place + [5e5, 54e5] for name, place in SITE.items()}
+
+
+def north_first():
+    points = {name: {"x": n, "y": e, "sigma": 0.001} for name, (e, n) in SITE.items()}
+    sight = {"model": "distance", "from": "A", "to": "B", "value": float(np.hypot(300, 10))}
+    config = {"axes": "ne", "points": points, "observations": [sight | {"sigma": 0.001}]}
+    return Adjustment.from_dict(config).solve()
+
+
+def map_table(folder, ids, header="id,easting,northing,sigma"):
+    rows = [f"{name},{MAP[name][0]},{MAP[name][1]},0.002" for name in ids]
+    (folder / "map.csv").write_text("\n".join([header, *rows]))
+    return folder / "map.csv"
+
+
+@pytest.mark.parametrize("ids", ["AC", "ABCD"])
+@pytest.mark.parametrize("kind", ["rigid", "similarity"])
+def test_declared_axes_are_honoured(tmp_path, ids, kind):
+    site = north_first()
+    fit = fit_transformation(site, map_table(tmp_path, ids), kind)
+    expected, given = pytest.approx(MAP["B"], abs=1e-6, rel=0), SITE["B"][::-1]
+    assert np.array(fit.apply(site)["B"]) == expected
+    assert np.array(fit.apply(given)) == expected
+    assert np.array(fit.apply({"B": {"easting": 300, "northing": 10}})["B"]) == expected
+    assert fit.translation + fit.matrix @ given == expected
+    assert any("never show a mirror" in said for said in fit.result.warnings) == (ids == "AC")
+    back = fit_transformation(map_table(tmp_path, ids), site, kind)
+    assert np.array(back.apply(MAP["B"])) == pytest.approx(given, abs=1e-6)
+    transformer = pytest.importorskip("pyproj").Transformer.from_pipeline(fit.proj)
+    assert np.array(transformer.transform(*given)) == expected
+
+
+def test_bare_x_and_y_against_left_handed_axes(tmp_path):
+    fit = fit_transformation(north_first(), map_table(tmp_path, "AC", "id,x,y,sigma"))
+    assert [doubt.code for doubt in fit.verdict.doubts] == ["axes"]
+    with pytest.raises(InputError, match="easting and northing"):
+        fit_transformation(north_first(), map_table(tmp_path, "ABCD", "id,x,y,sigma"))
+
+
+def test_data_frames_are_read_by_the_names_of_their_columns(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    site = pandas.DataFrame(SITE, index=["easting", "northing"]).T[["northing", "easting"]]
+    target = pandas.read_csv(map_table(tmp_path, "ABCD"))[::-1]
+    target["sigma [mm]"] = 1000 * target.pop("sigma")
+    fit = fit_transformation(site.assign(sigma=0.001), target, variance_factor="apriori")
+    assert fit.matrix == pytest.approx(TURN)
+    assert fit.apply([152.5, 132.5]).sigma == pytest.approx([np.hypot(0.001, 0.002) / 2] * 2)
+    expected = np.array(list(MAP.values()))
+    assert np.abs(fit.apply(site.assign(sigma=0.001, code="peg")) - expected).max() < 1e-6
+    assert np.abs(fit.apply(site.loc["B"]) - MAP["B"]).max() < 1e-6
+    with pytest.raises(InputError, match="both mean"):
+        fit.apply(site.assign(x=1.0))
+    with pytest.raises(InputError, match="name its coordinates"):
+        fit.apply(site.set_axis(["first", "sigma"], axis=1))
+
+
+def test_without_sigmas_the_adjustment_has_no_global_test():
+    fit = fit_transformation(SITE, MAP | {"A": MAP["A"] + 0.001})
+    assert fit.result.verdict.passed == fit.verdict.passed
+    assert fit.result.to_dict()["summary"]["global_test"] is None
