@@ -174,7 +174,7 @@ class Effects:
             return bool(lead > 2 * AS_GOOD)
         blunder = self.of(np.array([row]))
         apart = effect.size * effect.hidden - blunder.size * blunder.hidden
-        return self.shift(apart).sigmas > MATTERS * spread
+        return self.shift(apart).sigmas > MATTERS / 2 * spread
 
     @cached_property
     def _sigmas(self) -> Array:

@@ -8,7 +8,7 @@ from ..estimation.normal import NormalEquations
 _REPEATS = 8
 _FEW_PROBES = 6
 _NOTHING = 1e-11
-_MOST_EXACT = 500_000
+_MOST_EXACT = 1_000_000
 
 
 def residuals_of(normal: NormalEquations, errors: Array) -> Array:
@@ -31,6 +31,11 @@ def refined_residuals(normal: NormalEquations, errors: Array) -> Array:
         if np.abs(change).max() < 1e-7:
             break
     return np.asarray(errors)
+
+
+def cheap_rows(normal: NormalEquations) -> int:
+    """For how many rows `small_shares` is exact."""
+    return int(_MOST_EXACT // normal.design.shape[0])
 
 
 def small_shares(normal: NormalEquations, rows: Array) -> Array:

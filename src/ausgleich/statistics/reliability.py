@@ -125,9 +125,13 @@ class Reliability:
         if not self.dof or self._plain.sparse is None or self._blur < UNCHECKED:
             return shares
         ordinary = ~self._values.conditional if self._values else True
-        # Just above the blur, a redundancy can still be several per cent off.
-        blurred = shares < min(8 * self._blur, _MOST_BLUR)
-        if len(rows := np.flatnonzero(blurred & self.noise.measured & ordinary)):
+        measured = np.flatnonzero(self.noise.measured & ordinary)
+        # Above the blur a redundancy can still be several per cent off, so go on while it is cheap.
+        near = np.sum(shares[measured] < min(50 * self._blur, _MOST_BLUR))
+        count = max(
+            np.sum(shares[measured] < self._blur), min(near, projector.cheap_rows(self.normal))
+        )
+        if len(rows := np.sort(measured[np.argsort(shares[measured], kind="stable")[:count]])):
             shares[rows] = projector.small_shares(self.normal, rows)
         return shares
 
