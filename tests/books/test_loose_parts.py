@@ -38,6 +38,8 @@ def test_stored_coordinates_hold_each_part_and_are_called_assumed(folder):
     assert result.dof == 0 and "skip_undetermined" not in text
     assert "ASSUMED" in text and "assumed" in run.err
     assert "the coordinates of A, C, B, D are assumed" in " ".join(result.warnings)
+    assert command("convert", "job.yaml", "flat.yaml").status == 0
+    assert "the coordinates of A, C, B, D are assumed" in command("check", "flat.yaml").err
 
 
 def test_beside_control_the_config_lists_what_to_add(folder):

@@ -47,6 +47,8 @@ class PointTable:
         default=attrs.Factory(lambda table: np.full(len(table.ids), None), takes_self=True)
     )
     """Each point's `Label`, or None."""
+    assumed: Array = attrs.field(default=_NONE)
+    """Whether a point's coordinates only stand in for control."""
 
     @classmethod
     def build(

@@ -219,16 +219,19 @@ class _PointRows:
         sigmas = np.where(np.isnan(own) & weighted, common[:, None], own)
         return sigmas, local & self.frame.geocentric
 
-    def _mention_assumed(self) -> None:
-        sheet = self.sheet
+    def _assumed(self) -> Array:
+        if not (sheet := self.sheet).has("assumed"):
+            return np.zeros(len(sheet), dtype=bool)
         codes, flags = sheet.parsed("assumed", lambda cell, _: parse_flag(cell), numeric=False)
-        if len(rows := np.flatnonzero(np.array([bool(flag) for flag in flags])[codes])):
+        assumed = np.array([bool(flag) for flag in flags])[codes]
+        if len(rows := np.flatnonzero(assumed)):
             self.session.warn(
                 f"the coordinates of {listed(list(sheet.labels('id')[rows]))} are assumed, and "
                 "are no control. Parts that no observation joins lie as these put them, and no "
                 "sigma or tolerance allows for that; enter control, and remove `assumed`",
                 sheet.place(int(rows[0])),
             )
+        return np.asarray(assumed)
 
     def points(self) -> PointTable:
         sheet = self.sheet
@@ -243,8 +246,7 @@ class _PointRows:
             if isinstance(self.frame, Ellipsoid):
                 review_heights(self.session, sheet, self.frame, self.system)
         sigmas, local = self._sigmas(coordinates, *self._held(heightless), heightless)
-        if sheet.has("assumed"):
-            self._mention_assumed()
+        assumed = self._assumed()
         labels = point_labels(self.session, sheet, self.frame)
         note_velocities(self.session, sheet, labels)
         # A point whose fault was noted stays as a bare name, so that it raises no further ones.
@@ -260,7 +262,11 @@ class _PointRows:
             sheet.lines[named],
         )
         return attrs.evolve(
-            points, local_sigma=local[named], heightless=heightless[named], label=labels[named]
+            points,
+            local_sigma=local[named],
+            heightless=heightless[named],
+            label=labels[named],
+            assumed=assumed[named],
         )
 
 

@@ -402,7 +402,13 @@ def _sections(problem: Problem, units: Units) -> dict[str, dict[str, Any]]:
         },
         "points": {
             point.id: _point(point, units, frame if flat and isinstance(frame, Ellipsoid) else None)
-            for point, flat in zip(Points(problem.points), problem.points.heightless, strict=True)
+            | {"assumed": bool(assumed) or None}
+            for point, flat, assumed in zip(
+                Points(problem.points),
+                problem.points.heightless,
+                problem.points.assumed,
+                strict=True,
+            )
         },
         "parameters": {given.name: _parameter(given, units) for given in problem.parameters},
         "derived": dict(problem.derived),
