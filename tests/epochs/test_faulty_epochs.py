@@ -116,6 +116,12 @@ def test_exported_tables_keep_their_unit_and_frame(tmp_path, earth):
         compare(*files)
     note.unlink()
     assert any("is missing beside" in said for said in compare(*files).warnings)
+    files[0].with_suffix(".meta.json").unlink()
+    if earth:
+        with pytest.raises(InputError, match="not on the Earth"):
+            compare(*files)
+    else:
+        assert "units" in codes(compare(*files))
 
 
 @pytest.mark.parametrize("models", [("direction", "distance"), LEVELLED])

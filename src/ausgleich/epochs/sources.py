@@ -181,6 +181,20 @@ def _system_of(problem: Problem) -> dict[str, Any]:
     return {"crs": getattr(problem.frame, "crs", None)} | labels_of(plain(problem.origin.reference))
 
 
+def _without_note(positions: Positions) -> Positions:
+    """The program writes tables in any unit and axes, and here no other epoch tells which."""
+    if positions.stated is not None or positions.frame.geocentric:
+        return positions
+    doubt = Doubt(
+        "units",
+        "this table has lost its note, and is taken to be in metres with x to the east; write it "
+        "again with --csv, or if that is right, add `--accept units`",
+    )
+    return attrs.evolve(
+        positions, origin=attrs.evolve(positions.origin, doubts=(*positions.origin.doubts, doubt))
+    )
+
+
 def read_epochs(
     sources: Sequence[EpochSource], dates: Sequence[Date] | None, models: Sequence[type[Model]] = ()
 ) -> list[Epoch]:
@@ -195,7 +209,8 @@ def read_epochs(
         if not isinstance(own, Path):
             epochs.append(_epoch(name, own, shared))
             continue
-        epoch = listed_epoch(name, lists.read_point_list(own, frame, units))
+        positions = lists.read_point_list(own, frame, units)
+        epoch = listed_epoch(name, positions if stated else _without_note(positions))
         said = f"{name} is read in {units.length}" + ", in the other epochs' frame" * bool(stated)
         epochs.append(attrs.evolve(epoch, assumptions=(*epoch.assumptions, f"{said}.")))
     for number, later in enumerate(epochs):
