@@ -11,6 +11,7 @@ from ausgleich.handles import contents
 
 NETWORKS = SHARED / "networks"
 PATTERNS = ("given/*.gkf", "bare/*.gkf", "*/*.yaml", "ellipsoid/*msr.xml")
+CONDITIONS = ("calibration", "shape")
 
 
 def compare(path, folder):
@@ -27,8 +28,17 @@ def compare(path, folder):
             assert list(other[key]) == list(one[key])
 
 
+@pytest.mark.parametrize("name", CONDITIONS)
+def test_conditions_are_refused(name, tmp_path):
+    run = command("convert", CONFIGS / f"{name}.yaml", tmp_path / "out.yaml")
+    assert (run.status, (tmp_path / "out.yaml").exists()) == (2, False)
+    assert "cannot be rewritten" in run.err
+
+
 @pytest.mark.parametrize(
-    "path", sorted(set(CONFIGS.glob("*.yaml")) - {CONFIGS / "plan.yaml"}), ids=lambda p: p.stem
+    "path",
+    [path for path in sorted(CONFIGS.glob("*.yaml")) if path.stem not in ("plan", *CONDITIONS)],
+    ids=lambda path: path.stem,
 )
 def test_examples(path, tmp_path):
     load_plugin(CONFIGS / "pseudorange.py")
