@@ -8,7 +8,7 @@ import numpy as np
 
 from . import progress
 from .doubts import inquiry
-from .doubts.effects import Cause
+from .doubts.evidence.effects import Cause
 from .doubts.rejections import LARGE_SHARE
 from .errors import InputError, SolveError, UndeterminedError, listed
 from .estimation.conditions.checks import plain_angles, require_no_turns, require_slopes

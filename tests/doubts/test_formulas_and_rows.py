@@ -160,3 +160,9 @@ def test_an_outline_that_crosses_itself(order, expected):
     corners = {"A": (0, 0), "B": (90, 5), "C": (100, 80), "D": (-5, 70)}
     points = [Point(name, *place, sigma=0.01) for name, place in corners.items()]
     assert codes(Adjustment(points, derived={"lot": f"area({order})"}).solve()) == expected
+
+
+@pytest.mark.parametrize(("formula", "expected"), [("90 - z", ["units"]), ("pi/2 - z", [])])
+def test_a_bare_number_beside_an_angle_with_its_own_unit(formula, expected):
+    config = {"parameters": {"z": {"value": "85.5 deg", "sigma": "0.01 deg"}}}
+    assert codes(Adjustment.from_dict(config | {"derived": {"e": formula}}).solve()) == expected

@@ -160,3 +160,17 @@ def test_swapped_columns_of_heights_and_swapped_names(tmp_path):
     job = slips.sound_job("free station", 3)
     job.control["C0"], job.control["C1"] = job.control["C1"], job.control["C0"]
     assert "C0 and C1 swapped" in slips.run(job, tmp_path).text
+
+
+@pytest.mark.parametrize("settings", [{"reject_outliers": True}, {"variance_components": True}])
+def test_horizontal_distances_entered_as_slope_distances(settings, tmp_path):
+    job = slips.sound_job("free station", 3)
+    for shot in job.shots:
+        shot["slope"] *= np.sin(shot["v"] * slips.GON)
+    assert "fit as `distance`" in slips.run(job, tmp_path, **settings).text
+
+
+def test_a_side_shot_in_millimetres(tmp_path):
+    job = slips.sound_job("free station", 3)
+    next(shot for shot in job.shots if "s" in shot["target"])["slope"] *= 1000
+    assert "units" in slips.run(job, tmp_path).codes

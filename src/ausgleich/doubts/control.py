@@ -8,8 +8,8 @@ from ..arrays import Array, wrap
 from ..problem.links import EAST, NORTH, STATION, TARGET
 from ..units import ANGLE, LENGTH, QUANTITIES
 from ..view.figures import Doubt
-from .effects import AS_GOOD, FIRM, Cause, Effect, Effects
-from .sights import described
+from .evidence.effects import AS_GOOD, FIRM, Cause, Effect, Effects
+from .evidence.sights import described
 
 _STEP = 1e-3  # m
 _MOST_POINTS = 6

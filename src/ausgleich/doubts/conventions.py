@@ -13,9 +13,9 @@ from ..problem.network import Network
 from ..units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, Units
 from ..view.figures import Doubt
 from .directions import repeated_apart
-from .effects import Cause
-from .sights import VERTICAL, described, rows_of
-from .trials import Rival
+from .evidence.effects import Cause
+from .evidence.sights import VERTICAL, described, rows_of
+from .evidence.trials import Rival
 
 _TURNING = ("direction", "angle", "azimuth")
 _LENGTHS = ("distance", "slope_distance", "height_difference", "vector")

@@ -8,8 +8,8 @@ import numpy as np
 from ..frames import Plane
 from ..handles import contents
 from ..view.figures import Doubt
-from .effects import FIRM, Cause, Effects
-from .sights import VERTICAL, terms_of
+from .evidence.effects import FIRM, Cause, Effects
+from .evidence.sights import VERTICAL, terms_of
 
 _USUAL_REFRACTION = 0.13
 

@@ -11,9 +11,9 @@ from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE
 from ..view.figures import Doubt
-from .effects import FIRM, MATTERS, Cause, Effects
-from .sights import Sights, described, rows_of
-from .trials import Rival, Trials
+from .evidence.effects import FIRM, MATTERS, Cause, Effects
+from .evidence.sights import Sights, described, rows_of
+from .evidence.trials import Rival, Trials
 
 _COLLIMATION = 2e-3
 """Two faces differ by half a turn to within this (rad), even on a poor instrument."""
@@ -239,3 +239,23 @@ def turned_before(effects: Effects, rejected: Array) -> Iterator[Doubt]:
                     "and nothing checks them. Give the rows after the turn their own `set`, or "
                     "mark the wrong row `excluded`.",
                 )
+
+
+def moved_between(effects: Effects, rejected: Array) -> Iterator[Doubt]:
+    """A rejected distance may be all that shows a second set-up to stand off the first."""
+    table, network = effects.table, effects.network
+    lengths = Sights.of(network, table.with_active(rejected), "distance", "slope_distance")
+    sights, checked = Sights.of(network, table, "direction"), effects.reliability.checked
+    for at in np.flatnonzero(np.isin(lengths.rows, rejected))[:_MOST_CUTS]:
+        here = sights.station == lengths.station[at]
+        circles = np.unique(sights.circle[here & (sights.target == lengths.target[at])])
+        for circle in circles if len(np.unique(sights.circle[here])) > 1 else ():
+            rows = sights.rows[sights.circle == circle]
+            if len(rows) > 1 and not checked[rows].any():
+                yield Doubt(
+                    "setup",
+                    f"rejection took {table.describe(lengths.rows[at])}, which may be the only "
+                    f"check on the set-up of {described(table, rows)}. If the instrument stood "
+                    "elsewhere, give that station its own name; if not, mark the row `excluded`.",
+                )
+                return

@@ -9,8 +9,8 @@ from ..arrays import Array, joint_codes
 from ..problem.links import STATION, TARGET, UP
 from ..units import LENGTH
 from ..view.figures import Doubt
-from .effects import AS_GOOD, FIRM, MATTERS, Cause, Effect, Effects
-from .sights import VERTICAL, described, terms_of
+from .evidence.effects import AS_GOOD, FIRM, MATTERS, Cause, Effect, Effects
+from .evidence.sights import VERTICAL, described, terms_of
 
 _STEP, _TALLEST = 1e-3, 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0

@@ -15,15 +15,15 @@ from ..view.figures import Doubt
 from . import conventions, directions
 from .control import moved_control, off_centre
 from .curvature import neglected_curvature
-from .effects import AS_GOOD, FIRM, Cause, Effects
+from .evidence.effects import AS_GOOD, FIRM, Cause, Effects
+from .evidence.trials import Trials
 from .heights import blank_heights, wrong_heights
-from .instrument import common_errors
+from .instrument import common_errors, other_kind_of_distance
 from .oddities import mirrored_heights, unchecked_oddities
 from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
 from .sigmas import contradicted_sigmas, useless_sigmas
 from .systems import geocentric_vectors
-from .trials import Trials
 
 _DISPLACED = 0.05
 _MOVED = WeakKeyDictionary[Reliability, dict[Units, tuple[Cause, ...]]]()
@@ -130,6 +130,8 @@ def causes(
         return [*found, tilted]
     if trials and (gross := _by_trial(network, fit.normal.datum.choice, stated, units)):
         return [*found, gross]
+    if mistaken := list(other_kind_of_distance(effects)):
+        return [*found, *mistaken]
     found += unseen_causes(effects)
     # A prism constant and a scale error that fit alike are both named.
     least = max((c.gain * (0.9 if c.doubt.code == "reduction" else 1.2) for c in found), default=0)
@@ -164,6 +166,7 @@ def standing(
         yield from (c.doubt for c in unseen_causes(effects) if c.doubt.code not in codes)
         yield from doubtful_rejections(effects)
         yield from directions.turned_before(effects, rejected)
+        yield from directions.moved_between(effects, rejected)
 
 
 def remarks_on_control(weighted: Reliability, units: Units) -> list[str]:

@@ -7,12 +7,13 @@ import numpy as np
 from ..arrays import Array, joint_codes
 from ..units import ANGLE, LENGTH
 from ..view.figures import Doubt
-from .effects import MATTERS, Cause, Effects
+from .evidence.effects import MATTERS, Cause, Effects
+from .evidence.sights import VERTICAL, Sights, described, rows_of
 from .heights import KEYS, Raised
-from .sights import VERTICAL, Sights, described, rows_of
 from .unsure import unsure_directions
 
-_IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 100.0, 2e-6  # m
+_IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 10.0, 2e-6  # m
+_FARTHEST_SHOT = 5000.0  # m
 
 
 def _lone_heights(raised: Raised, circles: Array) -> tuple[Array, Array]:
@@ -67,9 +68,10 @@ def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
     yield from unsure_directions(effects)
     if not (unchecked := table.active & ~effects.reliability.checked[: len(table)]).any():
         return
-    # Radians from Python may run on, but no circle in a file reads two turns.
+    # Radians from Python may run on, but no circle in a config reads two turns.
     angles = rows_of(network, table, "direction", "angle", "azimuth", *VERTICAL)
-    angles = angles[unchecked[angles] & (table.line[angles] > 0)]
+    stated = effects.display.units.angle is not None
+    angles = angles[unchecked[angles] & (stated | (table.line[angles] > 0))]
     if len(rows := angles[np.abs(table.value[angles]) > 4 * np.pi]):
         size = effects.display.amount(float(table.value[rows[0]]), ANGLE)
         message = f"{described(table, rows)} reads {size}, which is over two turns, and nothing "
@@ -80,6 +82,12 @@ def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
         size = effects.display.amount(float(table.sigma[rows].min()), LENGTH)
         message = f"no level reaches a sigma of {size}: {described(table, rows)}. A bare sigma has "
         yield Cause(Doubt("sigma", f"{message}the unit of its value; write its own."), rows)
+    lengths = rows_of(network, table, "distance", "slope_distance")
+    if len(lengths) > 3:
+        longest = max(_FARTHEST_SHOT, 50 * float(np.median(table.value[lengths])))
+        if len(rows := lengths[unchecked[lengths] & (table.value[lengths] > longest)]):
+            message = f"{described(table, rows)} is fifty times as long as most, and nothing checks"
+            yield Cause(Doubt("units", f"{message} it. Check its decimal mark and unit."), rows)
     yield from _odd_heights(effects, unchecked)
 
 

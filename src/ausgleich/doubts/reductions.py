@@ -14,8 +14,8 @@ from ..handles import contents
 from ..problem.neighbours import from_neighbours
 from ..units import ANGLE, LENGTH, QUANTITIES
 from ..view.figures import Doubt
-from .effects import AS_GOOD, FIRM, Cause, Effect, Effects
-from .sights import rows_of
+from .evidence.effects import AS_GOOD, FIRM, Cause, Effect, Effects
+from .evidence.sights import rows_of
 
 _DISTANCES = ("distance", "slope_distance")
 _TURNS = ("direction", "angle")

@@ -13,8 +13,8 @@ from ..statistics import projector
 from ..statistics.outliers import rejected_rows
 from ..statistics.reliability import UNCHECKED
 from ..view.figures import Doubt
-from .effects import AS_GOOD, FIRM, MATTERS, Effects
-from .sights import described
+from .evidence.effects import AS_GOOD, FIRM, MATTERS, Effects
+from .evidence.sights import described
 
 LARGE_SHARE = 0.1
 _LARGEST_SET, _MOST_SOLVES = 12, 400

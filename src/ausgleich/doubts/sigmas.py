@@ -10,8 +10,8 @@ from ..problem.table import ObservationTable
 from ..units import ANGLE, ARCSECOND, GON, LENGTH, QUANTITIES
 from ..view.display import Display
 from ..view.figures import Doubt
-from .effects import Cause, Effects
-from .sights import VERTICAL, described, rows_of
+from .evidence.effects import Cause, Effects
+from .evidence.sights import VERTICAL, described, rows_of
 
 _ANGLES = ("direction", "angle", "azimuth", *VERTICAL)
 _DISTANCES = ("distance", "slope_distance")

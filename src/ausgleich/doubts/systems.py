@@ -13,9 +13,9 @@ from ..frames.plane import AXES, east_north, has_geocentric_vectors
 from ..problem.network import Network, Term
 from ..units import LENGTH, LENGTH_UNITS, Units
 from ..view.figures import Doubt
-from .effects import Cause, Effects
+from .evidence.effects import Cause, Effects
+from .evidence.sights import VERTICAL, rows_of, terms_of
 from .reductions import change_in
-from .sights import VERTICAL, rows_of, terms_of
 
 _LEVEL = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
 _OUTSIDE = 30e3  # m

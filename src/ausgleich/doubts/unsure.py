@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array, joint_codes
 from ..errors import listed
 from ..view.figures import Doubt
-from .effects import FIRM, Cause, Effects
-from .sights import Sights
+from .evidence.effects import FIRM, Cause, Effects
+from .evidence.sights import Sights
 
 _MOST_TRIED, _NAMED = 20, 8
 _WORDS = {

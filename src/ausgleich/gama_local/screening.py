@@ -9,8 +9,8 @@ import numpy as np
 from .. import solving
 from ..arrays import Array
 from ..doubts import inquiry
+from ..doubts.evidence.trials import FAR_BETTER, approximated
 from ..doubts.rejections import LARGE_SHARE
-from ..doubts.trials import FAR_BETTER, approximated
 from ..errors import (
     AmbiguityError,
     ConvergenceError,

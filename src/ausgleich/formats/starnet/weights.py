@@ -13,18 +13,7 @@ from ..config.fieldbooks.instruments import Instrument
 from .fields import FIXED, FREE
 from .options import Questions
 from .project import DEFAULT, Project, VectorWeights
-from .records import (
-    ANGLE,
-    ANGULAR,
-    AZIMUTH,
-    DIRECTION,
-    LEVEL,
-    LEVELLING,
-    RISE,
-    SLOPE,
-    ZENITH,
-    Shot,
-)
+from .records import ANGLE, ANGULAR, AZIMUTH, DIRECTION, LEVEL, LEVELLING, RISE, SLOPE, ZENITH, Shot
 
 _ROUGH = 1.5
 """Entered coordinates that miss a measured length by more than this factor are only dummies."""

@@ -64,7 +64,7 @@ class BareNumbers:
             return _Part(bare=f"the parameter {name}", size=abs(size))
         return _Part(DIMENSIONS[quantity], angle=quantity == ANGLE)
 
-    def _takes_as(self, part: _Part, dimension: Dimension) -> None:
+    def _takes_as(self, part: _Part, dimension: Dimension, *, beside: bool = False) -> None:
         if not part.bare or not part.size or dimension in (None, _PLAIN):
             return
         if dimension != DIMENSIONS[ANGLE]:
@@ -72,7 +72,11 @@ class BareNumbers:
                 self._found[part.bare] = LENGTH
         elif not part.scaled and (
             self._units.angle in ("deg", "dms", "gon")
-            or (self._units.angle is None and part.size > 2 * math.pi and part.literal is None)
+            or (
+                self._units.angle is None
+                and part.size > 2 * math.pi
+                and (beside or part.literal is None)
+            )
         ):
             self._found[part.bare] = ANGLE
 
@@ -82,8 +86,8 @@ class BareNumbers:
         if name in ("sin", "cos", "tan"):
             self._takes_as(first, DIMENSIONS[ANGLE])
         if name in _SUMS:
-            self._takes_as(first, last.dimension)
-            self._takes_as(last, first.dimension)
+            self._takes_as(first, last.dimension, beside=last.angle)
+            self._takes_as(last, first.dimension, beside=first.angle)
         carrier = first if first.bare and (first.literal is None or not last.bare) else last
         if dimension != _PLAIN or not carrier.bare:
             return _Part(dimension)

@@ -8,19 +8,19 @@ from itertools import islice
 import attrs
 import numpy as np
 
-from .. import progress
-from ..arrays import Array
-from ..errors import AusgleichError
-from ..estimation.datum import Datum
-from ..estimation.least_squares import Fit, least_squares
-from ..estimation.search import omega_of
-from ..estimation.system import EquationSystem
-from ..problem.network import Network
-from ..starting.guesses import Guesses
-from ..starting.state import starting_state
-from ..statistics.reliability import Reliability
-from ..units import ANGLE, QUANTITIES
-from ..view.figures import Doubt
+from ... import progress
+from ...arrays import Array
+from ...errors import AusgleichError
+from ...estimation.datum import Datum
+from ...estimation.least_squares import Fit, least_squares
+from ...estimation.search import omega_of
+from ...estimation.system import EquationSystem
+from ...problem.network import Network
+from ...starting.guesses import Guesses
+from ...starting.state import starting_state
+from ...statistics.reliability import Reliability
+from ...units import ANGLE, QUANTITIES
+from ...view.figures import Doubt
 from .effects import AS_GOOD, Cause
 
 FAR_BETTER = 100.0

@@ -5,12 +5,12 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from ..arrays import Array, sigmas_of
-from ..problem.links import STATION
-from ..statistics import quantiles
-from ..statistics.reliability import UNCHECKED, Reliability
-from ..view.display import Display
-from ..view.figures import Doubt
+from ...arrays import Array, sigmas_of
+from ...problem.links import STATION
+from ...statistics import quantiles
+from ...statistics.reliability import UNCHECKED, Reliability
+from ...view.display import Display
+from ...view.figures import Doubt
 
 AS_GOOD = 6.0
 """Two explanations whose omegas differ by less than this cannot be told apart."""

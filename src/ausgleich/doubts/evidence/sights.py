@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..arrays import Array
-from ..errors import listed
-from ..problem.network import Network, Term
-from ..problem.table import ObservationTable
+from ...arrays import Array
+from ...errors import listed
+from ...problem.network import Network, Term
+from ...problem.table import ObservationTable
 
 VERTICAL = ("zenith_angle", "vertical_angle")
 

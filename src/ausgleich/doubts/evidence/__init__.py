@@ -1,0 +1,1 @@
+"""The means of weighing another explanation: first-order effects, and trial fits."""
