@@ -190,6 +190,6 @@ def blank_heights(effects: Effects) -> Iterator[Cause]:
             message = (
                 f"`{key}` is blank beside filled cells, and counts as 0: {described(table, rows)}. "
                 f"With {effects.display.amount(height, LENGTH)}, as in the rows nearby, that "
-                f"moves {shift.words}. Fill in every row, or state `{key}: 0` beside `file`."
+                f"moves {shift.words}. Fill in every row, or state `{key}: 0` for the group."
             )
             yield Cause(Doubt("heights", message), rows)

@@ -13,6 +13,10 @@ class Label:
     epoch: float | None = None
     levelled: bool = False
     """Whether a point's height is above the geoid, so that no change of frame alters it."""
+    ellipsoidal: bool = False
+    """Whether a z in the plane was given above the ellipsoid, and so changes with the frame."""
+    gridded: bool = False
+    """Whether a point was given on a grid, which names a frame of itself."""
 
     def __bool__(self) -> bool:
         return self.crs is not None or self.epoch is not None
@@ -24,4 +28,4 @@ class Label:
     def over(self, default: "Label") -> "Label":
         """This label, with the default for what it leaves open."""
         epoch = default.epoch if self.epoch is None else self.epoch
-        return Label(self.crs or default.crs, epoch, self.levelled)
+        return attrs.evolve(self, crs=self.crs or default.crs, epoch=epoch)

@@ -21,6 +21,12 @@ PLANE_KEYS = (
 )
 FRAME_KEYS = ("ellipsoid", *PLANE_KEYS, "crs")
 TOP_FRAME_KEYS = ("axes", "angles", "crs", "geoid")
+_PLANE_IN_ELLIPSOID = (
+    "applies only to the plane, but this config is included by one on the ellipsoid, where its "
+    "heights and bearings would mean something else. Give the including config this `frame` and "
+    "no `geoid`; or here drop the keys of the plane, write `easting`, `northing` and "
+    "`orthometric_height` for x, y and z or `height`, and give bearings `north: grid`"
+)
 
 
 def check_system(system: str, frame: Frame) -> None:
@@ -86,11 +92,14 @@ def read_frame(
     own |= {key: entries[key] for key in TOP_FRAME_KEYS if key in entries}
     if not own and not plane:
         return outer
+    inherited = len(session.open_files) > 1 and "ellipsoid" not in own
     frame = _base(own, None if plane and isinstance(outer, Ellipsoid) else outer)
     # `grid_scale: crs` needs the system to be there already.
     for key, node in sorted(own.items(), key=lambda pair: pair[0] != "crs"):
         with located(node.place):
             if key not in attrs.fields_dict(type(frame)):
+                if frame.geocentric and inherited:
+                    node.fail(_PLANE_IN_ELLIPSOID)
                 other = "the plane" if frame.geocentric else "`frame: {ellipsoid: GRS80}`"
                 node.fail(f"applies only to {other}; drop it, or change the frame")
             changes = (

@@ -31,7 +31,13 @@ from .sources import (
     file_sheet,
     inline_sheet,
 )
-from .systems import heights_are_ellipsoidal, review_datum, review_heights, review_unit
+from .systems import (
+    ellipsoidal_rows,
+    follow_descriptions,
+    review_datum,
+    review_heights,
+    review_unit,
+)
 from .yaml_tree import Node, parse_flag, unknown_key
 
 _ANGLE_KEYS = ("latitude", "longitude")
@@ -103,8 +109,8 @@ class _PointRows:
         east, north = self._either(self._lengths("easting", "northing"), projected).T
         along = {"e": east, "n": north, "w": -east, "s": -north}
         height = self._lengths("height")
-        if heights_are_ellipsoidal(self.session, self.sheet):
-            height = height - (frame.geoid_height or 0.0)
+        ellipsoidal = ellipsoidal_rows(self.session, self.sheet)[:, None]
+        height = height - ellipsoidal * (frame.geoid_height or 0.0)
         height = self._either(height, self._lengths("orthometric_height"))
         return np.column_stack([*(along[letter] for letter in frame.axes), height])
 
@@ -312,6 +318,8 @@ def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | Non
         ["id", *POINT_KEYS], ("id", "fixed", "crs", "velocity"), verbatim=["H"] * frame.geocentric
     )
     sheet = _with_defaults(file_sheet(session, entries, headers), entries)
+    by_letters = "order" in entries and isinstance(entries["order"].value, str)
+    follow_descriptions(session, sheet, by_letters)
     if sheet.has("H") and not (sheet.has("height") or sheet.has("orthometric_height")):
         raise InputError(
             "the column 'H' could be either height; map it with `columns: {height: H}` or "

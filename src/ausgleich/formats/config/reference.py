@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
-import attrs
 import numpy as np
 
 from ...arrays import Array, factorize, objects
@@ -20,6 +20,7 @@ from ...problem.table import Link
 from ...units import LENGTH, Units
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet, rows_by_code
+from .systems import ellipsoidal_rows
 from .yaml_tree import Node
 
 LABEL_KEYS = ("crs", "epoch")
@@ -152,12 +153,16 @@ def point_labels(session: ReadingSession, sheet: TextSheet, frame: Frame) -> Arr
     system, target = getattr(frame, "crs", None), session.reference
     if system and target and not realisation(system).covers(target.frame):
         labels = [label.over(Label(system)) for label in labels]
-    both: list[Any] = [
-        attrs.evolve(label, levelled=levelled) if label or levelled else None
+    kinds: list[Any] = [
+        Label(label.crs, label.epoch, *flags) if label or any(flags) else None
         for label in labels
-        for levelled in (False, True)
+        for flags in product((False, True), repeat=3)
     ]
-    return np.asarray(objects(both)[2 * codes + sheet.given("orthometric_height")])
+    levelled = sheet.given("orthometric_height")
+    ellipsoidal = ellipsoidal_rows(session, sheet) & (not frame.geocentric)
+    gridded = sheet.given("easting") | (sheet.given("x") & (not frame.geocentric))
+    gridded &= target is not None
+    return np.asarray(objects(kinds)[8 * codes + 4 * levelled + 2 * ellipsoidal + gridded])
 
 
 def _velocity(cell: str, _: str) -> list[float]:

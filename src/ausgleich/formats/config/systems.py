@@ -72,17 +72,48 @@ def review_datum(
         session.warn(message, place)
 
 
-def heights_are_ellipsoidal(session: ReadingSession, sheet: TextSheet) -> bool:
-    """Whether the column that is read as `height` says so in its header."""
+def _described_as_ellipsoidal(sheet: TextSheet) -> Array:
+    """The rows whose description ends as `--points` writes it for such a height."""
+    if sheet.header is None or "description" not in sheet.columns:
+        return np.zeros(len(sheet), dtype=bool)
+    codes, cells = sheet.distinct("description")
+    said = [cell.rpartition(";")[2].strip() == "ellipsoidal height" for cell in cells]
+    return np.asarray(np.array(said, dtype=bool)[codes])
+
+
+def ellipsoidal_rows(session: ReadingSession, sheet: TextSheet) -> Array:
+    """The rows whose `height` is said to be ellipsoidal, by its header or by their description."""
     uses = session.columns.get(sheet.header, {}) if sheet.header else {}
-    return any("height" in keys and re.search("(?i)ellip", title) for title, keys in uses.items())
+    titled = any("height" in keys and re.search("(?i)ellip", name) for name, keys in uses.items())
+    return np.asarray(sheet.given("height") & (_described_as_ellipsoidal(sheet) | titled))
+
+
+def follow_descriptions(session: ReadingSession, sheet: TextSheet, by_letters: bool) -> None:
+    """The Z of an order such as PNEZD is what its row says; a named column stays what it is."""
+    described = _described_as_ellipsoidal(sheet)
+    for key in ("orthometric_height", "z"):
+        if not (rows := described & sheet.own(key)).any():
+            continue
+        place = sheet.place(int(rows.argmax()))
+        if by_letters:
+            cells = np.array(sheet.cells(key), dtype=object)
+            sheet.columns["height"] = np.where(rows, cells, "").tolist()
+            sheet.columns[key] = np.where(rows, "", cells).tolist()
+            session.warn("Z is read as ellipsoidal where the description says so", place)
+        elif key == "orthometric_height":
+            session.doubt(
+                "crs",
+                "the description says `ellipsoidal height`, but the height is read as orthometric. "
+                "Name its column `height`, or correct the description.",
+                place,
+            )
 
 
 def review_heights(
     session: ReadingSession, sheet: TextSheet, frame: Ellipsoid, system: str
 ) -> None:
     """A `height` is ellipsoidal, even where the system's own heights are not."""
-    if not sheet.has("height") or heights_are_ellipsoidal(session, sheet):
+    if not (sheet.given("height") & ~ellipsoidal_rows(session, sheet)).any():
         return
     if not crs.has_levelled_heights(system):
         return

@@ -1,5 +1,6 @@
 """From DynAdjust's records to points and observations."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,7 @@ class _Stations:
     frame: Ellipsoid
     earth: Ellipsoid
     label: Label
+    unread_geoid: Path | None
 
     def _utm(self, station: Station) -> tuple[float, float]:
         text = station.zone.upper()
@@ -80,6 +82,15 @@ class _Stations:
         height = station.coordinates[2]
         if station.kind != "LLh":
             height += self._geoid_height(station.name, angles, fixed=bool(fixed))
+            if "u" in fixed and self.unread_geoid:
+                name = os.path.relpath(self.unread_geoid, Path(self.session.open_files[0]).parent)
+                self.session.doubt(
+                    "heights",
+                    "fixed orthometric heights are taken as ellipsoidal, since the geoid file "
+                    f"beside an included file is not read. Add `geoid: {{file: {name}}}` to the "
+                    "config, with `frame: {ellipsoid: GRS80}` if it names no ellipsoid.",
+                    Place(self.file),
+                )
         return np.asarray(self.earth.cartesian(*angles, height)), fixed
 
     def _review_ellipsoid(self, stations: list[Station]) -> None:
@@ -223,10 +234,10 @@ class _Measurements:
 
 
 def companions(source: Source, other: Path, geoid: Path) -> tuple[Path | None, Path | None]:
-    """Those of these files that exist, if the source was named directly and not included."""
-    if len(source.session.open_files) > 1:
-        return None, None
+    """Those of these files that exist. Both are read only if the source was not included."""
     first, second = (path if path.is_file() else None for path in (other, geoid))
+    if len(source.session.open_files) > 1:
+        return None, second
     for path in filter(None, (first, second)):
         source.session.warn(f"{path} goes with it by name and is read too", Place(str(source.path)))
     return first, second
@@ -236,7 +247,7 @@ def build(
     session: ReadingSession, files: list[Records], geoid: Path | None, outer: FileContent
 ) -> FileContent:
     frame = outer.frame if isinstance(outer.frame, Ellipsoid) else Ellipsoid()
-    if geoid:
+    if geoid and len(session.open_files) <= 1:
         frame = Ellipsoid(geoid=read_geoid_file(session, geoid))
     content = FileContent(frame=attrs.evolve(frame, angles="clockwise"), units=Units("dms"))
     for records in sorted(files, key=lambda records: not records.stations):
@@ -244,7 +255,8 @@ def build(
         if records.stations:
             with session.faults.caught(Place(records.file, 1)):
                 earth = own_earth(label.crs if session.reference else None, frame)
-                stations = _Stations(session, records.file, frame, earth, label)
+                unread = geoid if len(session.open_files) > 1 and not has_geoid(frame) else None
+                stations = _Stations(session, records.file, frame, earth, label, unread)
                 content.points.append(stations.table(records.stations))
         measurements = _Measurements(session, RowList(records.file), frame, label)
         for measurement in records.measurements:

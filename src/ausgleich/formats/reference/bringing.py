@@ -56,7 +56,9 @@ def _coordinates(parcel: Parcel, moved: Array, given: Array, frame: Frame) -> Ar
     latitude, longitude, height = earth.geographic(moved)
     if isinstance(frame, Plane):
         grid = np.column_stack([*crs.to_grid(str(frame.crs), latitude, longitude), 0 * height])
-        return np.column_stack([(grid @ horizons(frame, moved)[0])[:, :2], given[:, 2]])
+        assert parcel.ellipsoidal is not None
+        z = np.where(parcel.ellipsoidal, height - (frame.geoid_height or 0.0), given[:, 2])
+        return np.column_stack([(grid @ horizons(frame, moved)[0])[:, :2], z])
     assert parcel.levelled is not None
     before = own_earth(parcel.crs, frame).geographic(parcel.position)[2]
     return np.where(parcel.levelled[:, None], earth.cartesian(latitude, longitude, before), moved)

@@ -47,6 +47,8 @@ class Parcel:
     """The smallest (m) of its components; zero where it is fixed."""
     vector: Array | None = None
     levelled: Array | None = None
+    ellipsoidal: Array | None = None
+    gridded: Array | None = None
     component: int = 0
     """Which of latitude, longitude and height is observed."""
 
@@ -149,6 +151,7 @@ class Labelled:
                 position = geocentric(points.coordinates[members], system, self.frame)
             given = ~np.isnan(position).any(axis=1)
             if len(own := members[given]):
+                labels = points.label[own].tolist()
                 yield Parcel(
                     POINTS,
                     system,
@@ -160,6 +163,8 @@ class Labelled:
                     binding[own],
                     np.nan_to_num(sigma[own], posinf=0.0),
                     levelled=(levelled | points.heightless[members])[given],
+                    ellipsoidal=np.array([label.ellipsoidal for label in labels]),
+                    gridded=np.array([label.gridded for label in labels]),
                 )
 
     def _known(self, parcels: list[Parcel]) -> dict[str, Array]:

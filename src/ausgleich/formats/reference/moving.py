@@ -14,10 +14,21 @@ from ...view.figures import Operation
 from ..session import ReadingSession
 from .labelled import POINTS, VECTORS, Parcel, Velocities, anywhere, require_positions
 from .mixing import SAME_EPOCH, amount, drift, in_sigmas
-from .plates import SLOWEST_PLATE, like_the_plate
+from .plates import (
+    SLOWEST_PLATE,
+    along_the_horizon,
+    is_global,
+    is_nil,
+    like_the_plate,
+    plate_motion,
+)
 
 BY_VELOCITIES = "change of epoch by velocities"
 _STEP = 100.0
+_LOCAL_RATES = (
+    "fits the plate's motion only as rates to the east, the north and up, but counts along the "
+    "geocentric x, y and z; give it along those"
+)
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +50,8 @@ class Mover:
     _shifts: dict[Realisation, Shift | None] = attrs.Factory(dict)
     _suspects: dict[str, str] = attrs.Factory(dict)
     """By point id: why its velocity seems to be of another frame."""
+    _standing: set[str] = attrs.Factory(set)
+    """The points that are said to stand still in a frame in which every plate moves."""
 
     def source(self, system: str | None) -> Realisation:
         return realisation(system) if system else self.target.frame
@@ -95,6 +108,10 @@ class Mover:
                 reason += ", which is fixed to the plate; give the point the `crs` that the "
                 reason += "velocity is in, or drop the velocity"
             self._suspects |= {names[index]: reason for index in np.flatnonzero(wrong)}
+            if is_global(source):
+                local = along_the_horizon(self.target.frame, at, given)
+                self._suspects |= {names[index]: _LOCAL_RATES for index in np.flatnonzero(local)}
+                self._standing |= {names[index] for index in np.flatnonzero(is_nil(given) & ~wrong)}
         return found
 
     def _review_velocities(self, parcel: Parcel, change: Array) -> None:
@@ -106,6 +123,39 @@ class Mover:
                 "frame",
                 f"{parcel.name(worst)} is moved by {amount(size[worst])}, by a velocity that "
                 f"{self._suspects[parcel.ids[worst, 0]]}",
+                parcel.place(worst),
+            )
+
+    def _review_standing(self, parcel: Parcel, years: Array) -> None:
+        size = drift(parcel, years) * parcel.binding
+        size *= [name in self._standing for name in parcel.ids[:, 0]]
+        if (ratios := in_sigmas(size, parcel.sigma)).any():
+            worst = int(ratios.argmax())
+            self.session.doubt(
+                "frame",
+                f"{parcel.name(worst)} has a velocity of nearly nil over {abs(years[worst]):.1f} "
+                "years, but in a global frame every plate moves, by 1 to 7 cm a year; give its "
+                "velocity in that frame, or choose its epoch for `reference`",
+                parcel.place(worst),
+            )
+
+    def _review_unnamed(self, parcel: Parcel, members: Array, years: Array) -> None:
+        """An epoch of its own suggests a frame in which the epoch matters."""
+        members = members & ~np.isnan(parcel.position).any(axis=1)
+        if parcel.gridded is not None:
+            members &= ~parcel.gridded
+        if parcel.crs or parcel.kind == VECTORS or not members.any():
+            return
+        frame = self.target.frame
+        speed = np.linalg.norm(plate_motion(frame, anywhere(parcel)), axis=1)
+        size = np.where(speed > SLOWEST_PLATE, speed * np.abs(years), drift(parcel, years))
+        if (ratios := in_sigmas(size * members, parcel.sigma)).any():
+            worst = int(ratios.argmax())
+            self.session.doubt(
+                "frame",
+                f"{parcel.name(worst)} has the epoch {format_epoch(parcel.epoch[worst])} but no "
+                f"`crs`, and counts as at rest in {frame.name}; if it is in an ITRF, it is about "
+                f"{amount(size[worst])} off. Give its `crs`, even if that is {frame.name}",
                 parcel.place(worst),
             )
 
@@ -220,12 +270,14 @@ class Mover:
         left = ~moving & parcel.binding & (np.abs(years) > SAME_EPOCH + 1e-9)
         if left.any():
             name = self._unmoved(parcel, left, years, drifting)
+            self._review_unnamed(parcel, left, years)
             self._note(parcel, left, epochs, Operation(frame.name, frame.name, name))
         if (moving := moving & (years != 0)).any():
             if parcel.kind != VECTORS:
                 require_positions(parcel, "for a change of epoch")
             change = np.nan_to_num(rates) * years[:, None]
             self._review_velocities(parcel, change)
+            self._review_standing(parcel, years)
             values = values + change
             self._note(parcel, moving, epochs, Operation(frame.name, frame.name, BY_VELOCITIES))
         return Moved(values, jacobian) if shift or moving.any() else None

@@ -10,7 +10,7 @@ from ....arrays import Array, factorize
 from ....errors import InputError, Place
 from ....model import CONSTANT, PARAMETER, Field, Model, bind, signature_of
 from ....models import Coordinate, Expression, Linear
-from ....problem.table import Link, ObservationTable, make_table
+from ....problem.table import Batch, Link, ObservationTable, make_table
 from ....units import ANGLE, NUMBER, Units
 from ...compass import observed_measures
 from ...reference.labelled import LABELLED_MODELS
@@ -24,6 +24,10 @@ from .local_sigmas import local_rows
 from .sigmas import RowSigmas
 
 _GENERAL = (Coordinate, Linear, Expression)
+
+_ENDS = {"from_height": "from_", "to_height": "to"}
+_A_HABIT = 3
+"""So many rows with a height make the only sight without one look like a slip."""
 
 
 @attrs.frozen
@@ -124,19 +128,39 @@ class ModelRows:
             unit = np.where(blank, self.units.factor(quantity), unit)
         return np.column_stack(values), unit
 
+    def _forgotten(self, batch: Batch, key: str, blank: Array) -> Array:
+        """The rows in YAML that lack a height by mistake, rather than for a mark on a pillar."""
+        columns = batch.columns
+        if not {"from_", "to"} <= columns.keys():
+            return np.zeros(len(blank), dtype=bool)
+        sights = set(zip(columns["from_"][blank], columns["to"][blank], strict=True))
+        if len(sights) == 1 and np.count_nonzero(columns[key]) >= _A_HABIT:
+            return blank
+        if self.model.geometry != "vector" or not columns.keys() >= _ENDS.keys():
+            return np.zeros(len(blank), dtype=bool)
+        # A baseline with neither height may be reduced to its marks already.
+        halved = blank & ((columns["from_height"] != 0) | (columns["to_height"] != 0))
+        raised = {name for own, end in _ENDS.items() for name in columns[end][columns[own] != 0]}
+        return np.asarray(halved & [name in raised for name in columns[_ENDS[key]]])
+
     def _blanks(self, table: ObservationTable) -> Iterator[Link]:
         """The rows whose instrument or target height is zero only because nothing was written."""
         sheet, batch = self.sheet, table.batches[0]
-        for key in ("from_height", "to_height"):
-            if key in batch.columns and len(rows := batch.rows[~sheet.given(key), 0]):
-                yield Link(rows, (key, sheet.header is not None and key in sheet.columns))
-                if self.model.geometry == "vector" and sheet.header and sheet.has(key):
-                    self.session.doubt(
-                        "heights",
-                        f"the antenna's `{key}` is blank beside filled cells, and counts as 0. "
-                        f"Fill in every row, or state `{key}: 0` for the group.",
-                        table.place(rows[0]),
-                    )
+        for key in _ENDS:
+            if key not in batch.columns or not (blank := ~sheet.given(key)).any():
+                continue
+            if sheet.header is None and sheet.has(key):
+                slips = self._forgotten(batch, key, blank)
+            else:
+                slips = blank & (sheet.header is not None and key in sheet.columns)
+            yield Link(batch.rows[blank, 0], (key, bool(slips.any())))
+            if self.model.geometry == "vector" and slips.any() and sheet.has(key):
+                self.session.doubt(
+                    "heights",
+                    f"the antenna's `{key}` is blank beside filled cells, and counts as 0. "
+                    f"Fill in every row, or state `{key}: 0` for the group.",
+                    table.place(batch.rows[slips, 0][0]),
+                )
 
     def table(self, quantity: str) -> ObservationTable:
         sheet, fields = self.sheet, self._fields(quantity)
