@@ -192,4 +192,6 @@ def blank_heights(effects: Effects) -> Iterator[Cause]:
                 f"With {effects.display.amount(height, LENGTH)}, as in the rows nearby, that "
                 f"moves {shift.words}. Fill in every row, or state `{key}: 0` for the group."
             )
+            if str(table.file[rows[0]]).lower().endswith(".dat"):
+                message += " In a STAR*NET file, end the line with HI/HT, or with 0/0."
             yield Cause(Doubt("heights", message), rows)

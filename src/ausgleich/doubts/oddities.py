@@ -14,6 +14,7 @@ from .unsure import unsure_directions
 
 _IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 10.0, 2e-6  # m
 _FARTHEST_SHOT = 5000.0  # m
+_STEEP, _FLAT = np.radians(15), np.radians(45)
 
 
 def _lone_heights(raised: Raised, circles: Array) -> tuple[Array, Array]:
@@ -49,8 +50,13 @@ def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
     first = np.unique(sights.circle, return_index=True)[1]
     circles = np.bincount(sights.station[first], minlength=len(effects.network.ids))
     vertical = np.isin(raised.rows, rows_of(effects.network, table, *VERTICAL))
+    lone, usual = _lone_heights(raised, circles)
+    for link in table.books:
+        # In an instrument's file, a height changes only by a record that says so.
+        if link.data.entry.format != "table":
+            lone &= ~np.isin(raised.rows, link.rows)
     for end, (odd, change), words in (
-        (0, _lone_heights(raised, circles), "the other sights of its station"),
+        (0, (lone, usual), "the other sights of its station"),
         (1, _split_sights(raised), "the other row of its sight"),
     ):
         if (odd := odd & loose & (vertical | (not end))).any():
@@ -61,6 +67,27 @@ def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
                     f"checks it. Theirs would move {shift.words}. Check `{'` and `'.join(KEYS)}`."
                 )
                 yield Cause(Doubt("heights", message), effect.rows)
+
+
+def _lone_elevations(effects: Effects, unchecked: Array) -> Iterator[Cause]:
+    """A few sights almost straight up, each with a horizontal angle, among flat ones."""
+    network, table = effects.network, effects.table
+    rows = rows_of(network, table, "zenith_angle")
+    value = table.value[rows]
+    steep = np.cos(value) > np.cos(_STEEP)
+    if not 0 < steep.sum() <= len(rows) / 4 or np.any(np.cos(value[~steep]) > np.cos(_FLAT)):
+        return
+    aimed = rows_of(network, table, "direction", "angle", "azimuth")
+    places = set(zip(table.file[aimed], table.line[aimed], strict=True))
+    rows = rows[steep & unchecked[rows] & (value != 0) & (table.line[rows] > 0)]
+    if len(rows := rows[[(table.file[row], table.line[row]) in places for row in rows]]):
+        size = effects.display.amount(float(table.value[rows[0]]), ANGLE)
+        message = (
+            f"{described(table, rows)} reads {size}, almost straight up among flat sights, and "
+            "nothing checks it. If it counts from the horizon, enter a quarter turn less that "
+            "angle; if the sight is that steep, add `accept: [axes]`."
+        )
+        yield Cause(Doubt("axes", message), rows)
 
 
 def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
@@ -88,6 +115,7 @@ def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
         if len(rows := lengths[unchecked[lengths] & (table.value[lengths] > longest)]):
             message = f"{described(table, rows)} is fifty times as long as most, and nothing checks"
             yield Cause(Doubt("units", f"{message} it. Check its decimal mark and unit."), rows)
+    yield from _lone_elevations(effects, unchecked)
     yield from _odd_heights(effects, unchecked)
 
 

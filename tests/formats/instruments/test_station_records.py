@@ -250,7 +250,7 @@ def rw5_shots(folder, *records):
 
 
 @pytest.mark.parametrize(
-    "angle", ["AR40.3000", "AL319.3000", "AZ130.3000", "BRS49.3000E", "DL149.3000", "AR40.2960"]
+    "angle", ["AR40.3000", "AZ130.3000", "BRS49.3000E", "DL149.3000", "AR40.2960"]
 )
 def test_rw5_angles_become_circle_readings_beside_the_backsight(tmp_path, angle):
     shots = rw5_shots(tmp_path, f"TR,OPA,FPC,{angle},VA-10.0000,SD5.0").shots

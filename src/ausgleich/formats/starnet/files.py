@@ -7,6 +7,7 @@ import attrs
 
 from ... import limits
 from ...errors import InputError, Place, listed
+from ..cut_off import CUT_OFF, is_cut_short
 from ..session import ReadingSession
 from ..source import Source
 from .fields import Fields, statements, words_of
@@ -78,6 +79,17 @@ class _Files:
             )
         return mode
 
+    def _question_end(self, text: str, place: Place) -> None:
+        *above, last = (line.split() for _, line in statements(text) if line.split())
+        if "/" in last[-1]:
+            alike = [words[-1] for words in above if "/" in words[-1]]
+        else:
+            alike = [w[len(last) - 1] for w in above if w[0] == last[0] and len(w) >= len(last)]
+        if is_cut_short(last[-1], alike):
+            self.session.doubt("units", CUT_OFF, place)
+        else:
+            self.session.warn("the last line has no end; check that it is not cut off", place)
+
     def read(self, lines: LineReader, mode: Mode, path: Path, text: str) -> Mode:
         faults, last = self.session.faults, text.count("\n") + 1
         for number, statement in statements(text):
@@ -92,9 +104,7 @@ class _Files:
                 code, *words = words_of(statement)
                 lines.read(Fields(mode, place, self.questions, self.aliases), code.upper(), words)
                 if number == last and text[-1] in "0123456789.":
-                    self.session.warn(
-                        "the last line has no end; check that it is not cut off", place
-                    )
+                    self._question_end(text, place)
             except InputError as error:
                 # With a stand-in for these options, sound lines look faulty.
                 if self.questions.open.keys() & {"adjustment", "vertical", "angle"}:

@@ -100,6 +100,7 @@ def _shot(
     kinds, shot = _kinds(fields, asked), Shot(fields.place, fields.mode, stations)
     if words and "/" in words[-1]:
         shot.heights, words = fields.heights(words[-1]), words[:-1]
+        shot.has_heights = True
     if len(words) not in (len(kinds), 2 * len(kinds)):
         raise InputError(
             f"expected {', '.join(kinds).replace('_', ' ')}, then all their standard errors or "

@@ -39,6 +39,7 @@ class Shot:
     sigmas: dict[str, float] = attrs.Factory(dict)
     """Those that the line states."""
     heights: tuple[float, float] = (0.0, 0.0)
+    has_heights: bool = False
     length: float = math.nan
     """Of a line of levels, as it is written: it may count turns."""
     set: int = 0

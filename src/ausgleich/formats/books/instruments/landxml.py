@@ -163,10 +163,9 @@ class _Reader:
             stored=self.position(point),
         )
         if math.isnan(shot.direction) and "azimuth" in element.attributes:
-            orientation = self.log.setup.orientation if self.log.setup.backsight else 0.0
-            if math.isnan(orientation):
+            if self.log.setup.backsight and math.isnan(self.log.setup.orientation):
                 raise self.log.not_understood("this azimuth, whose <Backsight> has none,")
-            shot.direction = self.angle(element, "azimuth") - orientation
+            self.log.aim(shot, self.angle(element, "azimuth"))
         if given.get("directFace") in ("false", "0") and math.isnan(shot.zenith_angle):
             shot.direction_correction = -math.pi  # Nothing else would show the face.
         if or_else(number(target.attributes.get("prismConstant", "")), 0.0):
@@ -175,9 +174,18 @@ class _Reader:
             )
         self.log.add(shot)
 
+    def is_withdrawn(self, element: Element) -> bool:
+        """By its own mark, or by that of its group or its set-up."""
+        parent, setup = self.context[element]
+        return any(
+            each.attributes.get("unused") in ("true", "1")
+            or each.attributes.get("status", "").lower() == "deleted"
+            for each in (element, parent, self.by_id.get(("InstrumentSetup", setup), _EMPTY))
+        )
+
     def read(self, element: Element) -> None:
         log, (parent, setup) = self.log, self.context[element]
-        if element.tag == "RawObservation" and element.attributes.get("unused") in ("true", "1"):
+        if element.tag in ("RawObservation", "Backsight") and self.is_withdrawn(element):
             log.leave_out(WITHDRAWN)
         elif element.tag == "RawObservation":
             self.shot(element, parent, setup)

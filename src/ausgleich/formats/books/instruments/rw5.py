@@ -167,17 +167,25 @@ class _Reader:
         else:
             self.log.say(f"the comment {quoted(text)} withdraws no shot; delete any that it means")
 
-    def direction(self, fields: dict[str, str]) -> float:
+    def azimuth(self, fields: dict[str, str]) -> float:
         if fields.get("AZ") or fields.get("BR"):
             azimuth = self.angle(fields, "AZ") + math.pi * self.from_south
             if bearing := _BEARING.fullmatch(fields.get("BR", "")):
                 azimuth = self.log.angle(bearing[2], self.angle_unit)
                 azimuth = azimuth if bearing[1] == "N" else math.pi - azimuth
                 azimuth *= 1 if bearing[3] == "E" else -1
-            orientation = self.log.setup.orientation if self.log.setup.backsight else 0.0
-            if math.isnan(azimuth - orientation):
+            setup = self.log.setup
+            if math.isnan(azimuth) or (setup.backsight and math.isnan(setup.orientation)):
                 raise self.log.not_understood("this azimuth, without a BK record to orient it,")
-            return azimuth - orientation
+            return azimuth
+        return NAN
+
+    def direction(self, fields: dict[str, str]) -> float:
+        if fields.get("AL") and or_else(self.back_circle, 0.0) % math.tau:
+            raise InputError(
+                "AL may count from the backsight or from the circle's zero, and BC is not 0; write "
+                "the circle reading as AR, which is BC less AL if AL counts from the backsight"
+            )
         ahead = or_else(self.back_circle, 0.0) + math.pi
         ways = (
             ("AR", 0.0, 1),
@@ -213,7 +221,7 @@ class _Reader:
                 code="heights",
             )
         self.last_rod = self.rod
-        return Shot(
+        shot = Shot(
             target,
             self.direction(fields),
             self.zenith_angle(fields),
@@ -224,6 +232,9 @@ class _Reader:
             to_height=or_else(self.length(fields, "HR"), self.rod),
             line=self.log.line,
         )
+        if not math.isnan(azimuth := self.azimuth(fields)):
+            self.log.aim(shot, azimuth)
+        return shot
 
     def offset_shot(self, target: str) -> Shot | None:
         """The real reading with its offsets, unless they are of a kind that mixes two readings."""

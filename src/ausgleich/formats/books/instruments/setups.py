@@ -31,6 +31,8 @@ class Shot:
     line: int = 0
     stored: Position = NOWHERE
     """What was computed from this very shot."""
+    is_azimuth: bool = False
+    """Its direction counts from north, since nothing ties it to the circle."""
     is_reduced: bool = False
     """It repeats raw readings, and counts only if the file lacks those."""
 

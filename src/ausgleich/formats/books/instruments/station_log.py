@@ -9,9 +9,10 @@ from ....arrays import texts
 from ....errors import InputError, listed
 from ..book import StationBook, StoredPoints
 from ..source import BookSource
+from ..spare import contradictions
 from .names import claim_resection_shots, rename_reused
 from .recomputing import as_columns, check_stored
-from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, span
+from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, or_else, span
 from .setups import Setup, Shot
 
 AS_RECORDED = "prism constant and weather are in the recorded distances, and are not applied again"
@@ -33,6 +34,7 @@ class StationLog(Log):
         self.points: dict[str, tuple[int, Position]] = {}
         self._shots_to: dict[str, list[Shot]] = defaultdict(list)
         self._dropped: set[Shot] = set()
+        self._spare: dict[Shot, tuple[float, float]] = {}
 
     @property
     def setup(self) -> Setup:
@@ -63,6 +65,11 @@ class StationLog(Log):
         if backsight and not math.isnan(circle):
             setup.backsight = Shot(backsight, circle % _TURN, orienting=True, line=self.line)
 
+    def aim(self, shot: Shot, azimuth: float) -> None:
+        """Give a shot the circle reading of an azimuth, as far as the set-up tells it."""
+        shot.is_azimuth = math.isnan(self.setup.orientation) and not math.isnan(azimuth)
+        shot.direction = azimuth - or_else(self.setup.orientation, 0.0)
+
     def store(self, point: str, position: Position) -> None:
         """Later coordinates replace earlier ones."""
         if point and not all(map(math.isnan, position)):
@@ -81,6 +88,8 @@ class StationLog(Log):
             raise InputError("an angle of this shot is beyond a full turn; check its unit")
         shot.direction, shot.zenith_angle = shot.direction % _TURN, shot.zenith_angle % _TURN
         if not math.isnan(shot.zenith_angle):
+            # Instruments fill these up with zeros.
+            self._spare[shot] = shot.distance, shot.height_difference or NAN
             shot.height_difference = NAN
             shot.distance = shot.distance if math.isnan(shot.slope_distance) else NAN
         readings = shot.direction, shot.zenith_angle, shot.slope_distance, shot.distance
@@ -124,6 +133,19 @@ class StationLog(Log):
             setup.shots = [shot for shot in setup.shots if shot not in self._dropped]
         claim_resection_shots(self, self.setups, self.points)
         return [setup for setup in self.setups if setup.shots]
+
+    def _refuse_loose_azimuths(self, setups: list[Setup]) -> None:
+        """Azimuths alone are a set of directions, but they share no zero with the circle."""
+        for setup in setups:
+            aimed = [shot for shot in setup.shots if not math.isnan(shot.direction)]
+            loose = [shot.line for shot in aimed if shot.is_azimuth]
+            if loose and (len(loose) < len(aimed) or setup.backsight):
+                raise self.source.error(
+                    "this azimuth stands among circle readings, and no backsight record gives both "
+                    "an azimuth and a circle reading to tie them; add one before the set-up's "
+                    "shots, or give this shot its circle reading",
+                    loose[0],
+                )
 
     def _add_backsights(self, setups: list[Setup]) -> None:
         """Without a shot to the backsight, only its circle reading ties the directions down."""
@@ -204,6 +226,7 @@ class StationLog(Log):
         setups = self._observed_setups()
         if not setups:
             raise self.nothing_measured(len(self.points))
+        self._refuse_loose_azimuths(setups)
         self._forget_dummies(setups)
         setups = check_stored(self, setups, self.points, self.stores_as_it_goes)
         self._question_height_differences(setups)
@@ -211,6 +234,8 @@ class StationLog(Log):
         rename_reused(self, setups)
         self._add_backsights(setups)
         recorded = as_columns(setups)
+        spare = [self._spare.get(shot, (NAN, NAN)) for setup in setups for shot in setup.shots]
+        self.remarks += contradictions(recorded, *np.array(spare).T)
         if shifted := np.count_nonzero(np.hypot(recorded.offset_along, recorded.offset_right)):
             self.state(f"{shifted} shot(s) are moved from the prism to the point by their offsets")
         return StationBook(

@@ -10,6 +10,7 @@ from ...tables.sheet import TextSheet
 from ..book import CORRECTIONS, UNMARKED, Remark, Shots, StationBook
 from ..rounds import ONE, TWO, joined_setups
 from ..source import TableSettings
+from ..spare import contradictions
 from .angle_units import BareAngles
 from .columns import excluded, flags, ids, latest, unused
 
@@ -138,7 +139,7 @@ class _Reader:
             and not self.says_horizontal
         ):
             self.say("`distance` is taken as horizontal; if it is not, name the column SD, else HD")
-        return slope, np.where(np.isfinite(slope + zenith), np.nan, level)
+        return slope, level
 
     def sets(self, setup: Array) -> Array:
         if not self.sheet.has("set"):
@@ -173,9 +174,7 @@ class _Reader:
             "zenith_angle": zenith,
             "slope_distance": slope,
             "distance": level,
-            "height_difference": np.where(
-                np.isnan(zenith), self.lengths("height_difference"), np.nan
-            ),
+            "height_difference": self.lengths("height_difference"),
             "from_height": _filled_within(setup, heights),
             "to_height": _filled_within(sights, self.lengths("to_height")),
             "setup": setup,
@@ -206,7 +205,14 @@ class _Reader:
                 sheet.header or Place(sheet.file),
             )
         shots = Shots(**{key: column[kept] for key, column in columns.items()})
-        shots = attrs.evolve(shots, setup=factorize(shots.setup.tolist())[0])
+        self.remarks += contradictions(shots, shots.distance, shots.height_difference)
+        zenith = shots.zenith_angle
+        shots = attrs.evolve(
+            shots,
+            setup=factorize(shots.setup.tolist())[0],
+            distance=np.where(np.isfinite(shots.slope_distance + zenith), np.nan, shots.distance),
+            height_difference=np.where(np.isnan(zenith), shots.height_difference, np.nan),
+        )
         return shots if sheet.has("setup") else joined_setups(shots)
 
 

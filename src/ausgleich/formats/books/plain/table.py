@@ -9,6 +9,7 @@ from ....errors import InputError, Place
 from ....units import Units
 from ...config.sources import file_sheet
 from ...config.yaml_tree import Node
+from ...cut_off import CUT_OFF, is_cut_short
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet
 from ..book import SIGHTS, FieldBook
@@ -19,6 +20,8 @@ from .shots import NAME as NAME
 from .shots import station_book
 
 _ANGLES = {"direction", "zenith_angle", "vertical_angle"}
+_READINGS = {*_ANGLES, *SIGHTS, "slope_distance", "distance", "dist", "height_difference"}
+_READINGS |= {"from_height", "to_height"}
 _NUMBER, _SAMPLE = re.compile(r"[-+−]?[.,]?\d"), 200
 
 
@@ -60,6 +63,22 @@ def read_sheet(source: BookSource, sheet: TextSheet, *, says_horizontal: bool = 
     return station_book(sheet, source.table, units, says_horizontal=says_horizontal)
 
 
+def _question_end(source: BookSource, sheet: TextSheet) -> None:
+    if source.is_workbook or len(sheet) < 2 or source.text[-1] not in "0123456789.":
+        return
+    *above, last = source.text.split("\n")
+    if sheet.lines[-1] != len(above) + 1:
+        return
+    rows = [above[line - 1] for line in sheet.lines[:-1][-_SAMPLE:]]
+    lacks_cells = any(all(row.count(mark) > last.count(mark) for row in rows) for mark in ",;\t")
+    word = re.split(r"[;\s]" if re.search(r"[;\t]", last) else r"[,\s]", last)[-1]
+    for key in sheet.columns.keys() & _READINGS:
+        *cells, cell = sheet.cells(key)[-_SAMPLE:]
+        if cell == word and is_cut_short(cell, cells, lacks_cells=lacks_cells):
+            source.session.doubt("units", CUT_OFF, sheet.place(-1))
+
+
 def read(source: BookSource) -> FieldBook:
     sheet = _sheet(source, names := headers())
+    _question_end(source, sheet)
     return read_sheet(source, sheet, says_horizontal=names.say_horizontal)
