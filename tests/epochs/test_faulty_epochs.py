@@ -176,3 +176,73 @@ def test_epochs_from_field_books_and_on_a_grid(grid):
     point = comparison.points["C"]
     assert (comparison.moved, codes(comparison)) == (("C",), set())
     assert (point.dx, point.dy) == pytest.approx((0.012, -0.009), abs=0.0015)
+
+
+def listing(path, header, rows):
+    lines = [",".join(map(str, [name, *row])) for name, row in zip(IDS, rows, strict=True)]
+    path.write_text("\n".join([header, *lines]))
+    return path
+
+
+def both(folder, header, first, later):
+    return [listing(folder / f"{k}.csv", header, rows) for k, rows in enumerate((first, later))]
+
+
+@pytest.mark.parametrize(("unit", "size"), [("ft", 0.3048), ("mm", 0.001)])
+def test_a_bare_sigma_has_the_unit_of_its_coordinates(tmp_path, unit, size):
+    rows = [np.column_stack([own[:, :2], np.full(8, 0.001)]) / size for own in (PLACES, LATER)]
+    found = compare(*both(tmp_path, f"id,x [{unit}],y [{unit}],sigma", *rows))
+    assert found.moved == ("C",)
+    assert 0.0014 < found.points["C"].sigma_dx < 0.002
+    assert not any("is read in" in said for said in found.assumptions)
+
+
+def test_a_config_keeps_its_unit_for_a_bare_sigma_and_doubts_it(tmp_path):
+    path = listing(tmp_path / "p.csv", "id,z [ft],sigma", [(k, 0.01) for k in range(8)])
+    sight = {"model": "height_difference", "from": "A", "to": "B", "value": 0.3, "sigma": 0.01}
+    config = {"points": {"file": str(path)}, "observations": [sight]}
+    result = Adjustment.from_dict(config).solve(variance_factor="apriori")
+    assert result.points["H"].sigma_z == pytest.approx(0.01)
+    assert "sigma" in codes(result)
+
+
+@pytest.mark.parametrize(("sigma", "expected"), [(1, {"sigma"}), (0.001, set())])
+def test_millimetre_sigmas_read_as_metres_are_doubted(tmp_path, sigma, expected):
+    heights = PLACES[:, 2] + np.random.default_rng(1).normal(0, 0.001, (2, 8))
+    rows = [[(z, sigma) for z in own] for own in heights]
+    assert codes(compare(*both(tmp_path, "id,z,sigma", *rows))) == expected
+
+
+def test_fixed_control_that_changed_is_reported(tmp_path):
+    rows = np.column_stack([PLACES[:, 2], [0] + [0.001] * 7])
+    alone, everything, others = rows.copy(), rows.copy(), rows.copy()
+    alone[0, 0] += 0.03
+    everything[:, 0] += 0.03
+    others[1:, 0] += 0.03
+    assert codes(compare(*both(tmp_path, "id,z,sigma", rows, alone))) == {"datum"}
+    found = compare(*both(tmp_path, "id,z,sigma", rows, everything))
+    assert found.verdict.passed
+    assert "A by 30 mm" in found.warnings[0]
+    found = compare(*both(tmp_path, "id,z,sigma", rows, others), stable=["C", "D", "E"])
+    assert "moved against the fixed control (A)" in found.verdict.headline
+    assert any("shift alike" in finding for finding in found.verdict.findings)
+
+
+@pytest.mark.parametrize("speed", [-0.0005, 0.0005])
+def test_a_significant_velocity_counts_as_movement(tmp_path, speed):
+    paths = [
+        listing(tmp_path / f"{k}.csv", "id,z,sigma", [(speed * k * (n == "F"), 0.001) for n in IDS])
+        for k in range(10)
+    ]
+    assert not compare(*paths).moved
+    found = compare(*paths, dates=range(2015, 2025))
+    assert found.moved == ("F",)
+    assert found.points["F"].moved
+    assert found.points["F"].vz == pytest.approx(speed)
+    assert "F moved steadily" in found.verdict.findings[0]
+
+
+def test_ids_that_differ_in_case_look_alike(tmp_path):
+    first, later = (table(tmp_path / name, PLACES) for name in ("0.csv", "1.csv"))
+    later.write_text(later.read_text().replace("F,", "f,"))
+    assert any("F and f" in warning for warning in compare(first, later).warnings)

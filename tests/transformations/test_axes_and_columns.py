@@ -67,3 +67,25 @@ def test_without_sigmas_the_adjustment_has_no_global_test():
     fit = fit_transformation(SITE, MAP | {"A": MAP["A"] + 0.001})
     assert fit.result.verdict.passed == fit.verdict.passed
     assert fit.result.to_dict()["summary"]["global_test"] is None
+
+
+def test_bare_sigmas_in_memory_have_the_unit_of_their_coordinates():
+    target = {
+        name: {"x [mm]": 1e3 * x, "y [mm]": 1e3 * y, "sigma": 2} for name, (x, y) in SITE.items()
+    }
+    fit = fit_transformation(SITE, target, variance_factor="apriori")
+    centre = np.mean(list(SITE.values()), axis=0)
+    assert fit.apply(centre).sigma == pytest.approx([0.001, 0.001])
+
+
+def test_tables_are_in_the_unit_of_the_target_and_a_failing_source_is_named(tmp_path):
+    points = {
+        name: {"x": x / 0.3048, "y": y / 0.3048, "sigma": 0.01} for name, (x, y) in SITE.items()
+    }
+    sight = {"model": "distance", "from": "A", "to": "B", "value": 984.9, "sigma": 0.01}
+    config = {"units": {"length": "ft"}, "points": points, "observations": [sight]}
+    fit = fit_transformation(Adjustment.from_dict(config).solve(), map_table(tmp_path, "ABCD"))
+    fit.save(tmp_path / "out", "csv")
+    row = (tmp_path / "out" / "points.csv").read_text().splitlines()[1].split(",")
+    assert float(row[1]) == pytest.approx(MAP["A"][0], abs=0.05)
+    assert any("does not pass its own" in warning for warning in fit.result.warnings)

@@ -4,9 +4,9 @@ import argparse
 from functools import partial
 
 from ..epochs.comparison import view_of
-from ..epochs.series import Series
 from ..epochs.sources import read_epochs
 from ..epochs.tables import ShiftTables
+from ..epochs.trend import series_of
 from ..formats.config.observations.model_names import load_plugin
 from ..reports.comparison.outputs import comparison_report
 from ..reports.comparison.text import comparison_summary, comparison_text
@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> int:
     models = [model for path in options.plugin for model in load_plugin(path)]
     epochs = read_epochs(files, options.dates and options.dates.split(","), models)
     inputs = [*(file for epoch in epochs for file in epoch.origin.resolved), *options.plugin]
-    series = Series(epochs, options.stable, options.confidence)
+    series = series_of(epochs, options.stable, options.confidence)
     view = view_of(ShiftTables(series), options.accept)
     terminal.warn(view.warnings)
     screen = partial(comparison_summary if destinations.files else comparison_text, view)

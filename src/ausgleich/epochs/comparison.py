@@ -22,6 +22,7 @@ from .levels import critical_value
 from .series import Leg, Series
 from .sources import Date, EpochSource, read_epochs
 from .tables import ShiftTables
+from .trend import series_of
 
 
 def _summary(epoch: Epoch) -> EpochSummary:
@@ -194,4 +195,4 @@ def compare(
     """
     settings = Settings(confidence=confidence, accept=accept)
     epochs = read_epochs([first, second, *later], dates)
-    return Comparison(Series(epochs, stable, settings.confidence), settings.accept)
+    return Comparison(series_of(epochs, stable, settings.confidence), settings.accept)

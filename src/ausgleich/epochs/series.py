@@ -77,13 +77,22 @@ class Series:
     ) -> None:
         self.epochs, self.confidence, self.named = list(epochs), confidence, _named(stable, epochs)
         # The chance of a false alarm is shared among the later epochs.
-        self._each = 1 - (1 - confidence) / _tests_of_a_point(epochs)
+        self.each = 1 - (1 - confidence) / _tests_of_a_point(epochs)
+        self.creeping: tuple[str, ...] = ()
+        """The points that count as moved for their velocity alone."""
         self.one_datum = True
         """Whether enough points never moved to hold the datum of all epochs."""
         legs = list(self._legs())
         moved = {name for leg in legs for name in leg.names(leg.found.moved & leg.own)}
-        self.legs = [self._in_common_datum(leg, moved) for leg in legs]
         self.ids = list(dict.fromkeys(name for leg in legs for name in leg.names(leg.own)))
+        self._settle(legs, moved)
+
+    def add_creeping(self, names: Sequence[str]) -> None:
+        self.creeping += tuple(names)
+        self._settle(self.legs, {*self.moved, *names})
+
+    def _settle(self, legs: list[Leg], moved: set[str]) -> None:
+        self.legs: list[Leg] = [self._in_common_datum(leg, moved) for leg in legs]
         self.moved = tuple(name for name in self.ids if name in moved)
         self.stable = tuple(name for name in self.ids if name not in moved)
 
@@ -105,7 +114,7 @@ class Series:
     def _leg(
         self, numbers: tuple[int, int], first: Epoch, later: Epoch, done: set[tuple[str, int]]
     ) -> Leg:
-        pair, found = compared(first, later, self.named, self._each)
+        pair, found = compared(first, later, self.named, self.each)
         return Leg(
             numbers,
             pair.overlap,
@@ -125,7 +134,7 @@ class Series:
         datum = leg.found.datum & [name not in moved for name in leg.ids]
         if np.array_equal(datum, leg.found.datum):
             return leg
-        pair = Pair(leg.overlap, self._each)
+        pair = Pair(leg.overlap, self.each)
         if not pair.holds_datum(datum):
             self.one_datum = False
             return leg

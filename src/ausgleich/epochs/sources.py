@@ -212,7 +212,10 @@ def read_epochs(
         positions = lists.read_point_list(own, frame, units)
         epoch = listed_epoch(name, positions if stated else _without_note(positions))
         said = f"{name} is read in {units.length}" + ", in the other epochs' frame" * bool(stated)
-        epochs.append(attrs.evolve(epoch, assumptions=(*epoch.assumptions, f"{said}.")))
+        if "" not in positions.header_units:
+            said = f"{name} is taken to be in the other epochs' frame" * bool(stated)
+        assumptions = (*epoch.assumptions, *[f"{said}."] * bool(said))
+        epochs.append(attrs.evolve(epoch, assumptions=assumptions))
     for number, later in enumerate(epochs):
         # The first epoch may be a list, which says nothing of its system.
         fullest = max(epochs[: number + 1], key=lambda epoch: len(epoch.system))

@@ -143,9 +143,14 @@ class ShiftTables:
             slope = total(weights * (years - middle[point]) * shifts[given]) / spread
             return slope, spread**-0.5
 
+    def own_velocities(self) -> dict[str, tuple[Array, Array]]:
+        """With their sigmas, by axis; on the Earth by east, north and up alone."""
+        parts = [part for part in self._components() if not self.earth or part[0] in _HORIZON]
+        return {key.removeprefix("d"): self._velocity(*rest) for key, _, *rest in parts}
+
     def points(self) -> ResultTable:
         columns = {name: column[self.last] for name, column in self._columns.items()}
-        columns["moved"] = np.bincount(self.rows["point"], self.rows["moved"]) > 0
+        columns["moved"] = np.isin(self.series.ids, self.series.moved)
         if "date" in columns:
             fits = {key: self._velocity(*rest) for _, key, *rest in self._components()}
             columns |= {key: slope for key, (slope, _) in fits.items()}

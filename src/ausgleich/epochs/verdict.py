@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..errors import listed
+from ..problem.spellings import look_alikes
 from ..units import LENGTH
 from ..view.display import Display
 from ..view.figures import Doubt, Verdict
 from .epoch import ADJUSTMENT, PARTS
 from .levels import ALARM
+from .listings import changed_control, oversized_sigmas, suspected_control
 from .scaling import GROSS
 from .series import Leg, Series
 from .tables import ShiftTables
@@ -52,6 +54,20 @@ def _movements(tables: ShiftTables, display: Display) -> Iterator[str]:
         yield f"The other {len(latest) - _SHOWN} moved less; the table has them all."
 
 
+def _creeping(tables: ShiftTables, display: Display) -> Iterator[str]:
+    series, unit = tables.series, display.small_unit(LENGTH)[0]
+    velocities = tables.own_velocities() if series.creeping else {}
+    for name in series.creeping[:_SHOWN]:
+        point = series.ids.index(name)
+        parts = [
+            f"{display.small(slopes[point], LENGTH, sigmas[point])} ± "
+            f"{display.small(sigmas[point], LENGTH, sigmas[point])} {unit} a year ({axis})"
+            for axis, (slopes, sigmas) in velocities.items()
+            if np.isfinite(slopes[point])
+        ]
+        yield f"{name} moved steadily, though no single epoch shows it: {', '.join(parts)}."
+
+
 def _disagrees(leg: Leg, level: float) -> bool:
     return leg.shifts.congruence is not None and leg.shifts.congruence.p_value < level
 
@@ -66,6 +82,12 @@ def _remarks(series: Series, leg: Leg) -> Iterator[str]:
         if len(moved) == len(control) > 1 and series.named is None:
             advice = "If it is the other points that moved, name the control with --stable."
         yield f"Control moved: {listed(moved)}. {advice}"
+    if suspects := suspected_control(series, leg):
+        yield (
+            f"Points that shift alike suggest that the fixed control moved ({listed(suspects)}), "
+            "which is not tested here. Compare the epochs' configs, whose control is freed, or "
+            "list it with a sigma and not as fixed."
+        )
     for group in found.groups:
         yield f"These moved as one, and were tested together: {listed(leg.names(group))}."
     for rival in found.rivals[:3]:
@@ -165,6 +187,12 @@ def _dispute(series: Series) -> str:
     if not (legs := [leg for leg in series.legs if leg.found.disputed]):
         return ""
     named = listed([name for name in series.ids if name in (series.named or ())])
+    if control := [name for leg in legs for name in suspected_control(series, leg)]:
+        return (
+            f"The named stable points ({named}) moved against the fixed control "
+            f"({listed(list(dict.fromkeys(control)))}), which may itself have moved: do not rely "
+            "on these shifts. "
+        )
     opening = f"The named stable points are not congruent ({named})"
     if all(leg.found.settled for leg in legs):
         return f"{opening}, so the other points were used to tell which moved. "
@@ -183,6 +211,13 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
         warnings += [f"{epoch.name}: {warning}" for warning in said]
     doubts += _unweighted(series)
     doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
+    doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
+    for concern in (own for leg in series.legs for own in changed_control(series, leg)):
+        if isinstance(concern, Doubt):
+            doubts.append(concern)
+        else:
+            warnings.append(concern)
+    warnings += look_alikes([epoch.ids for epoch in series.epochs])
     if not series.one_datum:
         warnings.append(
             "too few points stayed in all epochs to hold one datum, so each epoch has its own and "
@@ -216,7 +251,7 @@ def judge(tables: ShiftTables, doubts: tuple[Doubt, ...], display: Display) -> V
         headline = f"The {count} points changed their shape, but none can be singled out."
     else:
         headline = f"None of {count} points moved."
-    findings = list(_movements(tables, display))
+    findings = [*_movements(tables, display), *_creeping(tables, display)]
     for leg in series.legs:
         if leg.numbers[0] == 0 or leg.own.all() or (leg.found.moved & leg.own).any():
             where = f"{leg.overlap.later.name}: " * (len(series.epochs) > 2)

@@ -18,6 +18,7 @@ from ..units import Units
 from ..view.document import VERSION
 from ..view.figures import Doubt
 from . import exported
+from .config.point_units import ListSession
 from .config.points import read_points
 from .config.yaml_tree import from_python
 from .session import ReadingSession
@@ -48,6 +49,8 @@ class Positions:
     """The coordinates that a user listed; None for a result, which also has rough ones."""
     declared: bool = True
     """Whether the axes of `frame` are the file's own, and not just assumed."""
+    header_units: frozenset[str] = frozenset({""})
+    """What a table's headers name for its coordinates, with "" for one that names no unit."""
 
 
 def _origin(session: ReadingSession) -> Origin:
@@ -103,7 +106,7 @@ def read_point_list(path: Path, frame: Frame, units: Units) -> Positions:
 
     The note beside such a one outranks `frame` and `units`.
     """
-    session, beside = ReadingSession(), ReadingSession()
+    session, beside = ListSession(), ReadingSession()
     if (note := exported.read_note(beside, path)) is not None:
         frame, units, session.doubts = _noted(path, note, frame)
     with session.faults.caught(Place(str(path))):
@@ -133,7 +136,8 @@ def read_point_list(path: Path, frame: Frame, units: Units) -> Positions:
     keys = {key for uses in session.columns.values() for own in uses.values() for key in own}
     declared = "easting" in keys or "frame" in (note or {}) or frame.geocentric
     stated = None if columns else found.stated
-    return attrs.evolve(found, note=note, stated=stated, declared=declared)
+    named = frozenset(session.coordinate_units or {""})
+    return attrs.evolve(found, note=note, stated=stated, declared=declared, header_units=named)
 
 
 def is_stored_result(document: Any) -> bool:

@@ -77,6 +77,12 @@ def _origin(match: Match) -> Origin:
     )
 
 
+def _units(match: Match) -> Units:
+    """Transformed points are in the target's system, and so in its length unit."""
+    source, target = (own.units or Units() for own in (match.source, match.target))
+    return Units(target.angle or source.angle, target.length)
+
+
 class Fitted:
     """target = `centres[1]` + shift + `matrix` · (source − `centres[0]`)."""
 
@@ -101,7 +107,7 @@ class Fitted:
             {},
             Settings(),
             f"{name} from {match.source.name} to {match.target.name}",
-            match.target.units or match.source.units or Units(),
+            _units(match),
             _origin(match),
         )
         self.analysis: Analysis = analyse(problem, settings)

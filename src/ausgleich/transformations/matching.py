@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, UndeterminedError, choice, listed
 from ..linalg.procrustes import Turn, best_turn
+from ..problem.spellings import look_alikes
 from ..view.figures import Doubt
 from ..view.transformation import HEIGHT
 from .point_sets import PointSet
@@ -184,6 +185,7 @@ def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Ma
         notes.append(f"not used, for want of a coordinate: {listed(lacking)}")
     if alone := [target.ids[row] for row in np.setdiff1d(np.arange(len(target.ids)), theirs)]:
         notes.append(f"not used, since they are only in {target.name}: {listed(alone)}")
+    notes += look_alikes([source.ids, target.ids])
     rows = ours[whole], theirs[whole]
     source.require_sigmas(rows[0], numbers)
     target.require_sigmas(rows[1], numbers)

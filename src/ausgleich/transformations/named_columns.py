@@ -1,6 +1,6 @@
 """Coordinates and sigmas from columns in memory, by the names that a table of points may use."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -42,8 +42,18 @@ def axis_of(header: Any) -> int | None:
     return next((k for k in range(3) if _key(header) in (*_COORDINATES[k], *_SIGMAS[k])), None)
 
 
-def _lengths(name: str, header: Any, cells: Any) -> Array:
-    quantity, size = SUFFIXES.get(key_and_unit(str(header), _NAMER)[1] or "m", (None, 1.0))
+def _unit(header: Any) -> str | None:
+    return key_and_unit(str(header), _NAMER)[1]
+
+
+def _lengths(name: str, header: Any, cells: Any, bare: Collection[str]) -> Array:
+    """`bare` are the units that it could be in, if its header names none."""
+    if not _unit(header) and len(bare) > 1:
+        raise InputError(
+            f"the coordinates of {name} are in {' and '.join(sorted(bare))}; name the unit of the "
+            f"column {quoted(header)}, as in `{header} [mm]`"
+        )
+    quantity, size = SUFFIXES.get(_unit(header) or min(bare, default="m"), (None, 1.0))
     try:
         if quantity == LENGTH:
             return np.asarray(floats(cells).reshape(len(cells)) * size)
@@ -68,10 +78,11 @@ def named_columns(name: str, columns: Mapping[Any, Any]) -> NamedColumns | None:
             )
         return found[0] if found else None
 
-    def column(*wanted: str) -> Array:
+    def column(*wanted: str, of: tuple[tuple[str, ...], ...] = ()) -> Array:
         if (header := header_of(*wanted)) is None:
             return np.full(len(next(iter(columns.values()))), np.nan)
-        return _lengths(name, header, columns[header])
+        values = [found for own in of if (found := header_of(*own)) is not None]
+        return _lengths(name, header, columns[header], {_unit(own) or "m" for own in values})
 
     given = [header_of(*own) is not None for own in _COORDINATES]
     unused = [quoted(header) for header, key in keys.items() if key not in used]
@@ -83,8 +94,9 @@ def named_columns(name: str, columns: Mapping[Any, Any]) -> NamedColumns | None:
     by_compass = header_of("easting") is not None
     if by_compass != (header_of("northing") is not None):
         raise InputError(f"{name} mixes x or y with easting or northing; use one pair of names")
-    coordinates, own = (np.column_stack([column(*k) for k in g]) for g in (_COORDINATES, _SIGMAS))
-    sigmas = np.where(np.isnan(own), column("sigma")[:, None], own)
+    coordinates = np.column_stack([column(*own) for own in _COORDINATES])
+    own = np.column_stack([column(*_SIGMAS[k], of=_COORDINATES[k : k + 1]) for k in range(3)])
+    sigmas = np.where(np.isnan(own), column("sigma", of=_COORDINATES)[:, None], own)
     if (sigmas < 0).any() or np.isinf(sigmas).any():
         raise InputError(f"{name} has a negative or infinite sigma; give 0 for what is exact")
     ids = None if (header := header_of("id")) is None else list(columns[header])

@@ -21,7 +21,7 @@ from ..notation import parse_value
 from ..problem.columns import as_id, index_of
 from ..problem.problem import Origin
 from ..results.result import Result
-from ..units import LENGTH, Units
+from ..units import LENGTH, LENGTH_UNITS, Units
 from .named_columns import axis_of, named_columns
 
 PointSource: TypeAlias = ArrayLike | Mapping[Any, Any] | Result | os.PathLike[str]
@@ -160,12 +160,17 @@ def _with_gaps(covariances: Array, known: Array) -> Array:
     return np.where(known[:, :, None] & known[:, None, :], covariances, np.nan)
 
 
+def _failing(name: str, passed: bool, headline: str) -> tuple[str, ...]:
+    return () if passed else (f"{name} does not pass its own adjustment: {headline}",)
+
+
 def _of_result(name: str, result: Result) -> PointSet:
     analysis = contents(result)
     columns: Mapping[str, Any] = analysis.table("points").columns
     absent = np.full(len(analysis.ids), np.nan)
     known = np.isfinite([columns.get(f"sigma_{axis}", absent) for axis in "xyz"]).T
-    origin = analysis.problem.origin
+    origin, verdict = analysis.problem.origin, analysis.verdict
+    warnings = _failing(name, verdict.passed, verdict.headline)
     return PointSet(
         name,
         analysis.ids,
@@ -176,7 +181,7 @@ def _of_result(name: str, result: Result) -> PointSet:
         analysis.position_covariance,
         analysis.frame,
         analysis.units,
-        Origin(origin.files, origin.resolved, doubts=analysis.verdict.doubts),
+        Origin(origin.files, origin.resolved, warnings, doubts=verdict.doubts),
         declared=True,
     )
 
@@ -193,9 +198,13 @@ def _of_file(path: Path) -> PointSet:
         coordinates = np.where(known, coordinates, np.nan)
     if found.document is not None:
         said = f"the points of {path.name} are taken as uncorrelated; its config gives them whole"
-        origin = attrs.evolve(origin, warnings=(*origin.warnings, said))
+        verdict = found.document["verdict"]
+        failing = _failing(path.name, verdict.get("passed", True), verdict.get("headline", ""))
+        origin = attrs.evolve(origin, warnings=(*origin.warnings, said, *failing))
     blocks = _with_gaps(found.covariances, known) if (found.sigmas > 0).any() else None
-    units = found.units if found.document or found.note else None
+    units = found.units
+    if len(found.header_units) == 1 and (unit := min(found.header_units)) in LENGTH_UNITS:
+        units = Units(units.angle, unit)
     return PointSet(
         path.name,
         found.ids,

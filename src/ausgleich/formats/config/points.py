@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import attrs
@@ -20,6 +21,7 @@ from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
 from .point_systems import by_system
+from .point_units import bare_sigma_size, note_header_units
 from .reference import LABEL_KEYS, VELOCITY_KEYS, note_velocities, point_labels
 from .sources import (
     FILE_KEYS,
@@ -157,13 +159,16 @@ class _PointRows:
         return coordinates
 
     def _sigma(self, key: str) -> Array:
+        bare_size = cache(lambda: bare_sigma_size(self.session, self.sheet, key, self.units))
+
         def parse(cell: str, unit: str) -> float:
             rule = parse_sigma(cell, LENGTH, unit)
             if rule.has("proportional", "per_root"):
                 raise InputError(f"{quoted(cell)}: a point's sigma is a plain length, such as 5 mm")
             if key == "sigma" and looks_like_one_for_each_axis(rule, 3):
                 self.session.warn(LIST_WARNING, self.sheet.header or self.sheet.place(0))
-            return float(rule.evaluate(np.zeros(1), np.zeros(1), self.units.factor(LENGTH))[0])
+            size = bare_size() if rule.has("bare") else 1.0
+            return float(rule.evaluate(np.zeros(1), np.zeros(1), size)[0])
 
         codes, sigmas = self.sheet.parsed(key, parse)
         return np.asarray(np.array(sigmas, dtype=float)[codes])
@@ -242,6 +247,7 @@ class _PointRows:
     def points(self) -> PointTable:
         sheet = self.sheet
         sheet.require("id")
+        note_header_units(self.session, sheet)
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
             self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
         coordinates, heightless = self._coordinates(), self._heightless()

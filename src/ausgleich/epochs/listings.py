@@ -1,0 +1,91 @@
+"""What goes wrong with epochs that come without observations: their sigmas and their control."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import listed
+from ..frames.base import horizons
+from ..units import LENGTH
+from ..view.display import Display
+from ..view.figures import Doubt
+from .epoch import ADJUSTMENT, COORDINATES, Epoch
+from .series import Leg, Series
+
+_SAME = 1e-5
+"""Coordinates this close (m) differ by rounding at most."""
+_COARSE, _TINY_STATISTIC, _TINY_CHANCE = 0.02, 1e-3, 5e-3
+"""A sigma (m) that may be meant in a smaller unit, and differences of a thirtieth of it."""
+
+
+def oversized_sigmas(leg: Leg) -> Iterator[Doubt]:
+    from scipy.special import chdtr
+
+    statistics = leg.shifts.statistics[np.isfinite(leg.shifts.statistics)]
+    if leg.congruence is None or not len(statistics) or np.abs(leg.shifts.vectors).max() < _SAME:
+        return
+    usual, rank = float(np.median(statistics)), int(leg.overlap.used.sum()) - leg.defect
+    variance = np.median(np.einsum("pii->pi", leg.shifts.covariances).max(axis=1))
+    if variance < _COARSE**2 or usual > _TINY_STATISTIC or chdtr(rank, usual * rank) > _TINY_CHANCE:
+        return
+    share = float(np.median(leg.earlier_share))
+    for epoch, own in ((leg.overlap.first, share), (leg.overlap.later, 1 - share)):
+        if epoch.kind == COORDINATES and own > 0.1:
+            yield Doubt(
+                "sigma",
+                f"{epoch.name}: the differences between the epochs are far too small for its "
+                "sigmas, which would hide a movement; if those are millimetres, head the column "
+                "`sigma [mm]`",
+            )
+
+
+def _held_by_both(first: Epoch, later: Epoch) -> Iterator[tuple[str, int, int]]:
+    index = {later.ids[row]: int(row) for row in np.flatnonzero(later.held.any(axis=1))}
+    for row in np.flatnonzero(first.held.any(axis=1)).tolist():
+        name = first.ids[row]
+        if name in index and (first.held[row] & later.held[index[name]]).any():
+            yield name, row, index[name]
+
+
+def changed_control(series: Series, leg: Leg) -> Iterator[Doubt | str]:
+    """A doubt where the stable points did not change with it, and else a warning."""
+    given, fitted = [series.epochs[k] for k in leg.numbers], (leg.overlap.first, leg.overlap.later)
+    gaps = np.nan_to_num(leg.overlap.places[1] - leg.overlap.places[0])[leg.found.datum]
+    common = np.median(gaps, axis=0) if len(gaps) else np.zeros(3)
+    reach = leg.shifts.detectable[np.isfinite(leg.shifts.detectable)].max(initial=_SAME)
+    first, later, changes, alone = given[0], given[1], [], False
+    for name, ours, theirs in _held_by_both(first, later):
+        place = first.coordinates[[ours]]
+        axes = horizons(first.frame, place)[0] if first.frame.geocentric else np.eye(3)
+        axes = axes[first.held[ours] & later.held[theirs]]
+        size, rest = (
+            float(
+                np.linalg.norm(
+                    axes @ np.nan_to_num(b.coordinates[theirs] - a.coordinates[ours] - c)
+                )
+            )
+            for (a, b), c in ((given, np.zeros(3)), (fitted, common))
+        )
+        if size > _SAME:
+            changes.append(f"{name} by {Display(first.units).amount(size, LENGTH)}")
+            alone |= bool(min(size, rest) > reach)
+    said = f"fixed control differs between {first.name} and {later.name}: {listed(changes)}"
+    if alone:
+        yield Doubt(
+            "datum",
+            f"{said}. The stable points did not change with it, so it moved or is mistyped; to "
+            "have it tested, give the epochs' configs, or list it with a sigma and not as fixed",
+        )
+    elif changes:
+        yield f"{said}; it is not tested"
+
+
+def suspected_control(series: Series, leg: Leg) -> list[str]:
+    """The untested control, if most points, or most of the named ones, moved against it."""
+    first, later = leg.overlap.first, leg.overlap.later
+    if not leg.overlap.same_datum or first.kind == later.kind == ADJUSTMENT:
+        return []
+    moved = leg.found.moved[[series.named is None or name in series.named for name in leg.ids]]
+    if not any(own.sum() > max(1, len(own) / 2) for own in (moved, leg.found.moved)):
+        return []
+    return [name for name, _, _ in _held_by_both(first, later)]
