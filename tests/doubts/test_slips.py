@@ -174,3 +174,8 @@ def test_a_side_shot_in_millimetres(tmp_path):
     job = slips.sound_job("free station", 3)
     next(shot for shot in job.shots if "s" in shot["target"])["slope"] *= 1000
     assert "units" in slips.run(job, tmp_path).codes
+
+
+def test_blank_heights_do_not_outvote_the_one_that_is_filled(tmp_path):
+    job = slips.slipped_job(slips.blank_instrument_height, "free station", 28)
+    assert "heights" in slips.run(job, tmp_path, reject_outliers=True).codes

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..arrays import Array, joint_codes
 from ..problem.links import STATION, TARGET, UP
+from ..statistics.outliers import rejected_rows
 from ..units import LENGTH
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, MATTERS, Cause, Effect, Effects
-from .evidence.sights import VERTICAL, described, terms_of
+from .evidence.sights import VERTICAL, Sights, described, terms_of
 
 _STEP, _TALLEST = 1e-3, 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
@@ -167,6 +168,9 @@ def blank_heights(effects: Effects) -> Iterator[Cause]:
     table = effects.table
     if not table.blanks or not (raised := Raised.of(effects)):
         return
+    rejected = rejected_rows(table)
+    sights = Sights.of(effects.network, table.with_active(rejected), *VERTICAL)
+    lost = np.column_stack([sights.station, sights.target])[np.isin(sights.rows, rejected)]
     for end, key in enumerate(KEYS):
         blank, tabled = (np.zeros(len(table), dtype=bool) for _ in range(2))
         for link in table.blanks:
@@ -182,7 +186,10 @@ def blank_heights(effects: Effects) -> Iterator[Cause]:
             if height := _likely_height(raised, end, own, filled, tabled[raised.rows[own[0]]]):
                 effect = effects.of(raised.rows[own], height * raised.slopes[own, end])
                 shift = effects.shift(effect.hidden)
-                if effect.loss < -(AS_GOOD**2) or (effect.loss < AS_GOOD and shift.sigmas > 2):
+                # The one sight that has the height may have been rejected for disagreeing.
+                left = np.sum(filled & (raised.points[:, end] == point))
+                unopposed = effect.loss < AS_GOOD or (left == 1 and point in lost[:, end])
+                if effect.loss < -(AS_GOOD**2) or (unopposed and shift.sigmas > 2):
                     found.append((shift, height, effect.rows))
         if found:
             shift, height, _ = max(found, key=lambda entry: entry[0].sigmas)
