@@ -15,6 +15,7 @@ from .errors import InputError, choice, listed, quoted
 from .formats.config.observations.shape_tables import ShapeTable, shape_table
 from .handles import contents
 from .models.shapes import IN_PLANE, IN_SPACE
+from .problem.columns import aligned, aligned_square, index_of
 from .problem.covariances import as_matrix
 from .problem.observations import Observations
 from .problem.points import Parameter
@@ -78,8 +79,35 @@ def _of_result(
     return columns, view.position_covariance(chosen)[np.ix_(kept, kept)]
 
 
-def _covariance(given: Any, count: int, width: int) -> Any:
-    """One matrix of a point's size serves every point."""
+def _by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
+    """Sigmas that are labelled with axes or with ids, in the order of those."""
+    if isinstance(sigma, Mapping):
+        return {
+            key: np.squeeze(own) if (own := _by_labels(part, columns, [])) is not part else part
+            for key, part in sigma.items()
+        }
+    if (labels := index_of(sigma)) is None or set(labels) == set(axes):
+        return sigma
+    if sigma.ndim == 2:
+        titles = {str(title).casefold().removeprefix("sigma_"): title for title in sigma.columns}
+        sigma = sigma[[titles[axis] for axis in axes]] if set(titles) == set(axes) else sigma
+    index = index_of(*columns.values())
+    if "id" not in columns or (index is not None and set(index) <= set(labels)):
+        return sigma
+    ids, named = [str(name) for name in columns["id"]], sigma.rename(index=str)
+    if set(ids).isdisjoint(named.index):
+        return sigma
+    return aligned(named, ids, "sigma").to_numpy().reshape(len(ids), -1)
+
+
+def _covariance(given: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
+    """One matrix of a point's size serves every point. Labels are axes, or such as `P1.x`."""
+    count, width = np.size(columns["x"]), len(axes)
+    if index_of(given) is not None and np.shape(given) == (width, width):
+        given = given.rename(index=str, columns=str).rename(index=str.lower, columns=str.lower)
+        given = aligned_square(given, axes)
+    elif index_of(given) is not None and "id" in columns:
+        given = aligned_square(given, [f"{name}.{axis}" for name in columns["id"] for axis in axes])
     if sparse.issparse(given) or np.shape(given) != (width, width):
         return given
     return np.broadcast_to(as_matrix(given, width), (count, width, width))
@@ -138,7 +166,8 @@ def _of_columns(
         raise InputError(f"a {kind} needs points with x, y and z")
     model = (IN_SPACE if "z" in columns else IN_PLANE)[kind]
     stated = sigma is not None or covariance is not None or any(key in columns for key in _SIGMAS)
-    covariance = _covariance(covariance, np.size(columns["x"]), 2 + ("z" in columns))
+    axes = [axis for axis in "xyz" if axis in columns]
+    sigma, covariance = _by_labels(sigma, columns, axes), _covariance(covariance, columns, axes)
     if not np.size(columns["x"]):
         raise InputError(f"there are no points; {_FORMS}")
     group = Observations.from_columns(

@@ -10,9 +10,12 @@ from ..arrays import Array
 from ..errors import AmbiguityError, AusgleichError, SolveError, UndeterminedError, listed
 from ..problem.network import Network
 from ..problem.table import ObservationTable
+from ..starting.bounds import Bounds
 from ..starting.guesses import Guesses
+from ..starting.stand_ins import stand_ins
 from ..starting.state import starting_state
 from .budget import START, Budget
+from .conditions.rivals import rival_starts
 from .conditions.start import approached
 from .datum import Datum
 from .diagnosis.suspects import relative_misclosures
@@ -22,6 +25,7 @@ from .system import EquationSystem, NotFiniteError
 _BOLDNESS = (1.0, 0.05, 100.0)
 EQUALLY_GOOD = 6.0
 _NUDGE = 0.01  # m
+_SAME_MISFIT = 1e-6
 
 
 def omega_of(fit: Fit) -> float:
@@ -87,14 +91,14 @@ class _Search:
         self.system: EquationSystem | None = None
         self.errors: list[AusgleichError] = []
 
-    def attempt(self, state: Array, boldness: float = 1.0) -> list[Fit]:
+    def attempt(self, state: Array, boldness: float = 1.0, *, direct: bool = False) -> list[Fit]:
         system = self.system = self.system or EquationSystem(self.network, self.table, state)
         # The budget is for retries, and none of them may take all that is left.
         budget = self.budget.part(self.budget.left // 3) if self._charged else None
         self._charged = not self.limit
         datum = Datum(system, self.datum)
         try:
-            state = approached(system, datum, state, boldness)
+            state = state if direct else approached(system, datum, state, boldness)
             return [least_squares(system, datum, state, self.limit, None, boldness, budget)]
         except (SolveError, NotFiniteError) as error:
             self.errors.append(error)
@@ -107,6 +111,30 @@ class _Search:
         count = self.system.coordinate_count
         step[:count] = _NUDGE * np.random.default_rng(0).standard_normal(count)
         return self.system.moved(state, step)
+
+    def _from(self, start: Array) -> list[Fit]:
+        Bounds(self.network).clip(start)
+        return [] if self.budget.spent else self.attempt(start, direct=True)
+
+    def deepest(self, fit: Fit) -> Fit:
+        """The lowest minimum that further starts lead to."""
+        for start in rival_starts(fit):
+            for other in self._from(start):
+                if omega_of(other) < (1 - _SAME_MISFIT) * omega_of(fit) - _SAME_MISFIT:
+                    fit = other
+        return fit
+
+    def within_range(self, fit: Fit) -> Fit:
+        """Of the roots of a curve that is read backwards, that nearest to its calibrated range."""
+        for slot, low, high in stand_ins(self.network):
+            middle, start = (low + high) / 2, fit.state.copy()
+            if (distance := abs(start[slot] - middle)) > high - middle:
+                start[slot] = middle
+                for other in self._from(start):
+                    as_good = omega_of(other) <= (1 + _SAME_MISFIT) * omega_of(fit) + _SAME_MISFIT
+                    if as_good and abs(other.state[slot] - middle) < 0.999 * distance:
+                        fit = other
+        return fit
 
     def run(self, *, distrust: bool) -> tuple[list[Fit], set[int]]:
         fits: list[Fit] = []
@@ -172,6 +200,8 @@ def find_fit(
         if loosest and not system.coordinate_count:
             raise min(loosest, key=lambda error: len(error.parameters))
         raise loosest[0] if loosest and guessed else search.errors[0]
+    if not (trial or system.is_linear or system.coordinate_count):
+        fits[0] = search.within_range(search.deepest(fits[0]))
     try:
         _require_unique(fits, guessed, datum != "fixed")
     except AmbiguityError:

@@ -137,6 +137,12 @@ class ReadingSession:
     """What each parameter is known to measure, from its own entry or from a model that uses it."""
     bare_inputs: dict[str, float] = attrs.Factory(dict)
     """The given parameters whose entry names neither a unit nor a quantity, with their values."""
+    implied: dict[str, str] = attrs.Factory(dict)
+    """What formulas imply that parameters measure. It serves doubts, and converts nothing."""
+    shape_fields: dict[str, str] = attrs.Factory(dict)
+    """The quantity of each key of the shapes, with which the names of their parameters end."""
+    bare_values: list[tuple[str, float, Place]] = attrs.Factory(list)
+    """Formulas whose `value` was read as a plain number, with its size."""
     columns: dict[Place, dict[str, set[str]]] = attrs.Factory(dict)
     """For each table, which several groups may read, the keys that each column was read as."""
 

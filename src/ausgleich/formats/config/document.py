@@ -19,7 +19,7 @@ from ..reference.including import take_in
 from ..session import FileContent, ReadingSession
 from ..source import Source
 from .frame import TOP_FRAME_KEYS, describe, read_frame
-from .observations.bare_numbers import BareNumbers, note_bare_inputs
+from .observations.bare_numbers import BareNumbers, doubt_bare_values, note_bare_inputs
 from .observations.group_errors import with_extra_sigmas
 from .observations.groups import ObservationReader
 from .parameters import declare_parameters, read_parameters, read_readings
@@ -243,6 +243,7 @@ def read_config(session: ReadingSession, root: Node, outer: FileContent) -> File
             content.frame = frame_for_books(entries, content.frame, outer.frame)
     _read_own_rows(session, entries, content)
     content.parameters += read_parameters(session, declared, content.units or Units())
+    doubt_bare_values(session, declared, content.units or Units())
     if "derived" in entries:
         _read_derived(session, entries["derived"], content)
     return content

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ...arrays import Array, floats
 from ...errors import AusgleichWarning, InputError, choice, listed
 from ...notation import parse_sigma
+from ...problem.columns import aligned, index_of
 from ...propagation.first_order import Propagation, combine
 from ...statistics.precision import Precision
 from .curves import FittedCurve, Variable, fitted_curves
@@ -17,6 +19,7 @@ _GRID, _HALVINGS, _ZOOMS = 200, 60, 4
 _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
 """How far beyond the calibrated range a root is sought, in lengths of that range."""
 _MOST_READINGS = 5000
+_COMMON = "common_sigma"
 _Function = Callable[[Array, Array], Array]
 
 
@@ -91,7 +94,7 @@ def _roots(function: _Function, readings: Array, sought: Variable, used: Array) 
 
 
 def _own_sigma(curve: FittedCurve, read: Variable) -> float:
-    sigmas = curve.precision.system.table.total_sigma()
+    sigmas = curve.precision.system.table.sigma
     own = np.zeros(1) if read.rows is None else sigmas[read.rows[curve.used]]
     if not own[0] > 0 or np.ptp(own) > 1e-9 * own[0]:
         raise InputError(
@@ -102,6 +105,7 @@ def _own_sigma(curve: FittedCurve, read: Variable) -> float:
 
 def _readings(reading: ArrayLike, sigma: ArrayLike) -> tuple[Array, Array]:
     rule = parse_sigma(sigma) if isinstance(sigma, str) else None
+    sigma = aligned(sigma, index_of(reading), "sigma")
     try:
         readings = np.atleast_1d(floats(reading))
         if rule is not None:
@@ -156,9 +160,38 @@ def _of_calibration_alone(curve: FittedCurve, names: list[str]) -> dict[str, flo
     return stated
 
 
+def _common_errors(
+    curve: FittedCurve, read: Variable, parameters: Mapping[str, float] | None
+) -> tuple[Array, Array]:
+    """The slots and sizes of the errors that new readings share with those of the calibration."""
+    rows = np.zeros(0, dtype=np.int64) if read.rows is None else read.rows[curve.used]
+    slots, sizes = [], []
+    for number, error in enumerate(curve.precision.system.table.shared):
+        if not len(own := error.data[np.isin(error.rows, rows)]):
+            continue
+        if parameters is None or (parameters and _COMMON not in parameters):
+            warnings.warn(
+                f"the `{_COMMON}` of {read.name} is taken to act on the calibration alone; confirm "
+                f"it with `parameters={ {**(parameters or {}), _COMMON: 0} }`, or pass "
+                "`parameters={}` if it acts on the new readings too",
+                AusgleichWarning,
+                stacklevel=4,
+            )
+        if parameters is None or parameters:
+            break
+        if len(own) < len(rows) or np.ptp(own) > 1e-9 * abs(own[0]):
+            raise InputError(
+                f"the `{_COMMON}` differs between the rows, so that of a new reading is unknown; "
+                "write it into the formula as a parameter with a `sigma`"
+            )
+        slots.append(curve.precision.network.size + number)
+        sizes.append(own[0])
+    return np.array(slots, dtype=np.int64), np.array(sizes)
+
+
 def _hold(curve: FittedCurve, names: list[str], values: Mapping[str, float]) -> None:
     try:
-        given = {name: float(value) for name, value in values.items()}
+        given = {name: float(value) for name, value in values.items() if name != _COMMON}
     except (AttributeError, TypeError, ValueError):
         raise InputError('`parameters` gives numbers by name, as in {"scale": 1}') from None
     for name, value in given.items():
@@ -192,15 +225,22 @@ def invert(
     with np.errstate(all="ignore"):
         held = _of_calibration_alone(curve, inputs) if parameters is None else parameters
         _hold(curve, inputs, held)
+        shared, sizes = _common_errors(curve, read, parameters)
+        readings = readings - sizes @ precision.state[shared]
         found = _roots(lambda *both: curve(*both[order]), readings, pair.popitem()[1], curve.used)
         place = (found, readings)[order]
         by_sought, by_read = curve.slopes(*place)[order]
         by_unknowns = np.where([name in held for name in inputs], 0.0, curve.by_unknowns(*place)[0])
-        matrix = -np.hstack([by_unknowns, np.diag(by_read)]) / by_sought[:, None]
+        matrix = (
+            -np.hstack([by_unknowns, -np.outer(by_read, sizes), np.diag(by_read)])
+            / by_sought[:, None]
+        )
     if len(flat := readings[~np.isfinite(matrix).all(axis=1)]):
         raise InputError(f"the curve has no usable slope at the reading {flat[0]:g}; check it")
-    count = len(inputs)
-    joint = curve.covariance(matrix[:, :count]) + np.diag((by_read / by_sought * sigmas) ** 2)
+    inputs += [_COMMON] * len(shared)
+    count, selector = len(inputs), precision.selector(np.append(curve.slots, shared))
+    joint = precision.covariance(sparse.csr_array(matrix[:, :count]) @ selector)
+    joint = joint + np.diag((by_read / by_sought * sigmas) ** 2)
     inputs += [f"reading {n + 1}" if len(found) > 1 else "reading" for n in range(len(found))]
-    covariance = block_diag(curve.covariance(np.eye(count)), np.diag(sigmas**2))
+    covariance = block_diag(precision.covariance(selector), np.diag(sigmas**2))
     return combine(found, matrix, covariance, inputs, dof, joint)

@@ -34,6 +34,16 @@ def _check_half_angle(given: Parameter) -> None:
             )
 
 
+def _check_cone_radius(own: Mapping[str, Parameter]) -> None:
+    radius, point = own["radius"], [own[f"point_{axis}"] for axis in "xyz"]
+    if radius.fixed and not any(part.fixed for part in point):
+        raise InputError(
+            f"{radius.name} is fixed, but a cone has every radius somewhere. Say where it holds: "
+            f"fix the coordinate that runs along the axis too, such as {point[2].name} for an "
+            "upright cone.",
+        )
+
+
 def _with_unit_length(parts: Sequence[Parameter]) -> list[Parameter]:
     """Where the fixed components take up the whole length, the others are zero."""
     fixed = [part for part in parts if part.fixed]
@@ -57,7 +67,7 @@ def _unit(vector: Array) -> Array:
 def _nearest(axis: Array, parts: Sequence[Parameter], held: Array) -> Array:
     """The unit vector that has the held components, and is otherwise most like `axis`."""
     pairs = zip(parts, axis.tolist(), held, strict=True)
-    vector = np.array([part.value if own else _within_bounds(part, at) for part, at, own in pairs])
+    vector = np.array([part.value if own else at for part, at, own in pairs])
     if not held.all():
         rest = vector[~held] if vector[~held].any() else np.ones((~held).sum())
         vector[~held] = _unit(rest) * np.sqrt(max(0.0, 1 - vector[held] @ vector[held]))
@@ -73,6 +83,14 @@ def figure_with(
         return rough_figure(kind, points), own
     if kind == "cone":
         _check_half_angle(own["half_angle"])
+        _check_cone_radius(own)
+    for part in (own[field] for field in fields):
+        if not part.fixed and (part.lower, part.upper) != (None, None):
+            raise InputError(
+                f"{part.name} takes no bound, since the opposite vector describes the same shape. "
+                "Drop the bound; to choose the sense, give starting values for all components, "
+                "and to hold a tilt, fix one.",
+            )
     parts = _with_unit_length([own[field] for field in fields])
     held = np.array([_is_held(own[f]) or f in shared for f in fields]) | [p.fixed for p in parts]
     values = np.array([part.value for part in parts], dtype=float)

@@ -6,12 +6,20 @@ from collections.abc import Mapping
 
 import attrs
 
-from ....calculus.expressions import DIMENSIONS, POINT_FUNCTIONS, Dimension, Formula, combined
+from ....calculus.expressions import (
+    DIMENSIONS,
+    POINT_FUNCTIONS,
+    Dimension,
+    Formula,
+    combined,
+    parse,
+)
 from ....errors import InputError, Place, quoted
 from ....problem.network import is_coordinate
 from ....units import ANGLE, DEGREE, GON, LENGTH, NUMBER, Units
 from ...session import ReadingSession
 from ..yaml_tree import Node
+from .implied import implied_quantities
 
 _SUMS = ("+", "-", "hypot", "minimum", "maximum", "arctan2")
 _PLAIN = DIMENSIONS[NUMBER]
@@ -33,6 +41,8 @@ class _Part:
     constant: bool = False
     angle: bool = False
     """Whether it comes from an angle whose unit is known."""
+    ratio: bool = False
+    """Whether it is a parameter that is known to be a plain factor, such as a slope."""
 
 
 def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> None:
@@ -43,6 +53,22 @@ def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> N
         if given and value and session.quantities.get(name) is None:
             with contextlib.suppress(InputError, IndexError):
                 session.bare_inputs[name] = value.items()[0].number()
+
+
+def doubt_bare_values(session: ReadingSession, declared: Mapping[str, Node], units: Units) -> None:
+    """Values of rows, and bounds, once all rows have shown what the parameters measure."""
+    review = BareNumbers(session, units)
+    while session.bare_values:
+        text, size, place = session.bare_values.pop(0)
+        if session.implied or session.shape_fields:
+            review.beside(parse(text), "the value", size, place)
+    for name, node in declared.items():
+        entries = node.value if isinstance(node.value, dict) else {}
+        for key in ("lower", "upper") if session.quantities.get(name) is None else ():
+            if key in entries and not entries[key].is_null:
+                with contextlib.suppress(InputError):
+                    size, alone = abs(entries[key].number()), Formula(name, (("name", name),))
+                    review.beside(alone, f"the {key} bound", size, entries[key].place)
 
 
 class BareNumbers:
@@ -62,7 +88,29 @@ class BareNumbers:
         quantity = self._session.quantities.get(name) or (LENGTH if is_coordinate(name) else NUMBER)
         if quantity == NUMBER and (size := self._session.bare_inputs.get(name)) is not None:
             return _Part(bare=f"the parameter {name}", size=abs(size))
-        return _Part(DIMENSIONS[quantity], angle=quantity == ANGLE)
+        implied = (
+            None
+            if quantity != NUMBER or self._session.quantities.get(name)
+            else self._implied(name)
+        )
+        quantity = implied or quantity
+        return _Part(DIMENSIONS[quantity], angle=quantity == ANGLE, ratio=implied == NUMBER)
+
+    def _implied(self, name: str) -> str | None:
+        fields = self._session.shape_fields
+        of_shape = (fields[key] for key in fields if f"_{name}".endswith(f"_{key}"))
+        return next(of_shape, self._session.implied.get(name))
+
+    def note_implied(self, formula: Formula, quantity: str, columns: Mapping[str, str]) -> None:
+        session, stated = self._session, dict(columns)
+        for name in formula.names:
+            if kind := session.quantities.get(name) or (is_coordinate(name) and LENGTH):
+                stated[name] = kind
+            elif name in session.bare_inputs:
+                stated[name] = NUMBER
+        if quantity != NUMBER or set(stated.values()) - {NUMBER}:
+            for name, found in implied_quantities(formula, quantity, stated).items():
+                session.implied.setdefault(name, found)
 
     def _takes_as(self, part: _Part, dimension: Dimension, *, beside: bool = False) -> None:
         if not part.bare or not part.size or dimension in (None, _PLAIN):
@@ -93,6 +141,8 @@ class BareNumbers:
             return _Part(dimension)
         if name in ("negative", "abs") or (name in _SUMS and first.bare and last.bare):
             return carrier
+        if name == "*" and carrier.literal is not None and (first.ratio or last.ratio):
+            return attrs.evolve(carrier, literal=None)
         # Half an angle is still in its unit; any other factor may be a conversion.
         if name in ("*", "/") and {first.literal, last.literal} & {2.0, 0.5, 3.0, 4.0}:
             return attrs.evolve(carrier, literal=None) if carrier.literal is None else _Part()
@@ -117,12 +167,9 @@ class BareNumbers:
             self._twice |= any(abs(abs(first.factor) / size - 1) < 1e-3 for size in _CONVERSIONS)
         return attrs.evolve(part, scaled=True) if name in ("sin", "cos", "tan") else part
 
-    def in_formula(
-        self, formula: Formula, place: Place, name: str | None = None, quantity: str = NUMBER
-    ) -> None:
-        """`name` is that of a derived value, which later formulas may use."""
+    def _run(self, formula: Formula) -> _Part:
         self._found, self._twice = {}, False
-        result = formula.run(
+        result: _Part = formula.run(
             {
                 "number": lambda number: _Part(
                     bare=f"the number {number:g}" * (number != math.pi),
@@ -137,6 +184,20 @@ class BareNumbers:
                 "call": self._step,
             }
         )
+        return result
+
+    def beside(self, formula: Formula, what: str, size: float, place: Place) -> None:
+        """A bare number that is compared with the result of a formula."""
+        dimension, self._found = self._run(formula).dimension, {}
+        if dimension in DIMENSIONS.values() and any(map(self._implied, formula.names)):
+            self._takes_as(_Part(bare=what, size=size), dimension, beside=True)
+        self._report(formula, place)
+
+    def in_formula(
+        self, formula: Formula, place: Place, name: str | None = None, quantity: str = NUMBER
+    ) -> None:
+        """`name` is that of a derived value, which later formulas may use."""
+        result = self._run(formula)
         self._takes_as(result, DIMENSIONS[quantity])
         if name:
             self._known[name] = result
@@ -146,6 +207,9 @@ class BareNumbers:
                 "already. Drop the conversion, as in `sin(t)`."
             )
             self._session.doubt("units", message, place)
+        self._report(formula, place)
+
+    def _report(self, formula: Formula, place: Place) -> None:
         for bare, kind in self._found.items():
             unit = self._units.length if kind == LENGTH else self._units.angle or "deg"
             unit, own = unit.replace("dms", "deg"), "m" if kind == LENGTH else "rad"

@@ -104,6 +104,7 @@ class ConditionRows(ModelRows):
         for field in (
             signature_of(self.model).of_kind(PARAMETER) if issubclass(self.model, Shape) else ()
         ):
+            self.session.shape_fields[field.key] = field.quantity
             for name in [name for name in known if f"_{name}".endswith(f"_{field.key}")]:
                 known[name] = known[name] or field.quantity
 

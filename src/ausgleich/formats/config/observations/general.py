@@ -1,5 +1,6 @@
 """Rows of the `linear` and `expression` models, whose unknowns and quantity vary by row."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -174,6 +175,10 @@ def expression_fields(
     if not text:
         raise InputError("`expression` is missing; give a formula such as a*x + b")
     columns = formula_columns(session, sheet, [parse(text)], quantity, units, {})
+    if quantity == NUMBER and not columns and not sheet.first("quantity"):
+        with contextlib.suppress(ValueError):
+            size = abs(float(sheet.plain(sheet.first("value"))))
+            session.bare_values.append((text, size, sheet.place(0)))
     return {"expression": text, "columns": columns}
 
 
@@ -199,4 +204,5 @@ def formula_columns(
         review.add_column(name, kind, float(np.abs(columns[name]).max()))
     for formula in formulas:
         review.in_formula(formula, sheet.place(0), quantity=quantity)
+        review.note_implied(formula, quantity, kinds)
     return columns
