@@ -104,3 +104,10 @@ def test_what_a_shape_cannot_hold_is_refused():
     held["point_z"] = {"value": 0, "fixed": True}
     result = fit_shape("cone", cone, sigma=0.001, parameters=held)
     assert result.parameters["half_angle"].value == pytest.approx(np.arctan(0.2))
+
+
+@pytest.mark.parametrize("ratio", [2.9, 3.1])
+def test_a_curve_without_a_significant_slope_warns(ratio, recwarn):
+    slope = ratio * 0.05 / np.sqrt(np.sum((P - P.mean()) ** 2))
+    solved(formula("a + b*p", columns={"p": P, "value": slope * P})).invert(5 * slope)
+    assert any("slope of the curve at p = 5" in str(w.message) for w in recwarn) == (ratio < 3)

@@ -20,6 +20,7 @@ _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
 """How far beyond the calibrated range a root is sought, in lengths of that range."""
 _MOST_READINGS = 5000
 _COMMON = "common_sigma"
+_FLAT, _SLOPE_STEP = 3.0, 1e-4
 _Function = Callable[[Array, Array], Array]
 
 
@@ -189,6 +190,23 @@ def _common_errors(
     return np.array(slots, dtype=np.int64), np.array(sizes)
 
 
+def _warn_if_flat(curve: FittedCurve, sought: Variable, place: tuple[Array, ...]) -> None:
+    """First order fails where the slope may be zero: Fieller's interval then has no ends."""
+    along = np.array([sought is curve.x, sought is curve.y])[:, None]
+    step = _SLOPE_STEP * np.ptp(sought.values[curve.used]) * along
+    above, below = place + step, place - step
+    rise = curve(*above) - curve(*below)
+    spread = curve.covariance(curve.by_unknowns(*above)[0] - curve.by_unknowns(*below)[0])
+    if len(flat := np.flatnonzero(rise**2 < _FLAT**2 * np.diag(spread))):
+        warnings.warn(
+            f"the slope of the curve at {sought.name} = {(along * place).sum(axis=0)[flat[0]]:g} "
+            f"is within {_FLAT:g} sigmas of zero, so the result may be off by far more than its "
+            "sigma says; calibrate over a wider range or with more rows",
+            AusgleichWarning,
+            stacklevel=4,
+        )
+
+
 def _hold(curve: FittedCurve, names: list[str], values: Mapping[str, float]) -> None:
     try:
         given = {name: float(value) for name, value in values.items() if name != _COMMON}
@@ -227,8 +245,10 @@ def invert(
         _hold(curve, inputs, held)
         shared, sizes = _common_errors(curve, read, parameters)
         readings = readings - sizes @ precision.state[shared]
-        found = _roots(lambda *both: curve(*both[order]), readings, pair.popitem()[1], curve.used)
+        sought = pair.popitem()[1]
+        found = _roots(lambda *both: curve(*both[order]), readings, sought, curve.used)
         place = (found, readings)[order]
+        _warn_if_flat(curve, sought, place)
         by_sought, by_read = curve.slopes(*place)[order]
         by_unknowns = np.where([name in held for name in inputs], 0.0, curve.by_unknowns(*place)[0])
         matrix = (
