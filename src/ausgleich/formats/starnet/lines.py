@@ -138,7 +138,7 @@ class _Traverse:
     """The latest line, which waits for the name of its target."""
 
 
-def _on_fixed_bearing(shot: Shot, bearing: float, sense: int) -> None:
+def on_fixed_bearing(shot: Shot, bearing: float, sense: int) -> None:
     """An angle between a fixed bearing and a station is an azimuth of that station."""
     if ANGLE in shot.values:
         shot.turn = shot.values.pop(ANGLE)
@@ -196,7 +196,7 @@ class LineReader:
         stations = (station, back) if isinstance(back, str) else (station,)
         traverse.leg = _shot(fields, stations, (AZIMUTH if back is None else ANGLE, *_SIGHT), words)
         if isinstance(back, float):
-            _on_fixed_bearing(traverse.leg, back, 1)
+            on_fixed_bearing(traverse.leg, back, 1)
         self.records.shots.append(traverse.leg)
 
     def _close(self, fields: Fields, back: str | float | None, words: list[str]) -> None:
@@ -207,7 +207,7 @@ class LineReader:
             raise InputError("a closing angle needs a traverse of angles before it")
         shot = _shot(fields, (fields.name(words[0]), back), (ANGLE,), [words[1], *words[3:]])
         if fields.is_bearing(words[2]):
-            _on_fixed_bearing(shot, fields.bearing(words[2]), -1)
+            on_fixed_bearing(shot, fields.bearing(words[2]), -1)
         else:
             shot.stations += (fields.name(words[2]),)
         self.records.shots.append(shot)

@@ -23,6 +23,7 @@ from ..source import Source
 from .fields import FIXED, FREE
 from .files import read_records
 from .frame import job_frame
+from .marks import resolve_marks
 from .options import Questions, read_project
 from .project import DEFAULT, REFRACTION_FACTOR, Project, VectorWeights
 from .records import (
@@ -259,6 +260,7 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
     drop_unused(records, project.adjustment)
     frame = job_frame(session, project, records, outer)
     places = _earlier_places(outer, frame)
+    resolve_marks(session, records, places)
     name_side_shots(session, records, places)
     stations = merged(session, records.coordinates, frame, project.adjustment)
     places |= {name: own.values for name, own in stations.items() if not math.isnan(own.values[0])}

@@ -31,6 +31,9 @@ _LENGTHS = {
 }
 _ANGLES = {"2": ("gon", 5), "3": ("deg", 5), "4": ("dms", 5), "5": ("mil", 4)}
 _STATION_CODES = ("2", "21", "ST", "STN", "STATION")
+_PLAIN_CODES = ("STN", "STATION")
+"""These mean a station even without a height."""
+_LOWEST = 0.19  # m, of an instrument on a pillar
 _SIGHTS = {
     331: BACKSIGHT,
     335: BACKSIGHT,
@@ -151,16 +154,29 @@ class _TotalStation:
         setup = self.log.occupy(name, position)
         setup.instrument_height, setup.orientation = height, 0.0
 
+    def question_height(self, written: str, value: float) -> None:
+        """Word 43 is typed in, and may be in centimetres, or in millimetres in a job in feet."""
+        in_feet = self.length_unit == "feet"
+        if written.isdigit() and (0 < value < _LOWEST or (in_feet and 1000 <= int(written) < 2000)):
+            self.log.say(
+                f"word 43 counts thousandths of a {'foot' if in_feet else 'metre'}, so {written} "
+                f"is an instrument height of {value:.3f} m; write it with a decimal point",
+                self.log.line,
+                "heights",
+            )
+
     def code_block(self, block: _Block) -> None:
         code, name, height = block.text(41), block.text(42), block.text(43)
         is_height = re.fullmatch(r"[0-9]*\.?[0-9]+", height) is not None
         if self.named_code is not None:
             is_station = code == (self.named_code.lstrip("0") or "0")
         else:
-            is_station = code.upper() in self.usual_codes and bool(name) and is_height
+            is_station = code.upper() in self.usual_codes and bool(name)
+            is_station &= is_height or (not height and code.upper() in _PLAIN_CODES)
         if not is_station:
             self.log.pass_over(f"code {code}")
-            if name and is_height and not any(setup.station for setup in self.log.setups[:2]):
+            may_be = name and (is_height or code.upper() in self.usual_codes)
+            if may_be and not any(setup.station for setup in self.log.setups[:2]):
                 self.log.say(
                     f"if code {code} gives a station and its height, add `station_code: {code}`"
                 )
@@ -173,6 +189,7 @@ class _TotalStation:
             value = (
                 number(height) * self.log.metres(self.length_unit) / (1 if "." in height else 1000)
             )
+            self.question_height(height, value)
         if value > 10:
             raise InputError(f"word 43 is no instrument height ({value:g} m); check `station_code`")
         self.log.state(f"code {code} gives the station in word 42 and its height in word 43")

@@ -82,12 +82,17 @@ class _Reader:
         if not is_same:
             self.log.occupy(_text(station, "StationName")).orientation = 0.0
             self.round = 0
-            circle = _number(bearing, "Face1HorizontalCircle") + or_else(
-                _number(bearing, "OrientationCorrection"), 0.0
-            )
-            self.log.orient(_text(bearing, "BackSight"), math.radians(circle), math.radians(circle))
         elif bearing is not self.bearing or self.starts_round:
             self.round += 1
+        circle = math.radians(
+            _number(bearing, "Face1HorizontalCircle")
+            + or_else(_number(bearing, "OrientationCorrection"), 0.0)
+        )
+        backsight = _text(bearing, "BackSight")
+        if not is_same:
+            self.log.orient(backsight, circle, circle)
+        elif bearing is not self.bearing:
+            self.log.orient_round(backsight, circle, self.round)
         self.station, self.bearing, self.starts_round = station, bearing, False
 
     def shot(self, record: Element, circle: Element) -> Shot:

@@ -58,6 +58,8 @@ class Setup:
     """The azimuth of the circle's zero, by which the stored coordinates were computed."""
     backsight: Shot | None = None
     """The pointing by which the circle was set."""
+    later_backsights: list[Shot] = attrs.Factory(list)
+    """Those by which it was set again, each from its `set` on."""
     shots: list[Shot] = attrs.Factory(list)
     is_resected: bool = False
     """Its position was computed, perhaps from shots that stand before it."""

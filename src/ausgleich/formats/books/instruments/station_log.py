@@ -1,7 +1,10 @@
 """From the records of a total station, in the order taken, to its field book."""
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -21,6 +24,10 @@ OFF_AXIS = (
     "distances to the axis, and set the offset to 0"
 )
 _TURN = 2 * math.pi
+
+
+def _backsight_number(starts: list[int], shot: Shot) -> int:
+    return bisect_right(starts, shot.set)
 
 
 class StationLog(Log):
@@ -64,6 +71,12 @@ class StationLog(Log):
         setup.orientation = azimuth - circle
         if backsight and not math.isnan(circle):
             setup.backsight = Shot(backsight, circle % _TURN, orienting=True, line=self.line)
+
+    def orient_round(self, backsight: str, circle: float, number: int) -> None:
+        """The circle was set again within a set-up whose rounds are numbered."""
+        if backsight and not math.isnan(circle):
+            shot = Shot(backsight, circle % _TURN, orienting=True, set=number, line=self.line)
+            self.setup.later_backsights.append(shot)
 
     def aim(self, shot: Shot, azimuth: float) -> None:
         """Give a shot the circle reading of an azimuth, as far as the set-up tells it."""
@@ -151,14 +164,17 @@ class StationLog(Log):
         """Without a shot to the backsight, only its circle reading ties the directions down."""
         known = {*self.points, *self._shots_to, *(setup.station for setup in setups)}
         for setup in setups:
-            back = setup.backsight
-            # Point 0 stands for an azimuth that was keyed in.
-            if back is None or back.target == setup.station or back.target in {"0"} - known:
-                continue
-            aimed = (shot for shot in setup.shots if not math.isnan(shot.direction))
-            if all(shot.target != back.target for shot in aimed):
-                back.set = setup.shots[0].set
-                setup.shots.insert(0, back)
+            starts = [back.set for back in setup.later_backsights]
+            parts = groupby(setup.shots, partial(_backsight_number, starts))
+            backsights, setup.shots = [setup.backsight, *setup.later_backsights], []
+            for number, part in parts:
+                back, shots = backsights[number], list(part)
+                aimed = {shot.target for shot in shots if not math.isnan(shot.direction)}
+                # Point 0 stands for an azimuth that was keyed in.
+                if back and back.target not in {setup.station, *aimed, *({"0"} - known)}:
+                    back.set = shots[0].set
+                    setup.shots.append(back)
+                setup.shots += shots
 
     def _forget_dummies(self, setups: list[Setup]) -> None:
         at: dict[tuple[float, ...], dict[str, None]] = defaultdict(dict)
@@ -236,6 +252,12 @@ class StationLog(Log):
         recorded = as_columns(setups)
         spare = [self._spare.get(shot, (NAN, NAN)) for setup in setups for shot in setup.shots]
         self.remarks += contradictions(recorded, *np.array(spare).T)
+        no_heights = np.isnan(recorded.from_height).all() and np.isnan(recorded.to_height).all()
+        if no_heights and np.isfinite(recorded.zenith_angle).any():
+            self.say(
+                "the file has no instrument or target heights, so sights run from mark to mark "
+                "unless its entry in `fieldbooks` gives `from_height` and `to_height`"
+            )
         if shifted := np.count_nonzero(np.hypot(recorded.offset_along, recorded.offset_right)):
             self.state(f"{shifted} shot(s) are moved from the prism to the point by their offsets")
         return StationBook(

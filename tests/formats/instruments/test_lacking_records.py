@@ -1,0 +1,64 @@
+"""Files that lack a height, or a shot to the backsight."""
+
+import instrument_files as files
+import numpy as np
+import pytest
+from instrument_files import HI, POINTS, SETUPS, doubts, gsi_shot, read, said, tags, word
+
+from ausgleich import Adjustment
+
+
+def solved(folder, text, control=("S1", "S2"), **entry):
+    (folder / "book").write_text(text, "utf-8")
+    sigmas = {"direction": "2 arcsec", "zenith_angle": "3 arcsec", "distance": "2 mm"}
+    config = {
+        "frame": {"curvature": False},
+        "points": {k: dict(zip("xyz", POINTS[k], strict=True), fixed="xyz") for k in control},
+        "instruments": {"own": sigmas},
+        "fieldbooks": [{"file": str(folder / "book"), **entry}],
+    }
+    return Adjustment.from_dict(config).solve(variance_factor="apriori")
+
+
+def coded(code, height=""):
+    block = f"*{word('410001', code)}{word('42....', 'S1')}{height and word('43....', height)}\n"
+    return block + "".join(gsi_shot(shot, stored=False) for shot in SETUPS["S1"])
+
+
+def test_a_station_block_may_leave_its_height_to_the_shots(tmp_path):
+    text = coded("STN").replace("87..16", f"{word('88..16', HI * 1e4)}87..16")
+    shots = read(tmp_path, text).shots
+    assert (set(shots.station), set(np.round(shots.from_height, 6))) == ({"S1"}, {HI})
+    assert "`station_code: 21`" in said(read(tmp_path, coded("21")))
+
+
+@pytest.mark.parametrize(
+    ("height", "unit", "is_odd"),
+    [
+        ("1550", 6, False),
+        ("237", 6, False),
+        ("155", 6, True),
+        ("1550", 7, True),
+        ("5085", 7, False),
+    ],
+)
+def test_a_typed_height_in_another_unit_is_doubted(tmp_path, height, unit, is_odd):
+    text = coded("21", height).replace("31..06", f"31..0{unit}")
+    assert doubts(read(tmp_path, text)) == [("heights", 1)] * is_odd
+
+
+def test_jobxml_circle_set_again_without_a_shot(tmp_path):
+    back, *others = SETUPS["S1"]
+    more = ""
+    for number, (turn, shots) in enumerate([(31, [back, others[0]]), (112, others[1:])]):
+        body = tags(
+            BackSight="S2", Face1HorizontalCircle=back.direction - turn, OrientationCorrection=turn
+        )
+        more += f'<BackBearingRecord ID="{number}">{body}</BackBearingRecord>'
+        for shot in shots:
+            turned = shot._replace(direction=shot.direction - turn)
+            more += files.jobxml_point(turned, more=tags(BackBearingID=number))
+    station = tags(StationName="S1", TheodoliteHeight=HI, AtmosphereID="a")
+    text = files.jobxml(0, f'<StationRecord ID="S1">{station}</StationRecord>{more}')
+    point = solved(tmp_path, text).points["P3"]
+    assert (point.x, point.y, point.z) == pytest.approx(POINTS["P3"], abs=1e-4)
