@@ -7,14 +7,21 @@ import numpy as np
 
 from ..arrays import Array, floats
 from ..errors import Faults, InputError
+from ..problem.columns import index_of
 from ..problem.links import Link
 from ..problem.problem import Problem
 from ..problem.table import ObservationTable
+from ..units import ANGLE, LENGTH, QUANTITIES, Units
 
 NO_READING = "no reading"
 
 
 def _values(given: Any, count: int, others: Array) -> Array:
+    if (index := index_of(given)) is not None and list(index) != list(range(len(index))):
+        raise InputError(
+            "the values have an index of their own, but the observations have only an order; pass "
+            "`values.reindex(rows).to_numpy()`, with the index of the rows as they were first given"
+        )
     try:
         values = np.array(floats(given))
     except (TypeError, ValueError):
@@ -59,6 +66,18 @@ def _refuse_changes(problem: Problem, table: ObservationTable, changed: Array) -
                 )
 
 
+def _refuse_config_units(table: ObservationTable, values: Array, units: Units) -> None:
+    """New readings are easily left in the units of the config that the old ones came from."""
+    known = table.active & np.isfinite(values)
+    angles, lengths = (known & (table.quantity == QUANTITIES.index(q)) for q in (ANGLE, LENGTH))
+    beyond = np.abs(values[angles]) > np.abs(table.value[angles]) + 4 * np.pi
+    if units.angle not in (None, "rad") and 2 * beyond.sum() > len(beyond):
+        raise InputError(f"the new angles seem to be in {units.angle}; give them in radians")
+    old, new = table.value[lengths], values[lengths] * units.factor(LENGTH)
+    if units.length != "m" and 2 * np.sum(np.abs(new - old) < 0.01 * np.abs(old)) > len(old):
+        raise InputError(f"the new lengths seem to be in {units.length}; give them in metres")
+
+
 def _sigmas(table: ObservationTable, values: Array) -> Array:
     sigma, numbers = table.sigma.copy(), table.observation_numbers()
     sizes = [np.sqrt(np.bincount(numbers, part**2))[numbers] for part in (table.value, values)]
@@ -80,6 +99,7 @@ def renewed(problem: Problem, given: Any, others: Array) -> Problem:
     values, numbers = _values(given, len(table), others), table.observation_numbers()
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
     filled, faults = np.where(missing, table.value, values), Faults()
+    _refuse_config_units(table, values, problem.units)
     _refuse_changes(problem, table, table.active & (missing | (values != table.value)))
     with np.errstate(all="ignore"):
         sigma = _sigmas(table, filled) if table.growths else table.sigma

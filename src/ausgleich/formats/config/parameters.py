@@ -17,6 +17,7 @@ from ...propagation.first_order import Estimate, from_readings
 from ...units import ANGLE, DEGREE, NUMBER, QUANTITIES, Units
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
+from .observations.bare_numbers import doubt_mixed_readings
 from .observations.sigmas import DEGREES_WARNING
 from .sources import FILE_KEYS, NOTE_KEYS, Headers, cell_text, column_sheet, file_sheet
 from .yaml_tree import Node
@@ -96,6 +97,8 @@ def _measured(
         mean = from_readings(
             _together([parse_value(item.text(), kind, units)[0] for item in items], kind)
         )
+        cells = [item.text() for item in items]
+        doubt_mixed_readings(session, name, cells, units, entries["readings"].place)
         if not mean.sigmas[0]:
             session.warn(_STEADY.format(name), entries["readings"].place)
             return {"value": mean.values[0], "fixed": True, "distribution": "normal"}
@@ -191,6 +194,10 @@ def read_readings(
     columns = [_together(sheet.numbers(name, kinds[name], units), kinds[name]) for name in names]
     if sheet.faulty.any():
         return [], []
+    for name in names:
+        if kinds[name] != NUMBER and name not in sheet.header_units:
+            cells = [sheet.plain(cell) for cell in sheet.distinct(name)[1]]
+            doubt_mixed_readings(session, name, cells, units, sheet.place(0))
     mean = from_readings(np.column_stack(columns))
     fields = {"unknowns": texts(names)[:, None], "coefficients": np.ones((len(names), 1))}
     table = make_table(Linear, fields, mean.values, file=node.file, line=node.line)

@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import Faults, InputError, choice, listed, located, quoted
 from ..session import ReadingSession
 from ..tables.cells import Cells
+from ..tables.delimited import key_and_unit
 from ..tables.files import read_table
 from ..tables.ordered import point_order
 from ..tables.request import NOTE_KEYS as NOTE_KEYS
@@ -124,7 +125,9 @@ class Headers:
                 return exact.get(header) or chosen[spelling]
             key = header if header in self.verbatim else names.get(spelling)
             if key is None and self.keep_all and header and spelling not in NOTE_KEYS:
-                key = header
+                # `sigma [mm]` is the sigma with its unit, and no further column.
+                own, unit = key_and_unit(header, lambda title: names.get(_spelling(title)))
+                key = None if unit and own in ("value", "sigma") else header
             return None if key in mapping else key
 
         return name

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 
@@ -15,8 +15,9 @@ from ....calculus.expressions import (
     parse,
 )
 from ....errors import InputError, Place, quoted
+from ....notation import parse_value, quantity_written
 from ....problem.network import is_coordinate
-from ....units import ANGLE, DEGREE, GON, LENGTH, NUMBER, Units
+from ....units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, NUMBER, Units
 from ...session import ReadingSession
 from ..yaml_tree import Node
 from .implied import implied_quantities
@@ -24,6 +25,10 @@ from .implied import implied_quantities
 _SUMS = ("+", "-", "hypot", "minimum", "maximum", "arctan2")
 _PLAIN = DIMENSIONS[NUMBER]
 _CONVERSIONS = (DEGREE, GON, 1 / DEGREE, 1 / GON)
+_OF_RATIOS = ("arctan", "arcsin", "arccos")
+_USUAL_DIVISORS = (*range(1, 9), 12, 24, 1e3, 1e4, 1e6)
+"""Those of means, of series, and of metric units."""
+_PER_CENT = (100, 1000)
 
 
 @attrs.frozen
@@ -43,6 +48,8 @@ class _Part:
     """Whether it comes from an angle whose unit is known."""
     ratio: bool = False
     """Whether it is a parameter that is known to be a plain factor, such as a slope."""
+    partner: str = ""
+    """A bare number that has scaled this length, and may have been meant as a length itself."""
 
 
 def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> None:
@@ -55,19 +62,87 @@ def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> N
                 session.bare_inputs[name] = value.items()[0].number()
 
 
+def doubt_mixed_readings(
+    session: ReadingSession, name: str, cells: Sequence[str], units: Units, place: Place
+) -> None:
+    """Bare readings that agree with the others only if they are in the unit of those."""
+    written = [cell for cell in cells if quantity_written(cell)]
+    if not written or len(written) == len(cells):
+        return
+    quantity = quantity_written(written[0]) or NUMBER
+    value, unit = parse_value(written[0], quantity, units)
+    for cell in (cell for cell in cells if not quantity_written(cell)):
+        own, size = parse_value(cell, quantity, units)
+        if size != unit and abs(own / size * unit - value) < abs(own - value):
+            message = (
+                f"the reading {cell} of {name} is bare, so it is not in the unit of "
+                f"{quoted(written[0])}. Write the unit after every reading."
+            )
+            session.doubt("units", message, place)
+            return
+
+
+def _alone(name: str) -> Formula:
+    return Formula(name, (("name", name),))
+
+
+def _read(text: str) -> Formula:
+    """A formula, or an unknown of a `linear` row, which may have any name."""
+    try:
+        return parse(text)
+    except InputError:
+        return _alone(text)
+
+
+def _is_converted(part: _Part) -> bool:
+    """Whether the formula has itself taken this out of metres or radians."""
+    if part.dimension == DIMENSIONS[ANGLE]:
+        sizes = [DEGREE, GON]
+    elif part.dimension and part.dimension[0]:
+        units = (size for size in LENGTH_UNITS.values() if math.log10(size) % 1)
+        sizes = [size ** part.dimension[0] for size in units]
+    else:
+        return False
+    return any(abs(abs(part.factor) * size - 1) < 1e-3 for size in sizes)
+
+
+def _partner(name: str, first: _Part, last: _Part) -> str:
+    if name in ("negative", "abs"):
+        return first.partner
+    if name not in ("*", "/"):
+        return ""
+    length, other = (first, last) if first.dimension != _PLAIN else (last, first)
+    if not length.dimension or not length.dimension[0] or other.dimension != _PLAIN:
+        return ""
+    if length.partner:
+        return length.partner if name == "*" and other.literal in _PER_CENT else ""
+    if not other.constant:
+        return other.bare if other.size > 5 and other.bare.startswith("the parameter") else ""
+    # After another factor, as in 30/50, the divisor belongs to a fraction.
+    if name == "/" and length.factor in (1, *_PER_CENT) and other.literal not in _USUAL_DIVISORS:
+        return other.bare
+    return ""
+
+
 def doubt_bare_values(session: ReadingSession, declared: Mapping[str, Node], units: Units) -> None:
     """Values of rows, and bounds, once all rows have shown what the parameters measure."""
     review = BareNumbers(session, units)
-    while session.bare_values:
-        text, size, place = session.bare_values.pop(0)
-        if session.implied or session.shape_fields:
-            review.beside(parse(text), "the value", size, place)
+    doubted: set[Place] = set()
+    rows, session.bare_values = session.bare_values, []
+    if not (session.implied or session.shape_fields or any(session.quantities.values())):
+        rows = []
+    for text, size, place in rows:
+        formula = _alone(text) if text in session.implied else _read(text)
+        if not (place.line and place in doubted) and review.beside(
+            formula, "the value", size, place
+        ):
+            doubted.add(place)
     for name, node in declared.items():
         entries = node.value if isinstance(node.value, dict) else {}
         for key in ("lower", "upper") if session.quantities.get(name) is None else ():
             if key in entries and not entries[key].is_null:
                 with contextlib.suppress(InputError):
-                    size, alone = abs(entries[key].number()), Formula(name, (("name", name),))
+                    size, alone = abs(entries[key].number()), _alone(name)
                     review.beside(alone, f"the {key} bound", size, entries[key].place)
 
 
@@ -133,7 +208,11 @@ class BareNumbers:
         dimension = combined(name, *((part.dimension, part.literal) for part in parts))
         if name in ("sin", "cos", "tan"):
             self._takes_as(first, DIMENSIONS[ANGLE])
-        if name in _SUMS:
+        if name in _OF_RATIOS and first.dimension and first.dimension[0]:
+            if not _is_converted(first):
+                meant = _Part(bare=first.partner or "a number or column", size=1.0)
+                self._takes_as(meant, DIMENSIONS[LENGTH])
+        elif name in _SUMS and not any(map(_is_converted, parts)):
             self._takes_as(first, last.dimension, beside=last.angle)
             self._takes_as(last, first.dimension, beside=first.angle)
         carrier = first if first.bare and (first.literal is None or not last.bare) else last
@@ -165,6 +244,10 @@ class BareNumbers:
             part = attrs.evolve(part, factor=first.factor, angle=True)
         elif name in ("sin", "cos", "tan") and first.angle:
             self._twice |= any(abs(abs(first.factor) / size - 1) < 1e-3 for size in _CONVERSIONS)
+        elif name in ("+", "-") and (converted := list(filter(_is_converted, parts))):
+            part = attrs.evolve(part, factor=converted[0].factor)
+        if not _is_converted(part):
+            part = attrs.evolve(part, partner=_partner(name, first, last))
         return attrs.evolve(part, scaled=True) if name in ("sin", "cos", "tan") else part
 
     def _run(self, formula: Formula) -> _Part:
@@ -186,12 +269,14 @@ class BareNumbers:
         )
         return result
 
-    def beside(self, formula: Formula, what: str, size: float, place: Place) -> None:
-        """A bare number that is compared with the result of a formula."""
+    def beside(self, formula: Formula, what: str, size: float, place: Place) -> bool:
+        """Whether a bare number that is compared with the result of a formula is doubted."""
         dimension, self._found = self._run(formula).dimension, {}
-        if dimension in DIMENSIONS.values() and any(map(self._implied, formula.names)):
+        told = any(self._implied(n) or self._session.quantities.get(n) for n in formula.names)
+        if dimension in DIMENSIONS.values() and told:
             self._takes_as(_Part(bare=what, size=size), dimension, beside=True)
         self._report(formula, place)
+        return bool(self._found)
 
     def in_formula(
         self, formula: Formula, place: Place, name: str | None = None, quantity: str = NUMBER
@@ -200,7 +285,8 @@ class BareNumbers:
         result = self._run(formula)
         self._takes_as(result, DIMENSIONS[quantity])
         if name:
-            self._known[name] = result
+            self._known[name] = attrs.evolve(result, partner="")
+            self._review_derived(formula, result, place)
         if self._twice:
             message = (
                 f"{quoted(formula.text)} converts an angle that has a unit, and so is in radians "
@@ -208,6 +294,25 @@ class BareNumbers:
             )
             self._session.doubt("units", message, place)
         self._report(formula, place)
+
+    def _review_derived(self, formula: Formula, result: _Part, place: Place) -> None:
+        text, unit = quoted(formula.text), self._units.length
+        if _is_converted(result) and result.dimension in DIMENSIONS.values():
+            self._session.warn(
+                f"{text} converts by itself, but reports take its result as metres or radians; "
+                "divide by a unit instead, as in `B.z / 1 ft` or `t / 1 gon`, for a plain number",
+                place,
+            )
+        elif result.partner and unit != "m":
+            divisor = result.partner.startswith("the number") and float(result.partner.split()[-1])
+            if any(math.isclose(result.factor * divisor, n, rel_tol=1e-4) for n in _PER_CENT):
+                self._found[result.partner] = LENGTH
+            else:
+                self._session.warn(
+                    f"{result.partner} counts as a plain factor in {text}; if it is a length, "
+                    f"write its unit, as in `30 {unit}`",
+                    place,
+                )
 
     def _report(self, formula: Formula, place: Place) -> None:
         for bare, kind in self._found.items():

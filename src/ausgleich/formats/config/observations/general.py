@@ -10,7 +10,7 @@ from ....arrays import Array, factorize
 from ....calculus.expressions import DIMENSIONS, Formula, parse
 from ....errors import InputError, choice, listed, quoted
 from ....models import Linear
-from ....notation import parse_sigma
+from ....notation import parse_sigma, parse_value, quantity_written
 from ....problem.network import is_coordinate
 from ....units import LENGTH, NUMBER, QUANTITIES, Units
 from ...session import ReadingSession
@@ -41,6 +41,10 @@ def gather_terms(sheet: TextSheet, defaults: Mapping[str, str], taken: list[str]
         name: sheet.cells(source) if source in sheet.columns else None
         for name, source in sources.items()
     }
+    for name, source in defaults.items():
+        if (cells := columns[name]) and sheet.header_quantity(source):
+            unit = sheet.header_units[source]
+            columns[name] = [f"{c} {unit}" if c[-1:] in {*"0123456789.,"} else c for c in cells]
     codes, written = sheet.parsed("terms", lambda cell, _: _terms_in_cell(cell), numeric=False)
 
     def shared(row: int) -> dict[str, str]:
@@ -143,10 +147,67 @@ def linear_fields(
         decimals=sheet.decimals,
     )
     factors.flag(~factors.own("terms"), lambda at: f"the term {names.flat[at]} needs a factor")
-    coefficients = factors.numbers("terms", NUMBER, units).reshape(names.shape)
+    coefficients, with_unit = (part.reshape(names.shape) for part in _factors(factors, units))
+    if with_unit.any():
+        mixed = ~with_unit & (coefficients != 0) & np.isin(names, names[with_unit])
+        factors.flag(
+            mixed.ravel(),
+            lambda at: f"other factors of {names.flat[at]} have a unit; give this one its unit too",
+        )
+    _note_unknowns(session, sheet, names, np.where(with_unit, np.inf, coefficients), quantity)
     sheet.faulty |= factors.faulty.reshape(names.shape).any(axis=1)
     _warn_of_plain_numbers(session, sheet, names.ravel().tolist(), quantity, units)
     return {"unknowns": names, "coefficients": np.nan_to_num(coefficients)}
+
+
+def _factors(factors: TextSheet, units: Units) -> tuple[Array, Array]:
+    """In metres or radians where they have a unit, and which ones have."""
+    if (numbers := factors.bare_numbers("terms")) is not None:
+        return numbers, np.zeros(len(factors), dtype=bool)
+
+    def read(cell: str, _: str) -> tuple[float, bool]:
+        kind = quantity_written(cell) or NUMBER
+        return parse_value(cell, kind, units)[0], kind != NUMBER
+
+    codes, pairs = factors.parsed("terms", read)
+    table = np.array([pair or (np.nan, False) for pair in pairs], dtype=float)[codes]
+    return table[:, 0], table[:, 1] > 0
+
+
+def _bare_sizes(sheet: TextSheet) -> Array:
+    """Of each row without a `quantity`: its bare value, or its bare sigma if that is larger."""
+    sizes = np.zeros(len(sheet))
+    for key in () if "value" in sheet.header_units else filter(sheet.has, ("value", "sigma")):
+        if (numbers := sheet.bare_numbers(key)) is None:
+            codes, cells = sheet.distinct(key)
+            numbers = np.zeros(len(cells))
+            for code, cell in enumerate(cells):
+                with contextlib.suppress(ValueError, InputError):
+                    numbers[code] = float(sheet.plain(cell))
+            numbers = numbers[codes]
+        sizes = np.fmax(sizes, np.abs(numbers))
+    return np.where(sheet.given("quantity"), 0.0, sizes)
+
+
+def _note_unknowns(
+    session: ReadingSession, sheet: TextSheet, names: Array, coefficients: Array, quantity: str
+) -> None:
+    """Rows of lengths or angles show what their unknowns are; bare rows are held against that."""
+    codes, distinct = factorize(names.ravel().tolist())
+    if quantity != NUMBER:
+        # Any other factor may be a length, whose unknown is a scale.
+        scaled = np.bincount(codes, ~np.isin(np.abs(coefficients.ravel()), (0, 0.5, 1, 2, 3, 4)))
+        for code in np.flatnonzero(scaled == 0).tolist():
+            session.implied.setdefault(distinct[code], quantity)
+        return
+    sizes = (
+        _bare_sizes(sheet)[:, None] * (np.isfinite(coefficients) & (coefficients != 0))
+    ).ravel()
+    order = np.argsort(-sizes, kind="stable")
+    largest = order[np.unique(codes[order], return_index=True)[1]]
+    for at in largest[sizes[largest] > 0].tolist():
+        place = sheet.place(at // names.shape[1])
+        session.bare_values.append((distinct[codes[at]], float(sizes[at]), place))
 
 
 def _warn_of_plain_numbers(
@@ -175,10 +236,9 @@ def expression_fields(
     if not text:
         raise InputError("`expression` is missing; give a formula such as a*x + b")
     columns = formula_columns(session, sheet, [parse(text)], quantity, units, {})
-    if quantity == NUMBER and not columns and not sheet.first("quantity"):
-        with contextlib.suppress(ValueError):
-            size = abs(float(sheet.plain(sheet.first("value"))))
-            session.bare_values.append((text, size, sheet.place(0)))
+    if quantity == NUMBER and not columns:
+        row = int((sizes := _bare_sizes(sheet)).argmax())
+        session.bare_values.append((text, float(sizes[row]), sheet.place(row)))
     return {"expression": text, "columns": columns}
 
 

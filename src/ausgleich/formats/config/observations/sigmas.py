@@ -171,6 +171,14 @@ class RowSigmas:
                 "the lengths are in km, write that, as in `0.8 km` or the header `length [km]`."
             )
             self.session.doubt("sigma", message, self.sheet.place(rows[0]))
+        elif only:
+            # A few metres can be true, unless as many kilometres would be like the other lines.
+            for at in np.flatnonzero(length < np.clip(2e-3 * length.max(), 1, _SHORTEST_LINE))[:1]:
+                message = (
+                    f"the line is {length[at]:.2g} m long, so its sigma is tiny beside the others. "
+                    "If that is in km, write it, as in `0.8 km`; if not, give it its own sigma."
+                )
+                self.session.doubt("sigma", message, self.sheet.place(rows[at]))
 
     def _set(self, targets: Array, sigmas: Array) -> None:
         # The table is this batch's own, and not yet seen by anyone else.
