@@ -246,3 +246,29 @@ def test_ids_that_differ_in_case_look_alike(tmp_path):
     first, later = (table(tmp_path / name, PLACES) for name in ("0.csv", "1.csv"))
     later.write_text(later.read_text().replace("F,", "f,"))
     assert any("F and f" in warning for warning in compare(first, later).warnings)
+
+
+def test_headers_in_feet_speak_for_bare_coordinates(tmp_path):
+    first, later = (
+        table(tmp_path / name, places / 0.3048, "xy", ["sigma [ft]"])
+        for name, places in (("first.csv", PLACES), ("later.csv", LATER))
+    )
+    assert codes(compare(first, later)) == {"units"}
+    first.write_text(first.read_text().replace("x,y", "x [ft],y [ft]"))
+    comparison = compare(first, later)
+    assert (comparison.moved, codes(comparison)) == (("C",), set())
+    assert comparison.points["C"].dx == pytest.approx(0.012, abs=1e-5)
+
+
+def test_a_wrong_azimuth_is_named_as_a_turn():
+    configs = epoch(1, fixed={"A": "xy"}), epoch(2, fixed={"A": "xy"})
+    for config, error in zip(configs, (0, 3e-4), strict=True):
+        sight = {"from": "A", "to": "B", "value": float(np.arctan2(210, -20) + error)}
+        config["observations"].append({"model": "azimuth", "sigma": 5e-6} | sight)
+    (doubt,) = compare(*configs).verdict.doubts
+    assert (doubt.code, "is turned against" in doubt.message) == ("datum", True)
+
+
+def test_a_named_point_that_moved_sideways_is_no_scale():
+    later = epoch(2, shifted(B=(0.001, 0.0105)))
+    assert not codes(compare(epoch(1), later, stable=["A", "B"]))

@@ -5,7 +5,7 @@ import pytest
 import yaml
 from support import CONFIGS, ROOT, SHARED, command, needs_shared
 
-from ausgleich import Adjustment
+from ausgleich import Adjustment, compare, fit_transformation
 from ausgleich.formats.config.observations.model_names import load_plugin
 from ausgleich.formats.config.schema import config_schema
 from ausgleich.formats.config.writer import config_text
@@ -65,3 +65,23 @@ def test_a_converted_network_with_clusters():
 )
 def test_slips_in_a_config_are_refused(text):
     assert not CONFIG.is_valid(yaml.safe_load(text))
+
+
+def test_comparisons_and_transformations():
+    first, later = (
+        Adjustment.from_file(CONFIGS / name).solve()
+        for name in ("monitoring.yaml", "monitoring-later.yaml")
+    )
+    corners = [[0, 0, 0], [9, 0, 0], [0, 9, 0], [0, 0, 9]]
+    fits = fit_transformation(first, later), fit_transformation(corners, corners, "affine")
+    jobs = {
+        "comparison": [compare(first, later, dates=[2024, 2025])],
+        "transformation": [*fits, fit_transformation([1, 2], [2, 3.01])],
+    }
+    for kind, own in jobs.items():
+        validator = jsonschema.Draft202012Validator(json.loads(command("schema", kind).out))
+        stored = ROOT / "tests" / "released" / "2" / "jobs" / f"{kind}.json"
+        for document in (json.loads(stored.read_text()), *(job.to_dict() for job in own)):
+            validator.validate(document)
+        next(iter(document["points"].values()))["stranger"] = 1
+        assert not validator.is_valid(document)

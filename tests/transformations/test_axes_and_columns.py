@@ -55,7 +55,11 @@ def test_data_frames_are_read_by_the_names_of_their_columns(tmp_path):
     assert fit.matrix == pytest.approx(TURN)
     assert fit.apply([152.5, 132.5]).sigma == pytest.approx([np.hypot(0.001, 0.002) / 2] * 2)
     expected = np.array(list(MAP.values()))
-    assert np.abs(fit.apply(site.assign(sigma=0.001, code="peg")) - expected).max() < 1e-6
+    assert np.abs(fit.apply(site.reset_index(drop=True)) - expected).max() < 1e-6
+    for with_ids in (site.assign(sigma=0.001, code="peg"), site.reset_index(names="id")):
+        assert np.abs(fit.apply(with_ids)["C"] - MAP["C"]).max() < 1e-6
+    with pytest.raises(InputError, match="name no unit"):
+        fit.apply(site.assign(**{"sigma [ft]": 0.01}))
     assert np.abs(fit.apply(site.loc["B"]) - MAP["B"]).max() < 1e-6
     with pytest.raises(InputError, match="both mean"):
         fit.apply(site.assign(x=1.0))

@@ -95,9 +95,14 @@ def _example(options: argparse.Namespace) -> int:
 
 def _schema(options: argparse.Namespace) -> int:
     from ..formats.config.schema import config_schema
-    from ..reports.result_schema import result_schema
+    from ..reports.result_schema import comparison_schema, result_schema, transformation_schema
 
-    schema = config_schema() if options.kind == "config" else result_schema()
+    schema = {
+        "config": config_schema,
+        "result": result_schema,
+        "comparison": comparison_schema,
+        "transformation": transformation_schema,
+    }[options.kind]()
     terminal.show(json.dumps(schema, indent=1) + "\n")
     return terminal.ADJUSTED
 

@@ -241,6 +241,6 @@ def command_parser() -> argparse.ArgumentParser:
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path())
     command("schema", "print the JSON Schema of configs or of results", reads=False).add_argument(
-        "kind", choices=("config", "result")
+        "kind", choices=("config", "result", "comparison", "transformation")
     )
     return parser

@@ -1,4 +1,4 @@
-"""Differences between two epochs that a change of scale explains, even if some points moved too."""
+"""Differences between two epochs that a scale or a turn explains, even if some points moved too."""
 
 from collections.abc import Iterator
 
@@ -50,7 +50,7 @@ def _other_unit(overlap: Overlap) -> float | None:
     return None
 
 
-def _fitted_scale(pair: Pair, found: Finding, motion: str) -> float | None:
+def _fitted_motion(pair: Pair, found: Finding, motion: str) -> float | None:
     """If it explains the differences, with a few points let go, better than the shifts do."""
     places, misfit, moved = pair.overlap.places[0], pair.misfit, int(found.moved.sum())
     fields = pair.overlap.along_axes(motion_fields(pair.first.frame, places)[motion])
@@ -73,6 +73,9 @@ def _fitted_scale(pair: Pair, found: Finding, motion: str) -> float | None:
     saved = float(np.median(prices)) * (moved - 1 - len(released))
     if test is None or not test.passed or state.omega > rest.omega + saved:
         return None
+    # Letting the right points go may be all that it took.
+    if others.omega - state.omega < np.median(prices):
+        return None
     pull = float(field @ others.pulls.ravel())
     radius = np.abs(np.nan_to_num(places - np.ma.masked_invalid(places).mean(axis=0).filled(0)))
     return (others.omega - state.omega) / pull / float(radius.max()) if pull else None
@@ -87,5 +90,12 @@ def common_scale(pair: Pair, found: Finding) -> float | None:
     used = np.asarray(pair.overlap.used.any(axis=0))
     if found.moved.sum() < 3 or not used[:2].any():
         return None
-    scales = (_fitted_scale(pair, found, own) for own in ("level scale", "scale")[: 1 + used[2]])
+    scales = (_fitted_motion(pair, found, own) for own in ("level scale", "scale")[: 1 + used[2]])
     return next((scale for scale in scales if scale is not None), None)
+
+
+def common_turn(pair: Pair, found: Finding) -> float | None:
+    """The angle between the epochs, if that is what most differences come from."""
+    if found.moved.sum() < 3 or not pair.overlap.used[:, :2].any():
+        return None
+    return _fitted_motion(pair, found, "rotation")

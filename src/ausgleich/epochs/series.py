@@ -15,7 +15,7 @@ from .alignment import Overlap
 from .epoch import Epoch
 from .levels import Variances
 from .pair import Finding, Pair, Shifts, compared
-from .scaling import common_scale
+from .scaling import common_scale, common_turn
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +34,7 @@ class Leg:
     defect: int
     earlier_share: Array
     common_scale: float | None
+    common_turn: float | None
 
     @property
     def own(self) -> Array:
@@ -127,6 +128,7 @@ class Series:
             pair.defect.shape[1],
             pair.earlier_share,
             common_scale(pair, found),
+            common_turn(pair, found),
         )
 
     def _in_common_datum(self, leg: Leg, moved: set[str]) -> Leg:

@@ -22,7 +22,7 @@ from ..model import Model
 from ..problem.problem import Origin, Problem
 from ..results.analysis import Analysis
 from ..results.result import Result
-from ..units import Units
+from ..units import LENGTH_UNITS, Units
 from ..view.document import plain
 from ..view.figures import Doubt
 from .epoch import Concerns, Epoch, labels_of, listed_epoch
@@ -72,6 +72,7 @@ def _names(sources: Sequence[EpochSource], read: Sequence[_Read]) -> list[str]:
 
 
 def decimal_year(date: Date) -> float:
+    given = date
     try:
         if isinstance(date, str):
             dashed = "-" in date
@@ -85,7 +86,7 @@ def decimal_year(date: Date) -> float:
             return float(date)
     except (TypeError, ValueError):
         pass
-    raise InputError(f"{quoted(date)} is no date; write 2024-03-15, or a year such as 2024.2")
+    raise InputError(f"{quoted(given)} is no date; write 2024-03-15, or a year such as 2024.2")
 
 
 def _dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
@@ -185,9 +186,10 @@ def _without_note(positions: Positions) -> Positions:
     """The program writes tables in any unit and axes, and here no other epoch tells which."""
     if positions.stated is not None or positions.frame.geocentric:
         return positions
+    unit = "metres" if positions.units.length == "m" else positions.units.length
     doubt = Doubt(
         "units",
-        "this table has lost its note, and is taken to be in metres with x to the east; write it "
+        f"this table has lost its note, and is taken to be in {unit} with x to the east; write it "
         "again with --csv, or if that is right, add `--accept units`",
     )
     return attrs.evolve(
@@ -202,6 +204,13 @@ def read_epochs(
     names = _names(sources, read)
     stated = next((own for own in read if not isinstance(own, Path)), None)
     frame, units = (stated.frame, stated.units) if stated else (Plane(), Units())
+    tables = {
+        own: lists.read_point_list(own, frame, units) for own in read if isinstance(own, Path)
+    }
+    named = {unit for own in tables.values() for unit in own.header_units} - {""}
+    if not stated and len(named) == 1 and min(named) in {*LENGTH_UNITS} - {units.length}:
+        units = Units(length=min(named))
+        tables = {own: lists.read_point_list(own, frame, units) for own in tables}
     problems = [own.problem if isinstance(own, Analysis) else own for own in read]
     shared = repeated([own for own in problems if isinstance(own, Problem)])
     epochs = []
@@ -209,7 +218,7 @@ def read_epochs(
         if not isinstance(own, Path):
             epochs.append(_epoch(name, own, shared))
             continue
-        positions = lists.read_point_list(own, frame, units)
+        positions = tables[own]
         epoch = listed_epoch(name, positions if stated else _without_note(positions))
         said = f"{name} is read in {units.length}" + ", in the other epochs' frame" * bool(stated)
         if "" not in positions.header_units:

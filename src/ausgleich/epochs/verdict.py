@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import listed
 from ..problem.spellings import look_alikes
-from ..units import LENGTH
+from ..units import ANGLE, LENGTH
 from ..view.display import Display
 from ..view.figures import Doubt, Verdict
 from .epoch import ADJUSTMENT, PARTS
@@ -102,7 +102,8 @@ def _remarks(series: Series, leg: Leg) -> Iterator[str]:
             "though none can be singled out: several moved a little, or the sigmas are too small."
         )
     if found.datum.sum() < found.moved.sum() and series.named is None and leg.defect:
-        yield f"Only {found.datum.sum()} points hold the datum; check that they are the firm ones."
+        few = "one point holds" if found.datum.sum() == 1 else f"{found.datum.sum()} points hold"
+        yield f"Only {few} the datum; check that the firm ones do."
     if (test := leg.variances.test) and not test.passed:
         yield (
             f"The variance factors of the epochs differ {test.statistic:.1f} times, "
@@ -182,6 +183,16 @@ def _scale_doubt(leg: Leg, scale: float) -> Doubt:
     )
 
 
+def _turn_doubt(leg: Leg, angle: float) -> Doubt:
+    first, later = leg.overlap.first, leg.overlap.later
+    return Doubt(
+        "datum",
+        f"{later.name} is turned against {first.name} by "
+        f"{Display(first.units).amount(abs(angle), ANGLE)}, which explains most of the differences "
+        "without any movement; check the azimuths or the control that orient them, or drop those",
+    )
+
+
 def _dispute(series: Series) -> str:
     """The opening words where the named points cannot be relied on."""
     if not (legs := [leg for leg in series.legs if leg.found.disputed]):
@@ -207,10 +218,12 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     doubts, warnings = [], []
     for epoch in series.epochs:
         own, said = epoch.concerns()
-        doubts += [Doubt(doubt.code, f"{epoch.name}: {doubt.message}") for doubt in own]
-        warnings += [f"{epoch.name}: {warning}" for warning in said]
+        name = f"{epoch.name}: "
+        doubts += [Doubt(doubt.code, name + doubt.message.removeprefix(name)) for doubt in own]
+        warnings += [name + warning.removeprefix(name) for warning in said]
     doubts += _unweighted(series)
     doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
+    doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
     doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
     for concern in (own for leg in series.legs for own in changed_control(series, leg)):
         if isinstance(concern, Doubt):

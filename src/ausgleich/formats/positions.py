@@ -18,7 +18,7 @@ from ..units import Units
 from ..view.document import VERSION
 from ..view.figures import Doubt
 from . import exported
-from .config.point_units import ListSession
+from .config.point_units import ListSession, rival_unit
 from .config.points import read_points
 from .config.yaml_tree import from_python
 from .session import ReadingSession
@@ -131,6 +131,13 @@ def read_point_list(path: Path, frame: Frame, units: Units) -> Positions:
             raise InputError("the table has no points; give a row for each, below a header")
     session.faults.raise_any()
     review_columns(session)
+    if unit := rival_unit(session.coordinate_units, session.sigma_units, units.length):
+        session.doubt(
+            "units",
+            f"coordinates that name no unit are read in {units.length}, but another column is in "
+            f"{unit}; name the unit in each header, as in `x [{unit}]` or `x [{units.length}]`",
+            Place(str(path)),
+        )
     session.files |= beside.files
     found = listed_positions(points, frame, units, _origin(session))
     keys = {key for uses in session.columns.values() for own in uses.values() for key in own}

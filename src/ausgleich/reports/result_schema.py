@@ -1,4 +1,4 @@
-"""The JSON Schema of the result, built from its records."""
+"""The JSON Schemas of a result, a comparison and a transformation, built from their records."""
 
 import inspect
 import types
@@ -11,6 +11,7 @@ from .. import settings
 from ..frames import Plane
 from ..units import Units
 from ..view import books, document, records
+from ..view.comparison import EpochPair, EpochSummary, Shift
 from ..view.figures import (
     InputFile,
     Loop,
@@ -23,6 +24,7 @@ from ..view.figures import (
 )
 from ..view.schema_parts import DIALECT, Schema, closed, either, list_of, map_of, one_of, some
 from ..view.shapes import FittedShape
+from ..view.transformation import KINDS
 
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean", type(None): "null"}
 _ADDED_LATER = {
@@ -120,12 +122,63 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
     }
 
 
-def result_schema() -> Schema:
-    """What `--json` writes."""
-    parts = {name: part | {"description": text} for name, (text, part) in _result_parts().items()}
+def _document(title: str, described: dict[str, tuple[str, Schema]]) -> Schema:
+    parts = {name: part | {"description": text} for name, (text, part) in described.items()}
     return {
         "$schema": DIALECT,
-        "title": "ausgleich result",
+        "title": f"ausgleich {title}",
         "description": "Metres and radians; what is undefined is null.",
         **closed(parts, [name for name in parts if name not in _ADDED_LATER]),
     }
+
+
+def _as_in_a_result(*names: str) -> dict[str, tuple[str, Schema]]:
+    parts = _result_parts()
+    return {name: parts[name] for name in ("version", "program", "verdict", *names)}
+
+
+def result_schema() -> Schema:
+    """What `--json` writes."""
+    return _document("result", _result_parts())
+
+
+def comparison_schema() -> Schema:
+    """What `compare --json` writes."""
+    texts, shift = list_of(_of_type(str)), _record(Shift)
+    parts = {
+        "confidence": ("The chance of no false alarm.", _of_type(float)),
+        "moved": ("The points that moved in any epoch.", texts),
+        "stable": ("The other points that were compared.", texts),
+        "not_compared": ("By id, the reason.", map_of(_of_type(str))),
+        "points": ("By id, the last shift.", map_of(shift)),
+        "history": ("By point and then by epoch.", list_of(shift)),
+        "epochs": ("Oldest first.", list_of(_record(EpochSummary))),
+        "pairs": ("The tests of each later epoch.", list_of(_record(EpochPair))),
+        "assumptions": ("What the tests rest on.", texts),
+    }
+    return _document("comparison", _as_in_a_result("title", "inputs", "warnings") | parts)
+
+
+def transformation_schema() -> Schema:
+    """What `transform --json` writes."""
+    number, flag = _of_type(float | None), _of_type(bool)
+
+    def by_id(by_axis: tuple[str, ...], **always: Schema) -> Schema:
+        along = {f"{prefix}{axis}": number for prefix in by_axis for axis in "xyz"}
+        return map_of(closed({"id": _of_type(str)} | along | always, always))
+
+    residuals = by_id(("d",), length=number, tau=number, suspect=flag, excluded=flag)
+    result = {key: part for key, part in result_schema().items() if key != "$schema"}
+    parts = {
+        "kind": ("Of the transformation.", one_of(KINDS)),
+        "axes": ("Those that were fitted.", one_of(("xy", "xyz", "z"))),
+        "proj": ("The PROJ string.", _of_type(str)),
+        "matrix": ("By rows; target = translation + matrix * source.", list_of(list_of(number))),
+        "translation": ("Where the source's origin comes to lie.", list_of(number)),
+        "covariance": ("In the order of `parameters`.", list_of(list_of(number))),
+        "residuals": ("By id, the transformed source less the target.", residuals),
+        "points": ("By id, the source transformed.", by_id(("", "sigma_"))),
+        "result": ("The adjustment, with unknowns that are reduced to the centroids.", result),
+    }
+    shared = _as_in_a_result("summary", "parameters", "inputs", "warnings")
+    return _document("transformation", shared | parts)

@@ -36,7 +36,7 @@ from .bounded import bound_cautions
 from .cautions import input_cautions, solution_cautions
 from .derived_values import DerivedValues, derive
 from .fits.curves import drawn_curves
-from .fits.shapes import NO_SCATTER, ShapeFit, shape_fits
+from .fits.shapes import NO_SCATTER, UNUSED_SCATTER, ShapeFit, shape_fits
 from .named import named
 from .observation_table import observation_rows
 from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
@@ -199,7 +199,7 @@ class Analysis(ResultView):
         if self.sigmas_stated or self.summary.variance_factor == "aposteriori":
             found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
         else:
-            found.append(NO_SCATTER)
+            found.append(UNUSED_SCATTER if self.summary.dof else NO_SCATTER)
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
     @cached_property

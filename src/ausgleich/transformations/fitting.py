@@ -21,6 +21,7 @@ from ..settings import Settings
 from ..units import Units
 from ..view.transformation import HEIGHT
 from . import conditions
+from .exactness import exactness_doubts, require_exact_fit
 from .matching import Match
 
 _STEP = 1e-30
@@ -72,7 +73,7 @@ def _origin(match: Match) -> Origin:
         tuple(dict.fromkeys((*ours.files, *theirs.files))),
         (*ours.resolved, *theirs.resolved),
         (*ours.warnings, *theirs.warnings, *match.warnings()),
-        doubts=(*ours.doubts, *theirs.doubts, *match.doubts()),
+        doubts=(*ours.doubts, *theirs.doubts, *match.doubts(), *exactness_doubts(match)),
         sigmas_stated=match.source.blocks is not None or match.target.blocks is not None,
     )
 
@@ -97,10 +98,14 @@ class Fitted:
             self._start = (match.turn.matrix / match.turn.scale).tolist()
             fields["start"] = np.array([self._start])
         held = {"scale"} if match.kind == "rigid" else set()
+        self.names = [key for key in start if key not in held]
+        """The unknowns; the shifts come first."""
+        table = _table(match, model, fields)
+        require_exact_fit(match, start, self.names, self._start)
         name = "Height shift" if match.kind == HEIGHT else f"{match.kind.title()} transformation"
         problem = Problem(
             PointTable.stacked([]),
-            _table(match, model, fields),
+            table,
             tuple(Parameter(key, value, fixed=key in held) for key, value in start.items()),
             "fixed",
             Plane(),
@@ -113,8 +118,6 @@ class Fitted:
         self.analysis: Analysis = analyse(problem, settings)
         network, state = self.analysis.precision.network, self.analysis.precision.state
         self._values = {key: float(state[network.slot(key)]) for key in start}
-        self.names = [key for key in start if key not in held]
-        """The unknowns; the shifts come first."""
         self.matrix: Array = np.array(conditions.matrix_of(self._values, self._start))
         self._end = self.centres[1] + [self._values[key] for key in self.names[: self.width]]
         self.translation: Array = self._end - self.matrix @ self.centres[0]

@@ -180,6 +180,11 @@ def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Ma
         if axes == "xy" and (own[0] | own[1])[:, 2].any():
             notes.append("not all common points have heights in both systems, so the fit is in 2D")
     numbers = np.array(["xyz".index(axis) for axis in choice("axes", axes, ("xy", "xyz", "z"))])
+    for earth in (own for own in (source, target) if own.frame.geocentric and axes != "xyz"):
+        raise InputError(
+            f"{earth.name} is geocentric, so a fit in {axes} alone has no meaning; give heights in "
+            "both systems and fit in 3D, or give its easting, northing and height as a table"
+        )
     whole = given[:, numbers].all(axis=1)
     if lacking := [source.ids[row] for row in ours[~whole]]:
         notes.append(f"not used, for want of a coordinate: {listed(lacking)}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, floats
 from ..errors import InputError, listed, quoted
+from ..formats.config.point_units import rival_unit
 from ..formats.config.points import POINT_KEYS
 from ..formats.config.sources import Headers
 from ..formats.tables.delimited import key_and_unit
@@ -35,6 +36,10 @@ class NamedColumns:
 
 def _key(header: Any) -> str | None:
     return key_and_unit(str(header), _NAMER)[0]
+
+
+def is_id(header: Any) -> bool:
+    return _key(header) == "id"
 
 
 def axis_of(header: Any) -> int | None:
@@ -94,6 +99,15 @@ def named_columns(name: str, columns: Mapping[Any, Any]) -> NamedColumns | None:
     by_compass = header_of("easting") is not None
     if by_compass != (header_of("northing") is not None):
         raise InputError(f"{name} mixes x or y with easting or northing; use one pair of names")
+    places, errors = (
+        {_unit(header) or "" for header, key in keys.items() if key in used and key in wanted}
+        for wanted in (sum(_COORDINATES, ()), sum(_SIGMAS, ("sigma",)))
+    )
+    if unit := rival_unit(places, errors, "m"):
+        raise InputError(
+            f"{name} has a column in {unit}, and coordinates that name no unit; name it in each "
+            f"header, as in `x [{unit}]` or `x [m]`"
+        )
     coordinates = np.column_stack([column(*own) for own in _COORDINATES])
     own = np.column_stack([column(*_SIGMAS[k], of=_COORDINATES[k : k + 1]) for k in range(3)])
     sigmas = np.where(np.isnan(own), column("sigma", of=_COORDINATES)[:, None], own)

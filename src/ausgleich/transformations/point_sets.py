@@ -22,7 +22,7 @@ from ..problem.columns import as_id, index_of
 from ..problem.problem import Origin
 from ..results.result import Result
 from ..units import LENGTH, LENGTH_UNITS, Units
-from .named_columns import axis_of, named_columns
+from .named_columns import axis_of, is_id, named_columns
 
 PointSource: TypeAlias = ArrayLike | Mapping[Any, Any] | Result | os.PathLike[str]
 Sigmas: TypeAlias = ArrayLike | Mapping[Any, Any] | None
@@ -120,6 +120,18 @@ def _columns(given: Any) -> dict[Any, Any]:
         return {}
     headers = dict.fromkeys(key for entry in given.values() for key in entry if key != "id")
     return {header: [entry.get(header) for entry in given.values()] for header in headers}
+
+
+def ids_in(given: Any) -> list[Any] | None:
+    """As the user wrote them. An index of integers without a name only counts the rows."""
+    if isinstance(given, Mapping):
+        return list(given)
+    if (index := index_of(given)) is None:
+        return None
+    header = next((own for own in getattr(given, "columns", ()) if is_id(own)), None)
+    if header is not None:
+        return list(given[header])
+    return list(index) if index.name is not None or index.dtype.kind not in "iu" else None
 
 
 def _of_numbers(name: str, given: Any) -> PointSet:

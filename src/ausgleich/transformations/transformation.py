@@ -21,7 +21,7 @@ from .description import source_rows, view_of
 from .fitting import Fitted
 from .matching import match
 from .named_columns import axis_of
-from .point_sets import PointSource, Sigmas, point_set
+from .point_sets import PointSource, Sigmas, ids_in, point_set
 
 
 class Transformed(np.ndarray[Any, Any]):
@@ -122,8 +122,9 @@ class Transformation:
             blocks = np.zeros((len(values), 3, 3)) if given.blocks is None else given.blocks
             covariance = fitted.carried(values, blocks[:, axes][:, :, axes])
         moved = fitted.moved(values)
-        if by_id:
-            keys = list(points) if isinstance(points, Mapping) else given.ids
+        keys = None if single else ids_in(points)
+        if by_id or keys is not None:
+            keys = given.ids if keys is None else keys
             return {key: _transformed(moved[row], covariance[row]) for row, key in enumerate(keys)}
         if single:
             return _transformed(moved[0] if len(axes) > 1 else moved.reshape(()), covariance[0])

@@ -1,4 +1,7 @@
-"""The unit of a bare sigma in a table whose coordinates name theirs in the header."""
+"""The unit of a bare column in a table of points whose other headers name theirs."""
+
+import math
+from collections.abc import Collection
 
 import attrs
 
@@ -16,11 +19,33 @@ class ListSession(ReadingSession):
 
     coordinate_units: set[str] = attrs.Factory(set)
     """What the headers of the coordinates name, with "" for one that names no unit."""
+    sigma_units: set[str] = attrs.Factory(set)
 
 
 def note_header_units(session: ReadingSession, sheet: TextSheet) -> None:
     if isinstance(session, ListSession):
         session.coordinate_units |= _header_units(sheet, "sigma")
+        session.sigma_units |= {
+            unit for key, unit in sheet.header_units.items() if key.startswith("sigma")
+        }
+
+
+def rival_unit(coordinates: Collection[str], sigmas: Collection[str], taken: str) -> str | None:
+    """A unit in the headers that bare coordinates are likelier to have than the one `taken`.
+
+    Sigmas in millimetres go with coordinates in any unit, but those in feet hardly with metres.
+    """
+
+    def size(unit: str) -> float | None:
+        quantity, metres = SUFFIXES.get(unit, (None, 1.0))
+        return metres if quantity == LENGTH else None
+
+    def imperial(unit: str) -> bool:
+        return abs(math.remainder(math.log10(size(unit) or 1.0), 1)) > 1e-9
+
+    rivals = [unit for unit in coordinates if size(unit) not in (None, size(taken))]
+    rivals += [unit for unit in sigmas if imperial(unit) and not imperial(taken)]
+    return min(rivals, default=None) if "" in coordinates else None
 
 
 def _header_units(sheet: TextSheet, key: str) -> set[str]:

@@ -21,6 +21,11 @@ NO_SCATTER = Doubt(
     "no sigma is given, and the points are too few to show their scatter, so all sigmas are those "
     "for errors of 1 m. Give `sigma`, or add points.",
 )
+UNUSED_SCATTER = Doubt(
+    "sigma",
+    "no sigma is given, and `variance_factor: apriori` ignores the scatter of the points, so all "
+    "sigmas are those for errors of 1 m. Give a sigma, or leave `variance_factor` out.",
+)
 
 
 class ShapeFit:
