@@ -127,3 +127,28 @@ def test_a_comment_in_a_config_is_no_header_of_a_book(folder):
     (folder / "job.yaml").write_text(config)
     for run in (command("adjust", "job.yaml"), command("convert", "job.yaml", "flat.yaml")):
         assert "line 4" in run.err and "field book" not in run.err
+
+
+@pytest.mark.parametrize(
+    "marks", ["BM1,100.000\n", "point,RL\nBM1,100\n", "BM1,100.000,church\n", "BM1 100.0\n"]
+)
+def test_one_number_for_each_point_is_its_height(folder, marks):
+    files = {"levels.csv": "point,BS,FS\nBM1,1.5,\nN,,1.2\n", "marks.csv": marks}
+    assert initialised(folder, files)[1].points["N"].z == pytest.approx(100.3)
+
+
+@pytest.mark.parametrize("points", [control("NEZ") + "BM,100.0\n", "A,0,0,church\nB,20,180,\n"])
+def test_a_list_that_fits_no_usual_order_is_refused(folder, points):
+    (folder / "book.csv").write_text(text(shots(1)))
+    (folder / "control.csv").write_text(points)
+    run = command("init", "book.csv", "control.csv")
+    assert run.status and "header" in run.err
+
+
+def test_control_in_another_unit_is_a_warning(folder):
+    points = "id,x,y,z\n" + "".join(
+        f"{name},{','.join(str(3.28 * value) for value in TRUTH[name])}\n" for name in CONTROL
+    )
+    (folder / "book.csv").write_text(text(shots(1)))
+    (folder / "control.csv").write_text(points)
+    assert "the lists are in m" in command("init", "book.csv", "control.csv").err

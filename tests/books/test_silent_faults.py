@@ -198,3 +198,57 @@ def test_no_prism_constant_is_offered_for_one_length_between_fixed_points():
     }
     verdict = Adjustment.from_dict(config).solve().verdict
     assert not verdict.passed and "prism constant" not in str(verdict.doubts)
+
+
+@pytest.mark.parametrize("rounds", [1, 2])
+@pytest.mark.parametrize(
+    ("column", "value", "code"), [(3, 150.0, "heights"), (1, 1.9, "heights"), (6, 36e3, "units")]
+)
+def test_faces_and_rounds_do_not_check_what_they_share(tmp_path, rounds, column, value, code):
+    rows = shots(1, rounds, truth=SIDE, setups=[*SETUPS[2:], ("1", "A K 2 4")])
+    assert is_right(solved(tmp_path, rows))
+    for row in rows:
+        row[column] = value if row[2] == "K" else row[column]
+    assert "K" in the_doubt(solved(tmp_path, rows), code)
+
+
+def test_a_face_that_contradicts_the_zenith_angle(tmp_path):
+    rows = [[*row, 1] for row in shots(1, truth=SIDE, setups=[("A", "B K D")], faces=1)]
+    rows[1][4], rows[1][7] = (rows[1][4] + 200) % 400, 2
+    config = job(tmp_path, [])
+    columns = dict(zip(f"{HEADER},face".split(","), zip(*rows, strict=True), strict=True))
+    lines = [",".join(columns), *(",".join(map(str, row)) for row in rows), ""]
+    (tmp_path / "faces.csv").write_text("\n".join(lines))
+    config["fieldbooks"] = [str(tmp_path / "faces.csv")]
+    assert "A → K" in the_doubt(Adjustment.from_dict(config).solve(), "faces")
+
+
+def test_copied_readings_count_double(tmp_path):
+    rows = shots(1)
+    assert "lines 50 to 57" in the_doubt(solved(tmp_path, rows + rows[8:16]), "sigma")
+    config = job(tmp_path, rows)
+    (tmp_path / "copy.csv").write_text(text(rows))
+    config["fieldbooks"].append(str(tmp_path / "copy.csv"))
+    assert "copy.csv" in the_doubt(Adjustment.from_dict(config).solve(), "sigma")
+    line = "BM1,1.5,, TP,1.3,,1.7 TP,1.1,,1.8 BM2,,,1.4 "
+    assert "repeat" in the_doubt(levelled(tmp_path, line * 2), "sigma")
+
+
+def test_intermediate_sights_to_one_point_must_agree(tmp_path):
+    result = levelled(tmp_path, "BM1,1.5,, N,,1.2, N,,1.21, M,,,1.1")
+    assert "lines 3 and 4" in the_doubt(result, "heights").replace(",", " and")
+
+
+@pytest.mark.parametrize(("step", "start", "words"), [(0, 0.03, "[km]"), (60, 30, "chainage")])
+def test_distances_that_are_no_sight_lengths(step, start, words):
+    rows = [
+        {"point": f"P{n}", "backsight": 1.5, "foresight": 1 + n / 9, "distance": start + n * step}
+        for n in range(8)
+    ]
+    del rows[0]["foresight"], rows[-1]["backsight"]
+    config = {
+        "instruments": {"level": {"levelling": "1 mm/sqrt(km)"}},
+        "fieldbooks": [{"rows": rows}],
+        "points": {"P0": {"z": 100, "fixed": "z"}},
+    }
+    assert words in the_doubt(Adjustment.from_dict(config).solve(), "sigma")

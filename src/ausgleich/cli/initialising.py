@@ -21,7 +21,7 @@ from ..units import PACKED
 from . import terminal
 from .converting import book_options
 
-_FAR_BETTER = 5.0
+_FAR_BETTER, _GROSS = 5.0, 20.0
 
 
 def _problem(starter: Starter) -> Problem:
@@ -95,7 +95,7 @@ def _settled(starter: Starter, *, order_is_stated: bool) -> tuple[Starter, dict[
     """What the files leave open is tried both ways, and said to be assumed if that is no help."""
     notes = {}
     questions = {"angle": ("deg", "gon", PACKED)} if starter.angle else {}
-    unordered = not order_is_stated and not all(own.has_header for own in starter.lists)
+    unordered = not order_is_stated and any(own.is_unordered for own in starter.lists)
     orders = ORDERS if unordered else (starter.order,)
     for key, answers in {**questions, **({"order": ORDERS} if unordered else {})}.items():
         choices = [attrs.evolve(starter, **{key: answer}) for answer in answers]  # type: ignore[arg-type]
@@ -127,7 +127,7 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
         raise InputError(f"{target} exists already; move it, or name another --output")
     starter = look_at(files, book_options(pairs), order)
     starter, notes = _settled(starter, order_is_stated=order is not None)
-    starter, _, failure = _determined(starter)
+    starter, sigma0, failure = _determined(starter)
     if starter.skip or isinstance(failure, UndeterminedError):
         starter = _with_parts(starter)
     if starter.held:
@@ -139,6 +139,18 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
         )
     if starter.lists and not starter.has_control:
         terminal.say("warning", "no listed point is in the books; check how the names are written")
+    if starter.lists and starter.has_control and starter.free:
+        terminal.say(
+            "warning",
+            "the control does not hold the job, so its datum is free and some coordinates are "
+            "local; check which columns of the lists are read, under `points`",
+        )
+    if _GROSS < sigma0 < math.inf:
+        terminal.say(
+            "warning",
+            f"the job misfits by {sigma0:.0f} times its sigmas. Check that the lists are in "
+            f"{starter.units.length}, with x east and y north; `adjust` looks for the cause",
+        )
     if starter.skip:
         terminal.say(
             "warning",

@@ -52,7 +52,7 @@ class _Candidate:
     effect: Effect
 
 
-def _setups(effects: Effects) -> Array:
+def book_setups(effects: Effects) -> Array:
     """For each row the number of its set-up in the field books, or -1."""
     setups = np.full(len(effects.table), -1)
     for link in effects.table.books:
@@ -66,7 +66,7 @@ def _candidates(effects: Effects, raised: Raised) -> Iterator[_Candidate]:
     weights = effects.system.noise.weights[raised.rows]
     pulls = reliability.whitened[raised.rows] * weights
     shares = reliability.whitened_redundancy[raised.rows] * weights**2
-    setup = _setups(effects)[raised.rows]
+    setup = book_setups(effects)[raised.rows]
     booked_kinds: tuple[tuple[str, int, list[Array]], ...] = (
         ("the instrument height of the set-up at {0}", 0, [setup, station]),
         ("the target height from {0} to {1}", 1, [setup, station, target]),

@@ -9,7 +9,7 @@ from ..units import ANGLE, LENGTH
 from ..view.figures import Doubt
 from .evidence.effects import MATTERS, Cause, Effects
 from .evidence.sights import VERTICAL, Sights, described, rows_of
-from .heights import KEYS, Raised
+from .heights import KEYS, Raised, book_setups
 from .unsure import unsure_directions
 
 _IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 10.0, 2e-6  # m
@@ -17,15 +17,27 @@ _FARTHEST_SHOT = 5000.0  # m
 _STEEP, _FLAT = np.radians(15), np.radians(45)
 
 
-def _lone_heights(raised: Raised, circles: Array) -> tuple[Array, Array]:
+def _unchecked_sights(effects: Effects, rows: Array, *geometries: str) -> Array:
+    """Those of these rows that nothing checks but their own repeats."""
+    if not len(rows):
+        return rows
+    sights = Sights.of(effects.network, effects.table, *geometries)
+    own = np.isin(sights.rows, rows)
+    rows = sights.rows[own]
+    return np.asarray(
+        rows[effects.unchecked(rows, joint_codes(sights.station, sights.target)[own])]
+    )
+
+
+def _lone_heights(raised: Raised, station: Array, is_one_setup: Array) -> tuple[Array, Array]:
     """The rows of the one sight whose instrument height differs from the rest of its set-up."""
-    station, heights = raised.points[:, 0], raised.heights[:, 0]
+    heights = raised.heights[:, 0]
     sights = np.unique(joint_codes(station, raised.points[:, 1], heights), return_index=True)[1]
     codes = joint_codes(station, heights)
     alike, seen = np.bincount(codes[sights])[codes], np.bincount(station[sights])[station]
     usual = np.zeros(station.max() + 1)
     usual[station[alike > 1]] = heights[alike > 1]
-    odd = (alike == 1) & (seen > 2) & (circles[station] <= 1) & (heights != 0)
+    odd = (alike == 1) & (seen > 2) & is_one_setup & (heights != 0)
     odd &= np.isin(station, station[(alike > 1) & (alike == seen - 1)])
     return odd, usual[station] - heights
 
@@ -37,11 +49,22 @@ def _split_sights(raised: Raised) -> tuple[Array, Array]:
     return (np.bincount(codes)[codes] == 2) & (np.abs(gap) > 1e-9), gap
 
 
+def _unchecked_heights(effects: Effects, raised: Raised, odd: Array, end: int) -> Array:
+    """Those of the odd rows whose height at this end nothing checks."""
+    loose = odd & ~effects.reliability.checked[raised.rows]
+    if odd.any():
+        groups = joint_codes(raised.points[odd, end], raised.heights[odd, end])
+        loose[odd] |= effects.unchecked(raised.rows[odd], groups, raised.slopes[odd, end])
+    return np.asarray(loose)
+
+
 def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
-    if not (raised := Raised.of(effects)) or not (loose := unchecked[raised.rows]).any():
+    if not (raised := Raised.of(effects)):
         return
     table, display = effects.table, effects.display
-    if (odd := loose & (np.abs(raised.heights).max(axis=1) >= _IMPOSSIBLE_HEIGHT)).any():
+    tall = np.abs(raised.heights) >= _IMPOSSIBLE_HEIGHT
+    at_station, at_target = (_unchecked_heights(effects, raised, tall[:, e], e) for e in (0, 1))
+    if (odd := at_station | at_target).any():
         size = display.amount(float(np.abs(raised.heights[odd]).max()), LENGTH)
         message = f"{described(table, raised.rows[odd])}: an instrument or a target stands {size}"
         yield Cause(Doubt("heights", f"{message} from its mark. Check the unit."), raised.rows[odd])
@@ -50,16 +73,21 @@ def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
     first = np.unique(sights.circle, return_index=True)[1]
     circles = np.bincount(sights.station[first], minlength=len(effects.network.ids))
     vertical = np.isin(raised.rows, rows_of(effects.network, table, *VERTICAL))
-    lone, usual = _lone_heights(raised, circles)
+    station, setup = raised.points[:, 0], book_setups(effects)[raised.rows]
+    # A book tells its set-ups apart, however many rounds and zeros each has.
+    booked = (setup >= 0) & (circles[station] > 1)
+    homes = joint_codes(station, np.where(booked, setup + 1, 0))
+    lone, usual = _lone_heights(raised, homes, booked | (circles[station] <= 1))
     for link in table.books:
         # In an instrument's file, a height changes only by a record that says so.
         if link.data.entry.format != "table":
             lone &= ~np.isin(raised.rows, link.rows)
-    for end, (odd, change), words in (
-        (0, (lone, usual), "the other sights of its station"),
-        (1, _split_sights(raised), "the other row of its sight"),
+    split, gap = _split_sights(raised)
+    for end, odd, change, words in (
+        (0, _unchecked_heights(effects, raised, lone, 0), usual, "the other sights of its station"),
+        (1, split & unchecked[raised.rows] & vertical, gap, "the other row of its sight"),
     ):
-        if (odd := odd & loose & (vertical | (not end))).any():
+        if odd.any():
             effect = effects.of(raised.rows[odd], (change * raised.slopes[:, end])[odd])
             if (shift := effects.shift(effect.hidden)).sigmas > 2 * MATTERS:
                 message = (
@@ -69,7 +97,7 @@ def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
                 yield Cause(Doubt("heights", message), effect.rows)
 
 
-def _lone_elevations(effects: Effects, unchecked: Array) -> Iterator[Cause]:
+def _lone_elevations(effects: Effects) -> Iterator[Cause]:
     """A few sights almost straight up, each with a horizontal angle, among flat ones."""
     network, table = effects.network, effects.table
     rows = rows_of(network, table, "zenith_angle")
@@ -79,7 +107,8 @@ def _lone_elevations(effects: Effects, unchecked: Array) -> Iterator[Cause]:
         return
     aimed = rows_of(network, table, "direction", "angle", "azimuth")
     places = set(zip(table.file[aimed], table.line[aimed], strict=True))
-    rows = rows[steep & unchecked[rows] & (value != 0) & (table.line[rows] > 0)]
+    rows = rows[steep & (value != 0) & (table.line[rows] > 0)]
+    rows = _unchecked_sights(effects, rows, "zenith_angle")
     if len(rows := rows[[(table.file[row], table.line[row]) in places for row in rows]]):
         size = effects.display.amount(float(table.value[rows[0]]), ANGLE)
         message = (
@@ -93,8 +122,7 @@ def _lone_elevations(effects: Effects, unchecked: Array) -> Iterator[Cause]:
 def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
     network, table = effects.network, effects.table
     yield from unsure_directions(effects)
-    if not (unchecked := table.active & ~effects.reliability.checked[: len(table)]).any():
-        return
+    unchecked = table.active & ~effects.reliability.checked[: len(table)]
     # Radians from Python may run on, but no circle in a config reads two turns.
     angles = rows_of(network, table, "direction", "angle", "azimuth", *VERTICAL)
     stated = effects.display.units.angle is not None
@@ -112,10 +140,11 @@ def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
     lengths = rows_of(network, table, "distance", "slope_distance")
     if len(lengths) > 3:
         longest = max(_FARTHEST_SHOT, 50 * float(np.median(table.value[lengths])))
-        if len(rows := lengths[unchecked[lengths] & (table.value[lengths] > longest)]):
+        rows = lengths[table.value[lengths] > longest]
+        if len(rows := _unchecked_sights(effects, rows, "distance", "slope_distance")):
             message = f"{described(table, rows)} is fifty times as long as most, and nothing checks"
             yield Cause(Doubt("units", f"{message} it. Check its decimal mark and unit."), rows)
-    yield from _lone_elevations(effects, unchecked)
+    yield from _lone_elevations(effects)
     yield from _odd_heights(effects, unchecked)
 
 

@@ -4,18 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array, joint_codes
+from ..arrays import joint_codes
 from ..errors import listed
 from ..view.figures import Doubt
 from .evidence.effects import FIRM, Cause, Effects
 from .evidence.sights import Sights
 
-_MOST_TRIED, _NAMED = 20, 8
+_NAMED = 8
 _WORDS = {
     "faces": (
-        "may be in either face, since the telescope was turned over just before or after. In the "
-        "other face, a point lies on the opposite side of its station. Give these shots their "
-        "face, 1 or 2, in a column `face`"
+        "may be in either face, since the telescope was turned over just before or after, or "
+        "their `face` contradicts their zenith angle. In the other face, a point lies on the "
+        "opposite side of its station. Give these shots their angles as read, and their face, 1 "
+        "or 2, in a column `face`"
     ),
     "setup": (
         "stand between the last reading on one zero of the circle and the first on the next. They "
@@ -23,17 +24,6 @@ _WORDS = {
         "the set-up's zeros in a column `set`, or list the shots under `excluded_lines`"
     ),
 }
-
-
-def _unchecked(effects: Effects, rows: Array, sight: Array) -> Array:
-    """Which rows nothing checks, other than their own repeats."""
-    loose = ~effects.reliability.checked[rows]
-    repeated = np.flatnonzero(np.bincount(sight, ~loose) > 1)
-    for code in repeated[:_MOST_TRIED]:
-        loose[sight == code] = not effects.of(rows[sight == code]).weight
-    # To try each would take too long, so the rest are judged like those that were tried.
-    loose[np.isin(sight, repeated[_MOST_TRIED:])] = loose[np.isin(sight, repeated)].any()
-    return np.asarray(loose)
 
 
 def unsure_directions(effects: Effects) -> Iterator[Cause]:
@@ -47,7 +37,7 @@ def unsure_directions(effects: Effects) -> Iterator[Cause]:
             sights = Sights.of(effects.network, table, "direction")
             own = np.flatnonzero(np.isin(sights.rows, rows))
             sight = joint_codes(sights.circle[own], sights.target[own])
-            if not len(own) or not len(own := own[_unchecked(effects, sights.rows[own], sight)]):
+            if not len(own) or not len(own := own[effects.unchecked(sights.rows[own], sight)]):
                 continue
             rows, ids = sights.rows[own], effects.network.ids
             names = [

@@ -28,6 +28,7 @@ from ..problem.table import ObservationTable
 from ..settings import DEFAULT_SETTINGS, Settings
 from ..units import Units
 from ..view.figures import Doubt, InputFile, Operation
+from .books.book import FieldBook
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -123,6 +124,8 @@ class ReadingSession:
     """By resolved path."""
     open_files: list[str] = attrs.Factory(list)
     included: set[str] = attrs.Factory(set)
+    books: list[FieldBook] = attrs.Factory(list)
+    """The field books of all configs read so far."""
     stations: dict[str, Array] = attrs.Factory(dict)
     """Geocentric positions read so far, for covariances given in the local horizon."""
     reference: Target | None = None

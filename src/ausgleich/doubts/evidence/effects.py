@@ -18,7 +18,7 @@ FIRM = 5.0
 """No sound row or pattern has a larger |w|, in any number of jobs worth counting."""
 MATTERS = 4.0
 """Two explanations disagree if they set a coordinate this many sigmas apart."""
-_MANY = 30
+_MANY, _MOST_TRIED = 30, 20
 
 
 @attrs.frozen(eq=False)
@@ -112,6 +112,19 @@ class Effects:
         whitened = self._whitened(rows, amounts)
         hidden = self.reliability.cofactors.apply(self.normal.measured.T @ whitened)
         return self._effect(rows, whitened, hidden)
+
+    def unchecked(self, rows: Array, groups: Array, amounts: Array | float = 1.0) -> Array:
+        """In which of these rows nothing would show an error that their whole group shares.
+
+        Faces and rounds check each other's readings, but not what was entered for them all.
+        """
+        loose, amounts = ~self.reliability.checked[rows], np.broadcast_to(amounts, len(rows))
+        repeated = np.flatnonzero(np.bincount(groups, ~loose) > 1)
+        for own in (groups == code for code in repeated[:_MOST_TRIED]):
+            loose[own] = not self.of(rows[own], amounts[own]).weight
+        # To try each would take too long, so the rest are judged like those that were tried.
+        loose[np.isin(groups, repeated[_MOST_TRIED:])] = loose[np.isin(groups, repeated)].any()
+        return np.asarray(loose)
 
     def _whitened(self, rows: Array, amounts: Array | float) -> Array:
         pattern = np.zeros(self.system.noise.size)

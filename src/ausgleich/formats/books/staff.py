@@ -7,12 +7,14 @@ import numpy as np
 from ...arrays import Array, factorize, joint_codes
 from ...errors import listed
 from ...units import LENGTH
-from .book import BACKSIGHT, INTERMEDIATE, LevelBook, Remark
+from .book import BACKSIGHT, FORESIGHT, LevelBook, Remark
 
 _LONGEST_STAFF = 8.0  # m; a rod of 25 ft
 _SIGMAS = 5.0
 _ALWAYS_CLOSE = 0.001  # m
 _NAMED = 6
+_SHORTEST_SETUP, _LONGEST_SIGHT = 2.0, 150.0  # m
+_STEADILY = 6
 
 
 def _lines(lines: Array) -> str:
@@ -36,6 +38,26 @@ def beyond_any_staff(book: LevelBook) -> Iterator[Remark]:
         yield Remark(message, int(readings.line[odd][0]), "units")
 
 
+def odd_sight_lengths(book: LevelBook, setup_lengths: Array) -> Iterator[Remark]:
+    """For a sigma that goes by the length."""
+    readings = book.readings
+    paced = np.isfinite(readings.distance)
+    ahead = readings.distance[paced & (readings.sight == FORESIGHT)]
+    if (usual := float(np.median(setup_lengths))) < _SHORTEST_SETUP:
+        message = (
+            f"the set-ups are about {_length(book, usual)} long, so their sigmas are tiny. If the "
+            "distances are in km, write that, as in the header `distance [km]`"
+        )
+    elif len(ahead) >= _STEADILY and np.all(np.diff(ahead) > 0) and ahead[-1] > _LONGEST_SIGHT:
+        message = (
+            f"the distances grow with every set-up, to {_length(book, ahead[-1])}, as a chainage "
+            "does, so the sigmas are too large. Give the length of each sight"
+        )
+    else:
+        return
+    yield Remark(message, int(readings.line[paced.argmax()]), "sigma")
+
+
 def _limits(book: LevelBook, sigma: Array) -> Array:
     """How far two readings may lie apart, by their sigma and by the last digit of a hand book."""
     digit = book.units.factor(LENGTH) * (0.01 if "ft" in book.units.length else 0.001)
@@ -52,10 +74,7 @@ def disagreeing_repeats(book: LevelBook, sigma: Array) -> Iterator[Remark]:
         return
     point, home = factorize(readings.point[rows].tolist())[0], np.full(len(sigma), -1)
     home[setup[back]] = point[back]
-    # Any sight to the backsight's own point repeats it; other intermediate sights stand alone.
-    back = point == home[setup]
-    alone = np.where((sight == INTERMEDIATE) & ~back, np.arange(len(rows)) + 1, 0)
-    group = joint_codes(setup, point, alone)
+    back, group = point == home[setup], joint_codes(setup, point)
     order, counts = np.argsort(group, kind="stable"), np.bincount(group)
     starts = np.cumsum(counts) - counts
     first, last = order[starts], order[starts + counts - 1]

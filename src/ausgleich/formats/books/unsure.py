@@ -5,7 +5,7 @@ import numpy as np
 
 from ...arrays import Array, factorize, group_medians, joint_codes
 from .book import UNMARKED, Shots
-from .rounds import Rounds
+from .rounds import TWO, Rounds
 
 
 def _neighbours(known: Array, setup: Array) -> tuple[Array, Array]:
@@ -30,9 +30,12 @@ def _aimed(shots: Shots) -> Array:
 def settled_faces(shots: Shots, rounds: Rounds) -> tuple[Rounds, Array]:
     """A target that was read in one face only has the face of the shots around it.
 
-    Also returns which shots may be in either face, since the telescope was turned over near them.
+    Also returns which shots may be in either face, since the telescope was turned over near them,
+    or since their stated face is not that of their zenith angle.
     """
-    rows, unsure = _aimed(shots), np.zeros(len(shots), dtype=bool)
+    rows = _aimed(shots)
+    unsure = np.isfinite(shots.zenith_angle) & (shots.face != UNMARKED)
+    unsure &= (shots.face == TWO) != (shots.zenith_angle > np.pi)
     stated = (np.isfinite(shots.zenith_angle) | (shots.face != UNMARKED))[rows]
     two, setup = rounds.face_two[rows], shots.setup[rows]
     if stated.all() or not two.any():
@@ -50,7 +53,7 @@ def settled_faces(shots: Shots, rounds: Rounds) -> tuple[Rounds, Array]:
     # A pair that opens amid the face-two pass of earlier targets may have begun in face two.
     first, place = np.unique(sight, return_index=True)[1][sight], np.arange(len(rows))
     amid = known & ~told & among_two & (first == place) & (first[after] < place)
-    unsure[rows] = _any_in(sight, amid) | (~known & (in_two[before] != in_two[after]))
+    unsure[rows] |= _any_in(sight, amid) | (~known & (in_two[before] != in_two[after]))
     return attrs.evolve(rounds, face_two=face_two), unsure
 
 

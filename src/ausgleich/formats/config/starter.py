@@ -23,10 +23,12 @@ from ..catalogue import recognised
 from ..session import ReadingSession
 from ..source import Source
 from ..starnet.data_file import NAME as STARNET
-from .points import read_points
+from .points import POINT_KEYS, read_points
+from .sources import Headers, file_sheet
 from .yaml_tree import from_python
 
 ORDERS = ("PNEZD", "PENZD")
+HEIGHTS_ONLY = "PZD"
 _COMMENT_AT = 38
 _SIGMAS = {
     "distance": ("2 mm + 2 ppm", ""),
@@ -42,7 +44,13 @@ _ASSUMED = ("    assumed: true", "remove this once the sigmas are your own")
 class PointList:
     path: Path
     points: PointTable
-    has_header: bool
+    order: str | None
+    """As it was read; None if it has a header."""
+
+    @property
+    def is_unordered(self) -> bool:
+        """Whether north and east could be either way round."""
+        return self.order not in (None, HEIGHTS_ONLY)
 
 
 @attrs.frozen(kw_only=True)
@@ -92,15 +100,37 @@ class Starter:
         return Units(angle, [*stating, *(units.length for units in every), "m"][0])
 
 
-def _point_list(path: Path, order: str, options: dict[str, Any]) -> PointList:
-    failures = []
-    for stated in ({}, {"order": order}):
+def _has_two_numbers(path: Path, options: dict[str, Any]) -> bool:
+    """Whether any row has a position, which must not pass for a height and a description."""
+    entry = {"file": path, "encoding": options.get("encoding"), "order": ORDERS[0]}
+    headers = Headers(["id", *POINT_KEYS], ("id",))
+    sheet = file_sheet(ReadingSession(), from_python(entry).mapping(), headers)
+    return any(re.fullmatch(r"[-+−]?[\d.,]+", cell) for cell in sheet.cells("easting"))
+
+
+def _point_list(path: Path, order: str | None, options: dict[str, Any]) -> PointList:
+    failures, halved = [], None
+    for tried in (None, order) if order else (None, ORDERS[0], HEIGHTS_ONLY):
+        stated = {"order": tried} if tried else {}
         session = ReadingSession()
         entry = from_python({"file": path, "encoding": options.get("encoding"), **stated})
         with session.faults.caught():
             tables = read_points(session, entry, Plane(), options.get("units") or Units())
             if tables and not session.faults.found and np.isfinite(tables[0].coordinates).any():
-                return PointList(path, tables[0], not stated)
+                given = np.isfinite(tables[0].coordinates)
+                lone = given[:, 0] != given[:, 1]
+                if tried == HEIGHTS_ONLY and not order and _has_two_numbers(path, options):
+                    break
+                if order or not tried or not lone.any():
+                    return PointList(path, tables[0], tried)
+                if given.sum(axis=1).max() > 1:
+                    halved = tables[0].ids[lone.argmax()]
+        if halved is not None:
+            raise InputError(
+                f"point {halved} has only one coordinate of its position. If that is a height, "
+                "list such points in a file of their own; or give the list a header",
+                Place(str(path)),
+            )
         failures += session.faults.found
     # With a header that names the points, its own faults are the ones to mend.
     if failures and not re.search("no header row|no column `id`", failures[0].message):
@@ -108,7 +138,8 @@ def _point_list(path: Path, order: str, options: dict[str, Any]) -> PointList:
     raise InputError(
         "this is neither a field book nor a list of points. A total station's table has the "
         "columns station, target, direction, zenith_angle and slope_distance; a level's has point, "
-        "backsight and foresight; a point list has id, easting, northing and height",
+        "backsight and foresight; a point list has id, easting, northing and height. For a "
+        "list without a header, state its columns, as in `--order PNED`",
         Place(str(path)),
     )
 
@@ -153,7 +184,7 @@ def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -
         elif not source.is_workbook and recognised(Source(ReadingSession(), path)):
             networks.append(path)
         else:
-            lists.append(_point_list(path, order or ORDERS[0], options))
+            lists.append(_point_list(path, order, options))
     if networks and not books:
         raise _needs_no_starter(networks[0])
     if not books:
@@ -220,11 +251,14 @@ def _control(starter: Starter, name: Callable[[Path], str], notes: dict[str, str
     for own in starter.lists:
         points, given = own.points, np.isfinite(own.points.coordinates)
         stated = points.fixed.any() or np.isfinite(points.sigma).any()
-        yield f"  - file: {name(own.path)}", f"{len(points)} point(s); x is east, y is north"
+        read_as = f"x is east, y is north; bare numbers are in {starter.units.length}"
+        yield f"  - file: {name(own.path)}", f"{len(points)} point(s); {read_as}"
         if "encoding" in starter.options:
             yield f"    encoding: {_quoted(starter.options['encoding'])}", ""
-        if not own.has_header:
+        if own.is_unordered:
             yield f"    order: {starter.order}", notes.get("order", "")
+        elif own.order:
+            yield f"    order: {own.order}", "one number for each point, which is its height"
         if not stated and (given == given[0]).all():
             yield f"    fixed: {''.join(np.array([*'xyz'])[given[0]])}", ""
         elif not stated:

@@ -13,6 +13,7 @@ from .request import NOTE_KEYS, TableRequest
 from .sheet import TextSheet
 
 _LETTERS = {"P": "id", "N": "northing", "E": "easting", "X": "x", "Y": "y", "D": "description"}
+_PLANE = ("northing", "easting", "x", "y")
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 
 
@@ -54,7 +55,7 @@ def is_heading(
         return False
     named = [key_and_unit(cell, request.name) for cell in cells]
     for (key, unit), stated, cell in zip(named, order, cells, strict=False):
-        across = {key, stated} <= {"northing", "easting", "x", "y"}
+        across = {key, stated} <= set(_PLANE)
         if unit or (key not in (None, stated) and (key in order or across)):
             raise InputError(
                 f"the list has a header, and its {quoted(cell)} is not just the `{stated}` that "
@@ -87,7 +88,7 @@ def ordered_sheet(
     request: TableRequest,
     delimiter: str,
 ) -> TextSheet:
-    order, short = request.order or (), []
+    order, short, halved = request.order or (), [], []
     kept: dict[int, list[str]] = {}
     for number, record in rows:
         cells, place = [clean_id(cell) for cell in record], Place(file, number)
@@ -100,6 +101,8 @@ def ordered_sheet(
             continue
         if not set(order[len(cells) :]) <= set(NOTE_KEYS):
             short.append(number)
+        if sum(key in _PLANE for key in order[: len(cells)]) == 1:
+            halved.append(number)
         kept[number] = cells + [""] * (len(order) - len(cells))
     hashed = [number for number, cells in kept.items() if cells[0][:1] == "#"]
     for found, problem in (
@@ -108,6 +111,12 @@ def ordered_sheet(
     ):
         if found:
             session.warn(f"{len(found)} row(s) {problem}", Place(file, found[0]))
+    if halved:
+        message = (
+            f"{len(halved)} row(s) end after one coordinate of the position. If that is a height, "
+            "list these points in a file of their own, with `order: PZD`."
+        )
+        session.doubt("axes", message, Place(file, halved[0]))
     sheet = TextSheet({}, np.array(list(kept), dtype=int), file, session.faults, header=Place(file))
     for position, key in enumerate(order):
         sheet.columns[key] = [cells[position] for cells in kept.values()]

@@ -40,6 +40,7 @@ _NAMES = {
     "excluded": "",
     **dict.fromkeys(CORRECTIONS, ""),
 }
+_KEPT = (*FALSE_WORDS, "-", "–", "—", "0.0", "f", "none", "nein", "non", "falsch", "faux", "ok")
 _SILENT = ("line", *NOTE_KEYS)
 KEYS = (*_NAMES, *_SILENT)
 _TEXTS = ("station", "target", "point", "setup", "set", "face", "run", "orienting", "excluded")
@@ -99,7 +100,7 @@ def excluded(sheet: TextSheet) -> Array:
     """The cell is a flag, or the reason."""
     if not sheet.has("excluded"):
         return np.zeros(len(sheet), dtype=bool)
-    return np.array([cell.lower() not in FALSE_WORDS for cell in sheet.cells("excluded")])
+    return np.array([cell.lower() not in _KEPT for cell in sheet.cells("excluded")])
 
 
 def unused(sheet: TextSheet, used: tuple[str | None, ...]) -> list[Remark]:

@@ -18,6 +18,7 @@ from ....units import LENGTH, UNIT_KEYS, Units
 from ....view.books import BookEntry
 from ...books.book import FieldBook, LevelBook, Remark, StationBook
 from ...books.catalogue import instrument_format, read_book
+from ...books.copies import copied_readings
 from ...books.plain import table as plain
 from ...books.plain.columns import KEYS
 from ...books.rounds import as_occupied
@@ -234,6 +235,12 @@ def read_fieldbooks(
         with session.faults.caught(node.place):
             found += filter(None, [reader.read(node)])
     books = apart_between_books([booked.book for booked in found])
+    earlier = len(session.books)
+    session.books += [booked.book for booked in found]
+    for number, remark in copied_readings(session.books) if books and not session.planned else ():
+        if number >= earlier:
+            book = books[number - earlier]
+            books[number - earlier] = attrs.evolve(book, remarks=(*book.remarks, remark))
     for book, booked in zip(books, found, strict=True):
         with session.faults.caught(Place(book.file or None)):
             content.tables.append(reader.table(book, booked.instrument))

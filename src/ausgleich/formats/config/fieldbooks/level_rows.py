@@ -9,7 +9,7 @@ from ....models import HeightDifference
 from ....problem.links import SharedErrors
 from ....problem.table import ObservationTable, make_table
 from ...books.book import LevelBook, Remark
-from ...books.staff import beyond_any_staff, disagreeing_repeats
+from ...books.staff import beyond_any_staff, disagreeing_repeats, odd_sight_lengths
 from .instruments import Instrument
 from .station_rows import EXCLUDED
 
@@ -49,6 +49,8 @@ class LevelRows:
                 )
             lengths[lacking] = np.median(lengths[fore])
         whole = np.nan_to_num(lengths, nan=1.0).sum(axis=1)
+        if len(whole) and rule.has("per_root", "proportional"):
+            self.remarks += odd_sight_lengths(self.book, whole)
         doubled = 2 * np.nan_to_num(lengths, nan=1.0).ravel()
         halves = rule.evaluate(doubled, doubled, 1.0).reshape(-1, 2) / np.sqrt(2)
         return rule.evaluate(whole, whole, 1.0), halves
