@@ -80,3 +80,13 @@ def test_compensated_sums_survive_cancellation():
     left[-1] = -(left[:-1] @ right[:-1]) / right[-1]
     exact = sum(Fraction(a) * Fraction(b) for a, b in zip(left, right, strict=True))
     assert compensated.dot(left, right) == pytest.approx(float(exact), rel=1e-13)
+
+
+@pytest.mark.parametrize("shape", [(9001, 2), (3, 9001)])
+def test_compensated_sums_survive_being_taken_in_pieces(shape):
+    random = np.random.default_rng(0)
+    left, right = random.integers(2**40, size=shape), random.integers(2**40, size=(shape[0], 1))
+    left[::2] *= -1
+    rest = left[:-1].astype(object).T @ right[:-1, 0].astype(object)
+    left[-1], right[-1] = -(rest // 2**40), 2**40
+    assert compensated.dot(left * 1.0, right * 1.0).tolist() == (rest % 2**40).tolist()
