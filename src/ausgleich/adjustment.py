@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Self, Unpack
 
 import attrs
@@ -41,6 +42,11 @@ def _parameters(given: Iterable[Parameter] | Mapping[str, Any]) -> tuple[Paramet
         Parameter(name, **entry) if isinstance(entry, Mapping) else Parameter(name, entry)
         for name, entry in given.items()
     )
+
+
+@lru_cache(maxsize=256)
+def _unknown(name: str) -> Parameter:
+    return Parameter(name)
 
 
 def _derived(given: Mapping[str, str]) -> dict[str, str]:
@@ -119,10 +125,10 @@ class Adjustment:
     ) -> Self:
         """The linear system V·X = D, with V dense or sparse; unit weights by default."""
         table, labels = linear_table(V, D, sigma, covariance, names)
-        group = observations_of(table.as_group(None))
+        group = observations_of(table)
         if common_sigma is not None:
-            group = Observations([observations_of(table)], common_sigma=common_sigma)
-        return cls((), group, [Parameter(name) for name in labels], datum=datum)
+            group = Observations([group], common_sigma=common_sigma)
+        return cls((), group, map(_unknown, labels.tolist()), datum=datum)
 
     def check(self) -> tuple[str, ...]:
         """Validate without solving: raise `InputError` with all faults, or return the warnings."""

@@ -82,8 +82,13 @@ def without_repeats(rows: Array) -> Array:
 def as_span(rows: Array) -> Array | slice:
     """Indices, flattened; as a slice, which is quicker, where they follow each other."""
     rows = rows.ravel()
-    is_run = len(rows) and (rows[1:] - rows[:-1] == 1).all()
+    is_run = len(rows) and every(rows[1:] - rows[:-1] == 1)
     return slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
+
+
+def every(items: Array) -> bool:
+    """`items.all()`, at a fraction of its overhead."""
+    return bool(np.count_nonzero(items) == items.size)
 
 
 def length(vector: Array) -> float:

@@ -32,6 +32,8 @@ def magnitudes_times(design: Design, vector: Array) -> Array:
     if not isinstance(design, np.ndarray):
         return np.asarray(with_data(design, np.abs(design.data)) @ vector)
     step = _CACHED_ENTRIES // max(1, len(vector)) + 1
+    if len(design) <= step:
+        return np.asarray(np.abs(design).dot(vector))
     product = np.empty(len(design))
     for at in range(0, len(design), step):
         np.dot(np.abs(design[at : at + step]), vector, out=product[at : at + step])

@@ -7,6 +7,7 @@ is the case in which every unknown is pinned.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..arrays import Array
 from . import compensated
@@ -19,13 +20,19 @@ _DOUBTFUL_DIRECTION = 1e-7
 _MOST_PINNED_ENTRIES = 20_000_000
 _PROBES = 16
 _RESOLVED = 1e-14
+_FEW_ENTRIES = 400
 _ILL_CONDITIONED = 1e4
 _MOST_COMPENSATED = 20_000_000
 
 
 def singular_directions(matrix: Array) -> tuple[Array, Array]:
     """All singular values and right singular vectors (as columns) of a matrix that is not tall."""
-    _, values, right = np.linalg.svd(matrix)
+    # numpy takes longer to reach LAPACK than that needs for a small matrix.
+    is_small = 0 < matrix.size <= _FEW_ENTRIES
+    if is_small:
+        _, values, right, failed = lapack.dgesdd(matrix)
+    if not is_small or failed:
+        _, values, right = np.linalg.svd(matrix)
     if (lacking := matrix.shape[1] - len(values)) > 0:
         values = np.append(values, np.zeros(lacking))
     return values, right.T

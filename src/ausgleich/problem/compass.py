@@ -48,7 +48,7 @@ def _control_rows(points: PointTable, frame: Frame) -> Iterator[_Rows]:
 
 def control_tables(points: PointTable, frame: Frame) -> list[ObservationTable]:
     """Weighted control as observations, in the order of the points."""
-    if np.isnan(points.sigma).all():
+    if not len(points) or np.isnan(points.sigma).all():
         return []
     tables, order = [], []
     for chosen, model, fields, values, sigmas in _control_rows(points, frame):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import Array, floats, repeated, texts
+from ..arrays import Array, every, floats, repeated, texts
 from ..errors import Faults, InputError
 from ..models import Linear
 from ..notation import LARGEST
@@ -16,8 +16,16 @@ from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
 
 
+def _is_dense(matrix: Any) -> bool:
+    """Whether it is quicker to carry the zeros along, and every unknown has a coefficient."""
+    if not isinstance(matrix, np.ndarray) or matrix.ndim != 2:
+        return False
+    filled = matrix != 0
+    count = np.count_nonzero(filled)
+    return bool(count == matrix.size or (count >= matrix.size / 4 and every(filled.any(axis=0))))
+
+
 def _tabulated(design: Any, labels: Array, values: Array, sigmas: Array) -> ObservationTable:
-    """`design` is sparse, or an array without zeros."""
     if isinstance(design, np.ndarray):
         return make_table(
             Linear, {"unknowns": labels[None], "coefficients": design}, values, sigmas
@@ -52,8 +60,7 @@ def linear_table(
     covariance = aligned_square(covariance, index)
     try:
         matrix = matrix if sparse.issparse(matrix) else floats(matrix)
-        is_full = isinstance(matrix, np.ndarray) and matrix.ndim == 2 and bool(matrix.all())
-        design = matrix if is_full else sparse.csr_array(matrix, dtype=float)
+        design = matrix if _is_dense(matrix) else sparse.csr_array(matrix, dtype=float)
         count, width = design.shape
         values = floats(observed)
         unstated = 1.0 if covariance is None else np.nan
@@ -75,7 +82,7 @@ def linear_table(
     if covariance is not None:
         table = with_covariance(table, covariance)
     # An adjustment checks the rest itself, but would take missing values for a plan.
-    if not (np.abs(values) < LARGEST).all():
+    if not every(np.abs(values) < LARGEST):
         faults = Faults()
         table.check(faults)
         faults.raise_any()

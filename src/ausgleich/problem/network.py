@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Array, factorize, repeated, without_repeats
+from ..arrays import Array, every, factorize, repeated, without_repeats
 from ..errors import InputError, listed, unknown
 from ..evaluation import Call
 from ..frames import Ellipsoid, Frame
@@ -53,6 +53,18 @@ class Term:
     def all_slots(self) -> Array:
         parts = list(self.slots.values()) or [self.rows[:, :0]]
         return parts[0] if len(parts) == 1 and parts[0].ndim == 2 else np.column_stack(parts)
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether the rows are coefficients of one and the same list of unknowns."""
+        return self.batch.signature.model is Linear and not self.slots["unknowns"].strides[0]
+
+    def involved(self) -> Array:
+        """Which of `all_slots` each row involves; in a matrix, a zero leaves its unknown out."""
+        if not self.is_matrix:
+            return np.ones(self.all_slots().shape, dtype=bool)
+        filled = self.batch.columns["coefficients"] != 0
+        return np.asarray(filled | ~filled.any(axis=0))
 
 
 def is_coordinate(name: str) -> bool:
@@ -221,6 +233,8 @@ class Network:
 
     def _name_automatic(self) -> None:
         """Number the automatic parameters of a point that has several."""
+        if not self._automatic:
+            return
         counts, used = Counter(self.names), Counter[str]()
         for number in self._automatic.values():
             stem = name = self.names[number]
@@ -233,7 +247,7 @@ class Network:
 
     def _infer_quantities(self) -> None:
         """An unknown that is only ever a plain term of angles is an angle; so for lengths."""
-        if not self.table.quantity.any():
+        if not np.count_nonzero(self.table.quantity):
             return
         seen = np.zeros((len(self.names), len(QUANTITIES)), dtype=bool)
         for term in self.terms:
@@ -329,11 +343,17 @@ class Network:
         """The state entries (by axis of each point's basis) that these rows say something of."""
         touched = np.zeros(self.size, dtype=bool)
         by_point = self.coordinates(touched)
+        is_whole = every(active)
         for term in self.terms:
-            used = active[term.rows].any(axis=1)
+            used = None if is_whole else active[term.rows].any(axis=1)
             for field in term.signature.of_kind(POINT, PARAMETER):
                 slots = without_repeats(term.slots[field.name])
-                slots = slots[used if len(slots) == len(term.rows) else used.any(keepdims=True)]
+                if used is not None and len(slots) == len(term.rows):
+                    slots = slots[used]
+                elif used is not None and term.is_matrix:
+                    slots = slots[:, term.involved()[used].any(axis=0)]
+                elif used is not None:
+                    slots = slots[used.any(keepdims=True)]
                 if not self.frame.geocentric:
                     touched[slots] = True
                 elif field.kind == POINT and term.signature.wants_frame:

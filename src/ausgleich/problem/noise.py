@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, with_data
+from ..arrays import Array, Sparse, every, with_data
 from .table import ObservationTable
 
 Stacks = list[tuple[Array, Array]]
@@ -77,7 +77,7 @@ class Noise:
 
     @cached_property
     def _is_identity(self) -> bool:
-        return bool((self.weights == 1).all())
+        return every(self.weights == 1)
 
     @cached_property
     def _correlations(self) -> Stacks:

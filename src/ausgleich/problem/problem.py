@@ -61,6 +61,8 @@ class Problem:
         """Note the faults that each part has by itself."""
         self.points.check(faults)
         self.table.check(faults, planned=planned)
+        if len({given.name for given in self.parameters}) == len(self.parameters):
+            return
         counts = Counter(given.name for given in self.parameters)
         for given in {g.name: g for g in self.parameters if counts[g.name] > 1}.values():
             faults.add(f"duplicate parameter {given.name!r}; keep one", contents(given))

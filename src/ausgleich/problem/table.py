@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, floats, objects, repeated, texts
+from ..arrays import Array, every, floats, objects, repeated, texts
 from ..errors import Faults, InputError, Place, listed, unknown
 from ..model import CONSTANT, LABEL, MEASURED, PARAMETER, POINT, Field, Model, Signature, bind
 from ..models.conditions import UncertainExpression
@@ -230,7 +230,7 @@ class ObservationTable:
 
     def reordered(self, keys: Array) -> "ObservationTable":
         """The rows sorted by these keys; equal keys keep their order."""
-        if np.all(keys[1:] >= keys[:-1]):
+        if every(keys[1:] >= keys[:-1]):
             return self
         order = np.argsort(keys, kind="stable")
         columns = {name: getattr(self, name)[order] for name in (*_PER_ROW, "scope")}
@@ -251,9 +251,9 @@ class ObservationTable:
                 faults.add(f"{name}: {text}", self.place(row))
 
         weighted = ~self.exact & self.active
-        if not planned:
+        if not planned and not every(moderate := np.abs(self.value) < _LARGEST):
             is_gap = np.isnan(self.value) & ~self.active
-            bad = np.flatnonzero(~(np.abs(self.value) < _LARGEST) & ~is_gap)
+            bad = np.flatnonzero(~moderate & ~is_gap)
             flag(bad, "the value is {}; give a finite number", self.value)
         usual = (self.sigma >= _SMALLEST_SIGMA) & (self.sigma <= _LARGEST)
         if len(odd := (weighted & ~usual).nonzero()[0]):
@@ -271,7 +271,7 @@ class ObservationTable:
                 short = first[(self.value[first] <= 0) & self.active[first]]
                 flag(short, "the distance is {} m; it must be positive", self.value)
             for field in signature.of_kind(CONSTANT):
-                if not (finite := np.isfinite(batch.columns[field.name])).all():
+                if not every(finite := np.isfinite(batch.columns[field.name])):
                     sound = finite.reshape(len(first), -1).all(axis=1)
                     flag(first[~sound], f"`{field.key}` must hold finite numbers")
 

@@ -1,5 +1,7 @@
 """The table of observations, with one row for each scalar value."""
 
+from itertools import islice
+
 import numpy as np
 
 from ..arrays import Array
@@ -16,12 +18,12 @@ _MOST_LABELS = 20_000
 
 
 def _linear_label(names: list[str], coefficients: list[float]) -> str:
+    terms = (term for term in zip(names, coefficients, strict=True) if term[1])
     words = [
         f"{'-' if factor < 0 else '+'} {'' if abs(factor) == 1 else f'{abs(factor):g}*'}{name}"
-        for name, factor in zip(names[:6], coefficients, strict=False)
-        if factor
+        for name, factor in islice(terms, 6)
     ]
-    return " ".join(words).removeprefix("+ ") + " ..." * (len(names) > 6)
+    return " ".join(words).removeprefix("+ ") + " ..." * any(terms)
 
 
 def _labels(term: Term) -> list[str] | str | None:

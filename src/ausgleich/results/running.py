@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from .. import solving
+from ..arrays import every
 from ..doubts.names import doubtful_names
 from ..doubts.systems import misplaced_points
 from ..errors import Faults, InputError, Place, SolveError, unknown
@@ -25,16 +26,17 @@ from .renewal import renewed
 from .tolerances import check_names
 
 _STEPS_IF_FLAT = 100
+_SETTINGS = attrs.fields_dict(Settings)
 
 
 def network_of(problem: Problem, *, planned: bool) -> Network:
     """Resolve all names, which finds the faults that lie between the parts."""
     table, faults = problem.table, Faults()
-    if not planned and not (np.abs(table.value) < 1e100).all():
+    if not planned and not every(np.abs(table.value) < 1e100):
         table.check(faults)
         faults.raise_any()
     network = Network(problem.points, problem.parameters, table, problem.frame)
-    if not network.table.active.any():
+    if not np.count_nonzero(network.table.active):
         raise InputError(
             "there is nothing to adjust; add observations or measured parameters",
             Place(problem.origin.files[0].path) if problem.origin.files else None,
@@ -70,8 +72,8 @@ def first_sigma0(problem: Problem) -> float:
 
 def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = False) -> Analysis:
     """`overrides` replace the problem's settings, unless they are None."""
-    for key in overrides.keys() - attrs.fields_dict(Settings):
-        raise InputError(unknown("setting", key, attrs.fields_dict(Settings)))
+    for key in overrides.keys() - _SETTINGS:
+        raise InputError(unknown("setting", key, _SETTINGS))
     if given := {key: value for key, value in overrides.items() if value is not None}:
         problem = attrs.evolve(problem, settings=attrs.evolve(problem.settings, **given))
     problem, flat = with_shapes(problem)
@@ -100,7 +102,7 @@ def analyse_again(earlier: Analysis, values: Any) -> Analysis:
     others = fit.system.network.table.value[len(earlier.problem.table) :]
     problem = renewed(earlier.problem, values, others)
     network = fit.system.network.renewed(problem.table)
-    if not network.table.active.any():
+    if not np.count_nonzero(network.table.active):
         raise InputError("every value is missing, so there is nothing to adjust")
     return _analysed(problem, network, partial(solving.solve, earlier=fit))
 

@@ -75,15 +75,16 @@ def starting_state(
     parameters = state[network.first_parameter : -1]
     open_ = np.isnan(state)
     defaults = np.array(network.default_starts, dtype=float)
-    unknown = np.isnan(parameters) & np.isnan(defaults)
-    parameters[:] = np.where(unknown, 0.0, np.where(np.isnan(parameters), defaults, parameters))
+    np.copyto(parameters, defaults, where=open_[network.first_parameter : -1])
+    unknown = np.isnan(parameters)
+    parameters[unknown] = 0.0
     if any(term.signature.model.quantity == ANGLE for term in network.terms):
         _orient(network, table, state, open_)
     # Zero is the natural start, but a product or a logarithm cannot leave it.
     unknown &= open_[network.first_parameter : -1]
-    guesses.parameters = bool(unknown.any())
+    guesses.parameters = bool(np.count_nonzero(unknown))
     if guesses.attempt and guesses.parameters:
         scatter = guesses.scatter(int(unknown.sum()), ())
         parameters[unknown] = np.exp(scatter * (guesses.attempt - 1) / 2 + scatter / 100)
     Bounds(network).start(state)
-    return np.concatenate([state, np.zeros(len(table.shared))])
+    return np.append(state, np.zeros(len(table.shared))) if table.shared else state

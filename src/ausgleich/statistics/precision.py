@@ -46,7 +46,8 @@ class Precision:
     def slots(self) -> Array:
         """The state entries that were adjusted."""
         adjusted = self.system.column[: self.network.size] >= 0
-        adjusted[list(self.system.bounds.held)] = True
+        for slot in self.system.bounds.held:
+            adjusted[slot] = True
         if self.network.frame.geocentric:
             by_point = self.network.coordinates(adjusted)
             by_point[self.network.local] = by_point[self.network.local].any(axis=1, keepdims=True)

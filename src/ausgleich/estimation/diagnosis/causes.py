@@ -132,7 +132,10 @@ def rows_involving(network: Network, loose: Array) -> Array:
     by_point = network.coordinates(loose)
     level = slice(0, 3 if network.frame.geocentric else 2)
     by_point[:, level] = by_point[:, level].any(axis=1, keepdims=True)
-    parts = [term.rows[loose[term.all_slots()].any(axis=1)].ravel() for term in network.terms]
+    parts = [
+        term.rows[(loose[term.all_slots()] & term.involved()).any(axis=1)].ravel()
+        for term in network.terms
+    ]
     return np.concatenate(parts)
 
 

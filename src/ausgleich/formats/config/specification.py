@@ -34,6 +34,8 @@ def _tolerances(session: ReadingSession, node: Node, units: Units) -> list[Toler
 def with_specification(
     session: ReadingSession, entries: Mapping[str, Node], settings: Settings, units: Units
 ) -> Settings:
+    if entries.keys().isdisjoint(SPECIFICATION_KEYS):
+        return settings
     tolerances: list[Tolerance] = []
     for item in entries["tolerances"].items() if "tolerances" in entries else ():
         with session.faults.caught(item.place):

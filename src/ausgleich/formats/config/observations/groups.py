@@ -114,14 +114,15 @@ class ObservationReader:
         faults, items = self.session.faults, node.items()
         grouped = np.array([_is_group(item) for item in items], dtype=bool)
         singles, groups = _Group(node.place), {}
-        positions = np.flatnonzero(~grouped)
-        kept, sheet = self._inline([items[at] for at in positions.tolist()], singles)
-        self._sort_by_model(sheet, singles)
+        if len(positions := np.flatnonzero(~grouped)):
+            kept, sheet = self._inline([items[at] for at in positions.tolist()], singles)
+            positions = positions[kept]
+            self._sort_by_model(sheet, singles)
         for position in np.flatnonzero(grouped).tolist():
             with faults.caught(items[position].place):
                 groups[position] = self._group(items[position])
         # Only now is it known what each parameter measures, wherever it is first used.
-        parts = [(positions[kept][rows], table) for rows, table in self._tables(singles)]
+        parts = [(positions[rows], table) for rows, table in self._tables(singles)]
         scopes = np.ones(len(items), dtype=np.int64)
         for position, group in groups.items():
             with faults.caught(group.place):

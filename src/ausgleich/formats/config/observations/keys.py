@@ -1,6 +1,7 @@
 """The keys that a row of each model may have."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 from ....model import CONSTANT, MEASURED, Condition, Model, signature_of, value_names
@@ -65,6 +66,7 @@ def error_keys(names: Sequence[str]) -> list[str]:
     return [*(f"sigma_{name}" for name in names), *pair_keys(names)]
 
 
+@lru_cache(maxsize=64)
 def row_keys(model: type[Model]) -> tuple[str, ...]:
     if issubclass(model, Condition):
         common = (key for key in COMMON_KEYS if key != "length")
