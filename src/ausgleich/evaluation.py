@@ -1,6 +1,6 @@
 """Calling a model on a batch of rows: its predictions and their derivatives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -29,6 +29,8 @@ class Derivatives:
     """Shape (rows, components, variables); the variables follow the order of the fields."""
     affine: bool = False
     exact: bool = True
+    separate: bool = False
+    """Whether it is proved that no row depends on these variables of another."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -57,10 +59,9 @@ class Call:
         arguments: dict[str, Any] = {**given, **variables}
         if self.sites or not binding_of(self.signature.model).only_reads(function):
             # Copies, because users' code may write into its arguments.
-            arguments = {
-                name: value if isinstance(value, Dual) else value.copy()
-                for name, value in arguments.items()
-            }
+            for name in arguments.keys() & accepted(function):
+                if not isinstance(arguments[name], Dual):
+                    arguments[name] = arguments[name].copy()
         sites = [(arguments[name], site) for name, site in self.sites.items()]
         arguments.update(self.signature.options)
         arguments["frame"] = at_sites(self.frame, sites) if sites else self.frame
@@ -102,22 +103,32 @@ class Call:
 
     def differentiate(self, variables: Mapping[str, Array], predicted: Array) -> Derivatives:
         model = self.signature.model
-        built_in = str(getattr(model.predict, "__module__", "")).startswith("ausgleich.")
-        # A condition is differentiated many times in each iteration.
-        cleared = built_in or (self.signature.is_condition and bool(self._unknowns))
-        if not cleared and len(predicted) > 1:
-            self._require_separate_rows(variables, predicted)
+        if (found := self.partly(variables, predicted, list(variables))) is not None:
+            return found
+        self._require_separate_rows(variables, predicted)
         if model.jacobian is not None:
             slopes = self.by_hand(variables, predicted.shape[1])
             return Derivatives(slopes, binding_of(model).is_linear(model))
-        return self.automatic(variables, predicted) or Derivatives(
-            self.by_differences(variables), exact=False
-        )
+        return Derivatives(self.by_differences(variables), exact=False)
 
-    def automatic(self, variables: Mapping[str, Array], predicted: Array) -> Derivatives | None:
-        duals = dict(zip(variables, seeded(list(variables.values())), strict=True))
+    def partly(
+        self, variables: Mapping[str, Array], predicted: Array, names: Sequence[str]
+    ) -> Derivatives | None:
+        """By the variables of these names alone; None unless they are found automatically."""
+        if self.signature.model.jacobian is not None:
+            return None
+        found = self.automatic(variables, predicted, names)
+        if found is not None and not found.separate:
+            self._require_separate_rows(variables, predicted)
+        return found
+
+    def automatic(
+        self, variables: Mapping[str, Array], predicted: Array, names: Sequence[str] = ()
+    ) -> Derivatives | None:
+        names = names or list(variables)
+        duals = dict(zip(names, seeded([variables[name] for name in names]), strict=True))
         try:
-            result = self._invoke(self.signature.model.predict, duals)
+            result = self._invoke(self.signature.model.predict, {**variables, **duals})
             value = result.value.reshape(predicted.shape)
         except Exception:
             return None
@@ -127,7 +138,8 @@ class Call:
         ):
             return None
         slopes = result.full_slopes().reshape(-1, *predicted.shape)
-        return Derivatives(slopes.transpose(1, 2, 0), result.tape.affine)
+        separate = result.tape.entrywise and result.ndim == 1
+        return Derivatives(slopes.transpose(1, 2, 0), result.tape.affine, separate=separate)
 
     def _tried(self, variables: Mapping[str, Array], predicted: Array) -> Array:
         """A step can leave the model's domain, which is no fault of the model."""
@@ -189,6 +201,11 @@ class Call:
 
     def _require_separate_rows(self, variables: Mapping[str, Array], predicted: Array) -> None:
         """Each row's derivatives go to its own unknowns, so it must not depend on any other."""
+        module = str(getattr(self.signature.model.predict, "__module__", ""))
+        # A condition is differentiated many times in each iteration.
+        cleared = self.signature.is_condition and bool(self._unknowns)
+        if cleared or module.startswith("ausgleich.") or len(predicted) < 2:
+            return
         thorough, random = not self._unknowns, self._random
         own = {field.name for field in self.signature.of_kind(MEASURED)}
         for name, values in variables.items():

@@ -344,6 +344,8 @@ def test_a_jacobian_by_hand_is_used_and_checked(sign):
     ("function", "words"),
     [
         (lambda x, y, a, b: a + b * (x - np.mean(x)) - y, "mixes rows"),
+        (lambda x, y, a, b: a + b * x[::-1] - y, "mixes rows"),
+        (lambda x, y, a, b: a + b * (x - x.sum() / len(x)) - y, "mixes rows"),
         (lambda x, y, a, b: (a + b * x - y, 2 * (a + b * x - y)), "independent conditions"),
         (lambda x, y, a, b: (x - a, y - b, x - y), "3 conditions for 2"),
         (lambda x, y, a, b: np.sqrt(x - 3) + a + b * y, "no finite value"),
@@ -375,3 +377,32 @@ def test_what_does_not_apply_says_why():
         on_line(*noisy_line(), sigma={"x": 0.1})
     with pytest.raises(InputError, match="drop `value`"):
         Observation(OnLine(1, 2, "a", "b"), 3.0, 0.1)
+
+
+def test_a_single_condition_takes_its_sigmas_by_name():
+    row = OnLine(1.0, 2.0, "a", "b")
+    assert Observation(row, sigma={"y": 0.2, "x": 0}) == Observation(row, sigma=[0, 0.2])
+    for sigma in ({"x": 0.1}, {"x": 0.1, "y": 0.1, "z": 0.1}, {}):
+        with pytest.raises(InputError, match="give one for each of x"):
+            Observation(row, sigma=sigma)
+    with pytest.raises(InputError, match="sigma of y"):
+        Observation(row, sigma={"x": 0.1, "y": [0.1, 0.2]})
+    with pytest.raises(InputError, match="no named values"):
+        Observation(Distance("A", "B"), 1.0, {"x": 0.1})
+    labelled = pytest.importorskip("pandas").Series({"y": 0.2, "x": 0.1})
+    assert Observation(row, sigma=labelled).sigma == (0.1, 0.2)
+
+
+def test_a_kink_is_not_taken_for_a_straight_line():
+    @attrs.frozen
+    class OnKink(Condition):
+        x: float = measured()
+        y: float = measured()
+
+        @staticmethod
+        def condition(x, y):
+            return np.maximum(x, 2 * x) - y
+
+    # The foot on y = x would be at x = 1.45, where y = 2x holds.
+    result = Adjustment(observations=[Observation(OnKink(-0.1, 3.0), sigma=1.0)]).solve()
+    assert result.omega == pytest.approx(3.2**2 / 5)

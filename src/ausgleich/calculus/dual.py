@@ -88,6 +88,8 @@ class Tape:
     def __init__(self, seeds: int) -> None:
         self.seeds = seeds
         self.affine = True
+        self.entrywise = True
+        """Whether no step so far could have carried anything from one entry to another."""
 
 
 def plain(item: Numbers) -> Numbers:
@@ -149,6 +151,7 @@ class Dual(NDArrayOperatorsMixin):
         raise TypeError("converting a dual would lose its derivatives")
 
     def __getitem__(self, key: Any) -> "Dual":
+        self.tape.entrywise = False
         parts = key if isinstance(key, tuple) else (key,)
         last = self.full_slopes().transpose(*range(1, self.ndim + 1), 0)
         slopes = last[*parts, :] if any(part is Ellipsis for part in parts) else last[parts]
@@ -165,12 +168,14 @@ class Dual(NDArrayOperatorsMixin):
 
     @property
     def T(self) -> "Dual":
+        self.tape.entrywise = False
         order = (0, *range(self.ndim, 0, -1))
         return Dual(
             self.value.T, self.full_slopes().transpose(order), self.tape, self._still(np.transpose)
         )
 
     def sum(self, axis: int | None = None, keepdims: bool = False) -> "Dual":
+        self.tape.entrywise = False
         axes = tuple(range(self.ndim)) if axis is None else (axis % self.ndim,)
         slopes = self.full_slopes().sum(tuple(each + 1 for each in axes), keepdims=keepdims)
         still = self._still(lambda still: still.all(axes, keepdims=keepdims))
@@ -187,6 +192,7 @@ class Dual(NDArrayOperatorsMixin):
         carried = [isinstance(item, Dual) for item in inputs]
         self.tape.affine &= is_affine(ufunc, carried)
         if ufunc in _STEPS:
+            self.tape.entrywise = False
             return ufunc(*values)
         if ufunc in _CHOICES:
             chosen = _where(_CHOICES[ufunc](*values), *inputs)
@@ -210,6 +216,7 @@ class Dual(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if function not in _FUNCTIONS:
             return NotImplemented
+        self.tape.entrywise = False
         return _FUNCTIONS[function](*arguments, **options)
 
 

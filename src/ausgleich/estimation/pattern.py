@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, entry_rows, with_data, without_repeats
+from ..arrays import Array, Sparse, as_span, entry_rows, with_data, without_repeats
 from ..linalg.design import Design
 from ..problem.network import Network, Term
 from ..problem.noise import Noise
@@ -44,7 +44,12 @@ class Pattern:
 
     @cached_property
     def _columns(self) -> list[Array]:
-        return [self.columns_of(term) for term in self.network.terms]
+        found = map(self.columns_of, self.network.terms)
+        return [own[:1] if len(own) > 1 and (own[1:] == own[:-1]).all() else own for own in found]
+
+    @cached_property
+    def _spans(self) -> list[Array | slice]:
+        return [as_span(rows) for rows in self.rows]
 
     @cached_property
     def is_array(self) -> bool:
@@ -52,7 +57,11 @@ class Pattern:
         network, table, size = self.network, self.table, self.shape[0] * self.shape[1]
         if network.ids or network.frame.geocentric or table.blocks or table.shared:
             return False
-        if not size or table.has_conditions or table.exact.any():
+        if not size or table.exact.any():
+            return False
+        # The equations of one condition are correlated through its values.
+        pairs = zip(network.terms, self.rows, strict=True)
+        if any(term.signature.is_condition and rows.shape[1] > 1 for term, rows in pairs):
             return False
         filled = sum(
             np.count_nonzero(columns >= 0) * rows.size // max(1, len(columns))
@@ -70,22 +79,23 @@ class Pattern:
             len(self.rows) == 1
             and self._has_all_in_order(self._columns[0])
             and bool(self.table.active.all())
-            and bool((self.rows[0].ravel() == np.arange(self.shape[0])).all())
+            and np.array_equal(self.rows[0].ravel(), np.arange(self.shape[0]))
         )
 
     def array(self, parts: Sequence[Array]) -> Array:
         """From each term's derivatives, of shape (rows, components, variables)."""
         if self._is_one_block:
             return parts[0].reshape(self.shape)
-        width = self.shape[1]
+        count, width = self.shape
         # A last column takes the derivatives by what is fixed.
-        design = np.zeros((self.shape[0], width + 1))
-        for slopes, rows, columns in zip(parts, self.rows, self._columns, strict=True):
+        design = np.zeros((count, width + 1), order="F")
+        terms = zip(parts, self.rows, self._spans, self._columns, strict=True)
+        for slopes, rows, span, columns in terms:
             if self._has_all_in_order(columns):
-                design[rows, :width] = slopes
+                design[span, :width] = slopes.reshape(-1, width)
             else:
-                places = rows[:, :, None] * (width + 1) + columns[:, None, :] % (width + 1)
-                np.add.at(design.reshape(-1), places.ravel(), slopes.ravel())
+                places = rows[:, :, None] + columns[:, None, :] % (width + 1) * count
+                np.add.at(design.T.reshape(-1), places.ravel(), slopes.ravel())
         design[~self.table.active] = 0.0
         return design[:, :width]
 

@@ -28,19 +28,44 @@ def _fixed(given: Any) -> Any:
         raise InputError(f"{given!r} is not a number or an array of numbers") from None
 
 
+def _fixed_unless_named(given: Any) -> Any:
+    return given if isinstance(given, Mapping) or index_of(given) is not None else _fixed(given)
+
+
+def _sigmas_in_order(model: Model, sigma: Any) -> Any:
+    """From a mapping or a Series by the names of the values; other labels count for nothing."""
+    names = value_names(type(model))
+    if not isinstance(sigma, Mapping):
+        if index_of(sigma) is None or set(names).isdisjoint(sigma.index):
+            return _fixed(sigma)
+        sigma = dict(sigma)
+    if not names:
+        raise InputError(f"{model!r} has no named values; give its sigma as a number or a list")
+    if set(sigma) != set(names):
+        raise InputError(
+            f"sigma has {listed([str(key) for key in sigma]) or 'no entry'}; give one for each "
+            f"of {listed(names)}"
+        )
+    for name in names:
+        if not isinstance(_fixed(sigma[name]), float):
+            raise InputError(f"the sigma of {name} is {sigma[name]!r}; give one number")
+    return tuple(float(sigma[name]) for name in names)
+
+
 @attrs.frozen
 class Observation:
     """A model with its measured value and uncertainty, in metres and radians.
 
-    `sigma` is a number, one for each component, or text such as "2 mm + 2 ppm"; the mean of
-    `repeats` readings has sigma/√repeats. `covariance` correlates the components. An `exact`
-    observation is a constraint. `group` names the set it belongs to. A `Condition` holds its own
-    values, which are its components; a sigma of zero makes one of them exact.
+    `sigma` is a number, one for each component (in order, or as a mapping by name), or text such
+    as "2 mm + 2 ppm"; the mean of `repeats` readings has sigma/√repeats.
+    `covariance` correlates the components. An `exact` observation is a constraint. `group` names
+    the set it belongs to. A `Condition` holds its own values, which are its components; a sigma
+    of zero makes one of them exact.
     """
 
     model: Model
     value: Any = attrs.field(default=None, converter=_fixed)
-    sigma: Any = attrs.field(default=None, converter=_fixed)
+    sigma: Any = attrs.field(default=None, converter=_fixed_unless_named)
     covariance: Any = attrs.field(default=None, converter=_fixed, kw_only=True)
     repeats: int = attrs.field(default=1, kw_only=True)
     exact: bool = attrs.field(default=False, kw_only=True)
@@ -49,6 +74,8 @@ class Observation:
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.model, Model):
             raise InputError(f"{self.model!r} is not a model; pass one such as Distance('A', 'B')")
+        if not isinstance(self.sigma, float | tuple | str | None):
+            object.__setattr__(self, "sigma", _sigmas_in_order(self.model, self.sigma))
         if isinstance(self.model, Condition) and self.value not in (None, 0.0):
             raise InputError(f"{self.model!r} holds its measured values; drop `value`")
         if self.sigma is not None and self.covariance is not None:

@@ -22,6 +22,8 @@ def require_slopes(system: EquationSystem, state: Array) -> None:
         return
     found, table = system.at(state).linearisation, system.table
     assert found is not None
+    if found.tangent.flat:
+        return
     slopes, variance = found.tangent.by_values, found.values.variance
     spread = np.sqrt(with_data(slopes, slopes.data**2) @ variance)
     tested = table.active & table.conditional() & (spread > 0)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Sparse, with_data
+from ...arrays import Array, Sparse, as_span, repeated, with_data, without_repeats
 from ...errors import ModelError
 from ...evaluation import Call
 from ...problem.network import Network
@@ -36,6 +36,9 @@ class Layout:
         """For each term of conditions, by its number, the rows that its equations take."""
         self.conditional = table.conditional()
         self.is_equation = ~self.conditional
+        self.equation_spans: dict[int, Array | slice] = {}
+        self.value_spans: dict[int, Array | slice] = {}
+        """These are the rows of the equations and of the values again, flattened."""
         widths = self.is_equation.astype(np.int64)
         for number, (term, call) in enumerate(zip(network.terms, calls, strict=True)):
             if term.signature.is_condition:
@@ -48,7 +51,9 @@ class Layout:
                         table.place(term.rows[0, 0]),
                     )
                 rows = self.equation_rows[number] = term.rows[:, :count]
-                self.is_equation[rows], widths[rows] = True, term.signature.width
+                span = self.equation_spans[number] = as_span(rows)
+                self.value_spans[number] = as_span(term.rows)
+                self.is_equation[span], widths[span] = True, term.signature.width
         self.observation = table.observation_numbers()
         self.cluster = linked_rows(table, len(table)) if table.blocks else self.observation
         self._lay_out(widths)
@@ -56,17 +61,21 @@ class Layout:
         """The equations that are correlated, in stacks of shape (b, k)."""
 
     def unknowns(self, number: int, state: Array) -> dict[str, Array]:
-        known = state[: self.network.size]
-        return {name: known[slots] for name, slots in self.network.terms[number].slots.items()}
+        known, fields = state[: self.network.size], self.network.terms[number].slots.items()
+        return {name: repeated(known[without_repeats(own)], len(own)) for name, own in fields}
 
     def _lay_out(self, widths: Array) -> None:
-        count, starts = len(widths), np.append(0, np.cumsum(widths))
-        columns = np.repeat(np.arange(count), widths)
+        count, kind = len(widths), np.int32 if widths.sum() < 2**31 else np.int64
+        starts = np.zeros(count + 1, dtype=kind)
+        np.cumsum(widths, out=starts[1:])
+        columns = np.repeat(np.arange(count, dtype=kind), widths)
         self._places = {}
         for number, rows in self.equation_rows.items():
             values = self.network.terms[number].rows
-            self._places[number] = starts[rows][:, :, None] + np.arange(values.shape[1])
-            columns[self._places[number]] = values[:, None, :]
+            places = self._places[number] = as_span(
+                starts[rows].reshape(-1, 1) + np.arange(values.shape[1], dtype=kind)
+            )
+            columns[places] = np.repeat(values, rows.shape[1], axis=0).ravel()
         self._pattern = sparse.csr_array((np.ones(len(columns)), columns, starts), (count, count))
 
     def _blocks(self, table: ObservationTable) -> list[Array]:
@@ -81,7 +90,7 @@ class Layout:
         """B: how each equation's observed − computed follows each value of the table."""
         data = self._pattern.data.copy()
         for number, places in self._places.items():
-            data[places] = -slopes[number]
+            data[places] = np.negative(slopes[number], order="C").ravel()
         return with_data(self._pattern, data)
 
     def equations(self, table: ObservationTable) -> ObservationTable:

@@ -2,6 +2,7 @@
 
 Each search starts from the observed values, so its outcome depends on the state alone, and the
 misfit that step control sees is the true one. Uncorrelated observations take their own steps.
+Where the conditions are linear in the values, as a line or a plane is, the first step ends it.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from ...arrays import EPSILON, Array, Sparse, with_data, wrap
 from ...evaluation import Call
+from ...model import MEASURED
 from ...problem.noise import Noise
 from ...problem.table import Link, ObservationTable
 from ...units import ANGLE
@@ -29,12 +31,14 @@ class Tangent:
     """The equations, linearised at some corrected values."""
 
     unmet: Array
-    """Observed − computed of each equation; zero where it has a fault."""
+    """Observed − computed of each equation where the tangent was taken; zero at a fault."""
     by_unknowns: Mapping[int, Array]
     by_values: Sparse
     errors: EquationErrors
     faults: Array
     exact_derivatives: bool
+    flat: bool = False
+    """Whether the conditions are linear in the values, so that it holds for any of those."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -65,10 +69,12 @@ class Projection:
         self.values = ValueErrors(layout, table)
         self._evaluated = layout.is_equation & layout.usable
         self._weighed = self._evaluated & ~self.equations.exact
+        self._ordinary = np.flatnonzero(~layout.conditional)
         self._cluster = layout.cluster
         if table.blocks:
             self._cluster = np.where(table.active, layout.cluster, len(table) + layout.observation)
         self._recent: list[Linearisation] = []
+        self._may_be_flat = True
 
     def _sums(self, terms: Array) -> Array:
         """For each row, the sum over the rows that it must move with."""
@@ -80,38 +86,79 @@ class Projection:
 
     def _variables(self, number: int, state: Array, moved: Array) -> dict[str, Array]:
         term = self.layout.network.terms[number]
-        values = term.signature.measured_columns((self.table.value + moved)[term.rows])
-        return self.layout.unknowns(number, state) | values
+        span = self.layout.value_spans[number]
+        values = (self.table.value[span] + moved[span]).reshape(term.rows.shape)
+        return self.layout.unknowns(number, state) | term.signature.measured_columns(values)
 
     def _unmet(self, state: Array, ordinary: Array, moved: Array) -> tuple[Array, dict[int, Array]]:
         """Observed − computed with the values so moved, and what each term of conditions gave."""
-        unmet, given = np.where(self.layout.conditional, 0.0, ordinary + moved), {}
-        for number, rows in self.layout.equation_rows.items():
+        unmet, given = np.zeros(len(moved)), {}
+        unmet[self._ordinary] = ordinary[self._ordinary] + moved[self._ordinary]
+        for number, span in self.layout.equation_spans.items():
             call = self.calls[number]
             given[number] = own = call.predict(self._variables(number, state, moved))
-            unmet[rows] = -wrap(own) if call.signature.model.quantity == ANGLE else -own
+            unmet[span] = -(wrap(own) if call.signature.model.quantity == ANGLE else own).ravel()
         return unmet, given
 
     def _tangent(
         self, state: Array, moved: Array, unmet: Array, given: Mapping[int, Array]
     ) -> Tangent:
-        faults = np.where(np.isfinite(unmet), 0, NO_VALUE).astype(np.int8)
         by_unknowns, by_values, exact = {}, {}, True
+        for number, own in given.items():
+            found = self.calls[number].differentiate(self._variables(number, state, moved), own)
+            parts = np.split(found.slopes, [-self._rows(number).shape[1]], axis=2)
+            (by_unknowns[number], by_values[number]), exact = parts, exact and found.exact
+        tangent = self._by_values(unmet, by_values)
+        return attrs.evolve(tangent, by_unknowns=by_unknowns, exact_derivatives=exact)
+
+    def _by_values(self, unmet: Array, by_values: dict[int, Array]) -> Tangent:
+        """A tangent that still lacks the derivatives by the unknowns."""
+        faults = ~np.isfinite(unmet) * np.int8(NO_VALUE)
         for number, rows in self.layout.equation_rows.items():
-            variables, values = self._variables(number, state, moved), self._rows(number)
-            found = self.calls[number].differentiate(variables, given[number])
-            by_unknowns[number], own = np.split(found.slopes, [-values.shape[1]], axis=2)
-            if not (finite := np.isfinite(own)).all():
-                lacking = (~finite & ~self.table.exact[values][:, None, :]).any(axis=2)
+            if not (finite := np.isfinite(by_values[number])).all():
+                lacking = (~finite & ~self.table.exact[self._rows(number)][:, None, :]).any(axis=2)
                 faults[rows[lacking & (faults[rows] == 0)]] = NO_DERIVATIVE
-                own = np.where(finite, own, 0.0)
-            by_values[number], exact = own, exact and found.exact
+                by_values[number] = np.where(finite, by_values[number], 0.0)
         slopes = self.layout.by_values(by_values)
         errors = EquationErrors(self.layout, self.values, slopes, self._weighed & (faults == 0))
         faults[errors.singular] = NO_WEIGHT
         faults *= self._evaluated
         unmet = np.where(self._evaluated & (faults == 0), unmet, 0.0)
-        return Tangent(unmet, by_unknowns, slopes, errors, faults, exact)
+        return Tangent(unmet, {}, slopes, errors, faults, exact_derivatives=True)
+
+    def _flat(
+        self, state: Array, moved: Array, unmet: Array, given: Mapping[int, Array]
+    ) -> Tangent | None:
+        """By the values alone, if automatic differentiation shows that all is linear in them."""
+        by_values = {}
+        for number, own in given.items() if self._may_be_flat else ():
+            call, variables = self.calls[number], self._variables(number, state, moved)
+            names = [field.name for field in call.signature.of_kind(MEASURED)]
+            if (found := call.partly(variables, own, names)) is None or not found.affine:
+                self._may_be_flat = False
+                break
+            by_values[number] = found.slopes
+        if not self._may_be_flat:
+            return None
+        return attrs.evolve(self._by_values(unmet, by_values), flat=True)
+
+    def _in_one_step(self, state: Array, origin: Array, tangent: Tangent) -> Linearisation | None:
+        """For a flat tangent; only the derivatives by the unknowns change on the way."""
+        moved = origin - self.values.times(
+            tangent.by_values.T @ tangent.errors.solve(tangent.unmet)
+        )
+        by_unknowns = {}
+        for number, rows in self.layout.equation_rows.items():
+            call, variables = self.calls[number], self._variables(number, state, moved)
+            fields = self.layout.network.terms[number].slots.items()
+            by_unknowns[number] = np.zeros((*rows.shape, 0))
+            if names := [name for name, slots in fields if slots.size]:
+                if (found := call.partly(variables, call.predict(variables), names)) is None:
+                    self._may_be_flat = False
+                    return None
+                by_unknowns[number] = found.slopes
+        tangent = attrs.evolve(tangent, by_unknowns=by_unknowns)
+        return self._outcome(state, tangent, moved, tangent.unmet.copy(), tangent.faults)
 
     def _rows(self, number: int) -> Array:
         return self.layout.network.terms[number].rows
@@ -120,7 +167,8 @@ class Projection:
         """The usual shortcut, which is good for a start and for no result."""
         still = np.zeros(len(self.table))
         with np.errstate(all="ignore"):
-            return self._tangent(state, still, *self._unmet(state, ordinary, still))
+            found = self._unmet(state, ordinary, still)
+            return self._flat(state, still, *found) or self._tangent(state, still, *found)
 
     def unmet(self, state: Array, moved: Array) -> Array:
         """Observed − computed of the conditions alone, with the values so moved."""
@@ -129,7 +177,11 @@ class Projection:
     def rounding(self, tangent: Tangent) -> Array:
         """For each equation, the size of the terms that its measured values contribute."""
         slopes = with_data(tangent.by_values, np.abs(tangent.by_values.data))
-        return np.asarray(slopes @ np.abs(np.where(self.layout.usable, self.table.value, 0.0)))
+        return np.asarray(slopes @ self._magnitudes)
+
+    @cached_property
+    def _magnitudes(self) -> Array:
+        return np.abs(np.where(self.layout.usable, self.table.value, 0.0))
 
     def _floor(self, state: Array, tangent: Tangent) -> Array:
         """The step, in sigmas, that rounding alone can cause."""
@@ -153,8 +205,12 @@ class Projection:
         Curvature makes a full slide too long or too short, so its `gain` follows from the last one.
         """
         origin = self._shared(state)
+        found = self._unmet(state, ordinary, origin)
+        flat = self._flat(state, origin, *found)
+        if flat and not flat.faults.any() and (done := self._in_one_step(state, origin, flat)):
+            return done
         pull, moved = np.zeros(len(origin)), np.zeros(len(origin))
-        tangent = self._tangent(state, origin, *self._unmet(state, ordinary, origin))
+        tangent = self._tangent(state, origin, *found)
         floor, faults = self._floor(state, tangent), tangent.faults
         gain: Array | float = 1.0
         last_size: Array | float = np.inf
@@ -194,7 +250,11 @@ class Projection:
             tangent = self._tangent(state, origin + moved, *found)
             faults = np.where(faults, faults, tangent.faults) if failed else tangent.faults
         faults = np.where(moving & self._weighed, UNSETTLED, faults)
-        residuals, misclosure = origin + moved + step, tangent.unmet - carried
+        return self._outcome(state, tangent, origin + moved + step, tangent.unmet - carried, faults)
+
+    def _outcome(
+        self, state: Array, tangent: Tangent, residuals: Array, misclosure: Array, faults: Array
+    ) -> Linearisation:
         lost = ~self.layout.usable
         if faults.any():
             lost = lost | (self._sums(faults) > 0)

@@ -49,7 +49,7 @@ class EquationErrors:
         self.singular = wanted & ~used
         self.sigma = np.sqrt(np.where(used, variance, 1.0))
         self.weights = used / self.sigma
-        self.keenness = self.weights.copy()
+        self.keenness = self.weights.copy() if layout.blocks else self.weights
         """The root of the diagonal of M⁻¹: the sigmas by which a unit error of each counts."""
         self.blocks: list[Link] = []
         self._inverses = []
