@@ -13,6 +13,7 @@ from .errors import Faults, choice
 from .frames import Frame, Plane
 from .handles import contents
 from .model import Model
+from .problem.columns import index_of
 from .problem.matrices import linear_table
 from .problem.observations import Observation, Observations, observations_of, tabulate
 from .problem.points import Parameter, Point, Points, point_table
@@ -128,7 +129,8 @@ class Adjustment:
         group = observations_of(table)
         if common_sigma is not None:
             group = Observations([group], common_sigma=common_sigma)
-        return cls((), group, map(_unknown, labels.tolist()), datum=datum)
+        origin = Origin(index=index_of(V, D))
+        return cls((), group, map(_unknown, labels.tolist()), datum=datum, origin=origin)
 
     def check(self) -> tuple[str, ...]:
         """Validate without solving: raise `InputError` with all faults, or return the warnings."""

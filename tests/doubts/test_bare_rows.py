@@ -96,3 +96,6 @@ def test_new_values_with_an_index_of_their_own():
     with pytest.raises(InputError, match="index"):
         result.readjust(pandas.Series([1.0, 3.0])[::-1])
     assert result.readjust(pandas.Series([1.0, 3.0])).values == pytest.approx([1, 4])
+    shuffled = Adjustment.from_matrices(pandas.DataFrame([[1, 0], [-1, 1]])[::-1], [2, 1]).solve()
+    for values in (pandas.Series([1.0, 3.0]), pandas.Series([1.0, 3.0])[::-1]):
+        assert shuffled.readjust(values).values == pytest.approx([1, 4])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 
@@ -42,6 +43,8 @@ class Origin:
     """Kept once the problem's own have been given new values."""
     sigmas_stated: bool = attrs.field(default=True, kw_only=True)
     """False where sigmas of one only stand for equal weights."""
+    index: Any = attrs.field(default=None, kw_only=True, eq=False)
+    """The row labels of the data frame or Series that the rows came from."""
 
 
 @attrs.frozen(eq=False)

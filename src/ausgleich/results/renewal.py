@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array, floats
 from ..errors import Faults, InputError
-from ..problem.columns import index_of
+from ..problem.columns import aligned, index_of
 from ..problem.links import Link
 from ..problem.problem import Problem
 from ..problem.table import ObservationTable
@@ -16,12 +16,21 @@ from ..units import ANGLE, LENGTH, QUANTITIES, Units
 NO_READING = "no reading"
 
 
-def _values(given: Any, count: int, others: Array) -> Array:
-    if (index := index_of(given)) is not None and list(index) != list(range(len(index))):
+def _in_order(given: Any, rows: Any) -> Any:
+    """A Series is matched to the labels of the rows, where those are known."""
+    given = aligned(given, rows, "values")
+    index = index_of(given)
+    if index is None or (rows is not None and index.equals(rows)):
+        return given
+    if list(index) != list(range(len(index))):
         raise InputError(
             "the values have an index of their own, but the observations have only an order; pass "
             "`values.reindex(rows).to_numpy()`, with the index of the rows as they were first given"
         )
+    return given
+
+
+def _values(given: Any, count: int, others: Array) -> Array:
     try:
         values = np.array(floats(given))
     except (TypeError, ValueError):
@@ -96,6 +105,7 @@ def renewed(problem: Problem, given: Any, others: Array) -> Problem:
     `others` are the values that a result lists after the problem's own.
     """
     table = problem.origin.rows_as_read or problem.table
+    given = _in_order(given, problem.origin.index)
     values, numbers = _values(given, len(table), others), table.observation_numbers()
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
     filled, faults = np.where(missing, table.value, values), Faults()
