@@ -69,7 +69,8 @@ def require_exact_fit(
     source, target = (own - own.mean(axis=0) for own in match.values)
 
     def unmet(unknowns: Array) -> Array:
-        matrix = np.array(matrix_of({**values, **dict(zip(free, unknowns, strict=True))}, start))
+        trial = {**values, **dict(zip(free, unknowns, strict=True))}
+        matrix: Array = np.array(matrix_of(trial, start))
         return np.asarray(exact @ (unknowns[: len(matrix)] + source @ matrix.T - target).ravel())
 
     unknowns, nudges = np.array([values[key] for key in free]), _STEP * 1j * np.eye(len(free))
