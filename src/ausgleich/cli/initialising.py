@@ -88,7 +88,8 @@ def _best(choices: list[Starter]) -> tuple[int, bool]:
         except InputError:
             fits.append(math.inf)
     good = [number for number, fit in enumerate(fits) if fit <= _FAR_BETTER * min(fits)]
-    return good[0], len(good) == 1
+    # Where no choice comes near fitting, something else is wrong, and may favour either.
+    return good[0], len(good) == 1 and min(fits) < _GROSS**2
 
 
 def _settled(starter: Starter, *, order_is_stated: bool) -> tuple[Starter, dict[str, str]]:

@@ -11,7 +11,7 @@ from ..statistics.outliers import rejected_rows
 from ..units import LENGTH
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, MATTERS, Cause, Effect, Effects
-from .evidence.sights import VERTICAL, Sights, described, terms_of
+from .evidence.sights import VERTICAL, Sights, described, rows_of, terms_of
 
 _STEP, _TALLEST = 1e-3, 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
@@ -202,3 +202,49 @@ def blank_heights(effects: Effects) -> Iterator[Cause]:
             if str(table.file[rows[0]]).lower().endswith(".dat"):
                 message += " In a STAR*NET file, end the line with HI/HT, or with 0/0."
             yield Cause(Doubt("heights", message), rows)
+
+
+def _are_free_stations(effects: Effects, stations: Array, book: Array) -> bool:
+    """Whether nothing outside the book, and no sight of it, tells the height of their marks."""
+    network = effects.network
+    if network.coordinates(network.fixed)[stations].any():
+        return False
+    for term in network.terms:
+        outside = ~np.isin(term.rows[:, 0], book)
+        for number, points in enumerate(term.points.values()):
+            if np.isin(points if number else points[outside], stations).any():
+                return False
+    return True
+
+
+def absent_heights(effects: Effects) -> Iterator[Cause]:
+    """A book that records the heights at one end of its sights, and none at the other."""
+    table = effects.table
+    if not (table.books and table.blanks) or not (raised := Raised.of(effects)):
+        return
+    vertical = np.isin(raised.rows, rows_of(effects.network, table, *VERTICAL))
+    for end, key in enumerate(KEYS):
+        blank = np.zeros(len(table), dtype=bool)
+        for link in table.blanks:
+            blank[link.rows] |= link.data[0] == key
+        # Beside filled heights, `blank_heights` has better evidence.
+        for book in () if raised.heights[:, end].any() else table.books:
+            own = np.isin(raised.rows, book.rows)
+            rows, others = raised.rows[own], raised.heights[own & vertical, 1 - end]
+            if not (blank[rows].all() and others.any()):
+                continue
+            if not end and _are_free_stations(effects, raised.points[own, 0], book.rows):
+                continue
+            height = float(np.median(others[others != 0]))
+            effect = effects.of(rows, height * raised.slopes[own, end])
+            # The other sights may show that 0 is right.
+            if effect.gain < FIRM**2 and effect.loss > FIRM**2:
+                continue
+            mine, other = ("instrument", "target")[:: -1 if end else 1]
+            message = (
+                f"{book.data.entry.file or 'a field book'} has {other} heights but no {mine} "
+                f"height, which counts as 0. One of {effects.display.amount(height, LENGTH)} would "
+                f"move {effects.shift(effect.hidden).words}. Add the heights, or give its entry in "
+                f"`fieldbooks` a `{key}`, which may be 0."
+            )
+            yield Cause(Doubt("heights", message), rows, effect.gain)

@@ -17,7 +17,7 @@ from .control import moved_control, off_centre
 from .curvature import neglected_curvature
 from .evidence.effects import AS_GOOD, FIRM, Cause, Effects
 from .evidence.trials import Trials
-from .heights import blank_heights, wrong_heights
+from .heights import absent_heights, blank_heights, wrong_heights
 from .instrument import common_errors, other_kind_of_distance
 from .oddities import mirrored_heights, unchecked_oddities
 from .reductions import doubtful_reductions
@@ -75,6 +75,7 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     """Those that may leave no misfit at all."""
     yield from directions.unchecked_faces(effects)
     yield from blank_heights(effects)
+    yield from absent_heights(effects)
     yield from neglected_curvature(effects)
     yield from doubtful_reductions(effects)
     yield from unchecked_oddities(effects)

@@ -13,6 +13,7 @@ from ..problem.problem import Origin, Problem
 from ..problem.table import concatenate
 from ..units import Units
 from .catalogue import read_file
+from .copies import copied_rows
 from .joining import joined
 from .session import FileContent, ReadingSession, without_cycle_collection
 
@@ -30,6 +31,8 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         from .reference.step import referenced
 
         points, table, reference = referenced(session, content, points, table)
+    for message, place in () if session.faults.found or session.planned else copied_rows(table):
+        session.warn(message, place)
     if session.columns:
         from .tables.delimited import review_columns
 

@@ -1,9 +1,11 @@
 """Files that lack a height, or a shot to the backsight."""
 
+import re
+
 import instrument_files as files
 import numpy as np
 import pytest
-from instrument_files import HI, POINTS, SETUPS, doubts, gsi_shot, read, said, tags, word
+from instrument_files import HI, HT, POINTS, SETUPS, doubts, gsi_shot, read, said, tags, word
 
 from ausgleich import Adjustment
 
@@ -62,3 +64,21 @@ def test_jobxml_circle_set_again_without_a_shot(tmp_path):
     text = files.jobxml(0, f'<StationRecord ID="S1">{station}</StationRecord>{more}')
     point = solved(tmp_path, text).points["P3"]
     assert (point.x, point.y, point.z) == pytest.approx(POINTS["P3"], abs=1e-4)
+
+
+@pytest.mark.parametrize(("index", "entry"), [(87, {"to_height": HT}), (88, {"from_height": HI})])
+@pytest.mark.parametrize("is_checked", [False, True])
+def test_heights_at_one_end_only_are_doubted(tmp_path, index, entry, is_checked):
+    back, *others = (gsi_shot(shot, stored=False) for shot in SETUPS["S1"])
+    back = back if is_checked else re.sub(r"(22|31)\.\S+ ", "", back)
+    text = re.sub(rf"{index}\.\.\S+ ", "", "".join([files.gsi_station("S1"), back, *others]))
+    assert [doubt.code for doubt in solved(tmp_path, text).verdict.doubts] == ["heights"]
+    mended = solved(tmp_path, text, **entry)
+    assert not mended.verdict.doubts
+    assert mended.points["P1"].z == pytest.approx(POINTS["P1"][2], abs=1e-3)
+
+
+def test_a_free_station_needs_no_instrument_height(tmp_path):
+    result = solved(tmp_path, coded("STN"), control=("S2", "P1", "P2"))
+    assert not result.verdict.doubts
+    assert result.points["P3"].z == pytest.approx(POINTS["P3"][2], abs=1e-3)

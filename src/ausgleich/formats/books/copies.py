@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array, factorize
+from ..copies import repeats
 from .book import INTERMEDIATE, FieldBook, Remark, StationBook
 
 _IN_ANOTHER_SETUP, _IN_THE_SAME_SETUP = 6, 18
@@ -44,20 +45,6 @@ class _Entries:
         return cls(list(keys), counts[used], setup[used], line[used])
 
 
-def _repeats(codes: list[int]) -> Iterator[tuple[int, int, int]]:
-    """Where a run begins that came before, where it did, and its length."""
-    first, start = np.unique(codes, return_index=True)[1].tolist(), 0
-    while start < len(codes):
-        earlier, count = first[codes[start]], 0
-        while earlier + count < start < len(codes) - count:
-            if codes[earlier + count] != codes[start + count]:
-                break
-            count += 1
-        if count:
-            yield start, earlier, count
-        start += max(count, 1)
-
-
 def copied_readings(books: Sequence[FieldBook]) -> Iterator[tuple[int, Remark]]:
     """The first copy in each book, with the number of that book."""
     parts = [_Entries.of(book) for book in books]
@@ -69,7 +56,7 @@ def copied_readings(books: Sequence[FieldBook]) -> Iterator[tuple[int, Remark]]:
         for name in ("readings", "setup", "line")
     )
     codes, named = factorize(keys)[0], set[int]()
-    for start, earlier, count in _repeats(codes.tolist()):
+    for start, earlier, count in repeats(codes.tolist()):
         if (number := int(home[start])) in named or count < 2:
             continue
         different = start + np.unique(codes[start : start + count], return_index=True)[1]

@@ -1,0 +1,90 @@
+"""Observations that stand twice in a job, since a file or a part of it was copied."""
+
+from collections.abc import Hashable, Iterator
+from pathlib import PurePath
+
+import numpy as np
+
+from ..arrays import Array, factorize
+from ..errors import Place
+from ..model import POINT
+from ..problem.table import ObservationTable
+
+_ENOUGH, _IN_A_WHOLE_FILE = 6, 3
+"""So many different values in a row do not come again by chance."""
+_MOST_NAMED = 5
+
+
+def repeats(codes: list[int]) -> Iterator[tuple[int, int, int]]:
+    """Where a run begins that came before, where it did, and its length."""
+    first, start = np.unique(codes, return_index=True)[1].tolist(), 0
+    while start < len(codes):
+        earlier, count = first[codes[start]], 0
+        while earlier + count < start < len(codes) - count:
+            if codes[earlier + count] != codes[start + count]:
+                break
+            count += 1
+        if count:
+            yield start, earlier, count
+        start += max(count, 1)
+
+
+def _suspects(values: Array) -> Array:
+    """The values in runs of three that come again. In most jobs this spares all further work."""
+    blends = values[:-2] + np.pi * values[1:-1] + np.e * values[2:]
+    _, codes, counts = np.unique(blends, return_inverse=True, return_counts=True)
+    return np.convolve(counts[codes] > 1, np.ones(3)) > 0
+
+
+def _keys(table: ObservationTable, chosen: Array) -> list[Hashable]:
+    """What each chosen row measures, and its value."""
+    keys: dict[int, Hashable] = {}
+    for batch in table.batches:
+        index, component = np.nonzero(chosen[batch.rows])
+        rows, fields = batch.rows[index, component], batch.signature.of_kind(POINT)
+        columns = [batch.columns[field.name][index] for field in fields]
+        own = zip(table.value[rows].tolist(), component.tolist(), *columns, strict=True)
+        keys |= {row: (batch.signature.name, key) for row, key in zip(rows, own, strict=True)}
+    return [keys[row] for row in np.flatnonzero(chosen)]
+
+
+def _joined(runs: Iterator[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
+    """Runs that follow each other are one copy, of which some lines were left out."""
+    joined: list[tuple[int, int, int]] = []
+    for start, earlier, count in runs:
+        if joined and joined[-1][0] + joined[-1][2] == start:
+            joined[-1] = (*joined[-1][:2], joined[-1][2] + count)
+        else:
+            joined.append((start, earlier, count))
+    return joined
+
+
+def copied_rows(table: ObservationTable) -> Iterator[tuple[str, Place]]:
+    """The first copy in each file, among the observations of points outside field books."""
+    used = np.zeros(len(table), dtype=bool)
+    for batch in table.batches:
+        used[batch.rows] = bool(batch.signature.of_kind(POINT))
+    for link in table.books:
+        used[link.rows] = False
+    rows = np.flatnonzero(used & table.active & ~table.exact & np.isfinite(table.value))
+    if len(rows) < 2 * _IN_A_WHOLE_FILE or not (suspect := _suspects(table.value[rows])).any():
+        return
+    used[:] = False
+    used[rows[suspect]] = True
+    codes = len(rows) + np.arange(len(rows))
+    codes[suspect] = factorize(_keys(table, used))[0]
+    codes, homes = np.unique(codes, return_inverse=True)[1], factorize(table.file[rows].tolist())[0]
+    sizes, named = np.bincount(homes), set[int]()
+    for start, earlier, count in _joined(repeats(codes.tolist())):
+        if count < _IN_A_WHOLE_FILE or homes[start] in named or len(named) >= _MOST_NAMED:
+            continue
+        enough = _IN_A_WHOLE_FILE if count >= sizes[homes[start]] else _ENOUGH
+        if len(np.unique(table.value[rows[start : start + count]])) >= enough:
+            named.add(homes[start])
+            source = table.place(rows[earlier])
+            where = Place(source.file and PurePath(source.file).name, source.line)
+            message = (
+                f"{count} values from here on repeat those from {str(where) or 'an earlier row'} "
+                "on, to the last digit. A copy counts double and shrinks the sigmas; delete it"
+            )
+            yield message, table.place(rows[start])
