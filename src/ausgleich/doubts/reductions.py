@@ -195,8 +195,9 @@ def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
         change = change_in(effects, own)
     except InputError:
         return None
+    excess = change[rows].sum() / effects.table.value[rows].sum()
     # An agreed factor is a mean over the site, and may leave out the geoid.
-    if abs(excess := change[rows].sum() / effects.table.value[rows].sum()) < _AGREED_SCALE:
+    if (agreed := abs(excess) < _AGREED_SCALE) and not _misfits(effects):
         return None
     return _weighed(
         effects,
@@ -204,6 +205,7 @@ def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
         f"`{key}: {stated}` differs by {abs(excess) * 1e6:.0f} ppm from the "
         f"{stated / (1 + excess):.6f} that {frame.crs} has here. Using that",
         f"Drop `{key}` and set `reduction: full`, or set `reduction: simple` if it is meant.",
+        presumed=not agreed,
     )
 
 

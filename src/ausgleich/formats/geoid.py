@@ -22,6 +22,58 @@ Geoid = dict[str, tuple[float, float, float]]
 
 _NUMERIC = re.compile(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?")
 _LENGTH = re.compile(_NUMERIC.pattern + r"\s*[a-z_]*")
+_COMMENTS = ("#", "*", "!#")
+_TITLES = {
+    "the geoid height": "n|undulation|separation|sep|zeta|ζ",
+    "the deflection in the meridian": "xi|ksi|ξ|meridian|ns",
+    "the deflection in the prime vertical": "eta|η|prime|pv|ew",
+}
+_STRANGERS = (
+    "lat|latitude|lon|long|longitude|phi|lambda|φ|λ|x|y|easting|northing|sigma|sd|std|stdev|rms"
+    "|ortho|orthometric|elevation"
+)
+_OTHER_UNITS = (
+    "ft|feet|foot|usft|sft|ift|ftus|mm|cm|dm|km",
+    "cc|mgon|gon|deg|degrees?|rad|mrad|urad|µrad|μrad|mas|arcmin",
+)
+
+
+def _titles(line: str) -> list[str]:
+    """Those of a header after the name's. Between blanks, a unit in brackets is no column."""
+    line = line.lstrip("#*! ")
+    if mark := next((mark for mark in "\t;," if mark in line), None):
+        return [title.strip(' "') for title in line.rstrip(mark).split(mark)[1:]]
+    return re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line[:1000])[1:]
+
+
+def _contradiction(header: str, cells: list[str]) -> str | None:
+    """What a header says against the fixed order and units, given the cells of the first row."""
+    if len(titles := _titles(header)) != len(cells):
+        return None
+    for column, (title, cell, meant) in enumerate(zip(titles, cells, _TITLES, strict=False)):
+        plain = re.sub(r"\b(n|e)[-/](s|w)\b", r"\1\2", title.lower()).replace("°", " deg")
+        words = " ".join(re.findall(r"[^\W\d_]+", plain))
+        named = {key for key, names in _TITLES.items() if re.search(rf"\b({names})\b", words)}
+        # Deflections may be named by their direction, as in `defl_n` or `dov_lat`.
+        fits = meant in named or (column and re.search("defl|dov", words))
+        if not fits and (named or re.search(rf"\b({_STRANGERS})\b", words)):
+            return f"the column {quoted(title)} stands where {meant} is read"
+        if _NUMERIC.fullmatch(cell) and re.search(rf"\b({_OTHER_UNITS[column > 0]})\b", words):
+            return f"the column {quoted(title)} is read in {'arcseconds' if column else 'metres'}"
+    return None
+
+
+def _review_header(session: ReadingSession, header: str, cells: list[str], place: Place) -> None:
+    if problem := _contradiction(header, cells):
+        message = (
+            f"{problem}; a geoid file has the name, the geoid height in metres, and optionally xi "
+            "and eta in arcseconds, in this order"
+        )
+        # A comment may be no header at all.
+        if header.startswith(_COMMENTS):
+            session.doubt("units", message, place)
+        else:
+            session.faults.add(message, place)
 
 
 def _entry(cells: list[str], units: Units) -> tuple[float, float, float]:
@@ -53,13 +105,19 @@ def _cells(line: str) -> list[str]:
 
 def read_geoid_file(session: ReadingSession, path: Path, sheet: str | None = None) -> Geoid:
     geoid: Geoid = {}
-    before = len(session.faults.found)
+    before, headers = len(session.faults.found), list[tuple[str, Place]]()
     for number, line in enumerate(map(clean_id, table_text(session, path, sheet).split("\n")), 1):
-        if not line.strip(",;") or line.startswith(("#", "*", "!#")):
+        if not line.strip(",;"):
             continue
-        name, *cells = _cells(line)
-        if not geoid and cells and not any(re.match(r"[-+−.]*\d", cell) for cell in cells):
-            continue  # A header.
+        name, *cells = [""] if line.startswith(_COMMENTS) else _cells(line)
+        worded = cells and not any(re.match(r"[-+−.]*\d", cell) for cell in cells)
+        if line.startswith(_COMMENTS) or (worded and not geoid):
+            headers += [(line, Place(str(path), number))] * (not geoid)
+            continue
+        for header, place in headers:
+            if place == headers[-1][1] or not header.startswith(_COMMENTS):
+                _review_header(session, header, cells, place)
+        headers = []
         with session.faults.caught(Place(str(path), number)):
             entry = _entry(cells, Units())
             if geoid.setdefault(name, entry) != entry:

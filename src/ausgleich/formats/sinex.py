@@ -206,6 +206,7 @@ def _add_site(
         position += years * velocity
         terms += [(rows.count + axis, site[key], years) for axis, key in enumerate(_RATES)]
         session.velocities.setdefault(name, (label, velocity))
+        session.site_velocities.append((name, label, velocity, site["STAX"].sigma))
         frame, epochs = label.crs or target.frame.name, (label.epoch, label.epoch)
         if years:
             session.record(Operation(frame, frame, BY_VELOCITIES, epochs=epochs, observations=1))

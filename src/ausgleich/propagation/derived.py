@@ -10,8 +10,27 @@ from ..arrays import Array, Numbers, in_one_turn, wrap
 from ..calculus.dual import Dual, plain, seeded
 from ..calculus.expressions import DIMENSIONS, Dimension, parse
 from ..errors import Faults, InputError, Place
-from ..frames.base import at_sites, horizons
+from ..frames import Ellipsoid, Frame
+from ..frames.base import at_sites, horizons, site_table
 from ..problem.network import Network
+
+
+def _area(frame: Frame, corners: list[Numbers], sites: list[Array] | None) -> Numbers:
+    """At the corners' mean height and seen from their middle, so the same from any first one."""
+    centre = sum(corners[1:], corners[0]) / len(corners)
+    if isinstance(frame, Ellipsoid):
+        places = [frame.geographic(corner) for corner in corners]
+        height = sum(place[2] for place in places) / len(places)
+        corners = [frame.cartesian(place[0], place[1], height) for place in places]
+    elif sites is not None:
+        level = np.mean([site[0, 0] for site in sites])
+        middle = site_table(frame, [""], np.array([[*plain(centre)[0], level]]))
+        assert middle is not None
+        rows = [np.column_stack([[level], site[:, 1:]]) for site in sites]
+        frame = at_sites(frame, [(centre, middle), *zip(corners, rows, strict=True)])
+    offsets = [frame.offset(centre, corner) for corner in corners]
+    pairs = pairwise([*offsets, offsets[0]])
+    return np.abs(sum(one[0] * other[1] - one[1] * other[0] for one, other in pairs)) / 2
 
 
 class Derivation:
@@ -60,10 +79,15 @@ class Derivation:
         return [3 * self._network.point(name) + axis for axis in range(axes)]
 
     def _figure(self, table: Numbers, sites: Array | None, kind: str, ids: tuple[str, ...]) -> Any:
+        if kind == "area" and ids[0] == ids[-1]:
+            ids = ids[:-1]
         corners = [table[:, [self._columns[s] for s in self._corner(kind, name)]] for name in ids]
-        frame = self._network.frame
+        frame, rows = self._network.frame, None
         if sites is not None:
             rows = [np.nan_to_num(sites[[self._network.point(name)]]) for name in ids]
+        if kind == "area":
+            return _area(frame, corners, rows)
+        if rows is not None:
             frame = at_sites(frame, list(zip(corners, rows, strict=True)))
         if kind == "distance":
             return frame.horizontal_distance(*corners)
@@ -72,11 +96,7 @@ class Derivation:
             east, north = frame.tie(*corners)
             angle = np.arctan2(frame.sense * east, north)
             return in_one_turn(plain(angle)[0]) + wrap(angle - plain(angle)[0])
-        offsets = [frame.offset(corners[0], corner) for corner in corners[1:]]
-        if kind == "slope_distance":
-            return np.sqrt(sum(part * part for part in offsets[0]))
-        pairs = pairwise(offsets)
-        return np.abs(sum(one[0] * other[1] - one[1] * other[0] for one, other in pairs)) / 2
+        return np.sqrt(sum(part * part for part in frame.offset(*corners)))
 
     def evaluate(self, table: Numbers, state: Array) -> list[Numbers]:
         """Each derived value for each row of a table with one column for each of `slots`."""

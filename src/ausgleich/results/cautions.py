@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import listed
-from ..frames import Ellipsoid
+from ..frames import Ellipsoid, Plane
 from ..frames.ellipsoid import has_geoid
+from ..frames.plane import has_geocentric_vectors, uses_heights
 from ..models import AstronomicLatitude, AstronomicLongitude, Height, SeaLevelArc
 from ..problem.links import STATION
 from ..problem.network import Network
@@ -18,6 +19,7 @@ from ..statistics import quantiles
 from ..statistics.reliability import Reliability
 
 _CONFUSED = str.maketrans("oil", "011", " _-")
+_USUAL_GEOID = 50.0  # m
 
 
 def _skeleton(name: str) -> str:
@@ -70,6 +72,25 @@ def _slips(network: Network, uses: Array) -> Iterator[str]:
         yield f"these ids look alike; is one a slip for the other? {shown}"
 
 
+def _omitted_geoid(network: Network, frame: Plane) -> Iterator[str]:
+    """Where a usual geoid height could move a point by two sigmas."""
+    if frame.crs is None or frame.geoid_height is not None:
+        return
+    kinds = ["distance", "slope_distance"] * uses_heights(frame)
+    kinds += ["vector"] * has_geocentric_vectors(frame)
+    table, reduced = network.table, np.zeros(len(network.table), dtype=bool)
+    for term in network.terms:
+        reduced[term.rows] = term.signature.model.geometry in kinds
+    reduced &= table.active & (table.sigma > 0)
+    scale = _USUAL_GEOID / frame.earth_radius
+    if scale * np.linalg.norm(np.nan_to_num(table.value[reduced] / table.sigma[reduced])) > 2:
+        yield (
+            "no `geoid_height` is given, so lengths are reduced as if z counted from the "
+            f"ellipsoid; {_USUAL_GEOID:.0f} m of it are {scale * 1e6:.0f} ppm. Give it in `frame`, "
+            "or 0 if the heights are ellipsoidal"
+        )
+
+
 def input_cautions(network: Network) -> Iterator[str]:
     uses = _uses(network, np.ones(len(network.table), dtype=bool))
     fixed = network.coordinates(network.fixed)
@@ -81,7 +102,9 @@ def input_cautions(network: Network) -> Iterator[str]:
         n for n in network.names if n[-2:] in (".X", ".Y", ".Z") and n[:-2] in network.index
     ]:
         yield f"{listed(shouted)} count as parameters; write a coordinate in lower case: A.z"
-    if not isinstance(frame := network.frame, Ellipsoid):
+    if isinstance(frame := network.frame, Plane):
+        yield from _omitted_geoid(network, frame)
+    if not isinstance(frame, Ellipsoid):
         return
     touched = network.coordinates(network.touched(network.table.active))
     stated = fixed.copy()

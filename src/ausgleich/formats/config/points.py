@@ -37,6 +37,7 @@ from .systems import (
     ellipsoidal_rows,
     follow_descriptions,
     review_datum,
+    review_height_titles,
     review_heights,
     review_unit,
 )
@@ -122,16 +123,18 @@ class _PointRows:
         angles = self._either(self._geographic(), self._converted(crs.to_geographic, grid))
         levelled = self._lengths("orthometric_height")
         geoid = geoid_heights(frame, self.sheet.cells("id"), *angles.T)[:, None]
+        placed, above = ~np.isnan(angles[:, 0]), self._lengths("height")
         self._flag(
-            (~np.isnan(levelled) & np.isnan(geoid))[:, 0],
+            ~np.isnan(np.hstack([above, levelled])).all(axis=1) & ~placed,
+            "on the ellipsoid, give a height together with its position; for a benchmark without "
+            "one, observe it with the model `height` or `ellipsoidal_height`",
+        )
+        self._flag(
+            (~np.isnan(levelled) & np.isnan(geoid))[:, 0] & placed,
             "an orthometric height needs its entry in `geoid`, or a grid that covers it; add one, "
             "or give the ellipsoidal `height`",
         )
-        height = self._either(self._lengths("height"), levelled + geoid)[:, 0]
-        self._flag(
-            ~np.isnan(height) & np.isnan(angles[:, 0]),
-            "on the ellipsoid, give a height together with its position",
-        )
+        height = self._either(above, levelled + geoid)[:, 0]
         return np.asarray(frame.cartesian(angles[:, 0], angles[:, 1], np.nan_to_num(height)))
 
     def _heightless(self) -> Array:
@@ -251,6 +254,7 @@ class _PointRows:
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
             self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
         coordinates, heightless = self._coordinates(), self._heightless()
+        review_height_titles(self.session, sheet, self.frame)
         if self.system:
             review_unit(self.session, sheet, self.frame, self.units, self.system)
             if isinstance(self.frame, Ellipsoid) and not self.session.reference:

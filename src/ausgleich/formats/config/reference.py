@@ -196,7 +196,15 @@ def note_velocities(session: ReadingSession, sheet: TextSheet, labels: Array) ->
         ),
     )
     given = np.flatnonzero(~np.isnan(velocities[:, 0]) & ~sheet.faulty).tolist()
-    session.velocities |= {ids[row]: (labels[row] or Label(), velocities[row]) for row in given}
+    for row in given:
+        name, place = ids[row], sheet.place(row)
+        earlier = session.velocity_places.get(name)
+        if earlier and not np.allclose(session.velocities[name][1], velocities[row], 0, 1e-4):
+            session.doubt(
+                "frame", f"point {name} has another velocity in {earlier}; keep one", place
+            )
+        session.velocities[name] = (labels[row] or Label(), velocities[row])
+        session.velocity_places[name] = place
     placed = sheet.given("x") | sheet.given("latitude") | sheet.given("easting")
     if timeless := [ids[row] for row in given if placed[row] and not labels[row]]:
         session.warn(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.base import EARTH_RADIUS
 from ...frames.ellipsoid import has_geoid
@@ -14,6 +14,12 @@ from ...units import LENGTH, Units
 from ...view.display import Display
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
+
+_ELLIPSOIDAL = re.compile(r"ellip|\b(hae|h?ell?h|h?ell|ell(ht|hgt|height)|eht|ehgt)\b")
+_LEVELLED = re.compile(
+    r"ortho|sea level|levell?ed|normal|above geoid|elev"
+    r"|\b(h?orth|a?msl|asl|navd|ngvd|cgvd|nzvd|ahd|nhn|dhhn|nn|nap|odn|ngf|evrf|egm|rl)\b"
+)
 
 
 def _all_inside(system: str, *places: Array) -> bool:
@@ -81,10 +87,44 @@ def _described_as_ellipsoidal(sheet: TextSheet) -> Array:
     return np.asarray(np.array(said, dtype=bool)[codes])
 
 
+def _title(session: ReadingSession, sheet: TextSheet, key: str, kind: re.Pattern[str]) -> str:
+    """The header of the key's column, if it names this kind of height; else empty."""
+    uses = session.columns.get(sheet.header, {}) if sheet.header else {}
+    for title in (title for title, keys in uses.items() if key in keys):
+        parted = re.sub("(?<=[a-z])(?=[A-Z])", " ", title)
+        if kind.search(" ".join(re.findall("[a-z]+", parted.lower()))):
+            return title
+    return ""
+
+
+def review_height_titles(session: ReadingSession, sheet: TextSheet, frame: Frame) -> None:
+    """A column that is mapped to one kind of height, while its header names the other."""
+    if isinstance(frame, Ellipsoid):
+        keys, parted = ["orthometric_height", "height"], has_geoid(frame)
+    else:
+        keys, parted = ["orthometric_height", "z"], bool(getattr(frame, "geoid_height", None))
+    for key in filter(sheet.has, keys):
+        ellipsoidal = _title(session, sheet, key, _ELLIPSOIDAL)
+        title = ellipsoidal if key != "height" else _title(session, sheet, key, _LEVELLED)
+        if not title or (key == "height" and ellipsoidal):
+            continue
+        read, other = (
+            ("ellipsoid", "orthometric_height") if key == "height" else ("geoid", "height")
+        )
+        message = (
+            f"the column {quoted(title)} is read as `{key}`, which counts from the {read}, "
+            f"against its name. Map it to `{other}`, or rename it."
+        )
+        # Without a geoid, heights come out as they went in. Some call any height an elevation.
+        if parted and (ellipsoidal or not title.lower().startswith("elev")):
+            session.doubt("crs", message, sheet.header)
+        elif frame.geocentric:
+            session.warn(message, sheet.header)
+
+
 def ellipsoidal_rows(session: ReadingSession, sheet: TextSheet) -> Array:
     """The rows whose `height` is said to be ellipsoidal, by its header or by their description."""
-    uses = session.columns.get(sheet.header, {}) if sheet.header else {}
-    titled = any("height" in keys and re.search("(?i)ellip", name) for name, keys in uses.items())
+    titled = bool(_title(session, sheet, "height", _ELLIPSOIDAL))
     return np.asarray(sheet.given("height") & (_described_as_ellipsoidal(sheet) | titled))
 
 

@@ -21,6 +21,7 @@ from ..session import ReadingSession
 from .labelled import ANGLES, POINTS, VECTORS, Labelled, Parcel, is_on_earth, own_earth
 from .mixing import SAME_EPOCH
 from .moving import Moved, Mover
+from .slips import moves_of, review_blanks, review_epochs, review_target_epoch
 
 _NO_TURN = 1e-6
 """A turn (rad) or a change of scale that alters no covariance in its first five digits."""
@@ -145,9 +146,14 @@ def bring(
     if session.velocities and mover.target.epoch is None:
         session.warn("the velocities are not used, since `reference` has no `epoch`")
     coordinates, values = points.coordinates.copy(), table.value.copy()
+    review_target_epoch(session, target)
+    moves = []
     for parcel in parcels:
         with session.faults.caught(parcel.place(0)):
             moved, index = mover.move(parcel), parcel.index
+            if moved:
+                moves.append((parcel, moves_of(parcel, moved.values)))
+                review_epochs(session, target, *moves[-1])
             if parcel.kind == POINTS and isinstance(frame, Plane) and parcel.crs:
                 # The table may be on another grid of the same frame.
                 moved = moved or Moved(parcel.position, None)
@@ -157,6 +163,9 @@ def bring(
                 values[index] = _values(parcel, moved.values, values[index], frame)
                 if moved.jacobian is not None and parcel.kind != ANGLES:
                     table = _turned(table, index, moved.jacobian)
+    if not session.faults.found:
+        mover.review_sites()
+        review_blanks(session, target, labelled, moves)
     epoch = _stated_epoch(parcels, mover)
     return (
         attrs.evolve(points, coordinates=coordinates, label=np.full(len(points), None)),

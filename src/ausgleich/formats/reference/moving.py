@@ -82,6 +82,31 @@ class Mover:
             with self.session.faults.caught(own[0].place(0)):
                 self._shift(source, near[~np.isnan(near).any(axis=1)])
 
+    def _in_reference(self, source: Realisation, at: Array, velocities: Array) -> Array:
+        if not (shift := self._shift(source, at)):
+            return velocities
+        epochs = np.full(len(at), self.target.epoch)
+        return np.asarray(shift(at + velocities, epochs + 1) - shift(at, epochs))
+
+    def review_sites(self) -> None:
+        """A SINEX position moves by the file's velocity, even if its point has another."""
+        for name, label, velocity, sigma in self.session.site_velocities:
+            if (place := self.session.velocity_places.get(name)) is None or name not in self.places:
+                continue
+            used = self._in_reference(
+                self.source(label.crs), self.places[name][None], velocity[None]
+            )
+            apart = np.linalg.norm(used - self._velocities[name], axis=1)
+            size = apart * abs((self.target.epoch or 0.0) - (label.epoch or 0.0))
+            message = (
+                f"the SINEX position of {name} moves by the file's velocity, and ends "
+                f"{amount(size[0])} from where this one would take it; keep one of the two"
+            )
+            if in_sigmas(size, np.array([sigma])).any():
+                self.session.doubt("frame", message, place)
+            elif size[0] > 0.001:
+                self.session.warn(message, place)
+
     @cached_property
     def _velocities(self) -> dict[str, Array]:
         """In the reference frame."""
@@ -94,9 +119,7 @@ class Mover:
             own = np.array([self.velocities[name][1] for name in names])
             at = np.array([self.places[name] for name in names])
             source, given = self.source(system), own
-            if shift := self._shift(source, at):
-                epochs = np.full(len(names), self.target.epoch)
-                own = shift(at + own, epochs + 1) - shift(at, epochs)
+            own = self._in_reference(source, at, given)
             found |= zip(names, own, strict=True)
             if source.dynamic:
                 wrong = like_the_plate(self.target.frame, at, own) < 0
@@ -116,28 +139,67 @@ class Mover:
 
     def _review_velocities(self, parcel: Parcel, change: Array) -> None:
         size = np.linalg.norm(change, axis=1) * parcel.binding
-        size *= [name in self._suspects for name in parcel.ids[:, 0]]
-        if (ratios := in_sigmas(size, parcel.sigma)).any():
-            worst = int(ratios.argmax())
-            self.session.doubt(
-                "frame",
-                f"{parcel.name(worst)} is moved by {amount(size[worst])}, by a velocity that "
-                f"{self._suspects[parcel.ids[worst, 0]]}",
-                parcel.place(worst),
-            )
+        for ends in parcel.ids.T:
+            suspect = [name in self._suspects for name in ends]
+            if (ratios := in_sigmas(size * suspect, parcel.sigma)).any():
+                worst = int(ratios.argmax())
+                whose = f"the velocity of {ends[worst]}, which"
+                self.session.doubt(
+                    "frame",
+                    f"{parcel.name(worst)} is moved by {amount(size[worst])}, by "
+                    f"{whose if parcel.kind == VECTORS else 'a velocity that'} "
+                    f"{self._suspects[ends[worst]]}",
+                    parcel.place(worst),
+                )
+                return
 
-    def _review_standing(self, parcel: Parcel, years: Array) -> None:
-        size = drift(parcel, years) * parcel.binding
-        size *= [name in self._standing for name in parcel.ids[:, 0]]
-        if (ratios := in_sigmas(size, parcel.sigma)).any():
-            worst = int(ratios.argmax())
-            self.session.doubt(
-                "frame",
-                f"{parcel.name(worst)} has a velocity of nearly nil over {abs(years[worst]):.1f} "
-                "years, but in a global frame every plate moves, by 1 to 7 cm a year; give its "
-                "velocity in that frame, or choose its epoch for `reference`",
-                parcel.place(worst),
+    def _review_standing(self, parcel: Parcel, years: Array, change: Array) -> None:
+        size = np.maximum(drift(parcel, years), np.linalg.norm(change, axis=1)) * parcel.binding
+        for ends in parcel.ids.T:
+            standing = [name in self._standing for name in ends]
+            if (ratios := in_sigmas(size * standing, parcel.sigma)).any():
+                worst = int(ratios.argmax())
+                self.session.doubt(
+                    "frame",
+                    f"point {ends[worst]} has a velocity of nearly nil over "
+                    f"{abs(years[worst]):.1f} years, but in a global frame every plate moves, by 1 "
+                    "to 7 cm a year; give its velocity in that frame, or choose its epoch for "
+                    "`reference`",
+                    parcel.place(worst),
+                )
+                return
+
+    def _review_lone_ends(self, parcel: Parcel, years: Array) -> None:
+        """Vectors count as at rest in a static frame, though one end is said to move in it."""
+        for ends, others in (parcel.ids.T, parcel.ids.T[::-1]):
+            speed = np.linalg.norm([self._velocities.get(n, np.zeros(3)) for n in ends], axis=1)
+            size = speed * np.abs(years)
+            if (ratios := in_sigmas(size, parcel.sigma)).any():
+                worst = int(ratios.argmax())
+                self.session.warn(
+                    f"{parcel.name(worst)} is left as it is, though {ends[worst]} moves by "
+                    f"{amount(size[worst])}; unless {others[worst]} moves alike, give its "
+                    "`velocity` too, even if that is [0, 0, 0]",
+                    parcel.place(worst),
+                )
+
+    def _without_borrowed(self, parcel: Parcel, rates: Array) -> Array:
+        """Static control without an epoch stays at rest, if a SINEX velocity nearly agrees."""
+        source = self.source(parcel.crs)
+        borrowed = np.isnan(parcel.epoch) & ~np.isnan(rates[:, 0])
+        if source.dynamic or parcel.kind == VECTORS or not borrowed.any():
+            return rates
+        borrowed &= [name not in self.session.velocity_places for name in parcel.ids[:, 0]]
+        at_rest = self._in_reference(source, anywhere(parcel), np.zeros_like(rates))
+        speed = np.linalg.norm(rates - at_rest, axis=1)
+        borrowed &= speed < SLOWEST_PLATE
+        for member in np.flatnonzero(borrowed & parcel.binding & (speed > 0.001)).tolist():
+            self.session.warn(
+                f"{parcel.name(member)} counts as at rest in {source.name}, though by its SINEX "
+                f"velocity it moves by {amount(speed[member])} a year; to use that, give `epoch`",
+                parcel.place(member),
             )
+        return np.where(borrowed[:, None], np.nan, rates)
 
     def _review_unnamed(self, parcel: Parcel, members: Array, years: Array) -> None:
         """An epoch of its own suggests a frame in which the epoch matters."""
@@ -252,6 +314,7 @@ class Mover:
             # Whenever they were measured, such coordinates are those of the frame's own epoch.
             parcel = attrs.evolve(parcel, epoch=np.full(len(parcel), fixed))
         drifting, rates = frame.dynamic or snapshot, self._rates(parcel)
+        rates = rates if snapshot else self._without_borrowed(parcel, rates)
         moving = ~np.isnan(rates[:, 0])
         resting = ~moving & (not source.dynamic and not snapshot)
         epochs = self._epochs(parcel, resting, drifting, bool(shift and shift.timed))
@@ -271,13 +334,15 @@ class Mover:
         if left.any():
             name = self._unmoved(parcel, left, years, drifting)
             self._review_unnamed(parcel, left, years)
+            if parcel.kind == VECTORS and self.velocities and not drifting:
+                self._review_lone_ends(parcel, years * left)
             self._note(parcel, left, epochs, Operation(frame.name, frame.name, name))
         if (moving := moving & (years != 0)).any():
             if parcel.kind != VECTORS:
                 require_positions(parcel, "for a change of epoch")
             change = np.nan_to_num(rates) * years[:, None]
             self._review_velocities(parcel, change)
-            self._review_standing(parcel, years)
+            self._review_standing(parcel, years, change)
             values = values + change
             self._note(parcel, moving, epochs, Operation(frame.name, frame.name, BY_VELOCITIES))
         return Moved(values, jacobian) if shift or moving.any() else None

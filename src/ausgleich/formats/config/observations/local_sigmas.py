@@ -13,7 +13,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import InputError
-from ....frames import Frame, Plane
+from ....frames import Ellipsoid, Frame, Plane
 from ....frames.base import horizons
 from ....frames.plane import has_geocentric_vectors, on_the_earth
 from ....model import POINT, Model
@@ -21,6 +21,7 @@ from ....problem.covariances import with_blocks
 from ....problem.neighbours import carry, from_neighbours, sighted_pairs
 from ....problem.point_table import PointTable
 from ....problem.table import Batch, Link, ObservationTable, concatenate
+from ...reference.labelled import GEOGRAPHIC
 from ...tables.sheet import TextSheet
 from .keys import local_sigma_keys
 
@@ -53,14 +54,20 @@ def _ends(batch: Batch, index: Mapping[str, int]) -> list[Array]:
 def _rough_places(table: ObservationTable, ends: list[list[Array]], given: Array) -> Array:
     """Geocentric positions, good enough to tell where up is."""
     places, steps = given.copy(), list[tuple[int, int, list[float]]]()
+    angles = np.full(places.shape, np.nan)
     for batch, own in zip(table.batches, ends, strict=True):
         values, geometry = table.value[batch.rows], batch.signature.model.geometry
         if geometry == "coordinate" and values.shape[1] == 3:
             places[own[0]] = np.where(np.isnan(places[own[0]]), values, places[own[0]])
+        elif batch.signature.model in GEOGRAPHIC:
+            angles[own[0], GEOGRAPHIC.index(batch.signature.model)] = values[:, 0]
         elif geometry == "vector" and values.shape[1] == 3:
             used = np.isfinite(values).all(axis=1)
             start, end = (points[used].tolist() for points in own[:2])
             steps += zip(start, end, values[used].tolist(), strict=True)
+    if np.isnan(places).all():
+        places = Ellipsoid().cartesian(angles[:, 0], angles[:, 1], np.nan_to_num(angles[:, 2]))
+        places[np.isnan(places).any(axis=1)] = np.nan
     for axis in range(3):
         carry(places[:, axis], ((start, end, step[axis]) for start, end, step in steps))
     pairs = sighted_pairs(ends, len(places))

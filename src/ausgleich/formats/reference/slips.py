@@ -1,0 +1,134 @@
+"""Labels that look mistyped or forgotten, judged by how far the labelled inputs are moved."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import attrs
+import numpy as np
+
+from ... import models
+from ...arrays import Array
+from ...errors import Place, listed
+from ...frames.base import EARTH_RADIUS
+from ...frames.epochs import decimal_year, format_epoch
+from ...frames.realisations import Target
+from ...problem.labels import Label
+from ...units import ANGLE
+from ..session import ReadingSession
+from .labelled import (
+    ANGLES,
+    GEOGRAPHIC,
+    LABELLED_MODELS,
+    POINTS,
+    POSITIONS,
+    VECTORS,
+    Labelled,
+    Parcel,
+    observed_part,
+)
+from .mixing import SAME_EPOCH, amount, in_sigmas
+
+_FIRST_EPOCH = 1980.0
+"""No coordinates in a global frame are older."""
+
+
+def moves_of(parcel: Parcel, moved: Array) -> Array:
+    """How far (m) each member that counts was moved."""
+    change = moved - (parcel.position if parcel.vector is None else parcel.vector)
+    return np.asarray(np.nan_to_num(observed_part(parcel, change)) * parcel.binding)
+
+
+def review_epochs(session: ReadingSession, target: Target, parcel: Parcel, moves: Array) -> None:
+    """Epochs at which nothing can have been measured."""
+    moved = (in_sigmas(moves, parcel.sigma) > 0) & (not session.planned)
+    own = ~(np.abs(parcel.epoch - (target.epoch or np.nan)) <= SAME_EPOCH)
+    ahead = parcel.epoch > decimal_year(datetime.now()) + 1
+    for member in np.flatnonzero(moved & own & (ahead | (parcel.epoch < _FIRST_EPOCH)))[
+        :1
+    ].tolist():
+        message = (
+            f"{parcel.name(member)} is moved by {amount(moves[member])} from the epoch "
+            f"{format_epoch(parcel.epoch[member])}, which is "
+        )
+        if ahead[member]:
+            session.doubt("frame", f"{message}in the future; check it", parcel.place(member))
+        else:
+            session.warn(f"{message}older than any global frame; check it", parcel.place(member))
+
+
+def review_target_epoch(session: ReadingSession, target: Target) -> None:
+    if target.epoch and target.epoch > decimal_year(datetime.now()) + 5:
+        session.warn(
+            f"the epoch {format_epoch(target.epoch)} of `reference` is years ahead; check it",
+            session.reference_place,
+        )
+
+
+@attrs.frozen(eq=False)
+class _Blank:
+    """Control or an observation that names no frame. `sigma` is in metres."""
+
+    kind: str
+    ids: tuple[str, ...]
+    sigma: float
+    place: Place
+
+
+def _is_blank(label: Label | None, target: Target) -> bool:
+    """An epoch without a frame is reviewed on its way to that of the reference."""
+    return label is None or not (label.crs or (label.epoch and target.epoch))
+
+
+def _blanks(labelled: Labelled, target: Target) -> Iterator[_Blank]:
+    points, table = labelled.points, labelled.table
+    sigma = np.where(points.fixed, 0.0, np.nan_to_num(points.sigma, nan=np.inf)).min(axis=1)
+    for index in np.flatnonzero(np.isfinite(sigma) & ~np.isnan(points.coordinates[:, 0])).tolist():
+        if _is_blank(points.label[index], target):
+            yield _Blank(POINTS, (points.ids[index],), sigma[index], points.place(index))
+    blank = table.active.copy()
+    for link in table.labels:
+        blank[link.rows] &= _is_blank(link.data, target)
+    for batch in table.batches:
+        if (model := batch.signature.model) not in LABELLED_MODELS:
+            continue
+        kind = VECTORS if model is models.Vector else ANGLES if model in GEOGRAPHIC else POSITIONS
+        ends = [batch.columns[key] for key in (("from_", "to") if kind == VECTORS else ("point",))]
+        for member in np.flatnonzero(blank[batch.rows[:, 0]]).tolist():
+            row = batch.rows[member, 0]
+            size = table.sigma[row] * (EARTH_RADIUS if model.quantity == ANGLE else 1.0)
+            yield _Blank(kind, tuple(end[member] for end in ends), size, table.place(row))
+
+
+def review_blanks(
+    session: ReadingSession, target: Target, labelled: Labelled, moves: list[tuple[Parcel, Array]]
+) -> None:
+    """What has no label counts as in the reference, though its like are moved to get there."""
+    if not (moves := [(parcel, size) for parcel, size in moves if size.any()]):
+        return
+    blanks, tables = list(_blanks(labelled, target)), {place.file for place in session.columns}
+    sigmas, said = np.array([blank.sigma for blank in blanks]), set[_Blank]()
+    for parcel, size in moves:
+        members = np.flatnonzero(size).tolist()
+        worst, names = int(size.argmax()), set(parcel.ids[members, 0])
+        matters = in_sigmas(np.full(len(blanks), size[worst]), sigmas) > 0
+        alike = [b for b, counts in zip(blanks, matters, strict=True) if counts]
+        if not (alike := [b for b in alike if b.kind == parcel.kind and b not in said]):
+            continue
+        files = {parcel.place(member).file for member in members}
+        beside = [blank for blank in alike if blank.place.file in files]
+        # Rows of one table, and the parts of one position, seldom come from different frames.
+        close = [blank for blank in beside if blank.place.file in tables]
+        close = close or [b for b in alike if b.kind == ANGLES and b.ids[0] in names]
+        if not (found := close or beside):
+            continue
+        said.update(found)
+        message = (
+            f"no `crs` is given for {listed([' → '.join(blank.ids) for blank in found], 5)} here, "
+            f"so {target.frame.name} is taken, while {parcel.name(worst)} is in "
+            f"{parcel.label(worst)} and moves by {amount(size[worst])}; give the `crs` of each, "
+            f"even if that is {target.frame.name}"
+        )
+        if close:
+            session.doubt("frame", message, found[0].place)
+        else:
+            session.warn(message, found[0].place)
