@@ -134,6 +134,10 @@ class ReadingSession:
     """For what the file that is being read leaves unlabelled."""
     velocities: dict[str, tuple[Label, Array]] = attrs.Factory(dict)
     """By point id: the frame that a velocity (m a year) is in, and its x, y and z."""
+    velocity_places: dict[str, Place] = attrs.Factory(dict)
+    """Where those are given that a point has of its own, and not from a SINEX file."""
+    site_velocities: list[tuple[str, Label, Array, float]] = attrs.Factory(list)
+    """Those that moved SINEX positions: the site, its label, its velocity and its sigma (m)."""
     operations: list[Operation] = attrs.Factory(list)
 
     quantities: dict[str, str | None] = attrs.Factory(dict)
