@@ -40,7 +40,8 @@ def sinex(folder):
         ["STAX", "STAY", "STAZ", "VELX", "VELY", "VELZ"], [*PLACE.values(), *PLATE], strict=True
     )
     lines = [
-        f" {n} {key} A A 1 15:001:00000 {'m' if n < 4 else 'm/y'} 2 {value} {0.002 if n < 4 else 1e-4}"
+        f" {n} {key} A A 1 15:001:00000 {'m' if n < 4 else 'm/y'} 2 {value} "
+        f"{0.002 if n < 4 else 1e-4}"
         for n, (key, value) in enumerate(values, 1)
     ]
     text = ["%=SNX 2.02", "+SOLUTION/ESTIMATE", *lines, "-SOLUTION/ESTIMATE", "%ENDSNX", ""]
