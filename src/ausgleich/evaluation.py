@@ -31,6 +31,8 @@ class Derivatives:
     exact: bool = True
     separate: bool = False
     """Whether it is proved that no row depends on these variables of another."""
+    values: Array | None = None
+    """One for each row, where they came with the slopes."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -50,6 +52,7 @@ class Call:
     def _random(self) -> np.random.Generator:
         return np.random.default_rng(0)
 
+    @np.errstate(all="ignore")
     def _invoke(self, function: Callable[..., Any], variables: Mapping[str, Numbers]) -> Any:
         given = dict(self.constants)
         if self.signature.is_condition and "observed" in given:
@@ -65,8 +68,7 @@ class Call:
         sites = [(arguments[name], site) for name, site in self.sites.items()]
         arguments.update(self.signature.options)
         arguments["frame"] = at_sites(self.frame, sites) if sites else self.frame
-        with np.errstate(all="ignore"):
-            return function(**{name: arguments[name] for name in accepted(function)})
+        return function(**{name: arguments[name] for name in accepted(function)})
 
     def _guarded(self, method: str, variables: Mapping[str, Array]) -> Any:
         model = self.signature.model
@@ -99,7 +101,7 @@ class Call:
         """Where the model has such a way, and all its values and derivatives are finite."""
         arguments = {**self.constants, **variables}
         found = binding_of(self.signature.model).slopes(self.signature, arguments)
-        return None if found is None else Derivatives(*found)
+        return None if found is None else Derivatives(found[0], found[1], values=found[2])
 
     def differentiate(self, variables: Mapping[str, Array], predicted: Array) -> Derivatives:
         model = self.signature.model

@@ -225,6 +225,10 @@ def value_names(model: type[Model]) -> tuple[str, ...]:
     return tuple(name.rstrip("_") for name, own in declared if own and own.kind == MEASURED)
 
 
+Slopes = tuple[Any, bool, Any]
+"""Derivatives, whether they are constant, and the values if those came with them, or else None."""
+
+
 class Binding:
     """How a model's rows become columns. Models whose unknowns vary by row have their own."""
 
@@ -244,8 +248,8 @@ class Binding:
     def is_linear(self, model: type[Model]) -> bool:
         return False
 
-    def slopes(self, signature: Signature, arguments: Columns) -> tuple[Any, bool] | None:
-        """A quick way to finite derivatives, and whether they are constant; None for the usual."""
+    def slopes(self, signature: Signature, arguments: Columns) -> Slopes | None:
+        """A quick way to finite derivatives; None for the usual one."""
         return None
 
     def only_reads(self, function: Callable[..., Any]) -> bool:

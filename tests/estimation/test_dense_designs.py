@@ -48,6 +48,17 @@ def test_any_share_of_zeros_gives_the_same_statistics(seed, width, zeros):
         assert_allclose(redundancy, 1 - np.diag(design @ gain), atol=1e-10)
 
 
+def test_a_zero_leaves_its_unknown_out_of_the_row():
+    design, observed = np.array([[1.0, 0, 0], [1, 0, 0], [1, 2, 2], [1, 1, 1]]), [3.0, 5, 9, 7]
+    result = Adjustment.from_matrices(design, observed).solve(skip_undetermined=True)
+    assert dict(zip(result.names, result.values, strict=True)) == pytest.approx({"x1": 4})
+    result = Adjustment.from_matrices(design[:, :2], observed).solve()
+    assert_allclose(result.readjust([2.0, 3, np.nan, np.nan]).values, [2.5])
+    result = Adjustment.from_matrices(np.triu(np.ones((8, 8))), np.ones(8)).solve()
+    labels = result.table("observations")["label"]
+    assert (labels[1], labels[6]) == ("x2 + x3 + x4 + x5 + x6 + x7 ...", "x7 + x8")
+
+
 def test_later_changes_to_the_matrix_do_not_reach_the_problem():
     design, observed = np.array([[1.0, 1], [1, 2], [1, 4]]), np.array([3.0, 5, 9])
     problem = Adjustment.from_matrices(design, observed)
@@ -109,8 +120,9 @@ def test_derivatives_backwards_are_those_of_duals(formula):
     a, b = seeded([np.full(len(x), 1.5), np.full(len(x), 0.7)])
     expected = parsed.evaluate({"a": a, "b": b, "x": x})
     values = {"a": np.float64(1.5), "b": np.float64(0.7)}
-    slopes, affine = slopes_of(parsed, values, {"x": x}, len(x))
+    slopes, affine, predicted = slopes_of(parsed, values, {"x": x}, len(x))
     assert_allclose(slopes, expected.full_slopes(), rtol=1e-12, atol=1e-14)
+    assert_allclose(predicted, expected.value, rtol=1e-14)
     assert affine == expected.tape.affine
 
 

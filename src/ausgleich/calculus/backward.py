@@ -5,12 +5,13 @@ gives up at kinks and infinities, for which `Dual` knows what to do.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, every
 from .dual import PARTIALS, is_affine
 from .expressions import CALLS, Formula
 
@@ -18,61 +19,72 @@ ROWS_AT_ONCE = 15_000
 """The value of every step is kept, for so few rows that they stay in the cache."""
 
 
-@attrs.define
-class _Step:
-    value: Any
-    moves: bool = False
-    """Whether it depends on an unknown."""
-    function: Any = None
-    """A ufunc, or the number of an unknown."""
-    inputs: tuple["_Step", ...] = ()
+@attrs.frozen
+class _Plan:
+    """Each value has a place in a list: first the unknowns and columns, then all that follow."""
+
+    places: tuple[Any, ...]
+    """The numbers of the formula in their places, and None elsewhere."""
+    calls: tuple[tuple[int, Any, tuple[int, ...]], ...]
+    """The place of a result, its ufunc, and the places of its inputs."""
+    links: tuple[tuple[int, int, Any], ...]
+    """From the last call back: its place, that of an input with unknowns, and their rule."""
+    affine: bool
 
 
-def _called(name: str, *inputs: _Step) -> _Step:
-    function, first, last = CALLS[name], inputs[0], inputs[-1]
-    value = function(first.value) if len(inputs) == 1 else function(first.value, last.value)
-    return _Step(value, True, function, inputs) if first.moves or last.moves else _Step(value)
+@lru_cache(maxsize=64)
+def _plan(formula: Formula, unknowns: tuple[str, ...], columns: tuple[str, ...]) -> _Plan | None:
+    """None if a step has no rule, or there is no step."""
+    names = (*unknowns, *columns)
+    places: list[Any] = [None] * len(names)
+    calls: list[tuple[int, Any, tuple[int, ...]]] = []
 
+    def number(value: float) -> int:
+        places.append(np.float64(value))
+        return len(places) - 1
 
-def _gather(last: _Step, slopes: Array) -> bool | None:
-    """Add up the slopes. Returns whether all steps are affine; None if one has no rule."""
-    affine = True
-    # Each step with the slope of the whole formula by it.
-    waiting: list[tuple[_Step, Any]] = [(last, 1.0)]
-    while waiting:
-        done, slope = waiting.pop()
-        value, function, inputs = done.value, done.function, done.inputs
-        if not inputs:
-            slopes[function] += slope
+    def call(name: str, *inputs: int) -> int:
+        calls.append((len(places), CALLS[name], inputs))
+        places.append(None)
+        return len(places) - 1
+
+    formula.run(
+        {"number": number, "amount": lambda a: number(a[0]), "name": names.index, "call": call}
+    )
+    moving, links, affine = set(range(len(unknowns))), [], True
+    for place, function, inputs in calls:
+        if moving.isdisjoint(inputs):
             continue
         if function not in PARTIALS:
             return None
-        affine = affine and is_affine(function, [step.moves for step in inputs])
-        given = [step.value for step in inputs]
-        for step, partial in zip(inputs, PARTIALS[function], strict=True):
-            if step.moves:
-                waiting.append((step, slope * partial(*given, value)))
-    return affine
+        moving.add(place)
+        affine &= is_affine(function, [own in moving for own in inputs])
+        rules = zip(inputs, PARTIALS[function], strict=True)
+        links += [(place, own, rule) for own, rule in rules if own in moving]
+    return _Plan(tuple(places), tuple(calls), tuple(links[::-1]), affine) if links else None
 
 
 def slopes_of(
     formula: Formula, unknowns: Mapping[str, float], columns: Mapping[str, Array], count: int
-) -> tuple[Array, bool] | None:
-    """Shape (unknowns, rows), and whether the formula is affine; None unless all is finite."""
-    leaves = {name: _Step(unknowns[name], True, number) for number, name in enumerate(unknowns)}
-    steps: dict[str, Any] = {
-        "number": lambda number: _Step(np.float64(number)),
-        "amount": lambda item: _Step(np.float64(item[0])),
-        "name": leaves.__getitem__,
-        "call": _called,
-    }
-    slopes, affine = np.zeros((len(unknowns), count)), None
+) -> tuple[Array, bool, Array] | None:
+    """Slopes (unknowns, rows), whether they are constant, and values; None unless all is finite."""
+    if (plan := _plan(formula, tuple(unknowns), tuple(columns))) is None:
+        return None
+    found, values = np.zeros((len(unknowns) + 1, count)), list(plan.places)
     with np.errstate(all="ignore"):
         for start in range(0, count, ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
-            leaves.update({name: _Step(column[rows]) for name, column in columns.items()})
-            last = formula.run(steps)
-            affine = _gather(last, slopes[:, rows])
-            if affine is None or not np.isfinite(last.value).all():
-                return None
-    return (slopes, bool(affine)) if np.isfinite(slopes).all() else None
+            leaves = [*unknowns.values(), *[column[rows] for column in columns.values()]]
+            values[: len(leaves)], given = leaves, {}
+            for place, function, inputs in plan.calls:
+                given[place] = [values[own] for own in inputs]
+                values[place] = function(*given[place])
+            found[-1, rows] = values[-1]
+            # The slope of the whole formula by the value in each place.
+            by = {len(values) - 1: 1.0}
+            for place, own, rule in plan.links:
+                by[own] = by[place] * rule(*given[place], values[place])
+                if own < len(unknowns):
+                    slopes = found[own, rows]
+                    slopes += by[own]
+    return (found[:-1], plan.affine, found[-1]) if every(np.isfinite(found)) else None

@@ -84,6 +84,11 @@ def _negligible(
     least = _SETTLED
     if normal.system.projection is not None:
         least = _SETTLED / 100 if len(right) <= _LARGE else _UNSEEN
+    elif normal.system.places.is_array and not normal.system.is_linear and last_size < np.inf:
+        # The step is still taken. If a curve closes in so fast that the next will be far below
+        # the limit, no linearisation is needed to see that.
+        gain = last_size / size if size else 1.0
+        least = min(max(least, gain * _SETTLED / 100), _UNSEEN)
     return size <= least * spread + floor or stalled, in_datum
 
 
@@ -163,13 +168,17 @@ def _descend(
     if budget is not None:
         limit = min(limit, max(budget.left, _FEWEST_ITERATIONS))
     last_size, defective = np.inf, 0
-    misclosure = None
+    misclosure, passes = None, system.in_one_pass(state)
     for iteration in range(1, limit + 1):
         progress.report(f"iteration {iteration}")
         if budget is not None:
             budget.spend()
         try:
-            raw = normal.derivatives if normal and system.is_linear else system.derivatives(state)
+            raw = (
+                normal.derivatives
+                if normal and system.is_linear
+                else system.derivatives(state, passes)
+            )
         except NotFiniteError:
             stop_on_bounds(system, state)
             if iteration == 1:
@@ -180,7 +189,7 @@ def _descend(
             pins, normal = (pins if normal is None else normal.solver.forced), None
             normal = NormalEquations(system, datum, state, raw, pins)
         if misclosure is None:
-            misclosure = system.misclosure(state)
+            misclosure = system.misclosure(state, passes)
         design = normal.whitened if normal.derivatives is raw else normal.whiten_design(raw)
         right = normal.whiten(misclosure)
         step, drift = normal.in_datum(state, normal.step(design, right))
@@ -205,9 +214,9 @@ def _descend(
             return Fit(normal, state, iteration, "the last step was negligible", start=start)
         step = up_to_bounds(system, state, step)
         if system.is_linear or settled:
-            state, misclosure = system.moved(state, step), None
+            state, misclosure, passes = system.moved(state, step), None, {}
         elif (taken := control.advance(normal, state, design, right, step, floor)) is not None:
-            state, misclosure = taken
+            state, misclosure, passes = taken
         elif defective:
             raise _stuck(normal, state, start, iteration > defective)
         else:

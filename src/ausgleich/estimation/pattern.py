@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, as_span, entry_rows, with_data, without_repeats
+from ..arrays import Array, Sparse, as_span, entry_rows, every, with_data, without_repeats
 from ..linalg.design import Design
 from ..problem.network import Network, Term
 from ..problem.noise import Noise
@@ -57,7 +57,7 @@ class Pattern:
         network, table, size = self.network, self.table, self.shape[0] * self.shape[1]
         if network.ids or network.frame.geocentric or table.blocks or table.shared:
             return False
-        if not size or table.exact.any():
+        if not size or np.count_nonzero(table.exact):
             return False
         # The equations of one condition are correlated through its values.
         pairs = zip(network.terms, self.rows, strict=True)
@@ -78,7 +78,7 @@ class Pattern:
         return (
             len(self.rows) == 1
             and self._has_all_in_order(self._columns[0])
-            and bool(self.table.active.all())
+            and every(self.table.active)
             and np.array_equal(self.rows[0].ravel(), np.arange(self.shape[0]))
         )
 

@@ -8,10 +8,10 @@ from ..arrays import Array, Sparse, length
 from ..linalg.design import Design
 from ..linalg.solver import singular_directions
 from .normal import NormalEquations
-from .system import EquationSystem
+from .system import EquationSystem, Passes
 
-Taken = tuple[Array, Array] | None
-"""The new state and its misclosures, if any step helped."""
+Taken = tuple[Array, Array, Passes] | None
+"""The new state, its misclosures and the derivatives that came with them, if any step helped."""
 
 _HALVINGS = 40
 _MEMORY = 100
@@ -19,14 +19,16 @@ _MEMORY = 100
 _PATIENCE = 3
 
 
-def _trial(normal: NormalEquations, state: Array, step: Array) -> tuple[Array, Array, Array]:
-    with np.errstate(all="ignore"):
-        moved = normal.system.moved(state, step)
-        misclosure = normal.system.misclosure(moved)
-        whitened = normal.whiten(misclosure, moved)
-        if whitened @ whitened < 1e300:
-            return moved, misclosure, whitened
-    return moved, misclosure, np.clip(np.nan_to_num(whitened, nan=np.inf), -1e150, 1e150)
+@np.errstate(all="ignore")
+def _trial(normal: NormalEquations, state: Array, step: Array) -> tuple[Taken, Array]:
+    """The step as taken, and its whitened misclosures."""
+    moved = normal.system.moved(state, step)
+    passes = normal.system.in_one_pass(moved)
+    misclosure = normal.system.misclosure(moved, passes)
+    whitened = normal.whiten(misclosure, moved)
+    if not whitened.dot(whitened) < 1e300:
+        whitened = np.clip(np.nan_to_num(whitened, nan=np.inf), -1e150, 1e150)
+    return (moved, misclosure, passes), whitened
 
 
 class _Curvature:
@@ -112,11 +114,11 @@ class LineSearch:
         for direction, gain, halvings in options:
             for halving in range(halvings):
                 share = 0.5**halving
-                moved, misclosure, whitened = _trial(normal, state, share * direction)
+                taken, whitened = _trial(normal, state, share * direction)
                 if self._merit(whitened) <= before - 0.1 * share * gain + noise:
                     if pull is not None:
                         self._curvature.remember(share * direction, pull)
-                    return moved, misclosure
+                    return taken
             self._curvature.forget()
         return None
 
@@ -143,24 +145,25 @@ class TrustRegion:
             size = length(scale * state[normal.system.slots])
             self._radius = self._boldness * (size or length(scale * step))
         solver, gradient, before = normal.solver, design.T @ right, float(right @ right)
-        noise = 4 * floor * (np.sqrt(before) + floor) + 1e-14 * before
+        noise = 4 * floor * (before**0.5 + floor) + 1e-14 * before
         for _ in range(2 * _HALVINGS):
-            tried = step
-            if length(scale * step) > self._radius:
+            tried, reach = step, length(scale * step)
+            if reach > self._radius:
                 strengths, directions = singular_directions(solver.triangle * solver.scale / scale)
                 pull = directions.T @ (gradient / scale)
                 tried = directions @ _damped(strengths, pull, self._radius) / scale
+                reach = length(scale * tried)
             # The triangle gives a step the same length as the whole design does.
-            reach, change = length(scale * tried), solver.triangle @ (solver.scale * tried)
-            expected = float(2 * gradient @ tried - change @ change)
-            moved, misclosure, whitened = _trial(normal, state, tried)
+            change = solver.triangle @ (solver.scale * tried)
+            expected = 2 * float(gradient @ tried) - float(change @ change)
+            taken, whitened = _trial(normal, state, tried)
             gained = before - float(whitened @ whitened) + noise
             if gained < 0.25 * expected:
                 self._radius = reach / (2 if gained > 0 else 4)
             elif gained > 0.75 * expected:
                 self._radius = max(self._radius, 2 * reach)
             if gained > 1e-4 * expected:
-                return moved, misclosure
+                return taken
         return None
 
 

@@ -1,14 +1,15 @@
 """The observation equations: misclosures and the design matrix at any state."""
 
 import copy
+from collections.abc import Mapping
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from ..arrays import EPSILON, Array, Sparse, as_span, repeated, without_repeats, wrap
+from ..arrays import EPSILON, Array, Sparse, as_span, every, repeated, without_repeats, wrap
 from ..errors import ModelError, Place, listed
-from ..evaluation import Call
+from ..evaluation import Call, Derivatives
 from ..frames import Ellipsoid
 from ..frames.base import EARTH_RADIUS, horizons
 from ..linalg import compensated
@@ -30,6 +31,8 @@ from .sight_errors import placed, with_errors_of
 _SMALL = 30
 _SAME_REDUCTION = 1e-4  # in sigmas
 _MOST_COMPENSATED = 2_000_000
+Passes = Mapping[int, Derivatives]
+"""By term, what `in_one_pass` has found at the same state."""
 
 
 class NotFiniteError(ModelError):
@@ -103,7 +106,7 @@ class EquationSystem:
         for term, rows in zip(network.terms, self.rows, strict=True):
             if term.signature.model.quantity == ANGLE:
                 self._wraps[rows] = True
-        self._has_angles = bool(self._wraps.any())
+        self._has_angles = bool(np.count_nonzero(self._wraps))
         self.number_unknowns()
         self._plumbs = plumb_sights(network, table)
 
@@ -114,9 +117,9 @@ class EquationSystem:
         unknown = self.touched & ~network.fixed
         # A declared parameter that no row names is undetermined, and must be reported as such.
         declared = slice(network.first_parameter, -1)
-        named = self.touched if self.usable.all() else network.touched(np.ones(len(table), bool))
+        named = self.touched if every(self.usable) else network.touched(np.ones(len(table), bool))
         unknown[declared] |= ~named[declared] & ~network.fixed[declared]
-        self.unknowns = int(unknown.sum())
+        self.unknowns = int(np.count_nonzero(unknown))
         self.slots = np.concatenate([unknown, np.ones(len(table.shared), bool)]).nonzero()[0]
         self.column = np.full(network.size + len(table.shared), -1)
         self.column[self.slots] = np.arange(len(self.slots))
@@ -274,42 +277,61 @@ class EquationSystem:
             return ordinary
         return np.where(self.table.conditional(), -found.residuals, ordinary)
 
-    def unmet(self, state: Array) -> Array:
+    def in_one_pass(self, state: Array) -> Passes:
+        """The values and slopes of formulas, for `misclosure` and `derivatives` to share."""
+        if not self.places.is_array or self.projection is not None:
+            return {}
+        return {
+            number: found
+            for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True))
+            if number not in self.affine
+            if (found := call.in_one_pass(self._variables(term, state))) is not None
+        }
+
+    def unmet(self, state: Array, passes: Passes | None = None) -> Array:
         """Observed − computed for each equation."""
         if (found := self._projected(state)) is None:
-            return self._ordinary_misclosure(state)
+            return self._ordinary_misclosure(state, passes)
         return found.misclosure
 
-    def _ordinary_misclosure(self, state: Array) -> Array:
+    def _computed(self, number: int, state: Array, passes: Passes | None) -> Array:
+        """The values of a term, from its derivatives if those have them."""
+        if passes and number in passes and (values := passes[number].values) is not None:
+            return values
+        term, slopes = self.network.terms[number], self.affine.get(number)
+        if slopes is not None and term.is_matrix:
+            return np.asarray(slopes[:, 0] @ state[term.all_slots()[0]])
+        return self.calls[number].predict(self._variables(term, state)).ravel()
+
+    def _ordinary_misclosure(self, state: Array, passes: Passes | None = None) -> Array:
         misclosure = np.zeros(len(self.table))
         for number, (term, call) in enumerate(zip(self.network.terms, self.calls, strict=True)):
             if self.projection is not None and term.signature.is_condition:
                 continue
             rows = self.rows[number]
-            variables = self._variables(term, state)
             slopes = self.affine.get(number)
             careful = self.sums_with_care and not term.signature.is_condition
             if slopes is None or not careful or slopes.size > _MOST_COMPENSATED:
                 span = self._spans[number]
-                misclosure[span] = self.table.value[span] - call.predict(variables).ravel()
+                misclosure[span] = self.table.value[span] - self._computed(number, state, passes)
                 continue
-            observed = self.table.value[rows]
+            observed, variables = self.table.value[rows], self._variables(term, state)
             # The terms of an ill-conditioned linear model cancel, so they are summed with care.
             offset = call.predict({name: np.zeros_like(part) for name, part in variables.items()})
             factors = np.concatenate([[observed, -offset], -np.moveaxis(slopes, -1, 0)])
-            values = np.vstack(
-                [np.ones((2, len(observed))), np.column_stack([*variables.values()]).T]
-            )
+            parts = [*variables.values()]
+            values = np.column_stack([without_repeats(parts[0])] if len(parts) == 1 else parts).T
+            values = np.vstack([np.ones((2, values.shape[1])), values])
             misclosure[rows] = compensated.dot(factors, values[:, :, None])
         if not self._has_angles:
             return misclosure
         with np.errstate(invalid="ignore"):
             return np.where(self._wraps, wrap(misclosure), misclosure)
 
-    def misclosure(self, state: Array) -> Array:
+    def misclosure(self, state: Array, passes: Passes | None = None) -> Array:
         """The right-hand side, before whitening."""
-        counted = self.unmet(state)
-        if self.projection is not None or not self.table.active.all():
+        counted = self.unmet(state, passes)
+        if self.projection is not None or not every(self.table.active):
             counted = np.where(self.equations.active, counted, 0.0)
         if not self.table.shared:
             return counted
@@ -332,7 +354,7 @@ class EquationSystem:
     def design(self, state: Array) -> Sparse:
         return self.as_sparse(self.derivatives(state))
 
-    def derivatives(self, state: Array) -> Design:
+    def derivatives(self, state: Array, passes: Passes | None = None) -> Design:
         """The design, as a plain array where the problem is dense throughout."""
         basis, found = self.basis(state), self._projected(state)
         parts: list[Array] = []
@@ -342,6 +364,10 @@ class EquationSystem:
                 self._require_projected(term, found.faults[self.rows[number]].max(axis=1))
                 slopes = found.tangent.by_unknowns[number]
                 self.exact_derivatives &= found.tangent.exact_derivatives
+            elif passes and number in passes:
+                slopes = passes[number].slopes
+                if passes[number].affine:
+                    self.affine[number] = slopes
             elif slopes is None:
                 variables = self._variables(term, state)
                 if (derivatives := call.in_one_pass(variables)) is None:
@@ -358,7 +384,7 @@ class EquationSystem:
                         slopes = slopes.copy()
                         slopes[at_tip] = along
             slopes = self._in_basis(term, slopes, basis)
-            if not np.isfinite(slopes).all():
+            if not every(np.isfinite(slopes)):
                 slopes = np.where(self.places.columns_of(term)[:, None, :] >= 0, slopes, 0.0)
                 self._require_finite(term, slopes, "derivative")
                 slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)

@@ -1,16 +1,28 @@
 """Models whose unknowns differ from one use to the next."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ..arrays import Array, Numbers, floats, texts, without_repeats
+from ..arrays import Array, Numbers, every, floats, texts, without_repeats
 from ..calculus.backward import ROWS_AT_ONCE, slopes_of
 from ..calculus.expressions import Formula, parse
 from ..errors import InputError, choice, quoted
-from ..model import BINDINGS, CONSTANT, PARAMETER, POINT, Binding, Columns, Field, Model, Signature
+from ..model import (
+    BINDINGS,
+    CONSTANT,
+    PARAMETER,
+    POINT,
+    Binding,
+    Columns,
+    Field,
+    Model,
+    Signature,
+    Slopes,
+)
 
 
 def given_matrix(columns: Mapping[str, Any]) -> Array:
@@ -35,6 +47,7 @@ def _gathered(mappings: list[Mapping[str, float]]) -> dict[str, list[float]]:
     return {name: [mapping[name] for mapping in mappings] for name in mappings[0]}
 
 
+@lru_cache(maxsize=64)
 def _further(model: type[Model]) -> tuple[Field, ...]:
     """The fields that a subclass has added with point(), parameter() or constant()."""
     return tuple(
@@ -125,11 +138,11 @@ class _LinearBinding(Binding):
     def is_linear(self, model: type[Model]) -> bool:
         return model is Linear
 
-    def slopes(self, signature: Signature, arguments: Columns) -> tuple[Any, bool] | None:
+    def slopes(self, signature: Signature, arguments: Columns) -> Slopes | None:
         unknowns = without_repeats(arguments["unknowns"])
-        if signature.model is not Linear or not np.isfinite(unknowns).all():
+        if signature.model is not Linear or not every(np.isfinite(unknowns)):
             return None
-        return arguments["coefficients"][:, None, :], True
+        return arguments["coefficients"][:, None, :], True, None
 
     def only_reads(self, function: Callable[..., Any]) -> bool:
         return function in (Linear.predict, Linear.jacobian)
@@ -158,7 +171,8 @@ class Expression(Model):
         if columns and isinstance(unknowns, np.ndarray):
             unknowns = without_repeats(unknowns)
         values = {name: unknowns[:, index] for index, name in enumerate(names)}
-        return formula.evaluate(values | dict(zip(columns, given.T, strict=True)))
+        values |= {name: given[:, index] for index, name in enumerate(columns)}
+        return formula.evaluate(values)
 
 
 class _ExpressionBinding(Binding):
@@ -186,16 +200,16 @@ class _ExpressionBinding(Binding):
         signature = Signature(model, fields, (), (("formula", formula), ("columns", tuple(given))))
         return signature, rest | {"unknowns": texts(unknowns)[None], "given": given_matrix(given)}
 
-    def slopes(self, signature: Signature, arguments: Columns) -> tuple[Any, bool] | None:
+    def slopes(self, signature: Signature, arguments: Columns) -> Slopes | None:
         unknowns, options = arguments["unknowns"], dict(signature.options)
         if signature.model is not Expression or len(without_repeats(unknowns)) != 1:
             return None
         formula, columns = options["formula"], options["columns"]
         names = [name for name in formula.names if name not in columns]
-        values = dict(zip(names, unknowns[0], strict=True))
-        given = dict(zip(columns, arguments["given"].T, strict=True))
+        values = {name: unknowns[0, index] for index, name in enumerate(names)}
+        given = {name: arguments["given"][:, index] for index, name in enumerate(columns)}
         found = slopes_of(formula, values, given, len(unknowns))
-        return found and (found[0].T[:, None, :], found[1])
+        return found and (found[0].T[:, None, :], found[1], found[2])
 
     def only_reads(self, function: Callable[..., Any]) -> bool:
         return function is Expression.predict
