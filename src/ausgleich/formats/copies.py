@@ -45,7 +45,7 @@ def _keys(table: ObservationTable, chosen: Array) -> list[Hashable]:
         columns = [batch.columns[field.name][index] for field in fields]
         own = zip(table.value[rows].tolist(), component.tolist(), *columns, strict=True)
         keys |= {row: (batch.signature.name, key) for row, key in zip(rows, own, strict=True)}
-    return [keys[row] for row in np.flatnonzero(chosen)]
+    return [keys[row] for row in np.flatnonzero(chosen).tolist()]
 
 
 def _joined(runs: Iterator[tuple[int, int, int]]) -> list[tuple[int, int, int]]:

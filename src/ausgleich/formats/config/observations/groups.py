@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import Array, factorize
 from ....calculus.expressions import parse
-from ....errors import Faults, InputError, Place, located
+from ....errors import Faults, InputError, Place, listed, located, quoted
 from ....model import Condition, Model, model_name
 from ....models import Expression, Linear
 from ....models.conditions import Formulas
@@ -253,6 +253,13 @@ class ObservationReader:
         texts = set(sheet.distinct("expression")[1]) - {""} if "expression" in names else ()
         return list(dict.fromkeys([*allowed, *(n for text in texts for n in parse(text).names)]))
 
+    def _unused_columns(self, group: _Group) -> str:
+        headers = {batch.sheet.header for _, batch in group.batches}
+        uses = [use for place, use in self.session.columns.items() if place in headers]
+        unused = [quoted(title) for use in uses for title, keys in use.items() if not keys]
+        remedy = "; a header takes no squared unit" * any("cov_" in title for title in unused)
+        return f". These columns are not understood: {listed(unused)}{remedy}" if unused else ""
+
     def _group(self, node: Node) -> _Group:
         entries = node.mapping()
         group = _Group(node.place, {key: entries[key] for key in entries if key in GROUP_KEYS})
@@ -354,7 +361,10 @@ class ObservationReader:
             return concatenate([])
         weighted = table.active & ~table.exact
         if weighted.sum() > 1 and np.isnan(table.sigma[weighted]).all():
-            raise InputError("the rows of this group have no sigma; give `sigma` or a covariance")
+            raise InputError(
+                "the rows of this group have no sigma; give `sigma` or a covariance"
+                + self._unused_columns(group)
+            )
         if "extra_sigma" in entries:
             rows = np.arange(len(table))
             table = with_extra_sigma(session, entries["extra_sigma"], table, rows, self.units)
