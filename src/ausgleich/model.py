@@ -3,8 +3,8 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from functools import cache, wraps
-from typing import Any, ClassVar
+from functools import cache, lru_cache, wraps
+from typing import Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
@@ -223,6 +223,15 @@ def value_names(model: type[Model]) -> tuple[str, ...]:
         return tuple(model.components)
     declared = ((field.name, field.metadata.get("ausgleich")) for field in attrs.fields(model))
     return tuple(name.rstrip("_") for name, own in declared if own and own.kind == MEASURED)
+
+
+_Found = TypeVar("_Found")
+
+
+def once_per_model(function: Callable[..., _Found]) -> Callable[[type[Model]], _Found]:
+    """Remember what follows from a model's class alone."""
+    remembering: Callable[..., _Found] = lru_cache(maxsize=64)(function)
+    return remembering
 
 
 Slopes = tuple[Any, bool, Any]

@@ -1,7 +1,6 @@
 """Models whose unknowns differ from one use to the next."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -22,6 +21,7 @@ from ..model import (
     Model,
     Signature,
     Slopes,
+    once_per_model,
 )
 
 
@@ -47,7 +47,7 @@ def _gathered(mappings: list[Mapping[str, float]]) -> dict[str, list[float]]:
     return {name: [mapping[name] for mapping in mappings] for name in mappings[0]}
 
 
-@lru_cache(maxsize=64)
+@once_per_model
 def _further(model: type[Model]) -> tuple[Field, ...]:
     """The fields that a subclass has added with point(), parameter() or constant()."""
     return tuple(

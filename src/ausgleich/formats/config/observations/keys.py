@@ -1,10 +1,17 @@
 """The keys that a row of each model may have."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
-from ....model import CONSTANT, MEASURED, Condition, Model, signature_of, value_names
+from ....model import (
+    CONSTANT,
+    MEASURED,
+    Condition,
+    Model,
+    once_per_model,
+    signature_of,
+    value_names,
+)
 from ....models import Coordinate, Expression, Linear
 from ....models.conditions import Formulas
 from ....problem.point_table import LOCAL_SIGMAS
@@ -66,7 +73,8 @@ def error_keys(names: Sequence[str]) -> list[str]:
     return [*(f"sigma_{name}" for name in names), *pair_keys(names)]
 
 
-def _row_keys(model: type[Model]) -> tuple[str, ...]:
+@once_per_model
+def row_keys(model: type[Model]) -> tuple[str, ...]:
     if issubclass(model, Condition):
         common = (key for key in COMMON_KEYS if key != "length")
         return (*field_keys(model), *error_keys(value_names(model)), *common)
@@ -75,9 +83,6 @@ def _row_keys(model: type[Model]) -> tuple[str, ...]:
     values += local_sigma_keys(model)
     labels = LABEL_KEYS if model in LABELLED_MODELS else ()
     return (*field_keys(model), *(values or ["value"]), *labels, *COMMON_KEYS)
-
-
-row_keys: Callable[[type[Model]], tuple[str, ...]] = lru_cache(maxsize=64)(_row_keys)
 
 
 def text_keys(model: type[Model]) -> list[str]:
