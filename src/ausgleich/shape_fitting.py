@@ -120,7 +120,7 @@ def _read(kind: str, source: Mapping[str, Any], sigma: Any) -> tuple[Observation
         group = {"model": kind, **source, "sigma": default}
         return Adjustment.from_dict({"observations": [group]}, models=[IN_SPACE[kind]])
 
-    read = read_with(1 if sigma is None else sigma)
+    read = read_with("1 m" if sigma is None else sigma)
     table, origin = contents(read).table, contents(read).origin
     if sigma is not None:
         return read.observations, origin
@@ -128,7 +128,7 @@ def _read(kind: str, source: Mapping[str, Any], sigma: Any) -> tuple[Observation
     blank = weighted & (table.sigma == 1)
     if not np.array_equal(blank, weighted):
         # With `repeats`, only another default shows which sigmas came from it.
-        blank = weighted & (table.sigma != contents(read_with(2)).table.sigma)
+        blank = weighted & (table.sigma != contents(read_with("2 m")).table.sigma)
     if blank.any() and (table.blocks or not np.array_equal(blank, weighted)):
         row = int(blank.argmax())
         problem = f"{table.describe(row)} has no sigma, but other errors are stated; give `sigma`"

@@ -53,13 +53,14 @@ def _test_in_words(result: ResultView, solution: Solution) -> str:
 
 
 def _condition_misfit(
-    solution: Solution, row: int, record: AdjustedObservation, display: Display
+    solution: Solution, row: int, record: AdjustedObservation, display: Display, scale: float
 ) -> str:
+    """`scale` is the scatter of rows that have no stated sigma, and else 1."""
     if solution.reliability is None or record.w is None:
-        return f"it misses its condition by {abs(solution.fit.residuals()[row]):.1f} sigmas"
+        return f"it misses its condition by {abs(solution.fit.residuals()[row]) / scale:.1f} sigmas"
     blunder = display.amount(abs(record.blunder or 0.0), record.quantity)
     return (
-        f"w = {record.w:.1f}, as if {record.component} were {blunder} too "
+        f"w = {record.w / scale:.1f}, as if {record.component} were {blunder} too "
         f"{'small' if record.w > 0 else 'large'}; any of its values may be at fault"
     )
 
@@ -74,7 +75,8 @@ def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[
             size = "it bends the whole network, and the rest fits far better without it"
             size += f" (residual {display.amount(record.residual, record.quantity)})"
         elif conditional[row]:
-            size = _condition_misfit(solution, row, record, display)
+            scale = 1.0 if result.sigmas_stated else result.summary.sigma0 or 1.0
+            size = _condition_misfit(solution, row, record, display, scale)
         elif record.w is None:
             size = f"its residual is {abs(record.residual or 0) / (record.sigma or 1):.1f} sigmas"
         else:

@@ -15,6 +15,11 @@ from ..system import EquationSystem
 from .loose_points import MIXTURES, STILL, Description, relative_to_main_body, span_of
 from .remedies import settling, with_near_origins
 
+_OUT_OF_REACH = (
+    "A row with an unknown of its own cannot be met if its formula never reaches the value, as "
+    "with a reading above the top of a curve."
+)
+
 
 def largest_misclosures(system: EquationSystem, state: Array) -> list[int]:
     sizes = np.nan_to_num(np.abs(system.misclosure(state) * system.at(state).noise.weights))
@@ -44,6 +49,7 @@ def not_converged(system: EquationSystem, start: Array, why: str) -> Convergence
                 *lines,
                 "Check these for blunders and mixed-up ids, and the starting values of their "
                 "unknowns.",
+                *[_OUT_OF_REACH] * (not len(involved)),
             ]
         ),
         points=dict.fromkeys(system.network.ids[point] for point in involved),

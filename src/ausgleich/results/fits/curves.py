@@ -48,8 +48,9 @@ def _variables(precision: Precision, term: Term, members: Array) -> Iterator[Var
             if given.ndim == 1:
                 yield Variable(field.key, field.name, None, given)
             else:
+                unnamed = "x" if issubclass(signature.model, Linear) else field.key
                 yield Variable(
-                    names[column] if names else field.key, field.name, column, given[:, column]
+                    names[column] if names else unnamed, field.name, column, given[:, column]
                 )
     values, fields = precision.system.table.value[rows], signature.of_kind(MEASURED)
     for column, name in enumerate(signature.components or ("value",)):
@@ -170,14 +171,15 @@ def drawn_curves(precision: Precision, residuals: Array, coverage: float) -> Ite
             yield curve.drawing(residuals, coverage)
 
 
-def fitted_curves(precision: Precision) -> Iterator[FittedCurve]:
+def fitted_curves(precision: Precision, *, linear: bool = False) -> Iterator[FittedCurve]:
+    """Those of `linear` rows only on request: most such rows are no curve, and they can be many."""
     for number, term in enumerate(precision.network.terms):
         slots, equations = term.all_slots(), precision.system.rows[number].shape[1]
         if (
             term.points
             or not slots.size
             or equations > 1
-            or issubclass(term.signature.model, Linear)
+            or issubclass(term.signature.model, Linear) != linear
         ):
             continue
         left = np.arange(len(slots))

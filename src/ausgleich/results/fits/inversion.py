@@ -26,13 +26,13 @@ _Function = Callable[[Array, Array], Array]
 
 def _curve(precision: Precision, group: str | None) -> FittedCurve:
     groups = precision.system.table.group
-    curves = [
-        (curve, list(dict.fromkeys(groups[curve.rows]))) for curve in fitted_curves(precision)
-    ]
+    found = list(fitted_curves(precision)) or list(fitted_curves(precision, linear=True))
+    curves = [(curve, list(dict.fromkeys(groups[curve.rows]))) for curve in found]
     if not curves:
         raise InputError(
             "this result has no curve to read backwards: that takes rows of one formula or model "
-            "in which two numbers change. Add the new reading as a row, with x as a parameter."
+            "in which two numbers change, and no third one is measured. Add the new reading as a "
+            "row, with x as a parameter."
         )
     names = [name for _, own in curves for name in own]
     if group is not None:
@@ -128,6 +128,19 @@ def _follows_from(column: Array, others: Array, tolerance: float) -> bool:
     return bool(np.linalg.norm(rest) < tolerance * np.linalg.norm(column))
 
 
+def _observed_elsewhere(curve: FittedCurve) -> tuple[Array, Array]:
+    """Which of the curve's unknowns other weighted rows observe, and which they observe alone."""
+    table = curve.precision.system.table
+    weighted = table.active & ~table.exact
+    weighted[curve.rows] = False
+    anyhow, alone = np.zeros((2, len(curve.slots)), dtype=bool)
+    for term in curve.precision.network.terms:
+        if (slots := term.all_slots()[weighted[term.rows].all(axis=1)]).size:
+            anyhow |= np.isin(curve.slots, slots)
+            alone |= np.isin(curve.slots, slots[np.ptp(slots, axis=1) == 0])
+    return anyhow, alone
+
+
 def _of_calibration_alone(curve: FittedCurve, names: list[str]) -> dict[str, float]:
     """The measured parameters that the fitted ones absorb, so that their errors would cancel.
 
@@ -135,16 +148,22 @@ def _of_calibration_alone(curve: FittedCurve, names: list[str]) -> dict[str, flo
     """
     declared = curve.precision.network.declared_parameters
     measured = np.array([name in declared and bool(declared[name].sigma) for name in names])
-    if not measured.any():
+    values = [
+        declared[name].value if own else curve.state[slot]
+        for name, slot, own in zip(names, curve.slots, measured, strict=True)
+    ]
+    observed, alone = _observed_elsewhere(curve)
+    measured |= alone
+    if not (measured | observed).any():
         return {}
     slopes, exact = curve.by_unknowns(curve.x.values[curve.used], curve.y.values[curve.used])
     slopes, tolerance = np.nan_to_num(slopes, posinf=0.0, neginf=0.0), 1e-11 if exact else 1e-7
     stated, absorbed = {}, []
-    for number in np.flatnonzero(measured).tolist():
+    for number in np.flatnonzero(measured | observed).tolist():
         if _follows_from(slopes[:, number], np.delete(slopes, number, axis=1), tolerance):
             absorbed.append(names[number])
-        if _follows_from(slopes[:, number], slopes[:, ~measured], tolerance):
-            stated[names[number]] = float(declared[names[number]].value or 0.0)
+        if measured[number] and _follows_from(slopes[:, number], slopes[:, ~measured], tolerance):
+            stated[names[number]] = float(values[number] or 0.0)
     if stated:
         problem = (
             f"the errors of {listed(list(stated))} are taken to act on the calibration alone; "

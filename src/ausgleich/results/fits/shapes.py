@@ -16,6 +16,7 @@ from ...view.figures import Doubt
 from ...view.shapes import FittedShape, Profile
 
 _WEAK_RADIUS, _WEAK_AXIS = 1 / 3, 0.3
+_UNMEASURED = 1e-4
 NO_SCATTER = Doubt(
     "sigma",
     "no sigma is given, and the points are too few to show their scatter, so all sigmas are those "
@@ -80,6 +81,27 @@ class ShapeFit:
             remark = f"its direction is uncertain by {turn:.1f} rad; measure points further apart"
         if remark:
             yield Doubt("nonlinear", f"{self.name}: {remark}.")
+        yield from self._unmeasured_axis()
+
+    def _unmeasured_axis(self) -> Iterator[Doubt]:
+        """Points in plan that were given a height: half of their conditions hold by themselves."""
+        points, offsets = self._points[self._used], self._offsets[self._used]
+        if offsets.shape[1] < 2 or len(points) < 4:
+            return
+        scatter = np.linalg.norm(offsets)
+        thickness = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[-1]
+        rounding = 1e-7 * np.ptp(points, axis=0).max() + 1e-13 * np.abs(points).max()
+        if scatter < rounding or thickness > _UNMEASURED * scatter:
+            return
+        found = "the points lie in one plane without any scatter"
+        for axis in np.flatnonzero(np.ptp(points, axis=0) == 0).tolist():
+            found = f"all points have the same {'xyz'[axis]}"
+        yield Doubt(
+            "sigma",
+            f"{self.name}: {found}, which counts as measured. That doubles the degrees of freedom, "
+            "so sigma0 and the sigmas that it scales are about 30 % too small. Give just the two "
+            "coordinates in that plane, as x and y.",
+        )
 
     def profiles(self) -> Iterator[Profile]:
         """The deviations along each of the coordinates that the shape itself suggests."""

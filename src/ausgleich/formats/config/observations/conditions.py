@@ -53,6 +53,37 @@ def stated_sigmas(node: Node) -> dict[str, Node | None]:
 class _ValueSigmas(RowSigmas):
     """Each measured value has a quantity and a unit of its own."""
 
+    def _doubt_share_of_length(self, key: str, rows: Array, length: Array) -> None:
+        """Here a share is always that of the value itself."""
+
+    def check_plain_sigma(self, exact: Sequence[str]) -> None:
+        """A `sigma` that reaches no value was meant for something; `exact` are other columns."""
+        sheet, names = self.sheet, self._components
+        if not sheet.has("sigma") or "sigma" in (*names, *exact):
+            return
+        variances = {one: key for key, (one, other) in pair_keys(names).items() if one == other}
+        keys = [(f"sigma_{name}", variances.get(at, "")) for at, name in enumerate(names)]
+        if self.table.batches[0].signature.model is UncertainExpression:
+            keys, names, exact = keys[-1:], names[-1:], ()
+        idle = np.all([sheet.given(own) | sheet.given(variance) for own, variance in keys], axis=0)
+        # With `sigmas: {y: sigma}`, the column serves under another key.
+        if not idle.any() or any(sheet.cells(own) == sheet.cells("sigma") for own, _ in keys):
+            return
+        by_group = np.any([sheet.given(own) & ~sheet.own(own) for own, _ in keys], axis=0)
+        problem = f"`sigma` is not used, since the error of {listed(names)} is stated otherwise"
+        if exact and idle.all():
+            raise InputError(
+                f"{problem}. Only the names in `sigmas` are measured, so {listed(exact)} would be "
+                f"exact; write it there, as in `{exact[-1]}: 0.05` or `{exact[-1]}: sigma`, or "
+                "drop it"
+            )
+        if (unused := idle & sheet.own("sigma")).any():
+            problem += f"; name the value that it is for, as in `sigma_{names[-1]}`, or drop it"
+            sheet.flag(unused & by_group, problem)
+            self.session.warn(problem, sheet.place(int(unused.argmax())))
+        elif all(sheet.default(own) for own, _ in keys):
+            self.session.warn(f"{problem}; drop it, or write `extra_sigma`", sheet.place(0))
+
     def weighed_each(self, quantities: Sequence[str], units: Array) -> ObservationTable:
         sheet, names, repeats = self.sheet, self._components, self._repeats()
         served = ~self.table.exact[self._rows[:, 0]]
@@ -183,6 +214,7 @@ class ConditionRows(ModelRows):
         codes = np.array([QUANTITIES.index(kind) for kind in quantities], dtype=np.int8)
         table = attrs.evolve(table, quantity=np.tile(codes, len(sheet)))
         sigmas = _ValueSigmas(self.session, sheet, table, NUMBER, units[:, 0], self.units)
+        sigmas.check_plain_sigma(list(fields["columns"]) if by_formula else ())
         return self._finished(sigmas.weighed_each(quantities, units))
 
 

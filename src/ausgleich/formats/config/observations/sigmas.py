@@ -5,7 +5,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import InputError, listed
-from ....model import Model
+from ....model import CONSTANT, Model
 from ....notation import Sigma, parse_sigma
 from ....problem.covariances import correlations, with_blocks
 from ....problem.links import Link, divided_growths, growth_links
@@ -61,6 +61,7 @@ class RowSigmas:
         for index, key in enumerate(sigma_keys(self._components)):
             self._apply(key, slice(index, index + 1), served, length)
         self._apply_local(served, length)
+        self._doubt_overruled()
         if self._growths:
             self.table = attrs.evolve(self.table, growths=tuple(self._growths))
         if correlated.any():
@@ -72,6 +73,40 @@ class RowSigmas:
     @property
     def _model(self) -> type[Model]:
         return self.table.batches[0].signature.model
+
+    def _doubt_overruled(self) -> None:
+        """The group's sigmas by axis outrank the plain `sigma` of a row."""
+        sheet = self.sheet
+        for keys in (sigma_keys(self._components), local_sigma_keys(self._model)):
+            keys = list(keys)[: len(self._components)]
+            if keys and all(map(sheet.default, keys)):
+                for row in np.flatnonzero(sheet.own("sigma"))[:1].tolist():
+                    message = (
+                        f"the `sigma` of this row is not used, since the group's {listed(keys)} "
+                        "outrank it. Give the row those keys, or drop its `sigma`."
+                    )
+                    self.session.doubt("sigma", message, sheet.place(row))
+
+    def _doubt_share_of_length(self, key: str, rows: Array, length: Array) -> None:
+        """A variable that happens to be called `length` takes the place of the value."""
+        if self._model.geometry or not np.all(length[rows] > 0):
+            return
+        batch = self.table.batches[0]
+        cell = f"{self.sheet.cells(key)[rows[0]]} {self.sheet.header_units.get(key, '')}".strip()
+        ratio = np.median(np.abs(self.table.value[self._rows[rows, 0]]) / length[rows])
+        # A small correction to a length has the ppm of that length.
+        if not (abs(ratio - 1) > 0.1 and ("%" in cell or ("ppm" in cell and ratio > 0.01))):
+            return
+        for field in batch.signature.of_kind(CONSTANT):
+            shares = batch.columns[field.name][rows].reshape(len(rows), -1) / length[rows, None]
+            units = (1.0, 1 / self.units.factor(LENGTH))
+            if any(np.isclose(shares, unit).all(axis=0).any() for unit in units):
+                message = (
+                    f"the sigma {cell} is taken of the column `length`, not of the value, which is "
+                    f"{ratio:.3g} times as large. Rename the column; or, if that is meant, write "
+                    "the share in mm/km."
+                )
+                self.session.doubt("sigma", message, self.sheet.place(rows[0]))
 
     def _apply_local(self, served: Array, length: Array) -> None:
         sheet, keys, width = self.sheet, local_sigma_keys(self._model), len(self._components)
@@ -147,6 +182,8 @@ class RowSigmas:
             rows = rows[length[rows] > 0]
         if self.table.batches[0].signature.model.geometry == "height_difference" and len(rows):
             self._check_lengths(rule, rows, length[rows])
+        if rule.has("proportional") and len(rows) and "length" in self.sheet.columns:
+            self._doubt_share_of_length(key, rows, length)
         targets, unit = self._rows[rows, components], np.nan_to_num(self.unit[rows], nan=1.0)
         size = np.linalg.norm(self.table.value[self._rows[rows]], axis=1)
         if self.session.planned and np.isnan(size).any():
