@@ -66,14 +66,14 @@ class Layout:
 
     def _lay_out(self, widths: Array) -> None:
         count, kind = len(widths), np.int32 if widths.sum() < 2**31 else np.int64
-        starts = np.zeros(count + 1, dtype=kind)
+        starts: Array = np.zeros(count + 1, dtype=kind)
         np.cumsum(widths, out=starts[1:])
         columns = np.repeat(np.arange(count, dtype=kind), widths)
         self._places = {}
         for number, rows in self.equation_rows.items():
             values = self.network.terms[number].rows
             places = self._places[number] = as_span(
-                starts[rows].reshape(-1, 1) + np.arange(values.shape[1], dtype=kind)
+                starts[rows].reshape(-1, 1) + np.arange(values.shape[1]).astype(kind)
             )
             columns[places] = np.repeat(values, rows.shape[1], axis=0).ravel()
         self._pattern = sparse.csr_array((np.ones(len(columns)), columns, starts), (count, count))

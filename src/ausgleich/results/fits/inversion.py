@@ -209,7 +209,7 @@ def _common_errors(
     return np.array(slots, dtype=np.int64), np.array(sizes)
 
 
-def _warn_if_flat(curve: FittedCurve, sought: Variable, place: tuple[Array, ...]) -> None:
+def _warn_if_flat(curve: FittedCurve, sought: Variable, place: Array) -> None:
     """First order fails where the slope may be zero: Fieller's interval then has no ends."""
     along = np.array([sought is curve.x, sought is curve.y])[:, None]
     step = _SLOPE_STEP * np.ptp(sought.values[curve.used]) * along
@@ -266,7 +266,7 @@ def invert(
         readings = readings - sizes @ precision.state[shared]
         sought = pair.popitem()[1]
         found = _roots(lambda *both: curve(*both[order]), readings, sought, curve.used)
-        place = (found, readings)[order]
+        place = np.array([found, readings])[order]
         _warn_if_flat(curve, sought, place)
         by_sought, by_read = curve.slopes(*place)[order]
         by_unknowns = np.where([name in held for name in inputs], 0.0, curve.by_unknowns(*place)[0])
