@@ -71,8 +71,8 @@ def test_every_way_to_state_the_errors(group):
 
 
 def test_sigmas_overrule_the_columns_of_a_file(tmp_path):
-    rows = [f"{x},{y},0.1,5,7" for x, y in zip(X, Y, strict=True)]
-    (path := tmp_path / "line.csv").write_text("\n".join(["x,y,sx,sy,sigma", *rows]))
+    rows = [f"{x},{y},0.1,5" for x, y in zip(X, Y, strict=True)]
+    (path := tmp_path / "line.csv").write_text("\n".join(["x,y,sx,sy", *rows]))
     group = {"model": "condition", "expression": "a + b*x - y", "file": str(path)}
     result = solved(group | {"sigmas": {"x": "sx", "y": 0.2}})
     assert result.parameters["b"].value == pytest.approx(deming(2))

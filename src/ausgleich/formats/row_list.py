@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import Faults, Place
+from ..frames.labels import Label
 from ..model import Model
 from ..problem.covariances import independent_blocks, with_blocks
-from ..problem.labels import Label
 from ..problem.table import Link, ObservationTable, concatenate, make_table
 
 

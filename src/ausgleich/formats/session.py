@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -19,16 +19,18 @@ from .. import limits
 from ..arrays import Array
 from ..errors import Faults, InputError, Place, quoted
 from ..frames import Frame
+from ..frames.labels import Label
 from ..frames.realisations import Target
 from ..model import Model
-from ..problem.labels import Label
 from ..problem.point_table import PointTable
 from ..problem.points import Parameter
 from ..problem.table import ObservationTable
 from ..settings import DEFAULT_SETTINGS, Settings
 from ..units import Units
 from ..view.figures import Doubt, InputFile, Operation
-from .books.book import FieldBook
+
+if TYPE_CHECKING:  # Its classes take 10 ms to make, which a job without books is spared.
+    from .books.book import FieldBook
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -124,7 +126,7 @@ class ReadingSession:
     """By resolved path."""
     open_files: list[str] = attrs.Factory(list)
     included: set[str] = attrs.Factory(set)
-    books: list[FieldBook] = attrs.Factory(list)
+    books: list["FieldBook"] = attrs.Factory(list)
     """The field books of all configs read so far."""
     stations: dict[str, Array] = attrs.Factory(dict)
     """Geocentric positions read so far, for covariances given in the local horizon."""

@@ -15,8 +15,8 @@ from ..arrays import Array
 from ..errors import InputError, Place, choice, listed, located, quoted
 from ..frames import Ellipsoid
 from ..frames.epochs import decimal_year
+from ..frames.labels import Label
 from ..notation import clean_id, parse_number
-from ..problem.labels import Label
 from ..reports.sinex import ENCODED_ID, FRAME_NAME, FULL_ID
 from ..view.figures import Operation
 from .reference.moving import BY_VELOCITIES

@@ -11,11 +11,11 @@ from ...arrays import Array, factorize, objects
 from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, crs
 from ...frames.epochs import parse_epoch
+from ...frames.labels import Label
 from ...frames.realisations import Target, realisation, same_grid_in
 from ...frames.shifts import stated_shift
 from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ...notation import parse_value
-from ...problem.labels import Label
 from ...problem.table import Link
 from ...units import LENGTH, Units
 from ..session import ReadingSession

@@ -13,10 +13,10 @@ from ...arrays import Array, factorize
 from ...errors import InputError
 from ...frames import Ellipsoid, Plane
 from ...frames.ellipsoid import geoid_heights
+from ...frames.labels import Label
 from ...handles import contents
 from ...model import CONSTANT, LABEL
 from ...models import Expression, Linear
-from ...problem.labels import Label
 from ...problem.noise import Noise
 from ...problem.point_table import LOCAL_SIGMAS
 from ...problem.points import Parameter, Point, Points

@@ -14,8 +14,8 @@ from ...errors import InputError, Place, listed, quoted
 from ...frames import Ellipsoid, crs
 from ...frames.base import horizons
 from ...frames.ellipsoid import geoid_heights, has_geoid, shape_of
+from ...frames.labels import Label
 from ...frames.sizes import same_size, size_of
-from ...problem.labels import Label
 from ...problem.point_table import PointTable
 from ...units import Units
 from ..geoid import read_geoid_file

@@ -9,8 +9,8 @@ from pathlib import Path
 import attrs
 
 from ...errors import InputError, Place, choice, quoted
+from ...frames.labels import Label
 from ...notation import clean_id, parse_number, parse_sexagesimal
-from ...problem.labels import Label
 from ...units import ARCSECOND
 from ..session import FileContent, ReadingSession
 from ..source import Source

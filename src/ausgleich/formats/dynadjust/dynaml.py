@@ -9,8 +9,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, Place, choice, quoted, unknown
+from ...frames.labels import Label
 from ...notation import clean_id, parse_number
-from ...problem.labels import Label
 from ...units import ARCSECOND
 from ..session import FileContent, ReadingSession
 from ..source import Source

@@ -9,9 +9,9 @@ from ... import limits, models
 from ...arrays import Array
 from ...errors import InputError, quoted
 from ...frames.epochs import parse_epoch
+from ...frames.labels import Label
 from ...model import Model
 from ...notation import parse_number, parse_sexagesimal
-from ...problem.labels import Label
 
 _LINE, _POINT = ("from", "to"), ("point",)
 SINGLE: dict[str, tuple[type[Model], tuple[str, ...]]] = {

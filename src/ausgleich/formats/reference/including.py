@@ -7,11 +7,11 @@ from ...arrays import Array, factorize, objects
 from ...errors import InputError
 from ...frames import Frame, Plane, crs
 from ...frames.base import horizons
+from ...frames.labels import Label
 from ...frames.plane import east_north, has_geocentric_vectors
 from ...frames.realisations import frame_name, known_frame
 from ...handles import contents
 from ...models.survey import norths
-from ...problem.labels import Label
 from ...problem.point_table import PointTable
 from ...problem.table import Link, ObservationTable
 from ..session import FileContent, ReadingSession

@@ -11,9 +11,9 @@ from ...arrays import Array, factorize, texts
 from ...errors import InputError, Place, located
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.base import EARTH_RADIUS, horizons
+from ...frames.labels import Label
 from ...frames.plane import east_north
 from ...frames.sizes import ellipsoid_name_of
-from ...problem.labels import Label
 from ...problem.point_table import PointTable
 from ...problem.table import Batch, ObservationTable
 

@@ -5,9 +5,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, listed
+from ...frames.labels import Label
 from ...frames.realisations import Realisation, known_frame
 from ...frames.shifts import rough_shift
-from ...problem.labels import Label
 from ...problem.table import ObservationTable
 from ...units import LENGTH, QUANTITIES
 from ...view.figures import Reference

@@ -11,8 +11,8 @@ from ...arrays import Array
 from ...errors import Place, listed
 from ...frames.base import EARTH_RADIUS
 from ...frames.epochs import decimal_year, format_epoch
+from ...frames.labels import Label
 from ...frames.realisations import Target
-from ...problem.labels import Label
 from ...units import ANGLE
 from ..session import ReadingSession
 from .labelled import (

@@ -2,7 +2,7 @@
 
 import attrs
 
-from ..frames.epochs import format_epoch
+from .epochs import format_epoch
 
 
 @attrs.frozen
