@@ -32,7 +32,7 @@ def _solve(options: argparse.Namespace) -> int:
     destinations.check(inputs)
     keys = ("estimator", "variance_factor", "max_iterations", "confidence_ellipses", *SWITCHES)
     settings = {key: getattr(options, key) for key in keys if hasattr(options, key)}
-    settings["accept"] = (*adjustment.settings.accept, *(options.accept or ()))
+    settings["accept"] = (*adjustment.settings.accept, *options.accept)
     pairs = (*adjustment.settings.relative_ellipses, *(options.relative or ()))
     settings["relative_ellipses"] = pairs
     try:

@@ -55,6 +55,28 @@ def _add_outputs(parser: argparse.ArgumentParser, contents: Mapping[str, str]) -
         group.add_argument(f"--{name}", metavar="FOLDER" if name == "csv" else "OUT", help=content)
 
 
+def _add_plugin(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin",
+        metavar="FILE.py",
+        type=Path,
+        action="append",
+        default=[],
+        help="run this file and use the models it defines",
+    )
+
+
+def _add_accept(home: argparse.ArgumentParser) -> None:
+    home.add_argument(
+        "--accept",
+        choices=CODES,
+        action="append",
+        default=[],
+        metavar="CODE",
+        help="leave this doubt a warning only, as well as any that a config accepts",
+    )
+
+
 def _add_comparison(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "first",
@@ -71,22 +93,8 @@ def _add_comparison(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--confidence", type=float, default=0.95, metavar="P", help="of no false alarm (0.95)"
     )
-    parser.add_argument(
-        "--accept",
-        choices=CODES,
-        action="append",
-        default=[],
-        metavar="CODE",
-        help="leave this doubt a warning only",
-    )
-    parser.add_argument(
-        "--plugin",
-        metavar="FILE.py",
-        type=Path,
-        action="append",
-        default=[],
-        help="run this file and use the models it defines",
-    )
+    _add_accept(parser)
+    _add_plugin(parser)
     parser.add_argument(
         "--strict", action="store_true", help="exit with 3 if anything moved, or a doubt stands"
     )
@@ -117,13 +125,7 @@ def _add_transformation(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="remove the worst common point and repeat, while one fails its test",
     )
-    parser.add_argument(
-        "--accept",
-        choices=CODES,
-        action="append",
-        metavar="CODE",
-        help="leave this doubt a warning only",
-    )
+    _add_accept(parser)
     parser.add_argument(
         "--strict", action="store_true", help="exit with 3 if a test fails or a doubt stands"
     )
@@ -151,20 +153,14 @@ def command_parser() -> argparse.ArgumentParser:
                 help="a YAML config, a GNU Gama .gkf, a STAR*NET .dat, DynAdjust's XML or .stn and "
                 ".msr, or SINEX" + "; or a field book" * (name == "convert"),
             )
-            own.add_argument(
-                "--plugin",
-                metavar="FILE.py",
-                type=Path,
-                action="append",
-                default=[],
-                help="run this file and use the models it defines",
-            )
+            _add_plugin(own)
         return own
 
     adjust = command("adjust", "adjust, and print a report (only its summary if files are written)")
     plan = command("plan", "predict the precision and reliability of a network not yet measured")
     for own in (adjust, plan):
         _add_outputs(own, OUTPUTS)
+        _add_accept(own)
     settings = adjust.add_argument_group("settings, which override the file's")
     settings.add_argument(
         "--estimator", choices=ESTIMATORS, help="gls (weighted least squares) by default"
@@ -183,13 +179,6 @@ def command_parser() -> argparse.ArgumentParser:
         if name == "skip_undetermined":
             plan.add_argument(flag, action="store_true", default=None, help=purpose)
     for home in (settings, plan):
-        home.add_argument(
-            "--accept",
-            choices=CODES,
-            action="append",
-            metavar="CODE",
-            help="leave this doubt a warning only, as well as those that the file accepts",
-        )
         home.add_argument(
             "--relative",
             nargs=2,
