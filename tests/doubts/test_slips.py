@@ -46,6 +46,17 @@ def test_a_wrong_height_is_given_with_its_size(tmp_path):
     assert found == pytest.approx(true, abs=0.003)
 
 
+def test_one_mistyped_target_height_is_not_blamed_on_all_the_others(tmp_path):
+    job = slips.sound_job("free station", 2)
+    job.shots = [shot for shot in job.at("F0") if shot["target"] in job.control]
+    wrong = job.shots[1]
+    wrong["ht"] = 1.8
+    first, second = slips.run(job, tmp_path).text.split("hardly tell this from")[:2]
+    found = float(first.split(f"the target height on {wrong['target']} is ")[1].split()[0])
+    assert found == pytest.approx(1.3, abs=0.004)
+    assert "instead of 1.300" in second
+
+
 def test_a_moved_control_point_is_named_with_its_move(tmp_path):
     job = slips.sound_job("network", 1)
     job.control["P3"] += [0.03, -0.04, 0]

@@ -113,6 +113,18 @@ def _likeness(one: Effect, other: Effect) -> float:
     return abs(float(one.shown @ other.shown)) / float(np.sqrt(one.weight * other.weight))
 
 
+def _with_its_rival(best: _Candidate, candidates: list[_Candidate]) -> list[_Candidate]:
+    """It and the next that fits about as well. If both fit alike, the smaller slip comes first."""
+    for other in candidates:
+        one, two = best.effect, other.effect
+        if other is best or abs(other.booked + two.size) > _TALLEST or _likeness(one, two) <= 0.3:
+            continue
+        if two.gain > 0.98 * one.gain - 2 * AS_GOOD:
+            is_simpler = len(two.rows) < len(one.rows) and _likeness(one, two) > 0.999
+            return [other, best] if is_simpler else [best, other]
+    return [best]
+
+
 def wrong_heights(effects: Effects) -> Iterator[Cause]:
     if effects.alarms.max(initial=0.0) < _WORTH_A_LOOK or not (raised := Raised.of(effects)):
         return
@@ -125,8 +137,9 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
         )
         yield Cause(Doubt("heights", message), raised.rows, swapped.gain)
         return
-    waiting = [candidate for candidate in _candidates(effects, raised) if candidate.effect.weight]
-    waiting.sort(key=lambda candidate: -round(candidate.effect.gain))
+    candidates = [entry for entry in _candidates(effects, raised) if entry.effect.weight]
+    candidates.sort(key=lambda candidate: -round(candidate.effect.gain))
+    waiting = candidates.copy()
     while waiting:
         best = waiting.pop(0)
         if abs(best.booked + best.effect.size) > _TALLEST or not effects.explains(best.effect):
@@ -146,10 +159,11 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
             if other not in alike
             and (other.effect.shown @ after) ** 2 > FIRM**2 * other.effect.weight
         ]
-        message = f"one height explains the misfit: {_in_words(effects, best)}."
-        for other in alike[:1]:
-            if other.effect.gain > 0.98 * best.effect.gain - 2 * AS_GOOD:
-                message += f" The data can hardly tell this from: {_in_words(effects, other)}."
+        # One sight's height is no better than a blunder, so it was passed over; but it is a rival.
+        first, *rivals = _with_its_rival(best, candidates)
+        message = f"one height explains the misfit: {_in_words(effects, first)}."
+        for rival in rivals:
+            message += f" The data can hardly tell this from: {_in_words(effects, rival)}."
         message += " Check `from_height` and `to_height` against the field book."
         yield Cause(Doubt("heights", message), best.effect.rows, best.effect.gain)
 
