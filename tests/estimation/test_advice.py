@@ -174,3 +174,14 @@ def test_no_built_in_model_is_blamed():
     assert "predict" not in str(caught.value)
     found = Adjustment([], rows, parameters=[Parameter("a", 6.0)]).solve().parameters["a"]
     assert found.value == pytest.approx(5 + np.e)
+
+
+def test_a_free_datum_beside_full_control_says_how_to_free_the_network():
+    rows = [["A", "B", 1.0], ["B", "C", 2.0], ["C", "A", -3.003]]
+    group = {"model": "height_difference", "sigma": "1 mm"}
+    group["rows"] = [dict(zip(("from", "to", "value"), row, strict=True)) for row in rows]
+    config = {"datum": "free", "observations": [group]}
+    held = Adjustment.from_dict(config | {"points": {"A": {"z": 5, "fixed": "z"}}}).solve()
+    assert any("remove `fixed` from A" in warning for warning in held.warnings)
+    free = Adjustment.from_dict(config | {"points": {"A": {"z": 5}}}).solve()
+    assert (free.summary.defect, free.warnings) == (1, ())

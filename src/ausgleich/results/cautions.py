@@ -151,6 +151,14 @@ def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
     if len(loose := np.flatnonzero(adjusted & ~checked)):
         names = listed([network.ids[point] for point in loose])
         yield f"nothing checks these points, so a blunder there would go unnoticed: {names}"
+    gauge = weighted.normal.gauge
+    if weighted.normal.datum.choice == "free" and gauge is not None and not gauge.null.size:
+        fixed = network.coordinates(network.fixed).any(axis=1)
+        if len(control := np.flatnonzero(fixed & (_uses(network, system.table.active) > 0))):
+            yield (
+                f"`datum: free` has no effect, because the control leaves nothing free; for a free "
+                f"adjustment remove `fixed` from {listed([network.ids[i] for i in control])}"
+            )
     measured = [name for name, given in network.declared_parameters.items() if given.sigma]
     if measured and scaled and (sigma0 := weighted.sigma0 or 0.0) < 0.8:
         yield (
