@@ -12,6 +12,7 @@ _ISO = re.compile(
     r"(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]*)?)?(?:Z|\+00:00)?)?"
 )
 _DOTTED = re.compile(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})")
+_YEAR_DAY = re.compile(r"([0-9]{4}):([0-9]{1,3})(?::([0-9]{5}))?")
 
 
 def _length(year: int) -> timedelta:
@@ -29,22 +30,30 @@ def time_of(epoch: float) -> datetime:
     return datetime(year, 1, 1) + timedelta(seconds=seconds)
 
 
+def _by_day(year: int, day: int, second: int) -> float:
+    if not (1 <= day <= _length(year).days and second <= 86400):
+        raise ValueError
+    return decimal_year(datetime(year, 1, 1) + timedelta(day - 1, second))
+
+
 def parse_epoch(text: str) -> float:
-    """From a decimal year, yyyy-mm-dd or dd.mm.yyyy. A date without a time is its midnight."""
+    """From a decimal year, yyyy-mm-dd, dd.mm.yyyy or yyyy:ddd. A day alone is its midnight."""
     iso, dotted = _ISO.fullmatch(text), _DOTTED.fullmatch(text)
     parts = iso.groups("0") if iso else (*dotted.groups()[::-1], 0, 0, 0) if dotted else None
     try:
         if parts:
             year, month, day, hour, minute, second = map(int, parts)
             epoch = decimal_year(datetime(year, month, day, hour, minute, second))
+        elif by_day := _YEAR_DAY.fullmatch(text):
+            epoch = _by_day(*map(int, by_day.groups("0")))
         else:
             epoch = parse_number(text)
     except ValueError:
         epoch = 0.0
     if not _FIRST <= epoch <= _LAST:
         raise InputError(
-            f"{quoted(text)} is no epoch; write a decimal year such as 2020.5, or a date such as "
-            "2020-07-02"
+            f"{quoted(text)} is no epoch; write a decimal year such as 2020.5, a date such as "
+            "2020-07-02, or a year and its day such as 2020:184"
         )
     return epoch
 

@@ -126,11 +126,24 @@ def known_frame(system: str | None) -> Realisation | None:
         return None
 
 
+def has_ellipsoidal_heights(system: str | None) -> bool:
+    """Whether a label names a system with this height as its third axis, as EPSG:9989 does."""
+    if system is None or known_frame(system) is None:
+        return False
+    whole = crs.horizontal_system(system)
+    return len(whole.axis_info) == 3 and not whole.is_geocentric
+
+
 def frame_name(system: str) -> str | None:
     """What to call a system's frame, so that it is found again; None if it has no datum."""
     if (frame := known_frame(system)) is None:
         return None
     return frame.name if known_frame(frame.name) == frame else system
+
+
+def frame_only(system: str | None) -> str | None:
+    """A label for the same frame that says nothing of heights."""
+    return frame_name(str(system)) if has_ellipsoidal_heights(system) else system
 
 
 def same_grid_in(frame: Realisation, system: str) -> str | None:

@@ -12,7 +12,7 @@ from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, crs
 from ...frames.epochs import parse_epoch
 from ...frames.labels import Label
-from ...frames.realisations import Target, realisation, same_grid_in
+from ...frames.realisations import Target, frame_only, realisation, same_grid_in
 from ...frames.shifts import stated_shift
 from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ...notation import parse_value
@@ -20,7 +20,7 @@ from ...problem.table import Link
 from ...units import LENGTH, Units
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet, rows_by_code
-from .systems import ellipsoidal_rows
+from .systems import ellipsoidal_rows, review_unsaid_heights
 from .yaml_tree import Node
 
 LABEL_KEYS = ("crs", "epoch")
@@ -62,7 +62,7 @@ def read_reference(session: ReadingSession, node: Node) -> None:
     elif session.reference is None:
         node.fail("counts only in the outermost config; state it there too")
     else:
-        session.label = session.label.over(Label(target.crs, target.epoch))
+        session.label = session.label.over(Label(frame_only(target.crs), target.epoch))
 
 
 def implied_frame(session: ReadingSession, entries: Mapping[str, Node]) -> Frame | None:
@@ -158,6 +158,7 @@ def point_labels(session: ReadingSession, sheet: TextSheet, frame: Frame) -> Arr
         for label in labels
         for flags in product((False, True), repeat=3)
     ]
+    review_unsaid_heights(session, sheet, frame)
     levelled = sheet.given("orthometric_height")
     ellipsoidal = ellipsoidal_rows(session, sheet) & (not frame.geocentric)
     gridded = sheet.given("easting") | (sheet.given("x") & (not frame.geocentric))

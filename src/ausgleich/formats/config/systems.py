@@ -10,8 +10,10 @@ from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.base import EARTH_RADIUS
 from ...frames.ellipsoid import has_geoid
 from ...frames.plane import east_north
+from ...frames.realisations import has_ellipsoidal_heights, known_frame
 from ...units import LENGTH, Units
 from ...view.display import Display
+from ..reference.plates import is_global
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 
@@ -87,6 +89,17 @@ def _described_as_ellipsoidal(sheet: TextSheet) -> Array:
     return np.asarray(np.array(said, dtype=bool)[codes])
 
 
+def _systems(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list[str | None]]:
+    """A code for each row, and the `crs` of each code."""
+    codes, names = sheet.distinct("crs")
+    return codes, [name or session.label.crs for name in names]
+
+
+def _labelled_as_ellipsoidal(session: ReadingSession, sheet: TextSheet) -> Array:
+    codes, systems = _systems(session, sheet)
+    return np.asarray(np.array([*map(has_ellipsoidal_heights, systems)], dtype=bool)[codes])
+
+
 def _title(session: ReadingSession, sheet: TextSheet, key: str, kind: re.Pattern[str]) -> str:
     """The header of the key's column, if it names this kind of height; else empty."""
     uses = session.columns.get(sheet.header, {}) if sheet.header else {}
@@ -123,23 +136,51 @@ def review_height_titles(session: ReadingSession, sheet: TextSheet, frame: Frame
 
 
 def ellipsoidal_rows(session: ReadingSession, sheet: TextSheet) -> Array:
-    """The rows whose `height` is said to be ellipsoidal, by its header or by their description."""
-    titled = bool(_title(session, sheet, "height", _ELLIPSOIDAL))
-    return np.asarray(sheet.given("height") & (_described_as_ellipsoidal(sheet) | titled))
+    """The rows whose `height` is said to be ellipsoidal, by header, description or `crs`."""
+    said = _described_as_ellipsoidal(sheet) | bool(_title(session, sheet, "height", _ELLIPSOIDAL))
+    if sheet.has("height") and not _title(session, sheet, "height", _LEVELLED):
+        said |= _labelled_as_ellipsoidal(session, sheet)
+    return np.asarray(sheet.given("height") & said)
+
+
+def review_unsaid_heights(session: ReadingSession, sheet: TextSheet, frame: Frame) -> None:
+    """A `height` beside a latitude is ellipsoidal on the ellipsoid, but is z in the plane."""
+    parted = isinstance(frame, Plane) and frame.geoid_height
+    if not parted or _title(session, sheet, "height", _LEVELLED):
+        return
+    rows = sheet.given("latitude") & sheet.given("height") & ~ellipsoidal_rows(session, sheet)
+    codes, systems = _systems(session, sheet)
+    for code, system in enumerate(systems):
+        own, known = np.flatnonzero(rows & (codes == code)), known_frame(system)
+        if not len(own) or not known or crs.has_levelled_heights(str(system)):
+            continue
+        message = (
+            f"point {sheet.cells('id')[own[0]]} has a latitude and a `height` in {system}, and "
+            "that height is read as above the geoid. If it is, write `orthometric_height`; if it "
+            "is ellipsoidal, give the code of the 3D system as `crs`, or name its column "
+            "`ellipsoidal_height`"
+        )
+        # Positions in such a system come from GNSS, which knows no geoid.
+        if is_global(known) or crs.horizontal_system(str(system)).is_geocentric:
+            session.doubt("crs", message, sheet.place(own[0]))
+        else:
+            session.warn(message, sheet.place(own[0]))
 
 
 def follow_descriptions(session: ReadingSession, sheet: TextSheet, by_letters: bool) -> None:
     """The Z of an order such as PNEZD is what its row says; a named column stays what it is."""
-    described = _described_as_ellipsoidal(sheet)
-    for key in ("orthometric_height", "z"):
-        if not (rows := described & sheet.own(key)).any():
+    for key in filter(sheet.has, ("orthometric_height", "z")):
+        rows = _described_as_ellipsoidal(sheet)
+        if by_letters and key == "orthometric_height":
+            rows |= _labelled_as_ellipsoidal(session, sheet)
+        if not (rows := rows & sheet.own(key)).any():
             continue
         place = sheet.place(int(rows.argmax()))
         if by_letters:
             cells = np.array(sheet.cells(key), dtype=object)
             sheet.columns["height"] = np.where(rows, cells, "").tolist()
             sheet.columns[key] = np.where(rows, "", cells).tolist()
-            session.warn("Z is read as ellipsoidal where the description says so", place)
+            session.warn("Z is read as ellipsoidal where the description or `crs` says so", place)
         elif key == "orthometric_height":
             session.doubt(
                 "crs",

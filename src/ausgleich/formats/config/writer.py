@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...frames import Ellipsoid, Plane
 from ...frames.ellipsoid import geoid_heights
 from ...frames.labels import Label
+from ...frames.realisations import frame_only
 from ...handles import contents
 from ...model import CONSTANT, LABEL
 from ...models import Expression, Linear
@@ -451,6 +452,9 @@ def config_text(problem: Problem) -> str:
         entry = sections["points"][name]
         if label is not None and label.levelled and isinstance(problem.frame, Ellipsoid):
             entry = _levelled(name, entry, label, problem.frame, units)
+        elif label and (label.levelled or label.ellipsoidal):
+            # The z that is written counts from the geoid, whatever the point was given with.
+            label = attrs.evolve(label, crs=frame_only(label.crs))
         sections["points"][name] = entry | _label(label)
     for key, entries in sections.items():
         if entries:

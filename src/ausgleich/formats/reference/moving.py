@@ -16,19 +16,16 @@ from .labelled import POINTS, VECTORS, Parcel, Velocities, anywhere, require_pos
 from .mixing import SAME_EPOCH, amount, drift, in_sigmas
 from .plates import (
     SLOWEST_PLATE,
-    along_the_horizon,
     is_global,
     is_nil,
     like_the_plate,
+    misreadings,
     plate_motion,
+    too_fast,
 )
 
 BY_VELOCITIES = "change of epoch by velocities"
 _STEP = 100.0
-_LOCAL_RATES = (
-    "fits the plate's motion only as rates to the east, the north and up, but counts along the "
-    "geocentric x, y and z; give it along those"
-)
 
 
 @attrs.frozen(eq=False)
@@ -49,7 +46,7 @@ class Mover:
     places: dict[str, Array]
     _shifts: dict[Realisation, Shift | None] = attrs.Factory(dict)
     _suspects: dict[str, str] = attrs.Factory(dict)
-    """By point id: why its velocity seems to be of another frame."""
+    """By point id: why its velocity seems to be of another frame, sign or unit."""
     _standing: set[str] = attrs.Factory(set)
     """The points that are said to stand still in a frame in which every plate moves."""
 
@@ -130,11 +127,14 @@ class Mover:
                 reason = f"is that of the plate itself, as in an ITRF, but counts in {source.name}"
                 reason += ", which is fixed to the plate; give the point the `crs` that the "
                 reason += "velocity is in, or drop the velocity"
-            self._suspects |= {names[index]: reason for index in np.flatnonzero(wrong)}
+            # The later of two reasons says more.
+            reasons = too_fast(self.target.frame, at, own)
+            reasons |= dict.fromkeys(np.flatnonzero(wrong).tolist(), reason)
             if is_global(source):
-                local = along_the_horizon(self.target.frame, at, given)
-                self._suspects |= {names[index]: _LOCAL_RATES for index in np.flatnonzero(local)}
-                self._standing |= {names[index] for index in np.flatnonzero(is_nil(given) & ~wrong)}
+                nil, misread = is_nil(given), misreadings(self.target.frame, at, given)
+                reasons |= {index: words for index, words in misread.items() if not nil[index]}
+                self._standing |= {names[index] for index in np.flatnonzero(nil & ~wrong)}
+            self._suspects |= {names[index]: words for index, words in reasons.items()}
         return found
 
     def _review_velocities(self, parcel: Parcel, change: Array) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 from ... import models
 from ...arrays import Array
 from ...errors import Place, listed
+from ...frames import Plane
 from ...frames.base import EARTH_RADIUS
 from ...frames.epochs import decimal_year, format_epoch
 from ...frames.labels import Label
-from ...frames.realisations import Target
+from ...frames.realisations import Target, has_ellipsoidal_heights
 from ...units import ANGLE
 from ..session import ReadingSession
 from .labelled import (
@@ -61,6 +62,36 @@ def review_target_epoch(session: ReadingSession, target: Target) -> None:
         session.warn(
             f"the epoch {format_epoch(target.epoch)} of `reference` is years ahead; check it",
             session.reference_place,
+        )
+
+
+def _labelled_z(labelled: Labelled) -> Iterator[tuple[str | None, str, Place]]:
+    """The system, point and place of each z that is not said to be of one kind or the other."""
+    points, table = labelled.points, labelled.table
+    for index in np.flatnonzero(~np.isnan(points.coordinates[:, 2])).tolist():
+        if (label := points.label[index]) and not (label.levelled or label.ellipsoidal):
+            yield label.crs, points.ids[index], points.place(index)
+    for batch in table.batches:
+        if batch.signature.model is models.Coordinate and "z" in batch.signature.components:
+            rows, names = batch.rows[:, -1], batch.columns["point"]
+            for link in table.labels:
+                for member in np.flatnonzero(np.isin(rows, link.rows) & table.active[rows]):
+                    yield link.data.crs, names[member], table.place(rows[member])
+
+
+def review_z(session: ReadingSession, labelled: Labelled) -> None:
+    """In the plane z counts from the geoid, even under a label whose heights do not."""
+    if not (isinstance(frame := labelled.frame, Plane) and frame.geoid_height):
+        return
+    found = [entry for entry in _labelled_z(labelled) if has_ellipsoidal_heights(entry[0])]
+    for system, _, place in found[:1]:
+        names = [name for own, name, _ in found if own == system]
+        session.doubt(
+            "crs",
+            f"the heights of {system} are ellipsoidal, but that of {listed(names, 5)} is read as "
+            f"z, which counts from the geoid, {amount(abs(frame.geoid_height))} away. If it is "
+            "ellipsoidal, give it as a point's `height`; if not, name a system without heights",
+            place,
         )
 
 

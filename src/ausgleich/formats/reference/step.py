@@ -8,6 +8,7 @@ from ..session import FileContent, ReadingSession
 from .bringing import bring
 from .labelled import Labelled
 from .mixing import review_labels
+from .slips import review_z
 
 
 def referenced(
@@ -15,6 +16,7 @@ def referenced(
 ) -> tuple[PointTable, ObservationTable, Reference | None]:
     target, frame = session.reference, content.frame or Plane()
     labelled = Labelled(points, table, frame, content.datum or "fixed", target is not None)
+    review_z(session, labelled)
     if target is None:
         return points, table, review_labels(session, labelled)
     return bring(session, target, labelled)
