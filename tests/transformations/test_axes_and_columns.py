@@ -61,8 +61,8 @@ def test_data_frames_are_read_by_the_names_of_their_columns(tmp_path):
     with pytest.raises(InputError, match="name no unit"):
         fit.apply(site.assign(**{"sigma [ft]": 0.01}))
     assert np.abs(fit.apply(site.loc["B"]) - MAP["B"]).max() < 1e-6
-    with pytest.raises(InputError, match="both mean"):
-        fit.apply(site.assign(x=1.0))
+    with pytest.raises(InputError, match="two ways"):
+        fit.apply(site.assign(x=1.0, y=2.0))
     with pytest.raises(InputError, match="name its coordinates"):
         fit.apply(site.set_axis(["first", "sigma"], axis=1))
 

@@ -188,10 +188,10 @@ def compare(
 ) -> Comparison:
     """Find the points that moved between epochs, given oldest first, and their shifts (m).
 
-    An epoch is a `Result`, an `Adjustment`, or the name of a network file, of a stored JSON result
-    or of a table of coordinates with sigmas. `stable` names the points to hold the datum, as far
-    as they pass their test. `dates`, as dates or decimal years, add velocities. `accept`
-    names doubts that are to be warnings only.
+    An epoch is a `Result`, an `Adjustment`, a data frame of coordinates with sigmas (m), or the
+    name of a network file, of a stored JSON result or of such a table. `stable` names the points to
+    hold the datum, as far as they pass their test. `dates`, as dates or decimal years, add
+    velocities. `accept` names doubts that are to be warnings only.
     """
     settings = Settings(confidence=confidence, accept=accept)
     epochs = read_epochs([first, second, *later], dates)

@@ -4,22 +4,23 @@ import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import attrs
 import numpy as np
 
 from ..adjustment import Adjustment
+from ..arrays import sigmas_of
 from ..errors import InputError, SolveError, quoted
-from ..formats import positions as lists
-from ..formats.exported import note_path
-from ..formats.positions import Positions
-from ..formats.reading import read_mapping, read_problem
-from ..frames import Plane
+from ..formats.lists.memory import MemoryTable
+from ..formats.lists.reading import PointList, compass_warning, read_point_list, read_source
+from ..formats.positions import Positions, listed_positions
+from ..frames import Frame, Plane
 from ..frames.base import horizons
+from ..frames.earth import earth_of_given
 from ..handles import contents
 from ..model import Model
-from ..problem.problem import Origin, Problem
+from ..problem.problem import Problem
 from ..results.analysis import Analysis
 from ..results.result import Result
 from ..units import LENGTH_UNITS, Units
@@ -28,32 +29,39 @@ from ..view.figures import Doubt
 from .epoch import Concerns, Epoch, labels_of, listed_epoch
 from .freeing import free_epoch, repeated
 
-EpochSource: TypeAlias = Result | Adjustment | str | os.PathLike[str] | Mapping[str, Any]
+
+class DataFrame(Protocol):
+    @property
+    def columns(self) -> Any: ...
+
+
+EpochSource: TypeAlias = (
+    Result | Adjustment | str | os.PathLike[str] | Mapping[Any, Any] | DataFrame
+)
 Date: TypeAlias = float | str | datetime.date
-_Read: TypeAlias = Analysis | Problem | Positions | Path
+_Read: TypeAlias = Analysis | Problem | Positions | PointList
 
 _SAME_SCALE = ("grid_scale", "combined_scale")
 _SAME_SYSTEM = ("semi_major", "flattening", "crs", "reference crs")
 _SAME_REDUCTION = ("curvature", "reduction", "geoid_height", "mean_height")
 
 
-def _read(source: EpochSource, models: Iterable[type[Model]]) -> _Read:
-    """A list of points without a note is left for later, to take the other epochs' frame."""
+def _read(name: str, source: EpochSource, models: Iterable[type[Model]]) -> _Read:
     if isinstance(source, Result):
         return contents(source)
     if isinstance(source, Adjustment):
         return contents(source)
-    if isinstance(source, Mapping):
-        if lists.is_stored_result(source):
-            return lists.stored_positions(source, Origin())
-        return read_mapping(source, models, False)
-    if not isinstance(source, str | os.PathLike):
+    if (read := read_source(name, source, models)) is None:
         raise InputError(
-            f"an epoch is a Result, an Adjustment or a file name, not {type(source).__name__}"
+            f"{name}, of the type {type(source).__name__}, is no Result, Adjustment, config or "
+            "file name, and no table with columns such as id, x, y and sigma; give one of those"
         )
-    if lists.is_point_list(path := Path(source)):
-        return lists.read_point_list(path, Plane(), Units()) if note_path(path).is_file() else path
-    return lists.read_stored_result(path) or read_problem(path, models, False)
+    if isinstance(read, MemoryTable) and read.keys is None:
+        raise InputError(
+            f"{name} has no ids to match its points by; give it a column `id`, or make its index "
+            "the ids with `.rename_axis('id')`"
+        )
+    return read
 
 
 def _names(sources: Sequence[EpochSource], read: Sequence[_Read]) -> list[str]:
@@ -155,6 +163,8 @@ def _in_frame_of(first: Epoch, later: Epoch) -> Epoch:
         return later
     if first.frame.axes == later.frame.axes:
         return later
+    if _is_on_earth(later):
+        return attrs.evolve(later, frame=first.frame)
     ours, theirs = (horizons(epoch.frame, np.zeros((1, 3)))[0] for epoch in (first, later))
     said = f"{later.name} is converted from its axes {later.frame.axes} to {first.frame.axes}."
     turned = later.transformed(ours.T @ theirs, np.zeros(3), np.zeros(3))
@@ -166,9 +176,7 @@ def _epoch(name: str, read: Analysis | Problem | Positions, shared: set[object])
         return listed_epoch(name, read)
     problem = read.problem if isinstance(read, Analysis) else read
     if not len(problem.table):
-        listed = lists.listed_positions(
-            problem.points, problem.frame, problem.units, problem.origin
-        )
+        listed = listed_positions(problem.points, problem.frame, problem.units, problem.origin)
         return attrs.evolve(listed_epoch(name, listed), system=_system_of(problem))
     try:
         return free_epoch(name, read, shared)
@@ -197,34 +205,76 @@ def _without_note(positions: Positions) -> Positions:
     )
 
 
+def _read_lists(lists: Mapping[str, PointList], other: Epoch | None) -> dict[str, Positions]:
+    """Where no `other` epoch has a frame and a unit, the lists lend each other theirs."""
+
+    def read(frame: Frame | None, units: Units | None) -> dict[str, Positions]:
+        return {name: read_point_list(own, frame, units) for name, own in lists.items()}
+
+    if other is not None:
+        return read(earth_of_given(other.frame, other.coordinates) or other.frame, other.units)
+    tables, units = read(None, None), None
+    frame = next((own.frame for own in tables.values() if getattr(own.frame, "crs", None)), None)
+    named = {unit for own in tables.values() for unit in own.header_units} - {""}
+    if len(named) == 1 and min(named) in {*LENGTH_UNITS} - {"m"}:
+        units = Units(length=min(named))
+    return read(frame, units) if frame or units else tables
+
+
+def _is_on_earth(epoch: Epoch) -> bool:
+    return earth_of_given(epoch.frame, epoch.coordinates) is not None
+
+
+def _beside_plane(name: str, positions: Positions, plane: Frame) -> Positions:
+    """A geocentric list beside a network that has its geocentric x, y and z in a plane."""
+    known = ~np.isnan(positions.sigmas)
+    for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
+        raise InputError(f"{name} lacks a sigma of {positions.ids[row]}; give all three")
+    sigmas = np.where(known, sigmas_of(np.einsum("pii->pi", positions.covariances)), np.nan)
+    return attrs.evolve(positions, frame=plane, sigmas=sigmas)
+
+
+def _list_epoch(name: str, source: PointList, positions: Positions, other: Epoch | None) -> Epoch:
+    """`other` is the first epoch that has a frame of its own."""
+    if other is None:
+        positions = _without_note(positions) if isinstance(source, Path) else positions
+        if positions.by_compass:
+            warnings = (*positions.origin.warnings, compass_warning(name))
+            positions = attrs.evolve(
+                positions, origin=attrs.evolve(positions.origin, warnings=warnings)
+            )
+    elif positions.frame.geocentric and not other.frame.geocentric and _is_on_earth(other):
+        positions = _beside_plane(name, positions, other.frame)
+    epoch, system = listed_epoch(name, positions), getattr(positions.frame, "crs", None)
+    shared = other is not None and positions.frame is other.frame
+    said = f"{name} is read in {positions.units.length}" + ", in the other epochs' frame" * shared
+    if "" not in positions.header_units:
+        said = f"{name} is taken to be in the other epochs' frame" * shared
+    assumptions = (*epoch.assumptions, *[f"{said}."] * bool(said))
+    if positions.geographic and not (shared or system):
+        assumptions += (f"The latitudes of {name} are taken to be on GRS80.",)
+    own = {"crs": system} if system and not shared else {}
+    return attrs.evolve(epoch, assumptions=assumptions, system={**epoch.system, **own})
+
+
 def read_epochs(
     sources: Sequence[EpochSource], dates: Sequence[Date] | None, models: Sequence[type[Model]] = ()
 ) -> list[Epoch]:
-    read = [_read(source, models) for source in sources]
+    read = [_read(f"epoch {number}", own, models) for number, own in enumerate(sources, 1)]
     names = _names(sources, read)
-    stated = next((own for own in read if not isinstance(own, Path)), None)
-    frame, units = (stated.frame, stated.units) if stated else (Plane(), Units())
-    tables = {
-        own: lists.read_point_list(own, frame, units) for own in read if isinstance(own, Path)
-    }
-    named = {unit for own in tables.values() for unit in own.header_units} - {""}
-    if not stated and len(named) == 1 and min(named) in {*LENGTH_UNITS} - {units.length}:
-        units = Units(length=min(named))
-        tables = {own: lists.read_point_list(own, frame, units) for own in tables}
     problems = [own.problem if isinstance(own, Analysis) else own for own in read]
     shared = repeated([own for own in problems if isinstance(own, Problem)])
-    epochs = []
+    found: dict[str, Epoch] = {}
+    lists: dict[str, PointList] = {}
     for name, own in zip(names, read, strict=True):
-        if not isinstance(own, Path):
-            epochs.append(_epoch(name, own, shared))
-            continue
-        positions = tables[own]
-        epoch = listed_epoch(name, positions if stated else _without_note(positions))
-        said = f"{name} is read in {units.length}" + ", in the other epochs' frame" * bool(stated)
-        if "" not in positions.header_units:
-            said = f"{name} is taken to be in the other epochs' frame" * bool(stated)
-        assumptions = (*epoch.assumptions, *[f"{said}."] * bool(said))
-        epochs.append(attrs.evolve(epoch, assumptions=assumptions))
+        if isinstance(own, Path | MemoryTable):
+            lists[name] = own
+        else:
+            found[name] = _epoch(name, own, shared)
+    other = next(iter(found.values()), None)
+    for name, positions in _read_lists(lists, other).items():
+        found[name] = _list_epoch(name, lists[name], positions, other)
+    epochs = [found[name] for name in names]
     for number, later in enumerate(epochs):
         # The first epoch may be a list, which says nothing of its system.
         fullest = max(epochs[: number + 1], key=lambda epoch: len(epoch.system))

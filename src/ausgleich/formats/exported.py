@@ -16,11 +16,13 @@ from ..problem.point_table import LOCAL_SIGMAS, PointTable
 from ..units import LENGTH, Units
 from ..view.document import NOTE_SUFFIX, VERSION
 from .session import ReadingSession
-from .tables.files import read_table
 from .tables.request import TableRequest
+from .tables.sheet import TextSheet
 
 _SIGMAS = ("sigma_x", "sigma_y", "sigma_z")
 _KEYS = ("id", *"xyz", *_SIGMAS, *LOCAL_SIGMAS)
+REQUEST = TableRequest(lambda header: header if header in _KEYS else None, _KEYS, ["id"])
+"""For x, y and z alone, since the other columns repeat them."""
 
 
 def note_path(table: Path) -> Path:
@@ -51,6 +53,10 @@ def exported_columns(table: Path, *, noted: bool) -> set[str]:
         return set()
     with table.open("rb") as stream:
         words = set(re.findall(r"\w+", stream.readline(4000).decode("ascii", "ignore")))
+    return exported_words(words, noted=noted)
+
+
+def exported_words(words: set[str], *, noted: bool) -> set[str]:
     ours = noted or {"ellipse_major", "fixed"} <= words
     return words if ours and "id" in words and words & {*"xz"} and words & {*_SIGMAS} else set()
 
@@ -60,10 +66,10 @@ def frame_by_columns(columns: set[str], frame: Frame) -> Frame:
     return Ellipsoid() if "sigma_east" in columns and not frame.geocentric else frame
 
 
-def read_exported(session: ReadingSession, table: Path, frame: Frame, units: Units) -> PointTable:
-    """From x, y and z alone, since the other columns repeat them."""
-    request = TableRequest(lambda header: header if header in _KEYS else None, _KEYS, ["id"])
-    sheet = read_table(session, table, request)
+def read_exported(
+    session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units, note: str
+) -> PointTable:
+    """`note` is what the table's note would be called."""
     session.columns.clear()
     sheet.require("id")
     local = frame.geocentric and sheet.has("sigma_east")
@@ -74,7 +80,7 @@ def read_exported(session: ReadingSession, table: Path, frame: Frame, units: Uni
     if frame.geocentric:
         sheet.flag(
             np.abs(np.linalg.norm(coordinates, axis=1) / EARTH_RADIUS - 1) > 0.06,
-            f"in {units.length}, x, y and z are not on the Earth; keep {note_path(table).name} "
+            f"in {units.length}, x, y and z are not on the Earth; keep {note} "
             "beside the table, or name the unit in each header, as in `x [ft]`",
         )
     session.faults.raise_any()

@@ -11,20 +11,13 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, Place, quoted
 from ..frames import Ellipsoid, Frame, Plane
-from ..frames.base import horizons
+from ..frames.base import EARTH_RADIUS, horizons
 from ..problem.point_table import PointTable
 from ..problem.problem import Origin
 from ..units import Units
 from ..view.document import VERSION
 from ..view.figures import Doubt
-from . import exported
-from .config.point_units import ListSession, rival_unit
-from .config.points import read_points
-from .config.yaml_tree import from_python
 from .session import ReadingSession
-from .tables.delimited import review_columns
-
-_LIST_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".pnezd", ".penzd", ".pts", ".xyz")
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -51,9 +44,13 @@ class Positions:
     """Whether the axes of `frame` are the file's own, and not just assumed."""
     header_units: frozenset[str] = frozenset({""})
     """What a table's headers name for its coordinates, with "" for one that names no unit."""
+    by_compass: bool = False
+    """Whether bare x and y have sigmas by east and north that differ, so that `axes` matter."""
+    geographic: bool = False
+    """Whether the coordinates were converted from latitudes and longitudes."""
 
 
-def _origin(session: ReadingSession) -> Origin:
+def origin_of(session: ReadingSession) -> Origin:
     files, doubts = session.files, tuple(session.doubts)
     return Origin(tuple(files.values()), tuple(files), tuple(session.warnings), doubts=doubts)
 
@@ -63,12 +60,37 @@ def _in_xyz(local: Array, frame: Frame, coordinates: Array) -> Array:
     return np.asarray(axes.swapaxes(1, 2) @ local @ axes)
 
 
-def listed_positions(points: PointTable, frame: Frame, units: Units, origin: Origin) -> Positions:
-    sigmas = np.where(points.fixed, 0.0, points.sigma)
+def covariances_of(sigmas: Array, local: Array, frame: Frame, coordinates: Array) -> Array:
+    """In x, y and z, from sigmas that are by east, north and up in the rows marked `local`."""
     covariances = np.nan_to_num(sigmas)[:, :, None] ** 2 * np.eye(3)
+    if local.any():
+        covariances[local] = _in_xyz(covariances[local], frame, coordinates[local])
+    return np.asarray(covariances)
+
+
+def depends_on_axes(sigmas: Array, coordinates: Array) -> bool:
+    """Of sigmas by east, north and up: whether it matters where x, y and z point."""
+    could_be_geocentric = np.abs(np.linalg.norm(coordinates, axis=1) / EARTH_RADIUS - 1) < 0.005
+    wanted = sigmas if could_be_geocentric.any() else sigmas[:, :2]
+    return not np.array_equal(wanted, np.roll(wanted, 1, axis=1), equal_nan=True)
+
+
+def by_own_axes(cells: Array, local: Array, frame: Frame) -> Array:
+    """In the plane, with the rows marked `local` from east, north and up to x, y and z."""
     if frame.geocentric:
-        turned = _in_xyz(covariances, frame, points.coordinates)
-        covariances = np.where(points.local_sigma[:, None, None], turned, covariances)
+        return cells
+    order = np.abs(horizons(frame, np.zeros((1, 3)))[0]).argmax(axis=0)
+    return np.where(local[:, None], cells[:, order], cells)
+
+
+def listed_positions(points: PointTable, frame: Frame, units: Units, origin: Origin) -> Positions:
+    """A coordinate that is fixed, and has no sigma beside that, gets the sigma zero."""
+    sigmas = by_own_axes(points.sigma, points.local_sigma, frame)
+    fixed = by_own_axes(points.fixed, points.local, frame)
+    sigmas = np.where(fixed & np.isnan(sigmas), 0.0, sigmas)
+    sigmas[np.isnan(points.coordinates)] = np.nan
+    local = points.local_sigma & frame.geocentric
+    covariances = covariances_of(sigmas, local, frame, points.coordinates)
     stated = ~np.isnan(points.coordinates)
     stated[points.heightless, 2] = False
     return Positions(
@@ -82,69 +104,6 @@ def listed_positions(points: PointTable, frame: Frame, units: Units, origin: Ori
         lines=points.line,
         stated=stated,
     )
-
-
-def is_point_list(path: Path) -> bool:
-    return path.suffix.lower() in _LIST_SUFFIXES
-
-
-def _noted(path: Path, note: Mapping[str, Any], frame: Frame) -> tuple[Frame, Units, list[Doubt]]:
-    try:
-        if test := note.get("global_test"):
-            _ = float(test["statistic"]), int(note["dof"])
-        if reference := note.get("reference"):
-            _ = reference["crs"], float(reference["epoch"] or 0)
-        doubts = [Doubt(**doubt) for doubt in note.get("doubts", ())]
-        frame = _stored_frame(note["frame"]) if "frame" in note else frame
-        return frame, Units(**note["units"]), doubts
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise exported.damaged_note(path) from None
-
-
-def read_point_list(path: Path, frame: Frame, units: Units) -> Positions:
-    """A table as a config's `points: {file: ...}` reads it, or one that the program wrote.
-
-    The note beside such a one outranks `frame` and `units`.
-    """
-    session, beside = ListSession(), ReadingSession()
-    if (note := exported.read_note(beside, path)) is not None:
-        frame, units, session.doubts = _noted(path, note, frame)
-    with session.faults.caught(Place(str(path))):
-        if columns := exported.exported_columns(path, noted=note is not None):
-            if note is None:
-                frame = exported.frame_by_columns(columns, frame)
-                session.warn(
-                    f"{exported.note_path(path).name} is missing beside {path.name}, so its unit "
-                    f"and frame are unknown, and bare lengths are taken as {units.length}; write "
-                    "the tables again, or give the JSON result"
-                )
-            points = exported.read_exported(session, path, frame, units)
-        else:
-            node = from_python({"file": str(path)}, "points")
-            points = PointTable.stacked(read_points(session, node, frame, units))
-        # The program's own tables give a fixed coordinate the sigma zero.
-        exact = (points.sigma == 0) | (points.fixed & np.isnan(points.sigma))
-        sigma = np.where(exact, np.nan, points.sigma)
-        points = attrs.evolve(points, fixed=exact & ~np.isnan(points.coordinates), sigma=sigma)
-        points.check(session.faults)
-        if not len(points):
-            raise InputError("the table has no points; give a row for each, below a header")
-    session.faults.raise_any()
-    review_columns(session)
-    if unit := rival_unit(session.coordinate_units, session.sigma_units, units.length):
-        session.doubt(
-            "units",
-            f"coordinates that name no unit are read in {units.length}, but another column is in "
-            f"{unit}; name the unit in each header, as in `x [{unit}]` or `x [{units.length}]`",
-            Place(str(path)),
-        )
-    session.files |= beside.files
-    found = listed_positions(points, frame, units, _origin(session))
-    keys = {key for uses in session.columns.values() for own in uses.values() for key in own}
-    declared = "easting" in keys or "frame" in (note or {}) or frame.geocentric
-    stated = None if columns else found.stated
-    named = frozenset(session.coordinate_units or {""})
-    return attrs.evolve(found, note=note, stated=stated, declared=declared, header_units=named)
 
 
 def is_stored_result(document: Any) -> bool:
@@ -168,17 +127,17 @@ def read_stored_result(path: Path) -> Positions | None:
             "this is no result of an adjustment; give what `ausgleich adjust --json` wrote",
             Place(str(path)),
         )
-    return stored_positions(document, _origin(session))
+    return stored_positions(document, origin_of(session))
 
 
-def _stored_frame(settings: Mapping[str, Any]) -> Frame:
+def stored_frame(settings: Mapping[str, Any]) -> Frame:
     if "ellipsoid" in settings:
         return Ellipsoid(settings["ellipsoid"], crs=settings["crs"])
     return Plane(settings["axes"], crs=settings["crs"])
 
 
 def _stored(document: Mapping[str, Any], origin: Origin) -> Positions:
-    rows, frame = list(document["points"].values()), _stored_frame(document["settings"]["frame"])
+    rows, frame = list(document["points"].values()), stored_frame(document["settings"]["frame"])
 
     def numbers(records: list[Any], *keys: str) -> Array:
         cells = [[(record or {}).get(key) for key in keys] for record in records]

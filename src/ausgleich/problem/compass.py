@@ -9,6 +9,7 @@ from ..arrays import Array, texts
 from ..errors import InputError, quoted
 from ..frames import Ellipsoid, Frame
 from ..frames.base import horizons
+from ..frames.earth import require_plane_horizon
 from ..model import Model
 from ..models import Coordinate, EllipsoidalHeight
 from ..models.special import EastOffset, NorthOffset
@@ -36,6 +37,7 @@ def _control_rows(points: PointTable, frame: Frame) -> Iterator[_Rows]:
                 )
         sigma[local] = np.nan
     elif len(local):
+        require_plane_horizon(frame, points.coordinates, points.place(local[0]))
         sigma[local] = sigma[local][:, np.abs(horizons(frame, sigma[:1])[0]).argmax(axis=0)]
     weighted = ~np.isnan(sigma)
     kinds = weighted @ [1, 2, 4]

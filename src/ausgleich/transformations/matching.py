@@ -8,16 +8,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, UndeterminedError, choice, listed
+from ..formats.lists.reading import compass_warning
 from ..linalg.procrustes import Turn, best_turn
 from ..problem.spellings import look_alikes
+from ..units import LENGTH_UNITS
 from ..view.figures import Doubt
 from ..view.transformation import HEIGHT
-from .point_sets import PointSet
+from .point_sets import PointSet, require_same_order
 
 _FLAT, _THIN = 1e-5, 0.01
 """The thickness of the points over their length: none but for rounding, and little."""
 _TURNS = ("rigid", "similarity")
 _SWAP = np.eye(3)[[1, 0, 2]]
+_BY_AXES = "call the columns easting and northing, or the sigmas sigma_x and sigma_y"
 _FIGURES = ("at one place", "collinear (on one line)", "coplanar (in one plane)")
 
 
@@ -37,13 +40,47 @@ class Match:
     def as_source(self, points: PointSet) -> PointSet:
         """Further points, in the axes that the source has here."""
         source = self.source
+        require_same_order(source, points)
+        if points.bare_file and source.units and (unit := source.units.length) != "m":
+            raise InputError(
+                f"{source.name} is in {unit}, and {points.name} names no unit; name it in each "
+                f"header, as in `x [{unit}]` or `x [m]`"
+            )
+        if points.by_compass and not self._knows_east(source, self.target):
+            raise InputError(f"the fit does not show where east is in {points.name}; {_BY_AXES}")
         if points.declared and source.declared:
+            if points.frame.geocentric != source.frame.geocentric:
+                earth, plane = (points, source) if points.frame.geocentric else (source, points)
+                raise InputError(
+                    f"{earth.name} is geocentric and {plane.name} in a plane; give points in the "
+                    "system of the source"
+                )
             points = points.permuted(source.compass.T @ points.compass)
-        elif points.declared and self.kind in _TURNS and self.target.declared:
-            # The source is of the target's hand, or it would not have fitted.
-            alike = points.left_handed == self.target.left_handed
+        elif points.declared and self.kind != HEIGHT and self.target.declared:
+            # The source is of the target's hand, unless an affine fit took up a mirror.
+            alike = (points.left_handed == self.target.left_handed) != self._mirrored
             points = points if alike else points.permuted(_SWAP)
         return points.permuted(_SWAP) if self.swapped else points
+
+    @property
+    def _mirrored(self) -> bool:
+        """Only an affine fit takes up a mirror."""
+        ours, theirs = (values - values.mean(axis=0) for values in self.values)
+        return self.kind == "affine" and bool(np.linalg.det(ours.T @ theirs) < 0)
+
+    def _knows_east(self, points: PointSet, other: PointSet) -> bool:
+        """The other's hand speaks for `en` or `ne`, but its own axes may lie across those."""
+        if self.kind == HEIGHT or points.declared:
+            return True
+        return bool(points.compass[0, 0]) == bool(other.compass[0, 0]) and not self._mirrored
+
+    def require_compass(self) -> None:
+        for bare, other in ((self.source, self.target), (self.target, self.source)):
+            if bare.by_compass and not self._knows_east(bare, other):
+                raise InputError(
+                    f"{bare.name} has sigmas by east and north, but {other.name} does not show "
+                    f"which of its x and y points east; {_BY_AXES}"
+                )
 
     @property
     def _shows_no_mirror(self) -> bool:
@@ -113,6 +150,9 @@ class Match:
         yield from self.notes
         if self.kind == HEIGHT:
             return
+        if not (self.source.declared or self.target.declared):
+            bare = (own for own in (self.source, self.target) if own.by_compass)
+            yield from (compass_warning(own.name) for own in bare)
         sizes, _ = self._thickness(0)
         if sizes[self.span - 1] < _THIN * sizes[0]:
             yield (
@@ -129,7 +169,21 @@ class Match:
         if self.kind == "affine" and self.turn.mirrored:
             yield "the systems are mirrored, which the affine transformation takes up"
 
+    def _unit_doubts(self) -> Iterator[Doubt]:
+        """A scale that is the size of the other system's unit."""
+        for bare, other, power in ((self.source, self.target, 1), (self.target, self.source, -1)):
+            if bare.bare_file and other.units and (unit := other.units.length) != "m":
+                scale = best_turn(*self.values, scaled=True).scale
+                if abs(scale**power / LENGTH_UNITS[unit] - 1) < 0.01:
+                    yield Doubt(
+                        "units",
+                        f"{bare.name} is read in metres, but by its size it is in {unit}, as "
+                        f"{other.name} is; name the unit in each header, as in `x [{unit}]`",
+                    )
+
     def doubts(self) -> Iterator[Doubt]:
+        if self.kind != HEIGHT:
+            yield from self._unit_doubts()
         if self.kind not in _TURNS:
             return
         turn, remedy = self.turn, "if x and y are swapped in one system, swap them back"
@@ -152,6 +206,24 @@ class Match:
             )
 
 
+def _with_row_labels(own: PointSet, other: PointSet) -> PointSet:
+    """Data frames without ids go by their index. Beside ids, that could be ids or row numbers."""
+    if own.named or own.index is None:
+        return own
+    labels = [str(label) for label in own.index]
+    if other.named and labels != other.ids:
+        raise InputError(
+            f"{other.name} has ids, but {own.name} only an index of numbers; give it a column "
+            "`id`, make its index the ids with `.rename_axis('id')`, or match by position with "
+            "`.to_numpy()`"
+        )
+    if own.index.is_unique:
+        return attrs.evolve(own, ids=labels, named=True)
+    if other.index is not None and not own.index.equals(other.index):
+        raise InputError(f"the index of {own.name} has a label twice; give it a column `id`")
+    return own
+
+
 def _paired(source: PointSet, target: PointSet) -> tuple[Array, Array]:
     if not (source.named and target.named):
         if len(source.ids) != len(target.ids):
@@ -167,6 +239,8 @@ def _paired(source: PointSet, target: PointSet) -> tuple[Array, Array]:
 
 
 def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Match:
+    require_same_order(source, target)
+    source, target = _with_row_labels(source, target), _with_row_labels(target, source)
     ours, theirs = _paired(source, target)
     own = ~np.isnan(source.coordinates[ours]), ~np.isnan(target.coordinates[theirs])
     given, notes = own[0] & own[1], []
@@ -199,4 +273,5 @@ def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Ma
     source = source.permuted(_SWAP) if swapped else source
     found = Match(source, target, kind, numbers, rows, tuple(notes), swapped)
     found.require_spread()
+    found.require_compass()
     return found

@@ -13,19 +13,23 @@ from scipy import sparse
 from ..adjustment import Adjustment
 from ..arrays import Array, Sparse, floats
 from ..errors import InputError, listed
-from ..formats import positions as lists
+from ..formats.lists.memory import MemoryTable, holds_ids, listed_id
+from ..formats.lists.reading import read_point_list, read_source
+from ..formats.positions import Positions, listed_positions
 from ..frames import Frame, Plane
 from ..frames.base import horizons
+from ..frames.earth import earth_of_given
 from ..handles import contents
-from ..notation import parse_value
-from ..problem.columns import as_id, index_of
-from ..problem.problem import Origin
+from ..problem.columns import index_of
+from ..problem.problem import Origin, Problem
+from ..results.analysis import Analysis
 from ..results.result import Result
-from ..units import LENGTH, LENGTH_UNITS, Units
-from .named_columns import axis_of, is_id, named_columns
+from ..results.running import analyse
+from ..units import LENGTH_UNITS, Units
 
-PointSource: TypeAlias = ArrayLike | Mapping[Any, Any] | Result | os.PathLike[str]
-Sigmas: TypeAlias = ArrayLike | Mapping[Any, Any] | None
+PointSource: TypeAlias = ArrayLike | Mapping[Any, Any] | Result | Adjustment | os.PathLike[str]
+
+_NEAR = 1e4  # m
 
 
 @attrs.frozen(eq=False)
@@ -47,6 +51,18 @@ class PointSet:
     lines: Array | None = None
     declared: bool = False
     """Whether the axes of `frame` are the points' own, and not just assumed."""
+    by_compass: bool = False
+    """Whether bare x and y have sigmas by east and north that differ, so that `axes` matter."""
+    keys: list[Any] | None = None
+    """The ids as the user wrote them, if that was in Python."""
+    index: Any = None
+    """The row labels, if the points came from pandas."""
+    headers: tuple[str, ...] = ()
+    """Of columns that were taken in their order."""
+    tabular: bool = False
+    """Whether the points are a table's, whose columns are named."""
+    bare_file: bool = False
+    """Whether they are from a file that names no unit, and so were read in metres."""
 
     @property
     def compass(self) -> Array:
@@ -96,8 +112,6 @@ class PointSet:
 
 
 def _row(entry: Any) -> Any:
-    if isinstance(entry, Mapping):
-        return [entry.get(axis) for axis in "xyz"]
     if hasattr(entry, "x") and hasattr(entry, "z"):
         return [entry.x, entry.y, entry.z]
     return _padded(np.atleast_1d(floats(entry))[None])[0]
@@ -112,63 +126,36 @@ def _padded(rows: Array) -> Array:
     return padded
 
 
-def _columns(given: Any) -> dict[Any, Any]:
-    """Those of a data frame, or of a mapping from ids to mappings."""
-    if not isinstance(given, Mapping):
-        return {header: given[header] for header in getattr(given, "columns", ())}
-    if not all(isinstance(entry, Mapping) for entry in given.values()):
-        return {}
-    headers = dict.fromkeys(key for entry in given.values() for key in entry if key != "id")
-    return {header: [entry.get(header) for entry in given.values()] for header in headers}
-
-
-def ids_in(given: Any) -> list[Any] | None:
-    """As the user wrote them. An index of integers without a name only counts the rows."""
-    if isinstance(given, Mapping):
-        return list(given)
-    if (index := index_of(given)) is None:
-        return None
-    header = next((own for own in getattr(given, "columns", ()) if is_id(own)), None)
-    if header is not None:
-        return list(given[header])
-    return list(index) if index.name is not None or index.dtype.kind not in "iu" else None
-
-
 def _of_numbers(name: str, given: Any) -> PointSet:
-    keys: Any = list(given) if isinstance(given, Mapping) else index_of(given)
-    columns = _columns(given)
-    table, warnings = named_columns(name, columns), []
+    index = index_of(given)
+    keys = list(given) if isinstance(given, Mapping) else list(index) if holds_ids(index) else None
     try:
-        if table is not None:
-            rows, keys = table.coordinates, keys if table.ids is None else table.ids
-            if table.unused:
-                warnings.append(f"these columns of {name} are not used: {listed(table.unused)}")
-        elif isinstance(given, Mapping):
+        if isinstance(given, Mapping):
             rows = floats([_row(entry) for entry in given.values()]).reshape(-1, 3)
         else:
             rows = _padded(floats(given))
-            if headers := [header for header in columns if isinstance(header, str)]:
-                warnings.append(
-                    f"the columns of {name} are taken in their order: {listed(headers)}"
-                )
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be an array of shape (n, 2) or (n, 3), heights of shape (n,), or a "
             f"mapping from ids to coordinates ({error})"
         ) from None
-    ids = [as_id(key) for key in (range(len(rows)) if keys is None else keys)]
+    ids = [listed_id(key) for key in (range(len(rows)) if keys is None else keys)]
     if len(set(ids)) < len(ids):
         raise InputError(f"{name} has an id twice; keep one point of each")
     if np.isinf(rows).any():
         raise InputError(f"{name} has a coordinate that is not finite; give a number")
-    points = PointSet(name, ids, rows, keys is not None, origin=Origin(warnings=tuple(warnings)))
-    if table is not None and (table.sigmas > 0).any():
-        blocks = np.nan_to_num(table.sigmas)[:, :, None] ** 2 * np.eye(3)
-        points = attrs.evolve(points, blocks=_with_gaps(blocks, ~np.isnan(table.sigmas)))
-    return attrs.evolve(points, declared=table is not None and table.by_compass)
+    headers = tuple(own for own in getattr(given, "columns", ()) if isinstance(own, str))
+    said = f"the columns of {name} are taken in their order: {listed(headers)}"
+    origin = Origin(warnings=(said,) * bool(headers))
+    return PointSet(
+        name, ids, rows, keys is not None, origin=origin, keys=keys, index=index, headers=headers
+    )
 
 
-def _with_gaps(covariances: Array, known: Array) -> Array:
+def with_gaps(covariances: Array, known: Array, frame: Frame) -> Array:
+    """On the ellipsoid, x, y and z each need the sigmas of all three of east, north and up."""
+    if frame.geocentric:
+        known = np.repeat(known.all(axis=1, keepdims=True), 3, axis=1)
     return np.where(known[:, :, None] & known[:, None, :], covariances, np.nan)
 
 
@@ -176,118 +163,135 @@ def _failing(name: str, passed: bool, headline: str) -> tuple[str, ...]:
     return () if passed else (f"{name} does not pass its own adjustment: {headline}",)
 
 
-def _of_result(name: str, result: Result) -> PointSet:
-    analysis = contents(result)
+def _of_analysis(name: str, analysis: Analysis) -> PointSet:
     columns: Mapping[str, Any] = analysis.table("points").columns
-    absent = np.full(len(analysis.ids), np.nan)
-    known = np.isfinite([columns.get(f"sigma_{axis}", absent) for axis in "xyz"]).T
+    absent, frame = np.full(len(analysis.ids), np.nan), analysis.frame
+    axes = ("east", "north", "up") if frame.geocentric else "xyz"
+    known = np.isfinite([columns.get(f"sigma_{axis}", absent) for axis in axes]).T
+    if frame.geocentric:
+        known &= np.isfinite(columns["height"])[:, None]
+    blocks = with_gaps(analysis.point_covariances, known, frame)
     origin, verdict = analysis.problem.origin, analysis.verdict
     warnings = _failing(name, verdict.passed, verdict.headline)
     return PointSet(
         name,
         analysis.ids,
-        # What was only carried along is a rough value, and no result.
-        np.where(known, analysis.coordinates, np.nan),
+        _settled(analysis.coordinates, blocks),
         True,
-        _with_gaps(analysis.point_covariances, known),
+        blocks,
         analysis.position_covariance,
-        analysis.frame,
+        frame,
         analysis.units,
         Origin(origin.files, origin.resolved, warnings, doubts=verdict.doubts),
         declared=True,
     )
 
 
-def _of_file(path: Path) -> PointSet:
-    if lists.is_point_list(path):
-        found = lists.read_point_list(path, Plane(), Units())
-    elif (stored := lists.read_stored_result(path)) is not None:
-        found = stored
-    else:
-        return _of_result(path.name, Adjustment.from_file(path).solve())
-    known, coordinates, origin = ~np.isnan(found.sigmas), found.coordinates, found.origin
+def _settled(coordinates: Array, blocks: Array) -> Array:
+    """What an adjustment only carried along is a rough value, and no result."""
+    return np.where(np.isnan(np.einsum("pii->pi", blocks)), np.nan, coordinates)
+
+
+def _of_positions(name: str, found: Positions) -> PointSet:
+    blocks, origin = (
+        with_gaps(found.covariances, ~np.isnan(found.sigmas), found.frame),
+        found.origin,
+    )
     if found.stated is None:
-        coordinates = np.where(known, coordinates, np.nan)
+        coordinates = _settled(found.coordinates, blocks)
+    else:
+        # Without its height, a place on the ellipsoid has no x, y and z.
+        whole = found.stated.all(axis=1, keepdims=True) | (not found.frame.geocentric)
+        coordinates = np.where(whole, found.coordinates, np.nan)
     if found.document is not None:
-        said = f"the points of {path.name} are taken as uncorrelated; its config gives them whole"
+        said = f"the points of {name} are taken as uncorrelated; its config gives them whole"
         verdict = found.document["verdict"]
-        failing = _failing(path.name, verdict.get("passed", True), verdict.get("headline", ""))
+        failing = _failing(name, verdict.get("passed", True), verdict.get("headline", ""))
         origin = attrs.evolve(origin, warnings=(*origin.warnings, said, *failing))
-    blocks = _with_gaps(found.covariances, known) if (found.sigmas > 0).any() else None
     units = found.units
     if len(found.header_units) == 1 and (unit := min(found.header_units)) in LENGTH_UNITS:
         units = Units(units.angle, unit)
     return PointSet(
-        path.name,
+        name,
         found.ids,
         coordinates,
         True,
-        blocks,
+        blocks if (found.sigmas > 0).any() else None,
         None,
         found.frame,
         units,
         origin,
-        found.lines,
+        found.lines if origin.files else None,
         found.declared,
+        found.by_compass,
     )
 
 
-def _blocks(sigmas: Array, count: int, width: int, name: str) -> Array:
-    if sigmas.shape == (count, width, width):
-        return sigmas
-    if sigmas.shape == (count,) and count == width > 1 and np.ptp(sigmas):
+def _of_list(name: str, source: Path | MemoryTable, frame: Frame) -> PointSet:
+    found = read_point_list(source)
+    if found.by_compass and frame != Plane():
+        found = read_point_list(source, frame)
+    if found.geographic and getattr(found.frame, "crs", None) is None:
         raise InputError(
-            f"{name} could be by point or by axis; give it with shape ({count}, 1) or (1, {width})"
+            f"{name} has latitudes and longitudes, but does not say on which ellipsoid; add a "
+            "column `crs`: such as EPSG:4258 for a geocentric fit, or EPSG:25832 for one on a grid"
         )
-    if (sigmas < 0).any() or np.isinf(sigmas).any():
-        raise InputError(f"{name} is negative or infinite; give a length, or 0 for what is exact")
-    sigmas = sigmas[:, None] if sigmas.shape == (count,) else sigmas
-    return np.asarray(np.broadcast_to(sigmas, (count, width))[:, :, None] ** 2 * np.eye(width))
+    points = attrs.evolve(_of_positions(name, found), tabular=True)
+    if isinstance(source, Path):
+        return attrs.evolve(points, bare_file="" in found.header_units)
+    keys = source.keys
+    # Rows in several systems are read system by system, but an array of them goes by row.
+    rows = {point: row for row, point in enumerate(points.ids)}
+    ids = [listed_id(key) for key in (range(len(source)) if keys is None else keys)]
+    order = np.array([rows.get(point, row) for row, point in enumerate(ids)])
+    return attrs.evolve(
+        points,
+        ids=ids,
+        coordinates=points.coordinates[order],
+        blocks=None if points.blocks is None else points.blocks[order],
+        named=keys is not None,
+        keys=keys,
+        index=source.index,
+    )
 
 
-def _with_sigmas(points: PointSet, given: Any, name: str) -> PointSet:
-    axes = np.flatnonzero(~np.isnan(points.coordinates).all(axis=0))
-    count, width, each = len(points.ids), len(axes), np.arange(len(points.ids))
-    blocks, joint = np.full((count, 3, 3), np.nan), None
-    named = [axis_of(header) for header in getattr(given, "columns", ())]
-    if len(named) == width and set(named) == set(axes.tolist()):
-        given = given[[given.columns[named.index(axis)] for axis in axes.tolist()]]
-    if (keys := index_of(given)) is not None and points.named and set(keys) != {*"xyz"[:width]}:
-        given = dict(zip(keys, floats(given), strict=True))
-    try:
-        if isinstance(given, str):
-            given = parse_value(given, LENGTH, Units())[0]
-        if isinstance(given, Mapping):
-            by_id = {as_id(key): floats(entry) for key, entry in given.items()}
-            entries = [by_id.get(point, np.array(np.nan)) for point in points.ids]
-            own = np.concatenate([_blocks(entry[None], 1, width, name) for entry in entries])
-        elif (sigmas := floats(given)).shape == (count * width,) * 2 and count > 1:
-            whole = np.zeros((count, 3, count, 3))
-            whole[np.ix_(each, axes, each, axes)] = sigmas.reshape((count, width) * 2)
-            own = np.einsum("pipj->pij", sigmas.reshape((count, width) * 2))
-
-            def joint(chosen: Array) -> Array:
-                return np.reshape(whole[chosen][:, :, chosen], (3 * len(chosen), -1))
-        else:
-            own = _blocks(sigmas, count, width, name)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} must be one sigma, sigmas of shape ({count},), ({width},) or ({count}, "
-            f"{width}), or covariances of shape ({count}, {width}, {width}) or "
-            f"({count * width}, {count * width})"
-        ) from None
-    blocks[np.ix_(each, axes, axes)] = own
-    return attrs.evolve(points, blocks=blocks, joint=joint)
-
-
-def point_set(name: str, given: PointSource, sigma: Sigmas, sigma_name: str) -> PointSet:
-    """`sigma` replaces the uncertainty that a result or a file brings along."""
+def _read(name: str, given: PointSource, frame: Frame) -> PointSet:
+    name = Path(given).name if isinstance(given, str | os.PathLike) else name
     if isinstance(given, Result):
-        points = _of_result(name, given)
-    elif isinstance(given, str | os.PathLike):
-        points = _of_file(Path(given))
-    else:
-        points = _of_numbers(name, given)
-    return points if sigma is None else _with_sigmas(points, sigma, sigma_name)
+        return _of_analysis(name, contents(given))
+    read = contents(given) if isinstance(given, Adjustment) else read_source(name, given)
+    if isinstance(read, Problem):
+        if len(read.table):
+            return _of_analysis(name, analyse(read, {}))
+        found = listed_positions(read.points, read.frame, read.units, read.origin)
+        return _of_positions(name, attrs.evolve(found, lines=None))
+    if isinstance(read, Positions):
+        return _of_positions(name, read)
+    return _of_numbers(name, given) if read is None else _of_list(name, read, frame)
+
+
+def point_set(name: str, given: PointSource, like: Frame | None = None) -> PointSet:
+    """Points that declare no axes get those of the frame `like`."""
+    frame = like if like and like.geocentric else Plane(getattr(like, "axes", "en"))
+    points = _read(name, given, frame)
+    if earth := earth_of_given(points.frame, points.coordinates):
+        return attrs.evolve(points, frame=earth, declared=True)
+    return points if points.declared else attrs.evolve(points, frame=frame)
+
+
+def frame_beside(bare: PointSet, other: PointSet) -> Frame | None:
+    """Bare x and y are of the other's hand, and geocentric if they lie among such points."""
+    if not other.frame.geocentric:
+        return Plane("ne") if other.left_handed else None
+    # Near the equator, geocentric coordinates by themselves look like those of a grid.
+    ours, theirs = (own.coordinates[np.isfinite(own.coordinates).all(1)] for own in (bare, other))
+    near = len(ours) and len(theirs) and np.linalg.norm(theirs - ours[0], axis=1).min() < _NEAR
+    return other.frame if near else None
+
+
+def require_same_order(first: PointSet, second: PointSet) -> None:
+    if first.headers != second.headers and {*first.headers} == {*second.headers}:
+        raise InputError(
+            f"{first.name} has the columns {listed(first.headers)}, and {second.name} "
+            f"{listed(second.headers)}, which are taken in their order; call them x, y and z"
+        )

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any, Literal, Unpack
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array, read_only, sigmas_of
 from ..errors import InputError, choice
+from ..formats.lists.memory import key_of
 from ..results.result import Result
 from ..settings import Estimator, Overrides, VarianceFactor
 from ..view.document import plain
@@ -19,9 +21,9 @@ from ..view.transformation import KINDS, TransformationView, transformation_docu
 from .conventions import proj_string, usual_parameters
 from .description import source_rows, view_of
 from .fitting import Fitted
+from .given_sigmas import Sigmas, with_sigmas
 from .matching import match
-from .named_columns import axis_of
-from .point_sets import PointSource, Sigmas, ids_in, point_set
+from .point_sets import PointSource, frame_beside, point_set
 
 
 class Transformed(np.ndarray[Any, Any]):
@@ -44,6 +46,17 @@ def _transformed(values: Array, covariance: Array) -> Transformed:
     array.sigma = sigmas_of(np.einsum("...ii->...i", covariance)).reshape(values.shape)
     array.covariance = covariance
     return array
+
+
+def _is_one_point(given: Any, width: int) -> bool:
+    if isinstance(given, Mapping):
+        keys = {key_of(key) for key, cell in given.items() if isinstance(cell, Real)}
+        return width > 1 and bool(keys & {"x", "easting", "latitude"})
+    if isinstance(given, list | tuple):
+        return width > 1 and all(isinstance(cell, Real | str | None) for cell in given)
+    is_plain = hasattr(given, "ndim") or isinstance(given, Real)
+    is_records = getattr(getattr(given, "dtype", None), "names", None)
+    return is_plain and not is_records and np.ndim(given) == (width > 1)
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -99,16 +112,17 @@ class Transformation:
         points from `sigma` or from their result. The very source of the fit brings its own.
         """
         fitted, axes = self._fitted, self._fitted.match.axes
-        by_id = isinstance(points, Mapping | Result | str | os.PathLike)
         own = points is self._source and sigma is None
         numbers: Any = points
-        single = not by_id and np.ndim(numbers) == (len(axes) > 1)
-        named = any(axis_of(header) is not None for header in getattr(points, "columns", ()))
-        if single and hasattr(points, "reindex") and axis_of(numbers.index[0]) is not None:
-            points = {0: dict(numbers)}
-        elif single:
+        if single := _is_one_point(numbers, len(axes)):
             points = [numbers]
-        given = fitted.match.as_source(point_set("points", points, sigma, "sigma"))
+        given = point_set("points", points, fitted.match.source.frame)
+        given = fitted.match.as_source(with_sigmas(given, sigma, "sigma"))
+        if given.tabular and not own:
+            # Nothing that is returned could carry a doubt.
+            for doubt in given.origin.doubts:
+                raise InputError(doubt.message)
+        by_id, named = given.named and not single, given.tabular
         values = given.coordinates[:, axes]
         if not (whole := ~np.isnan(values).any(axis=1)).any():
             raise InputError(f"give points with {', '.join('xyz'[k] for k in axes)}, as in the fit")
@@ -122,9 +136,8 @@ class Transformation:
             blocks = np.zeros((len(values), 3, 3)) if given.blocks is None else given.blocks
             covariance = fitted.carried(values, blocks[:, axes][:, :, axes])
         moved = fitted.moved(values)
-        keys = None if single else ids_in(points)
-        if by_id or keys is not None:
-            keys = given.ids if keys is None else keys
+        if by_id:
+            keys = given.ids if given.keys is None else given.keys
             return {key: _transformed(moved[row], covariance[row]) for row, key in enumerate(keys)}
         if single:
             return _transformed(moved[0] if len(axes) > 1 else moved.reshape(()), covariance[0])
@@ -169,9 +182,15 @@ def fitted_to(
     axes: str | None,
     settings: Mapping[str, Any],
 ) -> Fitted:
+    sides = ("source", "target")
+    found = [point_set(f"the {side}", given) for side, given in zip(sides, points, strict=True)]
+    for own, other in ((0, 1), (1, 0)):
+        is_bare = found[other].declared and not found[own].declared
+        if is_bare and (like := frame_beside(found[own], found[other])):
+            found[own] = point_set(f"the {sides[own]}", points[own], like)
     source, target = (
-        point_set(f"the {name}", given, sigma, f"{name}_sigma")
-        for name, given, sigma in zip(("source", "target"), points, sigmas, strict=True)
+        with_sigmas(own, sigma, f"{side}_sigma")
+        for side, own, sigma in zip(sides, found, sigmas, strict=True)
     )
     return Fitted(match(source, target, choice("kind", kind, KINDS), axes), settings)
 
@@ -190,10 +209,10 @@ def fit_transformation(
 ) -> Transformation:
     """Fit the transformation that takes `source` to `target` (m), with no starting values.
 
-    Each is an array of shape (n, 2 or 3), a mapping by id, a `Result` or a file name. A sigma (m)
-    is one number, one for each point, axis or coordinate, a covariance, or a mapping by id. A
-    system without any is exact; if neither has one, the target has unit weights. The other
-    keywords are those of `Adjustment.solve`.
+    Each is an array of shape (n, 2 or 3), a mapping by id, a data frame, a `Result` or a file
+    name. A sigma (m) is one number, one for each point, axis or coordinate, a covariance, a mapping
+    by id, or a Series or data frame. A system without any is exact; if neither has one, the target
+    has unit weights. The other keywords are those of `Adjustment.solve`.
     """
     overrides = {"estimator": estimator, "variance_factor": variance_factor, **settings}
     fitted = fitted_to((source, target), (source_sigma, target_sigma), kind, axes, overrides)

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
-from ...frames.earth import is_geocentric
+from ...frames.earth import is_geocentric, require_plane_horizon
 from ...frames.ellipsoid import geoid_heights, shape_of
 from ...notation import parse_sigma
 from ...problem.point_table import LOCAL_SIGMAS, PointTable, parse_fixed
@@ -21,7 +21,7 @@ from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
 from .point_systems import by_system
-from .point_units import bare_sigma_size, note_header_units
+from .point_units import ListSession, bare_sigma_size, note_header_units
 from .reference import LABEL_KEYS, VELOCITY_KEYS, note_velocities, point_labels
 from .sources import (
     FILE_KEYS,
@@ -101,7 +101,10 @@ class _PointRows:
     def _converted(self, convert: Callable[..., tuple[Array, Array]], pairs: Array) -> Array:
         given, converted = np.asarray(~np.isnan(pairs).any(axis=1)), np.full(pairs.shape, np.nan)
         if self.system is None:
-            self._flag(given, "these coordinates need a projection; add `crs: EPSG:...`")
+            remedy = "add `crs: EPSG:...`"
+            if isinstance(self.session, ListSession):
+                remedy = "add a column `crs` that names the grid, such as EPSG:25832"
+            self._flag(given, f"these coordinates need a projection; {remedy}")
         elif (given := given & ~self.sheet.faulty).any():
             with located(self.sheet.place(int(given.argmax()))):
                 converted[given] = np.column_stack(convert(self.system, *pairs[given].T))
@@ -208,6 +211,8 @@ class _PointRows:
         by_compass = self._by_own_axes(np.column_stack([*map(self._sigma, LOCAL_SIGMAS)]))
         by_axis, local = (~np.isnan(part).all(axis=1) for part in (own, by_compass))
         self._flag(by_axis & local, "give sigmas by x, y and z, or by east, north and up; not both")
+        if local.any():
+            require_plane_horizon(self.frame, coordinates, self.sheet.place(int(local.argmax())))
         weighted = ~np.isnan(coordinates) & ~held
         weighted[heightless, 2] = False
         self._flag(
@@ -313,6 +318,23 @@ def _with_defaults(sheet: TextSheet, entries: dict[str, Node]) -> TextSheet:
     return sheet
 
 
+def point_headers(frame: Frame) -> Headers:
+    # On the ellipsoid, H is the orthometric height to some and the ellipsoidal one to others.
+    return Headers(
+        ["id", *POINT_KEYS], ("id", "fixed", "crs", "velocity"), verbatim=["H"] * frame.geocentric
+    )
+
+
+def review_capital_h(session: ReadingSession, sheet: TextSheet) -> None:
+    if sheet.has("H") and not (sheet.has("height") or sheet.has("orthometric_height")):
+        remedy = "map it with `columns: {height: H}` or `columns: {orthometric_height: H}`"
+        if isinstance(session, ListSession):
+            remedy = "call it `height` if it is ellipsoidal, or else `orthometric_height`"
+        raise InputError(f"the column 'H' could be either height; {remedy}", sheet.header)
+    if sheet.has("H"):
+        session.warn("these columns are not used: 'H'", sheet.header)
+
+
 def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | None:
     """The sheet of an entry that is a file or has columns."""
     entries = node.mapping()
@@ -323,21 +345,10 @@ def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | Non
     if "file" not in entries or entries["file"].is_null or isinstance(entries["file"].value, dict):
         return None
     entries = node.mapping(POINT_FILE_KEYS)
-    # On the ellipsoid, H is the orthometric height to some and the ellipsoidal one to others.
-    headers = Headers(
-        ["id", *POINT_KEYS], ("id", "fixed", "crs", "velocity"), verbatim=["H"] * frame.geocentric
-    )
-    sheet = _with_defaults(file_sheet(session, entries, headers), entries)
+    sheet = _with_defaults(file_sheet(session, entries, point_headers(frame)), entries)
     by_letters = "order" in entries and isinstance(entries["order"].value, str)
     follow_descriptions(session, sheet, by_letters)
-    if sheet.has("H") and not (sheet.has("height") or sheet.has("orthometric_height")):
-        raise InputError(
-            "the column 'H' could be either height; map it with `columns: {height: H}` or "
-            "`columns: {orthometric_height: H}`",
-            sheet.header,
-        )
-    if sheet.has("H"):
-        session.warn("these columns are not used: 'H'", sheet.header)
+    review_capital_h(session, sheet)
     return sheet
 
 
@@ -356,12 +367,18 @@ def _sheets(session: ReadingSession, node: Node, frame: Frame) -> Iterator[TextS
     yield inline_sheet(rows, node.file, session.faults)
 
 
+def sheet_points(
+    session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units
+) -> Iterator[PointTable]:
+    for part, own_frame, system in by_system(session, sheet, frame):
+        yield _PointRows(session, part, own_frame, units, system).points()
+
+
 def read_points(
     session: ReadingSession, node: Node, frame: Frame, units: Units
 ) -> list[PointTable]:
-    found = []
+    found: list[PointTable] = []
     for sheet in filter(len, list(_sheets(session, node, frame))):
         with session.faults.caught(node.place):
-            for part, own_frame, system in by_system(session, sheet, frame):
-                found.append(_PointRows(session, part, own_frame, units, system).points())
+            found.extend(sheet_points(session, sheet, frame, units))
     return found

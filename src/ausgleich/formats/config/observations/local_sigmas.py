@@ -15,6 +15,7 @@ from ....arrays import Array
 from ....errors import InputError
 from ....frames import Ellipsoid, Frame, Plane
 from ....frames.base import horizons
+from ....frames.earth import require_plane_horizon
 from ....frames.plane import has_geocentric_vectors, on_the_earth
 from ....model import POINT, Model
 from ....problem.covariances import with_blocks
@@ -106,6 +107,7 @@ def in_frame_axes(table: ObservationTable, points: PointTable, frame: Frame) -> 
         rows, width, earth, places = batch.rows, batch.signature.width, frame, given
         if isinstance(frame, Plane) and len(own) > 1 and has_geocentric_vectors(frame):
             earth, places = on_the_earth(frame, given)
+        require_plane_horizon(earth, places, table.place(rows[0, 0]))
         if earth.geocentric:
             places = _rough_places(table, ends, places)
             if width < 3 or np.isnan(places).any():

@@ -1,0 +1,1 @@
+"""Lists of coordinates, in files or in memory, as comparisons and transformations take them."""
