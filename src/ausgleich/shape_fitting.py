@@ -15,14 +15,17 @@ from .errors import InputError, choice, listed, quoted
 from .formats.config.observations.shape_tables import ShapeTable, shape_table
 from .handles import contents
 from .models.shapes import IN_PLANE, IN_SPACE
-from .problem.columns import aligned, aligned_square, index_of
+from .notation import parse_sigma
+from .problem.columns import aligned, aligned_square, index_of, names_meant
 from .problem.covariances import as_matrix
-from .problem.observations import Observations
+from .problem.links import Link
+from .problem.observations import Observations, observations_of
 from .problem.points import Parameter
 from .problem.problem import Origin, Problem
 from .results.result import Result
 from .settings import Estimator, Overrides, VarianceFactor
 from .starting.shapes.completion import parameter_names
+from .view.figures import Doubt
 
 Kind = Literal["line", "plane", "circle", "sphere", "cylinder", "cone"]
 _FORMS = "give an array of shape (n, 2) or (n, 3), columns x, y and z, a file, or a result"
@@ -46,7 +49,10 @@ def _table(points: Any) -> ShapeTable:
         return table
     if isinstance(points, Mapping):
         return ShapeTable({"id": list(points), **_of_array(list(points.values()))})
-    raise InputError(f"the table has the columns {listed(list(points))}; name them x, y and z")
+    raise InputError(
+        f"the table has the columns {listed(list(points))}; name them x, y and z, or "
+        "easting, northing and height"
+    )
 
 
 def _of_result(
@@ -79,25 +85,75 @@ def _of_result(
     return columns, view.position_covariance(chosen)[np.ix_(kept, kept)]
 
 
-def _by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
-    """Sigmas that are labelled with axes or with ids, in the order of those."""
-    if isinstance(sigma, Mapping):
-        return {
-            key: np.squeeze(own) if (own := _by_labels(part, columns, [])) is not part else part
-            for key, part in sigma.items()
-        }
-    if (labels := index_of(sigma)) is None or set(labels) == set(axes):
+def _origin_of(result: Result) -> Origin:
+    """What is wrong with the points is wrong with their shape."""
+    view, verdict = contents(result), result.verdict
+    doubts = (
+        Doubt(own.code, f"in the adjustment of the points, {own.message}") for own in verdict.doubts
+    )
+    remarks = ["the points are those of a plan, and were not measured"] * view.planned
+    if not verdict.passed and not verdict.doubts:
+        remarks.append(f"the points do not pass their own adjustment: {verdict.headline}")
+    read = view.problem.origin
+    return Origin(read.files, read.resolved, tuple(remarks), doubts=tuple(doubts))
+
+
+def _least_dof(result: Result) -> float:
+    """Of the estimates that the covariance of a result rests on."""
+    view = contents(result)
+    readings = (link.data for link in view.precision.network.table.freedoms)
+    return float(
+        view.variance_dof if np.isfinite(view.variance_dof) else min(readings, default=np.inf)
+    )
+
+
+def _by_ids(sigma: Mapping[Any, Any], columns: Mapping[str, Any], width: int) -> Any:
+    """A row for each point, or the mapping itself if it names none of them."""
+    ids = columns.get("id", index_of(*columns.values()))
+    ids, named = (
+        [] if ids is None else [str(name) for name in ids],
+        {str(key): own for key, own in sigma.items()},
+    )
+    if named.keys().isdisjoint(ids):
         return sigma
-    if sigma.ndim == 2:
-        titles = {str(title).casefold().removeprefix("sigma_"): title for title in sigma.columns}
-        sigma = sigma[[titles[axis] for axis in axes]] if set(titles) == set(axes) else sigma
+    if lacking := [name for name in ids if name not in named]:
+        raise InputError(f"`sigma` lacks the points {listed(lacking, 5)}; give one for each")
+    for name in ids:
+        if (
+            index_of(own := named[name]) is not None
+            or isinstance(own, Mapping)
+            or np.shape(own) not in ((), (width,))
+        ):
+            raise InputError(f"the sigma of {name} is {own!r}; give one, or a list of {width}")
+    return np.array([np.broadcast_to(objects(named[name]), width) for name in ids])
+
+
+def _by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
+    """Sigmas that are labelled with ids, in the order of those. Labels of axes are kept."""
+    if isinstance(sigma, Mapping):
+        meant = names_meant(list(sigma), axes)
+        if not all(meant) or len(set(meant)) < len(meant):
+            return _by_ids(sigma, columns, len(axes))
+        return {
+            axis: np.squeeze(own)
+            if (own := _by_labels(part, columns, axes[:1])) is not part
+            else part
+            for axis, part in zip(meant, sigma.values(), strict=True)
+        }
+    if (labels := index_of(sigma)) is None:
+        return sigma
+    if sigma.ndim == 1 and len(labels) == len(axes) > 1 and all(names_meant(labels, axes)):
+        return sigma
     index = index_of(*columns.values())
     if "id" not in columns or (index is not None and set(index) <= set(labels)):
         return sigma
     ids, named = [str(name) for name in columns["id"]], sigma.rename(index=str)
     if set(ids).isdisjoint(named.index):
         return sigma
-    return aligned(named, ids, "sigma").to_numpy().reshape(len(ids), -1)
+    ordered = aligned(named, ids, "sigma")
+    if ordered.ndim == 1:
+        return ordered.to_numpy()[:, None]
+    return ordered.set_axis(range(len(ids)) if index is None else index)
 
 
 def _covariance(given: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
@@ -113,6 +169,18 @@ def _covariance(given: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
     return np.broadcast_to(as_matrix(given, width), (count, width, width))
 
 
+def _in_metres(sigma: Any) -> Any:
+    """A config would take a bare sigma in the unit of its column."""
+    if isinstance(sigma, str) and not parse_sigma(sigma).has("bare"):
+        return sigma
+    try:
+        return f"{float(sigma)!r} m"
+    except (TypeError, ValueError):
+        raise InputError(
+            f'sigma is {sigma!r}; give a number of metres, or text such as "2 mm + 2 ppm"'
+        ) from None
+
+
 def _read(kind: str, source: Mapping[str, Any], sigma: Any) -> tuple[Observations, Origin]:
     """The points of a `file` or of `columns`; `sigma` serves those that have none."""
 
@@ -120,7 +188,7 @@ def _read(kind: str, source: Mapping[str, Any], sigma: Any) -> tuple[Observation
         group = {"model": kind, **source, "sigma": default}
         return Adjustment.from_dict({"observations": [group]}, models=[IN_SPACE[kind]])
 
-    read = read_with("1 m" if sigma is None else sigma)
+    read = read_with("1 m" if sigma is None else _in_metres(sigma))
     table, origin = contents(read).table, contents(read).origin
     if sigma is not None:
         return read.observations, origin
@@ -226,13 +294,16 @@ def fit_shape(
         if sigma is not None:
             extra = contents(_of_columns(kind, columns, sigma, None)[0]).sigma
             covariance = covariance + np.diag(extra**2)
-        group, origin = _of_columns(kind, columns, None, covariance)
+        table = contents(_of_columns(kind, columns, None, covariance)[0])
+        if np.isfinite(dof := _least_dof(points)) and len(rows := np.flatnonzero(~table.exact)):
+            table = attrs.evolve(table, freedoms=(Link(rows, dof),))
+        group, origin = observations_of(table), _origin_of(points)
     elif ids is not None or axes is not None:
         raise InputError("`ids` and `axes` choose among the points of a result; drop them")
     elif isinstance(points, str | os.PathLike):
         if covariance is not None:
             raise InputError("a file takes no `covariance`; give it columns such as cov_xx")
-        if np.ndim(sigma):
+        if np.ndim(sigma) or isinstance(sigma, Mapping):
             raise InputError("a file takes one `sigma`; put those of each point into its columns")
         group, origin = _read(kind, {"file": os.fspath(points)}, sigma)
     else:

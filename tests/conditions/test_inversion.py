@@ -75,3 +75,85 @@ def test_a_robust_fit_keeps_the_sigma_of_a_reading(estimator):
     result = fitted("a + b*x", y=1 + 2 * X + NOISE + (X == 1), estimator=estimator)
     assert result.invert(15.0).sigmas == pytest.approx(result.invert(15.0, 0.05).sigmas)
     assert result.invert(15.0, "1 %").sigmas == pytest.approx(result.invert(15.0, 0.15).sigmas)
+
+
+def line_with(**keys):
+    columns = {"x": X, "value": 1 + 2 * X + NOISE}
+    group = {"model": "expression", "expression": "a + b*x", "columns": columns} | keys
+    return Adjustment.from_dict({"observations": [group]}).solve(variance_factor="apriori")
+
+
+@pytest.mark.parametrize("estimator", ["gls", "huber"])
+def test_readings_keep_their_degrees_of_freedom(estimator):
+    readings = {"k": {"readings": [1.01, 0.99, 1.0]}}
+    result = fitted("a + b*k*x", parameters=readings, estimator=estimator)
+    found = result.invert(15.0, parameters={"k": 1})
+    share = (found.values[0] * 0.01 / np.sqrt(3) / found.sigmas[0]) ** 2
+    assert found.dof == pytest.approx(2 / share**2, rel=1e-6 if estimator == "gls" else 0.15)
+    both = result.propagate(lambda p: np.array([p["k"], p["a"]]))
+    assert both.dof == pytest.approx(2)
+    assert both.expanded() / both.sigmas == pytest.approx([4.303, 1.960], abs=1e-3)
+
+
+def test_a_new_reading_is_no_mean_of_repeats():
+    for keys, single in (({"sigma": 0.05}, 0.05), ({"sigma": 0.04, "extra_sigma": 0.03}, 0.05)):
+        result = line_with(repeats=25, **keys)
+        assert result.invert(12).sigmas == pytest.approx(result.invert(12, single).sigmas)
+
+
+def test_correlated_readings_show_no_sigma_for_a_new_one():
+    result = line_with(covariance=(0.05**2 * np.eye(12) + 0.01).tolist())
+    with pytest.raises(InputError, match="correlated from row to row"):
+        result.invert(12)
+    assert result.invert(12, 0).sigmas == pytest.approx(
+        [np.sqrt(0.01 + 0.05**2 / 12) / 2], rel=0.01
+    )
+
+
+def test_readings_as_text():
+    result = line_with(sigma="50 mm")
+    written, plain = (
+        result.invert(["900 cm", 12], ["2 mm", "1 %"]),
+        result.invert([9, 12], [0.002, 0.12]),
+    )
+    assert written.values == pytest.approx(plain.values)
+    assert written.sigmas == pytest.approx(plain.sigmas)
+    with pytest.raises(InputError, match="the fit knows none"):
+        line_with(sigma=0.05).invert("900 cm")
+
+
+def with_row(formula, y, row, reading, **top):
+    shared = {"model": "expression", "sigma": 0.05}
+    curve = shared | {"expression": formula, "columns": {"x": X, "value": y}}
+    config = {"observations": [curve, shared | {"expression": row, "value": reading}]}
+    return Adjustment.from_dict(config | top).solve(variance_factor="apriori")
+
+
+@pytest.mark.parametrize(
+    "starts", [{}, {"X": 2}, {"V": {"value": 5, "fixed": True}, "K": {"value": 2, "fixed": True}}]
+)
+def test_a_row_does_not_lead_its_curve_astray(starts):
+    result = with_row("V*x/(K + x)", 5 * X / (2 + X), "V*X/(K + X)", 3, parameters=starts)
+    assert [result.parameters[name].value for name in "VKX"] == pytest.approx([5, 2, 3])
+    assert not result.warnings
+
+
+def test_a_row_is_warned_of_like_a_reading():
+    (far,) = with_row("a + b*x", 2 * X, "a + b*X", 60).warnings
+    assert "X = 30 lies outside the calibrated range, 1 to 10" in far
+    assert not with_row("a + b*x", 2 * X, "a + other", 60).warnings
+    turning = "b*x + c*x**2", X * (10 - X), "b*X + c*X**2", 21
+    assert "near 3, 7" in with_row(*turning).warnings[0]
+    assert not with_row(*turning, parameters={"X": 8}).warnings
+
+
+def test_what_rests_on_a_bound_says_so():
+    top = {"parameters": {"X": {"lower": 0}}, "derived": {"mass": "50*X", "sum": "a + X"}}
+    result = with_row("a + b*x", 2 * X, "a + b*X", -0.01, **top)
+    (doubt,) = result.verdict.doubts
+    assert "mass rests on X alone" in doubt.message
+    assert "the sigma of sum leaves out X, which lies on its bound" in result.warnings
+    with pytest.warns(AusgleichWarning, match="leave out X"):
+        result.propagate(lambda p: 50 * p["X"])
+    with pytest.warns(AusgleichWarning, match="the calibration has the doubt `nonlinear`"):
+        result.invert(10)

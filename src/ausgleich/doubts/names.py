@@ -12,7 +12,7 @@ from ..errors import listed
 from ..model import PARAMETER
 from ..models.shapes import Shape
 from ..notation import is_number
-from ..problem.network import Network
+from ..problem.network import Network, is_coordinate
 from ..view.figures import Doubt
 
 _MOST_COMPARED = 200
@@ -70,5 +70,24 @@ def _unused_values(network: Network, derived: Mapping[str, str]) -> Iterator[Dou
             )
 
 
+def _hidden_coordinates(network: Network) -> Iterator[Doubt]:
+    """A parameter outranks the coordinate of its name, wherever that is written."""
+    names = [name for name in network.names if is_coordinate(name) and name[:-2] in network.index]
+    if not names:
+        return
+    present = network.coordinates(network.touched(network.table.active) | ~np.isnan(network.given))
+    if names := [n for n in names if present[network.index[n[:-2]], "xyz".index(n[-1])]]:
+        yield Doubt(
+            "names",
+            f"{listed(names, 4)} is a parameter, and so has nothing to do with that coordinate of "
+            f"point {names[0][:-2]}. To mean the coordinate, drop the parameter and state its "
+            "value under `points`; otherwise rename it.",
+        )
+
+
 def doubtful_names(network: Network, derived: Mapping[str, str]) -> list[Doubt]:
-    return [*_numbers_as_names(network), *_unused_values(network, derived)]
+    return [
+        *_numbers_as_names(network),
+        *_hidden_coordinates(network),
+        *_unused_values(network, derived),
+    ]

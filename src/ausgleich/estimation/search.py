@@ -1,6 +1,7 @@
 """Least squares from several starts, where one start is not to be trusted."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -12,7 +13,7 @@ from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..starting.bounds import Bounds
 from ..starting.guesses import Guesses
-from ..starting.stand_ins import stand_ins
+from ..starting.stand_ins import StandIn, stand_ins
 from ..starting.state import starting_state
 from .budget import START, Budget
 from .conditions.rivals import rival_starts
@@ -124,11 +125,36 @@ class _Search:
                     fit = other
         return fit
 
+    @cached_property
+    def _stand_ins(self) -> list[StandIn]:
+        return list(stand_ins(self.network, self.table))
+
+    def from_curves_alone(self, fits: list[Fit]) -> list[Fit]:
+        """With a better fit first, if rows that read a curve backwards have led it astray."""
+        if not self._stand_ins or self.limit:
+            return fits
+        rows = np.concatenate([own.rows for own in self._stand_ins])
+        table, budget = (
+            self.table.excluding(rows, "reads a curve"),
+            self.budget.part(self.budget.left // 3),
+        )
+        search = _Search(self.network, table, self.datum, None, budget, trial=False)
+        if not (curves := search.run(distrust=False)[0]):
+            return fits
+        start, given = curves[0].state.copy(), self.network.given
+        for own in self._stand_ins:
+            start[own.slot] = np.nan_to_num(given[own.slot], nan=(own.low + own.high) / 2)
+        Bounds(self.network).clip(start)
+        least = (1 - _SAME_MISFIT) * omega_of(fits[0]) - _SAME_MISFIT if fits else np.inf
+        self._charged = False
+        return [fit for fit in self.attempt(start, direct=True) if omega_of(fit) < least] + fits
+
     def within_range(self, fit: Fit) -> Fit:
         """Of the roots of a curve that is read backwards, that nearest to its calibrated range."""
-        for slot, low, high in stand_ins(self.network):
+        for slot, low, high in ((own.slot, own.low, own.high) for own in self._stand_ins):
             middle, start = (low + high) / 2, fit.state.copy()
-            if (distance := abs(start[slot] - middle)) > high - middle:
+            distance = abs(start[slot] - middle)
+            if distance > high - middle and np.isnan(self.network.given[slot]):
                 start[slot] = middle
                 for other in self._from(start):
                     as_good = omega_of(other) <= (1 + _SAME_MISFIT) * omega_of(fit) + _SAME_MISFIT
@@ -195,12 +221,15 @@ def find_fit(
                 "computed from the observations; check them for slips"
             )
             fits, guessed = [attrs.evolve(others[0], notes=(note,)), *others[1:]], unsure
+    is_curve_fit = not (trial or system.is_linear or system.coordinate_count)
+    if is_curve_fit:
+        fits = search.from_curves_alone(fits)
     if not fits:
         loosest = [error for error in search.errors if isinstance(error, UndeterminedError)]
         if loosest and not system.coordinate_count:
             raise min(loosest, key=lambda error: len(error.parameters))
         raise loosest[0] if loosest and guessed else search.errors[0]
-    if not (trial or system.is_linear or system.coordinate_count):
+    if is_curve_fit:
         fits[0] = search.within_range(search.deepest(fits[0]))
     try:
         _require_unique(fits, guessed, datum != "fixed")

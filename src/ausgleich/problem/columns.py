@@ -1,6 +1,7 @@
 """Users' columns, which may come from a data frame: their ids, and the order of their rows."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..errors import InputError, listed
 from ..notation import plain_spaces
 
 _LONG = 20_000
+_SIGMA_PREFIX = r"(?:(?i:sigma|stddev|stdev|std|sd|s|u)[_ ]?)?"
 
 
 def as_id(item: Any) -> str:
@@ -81,6 +83,22 @@ def aligned(given: Any, index: Any, name: str, *, strict: bool = True) -> Any:
         f"the index of `{name}` {problem}; give it the index of the other columns, or pass "
         "`.to_numpy()` to match by position"
     )
+
+
+def names_meant(labels: Sequence[Any], names: Sequence[str]) -> list[str | None]:
+    """The value that each label of a sigma names: `x`, `sigma_x`, `sx` and `u_x` all name x."""
+
+    def meant(label: str) -> str | None:
+        if label in names:
+            return label
+        for flags in (re.NOFLAG, re.IGNORECASE):
+            for name in names:
+                stem = f"d?{name[1]}" if name in ("dx", "dy", "dz") else re.escape(name)
+                if re.fullmatch(_SIGMA_PREFIX + stem, label, flags):
+                    return name
+        return None
+
+    return [meant(label) if isinstance(label, str) else None for label in labels]
 
 
 def aligned_square(given: Any, index: Any) -> Any:

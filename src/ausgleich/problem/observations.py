@@ -1,19 +1,21 @@
 """`Observation` and `Observations`: measurements one at a time, and in bulk."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, factorize, floats
-from ..errors import Faults, InputError, listed
+from ..arrays import Array, factorize, floats, objects
+from ..errors import AusgleichWarning, Faults, InputError, listed
 from ..handles import contents, filled
 from ..model import MEASURED, Condition, Model, bind, binding_of, value_names
+from ..models import Coordinate
 from ..notation import parse_sigma
 from ..units import NUMBER, QUANTITIES
-from .columns import aligned, aligned_square, index_of
+from .columns import aligned, aligned_square, index_of, names_meant
 from .covariances import as_matrix, with_blocks, with_covariance
 from .table import ObservationTable, concatenate, make_table
 
@@ -29,16 +31,50 @@ def _fixed(given: Any) -> Any:
 
 
 def _fixed_unless_named(given: Any) -> Any:
+    if given is None or isinstance(given, float):
+        return given
     return given if isinstance(given, Mapping) or index_of(given) is not None else _fixed(given)
 
 
+def _by_value(model: type[Model], names: Sequence[str], given: Any, what: str = "sigma") -> Any:
+    """The entries of a Series, or the columns of a data frame, in the order of a model's values.
+
+    None if it has no labels that name those. For errors, that is said where it may be a slip.
+    """
+    if index_of(given) is None or not names or (given.ndim == 1 and len(given) > len(names)):
+        return None
+    labels = list(given.index if given.ndim == 1 else given.columns)
+    meant = names_meant(labels, names)
+    if len(meant) == len(names) and set(meant) == set(names):
+        return given[[labels[meant.index(name)] for name in names]]
+    worded = len(labels) == len(names) and all(isinstance(label, str) for label in labels)
+    if len(names) > 1 and what != "value" and (any(meant) or worded):
+        problem = f"`{what}` has the labels {listed([*map(str, labels)])}, not {listed(names)}"
+        remedy = "rename them, or pass `.to_numpy()` to match by position"
+        if issubclass(model, Condition):
+            raise InputError(f"{problem}; {remedy}")
+        message = f"{problem}, and is taken in its order; {remedy}"
+        warnings.warn(message, AusgleichWarning, stacklevel=4)
+    return None
+
+
+def _names_of(model: Model) -> Sequence[str]:
+    return tuple(model.axes) if isinstance(model, Coordinate) else value_names(type(model))
+
+
+def _in_order(model: Model, given: Any, what: str) -> Any:
+    """The labelled value, sigma or covariance of one observation."""
+    if (ordered := _by_value(type(model), _names_of(model), given, what)) is not None:
+        is_square = ordered.ndim == 2 and set(ordered.index) == set(ordered.columns)
+        given = ordered.loc[ordered.columns] if is_square else ordered
+    return _fixed(given if isinstance(given, Mapping) else objects(given).tolist())
+
+
 def _sigmas_in_order(model: Model, sigma: Any) -> Any:
-    """From a mapping or a Series by the names of the values; other labels count for nothing."""
-    names = value_names(type(model))
+    """From a mapping or a Series by the names of the values."""
+    names = _names_of(model)
     if not isinstance(sigma, Mapping):
-        if index_of(sigma) is None or set(names).isdisjoint(sigma.index):
-            return _fixed(sigma)
-        sigma = dict(sigma)
+        return _in_order(model, sigma, "sigma")
     if not names:
         raise InputError(f"{model!r} has no named values; give its sigma as a number or a list")
     if set(sigma) != set(names):
@@ -47,9 +83,9 @@ def _sigmas_in_order(model: Model, sigma: Any) -> Any:
             f"of {listed(names)}"
         )
     for name in names:
-        if not isinstance(_fixed(sigma[name]), float):
+        if not isinstance(_fixed(sigma[name]), float | str):
             raise InputError(f"the sigma of {name} is {sigma[name]!r}; give one number")
-    return tuple(float(sigma[name]) for name in names)
+    return tuple(_fixed(sigma[name]) for name in names)
 
 
 @attrs.frozen
@@ -64,9 +100,9 @@ class Observation:
     """
 
     model: Model
-    value: Any = attrs.field(default=None, converter=_fixed)
+    value: Any = attrs.field(default=None, converter=_fixed_unless_named)
     sigma: Any = attrs.field(default=None, converter=_fixed_unless_named)
-    covariance: Any = attrs.field(default=None, converter=_fixed, kw_only=True)
+    covariance: Any = attrs.field(default=None, converter=_fixed_unless_named, kw_only=True)
     repeats: int = attrs.field(default=1, kw_only=True)
     exact: bool = attrs.field(default=False, kw_only=True)
     group: str | None = attrs.field(default=None, kw_only=True)
@@ -76,6 +112,11 @@ class Observation:
             raise InputError(f"{self.model!r} is not a model; pass one such as Distance('A', 'B')")
         if not isinstance(self.sigma, float | tuple | str | None):
             object.__setattr__(self, "sigma", _sigmas_in_order(self.model, self.sigma))
+        if not isinstance(self.value, float | tuple | str | None):
+            object.__setattr__(self, "value", _in_order(self.model, self.value, "value"))
+        if not isinstance(self.covariance, float | tuple | str | None):
+            matrix = _in_order(self.model, self.covariance, "covariance")
+            object.__setattr__(self, "covariance", matrix)
         if isinstance(self.model, Condition) and self.value not in (None, 0.0):
             raise InputError(f"{self.model!r} holds its measured values; drop `value`")
         if self.sigma is not None and self.covariance is not None:
@@ -93,14 +134,49 @@ def _with_rule(
     sights = table.batches[0].signature.is_sight
     rule = parse_sigma(text, None if quantity == NUMBER else quantity, sights=sights)
     length = np.broadcast_to(floats(length), len(rows))
-    return table.with_sigma_rule(rows, rule, length, 1.0).with_lateral(
-        rows[:, 0], rule, length, 1.0
-    )
+    if not table.has_conditions:
+        table = table.with_sigma_rule(rows, rule, length, 1.0)
+        return table.with_lateral(rows[:, 0], rule, length, 1.0)
+    # A share is that of each measured value itself.
+    for own in rows.T:
+        table = table.with_sigma_rule(own[:, None], rule, length, 1.0)
+    return attrs.evolve(table, exact=table.exact | (table.sigma == 0))
 
 
-def _side_by_side(columns: Mapping[str, Any]) -> Array:
+def _cells(sigmas: Any) -> Array:
+    """Numbers, unless there is text among them."""
     try:
-        return np.column_stack(np.broadcast_arrays(*map(floats, columns.values())))
+        return floats(sigmas)
+    except (TypeError, ValueError):
+        return objects(sigmas)
+
+
+def _numbers_and_texts(sigmas: Any) -> tuple[Array, Array | None]:
+    """Sigmas with NaN in place of each text; and those texts, with None in place of a number."""
+    if (cells := _cells(sigmas)).dtype != object:
+        return cells, None
+    written = np.array([isinstance(cell, str) for cell in cells.flat]).reshape(cells.shape)
+    return np.where(written, np.nan, cells), np.where(written, cells, np.array(None))
+
+
+def _with_texts(
+    table: ObservationTable, cells: Array | None, length: Any = np.nan
+) -> ObservationTable:
+    """`cells` are for each row, or for each of its values."""
+    if cells is None:
+        return table
+    rows = table.batches[0].rows
+    cells = np.broadcast_to(cells[:, None] if cells.ndim == 1 else cells, rows.shape)
+    length = np.broadcast_to(floats(length), len(rows))
+    for own, column in zip(rows.T, cells.T, strict=True):
+        for text in dict.fromkeys(cell for cell in column if cell is not None):
+            table = _with_rule(table, own[column == text, None], text, length[column == text])
+    return table
+
+
+def _side_by_side(columns: Mapping[str, Any], cells: Callable[[Any], Array] = floats) -> Array:
+    try:
+        return np.column_stack(np.broadcast_arrays(*map(cells, columns.values())))
     except (TypeError, ValueError):
         raise InputError(f"{listed(list(columns))} must be numbers of one length") from None
 
@@ -115,7 +191,18 @@ def _sigmas_by_name(names: Sequence[str], fields: dict[str, Any], sigma: Any) ->
             raise InputError(f"sigma has {listed(wrong)}; give one for each of {listed(names)}")
         given, sigma = given | dict(sigma), None
     rest = fields.pop("sigma", np.nan) if sigma is None else sigma
-    return _side_by_side({f"sigma_{name}": given.get(name, rest) for name in names})
+    return _side_by_side({f"sigma_{name}": given.get(name, rest) for name in names}, _cells)
+
+
+def _sigmas_in_rows(model: type[Model], names: Sequence[str], sigma: Any, index: Any) -> Any:
+    """With labelled rows in the order of `index`, and labelled values in that of `names`."""
+    if (labels := index_of(sigma)) is not None and sigma.ndim == 1:
+        of_rows = index is not None and set(index) <= set(labels) != set(names)
+        if not of_rows and (ordered := _by_value(model, names, sigma)) is not None:
+            return objects(ordered)[None]
+    elif (ordered := _by_value(model, names, sigma)) is not None:
+        sigma = ordered
+    return aligned(sigma, index, "sigma")
 
 
 def _tabulate_alike(items: list[Observation]) -> ObservationTable:
@@ -125,7 +212,7 @@ def _tabulate_alike(items: list[Observation]) -> ObservationTable:
     width = signature.width
 
     def numbers(name: str) -> Array:
-        column = np.full((len(items), width), np.nan)
+        column = np.full((len(items), width), np.nan, dtype=object if name == "sigma" else float)
         for row, item in enumerate(items):
             given = getattr(item, name)
             if given is None or (name == "sigma" and isinstance(given, str)):
@@ -140,7 +227,8 @@ def _tabulate_alike(items: list[Observation]) -> ObservationTable:
 
     own = {field.key: fields.pop(field.name) for field in signature.of_kind(MEASURED)}
     values = _side_by_side(own) if own else numbers("value")
-    table = make_table(model, fields, values, numbers("sigma"), exact=first.exact)
+    sigmas, written = _numbers_and_texts(numbers("sigma"))
+    table = _with_texts(make_table(model, fields, values, sigmas, exact=first.exact), written)
     rows = table.batches[0].rows
     if isinstance(first.sigma, str):
         table = _with_rule(table, rows, first.sigma)
@@ -241,27 +329,34 @@ class Observations:
         The columns are named as in a config: the model's fields, `value` (or its components),
         and `sigma`, unless that is given here. `covariance` may also be a stack, of shape
         (n, components, components). A pandas Series is matched to the rows by its index.
-        The `sigma` of a `Condition` may be a mapping by measured field, or columns like `sigma_x`.
+        `sigma` may be a mapping or a data frame by component; a `Condition` also takes columns
+        like `sigma_x`.
         """
         fields = {str(key): columns[key] for key in columns}
         index = index_of(*fields.values())
         fields = {k: aligned(c, index, k, strict=k.startswith("sigma")) for k, c in fields.items()}
         parts: Sequence[str] = value_names(model)
-        by_component = (labels := index_of(sigma)) is not None and set(labels) == {*parts}
-        sigma = aligned(sigma, parts if by_component else index, "sigma")
-        if is_condition := issubclass(model, Condition):
+        own = {key.rstrip("_") for key in attrs.fields_dict(model)}
+        if "axes" in own and "value" not in fields:
+            fields["axes"] = "".join(axis for axis in "xyz" if axis in fields)
+        if "axes" in own and (model is Coordinate or "value" not in fields):
+            parts = tuple(str(fields.get("axes", "xyz")))
+        sigma = _sigmas_in_rows(model, parts, sigma, index)
+        if (is_condition := issubclass(model, Condition)) or (parts and isinstance(sigma, Mapping)):
             sigma = _sigmas_by_name(parts, fields, sigma)
         common_sigma = aligned(common_sigma, index, "common_sigma")
         covariance = aligned_square(covariance, index)
         if sigma is not None and "sigma" in fields:
             raise InputError("sigma is given both as a column and as an argument; give one")
         sigmas = fields.pop("sigma", np.nan if sigma is None else sigma)
-        own = {key.rstrip("_") for key in attrs.fields_dict(model)}
         length = np.nan if "length" in own else fields.pop("length", np.nan)
-        if "axes" in own and "value" not in fields:
-            parts = fields["axes"] = "".join(axis for axis in "xyz" if axis in fields)
         if "value" in fields and not is_condition:
             value = fields.pop("value")
+            if (
+                np.ndim(value) == 2
+                and (named := _by_value(model, parts, value, "value")) is not None
+            ):
+                value = named
         elif parts and all(part in fields for part in parts):
             own_values = {part: fields.pop(part) for part in parts}
             if is_condition:
@@ -283,8 +378,9 @@ class Observations:
                     "sigma could be one for each row or one for each component; give it the "
                     f"shape ({len(value)}, 1) or (1, {len(value)})"
                 )
-            sigmas = floats(sigmas)[None]
-        table = make_table(model, fields, value, np.nan if ruled else sigmas, exact=exact)
+            sigmas = objects(sigmas)[None]
+        numbers, written = (np.nan, None) if ruled else _numbers_and_texts(sigmas)
+        table = _with_texts(make_table(model, fields, value, numbers, exact=exact), written, length)
         if ruled and len(table):
             table = _with_rule(table, table.batches[0].rows, sigmas, length)
         return filled(object.__new__(cls), _grouped(table, name, covariance, common_sigma))

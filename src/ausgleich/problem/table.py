@@ -19,7 +19,7 @@ from .links import Link as Link
 from .links import SharedErrors, as_shared, divided_growths, growth_links
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
-_LINKS = ("blocks", "freedoms", "rules", "labels", "blanks", "reaches", "books", "growths")
+_LINKS = ("blocks", "freedoms", "rules", "labels", "blanks", "reaches", "books", "growths", "means")
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
 
@@ -64,6 +64,8 @@ class ObservationTable:
     """The rows of each field book, with its `Booking`."""
     growths: tuple[Link, ...] = ()
     """Rows whose errors depend on their values, with that `Growth`; None if it is not known how."""
+    means: tuple[Link, ...] = ()
+    """Rows that are the mean of repeated readings, with the variance that one reading has more."""
 
     @property
     def is_placed(self) -> bool:
@@ -157,7 +159,7 @@ class ObservationTable:
     ) -> "ObservationTable":
         """Give observations (rows of shape (n, components)) the sigmas that a rule implies."""
         # A rule for one component is still proportional to the length of the whole vector.
-        numbers = self.observation_numbers()
+        numbers = np.where(self.conditional(), np.arange(len(self)), self.observation_numbers())
         size = np.sqrt(np.bincount(numbers, self.value**2)[numbers[rows[:, 0]]])
         sigma, rules = self.sigma.copy(), self.rules
         sigma[rows] = (rule.evaluate(np.nan_to_num(size, nan=1.0), length, unit) / divisor)[:, None]
@@ -187,8 +189,16 @@ class ObservationTable:
             rules.append(Link(link.rows, (rule, length, unit, earlier * divisor[link.rows[:, 0]])))
         reaches = tuple(Link(k.rows, k.data / repeats[k.rows, None]) for k in self.reaches)
         growths = divided_growths(self.growths, divisor)
+        means = self.means
+        if len(rows := np.flatnonzero(repeats > 1)):
+            means = (*means, Link(rows, self.sigma[rows] ** 2 * (1 - 1 / repeats[rows])))
         return attrs.evolve(
-            self, sigma=self.sigma / divisor, rules=tuple(rules), reaches=reaches, growths=growths
+            self,
+            sigma=self.sigma / divisor,
+            rules=tuple(rules),
+            reaches=reaches,
+            growths=growths,
+            means=means,
         )
 
     def with_values(self, value: Array) -> "ObservationTable":

@@ -54,6 +54,12 @@ class Propagation(Estimate):
     jacobian: Array = attrs.field(kw_only=True)
     inputs: tuple[str, ...] = attrs.field(kw_only=True)
     _input_covariance: Array = attrs.field(kw_only=True, repr=False)
+    _output_dofs: tuple[float, ...] = attrs.field(default=(), kw_only=True, repr=False)
+
+    def expanded(self, coverage: float = 0.95) -> Array:
+        """Where the outputs differ in their degrees of freedom, each has its own factor."""
+        factors = [coverage_factor(coverage, dof) for dof in self._output_dofs or (self.dof,)]
+        return np.asarray(factors * self.sigmas)
 
     def budget(self, output: int = 0) -> Budget:
         """Each input's sensitivity and share in the variance of one output."""
@@ -89,15 +95,20 @@ def combine(
     matrix: Array,
     covariance: Array,
     inputs: Sequence[str],
-    dof: float,
+    dof: float | Array,
     product: Array | None = None,
 ) -> Propagation:
-    """`product` is J·Σ·Jᵀ from a factor of Σ, which keeps the digits that cancel in Σ itself."""
+    """`product` is J·Σ·Jᵀ from a factor of Σ, which keeps the digits that cancel in Σ itself.
+
+    `dof` may be one for each output, and the least of those is reported.
+    """
+    dofs = np.atleast_1d(dof).tolist()
     product = matrix @ covariance @ matrix.T if product is None else product
     return Propagation(
         values,
         (product + product.T) / 2,
-        dof,
+        min(dofs),
+        output_dofs=tuple(dofs) if len(set(dofs)) > 1 else (),
         jacobian=matrix,
         inputs=tuple(inputs),
         input_covariance=covariance,
@@ -121,13 +132,13 @@ def propagate(
     return combine(*result, matrix, names, dof)
 
 
-def optimal_mean(values: ArrayLike, covariance: ArrayLike) -> Propagation:
+def optimal_mean(values: ArrayLike, covariance: ArrayLike, *, dof: float = math.inf) -> Propagation:
     """The mean of least variance of correlated estimates; `jacobian[0]` holds its weights."""
     vector, matrix = checked_inputs(values, covariance)
     correlations(matrix[None], lambda _: None)
     weights = np.linalg.solve(matrix, np.ones(len(vector)))
     weights /= weights.sum()
-    return propagate(lambda estimates: (weights * estimates).sum(), vector, matrix)
+    return propagate(lambda estimates: (weights * estimates).sum(), vector, matrix, dof=dof)
 
 
 def from_readings(readings: ArrayLike) -> Estimate:

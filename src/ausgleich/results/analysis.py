@@ -1,6 +1,7 @@
 """`Analysis`: everything that is said of a solution, each part computed on first use."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from scipy import sparse
 from ..arrays import Array, Sparse, read_only, sigmas_of
 from ..doubts.inquiry import standing
 from ..doubts.sigmas import absorbed_misfit
-from ..errors import InputError, Place
+from ..errors import AusgleichWarning, InputError, Place
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
 from ..propagation.first_order import Propagation, combine, coverage_factor
@@ -32,10 +33,11 @@ from ..view.shapes import FittedShape, Profile
 from ..view.view import Curve, ResultView
 from . import drawings
 from .books.figures import book_figures
-from .bounded import bound_cautions
+from .bounded import bound_cautions, held_among
 from .cautions import input_cautions, solution_cautions
-from .derived_values import DerivedValues, derive
+from .derived_values import DerivedValues, derive, effective_dofs
 from .fits.curves import drawn_curves
+from .fits.inversion import backward_row_cautions
 from .fits.shapes import NO_SCATTER, UNUSED_SCATTER, ShapeFit, shape_fits
 from .named import named
 from .observation_table import observation_rows
@@ -147,7 +149,10 @@ class Analysis(ResultView):
         return drawings.lines(self.precision, self.suspects)
 
     def curves(self) -> Iterator[Curve]:
-        coverage = coverage_factor(self.settings.confidence, self.variance_dof)
+        def coverage(functions: Sparse, variances: Array) -> float:
+            dofs = self.effective_dofs(functions, variances)
+            return coverage_factor(self.settings.confidence, float(np.fmin.reduce(dofs)))
+
         return drawn_curves(self.precision, self.residuals, coverage)
 
     @cached_property
@@ -214,6 +219,7 @@ class Analysis(ResultView):
             *solution.fit.notes,
             *solution_cautions(solution, self.summary.variance_factor == "aposteriori"),
             *bound_cautions(self.precision),
+            *(() if solution.planned else backward_row_cautions(self.precision)),
             *self.derived_values.warnings,
             *(
                 f"scale {name}: {text}"
@@ -251,6 +257,11 @@ class Analysis(ResultView):
     @property
     def variance_dof(self) -> float:
         return self.summary.dof if self.summary.variance_factor == "aposteriori" else math.inf
+
+    def effective_dofs(self, functions: Sparse, variances: Array) -> Array:
+        return effective_dofs(
+            self.solution, self.precision, functions, variances, self.variance_dof
+        )
 
     @cached_property
     def loops(self) -> tuple[Loop, ...]:
@@ -314,8 +325,13 @@ class Analysis(ResultView):
         sigmas = sigmas_of(np.diag(covariance))
         linear = jacobian(function, state[slots], used, sigmas, lambda values: named(values, find))
         inputs = [precision.network.name(slot) for slot in slots[used]]
-        joint = precision.covariance(sparse.csr_array(linear[1]) @ precision.selector(slots[used]))
-        return combine(*linear, covariance, inputs, self.variance_dof, joint)
+        functions = sparse.csr_array(linear[1]) @ precision.selector(slots[used])
+        joint = precision.covariance(functions)
+        if held := held_among(precision, slots[used]):
+            message = f"the sigmas leave out {held}, which lies on its bound"
+            warnings.warn(message, AusgleichWarning, stacklevel=3)
+        dofs = self.effective_dofs(functions, np.diag(joint))
+        return combine(*linear, covariance, inputs, dofs, joint)
 
     def estimate_scale(self, request: ScaleRequest, quick: bool) -> ScaleEstimate:
         solution = self.solution

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..arrays import Array
+from ..errors import listed
 from ..statistics.precision import Precision
 from ..view.columns import Labels
 
@@ -18,6 +20,12 @@ def bound_labels(precision: Precision) -> Labels:
     held = np.isin(bounds.slots, list(bounds.held))
     codes[bounds.slots[held] - network.first_parameter] = bounds.side(precision.state)[held] > 0
     return Labels(codes, _SIDES)
+
+
+def held_among(precision: Precision, slots: Array) -> str:
+    """The names of those that lie on a bound; empty if none does."""
+    held = precision.system.bounds.held
+    return listed([precision.network.name(slot) for slot in slots.tolist() if slot in held])
 
 
 def bound_cautions(precision: Precision) -> Iterator[str]:

@@ -21,6 +21,7 @@ from ..units import NUMBER, QUANTITIES
 from ..view.columns import Labels
 from ..view.figures import Budget, Doubt
 from ..view.records import DerivedValue, SimulatedValue
+from .bounded import held_among
 from .observation_table import describe_rows
 
 _LISTED = 20
@@ -76,13 +77,25 @@ class _Inputs:
             gain, self.sigmas, variance, self.block, self.name, _LISTED, self.quantity
         )
 
-    def effective_dof(self, gain: Array, variance: float) -> float:
-        """Welch–Satterthwaite, with readings taken together as one component."""
-        parts = [
-            (gain[link.rows] @ self.block(link.rows) @ gain[link.rows]) ** 2 / link.data
-            for link in self.table.freedoms
-        ]
-        return float(variance**2 / sum(parts)) if sum(parts) > 0 else math.inf
+
+def effective_dofs(
+    solution: Solution, precision: Precision, functions: Sparse, variances: Array, dof: float
+) -> Array:
+    """Of linear functions of the unknowns, whose `variances` may have further, known parts.
+
+    `dof` is that of the variance factor. If the stated sigmas were used, Welch–Satterthwaite
+    applies, with readings taken together as one component.
+    """
+    if not math.isinf(dof) or not (freedoms := solution.weighted.system.table.freedoms):
+        return np.full(len(variances), dof)
+    inputs, squares = _Inputs(solution, precision), np.zeros(len(variances))
+    gain = solution.linearised.transposed_gain(precision.without_datum(functions.T.toarray()))
+    for link in freedoms:
+        own = gain[link.rows]
+        squares += np.sum(own * (inputs.block(link.rows) @ own), axis=0) ** 2 / link.data
+    return np.asarray(
+        np.divide(variances**2, squares, out=np.full(len(squares), dof), where=squares > 0)
+    )
 
 
 def _simulated(
@@ -143,13 +156,13 @@ def derive(
     )
     simulated, warnings = _simulated(derivation, precision, linear, settings)
     inputs, records = _Inputs(solution, precision), {}
+    freedoms = effective_dofs(solution, precision, functions, np.diag(covariance), dof).tolist()
     for row, name in enumerate(derivation.names):
-        budget, freedom, variance = None, dof, covariance[row, row]
+        budget, freedom, variance = None, freedoms[row], covariance[row, row]
         if solution.reliability is not None:
             column = precision.without_datum(functions[[row]].T.toarray())
             gain = solution.reliability.transposed_gain(column)[: len(inputs.table), 0]
             budget = inputs.budget(gain, variance)
-            freedom = inputs.effective_dof(gain, variance) if math.isinf(dof) else dof
         factor, sigma = coverage_factor(settings.confidence, freedom), float(linear.sigmas[row])
         records[name] = DerivedValue(
             value=float(values[row]),
@@ -167,6 +180,17 @@ def derive(
     for name in derivation.crossed_outlines(precision.state):
         message = f"the outline of {name} crosses itself, so its parts cancel in the area. "
         doubts.append(Doubt("axes", f"{message}List the corners in their order around it."))
+    for (name, record), slopes in zip(records.items(), matrix, strict=True):
+        if not (held := held_among(precision, derivation.slots[slopes != 0])):
+            continue
+        if record.sigma:
+            warnings += (f"the sigma of {name} leaves out {held}, which lies on its bound",)
+        else:
+            message = (
+                f"{name} rests on {held} alone, which lies on its bound, so its sigma of zero says "
+                "nothing. Drop the bound to see how uncertain it is."
+            )
+            doubts.append(Doubt("nonlinear", message))
     if not settings.monte_carlo:
         doubts += nonlinear_doubts(derivation, precision, (values, matrix, linear.sigmas), loose)
     return DerivedValues(records, functions, covariance, warnings, tuple(doubts))

@@ -209,13 +209,16 @@ class Result:
         """Read a fitted curve backwards: x for each new reading y, in metres and radians.
 
         Their covariance has the curve's uncertainty and each reading's `sigma`, which is that of
-        the curve's own readings unless it is given. `of` names what was read, if that is not the
+        one of the curve's own unless it is given. `of` names what was read, if that is not the
         value or `y`; `group` picks one of several curves. `parameters` are exact values for those
         that acted on the calibration alone, such as `{"scale": 1}` for an error of the reference.
         """
         own = self._contents
-        scaling = error_scale(self.summary), own.variance_dof
-        return invert(own.precision, reading, sigma, (of, group), parameters, scaling)
+        scaling = error_scale(self.summary), own.effective_dofs
+        found = invert(own.precision, reading, sigma, (of, group), parameters, scaling)
+        for doubt in own.verdict.doubts:
+            warnings.warn(f"the calibration has the {doubt}", AusgleichWarning, stacklevel=2)
+        return found
 
     def readjust(self, values: ArrayLike) -> "Result":
         """The same network and settings with new values (m, rad), without reading or ordering.

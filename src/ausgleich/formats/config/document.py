@@ -186,7 +186,7 @@ def _read_own_rows(
             readings += tables
     if "observations" in entries:
         with faults.caught(entries["observations"].place):
-            reader = ObservationReader(session, units, (content.frame or Plane()).sense)
+            reader = ObservationReader(session, units, content.frame or Plane())
             content.tables.append(reader.read(entries["observations"]))
     if entries.keys() & {"instruments", "fieldbooks"}:
         from .fieldbooks.entries import read_fieldbooks

@@ -46,6 +46,11 @@ _USUAL_NAMES = {
 _ID_KEYS = ("id", "from", "to", "at", "point")
 
 
+def usual_names(key: str) -> list[str]:
+    """What a header may call a key, the key itself included."""
+    return [key, *_USUAL_NAMES.get(key, "").split()]
+
+
 def relative_path(node: Node) -> Path:
     """File names are relative to the config that gives them."""
     return Path(node.file or ".").parent / node.text()

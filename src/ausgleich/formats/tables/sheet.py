@@ -10,7 +10,7 @@ from ...arrays import Array, repeated, texts
 from ...errors import Faults, InputError, Place
 from ...notation import NO_ANGLE_UNIT, parse_value, quantity_written
 from ...units import ANGLE, SUFFIXES, Units
-from ..config.yaml_tree import Node
+from ..config.yaml_tree import FALSE_WORDS, Node
 from .cells import Cells, as_strings, bare_numbers, coded, filled, picked
 from .decimals import Decimals
 
@@ -84,9 +84,12 @@ class TextSheet:
                 message += f" (and likewise in {len(rows) - count} more rows)"
             self.faults.add(message, self.place(row))
 
-    def require(self, key: str) -> None:
+    def require(self, key: str, *, excluded_too: bool = True) -> None:
         if self.header is None or key in self.columns or self.default(key):
-            self._note(~self.given(key), f"`{key}` is missing; give it")
+            missing = ~self.given(key)
+            if not excluded_too and missing.any():
+                missing &= [cell.lower() in FALSE_WORDS for cell in self.cells("excluded")]
+            self._note(missing, f"`{key}` is missing; give it")
             return
         self.faulty[:] = True
         self.faults.add(

@@ -1,13 +1,13 @@
 """Fitted curves: rows with the same unknowns, in which just two numbers change."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, sigmas_of
+from ...arrays import Array, Sparse, sigmas_of
 from ...model import ALL_VALUES, CONSTANT, MEASURED
 from ...models import Linear
 from ...models.shapes import Shape
@@ -18,6 +18,8 @@ from ...view.view import Curve
 _MOST_IN_A_TERM = 50
 _DRAWN, _NEWTON_STEPS = 200, 8
 _RESPONSES = ("value", "y")
+_Coverage = Callable[[Sparse, Array], float]
+"""The factor for linear functions of the unknowns that have these variances."""
 
 
 @attrs.frozen(eq=False)
@@ -150,21 +152,25 @@ class FittedCurve:
             spans**2,
         )
 
-    def drawing(self, residuals: Array, coverage: float) -> Curve:
+    def drawing(self, residuals: Array, coverage: _Coverage) -> Curve:
         with np.errstate(all="ignore"):
             x, y, freedom = self._guide(residuals)
             for _ in range(_NEWTON_STEPS):
                 slopes = np.where(freedom[:, None] > 0, self.slopes(x, y), 0.0)
                 way = freedom[:, None] * slopes / (freedom @ slopes**2)
                 x, y = np.array([x, y]) - np.where(freedom[:, None] > 0, way * self(x, y), 0.0)
-            band = way * sigmas_of(np.diag(self.covariance(self.by_unknowns(x, y)[0])))
+            matrix = self.by_unknowns(x, y)[0]
+            variances = np.diag(self.covariance(matrix))
+            band = way * sigmas_of(variances)
+            functions = sparse.csr_array(matrix) @ self.precision.selector(self.slots)
+            factor = coverage(functions, variances)
         assert self.y.rows is not None
         title = formula_of(self.term) or self.term.signature.name
         names = title, self.x.name, self.y.name
-        return Curve(*names, self.y.rows, self.x.rows, self.x.values, x, y, band, coverage)
+        return Curve(*names, self.y.rows, self.x.rows, self.x.values, x, y, band, factor)
 
 
-def drawn_curves(precision: Precision, residuals: Array, coverage: float) -> Iterator[Curve]:
+def drawn_curves(precision: Precision, residuals: Array, coverage: _Coverage) -> Iterator[Curve]:
     """Shapes have charts of their own."""
     for curve in fitted_curves(precision):
         if not issubclass(curve.term.signature.model, Shape):

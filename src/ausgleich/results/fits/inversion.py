@@ -1,18 +1,20 @@
 """Reading a calibration backwards: the x that belongs to a new reading y."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...arrays import Array, floats
+from ...arrays import Array, Sparse, floats, objects
 from ...errors import AusgleichWarning, InputError, choice, listed
-from ...notation import parse_sigma
+from ...notation import parse_sigma, parse_value, quantity_written
 from ...problem.columns import aligned, index_of
 from ...propagation.first_order import Propagation, combine
+from ...starting.stand_ins import stand_ins
 from ...statistics.precision import Precision
+from ...units import NUMBER, QUANTITIES, Units
 from .curves import FittedCurve, Variable, fitted_curves
 
 _GRID, _HALVINGS, _ZOOMS = 200, 60, 4
@@ -21,6 +23,8 @@ _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
 _MOST_READINGS = 5000
 _COMMON = "common_sigma"
 _FLAT, _SLOPE_STEP = 3.0, 1e-4
+_ON_CURVE = 0.05
+"""How far a row that reads a curve backwards may miss it, as a share of the range of readings."""
 _Function = Callable[[Array, Array], Array]
 
 
@@ -84,37 +88,103 @@ def _roots(function: _Function, readings: Array, sought: Variable, used: Array) 
             roots[left[rows]] = found
     if len(lost := readings[np.isnan(roots)]):
         raise InputError(f"the curve does not reach the reading {lost[0]:g}; check it and its unit")
-    if np.any(outside := np.abs(roots - (low + high) / 2) > (high - low) * (0.5 + 1e-9)):
-        warnings.warn(
-            f"{sought.name} = {roots[outside][0]:g} lies outside the calibrated range, {low:g} to "
-            f"{high:g}; its sigma takes the model on trust there",
-            AusgleichWarning,
-            stacklevel=4,
-        )
+    if remark := _extrapolated(sought.name, roots, low, high):
+        warnings.warn(remark, AusgleichWarning, stacklevel=4)
     return roots
 
 
+def _extrapolated(name: str, roots: Array, low: float, high: float) -> str | None:
+    if not np.any(outside := np.abs(roots - (low + high) / 2) > (high - low) * (0.5 + 1e-9)):
+        return None
+    return (
+        f"{name} = {roots[outside][0]:g} lies outside the calibrated range, {low:g} to {high:g}; "
+        "its sigma takes the model on trust there"
+    )
+
+
+def backward_row_cautions(precision: Precision) -> Iterator[str]:
+    """What `invert` would say of the rows that read a curve backwards."""
+    network = precision.network
+    found = list(stand_ins(network, precision.system.table))
+    for curve in fitted_curves(precision) if found else ():
+        x, y = curve.x.values[curve.used], curve.y.values[curve.used]
+        for own in found:
+            readings = own.columns.get(curve.y.name, own.columns.get("value"))
+            if own.curve is not curve.term or own.column != curve.x.name or readings is None:
+                continue
+            name, root = network.name(own.slot), precision.state[[own.slot]]
+            reading, grid = readings.mean(keepdims=True), np.linspace(x.min(), x.max(), _GRID)
+            with np.errstate(all="ignore"):
+                miss = curve(root, reading) / curve.slopes(root, reading)[1]
+                # Any other row that shares a parameter with the curve lies elsewhere.
+                if not abs(miss[0]) < _ON_CURVE * np.ptp(y):
+                    continue
+                roots = _crossings(curve, reading, grid[None])[0]
+            if remark := _extrapolated(name, root, x.min(), x.max()):
+                yield remark
+            elif len(roots) > 1 and np.isnan(network.given[own.slot]):
+                yield (
+                    f"the curve has the reading {reading[0]:g} at several values of {name}, near "
+                    f"{listed([f'{place:.4g}' for place in roots], 4)}; choose one with a starting "
+                    "value"
+                )
+
+
 def _own_sigma(curve: FittedCurve, read: Variable) -> float:
-    sigmas = curve.precision.system.table.sigma
-    own = np.zeros(1) if read.rows is None else sigmas[read.rows[curve.used]]
-    if not own[0] > 0 or np.ptp(own) > 1e-9 * own[0]:
+    """That of a single reading, also where the rows are means of several."""
+    table, stated = curve.precision.system.table, curve.precision.network.table
+    rows = np.zeros(0, dtype=np.int64) if read.rows is None else read.rows[curve.used]
+    for block in table.blocks:
+        among = np.isin(block.rows, rows)
+        if np.triu(block.data * among[:, :, None] * among[:, None, :], 1).any():
+            raise InputError(
+                f"the errors of {read.name} are correlated from row to row, so the fit does not "
+                "show that of a new reading; give its `sigma`, or state what all readings share "
+                f"as `{_COMMON}`"
+            )
+    excess = np.zeros(len(table))
+    for link in table.means:
+        excess[link.rows] = link.data
+    # The sigmas of the fit may have been reweighed.
+    with np.errstate(all="ignore"):
+        own = table.sigma[rows] * np.sqrt(1 + excess[rows] / stated.sigma[rows] ** 2)
+    if not len(own) or not np.all(own > 0) or np.ptp(own) > 1e-9 * own[0]:
         raise InputError(
             f"the fit shows no single sigma for {read.name}; give the `sigma` of the new reading"
         )
     return float(own[0])
 
 
-def _readings(reading: ArrayLike, sigma: ArrayLike) -> tuple[Array, Array]:
-    rule = parse_sigma(sigma) if isinstance(sigma, str) else None
+def _number(cell: object, quantity: str) -> object:
+    if not isinstance(cell, str):
+        return cell
+    if quantity == NUMBER and quantity_written(cell):
+        raise InputError(
+            f"the reading {cell!r} has a unit, but the fit knows none for its readings; give a "
+            "plain number"
+        )
+    return parse_value(cell, quantity, Units(angle="rad"))[0]
+
+
+def _sigma(cell: object, reading: float, quantity: str) -> object:
+    if not isinstance(cell, str):
+        return cell
+    rule = parse_sigma(cell, None if quantity == NUMBER else quantity)
+    return rule.evaluate(np.array([abs(reading)]), np.full(1, np.nan), 1.0)[0]
+
+
+def _readings(reading: ArrayLike, sigma: ArrayLike, quantity: str) -> tuple[Array, Array]:
     sigma = aligned(sigma, index_of(reading), "sigma")
     try:
-        readings = np.atleast_1d(floats(reading))
-        if rule is not None:
-            sigma = rule.evaluate(np.abs(readings), np.full(len(readings), np.nan), 1.0)
-        readings, sigmas = np.broadcast_arrays(readings, floats(sigma))
+        cells, spreads = np.broadcast_arrays(np.atleast_1d(objects(reading)), objects(sigma))
+        readings = floats([_number(cell, quantity) for cell in cells.flat])
+        pairs = zip(spreads.flat, readings.tolist(), strict=True)
+        sigmas = floats([_sigma(*pair, quantity) for pair in pairs])
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError("give the readings as numbers, with one sigma or one for each") from None
-    if readings.ndim > 1 or not 0 < len(readings) <= _MOST_READINGS:
+    if cells.ndim > 1 or not 0 < len(readings) <= _MOST_READINGS:
         raise InputError(f"give one reading, or a list of up to {_MOST_READINGS}")
     if not np.all(np.isfinite(readings + sigmas) & (sigmas >= 0)):
         raise InputError("each reading must be a finite number, and its sigma zero or positive")
@@ -241,22 +311,25 @@ def invert(
     sigma: ArrayLike | None,
     names: tuple[str | None, str | None],
     parameters: Mapping[str, float] | None,
-    scaling: tuple[float, float],
+    scaling: tuple[float, Callable[[Sparse, Array], Array]],
 ) -> Propagation:
     """`names` are those of the reading and of the group.
 
-    `scaling` is the factor on the stated sigmas, with its degrees of freedom.
+    `scaling` is the factor on the stated sigmas, with what gives the degrees of freedom of
+    functions of the unknowns that have certain variances.
     """
     from scipy.linalg import block_diag
 
-    curve, of, (scale, dof) = _curve(precision, names[1]), names[0], scaling
+    curve, of, (scale, dofs_of) = _curve(precision, names[1]), names[0], scaling
     pair = {curve.x.name: curve.x, curve.y.name: curve.y}
     if of is None and curve.x.rows is not None and curve.y.name not in ("value", "y"):
         raise InputError(f"say what was read, with `of`: {listed(list(pair))}")
     read = pair.pop(choice("variable", of or curve.y.name, pair))
     order = slice(None, None, 1 if read is curve.y else -1)
+    kinds = precision.system.table.quantity
+    quantity = NUMBER if read.rows is None else QUANTITIES[kinds[read.rows[0]]]
     readings, sigmas = _readings(
-        reading, scale * _own_sigma(curve, read) if sigma is None else sigma
+        reading, scale * _own_sigma(curve, read) if sigma is None else sigma, quantity
     )
     inputs = [precision.network.name(slot) for slot in curve.slots.tolist()]
     with np.errstate(all="ignore"):
@@ -278,8 +351,8 @@ def invert(
         raise InputError(f"the curve has no usable slope at the reading {flat[0]:g}; check it")
     inputs += [_COMMON] * len(shared)
     count, selector = len(inputs), precision.selector(np.append(curve.slots, shared))
-    joint = precision.covariance(sparse.csr_array(matrix[:, :count]) @ selector)
-    joint = joint + np.diag((by_read / by_sought * sigmas) ** 2)
+    functions = sparse.csr_array(matrix[:, :count]) @ selector
+    joint = precision.covariance(functions) + np.diag((by_read / by_sought * sigmas) ** 2)
     inputs += [f"reading {n + 1}" if len(found) > 1 else "reading" for n in range(len(found))]
     covariance = block_diag(precision.covariance(selector), np.diag(sigmas**2))
-    return combine(found, matrix, covariance, inputs, dof, joint)
+    return combine(found, matrix, covariance, inputs, dofs_of(functions, np.diag(joint)), joint)

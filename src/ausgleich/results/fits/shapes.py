@@ -66,7 +66,8 @@ class ShapeFit:
         table, precision = self._precision.system.table, self._precision
         sound = self._used & ~np.isin(self._rows[:, 0], table.with_their_conditions(suspects))
         sigmas = precision.parameter_sigmas()
-        sigma = {n: sigmas[s - precision.network.first_parameter] for n, s in self._slots.items()}
+        first = precision.network.first_parameter
+        sigma = {name: sigmas[slot - first] for name, slot in self._slots.items() if slot >= first}
         turn = np.linalg.norm([s for n, s in sigma.items() if n[:-2] in ("direction", "normal")])
         remark = too_flat(self.kind, self._points[sound], self._offsets[sound])
         if not precision.system.noise.measured.sum() > precision.system.unknowns:

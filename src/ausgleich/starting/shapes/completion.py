@@ -14,6 +14,8 @@ from ...model import PARAMETER, Signature
 from ...models import Expression
 from ...models.shapes import Cone, Shape
 from ...notation import is_number
+from ...problem.network import is_coordinate
+from ...problem.point_table import PointTable
 from ...problem.points import Parameter
 from ...problem.problem import Problem
 from ...problem.table import Batch, ObservationTable, concatenate, make_table
@@ -105,6 +107,35 @@ def _starts(figure: Figure, names: Mapping[str, str]) -> dict[str, float]:
     return starts
 
 
+def _linked(names: Mapping[str, str], known: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """The coordinates of points among the names. Like fixed values, they say where the shape is."""
+    linked = {}
+    for field, name in names.items():
+        if is_coordinate(name) and name not in known:
+            if field[:-2] not in ("point", "centre"):
+                raise InputError(
+                    f"`{field}` is {name}, a coordinate of point {name[:-2]}, which only a shape's "
+                    "centre or point can be; give it a name of its own"
+                )
+            linked[name] = Parameter(name, 0.0, fixed=True)
+    return linked
+
+
+def _with_start(points: PointTable, name: str, start: float) -> PointTable:
+    """For a coordinate that is not given."""
+    if name[:-2] not in points.ids:
+        points = PointTable.stacked(
+            [points, PointTable.build([name[:-2]], np.full(3, np.nan), [""])]
+        )
+    coordinates, at = (
+        points.coordinates.copy(),
+        (points.ids.index(name[:-2]), "xyz".index(name[-1])),
+    )
+    if np.isnan(coordinates[at]) and not points.fixed[at] and np.isnan(points.sigma[at]):
+        coordinates[at] = start
+    return attrs.evolve(points, coordinates=coordinates)
+
+
 def _vector(names: Mapping[str, str], *stems: str) -> list[str]:
     return [name for field, name in names.items() if field[:-2] in stems]
 
@@ -139,7 +170,7 @@ class Completed(NamedTuple):
 
 
 def with_shapes(problem: Problem) -> Completed:
-    table = problem.table
+    table, declared = problem.table, problem.points
     if not (shapes := shapes_in(table)):
         return Completed(problem)
     known = {given.name: given for given in problem.parameters}
@@ -153,8 +184,10 @@ def with_shapes(problem: Problem) -> Completed:
             for row in rows[table.active[rows] & ~np.isfinite(table.value[rows])][:1]:
                 raise InputError(f"{table.describe(row)}: give a finite number", table.place(row))
             names = _names(shape, prefix)
+            linked = _linked(names, known)
             own_values = {
-                field: known.get(name) or Parameter(name) for field, name in names.items()
+                field: known.get(name) or linked.get(name) or Parameter(name)
+                for field, name in names.items()
             }
             shared = {field for field, name in names.items() if name in started}
             figure, own_values = figure_with(kind, points, own_values, shared)
@@ -162,10 +195,15 @@ def with_shapes(problem: Problem) -> Completed:
         starts = _starts(figure, names)
         for field, name in names.items():
             given = own_values[field]
-            known[name] = given if given.value is not None else starting_at(given, starts[field])
+            if name not in linked:
+                known[name] = (
+                    given if given.value is not None else starting_at(given, starts[field])
+                )
+            elif not problem.frame.geocentric:
+                declared = _with_start(declared, name, starts[field])
             own = columns[shape.number][field] = columns[shape.number][field].copy()
             own[shape.members] = name
-        for key, text, value in _ties(names, known, points.mean(axis=0)):
+        for key, text, value in _ties(names, known | linked, points.mean(axis=0)):
             tie = make_table(Expression, {"expression": text}, value, exact=True)
             ties.setdefault(key, tie.as_group(shape.name))
         if remark := too_flat(kind, points, shape.deviations(points, starts)):
@@ -178,7 +216,9 @@ def with_shapes(problem: Problem) -> Completed:
     batches = tuple(attrs.evolve(b, columns=c) for b, c in zip(table.batches, columns, strict=True))
     table = concatenate([attrs.evolve(table, batches=batches), *ties.values()])
     origin = attrs.evolve(problem.origin, doubts=tuple(doubts))
-    problem = attrs.evolve(problem, table=table, parameters=(*known.values(),), origin=origin)
+    problem = attrs.evolve(
+        problem, points=declared, table=table, parameters=(*known.values(),), origin=origin
+    )
     return Completed(problem, tuple(flat))
 
 

@@ -50,6 +50,10 @@ class _Part:
     """Whether it is a parameter that is known to be a plain factor, such as a slope."""
     partner: str = ""
     """A bare number that has scaled this length, and may have been meant as a length itself."""
+    terms: tuple["_Part", ...] = ()
+    """The bare numbers that have been added to unknowns, and so share the unit of the sum."""
+    unit: str = ""
+    """The unit of another column that this bare one agrees with, number by number."""
 
 
 def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> None:
@@ -106,6 +110,17 @@ def _is_converted(part: _Part) -> bool:
     return any(abs(abs(part.factor) * size - 1) < 1e-3 for size in sizes)
 
 
+def _terms(name: str, first: _Part, last: _Part) -> tuple[_Part, ...]:
+    if name in ("+", "-", "negative"):
+        parts = (first,) if first is last else (first, last)
+        return (*(own for own in parts if own.bare), *(term for own in parts for term in own.terms))
+    # In L*(1 + b), L is a term of the sum.
+    for part, factor in ((first, last), (last, first)) if name == "*" else ():
+        if part.literal is None and not factor.bare and any(t.literal == 1 for t in factor.terms):
+            return tuple(own for own in (part, *part.terms) if own.bare and own.literal is None)
+    return ()
+
+
 def _partner(name: str, first: _Part, last: _Part) -> str:
     if name in ("negative", "abs"):
         return first.partner
@@ -151,11 +166,14 @@ class BareNumbers:
         self._session, self._units = session, units
         self._known: dict[str, _Part] = {}
         self._found: dict[str, str] = {}
+        self._likely: dict[str, str] = {}
         self._twice = False
 
-    def add_column(self, name: str, quantity: str, largest: float) -> None:
+    def add_column(self, name: str, quantity: str, largest: float, unit: str = "") -> None:
         bare = f"the column {name}" if quantity == NUMBER else ""
-        self._known[name] = _Part(DIMENSIONS[quantity], bare, largest, angle=quantity == ANGLE)
+        self._known[name] = _Part(
+            DIMENSIONS[quantity], bare, largest, angle=quantity == ANGLE, unit=unit
+        )
 
     def _named(self, name: str) -> _Part:
         if name in self._known:
@@ -188,11 +206,15 @@ class BareNumbers:
                 session.implied.setdefault(name, found)
 
     def _takes_as(self, part: _Part, dimension: Dimension, *, beside: bool = False) -> None:
+        # Where no unit is set, a phase of many turns is nothing odd.
+        if beside or self._units.angle or dimension != DIMENSIONS[ANGLE]:
+            for term in part.terms:
+                self._takes_as(term, dimension, beside=beside)
         if not part.bare or not part.size or dimension in (None, _PLAIN):
             return
         if dimension != DIMENSIONS[ANGLE]:
-            if dimension and dimension[0] and self._units.length != "m":
-                self._found[part.bare] = LENGTH
+            if dimension and dimension[0] and (self._units.length != "m" or part.unit):
+                self._found[part.bare], self._likely[part.bare] = LENGTH, part.unit
         elif not part.scaled and (
             self._units.angle in ("deg", "dms", "gon")
             or (
@@ -233,6 +255,9 @@ class BareNumbers:
 
     def _step(self, name: str, *parts: _Part) -> _Part:
         part, first, last = self._call(name, *parts), parts[0], parts[-1]
+        if part.dimension == _PLAIN:
+            terms = (attrs.evolve(term, terms=()) for term in _terms(name, first, last))
+            part = attrs.evolve(part, terms=tuple(dict.fromkeys(terms)))
         if name in ("radians", "degrees"):
             size = DEGREE if name == "radians" else 1 / DEGREE
             part = attrs.evolve(part, factor=first.factor * size, angle=first.angle)
@@ -317,6 +342,7 @@ class BareNumbers:
     def _report(self, formula: Formula, place: Place) -> None:
         for bare, kind in self._found.items():
             unit = self._units.length if kind == LENGTH else self._units.angle or "deg"
+            unit = self._likely.get(bare) or unit
             unit, own = unit.replace("dms", "deg"), "m" if kind == LENGTH else "rad"
             self._session.doubt(
                 "units",

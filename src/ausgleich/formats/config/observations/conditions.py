@@ -200,8 +200,8 @@ class ConditionRows(ModelRows):
 
     def _measured(self, kinds: dict[str, str]) -> Iterator[tuple[Array, Array]]:
         for name, kind in kinds.items():
-            self.sheet.require(name)
-            yield self._values((name,), kind)
+            self.sheet.require(name, excluded_too=False)
+            yield self._values((name,), kind, excluded_too=False)
 
     def table(self, quantity: str) -> ObservationTable:
         by_formula = self.model in (Formulas, Expression)

@@ -4,15 +4,16 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ....arrays import Array, factorize
 from ....calculus.expressions import DIMENSIONS, Formula, parse
-from ....errors import InputError, choice, listed, quoted
+from ....errors import Faults, InputError, choice, listed, quoted
 from ....models import Linear
 from ....notation import parse_sigma, parse_value, quantity_written
 from ....problem.network import is_coordinate
-from ....units import LENGTH, NUMBER, QUANTITIES, Units
+from ....units import LENGTH, NUMBER, QUANTITIES, SUFFIXES, Units
 from ...session import ReadingSession
 from ...tables.cells import is_numeric, jointly_coded
 from ...tables.sheet import TextSheet
@@ -20,6 +21,8 @@ from .bare_numbers import BareNumbers
 from .keys import row_keys
 
 _QUANTITY_OF = {dimension: quantity for quantity, dimension in DIMENSIONS.items()}
+_TWINS = 0.1
+"""Two columns agree if they differ by less than this share of their range."""
 
 
 def _terms_in_cell(cell: str) -> dict[str, str]:
@@ -242,6 +245,17 @@ def expression_fields(
     return {"expression": text, "columns": columns}
 
 
+def _unit_of_twin(sheet: TextSheet, bare: Array, lengths: Sequence[str], units: Units) -> str:
+    """The unit of one of the columns `lengths`, if its numbers are about these and no metres."""
+    # Faults in these columns are noted where they are read for their own sake.
+    sheet = attrs.evolve(sheet, faults=Faults())
+    for key in lengths if len(bare) > 1 and np.ptp(bare) else ():
+        values, sizes = sheet.measures(key, LENGTH, units)
+        if np.all(np.abs(values / sizes - bare) < _TWINS * np.ptp(bare)) and sizes[0] != 1:
+            return next((name for name, own in SUFFIXES.items() if own == (LENGTH, sizes[0])), "")
+    return ""
+
+
 def formula_columns(
     session: ReadingSession,
     sheet: TextSheet,
@@ -255,13 +269,15 @@ def formula_columns(
     for name in filter(sheet.has, dict.fromkeys(n for own in formulas for n in own.names)):
         if name in session.quantities:
             raise InputError(f"{quoted(name)} is both a parameter and a column; rename one")
-        sheet.require(name)
+        sheet.require(name, excluded_too=name not in known)
         kinds[name] = known.get(name) or sheet.quantity_written(name, sheet.first(name)) or NUMBER
         numbers = sheet.numbers(name, kinds[name], units)
         columns[name] = numbers if np.isfinite(numbers).all() else np.nan_to_num(numbers)
     review = BareNumbers(session, units)
+    lengths = [name for name, kind in (kinds | {"value": quantity}).items() if kind == LENGTH]
     for name, kind in kinds.items():
-        review.add_column(name, kind, float(np.abs(columns[name]).max()))
+        twin = _unit_of_twin(sheet, columns[name], lengths, units) if kind == NUMBER else ""
+        review.add_column(name, kind, float(np.abs(columns[name]).max()), twin)
     for formula in formulas:
         review.in_formula(formula, sheet.place(0), quantity=quantity)
         review.note_implied(formula, quantity, kinds)

@@ -9,9 +9,11 @@ import numpy as np
 from ....arrays import Array, factorize
 from ....calculus.expressions import parse
 from ....errors import Faults, InputError, Place, listed, located, quoted
+from ....frames import Frame, Plane
 from ....model import Condition, Model, model_name
 from ....models import Expression, Linear
 from ....models.conditions import Formulas
+from ....models.shapes import Shape
 from ....problem.table import ObservationTable, concatenate
 from ....units import Units
 from ...session import ReadingSession
@@ -31,6 +33,7 @@ from .group_errors import with_common_sigma, with_extra_sigma, with_group_covari
 from .keys import GROUP_KEYS, component_names, error_keys, row_keys, text_keys
 from .model_names import find_model
 from .rows import ModelRows
+from .shape_tables import compass_names, require_one_naming
 
 _VALUE_NAMES = {
     "height_difference": ("dh", "delta_h"),
@@ -105,7 +108,7 @@ def _sigmas(entries: Mapping[str, Node]) -> dict[str, Node | None]:
 class ObservationReader:
     session: ReadingSession
     units: Units
-    sense: float
+    frame: Frame
     _models: dict[str, type[Model]] = attrs.Factory(dict)
     _keys: dict[str, frozenset[str]] = attrs.Factory(dict)
     _unnamed: Counter[str] = attrs.Factory(Counter)
@@ -214,10 +217,13 @@ class ObservationReader:
             if model in (Linear, Expression) or issubclass(model, Condition)
             else (model_name(model), *_VALUE_NAMES.get(name, ()))
         )
+        other_names = {} if model.components else dict.fromkeys(usual, "value")
+        if issubclass(model, Shape) and isinstance(self.frame, Plane):
+            other_names = compass_names(self.frame.axes)
         return Headers(
             keys,
             text_keys(model),
-            other_names={} if model.components else dict.fromkeys(usual, "value"),
+            other_names=other_names,
             verbatim=[*formula, *group.named_columns],
             keep_all=(model is Linear and not group.terms) or (model is Expression and not text),
         )
@@ -227,7 +233,13 @@ class ObservationReader:
         if "rows" in entries and entries.keys() & set(FILE_KEYS):
             raise InputError("a group takes its rows from `rows`, `columns` or `file`; keep one")
         if "file" in entries:
-            return file_sheet(self.session, entries, self._headers(group))
+            sheet = file_sheet(self.session, entries, self._headers(group))
+            if sheet.header and issubclass(self._model(group.default("model")), Shape):
+                mapped = entries["columns"].mapping() if "columns" in entries else {}
+                uses = self.session.columns[sheet.header].items()
+                with located(sheet.header):
+                    require_one_naming({k: title for title, keys in uses for k in keys - {*mapped}})
+            return sheet
         for key in sorted(entries.keys() & {"encoding", "decimal", "sheet"}):
             entries[key].fail("goes with a `file`; drop it")
         if "rows" in entries:
@@ -318,7 +330,15 @@ class ObservationReader:
             if len(rows):
                 with self.session.faults.caught(part.place(0)):
                     model, columns = self._model(name), group.named_columns
-                    given = self.session, model, part, self.units, group.terms, columns, self.sense
+                    given = (
+                        self.session,
+                        model,
+                        part,
+                        self.units,
+                        group.terms,
+                        columns,
+                        self.frame.sense,
+                    )
                     if group.sigmas and not takes_sigmas(model):
                         group.entries["sigmas"].fail(f"is for formulas and conditions, not {name}")
                     batch = ModelRows(*given)

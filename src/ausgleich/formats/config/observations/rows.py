@@ -110,10 +110,12 @@ class ModelRows:
         numbers = self.sheet.numbers(field.key, field.quantity, self.units)
         return np.where(np.isnan(numbers), 0.0 if field.required else field.default, numbers)
 
-    def _values(self, keys: tuple[str, ...], quantity: str) -> tuple[Array, Array]:
+    def _values(
+        self, keys: tuple[str, ...], quantity: str, *, excluded_too: bool = True
+    ) -> tuple[Array, Array]:
         """The values, and the size of each row's unit; NaN if it has none or several."""
         for key in () if self.session.planned else keys:
-            self.sheet.require(key)
+            self.sheet.require(key, excluded_too=excluded_too)
         values, sizes = zip(
             *(
                 observed_measures(self.sheet, key, quantity, self.units, self.model, self.sense)

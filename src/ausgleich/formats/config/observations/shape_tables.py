@@ -8,11 +8,12 @@ import numpy as np
 
 from ....arrays import is_missing, objects
 from ....errors import InputError, quoted
+from ....frames import Plane
 from ....model import PARAMETER, signature_of
 from ....models.shapes import Sphere
 from ....problem.columns import aligned, index_of
 from ...tables.delimited import key_and_unit
-from ..sources import NOTE_KEYS, Headers
+from ..sources import NOTE_KEYS, Headers, usual_names
 from .keys import row_keys
 
 
@@ -38,6 +39,27 @@ class ShapeTable:
         }
 
 
+def compass_names(axes: str) -> dict[str, str]:
+    """The keys for the names that tables of points use, where x and y run along these `axes`."""
+    keys = {"height": "z", "orthometric_height": "z", "sigma_up": "sigma_z"}
+    for axis, letter in zip("xy", axes, strict=False):
+        if way := {"e": "east", "n": "north"}.get(letter):
+            keys |= {f"{way}ing": axis, f"sigma_{way}": f"sigma_{axis}"}
+    return {name: key for own, key in keys.items() for name in usual_names(own)}
+
+
+def require_one_naming(titles: Mapping[str, Any]) -> None:
+    """`titles` are by key. Nothing says that a table's x is its easting."""
+    name = Headers(("easting", "northing", "sigma_east", "sigma_north")).namer({})
+    level = [str(titles[key]) for key in ("x", "y", "sigma_x", "sigma_y") if key in titles]
+    by_compass = [title for title in level if key_and_unit(title, name)[0]]
+    if by_compass and (others := [title for title in level if title not in by_compass]):
+        raise InputError(
+            f"the column {quoted(by_compass[0])} goes by the compass, but {quoted(others[0])} by "
+            "an axis; name both in one way"
+        )
+
+
 def _cell(item: Any, unit: str | None) -> Any:
     if is_missing(item):
         return None
@@ -49,7 +71,8 @@ def _cell(item: Any, unit: str | None) -> Any:
 def shape_table(table: Any) -> ShapeTable | None:
     """None if it has no columns x and y."""
     others = {"model", *(field.key for field in signature_of(Sphere).of_kind(PARAMETER))}
-    name = Headers([key for key in row_keys(Sphere) if key not in others]).namer({})
+    keys = [key for key in row_keys(Sphere) if key not in others]
+    name = Headers(keys, other_names=compass_names(Plane().axes)).namer({})
     named = {title: key_and_unit(str(title), name) for title in table}
     if not {"x", "y"} <= {key for key, _ in named.values()}:
         return None
@@ -62,6 +85,7 @@ def shape_table(table: Any) -> ShapeTable | None:
                 f"the columns {quoted(first)} and {quoted(rest[0])} both mean `{key}`; drop one"
             )
         titles[key] = first
+    require_one_naming(titles)
     return ShapeTable(
         {key: table[title] for key, title in titles.items()},
         {key: unit for key, title in titles.items() if (unit := named[title][1])},
