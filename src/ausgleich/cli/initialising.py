@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections.abc import Collection, Mapping
+from itertools import product
 from pathlib import Path
 
 import attrs
@@ -22,6 +24,11 @@ from . import terminal
 from .converting import book_options
 
 _FAR_BETTER, _GROSS = 5.0, 20.0
+_OPEN = {
+    "angle": "the unit of the angles",
+    "length": "the unit of the bare lengths",
+    "order": "the order of the columns",
+}
 
 
 def _problem(starter: Starter) -> Problem:
@@ -92,19 +99,24 @@ def _best(choices: list[Starter]) -> tuple[int, bool]:
     return good[0], len(good) == 1 and min(fits) < _GROSS**2
 
 
-def _settled(starter: Starter, *, order_is_stated: bool) -> tuple[Starter, dict[str, str]]:
+def _settled(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[str, str]]:
     """What the files leave open is tried both ways, and said to be assumed if that is no help."""
     notes = {}
-    questions = {"angle": ("deg", "gon", PACKED)} if starter.angle else {}
-    unordered = not order_is_stated and any(own.is_unordered for own in starter.lists)
-    orders = ORDERS if unordered else (starter.order,)
-    for key, answers in {**questions, **({"order": ORDERS} if unordered else {})}.items():
+    questions: dict[str, tuple[str, ...]] = {
+        "angle": ("deg", "gon", PACKED) if starter.angle else (),
+        "length": () if "length" in stated else starter.bare_lengths,
+        "order": ORDERS if any(own.is_unordered for own in starter.lists) else (),
+    }
+    if "order" in stated:
+        del questions["order"]
+    questions = {key: answers for key, answers in questions.items() if answers}
+    for key, answers in list(questions.items()):
+        del questions[key]
         choices = [attrs.evolve(starter, **{key: answer}) for answer in answers]  # type: ignore[arg-type]
-        if key == "angle":
-            choices = [_in_best_order(choice, orders) for choice in choices]
+        choices = [_at_its_best(choice, questions) for choice in choices]
         number, decided = _best(choices)
         starter = attrs.evolve(starter, **{key: answers[number]})  # type: ignore[arg-type]
-        what = "the unit of the angles" if key == "angle" else "the order of the columns"
+        what = _OPEN[key]
         notes[key] = f"{what} is the one that fits"
         if not decided:
             others = " or ".join(answer for answer in answers if answer != answers[number])
@@ -117,8 +129,12 @@ def _settled(starter: Starter, *, order_is_stated: bool) -> tuple[Starter, dict[
     return starter, notes
 
 
-def _in_best_order(starter: Starter, orders: tuple[str, ...]) -> Starter:
-    choices = [attrs.evolve(starter, order=order) for order in orders]
+def _at_its_best(starter: Starter, questions: Mapping[str, tuple[str, ...]]) -> Starter:
+    """With the answers to the later questions that suit it best."""
+    choices = [
+        attrs.evolve(starter, **dict(zip(questions, answers, strict=True)))  # type: ignore[arg-type]
+        for answers in product(*questions.values())
+    ]
     return choices[_best(choices)[0] if len(choices) > 1 else 0]
 
 
@@ -127,7 +143,10 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
     if output != "-" and os.path.lexists(target):
         raise InputError(f"{target} exists already; move it, or name another --output")
     starter = look_at(files, book_options(pairs), order)
-    starter, notes = _settled(starter, order_is_stated=order is not None)
+    for part in starter.skipped:
+        terminal.say("warning", f"{part.place} is left out: it is no field book or list of points")
+    stated = [pair.partition("=")[0] for pair in pairs] + ["order"] * (order is not None)
+    starter, notes = _settled(starter, stated)
     starter, sigma0, failure = _determined(starter)
     if starter.skip or isinstance(failure, UndeterminedError):
         starter = _with_parts(starter)
@@ -158,6 +177,8 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
             "some points are not tied to the rest, and the config leaves them out; `adjust` names "
             "them" + ". The config lists the control that keeps them in" * bool(starter.wanted),
         )
+    for doubt in _problem(starter).origin.doubts:
+        terminal.say("warning", str(doubt))
     if failure:
         terminal.say("warning", f"the config does not adjust yet: {failure}")
     text = starter_text(starter, target.parent, notes)

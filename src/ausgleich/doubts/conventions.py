@@ -120,7 +120,10 @@ def _angle_rivals(network: Network, units: Units, rows: Array, name: str) -> Ite
         yield Rival(
             "units",
             f"if {name} are packed as ddd.mmss",
-            "Set `units: {angle: ddd.mmss}`, or write them like 57 32 28.4.",
+            "Write them like 57 32 28.4; or set `units: {angle: ddd.mmss}`, and give them no unit "
+            "in their header, their cells or a workbook's format."
+            if units.angle == "dms"
+            else "Set `units: {angle: ddd.mmss}`, or write them like 57 32 28.4.",
             _changed(network, rows, packed[0]),
             rows,
             hint=f"none of {packed[1]} values has 60 minutes or seconds" * (packed[1] >= 14),
@@ -179,7 +182,7 @@ def hinted_units(network: Network, units: Units) -> Iterator[Rival]:
     if len(rows) and (
         np.abs(values).max() > 2.01 * np.pi
         or (len(tilts) >= 6 and tilts.min() > 0.08)
-        or (units.angle == "deg" and len(rows) >= 14 and unpacked(values))
+        or (units.angle in ("deg", "dms") and len(rows) >= 14 and unpacked(values))
     ):
         for own, name in _parts(network, rows, "all angles"):
             yield from (rival for rival in _angle_rivals(network, units, own, name) if rival.hint)

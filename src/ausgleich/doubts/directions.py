@@ -1,6 +1,7 @@
 """Readings of the horizontal circle that do not share the zero they are said to share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice, pairwise
 
 import attrs
@@ -17,6 +18,8 @@ from .evidence.trials import Rival, Trials
 
 _COLLIMATION = 2e-3
 """Two faces differ by half a turn to within this (rad), even on a poor instrument."""
+_ZEROED = 1.5e-4
+"""A circle that was set to zero on a target reads no more than this (rad)."""
 _MOST_CIRCLES, _MOST_CUTS = 3, 12
 _FACES_REMEDY = (
     "Bring face-two readings to face one (the direction half a turn on, the zenith angle from a "
@@ -127,6 +130,14 @@ def _contradictions(table: ObservationTable, sights: Sights, own: Array) -> list
     return cuts[1:]
 
 
+def _zeroed_again(table: ObservationTable, sights: Sights, own: Array) -> list[int]:
+    """Where a circle that began at zero reads zero to another target."""
+    zeros = np.flatnonzero(np.abs(wrap(table.value[sights.rows[own]])) < _ZEROED)
+    if not len(zeros) or zeros[0]:
+        return []
+    return [int(cut) for cut in zeros[1:][np.diff(sights.target[own[zeros]]) != 0]]
+
+
 def _sets(rows: Array, cuts: list[int]) -> list[Array] | None:
     """A set of one reading is no set-up; that reading is a blunder."""
     bounds = [0, *cuts, len(rows)]
@@ -160,7 +171,12 @@ class CircleRivals:
         if len(rows := _face_two(network, table)):
             yield _turned(network, rows)
         circles = sights.by_circle()
-        for cuts in (lambda own: _contradictions(table, sights, own), _returns):
+        hints: tuple[Callable[[Array], list[int]], ...] = (
+            partial(_contradictions, table, sights),
+            _returns,
+            partial(_zeroed_again, table, sights),
+        )
+        for cuts in hints:
             if cut := [sets for own in circles if (sets := _sets(sights.rows[own], cuts(own)))]:
                 opposite = sights.rows[self._misclosures()[sights.rows] > 3]
                 yield from [_turned(network, opposite)] if len(opposite) else []

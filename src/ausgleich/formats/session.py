@@ -128,6 +128,8 @@ class ReadingSession:
     included: set[str] = attrs.Factory(set)
     books: list["FieldBook"] = attrs.Factory(list)
     """The field books of all configs read so far."""
+    coordinate_units: set[str] = attrs.Factory(set)
+    """What the headers of the points' coordinates name, with "" for one that names no unit."""
     stations: dict[str, Array] = attrs.Factory(dict)
     """Geocentric positions read so far, for covariances given in the local horizon."""
     reference: Target | None = None

@@ -122,7 +122,8 @@ def _analysed(
         own = attrs.evolve(settings, max_iterations=limit) if flat else settings
         solution = method(network, problem.datum, own, problem.units)
     except SolveError as error:
-        error.args = ("\n".join([*map(str, misplaced), *flat, str(error)]),)
+        doubts = dict.fromkeys((*problem.origin.doubts, *misplaced))
+        error.args = ("\n".join([*map(str, doubts), *flat, str(error)]),)
         raise
     except InputError as error:
         error.message = "\n".join([*map(str, misplaced), error.message])

@@ -156,6 +156,8 @@ class _Book:
     format: str
     units: Units = attrs.Factory(Units)
     """The file's own, for reports."""
+    has_bare_lengths: bool = attrs.field(default=False, repr=False)
+    """Whether it is a table that names neither metres nor feet."""
     stored: StoredPoints = attrs.field(factory=StoredPoints, repr=False)
     corrections: tuple[str, ...] = ()
     """For the report: which corrections were applied, and which the readings held already."""
@@ -172,6 +174,12 @@ class StationBook(_Book):
     def shots(self) -> Shots:
         """What is to be adjusted: the recorded shots with each correction applied once."""
         return self.recorded.corrected()
+
+    def measured_points(self) -> set[str]:
+        """The ends of its distances."""
+        shots = self.recorded
+        rows = np.isfinite(shots.slope_distance) | np.isfinite(shots.distance)
+        return {*shots.station[rows], *shots.target[rows]}
 
     def table(self) -> dict[str, Array]:
         """Columns for a data frame: one row for each shot as recorded, in metres and radians.
@@ -197,6 +205,9 @@ class LevelBook(_Book):
     def differences(self) -> LevelledDifferences:
         """What is to be adjusted."""
         return levelled_differences(self.readings)
+
+    def measured_points(self) -> set[str]:
+        return set(self.readings.point)
 
     def table(self) -> dict[str, Array]:
         """Columns for a data frame: one row for each foresight or intermediate sight, in metres."""

@@ -77,8 +77,12 @@ def read_fieldbook(path: str | os.PathLike[str], **options: Any) -> FieldBook:
     known = attrs.fields_dict(BookOptions)
     for name in options.keys() - known:
         raise InputError(unknown("option", name, known))
-    session = ReadingSession()
-    book = read_book(BookSource(session, Path(path), BookOptions(**options)))
+    return read_alone(BookSource(ReadingSession(), Path(path), BookOptions(**options)))
+
+
+def read_alone(source: BookSource) -> FieldBook:
+    """A book that is all that its session reads, with what that noticed among its remarks."""
+    session, book = source.session, read_book(source)
     review_columns(session)
     remarks = [Remark(doubt.message, code=doubt.code) for doubt in session.doubts]
     remarks += map(Remark, session.warnings)

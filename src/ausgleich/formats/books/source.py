@@ -1,6 +1,6 @@
 """A file that is to be read as a field book, and what its user says of it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import attrs
 
@@ -47,6 +47,9 @@ class TableSettings:
     planned: bool = False
     guesses_unit: bool = True
     """Whether bare angles may have the unit that their values show, if none is stated."""
+    stated_units: Collection[str] = ()
+    """The keys of the entry's own `units`, which leave no doubt about its bare numbers."""
+    excluded_lines: Collection[int] = ()
 
 
 @attrs.frozen(eq=False)

@@ -38,6 +38,26 @@ def beyond_any_staff(book: LevelBook) -> Iterator[Remark]:
         yield Remark(message, int(readings.line[odd][0]), "units")
 
 
+def signed_readings(book: LevelBook) -> Iterator[Remark]:
+    """Signs that say what to add and what to subtract, where they stand for an inverted staff.
+
+    Marks overhead are sound. What tells is a turning point, on which the staff stands one way up.
+    """
+    readings = book.readings
+    back, fore = (readings.reading[readings.sight == sight] for sight in (BACKSIGHT, FORESIGHT))
+    turns = (readings.sight[:-1] == FORESIGHT) & (readings.sight[1:] == BACKSIGHT)
+    turns &= readings.point[:-1] == readings.point[1:]
+    for name, negative, positive in ((FORESIGHT, fore, back), (BACKSIGHT, back, fore)):
+        if turns.any() and np.all(negative < 0) and np.all(positive > 0):
+            row = turns.argmax()
+            message = (
+                f"every {name} is negative, which means an inverted staff, but the other reading "
+                f"to {readings.point[row]} is not. If the signs only say what to subtract, write "
+                "the readings without them"
+            )
+            yield Remark(message, int(readings.line[row]), "axes")
+
+
 def odd_sight_lengths(book: LevelBook, setup_lengths: Array) -> Iterator[Remark]:
     """For a sigma that goes by the length."""
     readings = book.readings

@@ -16,7 +16,8 @@ from ...arrays import texts
 from ...errors import listed
 from .book import BACKSIGHT, FORESIGHT, INTERMEDIATE, Remark, StaffReadings
 
-_COUNTED = re.compile(r"(?:(?:TP|WP)[-_ .]?)?[0-9]*", re.IGNORECASE)
+_COUNTED = re.compile(r"(?:(?:TP|WP)[-_ .]?)?[0-9]*|[CT]\.?P\.?", re.IGNORECASE)
+"""`CP` alone is any change point, but with a number it may well be a control point."""
 _AGREEMENT = 0.003
 """Metres within which two visits of a number are evidence of one place."""
 _CLOSURE, _DISAGREEMENT = 0.01, 0.03

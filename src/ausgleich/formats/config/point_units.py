@@ -17,14 +17,12 @@ _VALUES = {"sigma": (*_LEVEL, *_UPRIGHT), "sigma_z": _UPRIGHT, "sigma_up": _UPRI
 class ListSession(ReadingSession):
     """The reading of a table of points by itself, and not as part of a config."""
 
-    coordinate_units: set[str] = attrs.Factory(set)
-    """What the headers of the coordinates name, with "" for one that names no unit."""
     sigma_units: set[str] = attrs.Factory(set)
 
 
 def note_header_units(session: ReadingSession, sheet: TextSheet) -> None:
+    session.coordinate_units |= _header_units(sheet, "sigma")
     if isinstance(session, ListSession):
-        session.coordinate_units |= _header_units(sheet, "sigma")
         session.sigma_units |= {
             unit for key, unit in sheet.header_units.items() if key.startswith("sigma")
         }

@@ -14,15 +14,18 @@ from ...arrays import Array
 from ...errors import InputError, Place
 from ...frames import Plane
 from ...problem.point_table import PointTable
-from ...units import LENGTH, Units
+from ...units import LENGTH, LENGTH_UNITS, UNIT_KEYS, Units
 from ..books.book import FieldBook, LevelBook, StationBook
-from ..books.catalogue import format_of, read_fieldbook
+from ..books.catalogue import format_of, read_alone
 from ..books.plain.shots import NAME as TABLE
-from ..books.source import BookOptions, BookSource
+from ..books.plain.table import is_headed_as_book
+from ..books.source import BookOptions, BookSource, TableSettings
 from ..catalogue import recognised
 from ..session import ReadingSession
 from ..source import Source
 from ..starnet.data_file import NAME as STARNET
+from ..tables.delimited import HEADER_WITHIN
+from ..tables.worksheets import Workbook, is_workbook
 from .points import POINT_KEYS, read_points
 from .sources import Headers, file_sheet
 from .yaml_tree import from_python
@@ -41,11 +44,33 @@ _ASSUMED = ("    assumed: true", "remove this once the sigmas are your own")
 
 
 @attrs.frozen
-class PointList:
+class Part:
+    """A file, or one sheet of a workbook that has several."""
+
     path: Path
+    sheet: str | None = None
+
+    def entry(self, options: dict[str, Any]) -> dict[str, Any]:
+        given = {"file": self.path, "sheet": self.sheet, "encoding": options.get("encoding")}
+        return {key: value for key, value in given.items() if value}
+
+    def source(self, options: dict[str, Any]) -> BookSource:
+        table = TableSettings(from_python(self.entry(options)).mapping())
+        return BookSource(ReadingSession(), self.path, BookOptions(**options), table)
+
+    @property
+    def place(self) -> Place:
+        return Place(f"{self.path}[{self.sheet}]" if self.sheet else str(self.path))
+
+
+@attrs.frozen
+class PointList:
+    part: Part
     points: PointTable
     order: str | None
     """As it was read; None if it has a header."""
+    lengths: tuple[str, ...]
+    """Which of metres and feet its headers name."""
 
     @property
     def is_unordered(self) -> bool:
@@ -58,6 +83,7 @@ class Starter:
     """The files of a job, and what is chosen for it."""
 
     books: tuple[FieldBook, ...]
+    book_parts: tuple[Part, ...]
     lists: tuple[PointList, ...]
     networks: tuple[Path, ...]
     options: dict[str, Any]
@@ -65,6 +91,10 @@ class Starter:
     angle: str | None
     """The unit of the tables whose angles do not show one; None if there is no such table."""
     order: str
+    length: str | None = None
+    """The unit of the tables that name none, where it is not the one that they were read in."""
+    skipped: tuple[Part, ...] = ()
+    """The sheets that are neither books nor lists."""
     free: bool = False
     skip: bool = False
     held: dict[str, tuple[Array, str]] = attrs.Factory(dict)
@@ -90,7 +120,17 @@ class Starter:
         unknown = (
             book.format == TABLE and book.units.angle is None and isinstance(book, StationBook)
         )
-        return Units(self.angle, book.units.length) if unknown else book.units
+        length = self.length if book.has_bare_lengths and self.length else book.units.length
+        return Units(self.angle if unknown else book.units.written_angle, length)
+
+    @property
+    def bare_lengths(self) -> tuple[str, ...]:
+        """What tables that name no unit may be in, if other files have feet; those come first."""
+        named = [book.units.length for book in self.books if not book.has_bare_lengths]
+        named += [unit for own in self.lists for unit in own.lengths]
+        feet = [unit for unit in named if unit != "m"]
+        is_open = feet and any(book.has_bare_lengths for book in self.books)
+        return (feet[0], "m") if is_open else ()
 
     @property
     def units(self) -> Units:
@@ -100,59 +140,65 @@ class Starter:
         return Units(angle, [*stating, *(units.length for units in every), "m"][0])
 
 
-def _has_two_numbers(path: Path, options: dict[str, Any]) -> bool:
+def _has_two_numbers(part: Part, options: dict[str, Any]) -> bool:
     """Whether any row has a position, which must not pass for a height and a description."""
-    entry = {"file": path, "encoding": options.get("encoding"), "order": ORDERS[0]}
+    entry = part.entry(options) | {"order": ORDERS[0]}
     headers = Headers(["id", *POINT_KEYS], ("id",))
     sheet = file_sheet(ReadingSession(), from_python(entry).mapping(), headers)
     return any(re.fullmatch(r"[-+−]?[\d.,]+", cell) for cell in sheet.cells("easting"))
 
 
-def _point_list(path: Path, order: str | None, options: dict[str, Any]) -> PointList:
+def _point_list(part: Part, order: str | None, options: dict[str, Any]) -> PointList | None:
+    """None for a sheet that holds something else."""
     failures, halved = [], None
     for tried in (None, order) if order else (None, ORDERS[0], HEIGHTS_ONLY):
         stated = {"order": tried} if tried else {}
         session = ReadingSession()
-        entry = from_python({"file": path, "encoding": options.get("encoding"), **stated})
+        entry = from_python(part.entry(options) | stated)
         with session.faults.caught():
             tables = read_points(session, entry, Plane(), options.get("units") or Units())
             if tables and not session.faults.found and np.isfinite(tables[0].coordinates).any():
                 given = np.isfinite(tables[0].coordinates)
                 lone = given[:, 0] != given[:, 1]
-                if tried == HEIGHTS_ONLY and not order and _has_two_numbers(path, options):
+                if tried == HEIGHTS_ONLY and not order and _has_two_numbers(part, options):
                     break
                 if order or not tried or not lone.any():
-                    return PointList(path, tables[0], tried)
+                    lengths = sorted(session.coordinate_units & LENGTH_UNITS.keys())
+                    return PointList(part, tables[0], tried, tuple(lengths))
                 if given.sum(axis=1).max() > 1:
                     halved = tables[0].ids[lone.argmax()]
         if halved is not None:
             raise InputError(
                 f"point {halved} has only one coordinate of its position. If that is a height, "
                 "list such points in a file of their own; or give the list a header",
-                Place(str(path)),
+                part.place,
             )
         failures += session.faults.found
+    if is_headed_as_book(part.source({"encoding": options.get("encoding")})):
+        _book(part, options | {"format": TABLE})
     # With a header that names the points, its own faults are the ones to mend.
     if failures and not re.search("no header row|no column `id`", failures[0].message):
         raise failures[0]
+    if part.sheet:
+        return None
     raise InputError(
         "this is neither a field book nor a list of points. A total station's table has the "
         "columns station, target, direction, zenith_angle and slope_distance; a level's has point, "
         "backsight and foresight; a point list has id, easting, northing and height. For a "
         "list without a header, state its columns, as in `--order PNED`",
-        Place(str(path)),
+        part.place,
     )
 
 
-def _book(path: Path, options: dict[str, Any]) -> tuple[FieldBook, bool]:
+def _book(part: Part, options: dict[str, Any]) -> tuple[FieldBook, bool]:
     """The book, and whether its angles show their unit."""
     try:
-        return read_fieldbook(path, **options), True
+        return read_alone(part.source(options)), True
     except InputError as error:
         if "its unit is not set" not in error.message:
             raise
     units = Units("gon", (options.get("units") or Units()).length)
-    book = read_fieldbook(path, **options | {"units": units})
+    book = read_alone(part.source(options | {"units": units}))
     return attrs.evolve(book, units=Units(None, book.units.length)), False
 
 
@@ -170,27 +216,38 @@ def _needs_no_starter(path: Path) -> InputError:
     )
 
 
+def _parts(path: Path) -> list[Part]:
+    if not is_workbook(path) or len((book := Workbook(ReadingSession(), path)).names) == 1:
+        return [Part(path)]
+    return [Part(path, name) for name in book.visible if book.rows(name, HEADER_WITHIN)]
+
+
 def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -> Starter:
     """Tell books, point lists and networks apart by their content."""
-    books, lists, networks, angle = [], [], [], None
-    for path in {os.path.realpath(path): path for path in paths}.values():
+    books, book_parts, lists, networks, skipped, angle = [], [], [], [], [], None
+    files = {os.path.realpath(path): path for path in paths}.values()
+    for part in (part for path in files for part in _parts(path)):
         # The user's `format` is that of the books, and must not make one of a point list.
-        own = BookOptions(encoding=options.get("encoding"))
-        source = BookSource(ReadingSession(), path, own)
+        source = part.source({"encoding": options.get("encoding")})
         if format_of(source):
-            book, has_unit = _book(path, options)
+            book, has_unit = _book(part, options)
             books.append(book)
+            book_parts.append(part)
             angle = angle if has_unit else "deg"
-        elif not source.is_workbook and recognised(Source(ReadingSession(), path)):
-            networks.append(path)
+        elif not source.is_workbook and recognised(Source(ReadingSession(), part.path)):
+            networks.append(part.path)
+        elif points := _point_list(part, order, options):
+            lists.append(points)
         else:
-            lists.append(_point_list(path, order, options))
+            skipped.append(part)
     if networks and not books:
         raise _needs_no_starter(networks[0])
     if not books:
         raise InputError("none of these files is a field book; add one")
     starter = Starter(
         books=tuple(books),
+        book_parts=tuple(book_parts),
+        skipped=tuple(skipped),
         lists=tuple(lists),
         networks=tuple(networks),
         options=options,
@@ -224,15 +281,21 @@ def _instruments(starter: Starter) -> _Lines:
             yield "    levelling: 0.5 mm", "of one set-up, since distances are missing"
 
 
+def _sheet(part: Part) -> _Lines:
+    if part.sheet:
+        yield f"    sheet: {json.dumps(part.sheet, ensure_ascii=False)}", ""
+
+
 def _books(starter: Starter, name: Callable[[Path], str]) -> _Lines:
     yield "fieldbooks:", ""
-    for book in starter.books:
+    for book, part in zip(starter.books, starter.book_parts, strict=True):
         level, units = isinstance(book, LevelBook), starter.book_units(book)
         count = len(set((book.readings if isinstance(book, LevelBook) else book.recorded).setup))
         yield (
-            f"  - file: {name(Path(book.file))}",
+            f"  - file: {name(part.path)}",
             f"{book.format}, {count} set-up{'s' * (count > 1)}",
         )
+        yield from _sheet(part)
         yield f"    instrument: {'level' if level else 'total_station'}", ""
         differs = units.length != starter.units.length
         differs |= not level and units.written_angle != starter.units.written_angle
@@ -252,7 +315,8 @@ def _control(starter: Starter, name: Callable[[Path], str], notes: dict[str, str
         points, given = own.points, np.isfinite(own.points.coordinates)
         stated = points.fixed.any() or np.isfinite(points.sigma).any()
         read_as = f"x is east, y is north; bare numbers are in {starter.units.length}"
-        yield f"  - file: {name(own.path)}", f"{len(points)} point(s); {read_as}"
+        yield f"  - file: {name(own.part.path)}", f"{len(points)} point(s); {read_as}"
+        yield from _sheet(own.part)
         if "encoding" in starter.options:
             yield f"    encoding: {_quoted(starter.options['encoding'])}", ""
         if own.is_unordered:
@@ -302,10 +366,11 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
     parts: list[list[tuple[str, str]]] = [
         [
             ("version: 1", ""),
-            (f"title: {_quoted(Path(starter.books[0].file).stem)}", ""),
+            (f"title: {_quoted(starter.book_parts[0].path.stem)}", ""),
             (
                 f"units: {{{angle}length: {units.length}}}",
-                notes.get("angle", "of bare numbers in tables, and of the report"),
+                "; ".join(notes[key] for key in UNIT_KEYS if key in notes)
+                or "of bare numbers in tables, and of the report",
             ),
         ],
         [*_instruments(starter)],

@@ -38,6 +38,14 @@ def _descriptions(result: ResultView, site: Site, sigmas: Array) -> Iterator[str
         yield words + "; ellipsoidal height" * bool(site.ellipsoidal and given[2])
 
 
+def _usual_sigma(result: ResultView, sigmas: Array) -> float | None:
+    """That of the new points, since control may be held by a sigma that no survey reaches."""
+    rows = result.table("observations").flat()
+    control = set(rows["point_1"][rows["model"] == "coordinate"]) if "point_1" in rows else set()
+    new = sigmas[[name not in control for name in result.ids]]
+    return typical(new[new > 1e-9]) or typical(sigmas[sigmas > 1e-9])
+
+
 def point_list(result: ResultView) -> str:
     if not result.ids:
         raise InputError("this problem has no points to list; use --csv or --xlsx")
@@ -47,7 +55,7 @@ def point_list(result: ResultView) -> str:
             "a point list holds northings and eastings, and these points are geocentric; adjust "
             "on the ellipsoid with a projected `crs` (such as EPSG:25832), or use --csv or --xlsx"
         )
-    sigma = min(typical(sigmas[sigmas > 1e-9]) or MILLIMETRE, MILLIMETRE)
+    sigma = min(_usual_sigma(result, sigmas) or MILLIMETRE, MILLIMETRE)
     buffer = io.StringIO()
     csv.writer(buffer).writerows(
         [as_text(name), *(display.value(length, LENGTH, sigma) for length in place), description]

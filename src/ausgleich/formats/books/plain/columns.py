@@ -1,6 +1,6 @@
 """What the columns of a field book are called, and their cells that hold no numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import attrs
 import numpy as np
@@ -45,6 +45,19 @@ _SILENT = ("line", *NOTE_KEYS)
 KEYS = (*_NAMES, *_SILENT)
 _TEXTS = ("station", "target", "point", "setup", "set", "face", "run", "orienting", "excluded")
 _USUAL = {name: key for key, names in _NAMES.items() for name in (key, *names.split())}
+# They are only compared, and so do not help to tell a book's header from a point list's.
+_WORKED_OUT = {
+    "reduced_level": "rl r_l",
+    "elevation": "elev",
+    "level": "",
+    "height": "",
+    "z": "",
+    "collimation": "hpc hoc h_p_c hc height_of_collimation height_of_instrument",
+    "rise": "rise/fall",
+    "fall": "",
+}
+LEVEL_KEYS = tuple(_WORKED_OUT)
+_USUAL |= {name: key for key, names in _WORKED_OUT.items() for name in (key, *names.split())}
 # Such cells say their unit themselves.
 _IN_DMS = {
     name + unit: key
@@ -96,11 +109,12 @@ def flags(sheet: TextSheet, key: str) -> Array:
     return np.asarray(np.array([bool(flag) for flag in found])[codes])
 
 
-def excluded(sheet: TextSheet) -> Array:
-    """The cell is a flag, or the reason."""
+def excluded(sheet: TextSheet, lines: Collection[int]) -> Array:
+    """These lines, and the rows whose cell is a flag or the reason."""
+    named = np.isin(sheet.lines, list(lines))
     if not sheet.has("excluded"):
-        return np.zeros(len(sheet), dtype=bool)
-    return np.array([cell.lower() not in _KEPT for cell in sheet.cells("excluded")])
+        return named
+    return np.asarray(named | [cell.lower() not in _KEPT for cell in sheet.cells("excluded")])
 
 
 def unused(sheet: TextSheet, used: tuple[str | None, ...]) -> list[Remark]:

@@ -8,9 +8,11 @@ from ....errors import InputError, Place
 from ....units import LENGTH, Units
 from ...tables.sheet import TextSheet
 from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, LevelBook, Remark, StaffReadings
-from ..source import BookOptions
+from ..source import BookSource
 from ..turning_points import kept_apart
+from .bare_columns import named_length
 from .columns import excluded, ids, latest, unused
+from .reduced_levels import compared_levels
 from .shots import NAME
 
 _IN_A_ROW = (INTERMEDIATE, FORESIGHT, BACKSIGHT)
@@ -106,7 +108,11 @@ def _whole(sheet: TextSheet, readings: StaffReadings) -> tuple[StaffReadings, li
     home = texts([""] * (setup.max() + 1))
     home[setup[back]] = readings.point[back]
     for wrong, problem in (
-        (home[setup] == "", "this sight has no backsight before it; add one"),
+        (
+            home[setup] == "",
+            "this sight has no backsight before it; add one. All readings of a row are to its "
+            "`point`, so the first row has a backsight alone",
+        ),
         (
             back & (home[setup] != readings.point),
             "this set-up has backsights to two points; enter one as an intermediate sight",
@@ -125,8 +131,16 @@ def _whole(sheet: TextSheet, readings: StaffReadings) -> tuple[StaffReadings, li
     return StaffReadings(**columns), remarks
 
 
-def level_book(sheet: TextSheet, options: BookOptions, units: Units) -> LevelBook:
-    home = sheet.header or Place(sheet.file)
+def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
+    home, options = sheet.header or Place(sheet.file), source.options
+    if sheet.has("station") and sheet.has("target") and not sheet.has("point"):
+        raise InputError(
+            "this table names two points in a row, as `from` and `to`, but all readings in a row "
+            "of a level book are to one `point`. Put each backsight on the row of the point that "
+            "it was read on; or list BS less FS under `observations`, as `height_difference`. If "
+            "one of the two columns names the staff's point, head it `point`",
+            home,
+        )
     key = next((key for key in ("point", "station", "target") if sheet.has(key)), None)
     if key is None:
         raise InputError("the level book has no column `point`; add it, or map one", home)
@@ -150,7 +164,7 @@ def level_book(sheet: TextSheet, options: BookOptions, units: Units) -> LevelBoo
         distance=distances[rows, kinds],
         setup=_labels(sheet, "setup", rows) if numbered else _setups(point, sight),
         run=_labels(sheet, "run", rows),
-        excluded=excluded(sheet)[rows],
+        excluded=excluded(sheet, source.table.excluded_lines)[rows],
     )
     remarks: list[Remark] = []
     if not numbered:
@@ -165,11 +179,13 @@ def level_book(sheet: TextSheet, options: BookOptions, units: Units) -> LevelBoo
     if not (numbered and sheet.has("run")):
         readings, found = kept_apart(readings, options.benchmarks)
         remarks += found
+    own = Units(length=named_length(sheet, _IN_A_ROW) or units.length)
+    compared, found = compared_levels(sheet, readings, own, options.benchmarks)
     return LevelBook(
         file=sheet.file or "",
         format=NAME,
-        units=Units(length=units.length),
+        units=Units(length=named_length(sheet) or units.length),
         readings=readings,
         corrections=("staff readings are taken as recorded, with no correction",),
-        remarks=(*remarks, *unused(sheet, (*_USED, key, length_key))),
+        remarks=(*remarks, *found, *unused(sheet, (*_USED, *compared, key, length_key))),
     )

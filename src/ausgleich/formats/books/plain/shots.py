@@ -12,6 +12,7 @@ from ..rounds import ONE, TWO, joined_setups
 from ..source import TableSettings
 from ..spare import contradictions
 from .angle_units import BareAngles
+from .bare_columns import mixed_angles, named_length, refuse_packed_degrees
 from .columns import excluded, flags, ids, latest, unused
 
 NAME = "table"
@@ -181,7 +182,7 @@ class _Reader:
             "set": self.sets(setup),
             "face": self.faces(),
             "orienting": flags(sheet, "orienting"),
-            "excluded": excluded(sheet),
+            "excluded": excluded(sheet, self.settings.excluded_lines),
             "direction_correction": sense * np.nan_to_num(self.angles("direction_correction")),
             **shifts,
         }
@@ -227,12 +228,14 @@ def station_book(
                 "NAME}`. A level book has `point`, `backsight` and `foresight` instead",
                 sheet.header or Place(sheet.file),
             )
+    refuse_packed_degrees(sheet, units)
     shots = reader.shots()
+    if "angle" not in settings.stated_units:
+        reader.remarks += mixed_angles(sheet, reader.units.written_angle)
     remarks = unused(sheet, (*_USED, "dist", reader.target_key, reader.zenith_key))
     applied = [f"`{key}` is applied" for key in CORRECTIONS if getattr(shots, key).any()]
     own = {"gon": "gon", "deg": "deg", "°": "deg"}.get(sheet.header_units.get("direction", ""))
-    lengths = (sheet.header_units.get(key) for key in ("slope_distance", "distance"))
-    length = next((unit for unit in lengths if unit in ("m", "ft", "us-ft")), units.length)
+    length = named_length(sheet) or units.length
     return StationBook(
         file=sheet.file or "",
         format=NAME,

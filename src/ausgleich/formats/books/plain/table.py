@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import attrs
 
@@ -14,6 +15,7 @@ from ...session import ReadingSession
 from ...tables.sheet import TextSheet
 from ..book import SIGHTS, FieldBook
 from ..source import BookSource
+from .bare_columns import mixed_lengths, named_length
 from .columns import BookHeaders, headers
 from .levels import level_book
 from .shots import NAME as NAME
@@ -42,11 +44,22 @@ def _holds_numbers(sheet: TextSheet, keys: Iterable[str]) -> bool:
     return numbers > 0.7 * len(cells) and len(sheet.faults.found) < len(sheet)
 
 
+def is_headed_as_book(source: BookSource) -> bool:
+    """Whether it names a book's columns, even if it cannot be read."""
+    names = headers()
+    with suppress(InputError):
+        _sheet(attrs.evolve(source, session=ReadingSession()), names)
+    keys = names.written.keys()
+    aimed = "station" in keys and keys & {"target", "point"} and keys & {*_ANGLES, "slope_distance"}
+    return bool(aimed) or keys >= {"backsight", "foresight"}
+
+
 def recognises(source: BookSource) -> bool:
     try:
         sheet = _sheet(attrs.evolve(source, session=ReadingSession()), headers())
     except InputError:
-        return False
+        # A workbook is of no other format, so its faulty cells are the ones to name.
+        return source.is_workbook and is_headed_as_book(source)
     keys = sheet.columns.keys()
     if _is_level_book(sheet):
         return bool(keys & {"foresight", "intermediate"}) and _holds_numbers(sheet, SIGHTS)
@@ -58,9 +71,15 @@ def read_sheet(source: BookSource, sheet: TextSheet, *, says_horizontal: bool = 
     if not len(sheet):
         raise InputError("the book has no rows", sheet.header or Place(sheet.file))
     units = source.options.units or Units()
+    book: FieldBook
     if _is_level_book(sheet):
-        return level_book(sheet, source.options, units)
-    return station_book(sheet, source.table, units, says_horizontal=says_horizontal)
+        book = level_book(sheet, source, units)
+    else:
+        book = station_book(sheet, source.table, units, says_horizontal=says_horizontal)
+    mixed = [] if "length" in source.table.stated_units else [*mixed_lengths(sheet, units.length)]
+    return attrs.evolve(
+        book, has_bare_lengths=named_length(sheet) is None, remarks=(*mixed, *book.remarks)
+    )
 
 
 def _question_end(source: BookSource, sheet: TextSheet) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....errors import InputError, Place, choice, listed, located
 from ....frames import Frame, Plane
-from ....notation import parse_value
+from ....notation import parse_value, quantity_written
 from ....problem.links import Booking, Link
 from ....problem.table import ObservationTable
 from ....units import LENGTH, UNIT_KEYS, Units
@@ -20,10 +20,12 @@ from ...books.book import FieldBook, LevelBook, Remark, StationBook
 from ...books.catalogue import instrument_format, read_book
 from ...books.copies import copied_readings
 from ...books.plain import table as plain
+from ...books.plain.bare_columns import differ
 from ...books.plain.columns import KEYS
 from ...books.rounds import as_occupied
 from ...books.several import apart_between_books
 from ...books.source import BookOptions, BookSource, TableSettings
+from ...books.tilts import tilted_setups
 from ...session import FileContent, ReadingSession
 from ...tables.sheet import TextSheet
 from ..sources import (
@@ -36,6 +38,7 @@ from ..sources import (
     relative_path,
 )
 from ..yaml_tree import Node
+from .bare_books import unchecked_metres
 from .instruments import Instrument, read_instruments
 from .level_rows import LevelRows
 from .station_rows import StationRows, with_default_heights
@@ -106,6 +109,15 @@ def _options(entries: Mapping[str, Node], marks: Iterable[str]) -> BookOptions:
     return BookOptions(**given, benchmarks=[*named, *marks])
 
 
+def _stated_units(entries: Mapping[str, Node]) -> dict[str, str]:
+    own = entries["units"].mapping() if "units" in entries else {}
+    return {key: node.text() for key, node in own.items()}
+
+
+def _excluded_lines(entries: Mapping[str, Node]) -> list[Node]:
+    return list(entries["excluded_lines"].items()) if "excluded_lines" in entries else []
+
+
 def _inline(session: ReadingSession, entries: Mapping[str, Node]) -> TextSheet:
     if "rows" not in entries:
         entries["columns"].mapping(KEYS)
@@ -143,12 +155,18 @@ class _Reader:
     def _book(self, entries: Mapping[str, Node]) -> FieldBook:
         options, session = _options(entries, self.marks), self.session
         given = {key: entries[key] for key in _TABLE_KEYS if key in entries}
-        settings = TableSettings(given, self.sense, session.planned, guesses_unit=False)
+        settings = TableSettings(
+            given,
+            self.sense,
+            session.planned,
+            guesses_unit=False,
+            stated_units=(own := _stated_units(entries)),
+            excluded_lines=[item.whole() for item in _excluded_lines(entries)],
+        )
         path = relative_path(entries["file"]) if "file" in entries else Path()
         source = BookSource(session, path, options, settings)
-        own = entries["units"].mapping() if "units" in entries else {}
         inherited = {"angle": self.units.written_angle, "length": self.units.length}
-        units = Units(**inherited | {key: node.text() for key, node in own.items()})  # type: ignore[arg-type]
+        units = Units(**inherited | own)  # type: ignore[arg-type]
         table = attrs.evolve(source, options=attrs.evolve(options, units=units))
         sources = entries.keys() & {"file", "rows", "columns"}
         if not sources or ("rows" in sources and len(sources) > 1):
@@ -167,10 +185,23 @@ class _Reader:
         book = read_book(source)
         return as_occupied(book) if isinstance(book, StationBook) else book
 
+    def _height(self, node: Node, book: FieldBook, stated: str | None) -> float:
+        """In the unit of the entry; or of the config, unless the book has another."""
+        units = Units(length=stated) if stated else self.units
+        with located(node.place):
+            height = parse_value(node.text(), LENGTH, units)[0]
+        is_bare = height and not stated and quantity_written(node.text()) is None
+        if is_bare and differ(book.units.length, units.length):
+            node.fail(
+                f"could be in the config's {units.length} or in the book's {book.units.length}; "
+                f"write its unit, as in `{node.text()} {book.units.length}`"
+            )
+        return height
+
     def _amended(self, book: FieldBook, entries: Mapping[str, Node]) -> FieldBook:
         """With the heights and the exclusions that the entry states."""
         rows: Any = book.recorded if isinstance(book, StationBook) else book.readings
-        for item in entries["excluded_lines"].items() if "excluded_lines" in entries else ():
+        for item in _excluded_lines(entries):
             if not (chosen := rows.line == item.whole()).any():
                 item.fail(f"names line {item.text()}, where the book has no reading")
             rows = attrs.evolve(rows, excluded=rows.excluded | chosen)
@@ -178,8 +209,7 @@ class _Reader:
         for key in (key for key in _HEIGHT_KEYS if key in entries):
             if isinstance(book, LevelBook):
                 entries[key].fail("is for a total station, but this is a level book; drop it")
-            with located(entries[key].place):
-                heights[key] = parse_value(entries[key].text(), LENGTH, self.units)[0]
+            heights[key] = self._height(entries[key], book, _stated_units(entries).get("length"))
         if isinstance(book, LevelBook):
             return attrs.evolve(book, readings=rows)
         return attrs.evolve(book, recorded=with_default_heights(rows, heights))
@@ -188,6 +218,8 @@ class _Reader:
         entries = {"file": node} if isinstance(node.value, str) else node.mapping(ENTRY_KEYS)
         instrument, before = self._instrument(entries), len(self.session.faults.found)
         book = self._amended(self._book(entries), entries)
+        if "length" in _stated_units(entries):
+            book = attrs.evolve(book, has_bare_lengths=False)
         sound = instrument and len(self.session.faults.found) == before
         return Booked(book, instrument) if instrument and sound else None
 
@@ -199,6 +231,14 @@ class _Reader:
             else:
                 self.session.warn(remark.message, place)
 
+    def question_metres(self, books: list[FieldBook]) -> None:
+        """For a config that states no unit of length."""
+        bare = [book for book in books if book.has_bare_lengths]
+        others = [book for book in books if not book.has_bare_lengths]
+        named = self.session.coordinate_units
+        for book, remark in unchecked_metres(bare, others, self.marks, named):
+            self._pass_on(book.file, [remark])
+
     def table(self, book: FieldBook, instrument: Instrument) -> ObservationTable:
         file, said = Path(book.file).name or None, book.corrections
         kept: dict[str, Any]
@@ -208,6 +248,7 @@ class _Reader:
             kept = dict(zip(("setups", "face_means"), shots.faces.figures(file), strict=True))
             kept |= {"refigured": partial(shots.refigured, file), "unsure": shots.unsure()}
             said += tuple(shots.statements())
+            remarks += tilted_setups(book.shots) if instrument.levelled else ()
         else:
             levels = LevelRows(book, instrument)
             table, remarks, setup = levels.table(), levels.remarks, levels.rows.setup
@@ -235,6 +276,8 @@ def read_fieldbooks(
         with session.faults.caught(node.place):
             found += filter(None, [reader.read(node)])
     books = apart_between_books([booked.book for booked in found])
+    if reader.units.length == "m" and "length" not in _stated_units(content.entries):
+        reader.question_metres(books)
     earlier = len(session.books)
     session.books += [booked.book for booked in found]
     for number, remark in copied_readings(session.books) if books and not session.planned else ():

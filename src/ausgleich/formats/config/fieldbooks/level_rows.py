@@ -9,7 +9,7 @@ from ....models import HeightDifference
 from ....problem.links import SharedErrors
 from ....problem.table import ObservationTable, make_table
 from ...books.book import LevelBook, Remark
-from ...books.staff import beyond_any_staff, disagreeing_repeats, odd_sight_lengths
+from ...books.staff import beyond_any_staff, disagreeing_repeats, odd_sight_lengths, signed_readings
 from .instruments import Instrument
 from .station_rows import EXCLUDED
 
@@ -59,6 +59,7 @@ class LevelRows:
         sigma = np.zeros(self.book.readings.setup.max() + 1)
         np.maximum.at(sigma, self.rows.setup, halves.max(axis=1))
         self.remarks += [*beyond_any_staff(self.book), *disagreeing_repeats(self.book, sigma)]
+        self.remarks += signed_readings(self.book)
 
     def table(self) -> ObservationTable:
         """The sights of one set-up share the error of its backsight."""
