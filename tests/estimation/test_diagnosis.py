@@ -128,3 +128,12 @@ def test_unchecked_idle_and_mistyped_points_are_warned_of():
     assert "'P10' and 'Pl0'" in slip
     assert unchecked.endswith("unnoticed: Pl0")
     assert base.solve().warnings == ()
+
+
+def test_points_that_turn_with_one_circle_are_one_figure():
+    network = grid(6)
+    plan = "direction X Y; direction X Z; direction X P3; distance X Y; distance X Z; distance X P3"
+    rows = observations(measure(network.truth | EXTRA, plan))
+    job = Adjustment([Point("X", *EXTRA["X"], fixed="xy")], rows)
+    with pytest.raises(UndeterminedError, match=r"\(rotation about X\).*observe an azimuth"):
+        job.solve()

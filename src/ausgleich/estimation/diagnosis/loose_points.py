@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Array, Sparse
 from ...errors import listed
@@ -86,13 +87,27 @@ class Description:
         self.defect = normal.solver.defect
         self.motions = Motions(self.system, state)
 
+    def _turning_together(self, is_loose: Array) -> Sparse:
+        """The targets of a circle that no firm one orients, though no observation joins them."""
+        network, found = self.system.network, [np.zeros((2, 0), dtype=np.int64)]
+        for term in network.terms:
+            if term.signature.model.geometry == "direction" and "orientation" in term.slots:
+                sights = np.array([term.slots["orientation"], [*term.points.values()][1]])
+                found.append(sights[:, self.system.table.active[term.rows[:, 0]]])
+        circles, targets = np.concatenate(found, axis=1)
+        turning = ~np.isin(circles, circles[~is_loose[targets]])
+        _, first, codes = np.unique(circles[turning], return_index=True, return_inverse=True)
+        pairs = targets[turning], targets[turning][first][codes]
+        return sparse.csr_array((np.ones(len(codes), dtype=bool), pairs), shape=self.graph.shape)
+
     def lines(self, moves: Array, *, floating: bool) -> Iterator[str]:
         """With `floating`, the moves are relative to a main body that is itself held by nothing."""
         from scipy.sparse.csgraph import connected_components
 
         is_loose = np.abs(moves).max(axis=(1, 2)) > STILL
         loose = np.flatnonzero(is_loose)
-        count, labels = connected_components(self.graph[loose][:, loose], directed=False)
+        ties = self.graph + self._turning_together(np.abs(moves[:, :2]).max(axis=(1, 2)) > STILL)
+        count, labels = connected_components(ties[loose][:, loose], directed=False)
         for label in range(min(count, _PARTS_SHOWN)):
             yield from self._part(loose[labels == label], moves, is_loose, floating)
         if count > _PARTS_SHOWN:

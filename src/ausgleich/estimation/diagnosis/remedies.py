@@ -106,6 +106,9 @@ class Loose:
                     names.append(f"the {kind} {ends}")
                     # A second kind of observation on a sight leaves no mirror image.
                     options.append((3 if station in near else 1) * slopes[None] @ self.moves[own])
+        # Where none of them sees a move, the best is mere rounding.
+        if max(map(np.linalg.norm, options), default=0.0) < 1e-4 * np.abs(self.moves).max():
+            return None
         return _advice("observe", names, options)
 
 
