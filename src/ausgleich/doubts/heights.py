@@ -17,6 +17,8 @@ _STEP, _TALLEST = 1e-3, 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
 _EACH_KIND, _MOST_BLANKS = 3, 40
 KEYS = ("from_height", "to_height")
+_LEAST_SLIP = 0.005
+"""Metres within which a taped height is as good as it can be."""
 
 
 @attrs.frozen(eq=False)
@@ -151,6 +153,8 @@ def wrong_heights(effects: Effects) -> Iterator[Cause]:
         # One that moves no point, among other misfits, is left to the tests of its rows.
         moves = effects.shift(best.effect.size * best.effect.hidden).sigmas
         if moves < MATTERS and not effects.is_most(best.effect, 0.5):
+            continue
+        if moves < 1 and abs(best.effect.size) < _LEAST_SLIP:
             continue
         alike = [other for other in waiting if _likeness(best.effect, other.effect) > 0.3]
         waiting = [
