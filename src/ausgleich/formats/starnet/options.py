@@ -28,7 +28,7 @@ _QUESTIONS = {
 _ANSWERS = {
     **{key: f"`starnet: {{{key}: {w[0]}}}` (or {', '.join(w[1:])})" for key, w in CHOICES.items()},
     "length": "`units: {length: m}` (or us-ft, ft)",
-    "angle": "`units: {angle: gon}` (or ddd.mmss)",
+    "angle": "`units: {angle: dms}` for angles such as 123-45-56.7 (or gon, ddd.mmss)",
     "instrument": "`starnet: {instrument: NAME}` and that entry of `instruments`",
 }
 
