@@ -23,6 +23,7 @@ from .oddities import mirrored_heights, unchecked_oddities
 from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
 from .sigmas import contradicted_sigmas, useless_sigmas
+from .stored import contradicted_by_books
 from .systems import geocentric_vectors
 
 _DISPLACED = 0.05
@@ -80,6 +81,7 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     yield from doubtful_reductions(effects)
     yield from unchecked_oddities(effects)
     yield from mirrored_heights(effects)
+    yield from contradicted_by_books(effects)
 
 
 def _against_control(heights: Iterator[Cause], moved: Sequence[Cause]) -> Iterator[Cause]:

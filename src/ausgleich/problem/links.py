@@ -149,6 +149,25 @@ def as_shared(given: SharedErrors | Iterable[Link]) -> SharedErrors:
 
 
 @attrs.frozen(eq=False, kw_only=True)
+class StoredPlace:
+    """Where an instrument's file has a point: a witness beside the job's control."""
+
+    line: int
+    point: str
+    place: Array = attrs.Factory(lambda: np.full(3, np.nan))
+    """East, north and height."""
+    is_keyed: bool = True
+    """It was entered, and not computed from the book's readings."""
+    is_round: tuple[bool, ...] = (False, False, False)
+    """Which coordinates are as round as a dummy."""
+    station: str | None = None
+    azimuth: float = 0.0
+    """Of a backsight from `station`, in place of coordinates."""
+    setup: int = -1
+    """Of a level book: the set-up that starts from this height."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
 class Booking:
     """What a field book's rows keep of it, for the report. Arrays have an entry for each row."""
 
@@ -162,6 +181,7 @@ class Booking:
     """Those two once more, from just the rows that are marked as in use."""
     unsure: Mapping[str, Array] = attrs.Factory(dict)
     """By the code of a doubt: how far a direction is off (rad) if its face or zero is another."""
+    stored: tuple[StoredPlace, ...] = ()
     run: Array | None = None
     """Of a level book: the number of the line, and -1 for a sight that does not carry it on."""
     sight_lengths: Array | None = None

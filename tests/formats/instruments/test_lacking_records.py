@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from instrument_files import HI, HT, POINTS, SETUPS, doubts, gsi_shot, read, said, tags, word
 
-from ausgleich import Adjustment
+from ausgleich import Adjustment, InputError
 
 
 def solved(folder, text, control=("S1", "S2"), **entry):
@@ -82,3 +82,17 @@ def test_a_free_station_needs_no_instrument_height(tmp_path):
     result = solved(tmp_path, coded("STN"), control=("S2", "P1", "P2"))
     assert not result.verdict.doubts
     assert result.points["P3"].z == pytest.approx(POINTS["P3"][2], abs=1e-3)
+
+
+def test_a_station_code_that_has_a_height_elsewhere_needs_none(tmp_path):
+    text = coded("21").replace("00S1", "00S0") + coded("21", "1550")
+    assert list(dict.fromkeys(read(tmp_path, text).shots.station)) == ["S0", "S1"]
+
+
+@pytest.mark.parametrize(
+    "rest",
+    ["00000000000Z..06+0000000000424260 ", "0000000000000103 33..06-0000000000013997 "],
+)
+def test_a_line_that_lost_its_readings_is_a_fault(tmp_path, rest):
+    with pytest.raises(InputError, match="line 6"):
+        read(tmp_path, coded("21", "1550") + f"*110013+{rest}{word('87..16', HT * 1e4)}\n")

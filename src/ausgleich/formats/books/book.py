@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array, factorize, group_means, texts
+from ...problem.links import StoredPlace
 from ...units import Units
 
 BACKSIGHT, INTERMEDIATE, FORESIGHT = SIGHTS = ("backsight", "intermediate", "foresight")
@@ -159,6 +160,8 @@ class _Book:
     has_bare_lengths: bool = attrs.field(default=False, repr=False)
     """Whether it is a table that names neither metres nor feet."""
     stored: StoredPoints = attrs.field(factory=StoredPoints, repr=False)
+    witnesses: tuple[StoredPlace, ...] = attrs.field(default=(), repr=False)
+    """What it stores that the job can be held against."""
     corrections: tuple[str, ...] = ()
     """For the report: which corrections were applied, and which the readings held already."""
     remarks: tuple[Remark, ...] = ()

@@ -127,16 +127,30 @@ def _apart(visits: list[_Visit], marks: set[str]) -> tuple[list[_Visit], bool]:
     return sorted(apart, key=lambda visit: visit.line), unique
 
 
+def _marks(visits: list[_Visit], benchmarks: Collection[str]) -> set[str]:
+    return {visit.name for visit in visits if not _COUNTED.fullmatch(visit.name)} | {*benchmarks}
+
+
+def _flagged(readings: StaffReadings, visits: list[_Visit], marks: set[str]) -> StaffReadings:
+    kept = marks | {visit.name for visit in visits if visit.is_end}
+    counted = np.array([name not in kept for name in readings.point], dtype=bool)
+    return attrs.evolve(readings, is_turning_point=counted)
+
+
+def with_turning_points(readings: StaffReadings, benchmarks: Collection[str]) -> StaffReadings:
+    """For a book whose places are told apart already, but not yet from those of other books."""
+    visits, _ = _visits(readings)
+    return _flagged(readings, visits, _marks(visits, benchmarks))
+
+
 def kept_apart(
     readings: StaffReadings, benchmarks: Collection[str] = ()
 ) -> tuple[StaffReadings, list[Remark]]:
     """The readings with `number@line` for each further place that bears a number."""
     visits, of_row = _visits(readings)
-    marks = {visit.name for visit in visits if not _COUNTED.fullmatch(visit.name)} | {*benchmarks}
+    marks = _marks(visits, benchmarks)
     apart, unique = _apart(visits, marks)
-    kept = marks | {visit.name for visit in visits if visit.is_end}
-    counted = np.array([name not in kept for name in readings.point], dtype=bool)
-    readings = attrs.evolve(readings, is_turning_point=counted)
+    readings = _flagged(readings, visits, marks)
     if not apart:
         return readings, []
     for visit in apart:

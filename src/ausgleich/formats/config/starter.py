@@ -17,6 +17,7 @@ from ...problem.point_table import PointTable
 from ...units import LENGTH, LENGTH_UNITS, UNIT_KEYS, Units
 from ..books.book import FieldBook, LevelBook, StationBook
 from ..books.catalogue import format_of, read_alone
+from ..books.instruments.records import WHICH_FOOT
 from ..books.plain.shots import NAME as TABLE
 from ..books.plain.table import is_headed_as_book
 from ..books.source import BookOptions, BookSource, TableSettings
@@ -222,6 +223,17 @@ def _parts(path: Path) -> list[Part]:
     return [Part(path, name) for name in book.visible if book.rows(name, HEADER_WITHIN)]
 
 
+def _is_in_survey_feet(books: Sequence[FieldBook], lists: Sequence[PointList]) -> bool:
+    """Whether books say only "feet", and all files that name their foot have that of surveys."""
+    named, is_open = {unit for own in lists for unit in own.lengths}, False
+    for book in books:
+        if any(remark.message == WHICH_FOOT for remark in book.remarks):
+            is_open = True
+        elif not book.has_bare_lengths:
+            named.add(book.units.length)
+    return is_open and named - {"m"} == {"us-ft"}
+
+
 def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -> Starter:
     """Tell books, point lists and networks apart by their content."""
     books, book_parts, lists, networks, skipped, angle = [], [], [], [], [], None
@@ -244,6 +256,8 @@ def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -
         raise _needs_no_starter(networks[0])
     if not books:
         raise InputError("none of these files is a field book; add one")
+    if _is_in_survey_feet(books, lists):
+        return look_at(paths, options | {"foot": "us-ft"}, order)
     starter = Starter(
         books=tuple(books),
         book_parts=tuple(book_parts),

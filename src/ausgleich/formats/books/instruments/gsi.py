@@ -19,9 +19,11 @@ _WORDS = {
     for width in (8, 16)
 }
 _BLOCK = re.compile(r"^\W{0,3}[0-9]{2}[0-9.]{4}[-+][^,;\n]{8}", re.MULTILINE)
+_RUN_TOGETHER = re.compile(r"\S*\.[0-9.]{2,3}[-+][0-9]{8}")
 _STAFF_WORD = re.compile(r"\s33[0-6][0-9.]{3}[-+]")
 _FIRST_LENGTH = re.compile(r"\s3[12]\.[0-9.]{2}([0-9])[-+]")
 _STATION_WORD = re.compile(r"\s8[45]\.")
+_CODE_WITH_HEIGHT = re.compile(r"41[0-9.]{4}\+(\w+) +42\S+ +43[0-9.]{4}[-+][0-9.]+(?!\S)")
 _LENGTHS = {
     "0": ("m", 1e-3),
     "1": ("feet", 1e-3),
@@ -70,6 +72,11 @@ def _split(line: str) -> dict[int, tuple[str, str, str]]:
         head, at = match[1], match.end()
         # Words 11 and 41 go on with the number of the block.
         index = int(head[:2] if head[2] == "." or head[:2] in ("11", "41") else head[:3])
+        if index == 11 and _RUN_TOGETHER.match(line, match.start(3)):
+            raise InputError(
+                f"{quoted(line[match.start() : at].strip())} runs into the rest of another word, "
+                "so a part of this line is lost; transfer the file again, or delete the line"
+            )
         if index in words and index not in _TEXTS_AND_SETTINGS - {11}:
             raise InputError(f"word {index} stands twice in this line; give each block its own")
         words[index] = head, match[2], match[3]
@@ -146,6 +153,10 @@ class _TotalStation:
         self.instrument_height = self.target_height = NAN
         self.named_code = source.options.station_code
         self.usual_codes = () if _STATION_WORD.search(source.text) else _STATION_CODES
+        self.station_codes = {
+            code.lstrip("0") for code in _CODE_WITH_HEIGHT.findall(source.text) if self.usual_codes
+        }
+        """Those that the file gives a height somewhere, and so mean a station without one too."""
         unit = _FIRST_LENGTH.search(source.text)
         self.length_unit = "feet" if unit and unit[1] in "17" else "m"
 
@@ -172,7 +183,8 @@ class _TotalStation:
             is_station = code == (self.named_code.lstrip("0") or "0")
         else:
             is_station = code.upper() in self.usual_codes and bool(name)
-            is_station &= is_height or (not height and code.upper() in _PLAIN_CODES)
+            is_known = code.upper() in _PLAIN_CODES or code in self.station_codes
+            is_station &= is_height or (not height and is_known)
         if not is_station:
             self.log.pass_over(f"code {code}")
             may_be = name and (is_height or code.upper() in self.usual_codes)
@@ -244,11 +256,11 @@ class _TotalStation:
             self.target_height = or_else(block.length(87), self.target_height)
         elif words & {81, 82, 83}:
             self.log.store(block.text(11), block.position(81))
+        elif 33 in words:
+            raise self.log.not_understood("word 33 without a direction or a distance")
         elif words & {87, 88}:
             self.follow_station(block)
             self.target_height = or_else(block.length(87), self.target_height)
-        elif 33 in words:
-            raise self.log.not_understood("word 33 without a direction or a distance")
         elif 41 not in words:
             self.log.pass_over(f"word {next(iter(words), '')}")
 

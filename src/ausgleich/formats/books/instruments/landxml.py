@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ....errors import InputError, quoted, unknown
-from ....notation import clean_id
+from ....notation import clean_id, unpacked
 from ...xml_tree import Element
 from ..book import UNMARKED, FieldBook
 from ..source import BookSource
@@ -13,6 +15,8 @@ from .setups import Shot
 from .station_log import AS_RECORDED, StationLog
 
 NAME = "landxml"
+_TELLING = 14
+"""So many decimal angles all look packed in one book of a million."""
 _ANGLES = {"radians": "rad", "grads": "gon", "decimal degrees": "deg", "decimal dd.mm.ss": "dms"}
 _LENGTHS = {
     "meter": ("m", 1.0),
@@ -219,6 +223,25 @@ def _swap_axes(log: StationLog) -> None:
     log.say("the stored coordinates have the easting first, against the schema, and are read so", 1)
 
 
+def _question_degrees(log: StationLog) -> None:
+    """Some programs write ddd.mmss under the name of decimal degrees."""
+    shots = [shot for setup in log.setups for shot in setup.shots]
+    angles = np.array([(shot.direction, shot.zenith_angle) for shot in shots]).ravel()
+    angles = angles[np.isfinite(angles)]
+    # The rounds to one target repeat their leading digits, and count once.
+    found = unpacked(angles) and unpacked(
+        np.radians(np.floor(np.degrees(angles) * 1e3 + 1e-6) / 1e3)
+    )
+    if found and found[1] >= _TELLING:
+        log.say(
+            f"the angles are declared as decimal degrees, but none of {len(angles)} has 60 or more "
+            'where ddd.mmss has its minutes and seconds. If they are packed so, write "decimal '
+            'dd.mm.ss" for their unit in <Units>; if not, add `accept: [units]`',
+            shots[0].line,
+            "units",
+        )
+
+
 def read(source: BookSource) -> FieldBook:
     log = StationLog(source, NAME, stores_as_it_goes=False)
     root = log.root("LandXML")
@@ -232,4 +255,6 @@ def read(source: BookSource) -> FieldBook:
     log.each_element(list(reader.context), reader.read)
     if reader.is_total_open_station:
         _swap_axes(log)
+    if reader.angle_unit == "deg":
+        _question_degrees(log)
     return log.book()

@@ -1,6 +1,7 @@
 """From staff readings in the order taken to a level book, checked against its stored heights."""
 
 import math
+from collections.abc import Iterator
 from statistics import fmean
 
 import attrs
@@ -8,6 +9,7 @@ import numpy as np
 
 from ....arrays import texts
 from ....errors import InputError
+from ....problem.links import StoredPlace
 from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, LevelBook, StaffReadings, StoredPoints
 from ..source import BookSource
 from ..turning_points import kept_apart
@@ -158,6 +160,26 @@ class LevelLog(Log):
                 f"{len(gaps)} stored heights follow from the readings within {max(gaps):.5f} m"
             )
 
+    def _witnesses(self, setups: list[_Setup], readings: StaffReadings) -> Iterator[StoredPlace]:
+        """The height at which each line starts, and those at which marks were reached."""
+        names = zip(readings.point, readings.is_turning_point.tolist(), strict=True)
+        for number, setup in enumerate(setups):
+            begins = not number or setups[number - 1].run != setup.run
+            for row, (name, is_turning_point) in zip(setup.readings, names, strict=False):
+                if row.sight != BACKSIGHT and not is_turning_point:
+                    place = np.array([NAN, NAN, row.stored])
+                    yield StoredPlace(line=row.line, point=name, place=place, is_keyed=False)
+                elif begins and row is setup.sights[BACKSIGHT][0] and setup.start:
+                    point, height = setup.start
+                    if point == row.point:
+                        yield StoredPlace(
+                            line=row.line,
+                            point=name,
+                            place=np.array([NAN, NAN, height]),
+                            is_round=(False, False, self.is_round(height, 1)),
+                            setup=number,
+                        )
+
     def book(self) -> LevelBook:
         setups = self._whole_setups()
         if not setups:
@@ -183,6 +205,7 @@ class LevelLog(Log):
             units=self.units,
             readings=readings,
             stored=_stored_heights(setups, readings),
+            witnesses=tuple(self._witnesses(setups, readings)),
             corrections=tuple(self.corrections),
             remarks=self.all_remarks(),
         )

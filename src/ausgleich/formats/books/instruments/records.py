@@ -20,6 +20,10 @@ COMPUTED = "are computed from other readings"
 WITHDRAWN = "were deleted or withdrawn in the field"
 OFFSET = "are computed for offset points, which are therefore missing"
 GNSS = "are from GNSS, which a field book does not hold"
+WHICH_FOOT = (
+    "the file does not say which foot it means; the international foot is taken. State `foot: ft` "
+    "or `foot: us-ft`, which is 2 ppm longer"
+)
 _CUT_OFF = "the file was cut off in the middle of this record; transfer it again"
 _CONTROL = dict.fromkeys([*range(1, 9), *range(11, 32), 127])
 _PACKED = re.compile(r"([-+]?)([0-9]{0,4})(?:\.([0-9]*))?")
@@ -175,16 +179,17 @@ class Log:
         if unit == "feet":
             unit = self.source.options.foot or "ft"
             if self.source.options.foot is None:
-                self.say(
-                    "the file does not say which foot it means; the international foot is taken. "
-                    "State `foot: ft` or `foot: us-ft`, which is 2 ppm longer"
-                )
+                self.say(WHICH_FOOT)
         self._length_unit = self._length_unit or unit
         return LENGTH_UNITS[unit]
 
     @property
     def units(self) -> Units:
         return Units(self._angle_unit, self._length_unit or "m")
+
+    def is_round(self, metres: float, step: float) -> bool:
+        """Whether a value is a multiple of `step` in the file's unit, as dummies are."""
+        return abs(math.remainder(metres / LENGTH_UNITS[self._length_unit or "m"], step)) < 1e-6
 
     def all_remarks(self) -> tuple[Remark, ...]:
         """Doubts first, then notices, then what was not read."""

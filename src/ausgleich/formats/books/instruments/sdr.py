@@ -81,7 +81,7 @@ class _Reader:
         )
         self.angle_unit, self.length_unit = _ANGLES[flags[1]], _LENGTHS[flags[2]]
         if self.length_unit == "ft":
-            self.length_unit = self.log.source.options.foot or "ft"
+            self.length_unit = "feet"  # Only a note DU says which.
         self.pressure_unit = _HECTOPASCALS[flags[3]]
         self.is_fahrenheit, self.east_first = flags[4] == "2", flags[5] == "2"
         if flags[6] == "2":

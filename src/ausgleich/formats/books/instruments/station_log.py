@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ....arrays import texts
 from ....errors import InputError, listed
+from ....problem.links import StoredPlace
 from ..book import StationBook, StoredPoints
 from ..source import BookSource
 from ..spare import contradictions
@@ -238,6 +240,28 @@ class StationLog(Log):
             id=texts(list(found)), line=lines, east=east, north=north, height=height
         )
 
+    def _witnesses(self, setups: list[Setup], stored: StoredPoints) -> Iterator[StoredPlace]:
+        """The coordinates that stand by themselves in the file, and the backsights' azimuths."""
+        measured = {setup.station: 0 for setup in self.setups if setup.is_resected}
+        for shot in (shot for setup in setups for shot in setup.shots):
+            if not math.isnan(shot.reach):
+                measured.setdefault(shot.target, shot.line)
+        for name in (name for name in stored.id.tolist() if name in self.points):
+            line, position = self.points[name]
+            yield StoredPlace(
+                line=line,
+                point=name,
+                place=np.array(position),
+                is_keyed=line < measured.get(name, math.inf),
+                is_round=tuple(map(self.is_round, position, (100, 100, 10))),
+            )
+        for setup in setups:
+            if (back := setup.backsight) and not math.isnan(setup.orientation):
+                azimuth = round(math.remainder(setup.orientation + back.direction, _TURN), 12)
+                yield StoredPlace(
+                    line=back.line, point=back.target, station=setup.station, azimuth=azimuth
+                )
+
     def book(self) -> StationBook:
         setups = self._observed_setups()
         if not setups:
@@ -260,12 +284,14 @@ class StationLog(Log):
             )
         if shifted := np.count_nonzero(np.hypot(recorded.offset_along, recorded.offset_right)):
             self.state(f"{shifted} shot(s) are moved from the prism to the point by their offsets")
+        stored = self._stored_points(setups)
         return StationBook(
             file=str(self.source.path),
             format=self.format,
             units=self.units,
             recorded=recorded,
-            stored=self._stored_points(setups),
+            stored=stored,
+            witnesses=tuple(self._witnesses(setups, stored)),
             corrections=tuple(self.corrections),
             remarks=self.all_remarks(),
         )

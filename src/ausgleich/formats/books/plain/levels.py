@@ -9,7 +9,7 @@ from ....units import LENGTH, Units
 from ...tables.sheet import TextSheet
 from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, LevelBook, Remark, StaffReadings
 from ..source import BookSource
-from ..turning_points import kept_apart
+from ..turning_points import kept_apart, with_turning_points
 from .bare_columns import named_length
 from .columns import excluded, ids, latest, unused
 from .reduced_levels import compared_levels
@@ -176,7 +176,9 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
         readings, run=run + _runs(readings.point, readings.sight, readings.setup)
     )
     # A converted book has its places told apart already.
-    if not (numbered and sheet.has("run")):
+    if numbered and sheet.has("run"):
+        readings = with_turning_points(readings, options.benchmarks)
+    else:
         readings, found = kept_apart(readings, options.benchmarks)
         remarks += found
     own = Units(length=named_length(sheet, _IN_A_ROW) or units.length)

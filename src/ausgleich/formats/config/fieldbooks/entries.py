@@ -263,7 +263,7 @@ class _Reader:
             corrections=said,
         )
         source = Booked(book, instrument, table.sigma)
-        booking = Booking(entry=entry, setup=setup, source=source, **kept)
+        booking = Booking(entry=entry, setup=setup, source=source, stored=book.witnesses, **kept)
         return attrs.evolve(table, books=(Link(np.arange(len(table)), booking),))
 
 

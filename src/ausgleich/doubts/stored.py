@@ -1,0 +1,231 @@
+"""What was keyed into an instrument, where it agrees with the job in most places and not in one.
+
+Such values may be dummies or of a local system, so only their agreement elsewhere makes them
+witnesses. Where the readings side with the job, the stored value is merely out of date.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, wrap
+from ..errors import Place, listed
+from ..frames import Plane
+from ..frames.base import horizons
+from ..problem.links import Booking, StoredPlace
+from ..units import ANGLE, LENGTH, QUANTITIES
+from ..view.figures import Doubt
+from .evidence.effects import FIRM, MATTERS, Cause, Effects
+
+_AGREES, _CONTRADICTS = 0.02, 0.1  # m
+_SAME_SYSTEM = 10.0
+"""Metres within which a height is of the job's system, if only a round one ties the two."""
+_REFUTED = 9.0
+_MOST_TRIED = 10
+_PLAN, _HEIGHT = slice(0, 2), slice(2, 3)
+
+
+def _cause(
+    effects: Effects, rows: Array, change: Array | float, found: str, remedy: str
+) -> Iterator[Cause]:
+    """`change` is what the rows hold too much if the stored value is the right one."""
+    if not len(rows):
+        return
+    effect = effects.of(rows, change)
+    spread = effects.spread(effects.reliability.whitened)
+    shift = effects.shift(effect.hidden)
+    if effect.loss < _REFUTED * spread**2 and shift.sigmas > MATTERS:
+        judge = "The readings side with the file"
+        if effect.loss > -_REFUTED:
+            judge = "No reading tells which is right"
+        message = f"{found}. {judge}, and it moves {shift.words}. {remedy}."
+        yield Cause(Doubt("datum", message), rows, max(0.0, -effect.loss))
+
+
+class _Control:
+    """The job's control, and where one book has it."""
+
+    def __init__(self, effects: Effects, booking: Booking) -> None:
+        network = effects.network
+        self.effects, self.file = effects, booking.entry.file
+        self.horizon = horizons(network.frame, np.zeros((1, 3)))[0]
+        declared = network.declared
+        held = declared.fixed | (FIRM * declared.sigma < _CONTRADICTS)
+        self.places = np.full((len(network.ids), 3), np.nan)
+        self.places[: len(declared)] = np.where(held, declared.coordinates, np.nan)
+        self.places[:, _PLAN] = self.places[:, _PLAN] @ self.horizon[_PLAN, _PLAN].T
+        self.stored = [own for own in booking.stored if own.point in network.index]
+
+    def _place(self, name: str) -> Array:
+        index = self.effects.network.index
+        return np.asarray(self.places[index[name]]) if name in index else np.full(3, np.nan)
+
+    def _moved(self, own: StoredPlace, move: Array, claim: str, trust: str) -> Iterator[Cause]:
+        effects, network, table = self.effects, self.effects.network, self.effects.table
+        point, state = network.index[own.point], effects.state.copy()
+        state[3 * point : 3 * point + 3] += move @ self.horizon
+        change = effects.system.predict(state) - effects.system.predict(effects.state)
+        change = np.nan_to_num(change)[: len(table)] * table.active
+        change = np.where(table.quantity == QUANTITIES.index(ANGLE), wrap(change), change)
+        # Weighted control is a row too, and would move along.
+        for term in (term for term in network.terms if len(term.points) < 2):
+            change[term.rows] = 0.0
+        rows = np.flatnonzero(change)
+        where = f" ({at})" if str(at := network.declared.place(point)) else ""
+        size = effects.display.amount(float(np.linalg.norm(move)), LENGTH)
+        found = f"{Place(self.file, own.line)}: {claim}{size} from the control{where}{trust}"
+        remedy = (
+            f"Check the coordinates and the name of {own.point}; if the file is out of date, add "
+            "`accept: [datum]`"
+        )
+        yield from _cause(effects, rows, change[rows], found, remedy)
+
+    def by_coordinates(self, axes: slice) -> Iterator[Cause]:
+        gaps = {
+            own: gap
+            for own in self.stored
+            if own.station is None
+            and np.isfinite(gap := (own.place - self._place(own.point))[axes]).all()
+        }
+        agreeing = [own for own, gap in gaps.items() if np.linalg.norm(gap) < _AGREES]
+        others = [
+            own for own, gap in gaps.items() if own.is_keyed and np.linalg.norm(gap) > _CONTRADICTS
+        ]
+        # One position says nothing of the orientation, and one round height nothing at all.
+        firm = axes is _HEIGHT and not all(own.is_round[2] for own in agreeing)
+        if len(agreeing) < (1 if firm else 2) * len(others):
+            return
+        if any(all(own.is_round[axes]) for own in others):
+            return
+        for own in others[:_MOST_TRIED]:
+            move = np.zeros(3)
+            move[axes] = gaps[own]
+            what = "height" if axes is _HEIGHT else "position"
+            yield from self._moved(
+                own,
+                move,
+                f"the stored {what} of {own.point} is ",
+                f", though the file agrees with {len(agreeing)} other control point(s)",
+            )
+
+    def by_azimuths(self) -> Iterator[Cause]:
+        """For backsights of which the file has no position."""
+        placed = {own.point for own in self.stored if np.isfinite(own.place[0])}
+        moves = {}
+        for own in self.stored:
+            sight = (self._place(own.point) - self._place(own.station or ""))[_PLAN]
+            # An azimuth of 0 is what a circle shows that was not oriented.
+            if own.azimuth and np.isfinite(length := np.linalg.norm(sight)):
+                aimed = length * np.array([np.sin(own.azimuth), np.cos(own.azimuth)])
+                moves[own] = np.append(aimed - sight, 0.0)
+        agreeing, others = (
+            {(own.station, own.point): own for own in moves if chosen(np.linalg.norm(moves[own]))}
+            for chosen in (lambda gap: gap < _AGREES, lambda gap: gap > _CONTRADICTS)
+        )
+        if len(agreeing) < 2 * len(others):
+            return
+        for own in [own for own in others.values() if own.point not in placed][:_MOST_TRIED]:
+            yield from self._moved(
+                own,
+                moves[own],
+                f"the stored azimuth from {own.station} puts {own.point} ",
+                f", though {len(agreeing)} other backsights agree with theirs",
+            )
+
+
+class _LineStarts:
+    """The heights that were keyed in where levelled lines begin, against the adjusted ones."""
+
+    def __init__(self, effects: Effects) -> None:
+        network = effects.network
+        self.effects, self.heights = effects, network.coordinates(effects.state)[:, 2]
+        self.books = [link for link in effects.table.books if link.data.run is not None]
+        self.offsets: dict[tuple[int, StoredPlace], float] = {}
+        self.sighted: dict[str, list[tuple[int, StoredPlace]]] = defaultdict(list)
+        for number, link in enumerate(self.books):
+            for own in (own for own in link.data.stored if own.point in network.index):
+                offset = own.place[2] - self.heights[network.index[own.point]]
+                if not own.is_keyed:
+                    self.sighted[own.point].append((number, own))
+                elif np.isfinite(offset):
+                    self.offsets[number, own] = float(offset)
+
+    def _is_witness(self, number: int, own: StoredPlace) -> bool:
+        """Not for a dummy, a guess for a new point, or a height carried on from another line."""
+        network = self.effects.network
+        point, declared = network.index[own.point], network.declared
+        earlier = [
+            at for book, at in self.sighted[own.point] if book != number or at.line < own.line
+        ]
+        is_control = point < len(declared) and (
+            declared.fixed[point, 2] or np.isfinite(declared.sigma[point, 2])
+        )
+        is_carried = any(abs(at.place[2] - own.place[2]) < _CONTRADICTS for at in earlier)
+        return bool(earlier or is_control) and not is_carried and not own.is_round[2]
+
+    def _agreeing(self) -> tuple[float, list[tuple[int, StoredPlace]]]:
+        """The offset from the job that the starts have in common, and those that have it."""
+        offsets = np.array(list(self.offsets.values()))
+        common = 0.0
+        if np.abs(offsets).min() > _AGREES:
+            ordered = np.sort(offsets)
+            votes = np.searchsorted(ordered, ordered + _AGREES) - np.arange(len(ordered))
+            common = float(ordered[votes.argmax()]) if votes.max() > 1 else np.nan
+        return common, [key for key, own in self.offsets.items() if abs(own - common) <= _AGREES]
+
+    def causes(self) -> Iterator[Cause]:
+        if not self.offsets:
+            return
+        common, agreeing = self._agreeing()
+        odd = {key: own - common for key, own in self.offsets.items()}
+        odd = {key: gap for key, gap in odd.items() if abs(gap) > _CONTRADICTS}
+        witnesses = defaultdict(list)
+        for key in (key for key in odd if self._is_witness(*key)):
+            witnesses[key[1].point, round(odd[key], 2)].append(key)
+        points = {own.point for _, own in agreeing}
+        firm = len(points) > 1 or not all(own.is_round[2] for _, own in agreeing)
+        for (point, gap), starts in list(witnesses.items())[:_MOST_TRIED]:
+            # A book by itself, or two marks with one offset, may be in a system of their own.
+            is_local = len(agreeing) < 2 and starts[0][0] not in {book for book, _ in agreeing}
+            is_local |= any(
+                other != point and abs(own - gap) <= _AGREES for other, own in witnesses
+            )
+            is_local |= not firm and abs(gap) > _SAME_SYSTEM
+            if len(witnesses) <= len(agreeing) and not is_local:
+                yield from self._cause(starts, odd[starts[0]], len(agreeing))
+
+    def _cause(
+        self, starts: list[tuple[int, StoredPlace]], gap: float, agreeing: int
+    ) -> Iterator[Cause]:
+        effects, (number, own) = self.effects, starts[0]
+        rows = np.concatenate(
+            [self.books[n].rows[self.books[n].data.setup == at.setup] for n, at in starts]
+        )
+        height = self.heights[effects.network.index[own.point]] + gap
+        alike = np.flatnonzero(np.abs(self.heights - height) < 0.003)
+        names = [effects.network.ids[point] for point in alike]
+        found = (
+            f"{Place(self.books[number].data.entry.file, own.line)}: the height keyed in for "
+            f"this line's start is {effects.display.amount(abs(gap), LENGTH)} "
+            f"{'above' if gap > 0 else 'below'} {own.point}"
+            + f", at the height of {listed(names, 3)}" * bool(names)
+            + f", though {agreeing} other start(s) agree with the job"
+        )
+        remedy = (
+            f"If the line starts on another mark, rename it; if not, check the height of "
+            f"{own.point}, or add `accept: [datum]`"
+        )
+        yield from _cause(effects, rows[effects.table.active[rows]], -gap, found, remedy)
+
+
+def contradicted_by_books(effects: Effects) -> Iterator[Cause]:
+    if not effects.table.books or not isinstance(effects.network.frame, Plane):
+        return
+    yield from _LineStarts(effects).causes()
+    for link in effects.table.books:
+        if link.data.run is None and link.data.stored:
+            control = _Control(effects, link.data)
+            yield from control.by_coordinates(_PLAN)
+            yield from control.by_coordinates(_HEIGHT)
+            yield from control.by_azimuths()

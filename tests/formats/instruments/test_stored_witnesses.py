@@ -1,0 +1,159 @@
+"""What was keyed into an instrument, against the job: slips raise a doubt, and dummies none."""
+
+import re
+
+import pytest
+from instrument_files import (
+    POINTS,
+    RW5_HEADER,
+    SDR_HEADER,
+    doubts,
+    gsi_level,
+    landxml,
+    packed,
+    read,
+    sdr,
+    sight,
+)
+from support import command
+
+from ausgleich import Adjustment
+from ausgleich.formats.books.writer import fieldbook_csv
+
+BACKSIGHTS = {"S1": "P1", "S2": "P2", "P3": "S1"}
+INSTRUMENT = {"direction": "2 arcsec", "zenith_angle": "2 arcsec", "distance": "1 mm"}
+
+
+def solved(folder, texts, points):
+    for number, text in enumerate(texts):
+        (folder / f"book{number}").write_text(text)
+    config = {
+        "instruments": {"own": INSTRUMENT | {"levelling": "0.3 mm"}},
+        "fieldbooks": [str(folder / f"book{number}") for number in range(len(texts))],
+        "points": points,
+        "frame": {"curvature": False},
+        "variance_factor": "apriori",
+    }
+    return Adjustment.from_dict(config).solve()
+
+
+def found(result):
+    return [doubt.message for doubt in result.verdict.doubts if doubt.code == "datum"]
+
+
+def control(held=(("fixed", "xyz"),), **changed):
+    places = (POINTS | changed).items()
+    return {name: dict([*zip("xyz", at, strict=True), *held]) for name, at in places}
+
+
+def side_shots(stored, *, azimuths=True):
+    """Each station is oriented on a backsight, and takes one new point."""
+    text = RW5_HEADER + "".join(f"SP,PN{k},N {n},E {e},EL{h}\n" for k, (e, n, h) in stored.items())
+    for station, back in BACKSIGHTS.items():
+        azimuth = packed(sight(station, back).direction * azimuths)
+        text += f"OC,OP{station}\nBK,OP{station},BP{back},BS{azimuth},BC0.0000\nLS,HI1.5,HR1.5\n"
+        text += f"SS,OP{station},FPN{station},AR40.0000,ZE91.0000,SD50.000,--\n"
+    return text
+
+
+@pytest.mark.parametrize("held", [[("fixed", "xyz")], [("sigma", "1 mm")]])
+@pytest.mark.parametrize(
+    ("stored", "typed", "words"),
+    [
+        (POINTS, {"P1": (1003.0, 2090.0, 98.5)}, r"line 5: the stored position of P1 is 27 m"),
+        (POINTS, {"S2": (1080.0, 2060.0, 130.0)}, r"line 4: the stored height of S2 is 27 m"),
+        ({}, {"P1": (1003.0, 2090.0, 98.5)}, "line 4: the stored azimuth from S1 puts P1"),
+    ],
+)
+def test_mistyped_control_is_named(tmp_path, held, stored, typed, words):
+    assert not solved(tmp_path, [side_shots(stored)], control(held)).verdict.doubts
+    (message,) = found(solved(tmp_path, [side_shots(stored)], control(held, **typed)))
+    assert re.search(words, message)
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        {
+            name: (east - 377.7, north + 12.3, up + 5.5)
+            for name, (east, north, up) in POINTS.items()
+        },
+        POINTS | {"P3": (5000.0, 5000.0, 0.0)},
+        POINTS | {"P1": (1030.04, 2090.03, 98.46)},
+        {"S1": POINTS["S1"], "P1": (1000.0, 2094.868, 98.5)},
+        {},
+    ],
+)
+def test_local_dummy_and_slightly_older_values_raise_no_doubt(tmp_path, stored):
+    assert not solved(tmp_path, [side_shots(stored, azimuths=False)], control()).verdict.doubts
+
+
+def test_a_stored_position_that_the_readings_refute_is_just_old(tmp_path):
+    s = sight("S1", "P2")
+    angle = packed((s.direction - sight("S1", "P1").direction) % 360)
+    check = f"SS,OPS1,FPP2,AR{angle},--\nOC,OPS2"
+    text = side_shots(POINTS | {"P1": (1003.0, 2090.0, 98.5)}).replace("OC,OPS2", check)
+    assert not solved(tmp_path, [text], control()).verdict.doubts
+
+
+BENCHMARK = {"BM1": {"z": 100, "fixed": "z"}}
+FIRST = [("BM1", 100.0), ("1", 99.25), ("12", 99.875)]
+
+
+def onwards(height, start="12"):
+    return [(start, height), ("14", height + 0.25), ("BM2", height + 0.5)]
+
+
+def test_a_line_that_starts_on_another_mark_of_the_same_number(tmp_path):
+    other = [("BM1", 100.0), ("BM3", 100.375)]
+    lines = [other, FIRST, onwards(100.375)]
+    for texts in ([gsi_level(lines=lines)], [gsi_level(lines=[line]) for line in lines]):
+        (message,) = found(solved(tmp_path, texts, BENCHMARK))
+        assert re.search(r"500.*above 12, at the height of BM3", message)
+
+
+def test_a_mistyped_benchmark_is_named(tmp_path):
+    text = gsi_level(lines=[FIRST, onwards(103.25, "BM4")])
+    points = BENCHMARK | {"BM4": {"z": 103.52, "fixed": "z"}}
+    assert "below BM4" in found(solved(tmp_path, [text], points))[0]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        *([FIRST, onwards(height)] for height in (99.875, 99.9, 0.0, 100.0, 101.0, 234.567)),
+        [FIRST, [("12", 100.0), ("X", 100.75)], onwards(100.75, "X")],
+        [FIRST, [("X", 101.3), ("BM1", 100.75)]],
+        [FIRST, [*onwards(100.375), ("BM1", 100.5)]],
+    ],
+)
+def test_dummy_carried_guessed_and_refuted_start_heights_raise_no_doubt(tmp_path, lines):
+    assert not solved(tmp_path, [gsi_level(lines=lines)], BENCHMARK).verdict.doubts
+
+
+def test_converted_level_books_keep_their_turning_points_apart(tmp_path):
+    lines = [[*FIRST[:2], ("BM2", 101.0)], [("BM2", 101.0), ("1", 100.5), ("BM1", 100.0)]]
+    tables = [fieldbook_csv(read(tmp_path, gsi_level(lines=[line]))).decode() for line in lines]
+    points = solved(tmp_path, tables, BENCHMARK).points
+    assert [points[name].z for name in ("1/1", "1/2")] == pytest.approx([99.25, 100.5])
+
+
+def test_packed_angles_that_are_declared_as_decimal(tmp_path):
+    shots = "".join(
+        f'<RawObservation horizAngle="{n * 17.3719:.4f}" zenithAngle="{85 + n * 0.4173:.4f}">'
+        f'<TargetPoint name="N{n}"/></RawObservation>'
+        for n in range(1, 12)
+    )
+    text = landxml(more=f'<ObservationGroup setupID="S2">{shots}</ObservationGroup>')
+    assert not doubts(read(tmp_path, text))
+    text = re.sub(r'(?<=Angle=")[0-9.]+', lambda angle: packed(float(angle[0])), text)
+    assert [code for code, _ in doubts(read(tmp_path, text))] == ["units"]
+
+
+def test_init_takes_the_foot_of_the_control(tmp_path):
+    (tmp_path / "book").write_text(sdr(header=SDR_HEADER.replace("113111", "123111")))
+    rows = [f"{name},{east},{north},{up}" for name, (east, north, up) in POINTS.items()]
+    header = "id,easting [us-ft],northing [us-ft],height [us-ft]"
+    (tmp_path / "control.csv").write_text("\n".join([header, *rows[:2], ""]))
+    run = command("init", tmp_path / "book", tmp_path / "control.csv", "--output", "-")
+    assert "foot: us-ft" in run.out and "length: us-ft" in run.out
