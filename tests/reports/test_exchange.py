@@ -139,3 +139,32 @@ def test_the_released_point_list_is_kept(tmp_path):
     released = ROOT / "tests/released/2"
     assert command("adjust", released / "handover.yaml", "--points", "r.txt").status == 0
     assert (tmp_path / "r.txt").read_text() == (released / "handover-points.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "words", "note"),
+    [
+        ({}, {}, "adjusted in a free datum", "The positions and heights are"),
+        (
+            {"fixed": "xy"},
+            {"fixed": "xy"},
+            "position adjusted; height adjusted in a free datum",
+            "The heights are",
+        ),
+        ({"fixed": "z"}, {}, "position adjusted in a free datum; height adjusted", "positions are"),
+        ({"sigma_z": "1 mm"}, {}, "position adjusted in a free datum; height adjusted", "ns are"),
+    ],
+)
+def test_a_free_datum_is_named(first, second, words, note):
+    points = {"A": {"x": 0, "y": 0, "z": 5, **first}, "B": {"x": 30, "y": 0, "z": 6, **second}}
+    points["C"] = {"x": 0, "y": 40, "z": 7}
+    sides = [("A", "B", 30, 1), ("A", "C", 40, 2), ("B", "C", 50, 1)]
+    rows = [
+        {"model": model, "from": start, "to": end, "value": value, "sigma": "1 mm"}
+        for start, end, *values in sides
+        for model, value in zip(("distance", "height_difference"), values, strict=True)
+    ]
+    result = Adjustment.from_dict({"points": points, "observations": rows, "datum": "free"}).solve()
+    assert listed(result)[2][4] == words
+    notes = " ".join(own.dxf.text for own in drawn(result)[1]["NOTES"])
+    assert f"{note} in a free datum" in notes

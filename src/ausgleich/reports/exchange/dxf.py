@@ -16,7 +16,7 @@ from ...view.view import CARRIED, FIXED, LEFT_OUT, PARTLY_FIXED, SUSPECT, WEIGHT
 from ..html.map.scene import horizon_covariances
 from ..html.map.view import round_below, usual_spacing
 from ..html.outcome import outcome, title_of
-from .site import Site, site_of
+from .site import Site, freely_placed, site_of
 
 _RED, _GREEN, _BLUE, _INK, _GREY, _PALE, _BY_LAYER = 1, 3, 5, 7, 8, 9, 256
 _LAYERS = {"POINTS": _INK, "LABELS": _INK, "SIGHTS": _GREY, "ELLIPSES": _BLUE, "NOTES": _INK}
@@ -91,11 +91,13 @@ class _Drawing:
         result, site = self.result, self.site
         missing = [result.ids[at] for at in np.setdiff1d(range(len(result.ids)), self.drawn)]
         flat = int(np.isnan(site.places[self.drawn, 2]).sum())
+        free = " and ".join(np.array(["positions", "heights"])[list(freely_placed(result))])
         notes = [
             title_of(result),
             outcome(result)[0],
             f"x is east and y is north, in {result.units.length}.",
             "They count from the middle of the network, in its horizon." * site.is_local,
+            f"The {free} are in a free datum: control does not hold them." * bool(free),
             "Heights are ellipsoidal." * site.ellipsoidal,
             f"{flat} point(s) without a height are drawn at 0." * (0 < flat < len(self.drawn)),
             of_ellipses,

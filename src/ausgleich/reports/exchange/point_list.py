@@ -13,7 +13,7 @@ from ...units import LENGTH, MILLIMETRE
 from ...view.display import Display, typical
 from ...view.view import ResultView
 from ..csv_tables import as_text
-from .site import Site, site_of
+from .site import Site, freely_placed, site_of
 
 
 def _sigmas(result: ResultView) -> Array:
@@ -26,9 +26,13 @@ def _sigmas(result: ResultView) -> Array:
 
 def _descriptions(result: ResultView, site: Site, sigmas: Array) -> Iterator[str]:
     """What became of each point, so that a rough coordinate cannot pass for an adjusted one."""
-    estimated = "planned" if result.planned else "adjusted"
+    word = "planned" if result.planned else "adjusted"
+    estimated = np.array([word + " in a free datum" * free for free in freely_placed(result)])
     both = np.column_stack([sigmas[:, :2].sum(axis=1), sigmas[:, 2]])
-    moved = (both > 1e-12) & result.adjusted[:, None]
+    # A perfect fit leaves no sigma to an adjusted point either.
+    fixed = result.table("points").flat()["fixed"]
+    held = np.array([(own[:2] in ("xy", "en"), own.endswith(("z", "u"))) for own in fixed])
+    moved = ((both > 1e-12) | ~held) & result.adjusted[:, None]
     states = np.select([np.isnan(both), moved], ["not adjusted", estimated], "fixed")
     for (position, height), given in zip(states.tolist(), np.isfinite(site.places), strict=True):
         if given[:2].any() and given[2] and position != height:

@@ -59,3 +59,17 @@ def site_of(result: ResultView) -> Site:
         ellipsoidal=not levelled,
         is_local="easting" not in columns,
     )
+
+
+def freely_placed(result: ResultView) -> tuple[bool, bool]:
+    """Whether positions, and whether heights, rest on a free datum instead of control."""
+    if result.datum == "fixed" or not (defect := result.summary.defect):
+        return False, False
+    if result.frame.geocentric:
+        return True, True
+    points, rows = result.table("points").flat(), result.table("observations").flat()
+    held = any("z" in axes or "u" in axes for axes in set(points["fixed"]))
+    if "component" in rows:
+        held |= bool(np.any((rows["model"] == "coordinate") & (rows["component"] == "z")))
+    heights = not held and bool(np.isfinite(points.get("sigma_z", np.nan)).any())
+    return defect > heights, heights
