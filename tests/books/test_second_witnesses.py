@@ -223,3 +223,81 @@ def test_tightly_weighted_control_adds_no_decimals_to_the_point_list(folder):
     (folder / "job.yaml").write_text(yaml.safe_dump(config))
     command("adjust", "job.yaml", "--points", "points.txt")
     assert len((folder / "points.txt").read_text().split(",")[1].partition(".")[2]) <= 5
+
+
+LOOP = "point,BS,IS,FS,{}\nBM1,1.524,,,{}\nF,,1.310,,{}\nTP1,0.911,,1.884,{}\nBM1,,,0.552,{}\n"
+
+
+@pytest.mark.parametrize("held", [{"fixed": "z"}, {"sigma": "1 mm"}])
+@pytest.mark.parametrize(
+    "content",
+    [
+        LOOP.format("RL", 100.900, 101.114, 100.540, 100.899),
+        LOOP.format("HPC", 102.424, "", 101.451, ""),
+        "point,BS,FS,RL\nBM1,1.524,,100.900\nN,,1.884,100.540\n",
+    ],
+    ids=["loop", "collimation", "spur"],
+)
+def test_the_first_level_of_a_book_checks_the_control(folder, content, held):
+    assert not doubts(levelled(folder, content, points={"BM1": {"z": 100.9, **held}}))
+    found = doubts(levelled(folder, content, points={"BM1": {"z": 100.09, **held}}))
+    assert "`datum`: levels.csv, line 2: the height booked" in found and "810" in found
+
+
+@pytest.mark.parametrize("start", [100.0, 102.5, 98.476, 99.786, 31.417])
+def test_an_assumed_datum_is_no_witness(folder, start):
+    """Round at the start, in the line of sight or on the floor; or far away."""
+    levels = (f"{start + rise:.3f}" for rise in (0, 0.214, -0.36, -0.001))
+    points = {"BM1": {"z": 100.9, "fixed": "z"}}
+    assert not doubts(levelled(folder, LOOP.format("RL", *levels), points=points))
+
+
+def test_the_coordinates_in_a_table_check_the_control(folder):
+    rows = [["A", 1.5, "", "", "", "", "", *TRUTH["A"]]]
+    rows += [[*row, *TRUTH[row[2]]] for row in radial()]
+    rows[0][1] = rows[1][1]
+    far = shots(1, setups=[("C", "D")], faces=1, noise=0.0)[0]
+    rows += [["C", far[1], "", "", "", "", "", *TRUTH["C"]], [*far, *TRUTH["D"]]]
+    for row in rows:
+        row[5:7] = ["", ""] if row[2] == "B" else row[5:7]
+    config = job(folder, rows, header=f"{HEADER},E,N,Elev")
+    sound = Adjustment.from_dict(config).solve()
+    assert not doubts(sound) and "not use" not in " ".join(sound.warnings)
+    config["points"]["B"]["y"] += 9
+    assert "position of B is 9 m from" in doubts(Adjustment.from_dict(config).solve())
+
+
+@pytest.mark.parametrize("name", ["TP1", "CP"])
+def test_side_shots_among_the_foresights_leave_a_loop_whole(folder, name):
+    content = (
+        f"Sta,BS (+),FS (-)\nBM1,1.5,\n{name},,1.8\nMH1,,1.3\n{name},0.9,\nBM1,,0.602\nMH2,,1.1\n"
+    )
+    (line,) = levelled(folder, content).to_dict()["level_lines"]
+    assert (line["setups"], line["misclosure"]) == (2, pytest.approx(-0.002))
+
+
+def test_heights_under_their_american_names(folder):
+    header = "station,Inst Ht,target,Rod Ht,HA,ZA,SD"
+    assert is_right(Adjustment.from_dict(job(folder, radial(), header=header)).solve())
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "words"),
+    [
+        ("at,to,HA,,,HD", ["A", "B", "103", "17", "8", 155.2], "whole numbers, such as 103"),
+        ("at,to,HA,min,sec,HD", ["A", "B", "103", "17", "8", 155.2], "whole numbers, such as 103"),
+        ("Occ,BS,FS,Angle,SD", ["A", "B", "1", 103.17, 155.2], "one `target` in a row"),
+    ],
+)
+def test_layouts_that_would_be_read_in_part(folder, header, row, words):
+    with pytest.raises(InputError, match=words):
+        Adjustment.from_dict(job(folder, [row], header=header, units={"angle": "deg"}))
+
+
+@pytest.mark.parametrize(("last", "is_packed"), [(84.3827, True), (84.3872, False)])
+def test_a_few_angles_that_look_packed(folder, last, is_packed):
+    angles = [359.5959, 103.1714, 123.0845, 94.1517, 133.1710, 119.5712, 105.4714, last]
+    rows = [["A", f"P{n}" if n else "B", angle, 100.0] for n, angle in enumerate(angles)]
+    rows[0][3] = ""
+    config = job(folder, rows, header="at,to,HA,HD", units={"angle": "deg"})
+    assert ("ddd.mmss" in " ".join(Adjustment.from_dict(config).solve().warnings)) == is_packed

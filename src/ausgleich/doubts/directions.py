@@ -23,7 +23,8 @@ _ZEROED = 1.5e-4
 _MOST_CIRCLES, _MOST_CUTS = 3, 12
 _FACES_REMEDY = (
     "Bring face-two readings to face one (the direction half a turn on, the zenith angle from a "
-    "full turn), or give each face its own `set`."
+    "full turn), or give each face its own `set`. In a field book, the two angles of a row are "
+    "both as read, or both in face one."
 )
 _SETUP_REMEDY = "Give each set-up, and each round with a new zero, its own `set`."
 

@@ -1,7 +1,8 @@
-"""What was keyed into an instrument, where it agrees with the job in most places and not in one.
+"""Coordinates in a field book, where they agree with the job in most places and not in one.
 
 Such values may be dummies or of a local system, so only their agreement elsewhere makes them
-witnesses. Where the readings side with the job, the stored value is merely out of date.
+witnesses; only the odd height from which a table's levels were reduced speaks by itself. Where the
+readings side with the job, the stored value is merely out of date.
 """
 
 from collections import defaultdict
@@ -43,6 +44,19 @@ def _cause(
         yield Cause(Doubt("datum", message), rows, max(0.0, -effect.loss))
 
 
+def _change(effects: Effects, point: int, move: Array) -> tuple[Array, Array]:
+    """The rows that change if a control point lies elsewhere, and by how much."""
+    table, state = effects.table, effects.state.copy()
+    state[3 * point : 3 * point + 3] += move
+    change = effects.system.predict(state) - effects.system.predict(effects.state)
+    change = np.nan_to_num(change)[: len(table)] * table.active
+    change = np.where(table.quantity == QUANTITIES.index(ANGLE), wrap(change), change)
+    # Weighted control is a row too, and would move along.
+    for term in (term for term in effects.network.terms if len(term.points) < 2):
+        change[term.rows] = 0.0
+    return np.flatnonzero(change), change[change != 0]
+
+
 class _Control:
     """The job's control, and where one book has it."""
 
@@ -62,16 +76,8 @@ class _Control:
         return np.asarray(self.places[index[name]]) if name in index else np.full(3, np.nan)
 
     def _moved(self, own: StoredPlace, move: Array, claim: str, trust: str) -> Iterator[Cause]:
-        effects, network, table = self.effects, self.effects.network, self.effects.table
-        point, state = network.index[own.point], effects.state.copy()
-        state[3 * point : 3 * point + 3] += move @ self.horizon
-        change = effects.system.predict(state) - effects.system.predict(effects.state)
-        change = np.nan_to_num(change)[: len(table)] * table.active
-        change = np.where(table.quantity == QUANTITIES.index(ANGLE), wrap(change), change)
-        # Weighted control is a row too, and would move along.
-        for term in (term for term in network.terms if len(term.points) < 2):
-            change[term.rows] = 0.0
-        rows = np.flatnonzero(change)
+        effects, network = self.effects, self.effects.network
+        rows, change = _change(effects, point := network.index[own.point], move @ self.horizon)
         where = f" ({at})" if str(at := network.declared.place(point)) else ""
         size = effects.display.amount(float(np.linalg.norm(move)), LENGTH)
         found = f"{Place(self.file, own.line)}: {claim}{size} from the control{where}{trust}"
@@ -79,7 +85,7 @@ class _Control:
             f"Check the coordinates and the name of {own.point}; if the file is out of date, add "
             "`accept: [datum]`"
         )
-        yield from _cause(effects, rows, change[rows], found, remedy)
+        yield from _cause(effects, rows, change, found, remedy)
 
     def by_coordinates(self, axes: slice) -> Iterator[Cause]:
         gaps = {
@@ -151,16 +157,18 @@ class _LineStarts:
                 elif np.isfinite(offset):
                     self.offsets[number, own] = float(offset)
 
+    def _is_control(self, name: str) -> bool:
+        point, declared = self.effects.network.index[name], self.effects.network.declared
+        return point < len(declared) and bool(
+            declared.fixed[point, 2] or np.isfinite(declared.sigma[point, 2])
+        )
+
     def _is_witness(self, number: int, own: StoredPlace) -> bool:
         """Not for a dummy, a guess for a new point, or a height carried on from another line."""
-        network = self.effects.network
-        point, declared = network.index[own.point], network.declared
         earlier = [
             at for book, at in self.sighted[own.point] if book != number or at.line < own.line
         ]
-        is_control = point < len(declared) and (
-            declared.fixed[point, 2] or np.isfinite(declared.sigma[point, 2])
-        )
+        is_control = self._is_control(own.point)
         is_carried = any(abs(at.place[2] - own.place[2]) < _CONTRADICTS for at in earlier)
         return bool(earlier or is_control) and not is_carried and not own.is_round[2]
 
@@ -171,7 +179,12 @@ class _LineStarts:
         if np.abs(offsets).min() > _AGREES:
             ordered = np.sort(offsets)
             votes = np.searchsorted(ordered, ordered + _AGREES) - np.arange(len(ordered))
-            common = float(ordered[votes.argmax()]) if votes.max() > 1 else np.nan
+            points = [own.point for _, own in self.offsets]
+            is_booked = any(own.is_booked for _, own in self.offsets)
+            if votes.max() > 1 and not (is_booked and len(set(points)) == 1):
+                common = float(ordered[votes.argmax()])
+            elif not is_booked:
+                common = np.nan
         return common, [key for key, own in self.offsets.items() if abs(own - common) <= _AGREES]
 
     def causes(self) -> Iterator[Cause]:
@@ -188,16 +201,19 @@ class _LineStarts:
         for (point, gap), starts in list(witnesses.items())[:_MOST_TRIED]:
             # A book by itself, or two marks with one offset, may be in a system of their own.
             is_local = len(agreeing) < 2 and starts[0][0] not in {book for book, _ in agreeing}
+            is_local &= not (is_booked := starts[0][1].is_booked)
             is_local |= any(
                 other != point and abs(own - gap) <= _AGREES for other, own in witnesses
             )
             is_local |= not firm and abs(gap) > _SAME_SYSTEM
-            if len(witnesses) <= len(agreeing) and not is_local:
-                yield from self._cause(starts, odd[starts[0]], len(agreeing))
+            if len(witnesses) <= max(len(agreeing), is_booked) and not is_local:
+                is_open = self._is_control(point) and point not in points
+                yield from self._cause(starts, odd[starts[0]], len(agreeing), is_open)
 
     def _cause(
-        self, starts: list[tuple[int, StoredPlace]], gap: float, agreeing: int
+        self, starts: list[tuple[int, StoredPlace]], gap: float, agreeing: int, is_open: bool
     ) -> Iterator[Cause]:
+        """`is_open`: the point is control whose height no other start confirms."""
         effects, (number, own) = self.effects, starts[0]
         rows = np.concatenate(
             [self.books[n].rows[self.books[n].data.setup == at.setup] for n, at in starts]
@@ -206,17 +222,27 @@ class _LineStarts:
         alike = np.flatnonzero(np.abs(self.heights - height) < 0.003)
         names = [effects.network.ids[point] for point in alike]
         found = (
-            f"{Place(self.books[number].data.entry.file, own.line)}: the height keyed in for "
+            f"{Place(self.books[number].data.entry.file, own.line)}: the height "
+            f"{'booked' if own.is_booked else 'keyed in'} for "
             f"this line's start is {effects.display.amount(abs(gap), LENGTH)} "
             f"{'above' if gap > 0 else 'below'} {own.point}"
             + f", at the height of {listed(names, 3)}" * bool(names)
-            + f", though {agreeing} other start(s) agree with the job"
+            + f", though {agreeing} other start(s) agree with the job" * bool(agreeing)
         )
         remedy = (
             f"If the line starts on another mark, rename it; if not, check the height of "
             f"{own.point}, or add `accept: [datum]`"
         )
-        yield from _cause(effects, rows[effects.table.active[rows]], -gap, found, remedy)
+        causes = [*_cause(effects, rows[effects.table.active[rows]], -gap, found, remedy)]
+        if is_open and not causes:
+            # A loop shows that it starts and ends on one mark, but not that mark's height.
+            moved = _change(effects, effects.network.index[own.point], np.array([0.0, 0.0, gap]))
+            remedy = (
+                f"Check the height of {own.point} in both; if the book is on another datum, add "
+                "`accept: [datum]`"
+            )
+            causes += _cause(effects, *moved, found, remedy)
+        yield from causes
 
 
 def contradicted_by_books(effects: Effects) -> Iterator[Cause]:

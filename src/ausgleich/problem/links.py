@@ -150,7 +150,7 @@ def as_shared(given: SharedErrors | Iterable[Link]) -> SharedErrors:
 
 @attrs.frozen(eq=False, kw_only=True)
 class StoredPlace:
-    """Where an instrument's file has a point: a witness beside the job's control."""
+    """Where a field book has a point: a witness beside the job's control."""
 
     line: int
     point: str
@@ -160,6 +160,8 @@ class StoredPlace:
     """It was entered, and not computed from the book's readings."""
     is_round: tuple[bool, ...] = (False, False, False)
     """Which coordinates are as round as a dummy."""
+    is_booked: bool = False
+    """It was written into a table for this job, and is not left over in an instrument."""
     station: str | None = None
     azimuth: float = 0.0
     """Of a backsight from `station`, in place of coordinates."""

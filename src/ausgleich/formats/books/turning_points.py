@@ -74,11 +74,11 @@ def _visits(readings: StaffReadings) -> tuple[list[_Visit], list[int]]:
         getattr(readings, name).tolist() for name in ("point", "sight", "reading", "line", "run")
     )
     visits: list[_Visit] = []
-    of_row, ahead, last_run = [0] * len(point), -1, None
+    of_row, ahead, last_run = [0] * len(point), dict[str, int](), None
     for rows in by_setup.values():
         first = next(row for row in rows if sight[row] == BACKSIGHT)
-        if ahead >= 0 and visits[ahead].name == point[first]:
-            back = ahead
+        if point[first] in ahead:
+            back = ahead[point[first]]
             visits[back].is_end = visits[back].is_start = run[first] != last_run
         else:
             back = len(visits)
@@ -91,7 +91,8 @@ def _visits(readings: StaffReadings) -> tuple[list[_Visit], list[int]]:
                 is_end = sight[row] != INTERMEDIATE
                 visits.append(_Visit(point[row], line[row], visits[back].stretch, height, is_end))
             of_row[row] = seen[sight[row], point[row]]
-        ahead = max((visit for (kind, _), visit in seen.items() if kind == FORESIGHT), default=back)
+        ahead = {name: visit for (kind, name), visit in seen.items() if kind == FORESIGHT}
+        ahead = ahead or {point[first]: back}
         last_run = run[first]
     return visits, of_row
 

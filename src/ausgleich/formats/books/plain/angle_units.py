@@ -11,6 +11,8 @@ from ...tables.sheet import TextSheet
 _TURNS = {"gon": 400.0, "deg": 360.0}
 _TELLING = 14
 """So many decimal angles all lack 60 minutes and seconds in one book of a million."""
+_HINTING = 7
+"""And so many in one book of a thousand."""
 
 
 def _bare(sheet: TextSheet, key: str) -> Array:
@@ -42,6 +44,11 @@ class BareAngles:
     def _as_degrees(self) -> str:
         found = unpacked(np.radians(self._every))
         return PACKED if found and found[1] >= _TELLING else "deg"
+
+    def hint_at_packing(self) -> int:
+        """How many values look packed, where they are too few for a doubt; else 0."""
+        found = unpacked(np.radians(self._every))
+        return found[1] if found and _HINTING <= found[1] < _TELLING else 0
 
     def by_faces(self) -> str | None:
         """Two faces lie half a turn apart."""

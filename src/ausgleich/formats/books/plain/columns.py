@@ -25,14 +25,17 @@ _NAMES = {
     "distance": "hd horizontal_distance hdist h_dist hz_dist horiz_dist length sight_length",
     "dist": "d",
     "height_difference": "dh delta_h",
-    "from_height": "hi ih h_i instrument_height inst_height station_height from_dh",
-    "to_height": "ht th hr rh h_t target_height rod_height prism_height reflector_height to_dh",
+    "from_height": "hi ih h_i instrument_height inst_height station_height from_dh inst_ht "
+    "instr_ht instrument_ht instr_height inst_hgt stn_ht station_ht",
+    "to_height": "ht th hr rh h_t target_height rod_height prism_height reflector_height to_dh "
+    "rod_ht target_ht tgt_ht prism_ht reflector_ht pole_ht pole_height tgt_height rod_hgt",
     "setup": "set_up",
     "set": "round",
     "face": "",
-    "backsight": "bs b_s back back_sight",
+    "backsight": "bs b_s back back_sight bs_(+) bs(+) bs_+ bs+ +bs backsight_(+)",
     "intermediate": "is i_s ifs int inter intermediate_sight",
-    "foresight": "fs f_s fore fore_sight",
+    # In a header, a hyphen counts as a space.
+    "foresight": "fs f_s fore fore_sight fs_(_) fs(_) fs_(−) fs_(–) foresight_(_)",
     "backsight_distance": "bs_distance bs_dist back_distance back_dist dist_bs distance_bs",
     "foresight_distance": "fs_distance fs_dist fore_distance fore_dist dist_fs distance_fs",
     "run": "",
@@ -57,7 +60,22 @@ _WORKED_OUT = {
     "fall": "",
 }
 LEVEL_KEYS = tuple(_WORKED_OUT)
-_USUAL |= {name: key for key, names in _WORKED_OUT.items() for name in (key, *names.split())}
+PLAN_KEYS = ("easting", "northing")
+# Their names leave open what they mean, so they are known only to say what to do with them.
+_UNCLEAR = {
+    "prism_constant": "prism_const prism_offset reflector_constant addition_constant",
+    "vertical_distance": "vd vdist v_dist vert_dist",
+}
+_OTHERS = _WORKED_OUT | _UNCLEAR | {"easting": "east e", "northing": "north n"}
+_USUAL |= {name: key for key, names in _OTHERS.items() for name in (key, *names.split())}
+_ADVICE = {
+    "prism_constant": "If the distances still lack the prism constant, head its column "
+    "`distance_correction`, with its unit",
+    "vertical_distance": "A vertical distance from mark to mark is headed `dh`; to one from "
+    "instrument to prism, first add HI and take off HT",
+    "backsight": "If the angles count from the backsight, give it a row of its own in each "
+    "set-up, with the direction 0",
+}
 # Such cells say their unit themselves.
 _IN_DMS = {
     name + unit: key
@@ -118,6 +136,8 @@ def excluded(sheet: TextSheet, lines: Collection[int]) -> Array:
 
 
 def unused(sheet: TextSheet, used: tuple[str | None, ...]) -> list[Remark]:
-    left = [f"`{key}`" for key in sheet.columns if key not in used + _SILENT and sheet.has(key)]
+    left = [key for key in sheet.columns if key not in used + _SILENT and sheet.has(key)]
+    message = f"this kind of book does not use its {listed([f'`{key}`' for key in left])}"
+    message = ". ".join([message, *(_ADVICE[key] for key in left if key in _ADVICE)])
     line = sheet.header.line if sheet.header else None
-    return [Remark(f"this kind of book does not use its {listed(left)}", line)] * bool(left)
+    return [Remark(message, line)] * bool(left)

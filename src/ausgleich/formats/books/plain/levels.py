@@ -12,7 +12,7 @@ from ..source import BookSource
 from ..turning_points import kept_apart, with_turning_points
 from .bare_columns import named_length
 from .columns import excluded, ids, latest, unused
-from .reduced_levels import compared_levels
+from .reduced_levels import booked_levels, compared_levels
 from .shots import NAME
 
 _IN_A_ROW = (INTERMEDIATE, FORESIGHT, BACKSIGHT)
@@ -60,11 +60,13 @@ def _setups(point: Array, sight: Array) -> Array:
 
 
 def _runs(point: Array, sight: Array, setup: Array) -> Array:
-    """A line goes on while each backsight is to the last foresight."""
+    """A line goes on while each backsight is to one of the last set-up's foresights."""
     firsts = np.flatnonzero(np.diff(setup, prepend=-1))
     before = latest(sight == FORESIGHT)[np.maximum(firsts - 1, 0)]
     backs = point[sight == BACKSIGHT][np.searchsorted(setup[sight == BACKSIGHT], setup[firsts])]
-    return np.repeat(np.cumsum(point[before] != backs), np.diff(firsts, append=len(setup)))
+    ahead = set(zip(setup[sight == FORESIGHT].tolist(), point[sight == FORESIGHT], strict=True))
+    breaks = [pair not in ahead for pair in zip(setup[before].tolist(), backs, strict=True)]
+    return np.repeat(np.cumsum(breaks), np.diff(firsts, append=len(setup)))
 
 
 def _labels(sheet: TextSheet, key: str, rows: Array) -> Array:
@@ -188,6 +190,7 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
         format=NAME,
         units=Units(length=named_length(sheet) or units.length),
         readings=readings,
+        witnesses=tuple(booked_levels(sheet, readings, own, compared)),
         corrections=("staff readings are taken as recorded, with no correction",),
         remarks=(*remarks, *found, *unused(sheet, (*_USED, *compared, key, length_key))),
     )

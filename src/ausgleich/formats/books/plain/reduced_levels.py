@@ -7,6 +7,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import Faults, listed
+from ....problem.links import StoredPlace
 from ....units import LENGTH, Units
 from ...tables.sheet import TextSheet
 from ..book import BACKSIGHT, Remark, StaffReadings, levelled_differences
@@ -86,6 +87,36 @@ def _columns(sheet: TextSheet, readings: StaffReadings, units: Units) -> dict[st
         fall, rise = np.abs(found.pop("fall")), found.get("rise", np.full(len(rows), np.nan))
         found["rise"] = np.where(np.isnan(fall), rise, np.nan_to_num(rise) - fall)
     return found
+
+
+def booked_levels(
+    sheet: TextSheet, readings: StaffReadings, units: Units, compared: Collection[str]
+) -> Iterator[StoredPlace]:
+    """The level at which each line starts, and those at which marks were reached."""
+    back, levels = readings.sight == BACKSIGHT, np.full(len(readings), np.nan)
+    for key, values in _columns(sheet, readings, units).items():
+        if key in compared and key not in ("rise", "height_difference"):
+            own = np.where(back, values - readings.reading, np.nan) if key in _AXES else values
+            levels = np.where(np.isnan(levels), own, levels)
+    size = units.factor(LENGTH)
+    # An assumed datum may lie at any point of the book, or in a line of sight.
+    tens = np.append(levels, (levels + readings.reading)[back]) / (10 * size)
+    is_assumed = bool(np.any(np.abs(_rest(tens)) < 1e-7))
+    backs = np.flatnonzero(back)
+    begins = np.zeros(len(readings), dtype=bool)
+    begins[backs[np.diff(readings.run[backs], prepend=np.nan) != 0]] = True
+    wanted = begins | ~(back | readings.is_turning_point)
+    for row in np.flatnonzero(wanted & np.isfinite(levels) & ~readings.excluded).tolist():
+        is_round = is_assumed or bool(abs(_rest(2 * levels[row] / size)) < 1e-6)
+        yield StoredPlace(
+            line=int(readings.line[row]),
+            point=readings.point[row],
+            place=np.array([np.nan, np.nan, levels[row]]),
+            is_keyed=bool(begins[row]),
+            is_round=(False, False, is_round),
+            is_booked=True,
+            setup=int(readings.setup[row]),
+        )
 
 
 def compared_levels(

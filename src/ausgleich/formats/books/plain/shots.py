@@ -13,6 +13,7 @@ from ..source import TableSettings
 from ..spare import contradictions
 from .angle_units import BareAngles
 from .bare_columns import mixed_angles, named_length, refuse_packed_degrees
+from .booked_places import booked_places, place_keys
 from .columns import excluded, flags, ids, latest, unused
 
 NAME = "table"
@@ -86,6 +87,12 @@ class _Reader:
         stated = self.units.written_angle
         if not (bare := BareAngles(self.sheet, self.zenith_key, setup, self.target)):
             return
+        if stated == "deg" and (count := bare.hint_at_packing()):
+            self.say(
+                f"the angles are read as decimal degrees, but none of {count} has 60 minutes or "
+                f"seconds. If they are packed, set `units: {{angle: {PACKED}}}`; if not, write "
+                "`[deg]` in their headers"
+            )
         if stated is None and self.settings.guesses_unit and (likely := bare.likely()):
             self.units = Units(likely, self.units.length)
             self.say(
@@ -232,7 +239,9 @@ def station_book(
     shots = reader.shots()
     if "angle" not in settings.stated_units:
         reader.remarks += mixed_angles(sheet, reader.units.written_angle)
-    remarks = unused(sheet, (*_USED, "dist", reader.target_key, reader.zenith_key))
+    remarks = unused(
+        sheet, (*_USED, "dist", reader.target_key, reader.zenith_key, *place_keys(sheet))
+    )
     applied = [f"`{key}` is applied" for key in CORRECTIONS if getattr(shots, key).any()]
     own = {"gon": "gon", "deg": "deg", "°": "deg"}.get(sheet.header_units.get("direction", ""))
     length = named_length(sheet) or units.length
@@ -241,6 +250,7 @@ def station_book(
         format=NAME,
         units=Units(own or reader.units.written_angle or "dms", length),
         recorded=shots,
+        witnesses=booked_places(sheet, reader.target_key, Units(length=length)),
         corrections=tuple(
             applied or ["the distances are taken as corrected for prism and weather"]
         ),

@@ -25,6 +25,7 @@ _ANGLES = {"direction", "zenith_angle", "vertical_angle"}
 _READINGS = {*_ANGLES, *SIGHTS, "slope_distance", "distance", "dist", "height_difference"}
 _READINGS |= {"from_height", "to_height"}
 _NUMBER, _SAMPLE = re.compile(r"[-+−]?[.,]?\d"), 200
+_MINUTES = re.compile(r"|(.*[\s_(\[])?(m|mins?|minutes?|'|′)[)\]]?", re.IGNORECASE)
 
 
 def _sheet(source: BookSource, names: BookHeaders) -> TextSheet:
@@ -35,6 +36,13 @@ def _sheet(source: BookSource, names: BookHeaders) -> TextSheet:
 
 def _is_level_book(sheet: TextSheet) -> bool:
     return "backsight" in sheet.columns and not _ANGLES & sheet.columns.keys()
+
+
+def _is_by_angles(sheet: TextSheet) -> bool:
+    """Whether a total station's rows each name a backsight and a foresight."""
+    keys, sighted = sheet.columns.keys(), {*_ANGLES, "slope_distance"}
+    is_named = keys >= {"station", "backsight", "foresight"} and "target" not in keys
+    return is_named and _holds_numbers(sheet, sighted)
 
 
 def _holds_numbers(sheet: TextSheet, keys: Iterable[str]) -> bool:
@@ -61,6 +69,8 @@ def recognises(source: BookSource) -> bool:
         # A workbook is of no other format, so its faulty cells are the ones to name.
         return source.is_workbook and is_headed_as_book(source)
     keys = sheet.columns.keys()
+    if _is_by_angles(sheet):
+        return True
     if _is_level_book(sheet):
         return bool(keys & {"foresight", "intermediate"}) and _holds_numbers(sheet, SIGHTS)
     named = "station" in keys and bool(keys & {"target", "point"})
@@ -70,6 +80,13 @@ def recognises(source: BookSource) -> bool:
 def read_sheet(source: BookSource, sheet: TextSheet, *, says_horizontal: bool = False) -> FieldBook:
     if not len(sheet):
         raise InputError("the book has no rows", sheet.header or Place(sheet.file))
+    if _is_by_angles(sheet):
+        raise InputError(
+            "this table names a backsight and a foresight in each row, but a total station's book "
+            "has one `target` in a row. Head the foresights `target` and the angles `direction`, "
+            "and give each backsight a row of its own, with the direction 0",
+            sheet.header or Place(sheet.file),
+        )
     units = source.options.units or Units()
     book: FieldBook
     if _is_level_book(sheet):
@@ -97,7 +114,23 @@ def _question_end(source: BookSource, sheet: TextSheet) -> None:
             source.session.doubt("units", CUT_OFF, sheet.place(-1))
 
 
+def _refuse_split_angles(source: BookSource, sheet: TextSheet) -> None:
+    """Whole degrees, whose minutes and seconds stand in columns that are not read."""
+    uses = source.session.columns.get(sheet.header, {}) if sheet.header else {}
+    if not any(not keys and _MINUTES.fullmatch(title) for title, keys in uses.items()):
+        return
+    for key in filter(sheet.has, sorted(_ANGLES)):
+        if all(re.fullmatch(r"[-+−]?\d*°?", cell) for cell in sheet.cells(key)):
+            raise InputError(
+                f"`{key}` holds only whole numbers, such as {max(sheet.cells(key), key=len)}, and "
+                "a column without a header, or one of minutes, is not read. Write each angle in "
+                "one cell, as in `103 17 08`; if that column holds something else, name it",
+                sheet.header,
+            )
+
+
 def read(source: BookSource) -> FieldBook:
     sheet = _sheet(source, names := headers())
+    _refuse_split_angles(source, sheet)
     _question_end(source, sheet)
     return read_sheet(source, sheet, says_horizontal=names.say_horizontal)

@@ -77,9 +77,16 @@ class LevelRows:
         return attrs.evolve(table.as_group(f"{self.instrument.name} levelling"), shared=shared)
 
     def runs(self) -> Array:
-        """The line of each set-up's last foresight, and -1 for the other sights."""
+        """The line of the foresight by which each set-up carries it on; -1 for other sights.
+
+        That is the one to the next backsight, or else back to the line's start, or else the last.
+        """
         rows = self.rows
         fore = np.flatnonzero(~rows.intermediate)
+        following = np.append(rows.start, "")[np.searchsorted(rows.setup, rows.setup, "right")]
+        _, firsts, run = np.unique(rows.run, return_index=True, return_inverse=True)
+        rank = 2 * (rows.end == following) + (rows.end == rows.start[firsts[run]])
+        fore = fore[np.lexsort((rank[fore], rows.setup[fore]))]
         last = fore[np.diff(rows.setup[fore], append=-1) != 0]
         runs = np.full(len(rows.line), -1)
         runs[last] = np.maximum(rows.run[last], 0)
