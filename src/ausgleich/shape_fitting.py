@@ -1,7 +1,7 @@
 """`fit_shape`: a line, plane, circle, sphere, cylinder or cone through points."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Unpack
 
 import attrs
@@ -16,7 +16,7 @@ from .formats.config.observations.shape_tables import ShapeTable, shape_table
 from .handles import contents
 from .models.shapes import IN_PLANE, IN_SPACE
 from .notation import parse_sigma
-from .problem.columns import aligned, aligned_square, index_of, names_meant
+from .problem.columns import aligned, covariance_in_order, index_of, names_meant, only_counts
 from .problem.covariances import as_matrix
 from .problem.links import Link
 from .problem.observations import Observations, observations_of
@@ -149,6 +149,11 @@ def _by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
         return sigma
     ids, named = [str(name) for name in columns["id"]], sigma.rename(index=str)
     if set(ids).isdisjoint(named.index):
+        if len(labels) == len(ids) and all(isinstance(label, str) for label in labels):
+            raise InputError(
+                f"`sigma` has the labels {listed(list(labels), 5)}, but the points are "
+                f"{listed(ids, 5)}; rename them"
+            )
         return sigma
     ordered = aligned(named, ids, "sigma")
     if ordered.ndim == 1:
@@ -156,14 +161,53 @@ def _by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
     return ordered.set_axis(range(len(ids)) if index is None else index)
 
 
-def _covariance(given: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
+def _with_axes(sigma: Any, table: ShapeTable) -> Any:
+    """With axes in place of labels by the compass. Points may be called E and N too."""
+    if not isinstance(sigma, Mapping) and index_of(sigma) is None:
+        return sigma
+    labels = list(sigma.keys())
+    renamed = [table.axis_of(str(label)) for label in labels]
+    if sorted(renamed) != [axis for axis in "xyz" if axis in table.columns]:
+        return sigma
+    if isinstance(sigma, Mapping):
+        return dict(zip(renamed, sigma.values(), strict=True))
+    return sigma.set_axis(renamed, axis=sigma.ndim - 1)
+
+
+def _names_axes(errors: Any, axes: list[str]) -> bool:
+    if isinstance(errors, Mapping):
+        return all(names_meant(list(errors), axes))
+    if isinstance(errors, list | tuple):
+        return all(_names_axes(own, axes) for own in errors)
+    if index_of(errors) is None:
+        return False
+    is_square = errors.ndim == 2 and len(errors) == len(errors.columns)
+    return not all(map(only_counts, errors.axes if is_square else errors.axes[-1:]))
+
+
+def _require_plain_order(group: Observations, table: ShapeTable, errors: Any) -> None:
+    """Errors without labels could follow the table's columns just as well as x, y and z."""
+    axes = [key for key in table.columns if key in ("x", "y", "z")]
+    if axes == sorted(axes) or errors is None or _names_axes(errors, axes):
+        return
+    sigmas = contents(group).sigma.reshape(-1, len(axes))
+    swapped = sigmas[:, ["xyz".index(axis) for axis in axes]]
+    if contents(group).blocks or not np.array_equal(sigmas, swapped):
+        raise InputError(
+            f"the table's columns stand in the order {listed(axes)}"
+            f"{' (x is the easting)' * table.by_compass}, and its errors do not say which is "
+            "which; label them as the columns are, or bring both into the order "
+            f"{listed(sorted(axes))}"
+        )
+
+
+def _covariance(
+    given: Any, columns: Mapping[str, Any], axes: list[str], renamed: Callable[[str], str]
+) -> Any:
     """One matrix of a point's size serves every point. Labels are axes, or such as `P1.x`."""
     count, width = np.size(columns["x"]), len(axes)
-    if index_of(given) is not None and np.shape(given) == (width, width):
-        given = given.rename(index=str, columns=str).rename(index=str.lower, columns=str.lower)
-        given = aligned_square(given, axes)
-    elif index_of(given) is not None and "id" in columns:
-        given = aligned_square(given, [f"{name}.{axis}" for name in columns["id"] for axis in axes])
+    rows = [columns.get("id"), index_of(*columns.values())]
+    given = covariance_in_order(given, axes, rows, refuse=True, renamed=renamed)
     if sparse.issparse(given) or np.shape(given) != (width, width):
         return given
     return np.broadcast_to(as_matrix(given, width), (count, width, width))
@@ -213,7 +257,9 @@ def _of_table(
     if given and "sigma" in own and not any(map(is_missing, objects(columns["sigma"]).flat)):
         raise InputError("the errors are given both as a column and as an argument; give one")
     if not table.units and not (own and given) and set(own) <= set(_SIGMAS):
-        group, origin = _of_columns(kind, columns, sigma, covariance)
+        sigma = _with_axes(sigma, table)
+        group, origin = _of_columns(kind, columns, sigma, covariance, table.axis_of)
+        _require_plain_order(group, table, sigma if covariance is None else covariance)
     elif covariance is not None or np.ndim(sigma) or isinstance(sigma, Mapping):
         raise InputError(
             f"a table with {listed(own) or 'units'} takes just one `sigma`; put other errors into "
@@ -228,14 +274,19 @@ def _of_table(
 
 
 def _of_columns(
-    kind: str, columns: dict[str, Any], sigma: Any, covariance: Any
+    kind: str,
+    columns: dict[str, Any],
+    sigma: Any,
+    covariance: Any,
+    renamed: Callable[[str], str] = str,
 ) -> tuple[Observations, Origin]:
     if "z" not in columns and kind not in IN_PLANE:
         raise InputError(f"a {kind} needs points with x, y and z")
     model = (IN_SPACE if "z" in columns else IN_PLANE)[kind]
     stated = sigma is not None or covariance is not None or any(key in columns for key in _SIGMAS)
     axes = [axis for axis in "xyz" if axis in columns]
-    sigma, covariance = _by_labels(sigma, columns, axes), _covariance(covariance, columns, axes)
+    sigma = _by_labels(sigma, columns, axes)
+    covariance = _covariance(covariance, columns, axes, renamed)
     if not np.size(columns["x"]):
         raise InputError(f"there are no points; {_FORMS}")
     group = Observations.from_columns(

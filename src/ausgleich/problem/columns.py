@@ -1,13 +1,15 @@
 """Users' columns, which may come from a data frame: their ids, and the order of their rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, is_missing
-from ..errors import InputError, listed
+from ..arrays import Array, factorize, is_missing
+from ..errors import AusgleichWarning, InputError, listed
 from ..notation import plain_spaces
 
 _LONG = 20_000
@@ -101,10 +103,120 @@ def names_meant(labels: Sequence[Any], names: Sequence[str]) -> list[str | None]
     return [meant(label) if isinstance(label, str) else None for label in labels]
 
 
+def only_counts(labels: Sequence[Any]) -> bool:
+    """Whether these are the numbers that pandas gives where nobody has given labels."""
+    return all(isinstance(n, int | np.integer) for n in labels) and list(labels) == sorted(
+        {*labels}
+    )
+
+
+def _is_square(given: Any) -> bool:
+    return index_of(given) is not None and given.ndim == 2 and len(given) == len(given.columns)
+
+
+def _labelled_alike(given: Any) -> Any:
+    """A matrix that was read with a header alone has the same labels down its side."""
+    if only_counts(given.index) and all(isinstance(label, str) for label in given.columns):
+        return given.set_axis(given.columns)
+    if only_counts(given.columns) and all(isinstance(label, str) for label in given.index):
+        return given.set_axis(given.index, axis=1)
+    return given
+
+
 def aligned_square(given: Any, index: Any) -> Any:
     """A covariance that is a data frame, with its rows and columns in the order of `index`."""
-    if index_of(given) is None or given.ndim != 2 or set(given.columns) != set(given.index):
+    if not _is_square(given):
+        return given
+    given = _labelled_alike(given)
+    if set(given.columns) != set(given.index):
         return given
     order = given.index if index is None or len(index) != len(given) else index
     rows = aligned(given, order, "covariance")
     return aligned(rows.T, rows.index, "covariance").T
+
+
+def report_labels(what: str, labels: Sequence[Any], wanted: str, order: str, refuse: bool) -> None:
+    """Errors whose labels match nothing. Only those of ordinary models still go by position."""
+    problem = f"`{what}` has the labels {listed([*map(str, labels)])}, not {wanted}"
+    remedy = f"rename them, or bring them into the order {order} and pass `.to_numpy()`"
+    if refuse:
+        raise InputError(f"{problem}; {remedy}")
+    message = f"{problem}, and is taken in its order; {remedy}"
+    warnings.warn(message, AusgleichWarning, stacklevel=5)
+
+
+def _row_and_value(label: Any, number: Callable[[str], int]) -> tuple[str, int]:
+    """From a pair, or from text such as `P1.x`, `P1_x` or `x P1`; −1 if it names no value."""
+    if isinstance(label, tuple):
+        pairs = [label, label[::-1]] if len(label) == 2 else []
+    else:
+        text = str(label)
+        cuts = [(text[: m.start()], text[m.end() :]) for m in re.finditer(r"[._ ]", text)]
+        pairs = [*reversed(cuts), *(cut[::-1] for cut in cuts)]
+    found = ((str(row), number(str(name))) for row, name in pairs)
+    return next((pair for pair in found if pair[1] >= 0), ("", -1))
+
+
+def _places(
+    labels: Sequence[Any], width: int, rows: Sequence[Any], number: Callable[[str], int]
+) -> Array | None:
+    """Where each label belongs among all values, row by row; None unless each has one place."""
+    places = np.array([number(str(label)) for label in labels])
+    if places.min() >= 0:
+        # Where the bare names come again, each time is the next row.
+        seen = np.cumsum(places[:, None] == np.arange(width), axis=0)
+        places += width * (seen[np.arange(len(places)), places] - 1)
+    else:
+        names, values = zip(*(_row_and_value(label, number) for label in labels), strict=True)
+        codes, distinct = factorize(list(names))
+        for own in rows:
+            known = {str(name): row for row, name in enumerate(own)}
+            if known.keys() == set(distinct):
+                codes = np.array([known[name] for name in distinct])[codes]
+                break
+        else:
+            # Rows without names of their own can only be meant in the order in which they come.
+            if len(distinct) > 1 and not all(list(own) == [*range(len(own))] for own in rows):
+                return None
+        places = np.where(np.array(values) < 0, -1, codes * width + np.array(values))
+    return places if np.array_equal(np.sort(places), np.arange(len(labels))) else None
+
+
+def covariance_in_order(
+    given: Any,
+    names: Sequence[str],
+    rows: Sequence[Any] = (),
+    *,
+    refuse: bool,
+    renamed: Callable[[str], str] = str,
+) -> Any:
+    """A labelled covariance of rows with the values `names`, or a list of those of single rows.
+
+    `rows` are the columns, or the index, by which the labels may call the rows.
+    """
+    if isinstance(given, list | tuple) and any(map(_is_square, given)):
+        return [covariance_in_order(own, names, refuse=refuse, renamed=renamed) for own in given]
+    rows = [own for own in rows if np.ndim(own) == 1]
+    if not _is_square(given) or len(names) < 2 or len(given) % len(names):
+        return given
+    given = _labelled_alike(given)
+    if only_counts(given.index) and only_counts(given.columns):
+        return given.to_numpy()
+
+    @cache
+    def number(label: str) -> int:
+        name = names_meant([label], names)[0] or names_meant([renamed(label)], names)[0]
+        return -1 if name is None else names.index(name)
+
+    orders = []
+    for labels in (list(given.index), list(given.columns)):
+        if (places := _places(labels, len(names), rows, number)) is None:
+            wanted = order = listed(names)
+            if len(given) > len(names):
+                first = next((str(name) for own in rows for name in own), "0")
+                wanted = f"one such as {first}.{names[0]} for each value"
+                order += ", row by row,"
+            report_labels("covariance", labels, wanted, order, refuse)
+            return given.to_numpy()
+        orders.append(np.argsort(places))
+    return given.iloc[orders[0], orders[1]].to_numpy()

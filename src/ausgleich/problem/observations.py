@@ -13,9 +13,17 @@ from ..errors import AusgleichWarning, Faults, InputError, listed
 from ..handles import contents, filled
 from ..model import MEASURED, Condition, Model, bind, binding_of, value_names
 from ..models import Coordinate
+from ..models.shapes import Shape
 from ..notation import parse_sigma
 from ..units import NUMBER, QUANTITIES
-from .columns import aligned, aligned_square, index_of, names_meant
+from .columns import (
+    aligned,
+    aligned_square,
+    covariance_in_order,
+    index_of,
+    names_meant,
+    report_labels,
+)
 from .covariances import as_matrix, with_blocks, with_covariance
 from .table import ObservationTable, concatenate, make_table
 
@@ -49,12 +57,7 @@ def _by_value(model: type[Model], names: Sequence[str], given: Any, what: str = 
         return given[[labels[meant.index(name)] for name in names]]
     worded = len(labels) == len(names) and all(isinstance(label, str) for label in labels)
     if len(names) > 1 and what != "value" and (any(meant) or worded):
-        problem = f"`{what}` has the labels {listed([*map(str, labels)])}, not {listed(names)}"
-        remedy = "rename them, or pass `.to_numpy()` to match by position"
-        if issubclass(model, Condition):
-            raise InputError(f"{problem}; {remedy}")
-        message = f"{problem}, and is taken in its order; {remedy}"
-        warnings.warn(message, AusgleichWarning, stacklevel=4)
+        report_labels(what, labels, listed(names), listed(names), issubclass(model, Condition))
     return None
 
 
@@ -64,9 +67,10 @@ def _names_of(model: Model) -> Sequence[str]:
 
 def _in_order(model: Model, given: Any, what: str) -> Any:
     """The labelled value, sigma or covariance of one observation."""
-    if (ordered := _by_value(type(model), _names_of(model), given, what)) is not None:
-        is_square = ordered.ndim == 2 and set(ordered.index) == set(ordered.columns)
-        given = ordered.loc[ordered.columns] if is_square else ordered
+    if what == "covariance":
+        given = covariance_in_order(given, _names_of(model), refuse=isinstance(model, Condition))
+    elif (ordered := _by_value(type(model), _names_of(model), given, what)) is not None:
+        given = ordered
     return _fixed(given if isinstance(given, Mapping) else objects(given).tolist())
 
 
@@ -269,9 +273,31 @@ def tabulate(items: Iterable["Observation | Observations"]) -> ObservationTable:
     return concatenate(tables).reordered(np.concatenate(keys))
 
 
+def _covariance_of(table: ObservationTable, given: Any, index: Any) -> Any:
+    """In the order of the table, if it has labels."""
+    if given is None or len(table.batches) != 1 or table.batches[0].signature.width == 1:
+        return aligned_square(given, index)
+    batch = table.batches[0]
+    rows = [batch.columns[key] for key in ("id", "point") if key in batch.columns]
+    rows = [own for own in rows if all(own)] + [index] * (index is not None)
+    return covariance_in_order(given, batch.signature.components, rows, refuse=table.has_conditions)
+
+
+def _warn_of_single_values(table: ObservationTable, values: Mapping[str, Any]) -> None:
+    rows = table.batches[0].rows
+    for own, (name, value) in zip(rows.T, values.items(), strict=True):
+        if np.size(value) == 1 < np.count_nonzero(table.sigma[own] > 0):
+            message = (
+                f"`{name}` is one number, but counts as {len(own)} independent measurements. If it "
+                "was measured once, make it a parameter with a sigma; otherwise give it in each row"
+            )
+            warnings.warn(message, AusgleichWarning, stacklevel=3)
+
+
 def _grouped(
-    table: ObservationTable, name: str | None, covariance: Any, common_sigma: Any
+    table: ObservationTable, name: str | None, covariance: Any, common_sigma: Any, index: Any = None
 ) -> ObservationTable:
+    covariance = _covariance_of(table, covariance, index)
     if covariance is not None and np.ndim(covariance) == 3:
         rows = table.batches[0].rows
         if np.shape(covariance) != (*rows.shape, rows.shape[1]) or len(table.batches) > 1:
@@ -345,7 +371,6 @@ class Observations:
         if (is_condition := issubclass(model, Condition)) or (parts and isinstance(sigma, Mapping)):
             sigma = _sigmas_by_name(parts, fields, sigma)
         common_sigma = aligned(common_sigma, index, "common_sigma")
-        covariance = aligned_square(covariance, index)
         if sigma is not None and "sigma" in fields:
             raise InputError("sigma is given both as a column and as an argument; give one")
         sigmas = fields.pop("sigma", np.nan if sigma is None else sigma)
@@ -383,7 +408,9 @@ class Observations:
         table = _with_texts(make_table(model, fields, value, numbers, exact=exact), written, length)
         if ruled and len(table):
             table = _with_rule(table, table.batches[0].rows, sigmas, length)
-        return filled(object.__new__(cls), _grouped(table, name, covariance, common_sigma))
+        if is_condition and not issubclass(model, Shape) and len(table):
+            _warn_of_single_values(table, own_values)
+        return filled(object.__new__(cls), _grouped(table, name, covariance, common_sigma, index))
 
     def __len__(self) -> int:
         return len(self._contents)

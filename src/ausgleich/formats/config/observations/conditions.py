@@ -215,7 +215,27 @@ class ConditionRows(ModelRows):
         table = attrs.evolve(table, quantity=np.tile(codes, len(sheet)))
         sigmas = _ValueSigmas(self.session, sheet, table, NUMBER, units[:, 0], self.units)
         sigmas.check_plain_sigma(list(fields["columns"]) if by_formula else ())
-        return self._finished(sigmas.weighed_each(quantities, units))
+        table = self._finished(sigmas.weighed_each(quantities, units))
+        if not issubclass(model, Shape):
+            self._doubt_single_values(table, list(kinds))
+        return table
+
+    def _doubt_single_values(self, table: ObservationTable, names: Sequence[str]) -> None:
+        """The error of a value that was measured once is the same in all rows."""
+        for name, rows in zip(names, table.batches[0].rows.T, strict=True):
+            # The `value` of an expression is often a nominal zero, whose sigma is each row's own.
+            if name == "value" or not (text := self.sheet.default(name)):
+                continue
+            shared = ~self.sheet.own(name) & table.active[rows] & (table.sigma[rows] > 0)
+            if (count := np.count_nonzero(shared)) > 1:
+                self.session.doubt(
+                    "sigma",
+                    f"`{name}: {text}` is stated once, but counts as {count} independent "
+                    "measurements, whose errors average out. If it was measured once, make it a "
+                    f"parameter: `parameters: {{{name}: {{value: {text}, sigma: ...}}}}`. If each "
+                    "row has an error of its own, write the value in each row.",
+                    self.sheet.defaults[name].place,
+                )
 
 
 def takes_sigmas(model: type[Model]) -> bool:

@@ -1,14 +1,15 @@
 """The errors of whole groups: `covariance`, `common_sigma` and `extra_sigma`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import attrs
 import numpy as np
 
 from ....arrays import Array, texts
-from ....errors import InputError, Place, choice, located
+from ....errors import InputError, Place, choice, listed, located
+from ....models.conditions import UncertainExpression
 from ....notation import NO_ANGLE_UNIT, Sigma, clean_id, parse_sigma
 from ....problem.covariances import with_covariance
 from ....problem.links import growth_links
@@ -96,10 +97,26 @@ def _unit_sizes(
     return np.full(len(table), size)
 
 
+def _matrix_rows(table: ObservationTable, named: Sequence[str]) -> Array:
+    """For each value its row in a covariance, which follows the names in `sigmas`."""
+    places = np.arange(len(table))
+    for batch in table.batches if named else ():
+        own, order = batch.signature.components, list(named)
+        if batch.signature.model is UncertainExpression and "value" not in order:
+            order.append("value")
+        if lacking := [name for name in own if name not in order]:
+            raise InputError(
+                f"a covariance follows the order of `sigmas`, which lacks {listed(lacking)}; name "
+                "every measured value there"
+            )
+        places[batch.rows] = batch.rows[:, [order.index(name) for name in own]]
+    return places
+
+
 def with_group_covariance(
-    session: ReadingSession, node: Node, table: ObservationTable, units: Units
+    session: ReadingSession, node: Node, table: ObservationTable, units: Units, named: Sequence[str]
 ) -> ObservationTable | None:
-    """None if a fault was noted in an entry."""
+    """`named` are the names in the group's `sigmas`. None if a fault was noted in an entry."""
     if isinstance(node.value, dict):
         entries = node.mapping(COVARIANCE_KEYS)
     else:
@@ -110,7 +127,10 @@ def with_group_covariance(
         sizes = _unit_sizes(session, entries.get("unit"), table, units)
         if (matrix := _matrix(session, entries, len(table))) is None:
             return None
-        return with_covariance(table, matrix * np.outer(sizes, sizes), node.place)
+        rows = _matrix_rows(table, named)
+        return with_covariance(
+            table, matrix[np.ix_(rows, rows)] * np.outer(sizes, sizes), node.place
+        )
 
 
 def _rules(

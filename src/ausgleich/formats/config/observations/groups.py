@@ -31,6 +31,7 @@ from ..yaml_tree import Node, unknown_key
 from .conditions import ConditionRows, formulas_in, stated_sigmas, takes_sigmas
 from .group_errors import with_common_sigma, with_extra_sigma, with_group_covariance
 from .keys import GROUP_KEYS, component_names, error_keys, row_keys, text_keys
+from .letter_case import doubt_other_case
 from .model_names import find_model
 from .rows import ModelRows
 from .shape_tables import compass_names, require_one_naming
@@ -234,8 +235,11 @@ class ObservationReader:
             raise InputError("a group takes its rows from `rows`, `columns` or `file`; keep one")
         if "file" in entries:
             sheet = file_sheet(self.session, entries, self._headers(group))
+            mapped = entries["columns"].mapping() if "columns" in entries else {}
+            if sheet.header and (text := group.default("expression")):
+                certain = {*mapped, *group.sigmas, *group.named_columns, *group.defaults}
+                doubt_other_case(self.session, sheet, formulas_in(text), certain)
             if sheet.header and issubclass(self._model(group.default("model")), Shape):
-                mapped = entries["columns"].mapping() if "columns" in entries else {}
                 uses = self.session.columns[sheet.header].items()
                 with located(sheet.header):
                     require_one_naming({k: title for title, keys in uses for k in keys - {*mapped}})
@@ -375,8 +379,10 @@ class ObservationReader:
         if table and "covariance" in entries:
             if any(batch.sheet.has("repeats") for _, batch in group.batches):
                 entries["covariance"].fail("does not go with `repeats`; give that of the means")
-            node = entries["covariance"]
-            table = with_group_covariance(session, node, table, self.units) if sound else None
+            node, named = entries["covariance"], list(group.sigmas)
+            table = (
+                with_group_covariance(session, node, table, self.units, named) if sound else None
+            )
         if not table:
             return concatenate([])
         weighted = table.active & ~table.exact

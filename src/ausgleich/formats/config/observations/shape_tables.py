@@ -19,11 +19,21 @@ from .keys import row_keys
 
 @attrs.frozen(eq=False)
 class ShapeTable:
-    """`columns` and the `units` in their titles are by key; `unused` are titles."""
+    """`columns` and the `units` in their titles are by key, in the table's order.
+
+    `unused` are titles.
+    """
 
     columns: Mapping[str, Any]
     units: Mapping[str, str] = attrs.Factory(dict)
     unused: tuple[str, ...] = ()
+    by_compass: bool = False
+
+    def axis_of(self, label: str) -> str:
+        """The axis for a label by the compass, if the table goes by that; otherwise the label."""
+        names = compass_names(Plane().axes) if self.by_compass else {}
+        key = Headers((), other_names=names).namer({})(label)
+        return key[-1] if key else label
 
     def cells(self) -> dict[str, list[Any]]:
         """As the `columns` of a config."""
@@ -48,8 +58,8 @@ def compass_names(axes: str) -> dict[str, str]:
     return {name: key for own, key in keys.items() for name in usual_names(own)}
 
 
-def require_one_naming(titles: Mapping[str, Any]) -> None:
-    """`titles` are by key. Nothing says that a table's x is its easting."""
+def require_one_naming(titles: Mapping[str, Any]) -> bool:
+    """Whether the `titles`, by key, go by the compass. Nothing says that an x is an easting."""
     name = Headers(("easting", "northing", "sigma_east", "sigma_north")).namer({})
     level = [str(titles[key]) for key in ("x", "y", "sigma_x", "sigma_y") if key in titles]
     by_compass = [title for title in level if key_and_unit(title, name)[0]]
@@ -58,6 +68,7 @@ def require_one_naming(titles: Mapping[str, Any]) -> None:
             f"the column {quoted(by_compass[0])} goes by the compass, but {quoted(others[0])} by "
             "an axis; name both in one way"
         )
+    return bool(by_compass)
 
 
 def _cell(item: Any, unit: str | None) -> Any:
@@ -85,7 +96,6 @@ def shape_table(table: Any) -> ShapeTable | None:
                 f"the columns {quoted(first)} and {quoted(rest[0])} both mean `{key}`; drop one"
             )
         titles[key] = first
-    require_one_naming(titles)
     return ShapeTable(
         {key: table[title] for key, title in titles.items()},
         {key: unit for key, title in titles.items() if (unit := named[title][1])},
@@ -94,4 +104,5 @@ def shape_table(table: Any) -> ShapeTable | None:
             for title, (key, _) in named.items()
             if title not in titles.values() and key not in NOTE_KEYS
         ),
+        require_one_naming(titles),
     )
