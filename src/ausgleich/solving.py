@@ -7,11 +7,14 @@ import attrs
 import numpy as np
 
 from . import progress
+from .arrays import Array, without_repeats
 from .doubts import inquiry
+from .doubts.evidence.assumptions import assumed_in_rows
 from .doubts.evidence.effects import Cause
 from .doubts.rejections import LARGE_SHARE
 from .errors import InputError, SolveError, UndeterminedError, listed
 from .estimation.conditions.checks import plain_angles, require_no_turns, require_slopes
+from .estimation.conditions.rough import implied_state
 from .estimation.first_fit import FirstFit, first_fit
 from .estimation.huber import huber
 from .estimation.least_squares import Fit, least_squares
@@ -22,6 +25,7 @@ from .problem.links import PLAIN
 from .problem.network import Network
 from .problem.table import ObservationTable
 from .settings import Settings
+from .starting.bounds import Bounds
 from .starting.guesses import Guesses
 from .starting.state import starting_state
 from .statistics.groups import roughly_weighted, variance_components
@@ -29,7 +33,7 @@ from .statistics.outliers import find_outliers, readmitted, reject_outliers, rej
 from .statistics.reliability import Reliability
 from .statistics.unweighted import UnweightedReliability
 from .units import Units
-from .view.figures import VarianceComponent
+from .view.figures import Doubt, VarianceComponent
 
 _ROUNDS_OF_REWEIGHING = 6
 _LARGE = 2000
@@ -53,6 +57,10 @@ class Solution:
     """The least-squares theory at a robust fit, of which only the cofactors apply."""
     causes: tuple[Cause, ...] | None = None
     """What was found before any row was rejected or reweighed; None if nothing was looked for."""
+    assumed: tuple[int, ...] = ()
+    """The slots of the parameters whose values a plan had to make up."""
+    doubts: tuple[Doubt, ...] = ()
+    """Where a plan depends on those."""
 
     @property
     def linearised(self) -> Reliability:
@@ -186,6 +194,22 @@ def solve(
     )
 
 
+def _with_parameters(network: Network, state: Array, unstated: Array) -> tuple[Array, list[int]]:
+    """A plan's state with what rough values imply, and the slots whose values are still made up."""
+    table = network.table
+    Bounds(network).start(state)
+    # A parameter beside points, or with a start of its model's, is a small correction.
+    assumed = np.zeros(network.size, dtype=bool)
+    for term in (term for term in network.terms if not term.points):
+        for slots in term.slots.values():
+            assumed[without_repeats(slots)] = True
+    assumed[network.first_parameter : -1] &= np.isnan(np.array(network.default_starts, dtype=float))
+    if (wanted := unstated & network.touched(table.active & table.conditional())).any():
+        implied = implied_state(network, state, wanted)
+        state, assumed[wanted] = (state, True) if implied is None else (implied, False)
+    return state, np.flatnonzero(assumed & unstated).tolist()
+
+
 def plan(
     network: Network, datum: str | Sequence[str], settings: Settings, units: Units
 ) -> Solution:
@@ -196,6 +220,7 @@ def plan(
         state = starting_state(network, network.table, Guesses(0))[: network.size]
     parameters = state[network.first_parameter : -1]
     defaults = np.nan_to_num(np.array(network.default_starts, dtype=float))
+    unstated = np.isnan(state) & (np.arange(network.size) >= network.first_parameter)
     parameters[:] = np.where(np.isnan(parameters), defaults, parameters)
     needed = network.coordinates(network.touched(network.table.active))
     unplaced = needed & np.isnan(network.coordinates(state))
@@ -211,15 +236,23 @@ def plan(
             network.declared.place(points[0]) if points[0] < len(network.declared) else None,
         )
     table = network.table
-    system, conditional = EquationSystem(network, table, state), table.conditional()
+    conditional = table.conditional()
+    if len(blank := np.flatnonzero(conditional & table.active & np.isnan(table.value))):
+        problem = f"{table.describe(blank[0])}: a plan needs its rough value; add one"
+        raise InputError(problem, table.place(blank[0]))
+    state, assumed = _with_parameters(network, state, unstated)
+    system = EquationSystem(network, table, state)
+    doubts = tuple(assumed_in_rows(system, state, assumed))
     predicted = system.predict(state)
     if conditional.any():
-        if len(blank := np.flatnonzero(conditional & table.active & np.isnan(table.value))):
-            problem = f"{table.describe(blank[0])}: a plan needs its rough value; add one"
-            raise InputError(problem, table.place(blank[0]))
         adjusted = table.value - system.observed_minus_computed(state)
         predicted = np.where(conditional, adjusted, predicted)
     network.table = table.with_values(np.where(np.isfinite(predicted), predicted, table.value))
     network.given = state
     settings = attrs.evolve(settings, reject_outliers=False, variance_components=False)
-    return attrs.evolve(solve(network, datum, settings, units), planned=True)
+    try:
+        solution = solve(network, datum, settings, units)
+    except SolveError as error:
+        error.args = ("\n".join([*map(str, doubts), str(error)]),)
+        raise
+    return attrs.evolve(solution, planned=True, assumed=tuple(assumed), doubts=doubts)

@@ -1,6 +1,6 @@
 """Derived values whose stated sigma does not mean what it seems to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,9 +10,12 @@ from ..frames.plane import is_curved
 from ..propagation.derived import Derivation
 from ..statistics.precision import Precision
 from ..view.figures import Doubt
+from ..view.records import SimulatedValue
 
 _DRAWS_TO_SCREEN, _DRAWS = 16, 2000
 _RIVALS = 0.5
+_MOST_LOST = 0.01
+"""A larger share of draws, all lost on one side, visibly moves the end of an interval."""
 
 
 def set_by_datum(precision: Precision, functions: Sparse) -> Array:
@@ -73,10 +76,28 @@ def nonlinear_doubts(
     left = _remainders(derivation, precision, values, matrix, errors)
     for row in np.flatnonzero(left > limits).tolist():
         found = f"its higher terms amount to {left[row]:.3g}"
+        found += " (in metres and radians). Set `monte_carlo: 100000` and use its figures"
         if np.isinf(left[row]):
-            found = "within the inputs' sigmas it is often undefined"
+            found = (
+                "within the inputs' sigmas it is often undefined. Write it in a form that holds on "
+                "all sides, or set `monte_carlo: 100000`, which says whether its figures serve"
+            )
         yield Doubt(
             "nonlinear",
             f"derived value {derivation.names[row]} has the first-order sigma {sigmas[row]:.3g}, "
-            f"but {found} (in metres and radians). Set `monte_carlo: 100000` and use its figures.",
+            f"but {found}.",
         )
+
+
+def lost_draw_doubts(
+    names: Sequence[str], simulated: Sequence[SimulatedValue | None], samples: int
+) -> Iterator[Doubt]:
+    for name, drawn in zip(names, simulated, strict=True):
+        if drawn is not None and (share := 1 - drawn.samples / samples) > _MOST_LOST:
+            yield Doubt(
+                "nonlinear",
+                f"derived value {name} is undefined for {100 * share:.0f} % of the draws, so "
+                "neither its first-order sigma nor the figures of the other draws describe it. "
+                "Write it in a form that holds on all sides, or derive what stands under its root, "
+                "logarithm or arc function.",
+            )

@@ -101,26 +101,51 @@ def simulate(
     return np.hstack(list((executor.map if executor else map)(sampler, seeds, counts)))
 
 
+def _correlation(draws: Array) -> Array:
+    if draws.shape[1] < 2:
+        return np.where(np.eye(len(draws)), 1.0, np.nan)
+    return Estimate(draws[:, 0], np.atleast_2d(np.cov(draws))).correlation
+
+
 def summarise(
-    draws: Array, linear: Propagation | None, coverage: float, names: Sequence[str]
+    draws: Array,
+    linear: Propagation | None,
+    coverage: float,
+    names: Sequence[str],
+    widening: Array | None = None,
 ) -> MonteCarlo:
-    finite = np.asarray(np.isfinite(draws).all(axis=0))
-    if finite.sum() < 2:
-        raise InputError("the function is not finite for the drawn inputs; check its domain")
-    warnings, draws = [], draws[:, finite]
-    if not finite.all():
-        warnings.append(
-            f"{np.sum(~finite)} of {len(finite)} draws were not finite and are left out"
-        )
-    interval = np.quantile(draws, [(1 - coverage) / 2, (1 + coverage) / 2], axis=1).T
-    sigmas = draws.std(axis=1, ddof=1)
+    """`widening` stretches each interval about its mean, once it has been compared."""
+    # To drop the draws at which another output fails would cut a side off this one.
+    finite = np.isfinite(draws)
+    counts, whole = finite.sum(axis=1), finite.all(axis=0)
+    if counts.min() < 2:
+        name = names[int(counts.argmin())]
+        raise InputError(f"{name} is not finite for the drawn inputs; check its domain")
+    warnings = [
+        f"{len(whole) - count} of {len(whole)} draws were not finite and are left out of {name}"
+        for name, count in zip(names, counts.tolist(), strict=True)
+        if count < len(whole)
+    ]
+    ends = [(1 - coverage) / 2, (1 + coverage) / 2]
+    figures = np.array(
+        [
+            [own.mean(), own.std(ddof=1), *np.quantile(own, ends)]
+            for own in (row[kept] for row, kept in zip(draws, finite, strict=True))
+        ]
+    )
+    means, sigmas, interval = figures[:, 0], figures[:, 1], figures[:, 2:]
+    correlation = _correlation(draws[:, whole])
+    np.fill_diagonal(correlation, 1.0)
     trusted = np.zeros(len(draws), dtype=bool)
     if linear is not None:
         reach = attrs.evolve(linear, dof=math.inf).expanded(coverage)
         gaps = np.abs(interval - linear.values[:, None] - np.outer(reach, [-1, 1])).max(axis=1)
         # A twentieth of the uncertainty, or what the sampling error of a quantile explains.
-        noise = 3 / math.sqrt((1 - coverage) * draws.shape[1])
-        trusted = (gaps <= (0.05 + noise) * sigmas + 1e-13 * np.abs(linear.values)) & finite.all()
+        noise = 3 / math.sqrt((1 - coverage) * len(whole))
+        trusted = gaps <= (0.05 + noise) * sigmas + 1e-13 * np.abs(linear.values)
+        trusted &= counts == len(whole)
+    if widening is not None:
+        interval = means[:, None] + widening[:, None] * (interval - means[:, None])
     for output in np.flatnonzero(~trusted).tolist():
         stated = f"sigma {linear.sigmas[output]:.4g}" if linear else "no derivative"
         warnings.append(
@@ -129,11 +154,11 @@ def summarise(
             f"to {interval[output, 1]:.8g}"
         )
     return MonteCarlo(
-        values=draws.mean(axis=1),
-        covariance=np.atleast_2d(np.cov(draws)),
+        values=means,
+        covariance=correlation * np.outer(sigmas, sigmas),
         interval=interval,
         coverage=coverage,
-        samples=draws.shape[1],
+        samples=int(whole.sum()),
         first_order=linear,
         trusted=trusted,
         warnings=tuple(warnings),

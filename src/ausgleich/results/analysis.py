@@ -189,7 +189,7 @@ class Analysis(ResultView):
     def doubts(self) -> tuple[Doubt, ...]:
         """All of them, accepted or not."""
         solution = self.solution
-        robust, found = solution.reliability is None, list[Doubt]()
+        robust, found = solution.reliability is None, list(solution.doubts)
         if not solution.planned:
             found += standing(solution.weighted, solution.causes, self.units, robust=robust)
         if not solution.planned and not found:

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse
 from ..calculus.expressions import DIMENSIONS
-from ..doubts.derived import datum_doubts, nonlinear_doubts, set_by_datum
+from ..doubts.derived import datum_doubts, lost_draw_doubts, nonlinear_doubts, set_by_datum
+from ..doubts.evidence.assumptions import assumed_in_derived
 from ..problem.links import UNBOUNDED
 from ..propagation.budget import make_budget
 from ..propagation.derived import Derivation
@@ -22,6 +23,7 @@ from ..view.columns import Labels
 from ..view.figures import Budget, Doubt
 from ..view.records import DerivedValue, SimulatedValue
 from .bounded import held_among
+from .fits.shapes import shape_fits
 from .observation_table import describe_rows
 
 _LISTED = 20
@@ -99,11 +101,19 @@ def effective_dofs(
 
 
 def _simulated(
-    derivation: Derivation, precision: Precision, linear: Propagation, settings: Settings
+    derivation: Derivation,
+    precision: Precision,
+    linear: Propagation,
+    settings: Settings,
+    factors: Array,
 ) -> tuple[list[SimulatedValue | None], tuple[str, ...]]:
+    """The draws take the sigmas as known; the coverage `factors` widen their intervals."""
     network, state, slots = precision.network, precision.state, derivation.slots
     if not settings.monte_carlo or not len(slots):
         return [None] * len(derivation.names), ()
+    used = len(slots)
+    vectors = [own for fit in shape_fits(precision) if np.isin(own := fit.free_axis(), slots).any()]
+    slots = np.array(list(dict.fromkeys(np.concatenate([slots, *vectors]).tolist())))
     covariance = precision.covariance(precision.selector(slots))
     shapes, notes = [], []
     for column, slot in enumerate(slots.tolist()):
@@ -117,7 +127,12 @@ def _simulated(
             shapes[-1] = ("normal", None)
 
     def function(draws: Array) -> Array:
-        return np.array(derivation.evaluate(np.vstack([state[slots], draws.T]), state))[:, 1:]
+        table = np.vstack([state[slots], draws.T])
+        # The covariance keeps a unit vector on its tangent only, where a cosine can exceed 1.
+        for own in (np.isin(slots, vector) for vector in vectors):
+            lengths = np.linalg.norm(table[:, own], axis=1, keepdims=True)
+            table[:, own] = table[:, own] / lengths * min(lengths[0, 0], 1.0)
+        return np.array(derivation.evaluate(table[:, :used], state))[:, 1:]
 
     draws = simulate(
         function,
@@ -128,20 +143,15 @@ def _simulated(
         settings.seed,
         vectorised=True,
     )
-    summary = summarise(draws, linear, settings.confidence, derivation.names)
-    parts = (summary.values, summary.sigmas, summary.interval, summary.trusted)
+    widening = factors / coverage_factor(settings.confidence, math.inf)
+    summary = summarise(draws, linear, settings.confidence, derivation.names, widening)
+    counts = np.isfinite(draws).sum(axis=1)
+    parts = (summary.values, summary.sigmas, summary.interval, counts, summary.trusted)
+    rows = zip(*(part.tolist() for part in parts), strict=True)
     return [
-        SimulatedValue(value, sigma, tuple(interval), summary.samples, trusted)
-        for value, sigma, interval, trusted in zip(*(part.tolist() for part in parts), strict=True)
+        SimulatedValue(value, sigma, tuple(interval), count, trusted)
+        for value, sigma, interval, count, trusted in rows
     ], (*notes, *summary.warnings)
-
-
-def _widened(drawn: SimulatedValue | None, ratio: float) -> SimulatedValue | None:
-    """The draws take the sigmas as known; few degrees of freedom widen their interval."""
-    if drawn is None:
-        return None
-    low, high = (drawn.value + ratio * (end - drawn.value) for end in drawn.interval)
-    return attrs.evolve(drawn, interval=(low, high))
 
 
 def derive(
@@ -154,16 +164,17 @@ def derive(
     linear = Propagation(
         values, covariance, jacobian=matrix, inputs=(), input_covariance=matrix[:0]
     )
-    simulated, warnings = _simulated(derivation, precision, linear, settings)
     inputs, records = _Inputs(solution, precision), {}
     freedoms = effective_dofs(solution, precision, functions, np.diag(covariance), dof).tolist()
+    factors = [coverage_factor(settings.confidence, freedom) for freedom in freedoms]
+    simulated, warnings = _simulated(derivation, precision, linear, settings, np.array(factors))
     for row, name in enumerate(derivation.names):
-        budget, freedom, variance = None, freedoms[row], covariance[row, row]
+        budget, variance = None, covariance[row, row]
         if solution.reliability is not None:
             column = precision.without_datum(functions[[row]].T.toarray())
             gain = solution.reliability.transposed_gain(column)[: len(inputs.table), 0]
             budget = inputs.budget(gain, variance)
-        factor, sigma = coverage_factor(settings.confidence, freedom), float(linear.sigmas[row])
+        factor, sigma = factors[row], float(linear.sigmas[row])
         records[name] = DerivedValue(
             value=float(values[row]),
             sigma=sigma,
@@ -171,9 +182,7 @@ def derive(
             coverage_factor=factor,
             quantity=_QUANTITIES.get(derivation.dimensions[name], NUMBER),
             budget=budget,
-            monte_carlo=_widened(
-                simulated[row], factor / coverage_factor(settings.confidence, math.inf)
-            ),
+            monte_carlo=simulated[row],
         )
     loose = set_by_datum(precision, functions)
     doubts = list(datum_doubts(derivation, loose))
@@ -191,6 +200,9 @@ def derive(
                 "nothing. Drop the bound to see how uncertain it is."
             )
             doubts.append(Doubt("nonlinear", message))
-    if not settings.monte_carlo:
+    doubts += assumed_in_derived(derivation, precision, solution.assumed)
+    if settings.monte_carlo:
+        doubts += lost_draw_doubts(derivation.names, simulated, settings.monte_carlo)
+    else:
         doubts += nonlinear_doubts(derivation, precision, (values, matrix, linear.sigmas), loose)
     return DerivedValues(records, functions, covariance, warnings, tuple(doubts))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, optional
+from ...errors import listed
 from ...models.shapes import across
 from ...starting.shapes.completion import ShapeRows, shapes_in
 from ...starting.shapes.figures import too_flat
@@ -42,6 +43,13 @@ class ShapeFit:
     def _vector(self, *stems: str) -> Array:
         return np.array([value for name, value in self._values.items() if name[:-2] in stems])
 
+    def free_axis(self) -> Array:
+        """The slots of the direction or normal, without the components that are fixed."""
+        own = [slot for name, slot in self._slots.items() if name[:-2] in ("direction", "normal")]
+        slots = np.array(own, dtype=np.int64)
+        free = slots[~self._precision.network.fixed[slots]]
+        return free if self._precision.state[free].any() else free[:0]
+
     @cached_property
     def _deviations(self) -> Array:
         if self.kind == "line" and self._offsets.shape[1] > 1:
@@ -74,6 +82,9 @@ class ShapeFit:
             remark = None
         if remark and precision.network.fixed[list(self._slots.values())].any():
             remark = f"either its fixed values do not suit the points, or {remark}"
+        elif remark and (tied := [slot for slot in self._slots.values() if slot < first]):
+            names = listed([precision.network.name(slot) for slot in tied])
+            remark = f"either {names}, in this order, do not suit the points, or {remark}"
         if remark is None and sigma.get("radius", 0) > _WEAK_RADIUS * abs(
             self._values.get("radius", 1)
         ):
