@@ -209,6 +209,19 @@ def first_fit(
 
     `earlier` is a fit of the same rows with other values.
     """
+    first = _search(network, datum, settings, budget, earlier)
+    # Sigmas by east, north and up were turned at the starting values, which may lie anywhere.
+    turned = network.with_horizons_at(first.fit.state)
+    return first if turned is network else _search(turned, datum, settings, budget, None)
+
+
+def _search(
+    network: Network,
+    datum: str | Sequence[str],
+    settings: Settings,
+    budget: Budget | None,
+    earlier: Fit | None,
+) -> FirstFit:
     budget = budget or Budget.for_network(network)
     attempts = _Attempts(network, datum, settings, budget)
     earlier = None if settings.max_iterations else earlier

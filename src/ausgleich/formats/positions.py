@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import InputError, Place, quoted
 from ..frames import Ellipsoid, Frame, Plane
 from ..frames.base import EARTH_RADIUS, horizons
+from ..frames.horizon import is_grid, point_covariances
 from ..problem.point_table import PointTable
 from ..problem.problem import Origin
 from ..units import Units
@@ -64,7 +65,7 @@ def covariances_of(sigmas: Array, local: Array, frame: Frame, coordinates: Array
     """In x, y and z, from sigmas that are by east, north and up in the rows marked `local`."""
     covariances = np.nan_to_num(sigmas)[:, :, None] ** 2 * np.eye(3)
     if local.any():
-        covariances[local] = _in_xyz(covariances[local], frame, coordinates[local])
+        covariances[local] = point_covariances(frame, coordinates[local], sigmas[local])
     return np.asarray(covariances)
 
 
@@ -91,6 +92,10 @@ def listed_positions(points: PointTable, frame: Frame, units: Units, origin: Ori
     sigmas[np.isnan(points.coordinates)] = np.nan
     local = points.local_sigma & frame.geocentric
     covariances = covariances_of(sigmas, local, frame, points.coordinates)
+    if (own := points.local_sigma).any() and is_grid(frame):
+        covariances[own] = point_covariances(frame, points.coordinates[own], points.sigma[own])
+        along_grid = np.sqrt(np.einsum("pii->pi", covariances[own]))
+        sigmas[own] = np.where(np.isnan(sigmas[own]), np.nan, along_grid)
     stated = ~np.isnan(points.coordinates)
     stated[points.heightless, 2] = False
     return Positions(

@@ -22,15 +22,16 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
     points, units = joined(session, content.points), content.units or Units()
     table, reference = concatenate(content.tables), None
     # Imports are put off, since a file of another program needs none of the config's readers.
-    if not session.faults.found and any(batch.signature.options for batch in table.batches):
-        from .config.observations.local_sigmas import in_frame_axes
-
-        with session.faults.caught():
-            table = in_frame_axes(table, points, content.frame or Plane())
     if not session.faults.found and (session.reference or table.labels or points.label.any()):
         from .reference.step import referenced
 
         points, table, reference = referenced(session, content, points, table)
+    # Only now are all points in the job's own system.
+    if not session.faults.found and table.horizons:
+        from .config.observations.local_sigmas import in_frame_axes
+
+        with session.faults.caught():
+            table = in_frame_axes(table, points, content.frame or Plane())
     for message, place in () if session.faults.found or session.planned else copied_rows(table):
         session.warn(message, place)
     if session.columns:

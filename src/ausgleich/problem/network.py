@@ -25,7 +25,7 @@ from ..models.special import EastOffset, NorthOffset
 from ..notation import plain_spaces
 from ..units import LENGTH, NUMBER, QUANTITIES
 from .columns import distinct_objects
-from .compass import check_norths, control_tables
+from .compass import better_horizons, check_norths, control_tables, in_horizons
 from .point_table import PointTable
 from .points import Parameter
 from .sites import Sites, at_likely_height
@@ -141,9 +141,25 @@ class Network:
         other.table = attrs.evolve(other.table, active=columns.get("active", self.table.active))
         return other
 
+    def with_horizons_at(self, state: Array) -> "Network":
+        """With sigmas by east, north and up taken at this state; itself if they hold there."""
+        if not self.table.horizons:
+            return self
+        places = np.full((len(self.table), 3), np.nan)
+        for term in (term for term in self.terms if term.points):
+            places[term.rows[:, 0]] = self.coordinates(state)[next(iter(term.points.values()))]
+        if not (better := better_horizons(self.table, self.frame, places)):
+            return self
+        other = copy.copy(self)
+        other.table, other.stated = (in_horizons(own, better) for own in (self.table, self.stated))
+        return other
+
     def renewed(self, stated: ObservationTable) -> "Network":
         """With other values and sigmas in the same rows, and no name resolved again."""
         other, count = copy.copy(self), len(stated)
+        taken = [link.data for link in self.table.horizons]
+        if taken != [link.data for link in stated.horizons]:
+            stated = in_horizons(stated, taken)
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(stated, name), getattr(self.table, name)[count:]])
             for name in ("value", "sigma", "active", "reason")

@@ -19,7 +19,18 @@ from .links import Link as Link
 from .links import SharedErrors, as_shared, divided_growths, growth_links
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
-_LINKS = ("blocks", "freedoms", "rules", "labels", "blanks", "reaches", "books", "growths", "means")
+_LINKS = (
+    "blocks",
+    "freedoms",
+    "rules",
+    "labels",
+    "blanks",
+    "reaches",
+    "books",
+    "growths",
+    "means",
+    "horizons",
+)
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
 
@@ -66,6 +77,9 @@ class ObservationTable:
     """Rows whose errors depend on their values, with that `Growth`; None if it is not known how."""
     means: tuple[Link, ...] = ()
     """Rows that are the mean of repeated readings, with the variance that one reading has more."""
+    horizons: tuple[Link, ...] = ()
+    """Rows of shape (n, k) with sigmas by east, north and up, and the `Horizon` that made those a
+    covariance. While files are read it is None, and the sigmas stand in the places of x, y, z."""
 
     @property
     def is_placed(self) -> bool:

@@ -138,7 +138,8 @@ def sinex(result: ResultView) -> str:
     if earth is None or not 0 < len(points) <= _MOST_POINTS:
         raise InputError(
             f"SINEX holds the geocentric positions of 1 to {_MOST_POINTS} adjusted points with "
-            "their full covariance; adjust with `frame: {ellipsoid: GRS80}`, or use --json"
+            "their full covariance; adjust with `frame: {ellipsoid: GRS80}`, where `height` is "
+            "ellipsoidal and a levelled one is `orthometric_height` with a `geoid`; or use --json"
         )
     ids = [result.ids[point] for point in points]
     coordinates = result.coordinates[points]

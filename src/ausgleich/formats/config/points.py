@@ -13,11 +13,13 @@ from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.earth import is_geocentric, require_plane_horizon
 from ...frames.ellipsoid import geoid_heights, shape_of
+from ...frames.horizon import is_grid
 from ...notation import parse_sigma
 from ...problem.point_table import LOCAL_SIGMAS, PointTable, parse_fixed
 from ...units import LENGTH, Units
 from ..compass import geographic_angles
 from ..session import ReadingSession
+from ..tables.bare_lengths import doubt_bare_lengths
 from ..tables.sheet import TextSheet
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
 from .point_systems import by_system
@@ -45,6 +47,7 @@ from .yaml_tree import Node, parse_flag, unknown_key
 
 _ANGLE_KEYS = ("latitude", "longitude")
 _LENGTH_KEYS = ("x", "y", "z", "easting", "northing", "height", "orthometric_height")
+_ALIKE = (("x", "y", "z"), ("easting", "northing"), ("height", "orthometric_height"))
 _SIGMA_KEYS = ("sigma_x", "sigma_y", "sigma_z")
 POINT_KEYS = (
     *_LENGTH_KEYS,
@@ -206,7 +209,7 @@ class _PointRows:
     def _sigmas(
         self, coordinates: Array, held: Array, in_horizon: Array, heightless: Array
     ) -> tuple[Array, Array]:
-        """The sigmas, and the geocentric points for which they are by east, north and up."""
+        """The sigmas, and the points for which they are by east, north and up."""
         own, common = np.column_stack([*map(self._sigma, _SIGMA_KEYS)]), self._sigma("sigma")
         by_compass = self._by_own_axes(np.column_stack([*map(self._sigma, LOCAL_SIGMAS)]))
         by_axis, local = (~np.isnan(part).all(axis=1) for part in (own, by_compass))
@@ -236,7 +239,11 @@ class _PointRows:
             local |= ~np.isnan(common) & (heightless | (partly & in_horizon))
         own = np.where(local[:, None], by_compass, own)
         sigmas = np.where(np.isnan(own) & weighted, common[:, None], own)
-        return sigmas, local & self.frame.geocentric
+        if not (local.any() and is_grid(self.frame)):
+            return sigmas, local & self.frame.geocentric
+        # One sigma of the two cannot be turned from true north to the grid's.
+        local &= ~np.isnan(by_compass[:, :2]).all(axis=1) & ~np.isnan(sigmas[:, :2]).any(axis=1)
+        return np.where(local[:, None], self._by_own_axes(sigmas), sigmas), local
 
     def _assumed(self) -> Array:
         if not (sheet := self.sheet).has("assumed"):
@@ -256,6 +263,9 @@ class _PointRows:
         sheet = self.sheet
         sheet.require("id")
         note_header_units(self.session, sheet)
+        # A list by itself is judged together with its sigmas.
+        if not isinstance(self.session, ListSession):
+            doubt_bare_lengths(self.session, sheet, _ALIKE, self.units.length)
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
             self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
         coordinates, heightless = self._coordinates(), self._heightless()

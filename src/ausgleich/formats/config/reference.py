@@ -1,5 +1,6 @@
 """A config's `reference`, and the `crs`, `epoch` and `velocity` of what it holds."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import product
@@ -12,13 +13,15 @@ from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, crs
 from ...frames.epochs import parse_epoch
 from ...frames.labels import Label
-from ...frames.realisations import Target, frame_only, realisation, same_grid_in
+from ...frames.realisations import Target, frame_only, known_frame, realisation, same_grid_in
 from ...frames.shifts import stated_shift
 from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ...notation import parse_value
 from ...problem.table import Link
 from ...units import LENGTH, Units
 from ..session import ReadingSession
+from ..tables.cells import coded
+from ..tables.delimited import VELOCITY_KEYS as VELOCITY_KEYS
 from ..tables.sheet import TextSheet, rows_by_code
 from .systems import ellipsoidal_rows, review_unsaid_heights
 from .yaml_tree import Node
@@ -26,7 +29,8 @@ from .yaml_tree import Node
 LABEL_KEYS = ("crs", "epoch")
 REFERENCE_KEYS = (*LABEL_KEYS, "operations")
 INCLUDE_KEYS = ("file", *LABEL_KEYS)
-VELOCITY_KEYS = ("velocity", "vx", "vy", "vz")
+_FRAME_TITLES = ("frame", "datum", "reference", "reference frame", "reference_frame", "system")
+_VELOCITY_TITLE = re.compile(r"(velocity|v[xyz])\s*[(\[].*", re.IGNORECASE)
 _FASTEST = 1.0
 """No mark that serves as a reference moves further (m) in a year."""
 
@@ -130,8 +134,26 @@ def _epochs(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list[floa
     return sheet.parsed("epoch", parse, numeric=False)
 
 
+def _doubt_unread_frame(session: ReadingSession, sheet: TextSheet) -> None:
+    """A column that is not read may still show that the rows are not in the reference."""
+    if session.reference is None or session.label.crs or sheet.has("crs"):
+        return
+    for title in (title for title in sheet.unused if title.casefold() in _FRAME_TITLES):
+        for name in coded(sheet.unused[title])[1]:
+            if (frame := known_frame(name)) and not frame.covers(session.reference.frame):
+                session.doubt(
+                    "frame",
+                    f"the column {quoted(title)} names {name}, but is not read, so the rows count "
+                    f"as in {session.reference.frame.name}. Call it `crs`, and any column of "
+                    "their dates `epoch`",
+                    sheet.header,
+                )
+                return
+
+
 def sheet_labels(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list[Label]]:
     """A code for each row, and the label of each code."""
+    _doubt_unread_frame(session, sheet)
     if not (sheet.has("crs") or sheet.has("epoch")):
         return np.zeros(len(sheet), dtype=np.int64), [session.label]
     numbers, epochs = _epochs(session, sheet)
@@ -166,15 +188,21 @@ def point_labels(session: ReadingSession, sheet: TextSheet, frame: Frame) -> Arr
     return np.asarray(objects(kinds)[8 * codes + 4 * levelled + 2 * ellipsoidal + gridded])
 
 
-def _velocity(cell: str, _: str) -> list[float]:
+def _velocity(cell: str, unit: str) -> list[float]:
     parts = cell.strip("[]").split(",")
     if len(parts) != 3:
         raise InputError(f"{quoted(cell)}: write [vx, vy, vz], geocentric and in metres a year")
-    return [parse_value(part, LENGTH, Units())[0] for part in parts]
+    return [parse_value(part, LENGTH, Units(), unit)[0] for part in parts]
 
 
 def note_velocities(session: ReadingSession, sheet: TextSheet, labels: Array) -> None:
     if not any(map(sheet.has, VELOCITY_KEYS)):
+        for title in filter(_VELOCITY_TITLE.fullmatch, sheet.unused if session.reference else ()):
+            raise InputError(
+                f"the unit of the column {quoted(title)} is not understood; write a length a "
+                "year, such as m/yr or mm/yr",
+                sheet.header,
+            )
         return
     if session.reference is None:
         place = sheet.header or sheet.place(0)

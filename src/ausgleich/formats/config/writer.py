@@ -18,6 +18,7 @@ from ...frames.realisations import frame_only
 from ...handles import contents
 from ...model import CONSTANT, LABEL
 from ...models import Expression, Linear
+from ...problem.compass import local_covariances
 from ...problem.noise import Noise
 from ...problem.point_table import LOCAL_SIGMAS
 from ...problem.points import Parameter, Point, Points
@@ -78,6 +79,10 @@ class _Observations:
             for link in table.reaches
             for row, (mixed, square, _) in zip(link.rows.tolist(), link.data.tolist(), strict=True)
         }
+        self.local: dict[int, Array] = {}
+        """Covariances by east, north and up, which hold wherever the starting values lie."""
+        for link in table.horizons:
+            self.local |= zip(link.rows[:, 0].tolist(), local_covariances(table, link), strict=True)
         self.may_fold = settings.estimator in ("gls", "ols") and not settings.variance_components
         """Whether a shared error gives the same result when it is written as a covariance."""
         self.factors = np.array([units.factor(quantity) for quantity in QUANTITIES])[table.quantity]
@@ -188,6 +193,10 @@ class _Observations:
             return {"sigma": [f"{angle:.15g} rad + {across:.15g} m", f"{rest:.15g} rad"]}
         if len(rows) == 1:
             return {"sigma": float(sigmas[0])}
+        local = self.local.get(int(rows[0]))
+        if local is not None and np.count_nonzero(local) == len(rows):
+            own = (np.sqrt(local.diagonal()) / self.factors[rows]).tolist()
+            return {key: float(f"{s:.13g}") for key, s in zip(LOCAL_SIGMAS, own, strict=False)}
         matrix = self._matrix(rows)
         return {key: float(matrix[pair]) for pair, key in covariance_keys(components).items()}
 

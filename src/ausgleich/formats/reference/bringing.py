@@ -83,6 +83,9 @@ def _turned(table: ObservationTable, rows: Array, jacobians: Array) -> Observati
     """The table with the covariance J·C·Jᵀ, for rows of shape (n, 3)."""
     chosen = np.abs(jacobians - np.eye(3)).max(axis=(1, 2)) > _NO_TURN
     chosen &= (table.sigma[rows] > 0).all(axis=1)
+    # East, north and up are the same in any frame.
+    for link in table.horizons:
+        chosen &= ~np.isin(rows[:, 0], link.rows)
     if not chosen.any():
         return table
     rows, size = rows[chosen], len(table)

@@ -23,6 +23,9 @@ _TOO_MANY = {
     _SPACES: "quote a cell that has spaces in it",
 }
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
+_PER_YEAR = re.compile(r"\s*(/|per )\s*(a|y|yr|year)$")
+VELOCITY_KEYS = ("velocity", "vx", "vy", "vz")
+"""They count by the year, which their headers may say."""
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|\S+')
 
 
@@ -40,6 +43,8 @@ def key_and_unit(header: str, name: Namer) -> tuple[str | None, str | None]:
     header = clean_id(header)[:200]
     if (key := name(header)) is None and (parts := _UNIT.fullmatch(header)):
         unit = parts[2] if parts[2] in SUFFIXES else parts[2].lower()
+        if _PER_YEAR.search(unit) and name(parts[1]) in VELOCITY_KEYS:
+            unit = _PER_YEAR.sub("", unit)
         if unit in SUFFIXES or unit == "ppm":
             return name(parts[1]), unit
     return key, None
@@ -173,6 +178,12 @@ def choose_columns(
     return {key: rivals[0] for key, rivals in offers.items()}
 
 
+def unused_columns(session: ReadingSession, titles: list[str], place: Place) -> dict[str, int]:
+    """The positions of the filled columns that `choose_columns` has left, by their titles."""
+    uses = session.columns[place]
+    return {title: at for at, title in enumerate(map(clean_id, titles)) if uses.get(title) == set()}
+
+
 def review_columns(session: ReadingSession) -> None:
     """Once every group has taken its columns: which are left over, and which serve twice."""
     for place, uses in session.columns.items():
@@ -226,6 +237,8 @@ def read_sheet(
     for key, (position, unit) in choose_columns(session, titles, columns, name, place).items():
         sheet.columns[key] = columns[position]
         sheet.header_units |= {key: unit} if unit else {}
+    for title, position in unused_columns(session, titles, place).items():
+        sheet.unused[title] = columns[position]
     if not len(sheet):
         session.warn("the table has no rows", place)
     return sheet, delimiter

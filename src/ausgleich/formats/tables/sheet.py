@@ -42,6 +42,8 @@ class TextSheet:
     header_units: dict[str, str] = attrs.Factory(dict)
     decimals: Decimals | None = None
     terms: list[dict[str, str]] | None = None
+    unused: dict[str, Cells] = attrs.Factory(dict)
+    """By their titles, the whole columns of a table file that no key has taken."""
     faulty: Array = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:

@@ -12,7 +12,7 @@ from ...notation import clean_id
 from ..session import ReadingSession
 from .cells import Cells
 from .decimals import Decimals
-from .delimited import HEADER_WITHIN, choose_columns, key_and_unit, no_header
+from .delimited import HEADER_WITHIN, choose_columns, key_and_unit, no_header, unused_columns
 from .ordered import is_heading
 from .request import NOTE_KEYS, TableRequest
 from .sheet import TextSheet
@@ -231,6 +231,8 @@ def _by_header(
             )
     table = _Body(session, sheet, file, lines, keys, request).table(place)
     table.header_units |= {key: unit for key, (_, unit) in chosen.items() if unit}
+    for title, column in unused_columns(session, titles, place).items():
+        table.unused[title] = [str(rows[number].get(column, ("",))[0]) for number in lines]
     return table
 
 

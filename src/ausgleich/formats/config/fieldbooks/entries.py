@@ -20,13 +20,13 @@ from ...books.book import FieldBook, LevelBook, Remark, StationBook
 from ...books.catalogue import instrument_format, read_book
 from ...books.copies import copied_readings
 from ...books.plain import table as plain
-from ...books.plain.bare_columns import differ
 from ...books.plain.columns import KEYS
 from ...books.rounds import as_occupied
 from ...books.several import apart_between_books
 from ...books.source import BookOptions, BookSource, TableSettings
 from ...books.tilts import tilted_setups
 from ...session import FileContent, ReadingSession
+from ...tables.bare_lengths import differ
 from ...tables.sheet import TextSheet
 from ..sources import (
     FILE_KEYS,

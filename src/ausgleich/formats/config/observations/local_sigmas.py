@@ -1,7 +1,7 @@
 """Sigmas by east, north and up on vectors and observed coordinates.
 
-They stand in the places of x, y and z, in batches of their own, until all points are read. Only
-then is it known where up is.
+They stand in the places of x, y and z until all points are read and in the job's system. Then rough
+places tell where up is, which the solver checks against the fit.
 """
 
 from collections import defaultdict
@@ -16,17 +16,17 @@ from ....errors import InputError
 from ....frames import Ellipsoid, Frame, Plane
 from ....frames.base import horizons
 from ....frames.earth import require_plane_horizon
+from ....frames.horizon import ground_axes, where_known
 from ....frames.plane import has_geocentric_vectors, on_the_earth
 from ....model import POINT, Model
-from ....problem.covariances import with_blocks
+from ....models import Coordinate
+from ....problem.compass import Horizon, in_horizons
 from ....problem.neighbours import carry, from_neighbours, sighted_pairs
 from ....problem.point_table import PointTable
-from ....problem.table import Batch, Link, ObservationTable, concatenate
+from ....problem.table import Batch, Link, ObservationTable
 from ...reference.labelled import GEOGRAPHIC
 from ...tables.sheet import TextSheet
 from .keys import local_sigma_keys
-
-_MARK = (("sigmas", "east north up"),)
 
 
 def local_rows(sheet: TextSheet, model: type[Model]) -> Array:
@@ -37,12 +37,8 @@ def local_rows(sheet: TextSheet, model: type[Model]) -> Array:
     return np.asarray(np.any(given, axis=0) & ~sheet.given("cov_xx"))
 
 
-def _with_options(batch: Batch, options: tuple[tuple[str, str], ...]) -> Batch:
-    return attrs.evolve(batch, signature=attrs.evolve(batch.signature, options=options))
-
-
 def marked(table: ObservationTable) -> ObservationTable:
-    return attrs.evolve(table, batches=tuple(_with_options(b, _MARK) for b in table.batches))
+    return attrs.evolve(table, horizons=(Link(table.batches[0].rows, None),))
 
 
 def _ends(batch: Batch, index: Mapping[str, int]) -> list[Array]:
@@ -52,15 +48,26 @@ def _ends(batch: Batch, index: Mapping[str, int]) -> list[Array]:
     ]
 
 
+def _with_observed(table: ObservationTable, ends: list[list[Array]], given: Array) -> Array:
+    """The given coordinates, and the observed ones where there are none."""
+    places = given.copy()
+    for batch, own in zip(table.batches, ends, strict=True):
+        if batch.signature.model is Coordinate:
+            axes = np.array(["xyz".index(axis) for axis in batch.signature.components])
+            cells = own[0][:, None], axes
+            places[cells] = np.where(
+                np.isnan(places[cells]), table.value[batch.rows], places[cells]
+            )
+    return places
+
+
 def _rough_places(table: ObservationTable, ends: list[list[Array]], given: Array) -> Array:
     """Geocentric positions, good enough to tell where up is."""
     places, steps = given.copy(), list[tuple[int, int, list[float]]]()
     angles = np.full(places.shape, np.nan)
     for batch, own in zip(table.batches, ends, strict=True):
         values, geometry = table.value[batch.rows], batch.signature.model.geometry
-        if geometry == "coordinate" and values.shape[1] == 3:
-            places[own[0]] = np.where(np.isnan(places[own[0]]), values, places[own[0]])
-        elif batch.signature.model in GEOGRAPHIC:
+        if batch.signature.model in GEOGRAPHIC:
             angles[own[0], GEOGRAPHIC.index(batch.signature.model)] = values[:, 0]
         elif geometry == "vector" and values.shape[1] == 3:
             used = np.isfinite(values).all(axis=1)
@@ -89,23 +96,30 @@ def _with_planned_sigmas(table: ObservationTable, rows: Array, values: Array) ->
     return attrs.evolve(table, sigma=sigma, rules=tuple(rules))
 
 
+def _rough_axes(frame: Frame, places: Array, starts: Array) -> Array:
+    """A point of a plane that has no position yet lies amid the others."""
+    known, own = places[~np.isnan(places[:, :2]).any(axis=1)], places[starts]
+    own = np.where(np.isnan(own), np.median(known, axis=0) if len(known) else np.nan, own)
+    return where_known(ground_axes(frame, own), horizons(frame, own))
+
+
 def in_frame_axes(table: ObservationTable, points: PointTable, frame: Frame) -> ObservationTable:
     """The table with such sigmas as covariances, by the horizon of each row's first point."""
-    if not any(batch.signature.options == _MARK for batch in table.batches):
-        return table
     numbers = count(len(points))
     index = defaultdict(numbers.__next__, zip(points.ids, count()))
     ends = [_ends(batch, index) for batch in table.batches]
     given = np.full((next(numbers), 3), np.nan)
     given[: len(points)] = points.coordinates
-    batches = []
-    for batch, own in zip(table.batches, ends, strict=True):
-        is_marked = batch.signature.options == _MARK
-        batches.append(_with_options(batch, ()) if is_marked else batch)
-        if not is_marked:
+    given, is_marked = _with_observed(table, ends, given), np.zeros(len(table), dtype=bool)
+    for link in table.horizons:
+        is_marked[link.rows] = True
+    links, found = [], []
+    for batch, every_end in zip(table.batches, ends, strict=True):
+        if not (chosen := is_marked[batch.rows[:, 0]]).any():
             continue
-        rows, width, earth, places = batch.rows, batch.signature.width, frame, given
-        if isinstance(frame, Plane) and len(own) > 1 and has_geocentric_vectors(frame):
+        own, is_vector = [end[chosen] for end in every_end], len(every_end) > 1
+        rows, width, earth, places = batch.rows[chosen], batch.signature.width, frame, given
+        if isinstance(frame, Plane) and is_vector and has_geocentric_vectors(frame):
             earth, places = on_the_earth(frame, given)
         require_plane_horizon(earth, places, table.place(rows[0, 0]))
         if earth.geocentric:
@@ -117,11 +131,10 @@ def in_frame_axes(table: ObservationTable, points: PointTable, frame: Frame) -> 
                     table.place(rows[0, 0]),
                 )
         if table.rules:
-            values = places[own[-1]] - (places[own[0]] if len(own) > 1 else 0.0)
+            values = places[own[-1]] - (places[own[0]] if is_vector else 0.0)
             table = _with_planned_sigmas(table, rows, values[:, :width])
         if (sound := (table.sigma[rows] > 0).all(axis=1)).any():
-            axes = horizons(earth, places[own[0][sound]])[:, :width, :width]
-            matrices = np.einsum("pki,pk,pkj->pij", axes, table.sigma[rows[sound]] ** 2, axes)
-            table = with_blocks(table, rows[sound], matrices)
-    # Joining merges the batches that no longer differ.
-    return concatenate([attrs.evolve(table, batches=tuple(batches)), concatenate([])])
+            axes = _rough_axes(earth, places, own[0][sound])
+            links.append(Link(rows[sound], None))
+            found.append(Horizon(axes[:, :width, :width], earth.geocentric))
+    return in_horizons(attrs.evolve(table, horizons=tuple(links)), found)

@@ -8,18 +8,21 @@ import numpy as np
 
 from ....arrays import Array, factorize
 from ....errors import InputError, Place
-from ....model import CONSTANT, PARAMETER, Field, Model, bind, signature_of
+from ....model import CONSTANT, MEASURED, PARAMETER, Field, Model, bind, signature_of
 from ....models import Coordinate, Expression, Linear
+from ....models.conditions import Formulas
 from ....problem.table import Batch, Link, ObservationTable, make_table
-from ....units import ANGLE, NUMBER, Units
+from ....units import ANGLE, LENGTH, NUMBER, Units
 from ...compass import observed_measures
 from ...reference.labelled import LABELLED_MODELS
 from ...session import ReadingSession
+from ...tables.bare_lengths import doubt_bare_lengths
 from ...tables.cells import jointly_coded
 from ...tables.sheet import TextSheet
 from ..reference import label_links
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
 from .general import expression_fields, gather_terms, linear_fields, row_quantities
+from .keys import component_names
 from .local_sigmas import local_rows
 from .sigmas import RowSigmas
 
@@ -53,6 +56,7 @@ class ModelRows:
 
     def tables(self) -> Iterator[tuple[Array, ObservationTable]]:
         """A table for each batch, with the sheet's row for each of its values."""
+        self._doubt_bare_lengths()
         codes, kinds = self._batches()
         for (rows, sheet), (_, quantity) in zip(
             self.sheet.split(codes, len(kinds)), kinds, strict=True
@@ -60,6 +64,24 @@ class ModelRows:
             with self.session.faults.caught(self._home(sheet)):
                 table = attrs.evolve(self, sheet=sheet).table(quantity)
                 yield np.repeat(rows, len(table) // len(rows)), table
+
+    def _doubt_bare_lengths(self) -> None:
+        """The columns of a formula may be anything, and are judged by their use in it."""
+        model = self.model
+        if not self.sheet.header_units or model in (Linear, Expression, Formulas):
+            return
+        fields = () if model is Coordinate else signature_of(model).fields
+        measured, constants = (
+            [field.key for field in fields if field.kind == kind and field.quantity == LENGTH]
+            for kind in (MEASURED, CONSTANT)
+        )
+        if model.quantity == LENGTH and not measured:
+            measured = [*(component_names(model) or ["value"])]
+        heights = [key for key in constants if key in _ENDS]
+        others = [[key] for key in dict.fromkeys([*constants, "length"]) if key not in _ENDS]
+        doubt_bare_lengths(
+            self.session, self.sheet, [measured, heights, *others], self.units.length
+        )
 
     @staticmethod
     def _home(sheet: TextSheet) -> Place:
