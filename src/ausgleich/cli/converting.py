@@ -11,7 +11,7 @@ from ..formats.session import ReadingSession
 from ..units import UNIT_KEYS, Units
 from . import terminal
 
-_OPTIONS = ("format", "encoding", "foot", "station_code", "benchmarks", *UNIT_KEYS)
+_OPTIONS = ("format", "encoding", "foot", "scaled", "station_code", "benchmarks", *UNIT_KEYS)
 
 
 def is_fieldbook(path: Path) -> bool:

@@ -10,6 +10,7 @@ import attrs
 import yaml
 
 from ..arrays import Array
+from ..doubts.evidence.witnesses import agreement
 from ..errors import InputError, SolveError, UndeterminedError, listed
 from ..estimation.diagnosis.holding import holding_coordinates
 from ..formats.config.fieldbooks.parts import holding_candidates, stored_places
@@ -19,7 +20,7 @@ from ..problem.network import Network
 from ..problem.problem import Problem
 from ..reports.outputs import write_all
 from ..results.running import first_sigma0, network_of
-from ..units import PACKED
+from ..units import LENGTH, LENGTH_UNITS, PACKED
 from . import terminal
 from .converting import book_options
 
@@ -99,15 +100,40 @@ def _best(choices: list[Starter]) -> tuple[int, bool]:
     return good[0], len(good) == 1 and min(fits) < _GROSS**2
 
 
+def _as_stored(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[str, str]]:
+    """The lists in the order and the unit in which books store the same points, if that fits."""
+    if not starter.lists or not any(book.witnesses for book in starter.books):
+        return starter, {}
+    if (found := agreement(_network(starter, {}))) is None:
+        return starter, {}
+    other, notes = starter, {}
+    if "order" not in stated and any(own.is_unordered for own in starter.lists):
+        other = attrs.evolve(other, order=ORDERS[found.is_swapped])
+    if found.factor != 1 and not any(own.lengths for own in starter.lists):
+        size = found.factor * starter.units.factor(LENGTH)
+        unit = min(("m", "ft", "us-ft"), key=lambda unit: abs(LENGTH_UNITS[unit] - size))
+        other = attrs.evolve(other, list_length=unit)
+        notes["length"] = f"the lists are in {unit}, as the books' stored points show"
+    # Heights show no order, and neither do points that agree both ways round.
+    turned = attrs.evolve(other, order=ORDERS[other.order == ORDERS[0]])
+    shown = [agreement(_network(own, {})) for own in (other, turned)]
+    agrees, also_turned = (bool(own and own.is_as_stated) for own in shown)
+    if not agrees or (other is not starter and _best([other, starter, turned])[0]):
+        return starter, {}
+    if not also_turned:
+        notes["order"] = "as in the points that the books store"
+    return other, notes
+
+
 def _settled(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[str, str]]:
     """What the files leave open is tried both ways, and said to be assumed if that is no help."""
-    notes = {}
+    starter, notes = _as_stored(starter, stated)
     questions: dict[str, tuple[str, ...]] = {
         "angle": ("deg", "gon", PACKED) if starter.angle else (),
         "length": () if "length" in stated else starter.bare_lengths,
         "order": ORDERS if any(own.is_unordered for own in starter.lists) else (),
     }
-    if "order" in stated:
+    if "order" in stated or "order" in notes:
         del questions["order"]
     questions = {key: answers for key, answers in questions.items() if answers}
     for key, answers in list(questions.items()):

@@ -224,7 +224,7 @@ def command_parser() -> argparse.ArgumentParser:
             default=[],
             metavar="KEY=VALUE",
             help="what a field book leaves unsaid: format, encoding, angle, length, foot, "
-            "station_code or benchmarks",
+            "scaled, station_code or benchmarks",
         )
     example = command("example", "write a commented starter config, or list them", reads=False)
     example.add_argument("name", metavar="NAME", nargs="?")

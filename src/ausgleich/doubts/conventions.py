@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, factorize
+from ..errors import listed
 from ..frames import Plane
 from ..notation import unpacked
 from ..problem.network import Network
@@ -16,6 +17,7 @@ from .directions import repeated_apart
 from .evidence.effects import Cause
 from .evidence.sights import VERTICAL, described, rows_of
 from .evidence.trials import Rival
+from .evidence.witnesses import agreement
 
 _TURNING = ("direction", "angle", "azimuth")
 _LENGTHS = ("distance", "slope_distance", "height_difference", "vector")
@@ -46,13 +48,50 @@ def mirrored(network: Network) -> Iterator[Rival]:
         )
     if len(turning):
         sense = "counterclockwise" if frame.sense > 0 else "clockwise"
+        remedy = f"If they do, set `angles: {sense}`."
+        books = [link.data for link in table.books if link.data.run is None]
+        if files := [book.entry.file for book in books if book.entry.format != "table"]:
+            remedy = (
+                "An instrument's file is always read as clockwise. If the circle of "
+                f"{listed(files, 3)} counts the other way, adjust the table that `ausgleich "
+                "convert` writes, with `angles: counterclockwise`."
+            )
         yield Rival(
             "axes",
-            f"if the horizontal angles count {sense}",
-            f"If they do, set `angles: {sense}`.",
+            f"if the horizontal angles count {'the other way' if files else sense}",
+            remedy,
             network.altered(frame=attrs.evolve(frame, angles=sense)),
             everything,
         )
+
+
+def as_in_books(network: Network) -> Iterator[Rival]:
+    """The control with the axes and the unit in which field books store the same numbers."""
+    if (found := agreement(network)) is None or found.is_as_stated:
+        return
+    declared = network.declared
+    scaled = attrs.evolve(declared, coordinates=declared.coordinates * found.factor)
+    other = network.altered(points=scaled)
+    slips, remedies = [], []
+    if found.is_swapped:
+        other = _swapped(other, np.arange(len(declared)))
+        slips.append("with x and y of the given points swapped")
+        remedies.append("Swap them, or correct the list's `order`.")
+    if found.factor != 1:
+        foot = "ft" if _FOOT in (found.factor, 1 / found.factor) else "us-ft"
+        unit = foot if found.factor < 1 else "m"
+        slips.append(f"if the given points are in {unit}")
+        remedies.append(f"Correct `units`, or write `[{unit}]` in the header of each coordinate.")
+    code = "axes" if found.is_swapped else "units"
+    yield Rival(
+        code,
+        ", and ".join(slips),
+        f"{' '.join(remedies)} If the book has them wrong, add `accept: [{code}]`.",
+        other,
+        np.flatnonzero(network.table.active),
+        hint=f"the control has {listed(found.points, 3)} where a book stores "
+        f"{'them' if len(found.points) > 1 else 'it'} ({found.place})",
+    )
 
 
 def _changed(network: Network, rows: Array, values: Array, heights: float = 1.0) -> Network:

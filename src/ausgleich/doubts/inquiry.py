@@ -43,8 +43,10 @@ def _by_trial(
         conventions.swapped_names(network),
     )
     if not trials.is_gross:
-        return trials.best(conventions.hinted_units(network, units)) or (
-            trials.best(whole) if trials.displacement > _DISPLACED else None
+        return (
+            trials.best(conventions.hinted_units(network, units))
+            or trials.best(conventions.as_in_books(network))
+            or (trials.best(whole) if trials.displacement > _DISPLACED else None)
         )
     if trials.is_mild:
         # Control that lies nearly on a line fits its mirror image nearly.
@@ -55,6 +57,7 @@ def _by_trial(
         directions.paired_faces(network)
         or conventions.faces_in_another_unit(network, units)
         or trials.best(circles.hinted(), first=True)
+        or trials.best(conventions.as_in_books(network))
         or trials.best(conventions.mirrored(network))
         or trials.best(conventions.other_units(network, units), first=True)
         or trials.best(conventions.reversed_parts(network), first=True)

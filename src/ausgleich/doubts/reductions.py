@@ -16,6 +16,7 @@ from ..units import ANGLE, LENGTH, QUANTITIES
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, Cause, Effect, Effects
 from .evidence.sights import rows_of
+from .evidence.witnesses import agreement
 
 _DISTANCES = ("distance", "slope_distance")
 _TURNS = ("direction", "angle")
@@ -209,6 +210,24 @@ def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
     )
 
 
+def _instruments_scale(effects: Effects, frame: Plane) -> Cause | None:
+    """The scale of an instrument's job, where the control is that job's and the frame has none."""
+    if frame.combined_scale is not None or frame.reduction == "simple" or uses_heights(frame):
+        return None
+    for book in (link.data for link in effects.table.books if link.data.job_scale != 1):
+        if (found := agreement(effects.network, [book])) and found.is_as_stated:
+            scale = round(book.job_scale, 7)
+            return _weighed(
+                effects,
+                change_in(effects, attrs.evolve(frame, combined_scale=scale)),
+                f"{book.entry.file} stores the same control, and computes with a scale of {scale} "
+                "from the ground to it, but `frame` has none. That scale",
+                f"Set `frame: {{combined_scale: {scale}}}`, or name the grid with `crs`; for "
+                "coordinates on the ground, set `combined_scale: 1`.",
+            )
+    return None
+
+
 def _scale_pattern(effects: Effects, frame: Plane) -> Effect | None:
     network, table = effects.network, effects.table
     if frame.combined_scale is not None or frame.reduction == "simple" or not _misfits(effects):
@@ -264,5 +283,6 @@ def doubtful_reductions(effects: Effects) -> Iterator[Cause]:
         if len(rows_of(effects.network, effects.table, *_DISTANCES)):
             misplaced = None if any(found) else _misplaced_height(effects, frame)
             found.append(misplaced or _other_scale(effects, frame))
+            found.append(None if any(found) else _instruments_scale(effects, frame))
             found.append(None if any(found) else _common_scale(effects, frame))
     yield from filter(None, found)

@@ -17,9 +17,9 @@ from ..frames.base import horizons
 from ..problem.links import Booking, StoredPlace
 from ..units import ANGLE, LENGTH, QUANTITIES
 from ..view.figures import Doubt
-from .evidence.effects import FIRM, MATTERS, Cause, Effects
+from .evidence.effects import MATTERS, Cause, Effects
+from .evidence.witnesses import AGREES, CONTRADICTS, control_places
 
-_AGREES, _CONTRADICTS = 0.02, 0.1  # m
 _SAME_SYSTEM = 10.0
 """Metres within which a height is of the job's system, if only a round one ties the two."""
 _REFUTED = 9.0
@@ -64,11 +64,7 @@ class _Control:
         network = effects.network
         self.effects, self.file = effects, booking.entry.file
         self.horizon = horizons(network.frame, np.zeros((1, 3)))[0]
-        declared = network.declared
-        held = declared.fixed | (FIRM * declared.sigma < _CONTRADICTS)
-        self.places = np.full((len(network.ids), 3), np.nan)
-        self.places[: len(declared)] = np.where(held, declared.coordinates, np.nan)
-        self.places[:, _PLAN] = self.places[:, _PLAN] @ self.horizon[_PLAN, _PLAN].T
+        self.places = control_places(network)
         self.stored = [own for own in booking.stored if own.point in network.index]
 
     def _place(self, name: str) -> Array:
@@ -94,9 +90,9 @@ class _Control:
             if own.station is None
             and np.isfinite(gap := (own.place - self._place(own.point))[axes]).all()
         }
-        agreeing = [own for own, gap in gaps.items() if np.linalg.norm(gap) < _AGREES]
+        agreeing = [own for own, gap in gaps.items() if np.linalg.norm(gap) < AGREES]
         others = [
-            own for own, gap in gaps.items() if own.is_keyed and np.linalg.norm(gap) > _CONTRADICTS
+            own for own, gap in gaps.items() if own.is_keyed and np.linalg.norm(gap) > CONTRADICTS
         ]
         # One position says nothing of the orientation, and one round height nothing at all.
         firm = axes is _HEIGHT and not all(own.is_round[2] for own in agreeing)
@@ -127,7 +123,7 @@ class _Control:
                 moves[own] = np.append(aimed - sight, 0.0)
         agreeing, others = (
             {(own.station, own.point): own for own in moves if chosen(np.linalg.norm(moves[own]))}
-            for chosen in (lambda gap: gap < _AGREES, lambda gap: gap > _CONTRADICTS)
+            for chosen in (lambda gap: gap < AGREES, lambda gap: gap > CONTRADICTS)
         )
         if len(agreeing) < 2 * len(others):
             return
@@ -169,30 +165,30 @@ class _LineStarts:
             at for book, at in self.sighted[own.point] if book != number or at.line < own.line
         ]
         is_control = self._is_control(own.point)
-        is_carried = any(abs(at.place[2] - own.place[2]) < _CONTRADICTS for at in earlier)
+        is_carried = any(abs(at.place[2] - own.place[2]) < CONTRADICTS for at in earlier)
         return bool(earlier or is_control) and not is_carried and not own.is_round[2]
 
     def _agreeing(self) -> tuple[float, list[tuple[int, StoredPlace]]]:
         """The offset from the job that the starts have in common, and those that have it."""
         offsets = np.array(list(self.offsets.values()))
         common = 0.0
-        if np.abs(offsets).min() > _AGREES:
+        if np.abs(offsets).min() > AGREES:
             ordered = np.sort(offsets)
-            votes = np.searchsorted(ordered, ordered + _AGREES) - np.arange(len(ordered))
+            votes = np.searchsorted(ordered, ordered + AGREES) - np.arange(len(ordered))
             points = [own.point for _, own in self.offsets]
             is_booked = any(own.is_booked for _, own in self.offsets)
             if votes.max() > 1 and not (is_booked and len(set(points)) == 1):
                 common = float(ordered[votes.argmax()])
             elif not is_booked:
                 common = np.nan
-        return common, [key for key, own in self.offsets.items() if abs(own - common) <= _AGREES]
+        return common, [key for key, own in self.offsets.items() if abs(own - common) <= AGREES]
 
     def causes(self) -> Iterator[Cause]:
         if not self.offsets:
             return
         common, agreeing = self._agreeing()
         odd = {key: own - common for key, own in self.offsets.items()}
-        odd = {key: gap for key, gap in odd.items() if abs(gap) > _CONTRADICTS}
+        odd = {key: gap for key, gap in odd.items() if abs(gap) > CONTRADICTS}
         witnesses = defaultdict(list)
         for key in (key for key in odd if self._is_witness(*key)):
             witnesses[key[1].point, round(odd[key], 2)].append(key)
@@ -202,9 +198,7 @@ class _LineStarts:
             # A book by itself, or two marks with one offset, may be in a system of their own.
             is_local = len(agreeing) < 2 and starts[0][0] not in {book for book, _ in agreeing}
             is_local &= not (is_booked := starts[0][1].is_booked)
-            is_local |= any(
-                other != point and abs(own - gap) <= _AGREES for other, own in witnesses
-            )
+            is_local |= any(other != point and abs(own - gap) <= AGREES for other, own in witnesses)
             is_local |= not firm and abs(gap) > _SAME_SYSTEM
             if len(witnesses) <= max(len(agreeing), is_booked) and not is_local:
                 is_open = self._is_control(point) and point not in points

@@ -184,6 +184,8 @@ class Booking:
     unsure: Mapping[str, Array] = attrs.Factory(dict)
     """By the code of a doubt: how far a direction is off (rad) if its face or zero is another."""
     stored: tuple[StoredPlace, ...] = ()
+    job_scale: float = 1.0
+    """The factor from the ground to the stored coordinates."""
     run: Array | None = None
     """Of a level book: the number of the line, and -1 for a sight that does not carry it on."""
     sight_lengths: Array | None = None

@@ -1,18 +1,23 @@
 """What was keyed into an instrument, against the job: slips raise a doubt, and dummies none."""
 
+import math
 import re
 
 import pytest
 from instrument_files import (
+    HI,
+    HT,
     POINTS,
     RW5_HEADER,
     SDR_HEADER,
+    SETUPS,
     doubts,
     gsi_level,
     landxml,
     packed,
     read,
     sdr,
+    sdr_line,
     sight,
 )
 from support import command
@@ -157,3 +162,64 @@ def test_init_takes_the_foot_of_the_control(tmp_path):
     (tmp_path / "control.csv").write_text("\n".join([header, *rows[:2], ""]))
     run = command("init", tmp_path / "book", tmp_path / "control.csv", "--output", "-")
     assert "foot: us-ft" in run.out and "length: us-ft" in run.out
+
+
+ODD = {name: (east + 0.345, north + 0.678, up) for name, (east, north, up) in POINTS.items()}
+MISREAD = {
+    "axes": {name: (north, east, up) for name, (east, north, up) in ODD.items()},
+    "units": {name: tuple(value / 0.3048 for value in at) for name, at in ODD.items()},
+}
+
+
+def one_setup(stored):
+    return side_shots(stored).partition("OC,OPS2")[0]
+
+
+@pytest.mark.parametrize("held", [[("fixed", "xyz")], [("sigma", "1 mm")]])
+@pytest.mark.parametrize("code", MISREAD)
+def test_control_with_other_axes_or_units_than_the_book_is_named(tmp_path, held, code):
+    assert not solved(tmp_path, [one_setup(ODD)], control(held, **ODD)).verdict.doubts
+    (doubt,) = solved(tmp_path, [one_setup(ODD)], control(held, **MISREAD[code])).verdict.doubts
+    assert doubt.code == code
+    assert "where a book stores them (book0, line 3)" in doubt.message
+
+
+@pytest.mark.parametrize("code", MISREAD)
+def test_readings_that_side_with_the_control_overrule_the_book(tmp_path, code):
+    turn = packed((sight("S1", "S2").direction - sight("S1", "P1").direction) % 360)
+    text = one_setup(MISREAD[code]) + f"SS,OPS1,FPS2,AR{turn},ZE88.165405,SD100.045,--\n"
+    doubts = solved(tmp_path, [text], control(**ODD)).verdict.doubts
+    assert not [doubt for doubt in doubts if "where a book stores" in doubt.message]
+
+
+@pytest.mark.parametrize(("order", "columns"), [("PNEZD", (1, 0, 2)), ("PENZD", (0, 1, 2))])
+@pytest.mark.parametrize("book_unit", ["UN1", "UN0"])
+def test_init_reads_a_list_as_the_book_stores_it(tmp_path, order, columns, book_unit):
+    stored = ODD if book_unit == "UN1" else MISREAD["units"]
+    (tmp_path / "book.rw5").write_text(one_setup(stored).replace("UN1", book_unit))
+    rows = [[name, *(f"{ODD[name][at]}" for at in columns), "CP"] for name in ("S1", "P1")]
+    (tmp_path / "list.csv").write_text("".join(",".join(row) + "\n" for row in rows))
+    config = tmp_path / "job.yaml"
+    command("init", tmp_path / "book.rw5", tmp_path / "list.csv", "--output", config)
+    assert f"order: {order}" in config.read_text()
+    assert "length: m}" in config.read_text()
+    assert "ASSUMED" not in config.read_text()
+    assert not Adjustment.from_file(config).solve().verdict.doubts
+
+
+def test_an_instruments_circle_to_the_left_gets_a_remedy_that_works(tmp_path):
+    text = SDR_HEADER
+    for station, sights in SETUPS.items():
+        text += sdr_line("02TP", station, *[math.nan] * 3, HI) + sdr_line("03NM", HT)
+        for s in sights:
+            text += sdr_line("09F1", station, s.target, s.slope, s.zenith, 360 - s.direction)
+    (doubt,) = solved(tmp_path, [text], control()).verdict.doubts
+    assert "the table that `ausgleich convert` writes, with `angles: counter" in doubt.message
+    (tmp_path / "table.csv").write_bytes(fieldbook_csv(read(tmp_path, text)))
+    config = {
+        "instruments": {"own": INSTRUMENT},
+        "fieldbooks": [str(tmp_path / "table.csv")],
+        "points": control(),
+        "frame": {"curvature": False, "angles": "counterclockwise"},
+    }
+    assert Adjustment.from_dict(config).solve().sigma0 < 0.1

@@ -67,7 +67,7 @@ class Shots:
     direction_correction: Array = _ZERO
     """What brings the circle reading to the zero of the other shots of its set-up."""
     distance_correction: Array = _ZERO
-    """What prism constant and weather add to the recorded distance."""
+    """What is added to the recorded distance: prism constant, weather, or a reduction undone."""
     offset_along: Array = _ZERO
     """How far the point lies beyond the prism, horizontally."""
     offset_right: Array = _ZERO
@@ -172,6 +172,8 @@ class StationBook(_Book):
     """The field book of a total station."""
 
     recorded: Shots = attrs.field(repr=False)
+    job_scale: float = attrs.field(default=1.0, repr=False)
+    """The factor from the ground to the coordinates that the instrument computed."""
 
     @cached_property
     def shots(self) -> Shots:

@@ -72,7 +72,7 @@ def read_fieldbook(path: str | os.PathLike[str], **options: Any) -> FieldBook:
 
     `table()` of the result gives its columns in metres and radians, `corrections` says what is
     applied to them, and `remarks` what was noticed. The options, for what a file leaves unsaid,
-    are `format`, `encoding`, `units`, `foot`, `station_code` and `benchmarks`.
+    are `format`, `encoding`, `units`, `foot`, `scaled`, `station_code` and `benchmarks`.
     """
     known = attrs.fields_dict(BookOptions)
     for name in options.keys() - known:

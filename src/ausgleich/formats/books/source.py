@@ -26,6 +26,8 @@ class BookOptions:
     """For a file that states none. A file's own units always hold."""
     foot: str | None = None
     """`ft` or `us-ft`, for a file that says only "feet"."""
+    scaled: str | None = None
+    """Which distances hold the scale factor that the file states: `none`, `horizontal` or `all`."""
     station_code: str | None = attrs.field(default=None, converter=attrs.converters.optional(str))
     """GSI: the code (word 41) of the blocks that give a station (42) and its height (43)."""
     benchmarks: tuple[str, ...] = attrs.field(default=(), converter=_names)
@@ -34,6 +36,8 @@ class BookOptions:
     def __attrs_post_init__(self) -> None:
         if self.foot is not None:
             choice("foot", self.foot, ("ft", "us-ft"))
+        if self.scaled is not None:
+            choice("scaled", self.scaled, ("none", "horizontal", "all"))
 
 
 @attrs.frozen

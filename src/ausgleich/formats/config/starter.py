@@ -94,6 +94,8 @@ class Starter:
     order: str
     length: str | None = None
     """The unit of the tables that name none, where it is not the one that they were read in."""
+    list_length: str | None = None
+    """The unit of the lists' bare numbers, where it is not that of the books."""
     skipped: tuple[Part, ...] = ()
     """The sheets that are neither books nor lists."""
     free: bool = False
@@ -138,7 +140,8 @@ class Starter:
         every = [self.book_units(book) for book in self.books]
         stating = [book.units.length for book in self.books if book.format != TABLE]
         angle = next(filter(None, (units.written_angle for units in every)), None)
-        return Units(angle, [*stating, *(units.length for units in every), "m"][0])
+        length = [*stating, *(units.length for units in every), "m"][0]
+        return Units(angle, self.list_length or length)
 
 
 def _has_two_numbers(part: Part, options: dict[str, Any]) -> bool:

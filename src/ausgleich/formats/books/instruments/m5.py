@@ -213,9 +213,12 @@ class _TotalStation:
             )
         if "05" in values:
             self.x_is_east = values["05"] == "2"
-        if "m" in values and values["m"].rstrip("0") != "1.":
+        is_set = record.is_text and "Om" not in values and not _STATIONING.match(record.text)
+        if "m" in values and is_set:
+            self.log.set_scale(values["m"])
+        elif "m" in values and values["m"].rstrip("0") != "1.":
             self.log.say(
-                f"the instrument's scale is set to {quoted(values['m'])}; distances are taken as "
+                f"a stationing gives a scale of {quoted(values['m'])}; distances are taken as "
                 "recorded, so check whether they hold it"
             )
 
@@ -242,6 +245,7 @@ class _TotalStation:
             record.zenith_angle(),
             record.length("SD", "D"),
             record.length("HD", "E"),
+            may_hold_scale=True,
         )
         is_reference = code in ("A", "B", "C", "D", "E")
         if self.has_station or not (self.is_stationing or is_reference):

@@ -14,7 +14,7 @@ import numpy as np
 from ....arrays import Array, group_medians, texts, wrap
 from ....errors import listed
 from ..book import Shots
-from .records import NOWHERE, Log, Position, span
+from .records import NOWHERE, TO_THE_LEFT, Log, Position, span
 from .setups import Setup, Shot
 
 _PLAN, _PER_METRE = 0.01, 2e-4
@@ -197,17 +197,20 @@ def _split_at_moves(
     return parts
 
 
-def _drop_needless_corrections(log: Log, setups: list[Setup], targets: Array) -> None:
+def drop_needless_corrections(log: Log, setups: list[Setup]) -> None:
     """Some programs note prism constant and weather, and have applied them too."""
     recorded = as_columns(setups)
     rows = recorded.distance_correction != 0
     if not rows.any():
         return
     bare = attrs.evolve(recorded, distance_correction=np.zeros(len(rows)))
-    gaps = [abs(_compare(setups, each.corrected(), targets).range_gap) for each in (recorded, bare)]
+    shots = [shot for setup in setups for shot in setup.shots]
+    targets, scale = np.array([shot.stored for shot in shots]), np.array([s.scale for s in shots])
+    found = [_compare(setups, each.corrected(), targets) for each in (recorded, bare)]
+    gaps = [np.minimum(abs(f.range_gap), abs(f.range_gap - f.reach * (scale - 1))) for f in found]
     rows &= np.isfinite(gaps[0])
     if rows.any() and np.median(gaps[1][rows]) < 0.001 < np.median(gaps[0][rows]) / 2:
-        for shot in (shot for setup in setups for shot in setup.shots):
+        for shot in shots:
             shot.distance_correction = 0.0
         log.corrections.clear()
         log.state("the stored coordinates show that the distances are corrected; nothing is added")
@@ -260,12 +263,11 @@ def check_stored(
         log.say(
             "the stored coordinates are the mirror image of what the readings give: their axes "
             "are swapped, or the circle counts anticlockwise. Directions are taken as clockwise; "
-            "if they are, add `accept: [axes]`",
+            f"if they are, add `accept: [axes]`. {TO_THE_LEFT}",
             setups[0].shots[0].line,
             "axes",
         )
         return setups
-    _drop_needless_corrections(log, setups, own)
     shots = as_columns(setups).corrected()
     explained, parts, start = np.zeros(len(shots), dtype=bool), [], 0
     if on_the_spot:

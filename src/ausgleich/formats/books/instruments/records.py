@@ -24,6 +24,10 @@ WHICH_FOOT = (
     "the file does not say which foot it means; the international foot is taken. State `foot: ft` "
     "or `foot: us-ft`, which is 2 ppm longer"
 )
+TO_THE_LEFT = (
+    "If they count counterclockwise, adjust the table that `ausgleich convert` writes, with "
+    "`angles: counterclockwise`"
+)
 _CUT_OFF = "the file was cut off in the middle of this record; transfer it again"
 _CONTROL = dict.fromkeys([*range(1, 9), *range(11, 32), 127])
 _PACKED = re.compile(r"([-+]?)([0-9]{0,4})(?:\.([0-9]*))?")

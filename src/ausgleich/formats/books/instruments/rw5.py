@@ -67,6 +67,8 @@ _FILLER = re.compile(
 _NOTE = re.compile(r", ?--")
 _SHIFTED = re.compile(r",ZE ?-0*[1-9]|,SD[^,]*,--[0-9]+\.[0-9]+,--")
 """A zenith angle that no circle shows, or a distance that was pushed out into the note."""
+_FLAT_WITHIN = 270.0
+"""Metres up to which curvature and refraction change a height by less than 5 mm."""
 _BEARING = re.compile(r"([NS])\s*([0-9.]+)\s*([EW])")
 
 
@@ -98,7 +100,9 @@ class _Reader:
         given = source.options.units
         self.length_unit = given.length if given else None
         self.angle_unit = (given.angle if given else None) or "dms"
-        self.has_mode = self.from_south = self.rod_is_antenna = False
+        self.has_mode = self.from_south = self.rod_is_antenna = self.lacks_curvature = False
+        self.flat: list[Shot] = []
+        """Long shots with a height difference that the job did not correct for curvature."""
         self.instrument_height = self.rod = self.last_rod = self.back_circle = NAN
         self.last: Shot | None = None
         self.in_set: set[str] = set()
@@ -132,8 +136,8 @@ class _Reader:
         if length == "0":
             self.length_unit = self.log.source.options.foot or "ft"
         self.from_south = fields.get("AD") == "1"
-        if or_else(number(fields.get("SF", "")), 1.0) != 1:
-            self.log.state(f"the job's scale factor of {fields['SF']} is not applied")
+        self.lacks_curvature = fields.get("EC") == "0"
+        self.log.set_scale(fields.get("SF", ""))
         if or_else(number(fields.get("EO", "")), 0.0):
             raise InputError(OFF_AXIS)
 
@@ -234,6 +238,9 @@ class _Reader:
         )
         if not math.isnan(azimuth := self.azimuth(fields)):
             self.log.aim(shot, azimuth)
+        is_long = math.isnan(shot.zenith_angle) and shot.distance > _FLAT_WITHIN
+        if self.lacks_curvature and is_long and not math.isnan(shot.height_difference):
+            self.flat.append(shot)
         return shot
 
     def offset_shot(self, target: str) -> Shot | None:
@@ -338,5 +345,14 @@ def read(source: BookSource) -> FieldBook:
             "wrong fields, as a negative zenith angle or a distance in the note shows. They are "
             "listed but not used; move each value to its field to use them",
             reader.shifted[0],
+        )
+    if lines := [shot.line for shot in reader.flat]:
+        reader.log.say(
+            f"the job has its curvature correction off, and {len(lines)} long shot(s) in "
+            f"{span(lines)} give CE and no zenith angle. CE is taken as it stands; if it lacks "
+            "curvature and refraction, add 68 mm times the square of the distance in km, and "
+            "write EC1 in the MO record",
+            lines[0],
+            "curvature",
         )
     return reader.log.book()

@@ -7,7 +7,18 @@ from ....errors import InputError, quoted
 from ....notation import clean_id
 from ..book import FieldBook
 from ..source import BookSource
-from .records import COMPUTED, GNSS, NAN, OFFSET, WITHDRAWN, Position, ends_early, number, or_else
+from .records import (
+    COMPUTED,
+    GNSS,
+    NAN,
+    OFFSET,
+    TO_THE_LEFT,
+    WITHDRAWN,
+    Position,
+    ends_early,
+    number,
+    or_else,
+)
 from .setups import Shot
 from .station_log import OFF_AXIS, StationLog
 
@@ -41,7 +52,8 @@ class _Reader:
         self.widths: dict[str, int] = {}
         self.angle_unit, self.length_unit, self.pressure_unit = "deg", "m", 1.0
         self.is_fahrenheit = self.east_first = self.from_horizon = False
-        self.corrects_weather = self.corrects_curvature = self.is_offset = False
+        self.corrects_weather = self.to_sea_level = self.is_offset = False
+        self.corrects_curvature: bool | None = None
         self.target_height, self.prism, self.ppm, self.bad_shots = NAN, 0.0, 0.0, 0
         self.last: Shot | None = None
 
@@ -87,7 +99,7 @@ class _Reader:
         if flags[6] == "2":
             self.log.say(
                 "the header's last digit is 2, which may mean angles to the left. They are taken "
-                "as clockwise; if they are, add `accept: [axes]`",
+                f"as clockwise; if they are, add `accept: [axes]`. {TO_THE_LEFT}",
                 code="axes",
             )
 
@@ -108,6 +120,8 @@ class _Reader:
             self.corrects_weather = text.partition(":")[2].strip().startswith("y")
         elif text.startswith("c and r crn"):
             self.corrects_curvature = text.partition(":")[2].strip().startswith("y")
+        elif text.startswith("sea level crn"):
+            self.to_sea_level = text.partition(":")[2].strip().startswith("y")
         else:
             self.is_offset |= line[2:4] == "OS"
             self.log.pass_over("note")
@@ -137,6 +151,8 @@ class _Reader:
                 values[0],
                 *map(self.length, values[1:]),
             )
+            shot.may_hold_scale, shot.is_at_sea_level = True, self.to_sea_level
+            shot.is_flat = self.corrects_curvature is False
         else:
             azimuth, slope, zenith = values[2], self.length(values[0]), self.angle(values[1])
             if self.corrects_curvature and slope > 0:
@@ -162,6 +178,7 @@ class _Reader:
         shot = log.add(
             self.raw_shot(origin, *fields) if is_raw else self.reduced_shot(kind, *fields)
         )
+        shot.to_sea_level = self.to_sea_level
         if self.is_offset or self.bad_shots:
             log.drop(shot, OFFSET if self.is_offset else WITHDRAWN)
         self.last, self.is_offset, self.bad_shots = shot, False, max(self.bad_shots - 1, 0)
@@ -182,8 +199,8 @@ class _Reader:
             celsius = (degrees - 32) / 1.8 if self.is_fahrenheit else degrees
             if self.corrects_weather:
                 self.ppm = _weather_ppm(number(fields[0]) * self.pressure_unit, celsius)
-        elif kind == "06" and or_else(number(fields[0]), 1.0) != 1:
-            log.state(f"the job's scale factor of {fields[0]} is not applied")
+        elif kind == "06":
+            log.set_scale(fields[0])
         elif kind == "07":
             log.stand_on(fields[0])
             height = log.setup.instrument_height
@@ -215,7 +232,8 @@ class _Reader:
         elif kind == "01":
             self.instrument(line)
         elif kind == "10":
-            self.corrects_weather, self.corrects_curvature = line[22:23] == "2", line[23:24] == "2"
+            self.corrects_weather, self.to_sea_level = line[22:23] == "2", line[25:26] == "2"
+            self.corrects_curvature = {"1": False, "2": True}.get(line[23:24])
         elif kind == "12":
             is_bad = self.widths["p"] == 16 and line[26:27] == "2"
             self.bad_shots = int(or_else(number(line[20:23]), 0.0)) if is_bad else 0

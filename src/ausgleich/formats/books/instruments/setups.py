@@ -35,6 +35,16 @@ class Shot:
     """Its direction counts from north, since nothing ties it to the circle."""
     is_reduced: bool = False
     """It repeats raw readings, and counts only if the file lacks those."""
+    scale: float = 1.0
+    """The scale factor of the instrument's job."""
+    may_hold_scale: bool = False
+    """Its distance is not known to be free of that factor."""
+    to_sea_level: bool = False
+    """The job reduces distances to sea level for its coordinates."""
+    is_at_sea_level: bool = False
+    """Its horizontal distance is reduced so."""
+    is_flat: bool = False
+    """Its height difference, from mark to mark, lacks curvature and refraction."""
 
     @property
     def reach(self) -> float:

@@ -10,14 +10,15 @@ from itertools import groupby
 import numpy as np
 
 from ....arrays import texts
-from ....errors import InputError, listed
+from ....errors import InputError, listed, quoted
 from ....problem.links import StoredPlace
 from ..book import StationBook, StoredPoints
 from ..source import BookSource
 from ..spare import contradictions
 from .names import claim_resection_shots, rename_reused
-from .recomputing import as_columns, check_stored
-from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, or_else, span
+from .recomputing import as_columns, check_stored, drop_needless_corrections
+from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, number, or_else, span
+from .reduced import undo_reductions
 from .setups import Setup, Shot
 
 AS_RECORDED = "prism constant and weather are in the recorded distances, and are not applied again"
@@ -39,6 +40,8 @@ class StationLog(Log):
         super().__init__(source, format)
         self.stores_as_it_goes = stores_as_it_goes
         """Whether a shot's coordinates were computed on the spot, and so witness its set-up."""
+        self.scale = 1.0
+        """The job's scale factor, for the shots from here on."""
         self.setups: list[Setup] = []
         self.points: dict[str, tuple[int, Position]] = {}
         self._shots_to: dict[str, list[Shot]] = defaultdict(list)
@@ -74,16 +77,23 @@ class StationLog(Log):
         if backsight and not math.isnan(circle):
             setup.backsight = Shot(backsight, circle % _TURN, orienting=True, line=self.line)
 
-    def orient_round(self, backsight: str, circle: float, number: int) -> None:
+    def orient_round(self, backsight: str, circle: float, round_number: int) -> None:
         """The circle was set again within a set-up whose rounds are numbered."""
         if backsight and not math.isnan(circle):
-            shot = Shot(backsight, circle % _TURN, orienting=True, set=number, line=self.line)
+            shot = Shot(backsight, circle % _TURN, orienting=True, set=round_number, line=self.line)
             self.setup.later_backsights.append(shot)
 
     def aim(self, shot: Shot, azimuth: float) -> None:
         """Give a shot the circle reading of an azimuth, as far as the set-up tells it."""
         shot.is_azimuth = math.isnan(self.setup.orientation) and not math.isnan(azimuth)
         shot.direction = azimuth - or_else(self.setup.orientation, 0.0)
+
+    def set_scale(self, text: str) -> None:
+        """A blank or 0 stands for none."""
+        scale = or_else(number(text), 0.0) or 1.0
+        if not 0.1 < scale < 10:
+            raise InputError(f"{quoted(text)} is no scale factor; write a number near 1")
+        self.scale = scale
 
     def store(self, point: str, position: Position) -> None:
         """Later coordinates replace earlier ones."""
@@ -95,7 +105,7 @@ class StationLog(Log):
 
     def add(self, shot: Shot) -> Shot:
         """Check a shot, and add it to the current set-up. A distance of 0 was not measured."""
-        shot.line = shot.line or self.line
+        shot.line, shot.scale = shot.line or self.line, self.scale
         shot.slope_distance, shot.distance = shot.slope_distance or NAN, shot.distance or NAN
         if shot.slope_distance < 0 or shot.distance < 0:
             raise InputError("this shot has a negative distance; correct or delete it")
@@ -169,8 +179,8 @@ class StationLog(Log):
             starts = [back.set for back in setup.later_backsights]
             parts = groupby(setup.shots, partial(_backsight_number, starts))
             backsights, setup.shots = [setup.backsight, *setup.later_backsights], []
-            for number, part in parts:
-                back, shots = backsights[number], list(part)
+            for place, part in parts:
+                back, shots = backsights[place], list(part)
                 aimed = {shot.target for shot in shots if not math.isnan(shot.direction)}
                 # Point 0 stands for an azimuth that was keyed in.
                 if back and back.target not in {setup.station, *aimed, *({"0"} - known)}:
@@ -268,6 +278,8 @@ class StationLog(Log):
             raise self.nothing_measured(len(self.points))
         self._refuse_loose_azimuths(setups)
         self._forget_dummies(setups)
+        drop_needless_corrections(self, setups)
+        job_scale = undo_reductions(self, setups)
         setups = check_stored(self, setups, self.points, self.stores_as_it_goes)
         self._question_height_differences(setups)
         self._name_stations(setups)
@@ -290,6 +302,7 @@ class StationLog(Log):
             format=self.format,
             units=self.units,
             recorded=recorded,
+            job_scale=job_scale,
             stored=stored,
             witnesses=tuple(self._witnesses(setups, stored)),
             corrections=tuple(self.corrections),
