@@ -220,6 +220,7 @@ def test_an_instruments_circle_to_the_left_gets_a_remedy_that_works(tmp_path):
         "instruments": {"own": INSTRUMENT},
         "fieldbooks": [str(tmp_path / "table.csv")],
         "points": control(),
-        "frame": {"curvature": False, "angles": "counterclockwise"},
+        "frame": {"curvature": False},
+        "angles": "counterclockwise",
     }
     assert Adjustment.from_dict(config).solve().sigma0 < 0.1
