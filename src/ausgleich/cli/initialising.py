@@ -10,7 +10,7 @@ import attrs
 import yaml
 
 from ..arrays import Array
-from ..doubts.evidence.witnesses import agreement
+from ..doubts.evidence.witnesses import Agreement, agreement
 from ..errors import InputError, SolveError, UndeterminedError, listed
 from ..estimation.diagnosis.holding import holding_coordinates
 from ..formats.config.fieldbooks.parts import holding_candidates, stored_places
@@ -100,11 +100,19 @@ def _best(choices: list[Starter]) -> tuple[int, bool]:
     return good[0], len(good) == 1 and min(fits) < _GROSS**2
 
 
+def _agreement(starter: Starter) -> Agreement | None:
+    try:
+        return agreement(_network(starter, {}))
+    except InputError:
+        # A unit that is still open may be the cause.
+        return None
+
+
 def _as_stored(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[str, str]]:
     """The lists in the order and the unit in which books store the same points, if that fits."""
     if not starter.lists or not any(book.witnesses for book in starter.books):
         return starter, {}
-    if (found := agreement(_network(starter, {}))) is None:
+    if (found := _agreement(starter)) is None:
         return starter, {}
     other, notes = starter, {}
     if "order" not in stated and any(own.is_unordered for own in starter.lists):
@@ -116,7 +124,7 @@ def _as_stored(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict
         notes["length"] = f"the lists are in {unit}, as the books' stored points show"
     # Heights show no order, and neither do points that agree both ways round.
     turned = attrs.evolve(other, order=ORDERS[other.order == ORDERS[0]])
-    shown = [agreement(_network(own, {})) for own in (other, turned)]
+    shown = [_agreement(own) for own in (other, turned)]
     agrees, also_turned = (bool(own and own.is_as_stated) for own in shown)
     if not agrees or (other is not starter and _best([other, starter, turned])[0]):
         return starter, {}

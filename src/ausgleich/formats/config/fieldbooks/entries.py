@@ -44,7 +44,7 @@ from .level_rows import LevelRows
 from .station_rows import StationRows, with_default_heights
 from .stored import stored_points
 
-_OPTION_KEYS = ("format", "encoding", "foot", "station_code")
+_OPTION_KEYS = ("format", "encoding", "foot", "scaled", "station_code")
 _HEIGHT_KEYS = ("from_height", "to_height")
 _TABLE_KEYS = ("columns", "decimal", "sheet")
 ENTRY_KEYS = (
@@ -247,6 +247,7 @@ class _Reader:
             table, remarks, setup = shots.table(), shots.remarks, book.shots.setup[shots.shot]
             kept = dict(zip(("setups", "face_means"), shots.faces.figures(file), strict=True))
             kept |= {"refigured": partial(shots.refigured, file), "unsure": shots.unsure()}
+            kept["job_scale"] = book.job_scale
             said += tuple(shots.statements())
             remarks += tilted_setups(book.shots) if instrument.levelled else ()
         else:
