@@ -31,6 +31,7 @@ from ..view.figures import Doubt, InputFile, Operation
 
 if TYPE_CHECKING:  # Its classes take 10 ms to make, which a job without books is spared.
     from .books.book import FieldBook
+    from .config.job_lengths import Lengths
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -130,6 +131,8 @@ class ReadingSession:
     """The field books of all configs read so far."""
     coordinate_units: set[str] = attrs.Factory(set)
     """What the headers of the points' coordinates name, with "" for one that names no unit."""
+    lengths: list["Lengths"] = attrs.Factory(list)
+    """The units of the coordinates and readings of all configs read so far."""
     stations: dict[str, Array] = attrs.Factory(dict)
     """Geocentric positions read so far, for covariances given in the local horizon."""
     reference: Target | None = None

@@ -19,6 +19,7 @@ from ..reference.including import take_in
 from ..session import FileContent, ReadingSession
 from ..source import Source
 from .frame import TOP_FRAME_KEYS, describe, read_frame
+from .job_lengths import doubt_lengths, state_length
 from .observations.bare_numbers import BareNumbers, doubt_bare_values, note_bare_inputs
 from .observations.group_errors import with_extra_sigmas
 from .observations.groups import ObservationReader
@@ -241,7 +242,11 @@ def read_config(session: ReadingSession, root: Node, outer: FileContent) -> File
 
         with faults.caught(entries["fieldbooks"].place):
             content.frame = frame_for_books(entries, content.frame, outer.frame)
+    first = len(session.lengths)
     _read_own_rows(session, entries, content)
+    state_length(session, first, content)
+    if len(session.open_files) == 1:
+        doubt_lengths(session, content)
     content.parameters += read_parameters(session, declared, content.units or Units())
     doubt_bare_values(session, declared, content.units or Units())
     if "derived" in entries:

@@ -21,6 +21,7 @@ from ..compass import geographic_angles
 from ..session import ReadingSession
 from ..tables.bare_lengths import doubt_bare_lengths
 from ..tables.sheet import TextSheet
+from .job_lengths import note_coordinates
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
 from .point_systems import by_system
 from .point_units import ListSession, bare_sigma_size, note_header_units
@@ -266,6 +267,7 @@ class _PointRows:
         # A list by itself is judged together with its sigmas.
         if not isinstance(self.session, ListSession):
             doubt_bare_lengths(self.session, sheet, _ALIKE, self.units.length)
+            note_coordinates(self.session, sheet, self.frame, self.units, self.system)
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
             self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
         coordinates, heightless = self._coordinates(), self._heightless()

@@ -16,6 +16,7 @@ from ...view.display import Display
 from ..reference.plates import is_global
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
+from .job_lengths import cell_units, grid_unit
 
 _ELLIPSOIDAL = re.compile(r"ellip|\b(hae|h?ell?h|h?ell|ell(ht|hgt|height)|eht|ehgt)\b")
 _LEVELLED = re.compile(
@@ -29,6 +30,17 @@ def _all_inside(system: str, *places: Array) -> bool:
         return not any(crs.beyond_area(system, *place).any() for place in places)
     except InputError:
         return False
+
+
+def _unit_remedy(sheet: TextSheet, key: str, row: int, own: str | None) -> str:
+    """It lies where the unit is named: in a cell, in the header, or in the config."""
+    unit = next(unit for unit, rows in cell_units(sheet, key) if rows[row])
+    if not unit:
+        return f"Set `units: {{length: {own}}}`" if own else "Set `units`"
+    where = "their header" if unit == sheet.header_units.get(key) else "each number"
+    return f"The unit `{unit}` stands with {where}; " + (
+        f"write `{own}` there" if own else "drop it"
+    )
 
 
 def review_unit(
@@ -51,8 +63,9 @@ def review_unit(
             session.doubt(
                 "crs",
                 f"the unit of {system} is the {name} ({size:.10g} m), but these coordinates are "
-                f"read in units of {sizes[rows[0]]:.10g} m, which moves them by {move}. Set "
-                "`units`, or convert them; if they are converted already, write `accept: [crs]`.",
+                f"read in units of {sizes[rows[0]]:.10g} m, which moves them by {move}. "
+                f"{_unit_remedy(sheet, keys[0], rows[0], grid_unit(system))}, or convert them; if "
+                "they are converted already, write `accept: [crs]`.",
                 sheet.place(rows[0]),
             )
 

@@ -38,8 +38,8 @@ from ..sources import (
     relative_path,
 )
 from ..yaml_tree import Node
-from .bare_books import unchecked_metres
 from .instruments import Instrument, read_instruments
+from .lengths import book_lengths
 from .level_rows import LevelRows
 from .station_rows import StationRows, with_default_heights
 from .stored import stored_points
@@ -231,14 +231,6 @@ class _Reader:
             else:
                 self.session.warn(remark.message, place)
 
-    def question_metres(self, books: list[FieldBook]) -> None:
-        """For a config that states no unit of length."""
-        bare = [book for book in books if book.has_bare_lengths]
-        others = [book for book in books if not book.has_bare_lengths]
-        named = self.session.coordinate_units
-        for book, remark in unchecked_metres(bare, others, self.marks, named):
-            self._pass_on(book.file, [remark])
-
     def table(self, book: FieldBook, instrument: Instrument) -> ObservationTable:
         file, said = Path(book.file).name or None, book.corrections
         kept: dict[str, Any]
@@ -277,8 +269,7 @@ def read_fieldbooks(
         with session.faults.caught(node.place):
             found += filter(None, [reader.read(node)])
     books = apart_between_books([booked.book for booked in found])
-    if reader.units.length == "m" and "length" not in _stated_units(content.entries):
-        reader.question_metres(books)
+    session.lengths += [own for book in books for own in book_lengths(book)]
     earlier = len(session.books)
     session.books += [booked.book for booked in found]
     for number, remark in copied_readings(session.books) if books and not session.planned else ():

@@ -19,6 +19,7 @@ from ...session import ReadingSession
 from ...tables.bare_lengths import doubt_bare_lengths
 from ...tables.cells import jointly_coded
 from ...tables.sheet import TextSheet
+from ..job_lengths import note_readings
 from ..reference import label_links
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
 from .general import expression_fields, gather_terms, linear_fields, row_quantities
@@ -57,6 +58,7 @@ class ModelRows:
     def tables(self) -> Iterator[tuple[Array, ObservationTable]]:
         """A table for each batch, with the sheet's row for each of its values."""
         self._doubt_bare_lengths()
+        note_readings(self.session, self.sheet, self.model.geometry, self.units)
         codes, kinds = self._batches()
         for (rows, sheet), (_, quantity) in zip(
             self.sheet.split(codes, len(kinds)), kinds, strict=True
