@@ -5,82 +5,23 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..frames import Ellipsoid, Plane, crs
+from ..frames import Plane
 from ..frames.earth import is_geocentric
-from ..frames.plane import AXES, east_north, has_geocentric_vectors
+from ..frames.plane import has_geocentric_vectors
 from ..problem.network import Network, Term
-from ..units import LENGTH, LENGTH_UNITS, Units
+from ..units import Units
 from ..view.figures import Doubt
+from .evidence.areas import outside_area
 from .evidence.effects import Cause, Effects
 from .evidence.sights import VERTICAL, rows_of, terms_of
 from .reductions import change_in
 
 _LEVEL = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
-_OUTSIDE = 30e3  # m
 _REMEDY = (
     "Set `vectors: geocentric` in `frame` for GNSS baselines, or `vectors: grid` for differences "
     "of the plane's own coordinates."
 )
-
-
-def _other_readings(
-    frame: Plane | Ellipsoid, east: Array, north: Array, units: Units
-) -> Iterator[tuple[str, Array, Array]]:
-    """What the same numbers would mean in the system's own unit, or with other axes."""
-    name, size = crs.length_unit(str(frame.crs))
-    factor = size / units.factor(LENGTH)
-    known = [key for key in LENGTH_UNITS if abs(Units(length=key).factor(LENGTH) / size - 1) < 1e-9]
-    unit = f"`units: {{length: {known[0]}}}`" if known else f"its unit ({name}) converted to metres"
-    turned = [("easting and northing swapped", north, east)]
-    if isinstance(frame, Plane):
-        along = {"e": east, "n": north, "w": -east, "s": -north}
-        x, y = (along[letter] for letter in frame.axes)
-        ranked = sorted(AXES, key=lambda axes: axes != crs.axis_order(str(frame.crs)))
-        turned = [(f"`axes: {axes}`", *east_north(Plane(axes), x, y)) for axes in ranked]
-    if abs(factor - 1) > 1e-3:
-        yield unit, east * factor, north * factor
-    yield from turned
-    if abs(factor - 1) > 1e-3:
-        yield from ((f"{words} and {unit}", e * factor, n * factor) for words, e, n in turned)
-
-
-def _outside_area(network: Network, units: Units) -> Iterator[Doubt]:
-    frame, given = network.frame, network.coordinates(network.given)
-    if not isinstance(frame, Plane | Ellipsoid) or not frame.crs:
-        return
-    if not len(points := np.flatnonzero(~np.isnan(given[:, :2]).any(axis=1))[:200]):
-        return
-    try:
-        if isinstance(frame, Ellipsoid):
-            angles = frame.geographic(given[points])[:2]
-            if not crs.is_projected(frame.crs):
-                words = crs.far_from_datum(frame.crs, *angles)
-                yield from [Doubt("crs", words)] * bool(words)
-                return
-            east, north = crs.project(frame.crs, *angles)
-        else:
-            east, north = east_north(frame, *given[points, :2].T)
-        beyond = crs.beyond_area(frame.crs, east, north)
-    except InputError:
-        # A faulty system is refused where it is needed.
-        return
-    if (distance := np.median(beyond)) < _OUTSIDE:
-        return
-    readings = _other_readings(frame, east, north, units)
-    inside = (words for words, *at in readings if not np.median(crs.beyond_area(frame.crs, *at)))
-    if (better := next(inside, None)) is None and distance < crs.FAR:
-        return
-    point = int(points[np.argmax(beyond >= distance)])
-    place = f" ({where})" if str(where := network.declared.place(point)) else ""
-    far = f"{distance / 1000:.0f} km" if np.isfinite(distance) else "far"
-    remedy = f"With {better} they lie inside." if better else "Check `crs`, `axes` and `units`."
-    yield Doubt(
-        "crs",
-        f"the points lie {far} outside the area of {frame.crs}, as {network.ids[point]}{place} "
-        f"does, so its scale and its places on the map do not hold for them. {remedy}",
-    )
 
 
 def _geocentric_points(network: Network) -> Iterator[Doubt]:
@@ -110,7 +51,9 @@ def _geocentric_points(network: Network) -> Iterator[Doubt]:
 
 def misplaced_points(network: Network, units: Units) -> list[Doubt]:
     """What the given coordinates show by themselves."""
-    return [*_geocentric_points(network)] or [*_outside_area(network, units)]
+    given = network.coordinates(network.given)
+    outside = outside_area(network.frame, network.ids, given, network.declared, units, config=True)
+    return [*_geocentric_points(network)] or [*outside]
 
 
 def _unlabelled_vectors(network: Network) -> list[Term]:

@@ -67,6 +67,8 @@ class Epoch:
     assumptions: tuple[str, ...] = ()
     unweighted: frozenset[tuple[str, str]] = frozenset()
     """The `parts` that are listed without a sigma."""
+    lost_correlations: bool = False
+    """Whether the points are a network's, whose errors go together in a way that is not known."""
 
     def parts(self, mask: Array) -> set[tuple[str, str]]:
         """The id with "position" or "height", for what the mask has."""
@@ -250,12 +252,13 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
     fields = motion_fields(positions.frame, positions.coordinates)
     null = np.concatenate([fields[name] for name in _unobserved_motions(positions, known)], axis=2)
     held, warnings = known & (positions.sigmas == 0), positions.origin.warnings
-    own: dict[str, Any] = {"kind": COORDINATES, "title": "", "system": {}, "free": False}
+    labels = labels_of(plain(positions.origin.reference))
+    own: dict[str, Any] = {"kind": COORDINATES, "title": "", "system": labels, "free": False}
     variance, said = 1.0, "has only coordinates and sigmas, which are taken as uncorrelated"
     if document is not None:
         summary = document["summary"]
         own = {"kind": STORED, "title": document["title"], "system": document["settings"]["frame"]}
-        own["system"] = own["system"] | labels_of(document.get("reference"))
+        own["system"] = own["system"] | labels
         own["free"] = summary["defect"] > 0
         if summary["omega"] is not None and summary["covariance_scale"] > 0:
             variance = summary["covariance_scale"]
@@ -264,12 +267,9 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
         if any(row["suspect"] and not row["excluded"] for row in document["observations"]):
             warnings += ("it has suspect observations, and a blunder looks like a movement",)
         said = "is a stored result: each point has its ellipse, but they are taken as uncorrelated"
-    assumptions = [
-        f"{name} {said}. The correlations of a network mostly make shifts between neighbours "
-        "easier to see, and bending of the whole less significant, than is shown here."
-    ]
+    assumptions = [f"{name} {said}."]
     if (note := positions.note) is not None:
-        own["system"] = note.get("frame", {}) | labels_of(note.get("reference"))
+        own["system"] = note.get("frame", {}) | labels
         assumptions.append(f"{name} is read in {positions.units.length}, as its note says.")
     if held.any():
         assumptions.append(
@@ -290,6 +290,7 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
         cofactors=partial(_separate_cofactors, positions.covariances / variance),
         concerns=lambda: ((*positions.origin.doubts, *_listed_failure(positions)), warnings),
         assumptions=tuple(assumptions),
+        lost_correlations=positions.stated is None or bool(held.any()),
         **own,
     )
     if positions.stated is None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import listed
 from ..frames.base import horizons
 from ..units import LENGTH
@@ -16,6 +17,7 @@ _SAME = 1e-5
 """Coordinates this close (m) differ by rounding at most."""
 _COARSE, _TINY_STATISTIC, _TINY_CHANCE = 0.02, 1e-3, 5e-3
 """A sigma (m) that may be meant in a smaller unit, and differences of a thirtieth of it."""
+_COINCIDENCE, _MOST_POINTS = 1e-4, 50
 
 
 def oversized_sigmas(leg: Leg) -> Iterator[Doubt]:
@@ -37,6 +39,37 @@ def oversized_sigmas(leg: Leg) -> Iterator[Doubt]:
                 "sigmas, which would hide a movement; if those are millimetres, head the column "
                 "`sigma [mm]`",
             )
+
+
+def _rounding(values: Array, unit: float) -> float:
+    """The step (m) that all are rounded to, in metres or in a unit of this size."""
+    steps = sorted((size / 10**k for size in (1.0, unit) for k in range(2, 7)), reverse=True)
+    whole = (own for own in steps if np.abs(values - own * np.round(values / own)).max() < 1e-8)
+    return next(whole, 1e-8)
+
+
+def copied_epoch(first: Epoch, later: Epoch) -> Iterator[Doubt]:
+    """Coordinates that are all the same, which rounding cannot have made them."""
+    from scipy.special import erf
+
+    index = {name: row for row, name in enumerate(later.ids)}
+    pairs = [(row, index[name]) for row, name in enumerate(first.ids) if name in index]
+    ours, theirs = np.array(pairs, dtype=int).reshape(-1, 2).T
+    used = (first.known & ~first.held)[ours] & (later.known & ~later.held)[theirs]
+    values = first.coordinates[ours][used]
+    if not len(values) or not np.array_equal(values, later.coordinates[theirs][used]):
+        return
+    rows = np.flatnonzero(used.any(axis=1))[:_MOST_POINTS]
+    variances = first.cofactors(ours[rows], np.tile(first.turn, (len(rows), 1, 1))).diagonal()
+    sigmas = np.sqrt(2 * np.maximum(variances[used[rows].ravel()], 1e-30))
+    step = _rounding(values, first.units.factor(LENGTH))
+    if np.prod(erf(step / sigmas / 8**0.5)) < _COINCIDENCE:
+        yield Doubt(
+            "sigma",
+            f"all {len(values)} common coordinates of {first.name} and {later.name} are exactly "
+            "the same, as two measurements with these sigmas never are; check that one is not a "
+            "copy of the other",
+        )
 
 
 def _held_by_both(first: Epoch, later: Epoch) -> Iterator[tuple[str, int, int]]:

@@ -77,6 +77,7 @@ class Pair:
         self.rank = int(self.used.sum()) - self.defect.shape[1]
         differences = overlap.differences[:, self._axes].ravel()
         self.differences = differences - self.defect @ (self.defect.T @ differences)
+        self.lost_correlations = self.first.lost_correlations or self.later.lost_correlations
         self.variances = levels.variances(self.first, self.later, confidence)
         self.level = (1 - confidence) / len(self.ids)
         self.critical = levels.critical_value(self.level, self.ranks, self.variances.dof)
@@ -107,6 +108,9 @@ class Pair:
         return Misfit.of(weight, self.differences.reshape(self.used.shape), self.used)
 
     def _test(self, omega: float, rank: int) -> FTest | None:
+        if self.lost_correlations and rank > 1:
+            # At worst all errors are one and the same (Székely and Bakirov 2003).
+            omega, rank = omega / rank, 1
         return levels.f_test(omega, rank, self.variances.dof, 1 - self.confidence)
 
     @property
@@ -191,10 +195,22 @@ class Pair:
                 tuple(mask(np.flatnonzero(group)) for group in best.groups if group.sum() > 1),
                 tuple(mask(rival.moved) for rival in rivals),
             )
+            if self.lost_correlations and found.groups:
+                found = self._without_weak_groups(found)
         if trusted.all():
             return found
         failed = ~trusted & (self.shifts(found.datum).statistics > self.critical)
         return attrs.evolve(found, moved=found.moved | failed)
+
+    def _without_weak_groups(self, found: Finding) -> Finding:
+        """Correlated errors shift neighbours alike, so only the points' own tests are evidence."""
+        fails = self.shifts(found.datum).statistics > self.critical
+        groups = tuple(group for group in found.groups if fails[group].mean() > 0.5)
+        if len(groups) == len(found.groups):
+            return found
+        weak = np.any([group for group in found.groups if fails[group].mean() <= 0.5], axis=0)
+        freed = weak & ~fails
+        return Finding(found.moved & ~freed, found.datum | freed, groups)
 
     def shifts(self, datum: Array) -> Shifts:
         """Points of the datum get their minimum-norm shift, and a test against the rest of them."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
+from ..frames import Ellipsoid, Frame
 from .alignment import Overlap
 from .epoch import motion_fields
 from .levels import f_test
@@ -14,6 +15,10 @@ GROSS = 0.01
 """A change of scale beyond this is no matter of reductions."""
 _MOST_POINTS, _MOST_RELEASED = 200, 100
 _UNITS = np.array([0.3048, 0.0254, 0.1, 0.01, 0.001, -1.0])
+
+
+def _heights(frame: Frame, places: Array) -> Array:
+    return np.asarray(frame.geographic(places)[2] if isinstance(frame, Ellipsoid) else places[:, 2])
 
 
 def _spans(overlap: Overlap) -> Iterator[tuple[bool, Array, Array]]:
@@ -29,8 +34,9 @@ def _spans(overlap: Overlap) -> Iterator[tuple[bool, Array, Array]]:
         if len(axes) == 2:
             ours, theirs = (np.linalg.norm(own[:, : 2 + geocentric], axis=1) for own in gaps)
             yield False, ours, theirs
-        elif not geocentric:
-            yield True, gaps[0][:, 2], gaps[1][:, 2]
+        else:
+            ours, theirs = (_heights(overlap.first.frame, own) for own in overlap.places)
+            yield True, ours[one] - ours[other], theirs[one] - theirs[other]
 
 
 def _other_unit(overlap: Overlap) -> float | None:

@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -11,22 +12,23 @@ import numpy as np
 
 from ..adjustment import Adjustment
 from ..arrays import sigmas_of
-from ..errors import InputError, SolveError, quoted
+from ..errors import InputError, SolveError, listed, quoted
 from ..formats.lists.memory import MemoryTable
 from ..formats.lists.reading import PointList, compass_warning, read_point_list, read_source
-from ..formats.positions import Positions, listed_positions
+from ..formats.lists.systems import config_positions
+from ..formats.positions import Positions
 from ..frames import Frame, Plane
 from ..frames.base import horizons
 from ..frames.earth import earth_of_given
+from ..frames.realisations import same_frame, same_system
 from ..handles import contents
 from ..model import Model
 from ..problem.problem import Problem
 from ..results.analysis import Analysis
 from ..results.result import Result
 from ..units import LENGTH_UNITS, Units
-from ..view.document import plain
 from ..view.figures import Doubt
-from .epoch import Concerns, Epoch, labels_of, listed_epoch
+from .epoch import Concerns, Epoch, listed_epoch
 from .freeing import free_epoch, repeated
 
 
@@ -43,6 +45,7 @@ _Read: TypeAlias = Analysis | Problem | Positions | PointList
 
 _SAME_SCALE = ("grid_scale", "combined_scale")
 _SAME_SYSTEM = ("semi_major", "flattening", "crs", "reference crs")
+_ALIKE = {"crs": same_system, "reference crs": same_frame}
 _SAME_REDUCTION = ("curvature", "reduction", "geoid_height", "mean_height")
 
 
@@ -105,7 +108,13 @@ def _dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
         years = [decimal_year(date) for date in dates]
     elif None in years or len(set(years)) < len(years):
         return epochs
-    if dates is not None and not (np.diff(np.array(years)) > 0).all():
+    elif not (np.diff(np.array(years)) > 0).all():
+        stated = [f"{epoch.name} at {year:g}" for epoch, year in zip(epochs, years, strict=True)]
+        raise InputError(
+            f"the stated epochs do not rise ({listed(stated)}); give the oldest first, or if "
+            "they were measured at other times, give those with `dates` (--dates)"
+        )
+    if not (np.diff(np.array(years)) > 0).all():
         raise InputError("the dates do not rise; give the epochs and their dates oldest first")
     return [attrs.evolve(epoch, date=year) for epoch, year in zip(epochs, years, strict=True)]
 
@@ -120,6 +129,8 @@ def _differing(first: Epoch, later: Epoch, keys: Iterable[str], *, stated: bool)
                 continue
             if isinstance(one, float) and isinstance(other, float):
                 same = abs(one - other) <= 1e-8 * abs(one)
+            elif key in _ALIKE:
+                same = _ALIKE[key](str(one), str(other))
             else:
                 same = _spelling(one) == _spelling(other)
             if not same:
@@ -128,15 +139,15 @@ def _differing(first: Epoch, later: Epoch, keys: Iterable[str], *, stated: bool)
 
 
 def _spelling(setting: object) -> str:
-    return str(setting or "").upper().removeprefix("EPSG:")
+    return str(setting or "").upper()
 
 
-def _in_frame_of(first: Epoch, later: Epoch) -> Epoch:
+def _require_one_system(first: Epoch, later: Epoch) -> None:
     if first.frame.geocentric != later.frame.geocentric:
         plane, earth = (later, first) if first.frame.geocentric else (first, later)
         raise InputError(
-            f"{plane.name} is in the plane and {earth.name} on the ellipsoid; adjust both in one "
-            "frame"
+            f"{plane.name} is in the plane and {earth.name} on the ellipsoid; adjust or list both "
+            "in one frame"
         )
     # On the ellipsoid, `crs` names the datum too, but its projection is only for the report.
     keys = [key for key in _SAME_SYSTEM if key != "crs" or not first.frame.geocentric]
@@ -145,8 +156,11 @@ def _in_frame_of(first: Epoch, later: Epoch) -> Epoch:
         *_differing(first, later, _SAME_SCALE, stated=False),
     ):
         raise InputError(
-            f"{difference}, so their coordinates cannot be compared; adjust both in one system"
+            f"{difference}, so their coordinates cannot be compared; bring both into one system"
         )
+
+
+def _in_frame_of(first: Epoch, later: Epoch) -> Epoch:
     differences = _differing(first, later, _SAME_REDUCTION, stated=False)
     if first.frame.geocentric:
         differences = _differing(first, later, ["crs"], stated=True)
@@ -176,18 +190,15 @@ def _epoch(name: str, read: Analysis | Problem | Positions, shared: set[object])
         return listed_epoch(name, read)
     problem = read.problem if isinstance(read, Analysis) else read
     if not len(problem.table):
-        listed = listed_positions(problem.points, problem.frame, problem.units, problem.origin)
-        return attrs.evolve(listed_epoch(name, listed), system=_system_of(problem))
+        epoch = listed_epoch(name, config_positions(problem))
+        # Bare coordinates have a system, but no reductions.
+        system = {**epoch.system, "crs": getattr(problem.frame, "crs", None)}
+        return attrs.evolve(epoch, system=system)
     try:
         return free_epoch(name, read, shared)
     except SolveError as error:
         error.args = (f"{name}: {error}",)
         raise
-
-
-def _system_of(problem: Problem) -> dict[str, Any]:
-    """Bare coordinates have a system, but no reductions."""
-    return {"crs": getattr(problem.frame, "crs", None)} | labels_of(plain(problem.origin.reference))
 
 
 def _without_note(positions: Positions) -> Positions:
@@ -275,6 +286,8 @@ def read_epochs(
     for name, positions in _read_lists(lists, other).items():
         found[name] = _list_epoch(name, lists[name], positions, other)
     epochs = [found[name] for name in names]
+    for first, later in combinations(epochs, 2):
+        _require_one_system(first, later)
     for number, later in enumerate(epochs):
         # The first epoch may be a list, which says nothing of its system.
         fullest = max(epochs[: number + 1], key=lambda epoch: len(epoch.system))

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from ..errors import listed
+from ..formats.lists.systems import other_heights
 from ..problem.spellings import look_alikes
 from ..units import ANGLE, LENGTH
 from ..view.display import Display
 from ..view.figures import Doubt, Verdict
 from .epoch import ADJUSTMENT, PARTS
 from .levels import ALARM
-from .listings import changed_control, oversized_sigmas, suspected_control
+from .listings import changed_control, copied_epoch, oversized_sigmas, suspected_control
 from .scaling import GROSS
 from .series import Leg, Series
 from .tables import ShiftTables
@@ -222,6 +224,9 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
         doubts += [Doubt(doubt.code, name + doubt.message.removeprefix(name)) for doubt in own]
         warnings += [name + warning.removeprefix(name) for warning in said]
     doubts += _unweighted(series)
+    for first, later in combinations(series.epochs, 2):
+        doubts += other_heights((first.name, later.name), (first.origin, later.origin))
+        doubts += copied_epoch(first, later)
     doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
     doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
     doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
@@ -239,9 +244,26 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     return tuple(doubts), (*map(str, doubts), *warnings)
 
 
+def _false_alarms(series: Series) -> str:
+    chance = f"{100 * (1 - series.confidence):g} %"
+    opening = "If nothing moved, the chance of a false alarm is"
+    if all(epoch.kind == ADJUSTMENT for epoch in series.epochs):
+        return f"{opening} {chance}."
+    if not any(epoch.lost_correlations for epoch in series.epochs):
+        return (
+            f"{opening} {chance} if the errors of the listed points are uncorrelated. Those of one "
+            "network are not, and can make it several times that."
+        )
+    return (
+        f"{opening} {'roughly' if any(leg.defect for leg in series.legs) else 'at most about'} "
+        f"{chance}. For want of the correlations, only the points' own tests count, so a small "
+        "shift of many points can go unseen; the epochs' configs give a sharper test."
+    )
+
+
 def assumptions(series: Series) -> tuple[str, ...]:
     said = [
-        f"If nothing moved, the chance of a false alarm is {100 * (1 - series.confidence):g} %.",
+        _false_alarms(series),
         "Shifts are against the stable points; a movement of them all cannot be seen."
         if any(leg.defect for leg in series.legs)
         else "The epochs have no datum defect, so shifts are differences in their common frame.",

@@ -126,6 +126,19 @@ def known_frame(system: str | None) -> Realisation | None:
         return None
 
 
+def same_frame(one: str, other: str) -> bool:
+    """An ensemble counts as any of its members. What PROJ does not know goes by its spelling."""
+    if one.upper().removeprefix("EPSG:") == other.upper().removeprefix("EPSG:"):
+        return True
+    ours, theirs = known_frame(one), known_frame(other)
+    return bool(ours and theirs and (ours.covers(theirs) or theirs.covers(ours)))
+
+
+def same_system(one: str, other: str) -> bool:
+    """Whether a point has the same position in both, whatever their heights."""
+    return same_frame(one, other) and (not known_frame(one) or crs.same_projection(one, other))
+
+
 def has_ellipsoidal_heights(system: str | None) -> bool:
     """Whether a label names a system with this height as its third axis, as EPSG:9989 does."""
     if system is None or known_frame(system) is None:

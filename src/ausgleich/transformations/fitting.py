@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -19,10 +20,12 @@ from ..results.analysis import Analysis
 from ..results.running import analyse
 from ..settings import Settings
 from ..units import Units
+from ..view.display import Display
 from ..view.transformation import HEIGHT
 from . import conditions
 from .exactness import exactness_doubts, require_exact_fit
 from .matching import Match
+from .misfits import misfit_doubts
 
 _STEP = 1e-30
 
@@ -121,6 +124,18 @@ class Fitted:
         self.matrix: Array = np.array(conditions.matrix_of(self._values, self._start))
         self._end = self.centres[1] + [self._values[key] for key in self.names[: self.width]]
         self.translation: Array = self._end - self.matrix @ self.centres[0]
+        self.analysis = self._with_misfit_doubts()
+
+    def _with_misfit_doubts(self) -> Analysis:
+        analysis, (source, target) = self.analysis, self.match.values
+        used = analysis.solution.fit.system.table.active[: 2 * source.size].reshape(len(source), -1)
+        misfits, display = self.moved(source) - target, Display(analysis.units)
+        found = misfit_doubts(self.match, misfits, used.all(axis=1), analysis.summary.dof, display)
+        origin = analysis.problem.origin
+        if not (new := [own for own in found if own.code not in {d.code for d in origin.doubts}]):
+            return analysis
+        origin = attrs.evolve(origin, doubts=(*origin.doubts, *new))
+        return Analysis(attrs.evolve(analysis.problem, origin=origin), analysis.solution)
 
     @property
     def whole_matrix(self) -> Array:

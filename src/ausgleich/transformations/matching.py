@@ -41,11 +41,6 @@ class Match:
         """Further points, in the axes that the source has here."""
         source = self.source
         require_same_order(source, points)
-        if points.bare_file and source.units and (unit := source.units.length) != "m":
-            raise InputError(
-                f"{source.name} is in {unit}, and {points.name} names no unit; name it in each "
-                f"header, as in `x [{unit}]` or `x [m]`"
-            )
         if points.by_compass and not self._knows_east(source, self.target):
             raise InputError(f"the fit does not show where east is in {points.name}; {_BY_AXES}")
         if points.declared and source.declared:
@@ -172,13 +167,15 @@ class Match:
     def _unit_doubts(self) -> Iterator[Doubt]:
         """A scale that is the size of the other system's unit."""
         for bare, other, power in ((self.source, self.target, 1), (self.target, self.source, -1)):
-            if bare.bare_file and other.units and (unit := other.units.length) != "m":
+            unsaid = bare.bare_table or bare.units is None
+            if unsaid and other.units and (unit := other.units.length) != "m":
+                remedy = f"name the unit in each header, as in `x [{unit}]`"
                 scale = best_turn(*self.values, scaled=True).scale
                 if abs(scale**power / LENGTH_UNITS[unit] - 1) < 0.01:
                     yield Doubt(
                         "units",
                         f"{bare.name} is read in metres, but by its size it is in {unit}, as "
-                        f"{other.name} is; name the unit in each header, as in `x [{unit}]`",
+                        f"{other.name} is; {remedy if bare.tabular else 'convert it to metres'}",
                     )
 
     def doubts(self) -> Iterator[Doubt]:

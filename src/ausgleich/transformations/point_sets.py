@@ -15,7 +15,8 @@ from ..arrays import Array, Sparse, floats
 from ..errors import InputError, listed
 from ..formats.lists.memory import MemoryTable, holds_ids, listed_id
 from ..formats.lists.reading import read_point_list, read_source
-from ..formats.positions import Positions, listed_positions
+from ..formats.lists.systems import config_positions
+from ..formats.positions import Positions
 from ..frames import Frame, Plane
 from ..frames.base import horizons
 from ..frames.earth import earth_of_given
@@ -61,8 +62,8 @@ class PointSet:
     """Of columns that were taken in their order."""
     tabular: bool = False
     """Whether the points are a table's, whose columns are named."""
-    bare_file: bool = False
-    """Whether they are from a file that names no unit, and so were read in metres."""
+    bare_table: bool = False
+    """Whether they are from a table that names no unit, and so were read in metres."""
 
     @property
     def compass(self) -> Array:
@@ -182,7 +183,13 @@ def _of_analysis(name: str, analysis: Analysis) -> PointSet:
         analysis.position_covariance,
         frame,
         analysis.units,
-        Origin(origin.files, origin.resolved, warnings, doubts=verdict.doubts),
+        Origin(
+            origin.files,
+            origin.resolved,
+            warnings,
+            doubts=verdict.doubts,
+            reference=origin.reference,
+        ),
         declared=True,
     )
 
@@ -238,7 +245,7 @@ def _of_list(name: str, source: Path | MemoryTable, frame: Frame) -> PointSet:
         )
     points = attrs.evolve(_of_positions(name, found), tabular=True)
     if isinstance(source, Path):
-        return attrs.evolve(points, bare_file="" in found.header_units)
+        return attrs.evolve(points, bare_table="" in found.header_units)
     keys = source.keys
     # Rows in several systems are read system by system, but an array of them goes by row.
     rows = {point: row for row, point in enumerate(points.ids)}
@@ -252,6 +259,7 @@ def _of_list(name: str, source: Path | MemoryTable, frame: Frame) -> PointSet:
         named=keys is not None,
         keys=keys,
         index=source.index,
+        bare_table="" in found.header_units and found.stated is not None,
     )
 
 
@@ -263,8 +271,7 @@ def _read(name: str, given: PointSource, frame: Frame) -> PointSet:
     if isinstance(read, Problem):
         if len(read.table):
             return _of_analysis(name, analyse(read, {}))
-        found = listed_positions(read.points, read.frame, read.units, read.origin)
-        return _of_positions(name, attrs.evolve(found, lines=None))
+        return _of_positions(name, attrs.evolve(config_positions(read), lines=None))
     if isinstance(read, Positions):
         return _of_positions(name, read)
     return _of_numbers(name, given) if read is None else _of_list(name, read, frame)
@@ -276,7 +283,11 @@ def point_set(name: str, given: PointSource, like: Frame | None = None) -> Point
     points = _read(name, given, frame)
     if earth := earth_of_given(points.frame, points.coordinates):
         return attrs.evolve(points, frame=earth, declared=True)
-    return points if points.declared else attrs.evolve(points, frame=frame)
+    if points.declared:
+        return points
+    if system := getattr(points.frame, "crs", None):
+        frame = Plane(getattr(frame, "axes", "en"), crs=system)
+    return attrs.evolve(points, frame=frame)
 
 
 def frame_beside(bare: PointSet, other: PointSet) -> Frame | None:

@@ -21,6 +21,7 @@ from ..view.transformation import KINDS, TransformationView, transformation_docu
 from .conventions import proj_string, usual_parameters
 from .description import source_rows, view_of
 from .fitting import Fitted
+from .further_points import require_like_source
 from .given_sigmas import Sigmas, with_sigmas
 from .matching import match
 from .point_sets import PointSource, frame_beside, point_set
@@ -117,11 +118,9 @@ class Transformation:
         if single := _is_one_point(numbers, len(axes)):
             points = [numbers]
         given = point_set("points", points, fitted.match.source.frame)
+        if numbers is not self._source:
+            require_like_source(fitted.match, given, fitted.analysis.settings.accept)
         given = fitted.match.as_source(with_sigmas(given, sigma, "sigma"))
-        if given.tabular and not own:
-            # Nothing that is returned could carry a doubt.
-            for doubt in given.origin.doubts:
-                raise InputError(doubt.message)
         by_id, named = given.named and not single, given.tabular
         values = given.coordinates[:, axes]
         if not (whole := ~np.isnan(values).any(axis=1)).any():

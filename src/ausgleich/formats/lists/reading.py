@@ -32,6 +32,7 @@ from ..tables.files import read_table
 from ..tables.sheet import TextSheet
 from .frames import drop_repeats, own_frame, require_coordinates
 from .memory import MemoryTable, memory_table
+from .systems import reviewed_positions, shared_reference, with_stored_reference
 
 PointList: TypeAlias = Path | MemoryTable
 
@@ -45,14 +46,16 @@ def read_source(
 ) -> Problem | Positions | PointList | None:
     """None for mere numbers. A list without a note is left to be read in a frame."""
     if positions.is_stored_result(given):
-        return positions.stored_positions(given, Origin())
+        return with_stored_reference(positions.stored_positions(given, Origin()), given)
     if isinstance(given, Mapping) and given.keys() & _CONFIG_PARTS:
         return read_mapping(given, models, False)
     if not isinstance(given, str | os.PathLike):
         return memory_table(name, given)
     if (path := Path(given)).suffix.lower() in _LIST_SUFFIXES:
         return read_point_list(path) if exported.note_path(path).is_file() else path
-    return positions.read_stored_result(path) or read_problem(path, models, False)
+    if stored := positions.read_stored_result(path):
+        return with_stored_reference(stored, stored.document)
+    return read_problem(path, models, False)
 
 
 def _noted(
@@ -193,7 +196,14 @@ def read_point_list(
     review_columns(session)
     _review_units(session, source, place, units)
     session.files |= noting.files
-    found = positions.listed_positions(points, frame, units, positions.origin_of(session))
+    reference = shared_reference(session, points, frame)
+    origin = attrs.evolve(positions.origin_of(session), reference=reference)
+    if note is None:
+        found = reviewed_positions(points, frame, units, origin, config=False)
+    else:
+        # The note has the doubts of the adjustment, less those that were accepted.
+        found = positions.listed_positions(points, frame, units, origin)
+        found = with_stored_reference(found, note)
     declared = frame.geocentric or "frame" in (note or {})
     found = attrs.evolve(
         found,

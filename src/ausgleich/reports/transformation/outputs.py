@@ -40,7 +40,7 @@ def _tables(view: TransformationView) -> Tables:
     display = Display(view.result.units)
     note = {"version": VERSION, "units": plain(view.result.units)}
     # The default axes are also those of a target that says nothing of its own.
-    if isinstance(view.frame, Plane) and view.frame.axes != Plane().axes:
+    if isinstance(view.frame, Plane) and (view.frame.crs or view.frame.axes != Plane().axes):
         note["frame"] = {"axes": view.frame.axes, "crs": view.frame.crs}
     files = {f"{name}.csv": partial(csv_chunks, own.flat, display) for name, own in tables.items()}
     return {**files, **points_note(note.copy)}
