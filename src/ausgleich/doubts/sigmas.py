@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array, factorize
 from ..problem.network import Network
 from ..problem.table import ObservationTable
+from ..statistics import quantiles
+from ..statistics.reliability import Reliability
 from ..units import ANGLE, ARCSECOND, GON, LENGTH, QUANTITIES
 from ..view.display import Display
 from ..view.figures import Doubt
@@ -19,7 +21,7 @@ _LENGTHS = (*_DISTANCES, "height_difference", "vector")
 _USELESS_ANGLE = 20 * GON
 # A sigma beyond these is possible, as of a compass or a tracker, if the data bear it out.
 _USUAL = {ANGLE: (0.1 * ARCSECOND, 0.05 * GON), LENGTH: (2e-5, 0.1)}
-_FAR_OFF, _BEYOND_A_GUESS = 50.0, 10.0
+_FAR_OFF, _BEYOND_A_GUESS, _GROSS = 50.0, 10.0, 2.0
 _REMEDY = "A bare sigma has the unit of its value; write its own, as in `2 mm` or `3 arcsec`."
 
 
@@ -73,6 +75,19 @@ def contradicted_sigmas(effects: Effects) -> Iterator[Cause]:
                     f"({described(table, own, 1)}). {_REMEDY}"
                 )
                 yield Cause(Doubt("sigma", message), own)
+
+
+def unnamed_misfit(weighted: Reliability, estimator: str) -> Iterator[Doubt]:
+    """For a robust fit without suspects: it has no global test, and too many blunders drag it."""
+    table, sigma0 = weighted.system.table, weighted.sigma0 or 0.0
+    stated = np.any(table.sigma[table.active & ~table.exact] != 1.0)
+    if stated and sigma0 > _GROSS and weighted.omega > quantiles.chi_square(0.999, weighted.dof):
+        yield Doubt(
+            "sigma",
+            f"least squares gives a sigma0 of {sigma0:.3g}, and {estimator} singles out no row for "
+            "it, so several blunders may have bent the fit. Look at the largest residuals, or "
+            "else state sigmas of the right size.",
+        )
 
 
 def absorbed_misfit(

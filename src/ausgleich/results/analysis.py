@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, read_only, sigmas_of
 from ..doubts.inquiry import standing
-from ..doubts.sigmas import absorbed_misfit
+from ..doubts.sigmas import absorbed_misfit, unnamed_misfit
 from ..errors import AusgleichWarning, InputError, Place
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
@@ -201,6 +201,8 @@ class Analysis(ResultView):
                 unnamed = 0.0 if len(self.suspects) else solution.weighted.sigma0 or 0.0
                 factors[None] = max(math.sqrt(self.summary.covariance_scale), unnamed)
             found += absorbed_misfit(solution.fit.system.network.table, factors)
+            if robust and self.sigmas_stated and not (found or len(self.suspects)):
+                found += unnamed_misfit(solution.weighted, self.settings.estimator)
         if self.sigmas_stated or self.summary.variance_factor == "aposteriori":
             found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
         else:
