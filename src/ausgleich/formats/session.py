@@ -8,7 +8,7 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,7 +31,6 @@ from ..view.figures import Doubt, InputFile, Operation
 
 if TYPE_CHECKING:  # Its classes take 10 ms to make, which a job without books is spared.
     from .books.book import FieldBook
-    from .config.job_lengths import Lengths
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,6 +63,29 @@ class FileContent:
     """Of a config and those around it, for included files that do not hold their own options."""
     completes_frame: bool = False
     """Whether `frame` is that of the including config, with what that left unsaid."""
+
+
+@attrs.frozen(eq=False)
+class Lengths:
+    """Readings or coordinates of one book or table that have one unit."""
+
+    unit: str
+    """Empty while they are metres only by default."""
+    place: Place
+    points: Sequence[Collection[str]]
+    """Those that they join or place, in any number of columns."""
+    axes: tuple[int, ...]
+    """0 for positions, and 2 for heights."""
+    largest: float | None = None
+    """For coordinates, and None for readings. It is in metres, and known only for feet."""
+    grid_unit: str | None = None
+
+    @property
+    def what(self) -> str:
+        return "lengths" if self.largest is None else "coordinates"
+
+    def names(self) -> set[str]:
+        return set[str]().union(*self.points)
 
 
 @contextmanager
@@ -131,7 +153,7 @@ class ReadingSession:
     """The field books of all configs read so far."""
     coordinate_units: set[str] = attrs.Factory(set)
     """What the headers of the points' coordinates name, with "" for one that names no unit."""
-    lengths: list["Lengths"] = attrs.Factory(list)
+    lengths: list[Lengths] = attrs.Factory(list)
     """The units of the coordinates and readings of all configs read so far."""
     stations: dict[str, Array] = attrs.Factory(dict)
     """Geocentric positions read so far, for covariances given in the local horizon."""

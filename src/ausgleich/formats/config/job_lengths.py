@@ -7,7 +7,7 @@ coordinate on a state's grid by metres.
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from ...frames import Frame, crs
 from ...problem.point_table import PointTable
 from ...units import LENGTH, LENGTH_UNITS, MILLIMETRE, Units
 from ...view.display import Display
-from ..session import FileContent, ReadingSession
+from ..session import FileContent, Lengths, ReadingSession
 from ..tables.cells import holds, is_numeric
 from ..tables.sheet import TextSheet
 
@@ -30,28 +30,6 @@ _AXES = {"distance": (PLAN,), "slope_distance": (PLAN, HEIGHT), "height_differen
 _SUFFIX = re.compile(r"[^\d.,\s]*$")
 _LEVEL = 0.02
 """Metres within which two heights are too alike to show a scale."""
-
-
-@attrs.frozen(eq=False)
-class Lengths:
-    """Readings or coordinates of one book or table that have one unit."""
-
-    unit: str
-    """Empty while they are metres only by default."""
-    place: Place
-    points: Sequence[Collection[str]]
-    """Those that they join or place, in any number of columns."""
-    axes: tuple[int, ...]
-    largest: float | None = None
-    """For coordinates, and None for readings. It is in metres, and known only for feet."""
-    grid_unit: str | None = None
-
-    @property
-    def what(self) -> str:
-        return "lengths" if self.largest is None else "coordinates"
-
-    def names(self) -> set[str]:
-        return set[str]().union(*self.points)
 
 
 def grid_unit(system: str | None) -> str | None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ....errors import Place
 from ...books.book import FieldBook, LevelBook
-from ..job_lengths import HEIGHT, PLAN, Lengths
+from ...session import Lengths
+from ..job_lengths import HEIGHT, PLAN
 
 
 def book_lengths(book: FieldBook) -> Iterator[Lengths]:
