@@ -16,8 +16,7 @@ def test_the_report_opens_with_what_moved_and_strict_raises_the_alarm():
     assert (run.status, run.err) == (3, "")
     assert run.out.splitlines()[2] == "4 of 9 points moved: K4, D2, D3, D4."
     same = command("compare", JOB[0], JOB[0], "--strict")
-    assert same.status == 3
-    assert command("compare", JOB[0], JOB[0], "--strict", "--accept", "sigma").status == 0
+    assert same.status == 0
     assert "very same values" in same.err
 
 

@@ -248,7 +248,7 @@ def test_a_bare_file_beside_a_network_in_feet(tmp_path):
         fit.apply(in_feet)
     in_metres = table(LOCAL * 0.3048, sigma=0.003)
     assert not fit_transformation(result, in_form("file", in_metres, tmp_path)).verdict.doubts
-    assert compare(result, in_metres.round(3)).verdict.passed
+    assert compare(result, in_metres).verdict.passed
 
 
 def test_geocentric_points_at_the_equator():

@@ -109,10 +109,11 @@ def test_heights_in_feet_beside_latitudes():
 
 def test_a_copy_is_no_second_epoch():
     first = table(measured(1), sigma=0.002)
-    assert codes(compare(table(measured(2), sigma=0.002), first, dict(first))) == {"sigma"}
+    warnings = compare(table(measured(2), sigma=0.002), first, dict(first)).warnings
+    assert any("copy of the other" in warning for warning in warnings)
     # Heights that are good to 0.1 mm and rounded to millimetres do repeat.
     rounded = table(measured(1)[:, 2:].round(3), ["height"], sigma=0.0001)
-    assert compare(rounded, dict(rounded)).verdict.passed
+    assert not any("copy" in warning for warning in compare(rounded, dict(rounded)).warnings)
 
 
 def test_stored_results_keep_the_stated_chance_of_a_false_alarm():

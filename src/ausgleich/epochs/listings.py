@@ -48,7 +48,7 @@ def _rounding(values: Array, unit: float) -> float:
     return next(whole, 1e-8)
 
 
-def copied_epoch(first: Epoch, later: Epoch) -> Iterator[Doubt]:
+def copied_epoch(first: Epoch, later: Epoch) -> Iterator[str]:
     """Coordinates that are all the same, which rounding cannot have made them."""
     from scipy.special import erf
 
@@ -64,11 +64,10 @@ def copied_epoch(first: Epoch, later: Epoch) -> Iterator[Doubt]:
     sigmas = np.sqrt(2 * np.maximum(variances[used[rows].ravel()], 1e-30))
     step = _rounding(values, first.units.factor(LENGTH))
     if np.prod(erf(step / sigmas / 8**0.5)) < _COINCIDENCE:
-        yield Doubt(
-            "sigma",
+        yield (
             f"all {len(values)} common coordinates of {first.name} and {later.name} are exactly "
             "the same, as two measurements with these sigmas never are; check that one is not a "
-            "copy of the other",
+            "copy of the other"
         )
 
 

@@ -226,7 +226,7 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     doubts += _unweighted(series)
     for first, later in combinations(series.epochs, 2):
         doubts += other_heights((first.name, later.name), (first.origin, later.origin))
-        doubts += copied_epoch(first, later)
+        warnings += copied_epoch(first, later)
     doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
     doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
     doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
