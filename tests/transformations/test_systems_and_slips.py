@@ -73,7 +73,8 @@ def test_feet_that_are_read_as_metres_lie_outside_the_area():
         assert "crs" in codes(fit_transformation(table(SITE), given))
         assert "crs" in codes(compare(given, lists[1]))
     assert "`[us-ft]` in the header" in compare(*lists).verdict.doubts[0].message
-    assert not codes(fit_transformation(table(SITE), config | {"accept": ["crs"]}))
+    # The scale of 3.28 is evidence of its own.
+    assert codes(fit_transformation(table(SITE), config | {"accept": ["crs"]})) == {"units"}
 
 
 def test_a_list_before_a_config_on_another_grid():

@@ -122,8 +122,12 @@ class _Control:
                 aimed = length * np.array([np.sin(own.azimuth), np.cos(own.azimuth)])
                 moves[own] = np.append(aimed - sight, 0.0)
         agreeing, others = (
-            {(own.station, own.point): own for own in moves if chosen(np.linalg.norm(moves[own]))}
-            for chosen in (lambda gap: gap < AGREES, lambda gap: gap > CONTRADICTS)
+            {
+                (own.station, own.point): own
+                for own in moves
+                if low < np.linalg.norm(moves[own]) < high
+            }
+            for low, high in ((-np.inf, AGREES), (CONTRADICTS, np.inf))
         )
         if len(agreeing) < 2 * len(others):
             return

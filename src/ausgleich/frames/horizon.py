@@ -29,7 +29,7 @@ def ground_axes(frame: Frame, coordinates: Array, *, geocentric: bool = False) -
     if not isinstance(frame, Plane) or not is_grid(frame):
         return own
     angles = unproject(str(frame.crs), *east_north(frame, *coordinates[:, :2].T))
-    in_space = np.moveaxis(np.array(local_axes(*angles)), -1, 0)
+    in_space: Array = np.moveaxis(np.array(local_axes(*angles)), -1, 0)
     if geocentric:
         return in_space
     chart, moves = Chart.at_angles(str(frame.crs), *angles), np.tile(np.eye(3), (len(own), 1, 1))
@@ -55,7 +55,7 @@ def point_covariances(frame: Frame, coordinates: Array, sigmas: Array) -> Array:
 
     In a plane, a point that lacks one of the first two has the other along the grid.
     """
-    both = (sigmas[:, :2] > 0).all(axis=1)[:, None, None]
+    both = np.all(sigmas[:, :2, None] > 0, axis=1, keepdims=True)
     axes = np.where(both, ground_axes(frame, coordinates), np.nan)
     axes = where_known(axes, np.nan_to_num(horizons(frame, coordinates)))
     return along_axes(np.nan_to_num(sigmas)[:, :, None] ** 2 * np.eye(3), axes)

@@ -117,7 +117,7 @@ def summarise(
     """`widening` stretches each interval about its mean, once it has been compared."""
     # To drop the draws at which another output fails would cut a side off this one.
     finite = np.isfinite(draws)
-    counts, whole = finite.sum(axis=1), finite.all(axis=0)
+    counts, whole = finite.sum(axis=1), np.asarray(finite.all(axis=0))
     if counts.min() < 2:
         name = names[int(counts.argmin())]
         raise InputError(f"{name} is not finite for the drawn inputs; check its domain")

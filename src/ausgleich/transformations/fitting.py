@@ -130,7 +130,8 @@ class Fitted:
         analysis, (source, target) = self.analysis, self.match.values
         used = analysis.solution.fit.system.table.active[: 2 * source.size].reshape(len(source), -1)
         misfits, display = self.moved(source) - target, Display(analysis.units)
-        found = misfit_doubts(self.match, misfits, used.all(axis=1), analysis.summary.dof, display)
+        whole = np.asarray(used.all(axis=1))
+        found = misfit_doubts(self.match, misfits, whole, analysis.summary.dof, display)
         origin = analysis.problem.origin
         if not (new := [own for own in found if own.code not in {d.code for d in origin.doubts}]):
             return analysis

@@ -62,7 +62,7 @@ def agreement(network: Network, books: Iterable[Booking] | None = None) -> Agree
     # A position speaks for its point; a height only in a job that has no position to compare.
     axes = slice(0, 2) if np.isfinite((stored - control)[:, :2]).all(axis=1).any() else slice(2, 3)
     is_round = np.array([all(own.is_round[axes]) for _, own in keyed])
-    found = []
+    found: list[tuple[int, float, int, Agreement]] = []
     for factor, is_swapped in product(_FACTORS, (False, True)):
         read = factor * (control[:, [1, 0, 2]] if is_swapped else control)
         gaps = np.linalg.norm((read - stored)[:, axes], axis=1)

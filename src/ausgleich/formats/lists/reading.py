@@ -113,7 +113,7 @@ def _users_points(
     points = PointTable.stacked(list(sheet_points(session, sheet, frame, units)))
     if frame.geocentric:
         lacking = np.isnan(points.coordinates)
-        for row in np.flatnonzero(lacking.any(axis=1) & ~lacking.all(axis=1)):
+        for row in np.flatnonzero(lacking.any(axis=1) & ~lacking.all(axis=1)).tolist():
             problem = f"point {points.ids[row]}: geocentric x, y and z go together; give all three"
             session.faults.add(problem, points.place(row))
     return points, frame, sheet
