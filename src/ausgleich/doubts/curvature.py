@@ -27,7 +27,7 @@ def neglected_curvature(effects: Effects) -> Iterator[Cause]:
     curved = attrs.evolve(frame, curvature=True, refraction=frame.refraction or _USUAL_REFRACTION)
     change = np.zeros(len(table))
     for number, term in terms:
-        change[term.rows[:, 0]] = effects.predicted_change(number, frame=curved)
+        change[term.rows[:, 0]] = effects.predicted_change(number, frame=curved)[:, 0]
     sizes = np.abs(change * effects.system.noise.weights[: len(table)])
     # No unknown moves by more sigmas than the length of the whitened change.
     if np.linalg.norm(sizes) < 2:

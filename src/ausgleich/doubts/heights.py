@@ -37,7 +37,7 @@ class Raised:
             constants = effects.system.calls[number].constants
             if all(key in constants for key in KEYS):
                 higher = {**constants, "to_height": constants["to_height"] + _STEP}
-                slope = effects.predicted_change(number, constants=higher) / _STEP
+                slope = effects.predicted_change(number, constants=higher)[:, 0] / _STEP
                 ends = [*term.points.values()][:2]
                 own = [term.rows[:, 0], *ends, *(constants[key] for key in KEYS), -slope, slope]
                 parts.append(np.column_stack(own)[effects.table.active[term.rows[:, 0]]])

@@ -24,7 +24,7 @@ from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
 from .sigmas import contradicted_sigmas, useless_sigmas
 from .stored import contradicted_by_books
-from .systems import geocentric_vectors
+from .systems import geocentric_vectors, impossible_geoid
 
 _DISPLACED = 0.05
 _MOVED = WeakKeyDictionary[Reliability, dict[Units, tuple[Cause, ...]]]()
@@ -84,6 +84,7 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     yield from doubtful_reductions(effects)
     yield from unchecked_oddities(effects)
     yield from mirrored_heights(effects)
+    yield from impossible_geoid(effects)
     yield from contradicted_by_books(effects)
 
 

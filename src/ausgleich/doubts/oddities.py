@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array, joint_codes
 from ..units import ANGLE, LENGTH
 from ..view.figures import Doubt
-from .evidence.effects import MATTERS, Cause, Effects
-from .evidence.sights import VERTICAL, Sights, described, rows_of
+from .evidence.effects import FIRM, MATTERS, Cause, Effects
+from .evidence.sights import VERTICAL, Sights, described, rows_of, terms_of
 from .heights import KEYS, Raised, book_setups
 from .unsure import unsure_directions
 
@@ -97,6 +97,31 @@ def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
                 yield Cause(Doubt("heights", message), effect.rows)
 
 
+def _tall_antennas(effects: Effects) -> Iterator[Cause]:
+    """An antenna may stand on a mast, if the other rows bear that out."""
+    table = effects.table
+    for key in KEYS:
+        change, firsts, tallest = np.zeros(len(table)), [], 0.0
+        for number, term in terms_of(effects.network, "vector"):
+            constants = effects.system.calls[number].constants
+            heights = np.broadcast_to(constants.get(key, 0.0), len(term.rows))
+            tall = (np.abs(heights) >= _IMPOSSIBLE_HEIGHT) & table.active[term.rows].any(axis=1)
+            if tall.any():
+                lowered = {**constants, key: np.where(tall, 0.0, heights)}
+                change[term.rows] = effects.predicted_change(number, constants=lowered)
+                firsts.append(term.rows[tall, 0])
+                tallest = max(tallest, float(np.abs(heights[tall]).max()))
+        if not len(rows := np.flatnonzero(change * table.active)):
+            continue
+        if (effect := effects.of(rows, change[rows])).loss < FIRM**2:
+            message = (
+                f"{described(table, np.concatenate(firsts))}: by its `{key}` an antenna stands "
+                f"{effects.display.amount(tallest, LENGTH)} from its mark, and nothing bears that "
+                "out. Check the unit."
+            )
+            yield Cause(Doubt("heights", message), rows, max(0.0, -effect.loss))
+
+
 def _lone_elevations(effects: Effects) -> Iterator[Cause]:
     """A few sights almost straight up, each with a horizontal angle, among flat ones."""
     network, table = effects.network, effects.table
@@ -146,6 +171,7 @@ def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
             yield Cause(Doubt("units", f"{message} it. Check its decimal mark and unit."), rows)
     yield from _lone_elevations(effects)
     yield from _odd_heights(effects, unchecked)
+    yield from _tall_antennas(effects)
 
 
 def mirrored_heights(effects: Effects) -> Iterator[Cause]:

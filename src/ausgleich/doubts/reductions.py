@@ -15,7 +15,7 @@ from ..problem.neighbours import from_neighbours
 from ..units import ANGLE, LENGTH, QUANTITIES
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, Cause, Effect, Effects
-from .evidence.sights import rows_of
+from .evidence.sights import VERTICAL, rows_of
 from .evidence.witnesses import agreement
 
 _DISTANCES = ("distance", "slope_distance")
@@ -178,6 +178,32 @@ def _misplaced_height(effects: Effects, frame: Plane) -> Cause | None:
     )
 
 
+def _scaled_slopes(effects: Effects, frame: Plane, excess: float, rows: Array) -> Cause | None:
+    """Slope distances that fit the grid as they are hold its scale, and pass it on to heights.
+
+    `excess` is what the grid's own reduction would add to the sum of these distances.
+    """
+    network, table = effects.network, effects.table
+    if not len(slopes := rows_of(network, table, "slope_distance")):
+        return None
+    probe = attrs.evolve(frame, combined_scale=1 / (1 + _AGREED_SCALE))
+    if not (response := change_in(effects, probe)[rows].sum()):
+        return None
+    scale, state = 1 / (1 + _AGREED_SCALE * excess / response), effects.state.copy()
+    heights = network.coordinates(state)[:, 2]
+    heights += (scale - 1) * (heights - np.nanmean(heights))
+    sights = np.append(slopes, rows_of(network, table, *VERTICAL))
+    return _weighed(
+        effects,
+        _only(change_in(effects, frame, state), sights),
+        f"with `combined_scale: 1` the slope distances count as scaled to the grid, by about "
+        f"{scale:.6f}, and so are the height differences from them. Taking that out",
+        "Drop `combined_scale`, set `reduction: full` and give the distances as measured, or "
+        "`scaled: all` for an instrument's file; for coordinates on the ground, set "
+        "`reduction: simple`.",
+    )
+
+
 def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
     """A stated factor that is not the one which the projection has here."""
     key = "grid_scale" if frame.combined_scale is None else "combined_scale"
@@ -200,7 +226,7 @@ def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
     # An agreed factor is a mean over the site, and may leave out the geoid.
     if (agreed := abs(excess) < _AGREED_SCALE) and not _misfits(effects):
         return None
-    return _weighed(
+    found = _weighed(
         effects,
         change,
         f"`{key}: {stated}` differs by {abs(excess) * 1e6:.0f} ppm from the "
@@ -208,6 +234,9 @@ def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
         f"Drop `{key}` and set `reduction: full`, or set `reduction: simple` if it is meant.",
         presumed=not agreed,
     )
+    if found or agreed or frame.combined_scale != 1:
+        return found
+    return _scaled_slopes(effects, frame, change[rows].sum(), rows)
 
 
 def _instruments_scale(effects: Effects, frame: Plane) -> Cause | None:

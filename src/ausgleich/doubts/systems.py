@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from ..errors import InputError
-from ..frames import Plane
+from ..frames import Ellipsoid, Plane
 from ..frames.earth import is_geocentric
+from ..frames.geoid_grid import HIGHEST_GEOID, geoid_at
 from ..frames.plane import has_geocentric_vectors
 from ..problem.network import Network, Term
 from ..units import Units
@@ -22,6 +23,20 @@ _REMEDY = (
     "Set `vectors: geocentric` in `frame` for GNSS baselines, or `vectors: grid` for differences "
     "of the plane's own coordinates."
 )
+
+
+def impossible_geoid(effects: Effects) -> Iterator[Cause]:
+    network, frame = effects.network, effects.network.frame
+    if not (isinstance(frame, Ellipsoid) and frame.geoid_grid):
+        return
+    angles = frame.geographic(network.coordinates(effects.state))[:2]
+    heights = np.nan_to_num(geoid_at(frame.geoid_grid, *angles)[:, 0])
+    for point in np.flatnonzero(np.abs(heights) > HIGHEST_GEOID)[:1]:
+        message = (
+            f"the geoid grid has {heights[point]:.1f} m at {network.ids[point]}, but the geoid is "
+            "within 110 m of the ellipsoid. Give a grid of geoid heights in metres."
+        )
+        yield Cause(Doubt("units", message), np.zeros(0, dtype=int))
 
 
 def _geocentric_points(network: Network) -> Iterator[Doubt]:

@@ -12,6 +12,7 @@ from ..errors import InputError, Place, located, quoted
 from ..frames.geoid_grid import geoid_at
 from ..notation import clean_id, parse_number, parse_value
 from ..units import ARCSECOND, LENGTH, Units
+from .config.constants import review_geoid
 from .config.sources import relative_path
 from .config.yaml_tree import Node
 from .session import ReadingSession
@@ -105,6 +106,7 @@ def _cells(line: str) -> list[str]:
 
 def read_geoid_file(session: ReadingSession, path: Path, sheet: str | None = None) -> Geoid:
     geoid: Geoid = {}
+    placed = {}
     before, headers = len(session.faults.found), list[tuple[str, Place]]()
     for number, line in enumerate(map(clean_id, table_text(session, path, sheet).split("\n")), 1):
         if not line.strip(",;"):
@@ -119,7 +121,7 @@ def read_geoid_file(session: ReadingSession, path: Path, sheet: str | None = Non
                 _review_header(session, header, cells, place)
         headers = []
         with session.faults.caught(Place(str(path), number)):
-            entry = _entry(cells, Units())
+            entry = placed[Place(str(path), number)] = _entry(cells, Units())
             if geoid.setdefault(name, entry) != entry:
                 raise InputError(f"point {quoted(name)} has two geoid entries; keep one")
     if not geoid and len(session.faults.found) == before:
@@ -127,6 +129,7 @@ def read_geoid_file(session: ReadingSession, path: Path, sheet: str | None = Non
             "the geoid file has no entries; list a name and a geoid height on each line",
             Place(str(path)),
         )
+    review_geoid(session, placed.items(), Units().length)
     return geoid
 
 
@@ -137,10 +140,12 @@ def _by_point(session: ReadingSession, node: Node, units: Units) -> Geoid:
         sheet = entries["sheet"].text() if "sheet" in entries else None
         with located(node.place):
             return read_geoid_file(session, relative_path(entries["file"]), sheet)
-    geoid = {}
+    geoid, placed = {}, []
     for name, entry in entries.items():
         with session.faults.caught(entry.place):
             geoid[name] = _entry([item.text() for item in entry.items()], units)
+            placed.append((entry.place, geoid[name]))
+    review_geoid(session, placed, units.length)
     return geoid
 
 

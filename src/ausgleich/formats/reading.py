@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from ..frames import Plane
+from ..frames.earth import is_geocentric
 from ..model import Model, model_name
 from ..problem.problem import Origin, Problem
 from ..problem.table import concatenate
@@ -36,8 +37,12 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         session.warn(message, place)
     if session.columns:
         from .tables.delimited import review_columns
+        from .tables.directions import review_directions
 
         review_columns(session)
+        frame = content.frame or Plane()
+        geocentric = frame.geocentric or bool(is_geocentric(points.coordinates).any())
+        review_directions(session, frame, geocentric=geocentric)
     origin = Origin(
         tuple(session.files.values()),
         tuple(session.files),

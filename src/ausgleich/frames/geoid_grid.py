@@ -1,7 +1,9 @@
 """Geoid heights and deflections of the vertical from a grid that PROJ reads."""
 
 import os
+import struct
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,9 @@ from . import crs
 from .base import EARTH_RADIUS
 from .offline import offline
 
+HIGHEST_GEOID = 120.0
+"""The geoid lies nowhere further (m) from an ellipsoid."""
+_GTX_HEADER, _GTX_NO_DATA = struct.Struct(">4d2i"), np.float32(-88.8888)
 _REACH = 500.0
 """Slopes are taken over this far (m) to each side, which evens out the edges of the cells."""
 
@@ -41,6 +46,25 @@ def _heights(path: str, latitude: Array, longitude: Array) -> Array:
         grid = _opened(os.path.abspath(path), changed)
         heights = grid.transform(longitude, latitude, np.zeros(latitude.shape), radians=True)[2]
     return np.where(np.isfinite(heights + latitude), heights, np.nan)
+
+
+def beside_gaps(path: str, latitude: Array, longitude: Array) -> Array:
+    """The positions whose cell of a GTX file lacks a corner, where PROJ makes do with the rest."""
+    if not path.lower().endswith(".gtx"):
+        return np.zeros(len(latitude), dtype=bool)
+    with open(path, "rb") as stream:
+        south, west, *steps, rows, columns = _GTX_HEADER.unpack(stream.read(_GTX_HEADER.size))
+    if os.path.getsize(path) < _GTX_HEADER.size + 4 * rows * columns:
+        return np.zeros(len(latitude), dtype=bool)
+    nodes = np.memmap(path, ">f4", "r", _GTX_HEADER.size, (rows, columns))
+    row = (np.degrees(latitude) - south) / steps[0]
+    column = (np.degrees(longitude) - west) % 360 / steps[1]
+    inside = (row >= 0) & (row <= rows - 1) & (column <= columns - 1)
+    gaps = np.zeros(len(latitude), dtype=bool)
+    for along, across in product((np.floor, np.ceil), repeat=2):
+        corner = nodes[along(row[inside]).astype(int), across(column[inside]).astype(int)]
+        gaps[inside] |= (corner == _GTX_NO_DATA) | ~(np.abs(corner) <= 1000)
+    return gaps
 
 
 def geoid_at(path: str, latitude: Array, longitude: Array) -> Array:

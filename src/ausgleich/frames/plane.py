@@ -65,9 +65,9 @@ class Plane(Frame):
         choice("reduction", "full" if self.reduction is None else self.reduction, REDUCTIONS)
         choice("vectors", "grid" if self.vectors is None else self.vectors, VECTORS)
         if not self.earth_radius > 1e5:
-            raise InputError(f"earth_radius is {self.earth_radius} m; expected about 6371000")
+            raise InputError(f"earth_radius is {self.earth_radius:g} m; expected about 6371000 m")
         if not abs(self.geoid_height or 0.0) < 1000:
-            raise InputError(f"geoid_height is {self.geoid_height} m; expected at most about 100")
+            raise InputError(f"geoid_height is {self.geoid_height:g} m; expected at most 110 m")
         for key, needing in (("grid_scale", "crs"), ("vectors", "geocentric")):
             if getattr(self, key) == needing and self.crs is None:
                 raise InputError(f"`{key}: {needing}` needs `crs`, for example EPSG:25832")

@@ -22,6 +22,11 @@ _LARGEST_SHIFT = 5000.0
 _MARGIN = 0.002
 """How far (rad) a position may lie outside an operation's area."""
 _OWN_OPERATION = "state the operation under `reference: {operations: ...}`"
+_RATES = ("dx", "dy", "dz", "drx", "dry", "drz", "ds", "dtheta")
+_HELMERT_KEYS = (
+    *("x", "y", "z", "rx", "ry", "rz", "s", "theta", *_RATES, "t_epoch", "convention", "exact"),
+    *("proj", "inv", "omit_fwd", "omit_inv", "ellps", "a", "b", "rf", "no_defs", "towgs84"),
+)
 
 
 @attrs.frozen
@@ -75,6 +80,25 @@ def _outside(operation: Any, positions: Array) -> Array:
     return np.asarray(crs.beyond(area.bounds, *angles) > _MARGIN)
 
 
+def _check_helmert(step: str) -> None:
+    """PROJ passes over a key that it does not know, and counts rates from the year 0."""
+    words = re.sub(r"\s*=\s*", "=", step).split()
+    given = dict(word.lstrip("+").partition("=")[::2] for word in words if word != "+")
+    if given.get("proj") != "helmert":
+        return
+    if strangers := [f"+{key}" for key in given if key not in _HELMERT_KEYS]:
+        raise InputError(
+            f"PROJ would ignore {listed(strangers)}; a Helmert step takes +x, +rx and +s, their "
+            "rates such as +dx and +drx, +t_epoch and +convention"
+        )
+    rates = [f"+{key}" for key in _RATES if re.search("[1-9]", given.get(key, ""))]
+    if rates and not re.fullmatch(r"(19|20)[0-9]{2}(\.[0-9]*)?", given.get("t_epoch", "")):
+        raise InputError(
+            f"the rates {listed(rates)} need the decimal year that they count from; give it, as in "
+            "+t_epoch=2020"
+        )
+
+
 def stated_shift(pipeline: str) -> Shift:
     pyproj = crs.pyproj_module()
     if "proj=" not in pipeline or re.search("[=,]@", pipeline):
@@ -88,6 +112,8 @@ def stated_shift(pipeline: str) -> Shift:
     except pyproj.exceptions.ProjError as error:
         reason = str(error).rpartition("): ")[2].rstrip(")")
         raise InputError(f"PROJ refuses {quoted(pipeline)} ({reason}); correct it") from None
+    for part in re.split(r"\+?\bstep\b", pipeline):
+        _check_helmert(part)
     return Shift("the operation stated in `reference`", None, (step,))
 
 

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import listed
 from ..frames import Ellipsoid, Plane
 from ..frames.ellipsoid import has_geoid
+from ..frames.geoid_grid import beside_gaps
 from ..frames.plane import has_geocentric_vectors, uses_heights
 from ..models import AstronomicLatitude, AstronomicLongitude, Height, SeaLevelArc
 from ..problem.links import STATION
@@ -151,6 +152,15 @@ def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
     if len(loose := np.flatnonzero(adjusted & ~checked)):
         names = listed([network.ids[point] for point in loose])
         yield f"nothing checks these points, so a blunder there would go unnoticed: {names}"
+    if isinstance(frame := network.frame, Ellipsoid) and frame.geoid_grid:
+        angles = frame.geographic(network.coordinates(weighted.fit.state))[:2]
+        if len(edge := np.flatnonzero(beside_gaps(frame.geoid_grid, *angles))):
+            yield (
+                f"the geoid grid has no value at a corner of the cell of "
+                f"{listed([network.ids[point] for point in edge])}, so the geoid there is that of "
+                "the other corners, and may be off by its rise over a cell; use a grid that covers "
+                "them"
+            )
     gauge = weighted.normal.gauge
     if weighted.normal.datum.choice == "free" and gauge is not None and not gauge.null.size:
         fixed = network.coordinates(network.fixed).any(axis=1)

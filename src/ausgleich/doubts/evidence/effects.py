@@ -216,4 +216,4 @@ class Effects:
         term, call = self.network.terms[number], self.system.calls[number]
         variables = {name: self.state[: self.network.size][at] for name, at in term.slots.items()}
         other = attrs.evolve(call, **changes)  # type: ignore[arg-type]
-        return np.asarray(np.nan_to_num(other.predict(variables) - call.predict(variables))[:, 0])
+        return np.asarray(np.nan_to_num(other.predict(variables) - call.predict(variables)))

@@ -12,6 +12,7 @@ from ...notation import parse_value
 from ...units import LENGTH, Units
 from ..geoid import read_geoid
 from ..session import ReadingSession
+from .constants import review_constants, unit_remedy
 from .yaml_tree import Node
 
 LENGTH_KEYS = ("earth_radius", "mean_height", "geoid_height")
@@ -93,6 +94,7 @@ def read_frame(
     if not own and not plane:
         return outer
     inherited = len(session.open_files) > 1 and "ellipsoid" not in own
+    stated = dict(own)
     frame = _base(own, None if plane and isinstance(outer, Ellipsoid) else outer)
     # `grid_scale: crs` needs the system to be there already.
     for key, node in sorted(own.items(), key=lambda pair: pair[0] != "crs"):
@@ -109,11 +111,17 @@ def read_frame(
             )
             if f"_{key}_stated" in attrs.fields_dict(type(frame)):
                 changes[f"{key}_stated"] = True
-            frame = attrs.evolve(frame, **changes)
+            try:
+                frame = attrs.evolve(frame, **changes)
+            except InputError as error:
+                if key not in LENGTH_KEYS:
+                    raise
+                raise InputError(f"{error.message}. {unit_remedy(node, units)}") from None
             if key == "crs":
                 check_system(node.text(), frame)
     flat = isinstance(frame, Plane) and not frame.curvature and "curvature" not in own
     if flat and frame.refraction and "refraction" in own and "fieldbooks" not in entries:
         own["refraction"].fail("goes with the Earth's curvature; add `curvature: true`")
+    review_constants(session, stated, frame, units)
     chosen: Frame = frame
     return chosen

@@ -13,14 +13,14 @@ from ...errors import InputError, listed, located, quoted
 from ...frames import Ellipsoid, Frame, crs
 from ...frames.epochs import parse_epoch
 from ...frames.labels import Label
-from ...frames.realisations import Target, frame_only, known_frame, realisation, same_grid_in
+from ...frames.realisations import Target, frame_only, realisation, same_grid_in
 from ...frames.shifts import stated_shift
 from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ...notation import parse_value
 from ...problem.table import Link
 from ...units import LENGTH, Units
+from ..reference.unread import review_unread
 from ..session import ReadingSession
-from ..tables.cells import coded
 from ..tables.delimited import VELOCITY_KEYS as VELOCITY_KEYS
 from ..tables.sheet import TextSheet, rows_by_code
 from .systems import ellipsoidal_rows, review_unsaid_heights
@@ -29,7 +29,6 @@ from .yaml_tree import Node
 LABEL_KEYS = ("crs", "epoch")
 REFERENCE_KEYS = (*LABEL_KEYS, "operations")
 INCLUDE_KEYS = ("file", *LABEL_KEYS)
-_FRAME_TITLES = ("frame", "datum", "reference", "reference frame", "reference_frame", "system")
 _VELOCITY_TITLE = re.compile(r"(velocity|v[xyz])\s*[(\[].*", re.IGNORECASE)
 _FASTEST = 1.0
 """No mark that serves as a reference moves further (m) in a year."""
@@ -134,26 +133,8 @@ def _epochs(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list[floa
     return sheet.parsed("epoch", parse, numeric=False)
 
 
-def _doubt_unread_frame(session: ReadingSession, sheet: TextSheet) -> None:
-    """A column that is not read may still show that the rows are not in the reference."""
-    if session.reference is None or session.label.crs or sheet.has("crs"):
-        return
-    for title in (title for title in sheet.unused if title.casefold() in _FRAME_TITLES):
-        for name in coded(sheet.unused[title])[1]:
-            if (frame := known_frame(name)) and not frame.covers(session.reference.frame):
-                session.doubt(
-                    "frame",
-                    f"the column {quoted(title)} names {name}, but is not read, so the rows count "
-                    f"as in {session.reference.frame.name}. Call it `crs`, and any column of "
-                    "their dates `epoch`",
-                    sheet.header,
-                )
-                return
-
-
 def sheet_labels(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list[Label]]:
     """A code for each row, and the label of each code."""
-    _doubt_unread_frame(session, sheet)
     if not (sheet.has("crs") or sheet.has("epoch")):
         return np.zeros(len(sheet), dtype=np.int64), [session.label]
     numbers, epochs = _epochs(session, sheet)
@@ -165,6 +146,7 @@ def sheet_labels(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list
 def label_links(session: ReadingSession, sheet: TextSheet, rows: Array) -> tuple[Link, ...]:
     """For observations whose table rows, of shape (n, components), come from this sheet."""
     codes, labels = sheet_labels(session, sheet)
+    review_unread(session, sheet, codes, labels, None)
     members = zip(rows_by_code(codes, len(labels)), labels, strict=True)
     return tuple(Link(rows[own].ravel(), label) for own, label in members if label)
 
@@ -175,6 +157,9 @@ def point_labels(session: ReadingSession, sheet: TextSheet, frame: Frame) -> Arr
     system, target = getattr(frame, "crs", None), session.reference
     if system and target and not realisation(system).covers(target.frame):
         labels = [label.over(Label(system)) for label in labels]
+    # A mere starting value may be in any frame.
+    control = any(key.startswith(("fixed", "sigma")) for key in (*sheet.columns, *sheet.defaults))
+    review_unread(session, sheet, codes, labels, system if control else None)
     kinds: list[Any] = [
         Label(label.crs, label.epoch, *flags) if label or any(flags) else None
         for label in labels

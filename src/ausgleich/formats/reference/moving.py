@@ -14,6 +14,7 @@ from ...view.figures import Operation
 from ..session import ReadingSession
 from .labelled import POINTS, VECTORS, Parcel, Velocities, anywhere, require_positions
 from .mixing import SAME_EPOCH, amount, drift, in_sigmas
+from .own_operations import review_operation
 from .plates import (
     SLOWEST_PLATE,
     is_global,
@@ -77,7 +78,9 @@ class Mover:
         for source, own in by_source.items():
             near = np.concatenate([parcel.position for parcel in own])
             with self.session.faults.caught(own[0].place(0)):
-                self._shift(source, near[~np.isnan(near).any(axis=1)])
+                shift = self._shift(source, near[~np.isnan(near).any(axis=1)])
+                if shift and source in self.target.pipelines and source != self.target.frame:
+                    review_operation(self.session, source, self.target, shift, own)
 
     def _in_reference(self, source: Realisation, at: Array, velocities: Array) -> Array:
         if not (shift := self._shift(source, at)):

@@ -43,7 +43,7 @@ class TextSheet:
     decimals: Decimals | None = None
     terms: list[dict[str, str]] | None = None
     unused: dict[str, Cells] = attrs.Factory(dict)
-    """By their titles, the whole columns of a table file that no key has taken."""
+    """By their titles, the columns of a table file that no key has taken."""
     faulty: Array = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
@@ -64,6 +64,7 @@ class TextSheet:
             part = attrs.evolve(
                 self,
                 columns={key: picked(cells, rows) for key, cells in self.columns.items()},
+                unused={title: picked(cells, rows) for title, cells in self.unused.items()},
                 lines=self.lines[rows],
                 terms=self.terms and [self.terms[row] for row in rows.tolist()],
             )

@@ -17,6 +17,7 @@ from ....models.shapes import Shape
 from ....problem.table import ObservationTable, concatenate
 from ....units import Units
 from ...session import ReadingSession
+from ...tables.directions import local_vector_problem
 from ...tables.sheet import TextSheet
 from ..sources import (
     FILE_KEYS,
@@ -236,6 +237,9 @@ class ObservationReader:
         if "file" in entries:
             sheet = file_sheet(self.session, entries, self._headers(group))
             mapped = entries["columns"].mapping() if "columns" in entries else {}
+            lacking = group.default("model") == "vector" and "dx" not in sheet.columns
+            if lacking and (problem := local_vector_problem(sheet.unused, self.frame)):
+                raise InputError(problem, sheet.header)
             if sheet.header and (text := group.default("expression")):
                 certain = {*mapped, *group.sigmas, *group.named_columns, *group.defaults}
                 doubt_other_case(self.session, sheet, formulas_in(text), certain)
