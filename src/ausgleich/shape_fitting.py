@@ -221,7 +221,7 @@ def _in_metres(sigma: Any) -> Any:
         return f"{float(sigma)!r} m"
     except (TypeError, ValueError):
         raise InputError(
-            f'sigma is {sigma!r}; give a number of metres, or text such as "2 mm + 2 ppm"'
+            f'sigma is {sigma!r}; give a number of metres, or text such as "2 mm"'
         ) from None
 
 

@@ -12,6 +12,7 @@ from .doubts import inquiry
 from .doubts.evidence.assumptions import assumed_in_rows
 from .doubts.evidence.effects import Cause
 from .doubts.rejections import LARGE_SHARE
+from .doubts.sigmas import rescaled_common_errors
 from .errors import InputError, SolveError, UndeterminedError, listed
 from .estimation.conditions.checks import plain_angles, require_no_turns, require_slopes
 from .estimation.conditions.rough import implied_state
@@ -126,6 +127,16 @@ def _is_systematic(cause: Cause, table: ObservationTable, settings: Settings) ->
     return widespread and cause.doubt.code not in settings.accept
 
 
+def _require_no_common_errors(table: ObservationTable) -> None:
+    for row in table.shared.rows[table.conditional()[table.shared.rows]][:1]:
+        raise InputError(
+            f"variance components would scale the `common_sigma` of group {table.group[row]} by "
+            "the scatter of its rows, which says nothing of it; write it into the formula as a "
+            "parameter with a `sigma`, or solve without them",
+            table.place(row),
+        )
+
+
 def solve(
     network: Network,
     datum: str | Sequence[str],
@@ -145,6 +156,8 @@ def solve(
             "`ols` ignores the sigmas, but in a condition they decide which value takes the "
             "misfit; use `gls`, with equal sigmas for orthogonal distances"
         )
+    if settings.variance_components and network.table.has_conditions:
+        _require_no_common_errors(network.table)
     first = _first_fit(network, datum, settings, units, earlier=earlier)
     require_slopes(first.fit.system, first.fit.state)
     progress.report("statistics")
@@ -166,6 +179,7 @@ def solve(
     if settings.variance_components:
         weighted, components, remarks = _reweighed(weighted, settings)
         notes += remarks
+        causes = (*(causes or ()), *rescaled_common_errors(weighted, components))
     elif settings.reject_outliers:
         weighted = reject_outliers(weighted, settings, _refit)
     fit, table = weighted.fit, weighted.system.table

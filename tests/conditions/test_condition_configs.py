@@ -38,7 +38,7 @@ def deming(ratio):
     "group",
     [
         LINE | {"sigmas": {"x": 0.1, "y": 0.2}},
-        LINE | {"sigmas": {"y": 0.4, "x": 0.2}, "repeats": 4},
+        EXPLICIT | {"sigmas": {"y": 0.4, "x": 0.1}, "repeats": 4},
         LINE | {"sigmas": {"x": 0.1, "y": None}, "sigma": 0.2},
         LINE | {"sigmas": ["x", "y"], "cov_xx": 0.01, "cov_yy": 0.04},
         LINE | {"sigmas": ["x", "y"], "covariance": np.diag([0.01, 0.04] * 5).tolist()},

@@ -128,7 +128,7 @@ def test_a_curve_agrees_with_the_dense_calculation(errors):
         stated = {"covariance": covariance}
     elif errors == "shared":
         covariance = covariance + 0.07**2 * np.kron(np.ones((8, 8)), np.eye(2))
-        stated["common_sigma"] = 0.07
+        stated["common_sigma"] = {"x": 0.07, "y": 0.07}
     result = Adjustment((), on_line(x, y, OnParabola, **stated)).solve(variance_factor="apriori")
     observed = np.column_stack([x, y]).ravel()
     expected = helmert(

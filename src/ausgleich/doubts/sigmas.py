@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array, factorize
+from ..problem.links import PLAIN
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..statistics import quantiles
 from ..statistics.reliability import Reliability
 from ..units import ANGLE, ARCSECOND, GON, LENGTH, QUANTITIES
 from ..view.display import Display
-from ..view.figures import Doubt
+from ..view.figures import Doubt, VarianceComponent
 from .evidence.effects import Cause, Effects
 from .evidence.sights import VERTICAL, described, rows_of
 
@@ -22,6 +23,7 @@ _USELESS_ANGLE = 20 * GON
 # A sigma beyond these is possible, as of a compass or a tracker, if the data bear it out.
 _USUAL = {ANGLE: (0.1 * ARCSECOND, 0.05 * GON), LENGTH: (2e-5, 0.1)}
 _FAR_OFF, _BEYOND_A_GUESS, _GROSS = 50.0, 10.0, 2.0
+_UNCHECKED, _NOTICEABLE = 0.5, 1.25
 _REMEDY = "A bare sigma has the unit of its value; write its own, as in `2 mm` or `3 arcsec`."
 
 
@@ -88,6 +90,30 @@ def unnamed_misfit(weighted: Reliability, estimator: str) -> Iterator[Doubt]:
             "it, so several blunders may have bent the fit. Look at the largest residuals, or "
             "else state sigmas of the right size.",
         )
+
+
+def rescaled_common_errors(
+    reliability: Reliability, components: Mapping[str, VarianceComponent]
+) -> Iterator[Cause]:
+    """The scatter of a group says nothing of an error that the unknowns absorb."""
+    table = reliability.system.table
+    plain = (table.shared.kind == PLAIN) & (table.shared.group == "")
+    plain &= reliability.whitened_redundancy[len(table) :] < _UNCHECKED
+    for link in table.books:
+        plain &= ~np.isin(table.shared.first_rows, link.rows)
+    for error in (table.shared[number] for number in np.flatnonzero(plain).tolist()):
+        group, used = table.group[error.rows[0]], table.active[error.rows]
+        factor = components[group].factor or 1.0
+        # In sigmas of the mean of its rows.
+        size = np.linalg.norm((error.data / table.sigma[error.rows])[used])
+        change = np.hypot(1, size) / np.hypot(1, size / factor)
+        if max(change, 1 / change) > _NOTICEABLE:
+            message = (
+                f"variance components scale the `common_sigma` of group {group} by {factor:.2g} "
+                "along with the sigmas of its rows, whose scatter says nothing of it. Make it a "
+                "parameter with a `sigma`, or give the rows sigmas of the estimated size."
+            )
+            yield Cause(Doubt("sigma", message), error.rows)
 
 
 def absorbed_misfit(

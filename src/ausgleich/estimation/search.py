@@ -8,7 +8,14 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array
-from ..errors import AmbiguityError, AusgleichError, SolveError, UndeterminedError, listed
+from ..errors import (
+    AmbiguityError,
+    AusgleichError,
+    ConvergenceError,
+    SolveError,
+    UndeterminedError,
+    listed,
+)
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..starting.bounds import Bounds
@@ -27,6 +34,8 @@ _BOLDNESS = (1.0, 0.05, 100.0)
 EQUALLY_GOOD = 6.0
 _NUDGE = 0.01  # m
 _SAME_MISFIT = 1e-6
+_BRIEF = 200
+"""The iterations after which a better start is tried, where one is at hand."""
 
 
 def omega_of(fit: Fit) -> float:
@@ -92,10 +101,13 @@ class _Search:
         self.system: EquationSystem | None = None
         self.errors: list[AusgleichError] = []
 
-    def attempt(self, state: Array, boldness: float = 1.0, *, direct: bool = False) -> list[Fit]:
+    def attempt(
+        self, state: Array, boldness: float = 1.0, *, direct: bool = False, brief: bool = False
+    ) -> list[Fit]:
         system = self.system = self.system or EquationSystem(self.network, self.table, state)
         # The budget is for retries, and none of them may take all that is left.
         budget = self.budget.part(self.budget.left // 3) if self._charged else None
+        budget = self.budget.part(_BRIEF) if brief else budget
         self._charged = not self.limit
         datum = Datum(system, self.datum)
         try:
@@ -131,8 +143,14 @@ class _Search:
 
     def from_curves_alone(self, fits: list[Fit]) -> list[Fit]:
         """With a better fit first, if rows that read a curve backwards have led it astray."""
+        least = (1 - _SAME_MISFIT) * omega_of(fits[0]) - _SAME_MISFIT if fits else np.inf
+        return [fit for fit in self._after_curves if omega_of(fit) < least] + fits
+
+    @cached_property
+    def _after_curves(self) -> list[Fit]:
+        """The fit that starts from the curves without the rows that read them backwards."""
         if not self._stand_ins or self.limit:
-            return fits
+            return []
         rows = np.concatenate([own.rows for own in self._stand_ins])
         table, budget = (
             self.table.excluding(rows, "reads a curve"),
@@ -140,14 +158,26 @@ class _Search:
         )
         search = _Search(self.network, table, self.datum, None, budget, trial=False)
         if not (curves := search.run(distrust=False)[0]):
-            return fits
+            return []
         start, given = curves[0].state.copy(), self.network.given
         for own in self._stand_ins:
             start[own.slot] = np.nan_to_num(given[own.slot], nan=(own.low + own.high) / 2)
         Bounds(self.network).clip(start)
-        least = (1 - _SAME_MISFIT) * omega_of(fits[0]) - _SAME_MISFIT if fits else np.inf
         self._charged = False
-        return [fit for fit in self.attempt(start, direct=True) if omega_of(fit) < least] + fits
+        return self.attempt(start, direct=True)
+
+    def _first(self, state: Array) -> list[Fit]:
+        """A reading far from its curve makes the usual start crawl along a narrow valley."""
+        if self._charged or self.limit or self.network.ids or not self._stand_ins:
+            return self.attempt(state)
+        found = self.attempt(state, brief=True)
+        if found or not isinstance(self.errors[-1], ConvergenceError):
+            return found
+        if self._after_curves:
+            return list(self._after_curves)
+        self.errors.clear()
+        self._charged = False
+        return self.attempt(state)
 
     def within_range(self, fit: Fit) -> Fit:
         """Of the roots of a curve that is read backwards, that nearest to its calibrated range."""
@@ -173,7 +203,7 @@ class _Search:
             self.budget.spend(START)
             guesses = Guesses(attempt)
             state = starting_state(self.network, self.table, guesses, distrust=distrust)
-            found = self.attempt(state)
+            found = self._first(state)
             assert self.system is not None
             if not found and not self.system.coordinate_count and not self.system.is_linear:
                 for boldness in _BOLDNESS[1:]:

@@ -142,6 +142,8 @@ def _with_rule(
         table = table.with_sigma_rule(rows, rule, length, 1.0)
         return table.with_lateral(rows[:, 0], rule, length, 1.0)
     # A share is that of each measured value itself.
+    if rule.has("proportional"):
+        table.require_sizes(rows)
     for own in rows.T:
         table = table.with_sigma_rule(own[:, None], rule, length, 1.0)
     return attrs.evolve(table, exact=table.exact | (table.sigma == 0))
@@ -294,6 +296,26 @@ def _warn_of_single_values(table: ObservationTable, values: Mapping[str, Any]) -
             warnings.warn(message, AusgleichWarning, stacklevel=3)
 
 
+def _with_common_sigma(table: ObservationTable, given: Any, index: Any) -> ObservationTable:
+    """One number, one for each value, or either of those by the names of a condition's values."""
+    for name, own in (given if isinstance(given, Mapping) else {"": given}).items():
+        own, sigmas = aligned(own, index, "common_sigma"), np.zeros(len(table))
+        rows = np.arange(len(table))
+        if name or np.size(own) == 1:
+            rows = table.reached_by("common_sigma", name)
+        # Exact values take no error, but may have an entry.
+        if name and np.size(own) > len(rows):
+            rows = np.flatnonzero(table.component_names() == name)
+        try:
+            sigmas[rows] = np.broadcast_to(floats(own), len(rows))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"common_sigma must be one number, or one for each of the {len(rows)} values"
+            ) from None
+        table = table.with_common_sigma(sigmas)
+    return table
+
+
 def _grouped(
     table: ObservationTable, name: str | None, covariance: Any, common_sigma: Any, index: Any = None
 ) -> ObservationTable:
@@ -308,7 +330,7 @@ def _grouped(
     elif covariance is not None:
         table = with_covariance(table, covariance)
     if common_sigma is not None:
-        table = table.with_common_sigma(np.broadcast_to(floats(common_sigma), len(table)))
+        table = _with_common_sigma(table, common_sigma, index)
     faults = Faults()
     table.check(faults, planned=True)
     faults.raise_any()
@@ -320,7 +342,8 @@ class Observations:
     """A group of observations, held as columns; its length counts scalar values.
 
     The group may have one `covariance` over all its values (dense or sparse), or a
-    `common_sigma`: one error that all rows share, on top of their own.
+    `common_sigma`: one error that all rows share, on top of their own. For a `Condition` with
+    several measured values it is a mapping by their names.
     """
 
     _contents: ObservationTable
@@ -331,7 +354,7 @@ class Observations:
         *,
         name: str | None = None,
         covariance: Any = None,
-        common_sigma: ArrayLike | None = None,
+        common_sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
     ) -> None:
         filled(self, _grouped(tabulate(observations), name, covariance, common_sigma))
 
@@ -346,7 +369,7 @@ class Observations:
         *,
         sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
         covariance: Any = None,
-        common_sigma: ArrayLike | None = None,
+        common_sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
         exact: bool = False,
         name: str | None = None,
     ) -> Self:
@@ -370,7 +393,6 @@ class Observations:
         sigma = _sigmas_in_rows(model, parts, sigma, index)
         if (is_condition := issubclass(model, Condition)) or (parts and isinstance(sigma, Mapping)):
             sigma = _sigmas_by_name(parts, fields, sigma)
-        common_sigma = aligned(common_sigma, index, "common_sigma")
         if sigma is not None and "sigma" in fields:
             raise InputError("sigma is given both as a column and as an argument; give one")
         sigmas = fields.pop("sigma", np.nan if sigma is None else sigma)

@@ -1,6 +1,7 @@
 """All observations as columns, with one row for each scalar value."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from pathlib import PurePath
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..arrays import Array, every, floats, objects, repeated, texts
 from ..errors import Faults, InputError, Place, listed, unknown
 from ..model import CONSTANT, LABEL, MEASURED, PARAMETER, POINT, Field, Model, Signature, bind
 from ..models.conditions import UncertainExpression
+from ..models.shapes import Shape
 from ..notation import Sigma, plain_spaces
 from ..units import QUANTITIES
 from .columns import as_id, distinct_objects
@@ -30,6 +32,7 @@ _LINKS = (
     "growths",
     "means",
     "horizons",
+    "written",
 )
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
@@ -77,6 +80,8 @@ class ObservationTable:
     """Rows whose errors depend on their values, with that `Growth`; None if it is not known how."""
     means: tuple[Link, ...] = ()
     """Rows that are the mean of repeated readings, with the variance that one reading has more."""
+    written: tuple[Link, ...] = ()
+    """Rows whose values were not written in their config's unit, with the size of their own."""
     horizons: tuple[Link, ...] = ()
     """Rows of shape (n, k) with sigmas by east, north and up, and the `Horizon` that made those a
     covariance. While files are read it is None, and the sigmas stand in the places of x, y, z."""
@@ -197,6 +202,8 @@ class ObservationTable:
 
     def averaged(self, repeats: Array) -> "ObservationTable":
         """Each row as the mean of so many readings, also once a plan works out its sigma."""
+        if self.has_conditions:
+            repeats = self._repeats_of_values(repeats)
         divisor, rules = np.sqrt(repeats), []
         for link in self.rules:
             rule, length, unit, earlier = (*link.data, 1.0)[:4]
@@ -221,17 +228,76 @@ class ObservationTable:
             table = table.with_sigma_rule(link.rows, *link.data)
         return table
 
-    def _takes_no_errors(self) -> Array:
-        """What a group's further errors leave alone: exact rows, and an expression's columns."""
-        apart = self.exact.copy()
+    def component_names(self) -> Array:
+        names = np.empty(len(self), dtype=object)
+        for batch in self.batches:
+            names[batch.rows] = texts(batch.signature.components or [""])
+        return names
+
+    def _are_columns(self) -> Array:
+        """The measured columns of expressions, to which a group's keys apply only by name."""
+        found = np.zeros(len(self), dtype=bool)
         for batch in self.batches:
             if batch.signature.model is UncertainExpression:
-                apart[batch.rows[:, :-1]] = True
-        return apart
+                found[batch.rows[:, :-1]] = True
+        return found
+
+    def _rival_values(self, among: Array) -> list[str]:
+        """The measured values of a condition among these rows, if it has several.
+
+        They may be of any kinds, unlike the coordinates of a shape.
+        """
+        for batch in self.batches:
+            model = batch.signature.model
+            if batch.signature.is_condition and not issubclass(model, Shape | UncertainExpression):
+                measured = (among & ~self.exact)[batch.rows].any(axis=0)
+                if np.count_nonzero(measured) > 1:
+                    return list(compress(batch.signature.components, measured))
+        return []
+
+    def _repeats_of_values(self, repeats: Array) -> Array:
+        if names := self._rival_values(repeats > 1):
+            raise InputError(
+                f"`repeats` does not say which of {listed(names)} are means; drop it, and divide "
+                "the sigma of each mean by the root of its count"
+            )
+        repeats = np.where(self._are_columns(), 1, repeats)
+        if any(np.ptp(repeats[block.rows], axis=1).any() for block in self.blocks):
+            raise InputError(
+                "`repeats` is for the value alone, which is correlated with a column; drop it, and "
+                "give the variance and the covariance of the mean"
+            )
+        return repeats
+
+    def reached_by(self, key: str, name: str = "", among: Array | None = None) -> Array:
+        """The rows that take a group's further error `key`, which may be for one named value."""
+        among = np.ones(len(self), dtype=bool) if among is None else among
+        if not name:
+            if names := self._rival_values(among):
+                raise InputError(
+                    f"`{key}` does not say which of {listed(names)} it is for; give it by name in "
+                    f"their group, as in `{key}: {{{names[-1]}: 0.05}}`"
+                )
+            return np.flatnonzero(among & ~self._are_columns())
+        components, measured = self.component_names(), among & self.conditional() & ~self.exact
+        if not measured.any():
+            raise InputError(f"`{key}` goes by name only for conditions and shapes; give one sigma")
+        if name not in (known := dict.fromkeys(components[measured])):
+            raise InputError(f"`{key}`: {unknown('measured value', name, known)}")
+        return np.flatnonzero(measured & (components == name))
+
+    def require_sizes(self, rows: Array) -> None:
+        """For a sigma that is a share of these values."""
+        for batch in self.batches:
+            if issubclass(batch.signature.model, Shape) and np.isin(batch.rows, rows).any():
+                raise InputError(
+                    "a sigma in ppm or % would be a share of each coordinate, and so depend on the "
+                    "origin; give each point the sigma that its range implies"
+                )
 
     def with_extra_sigma(self, extra: Array) -> "ObservationTable":
         """Add independent errors; the covariances stay as they are."""
-        sigma = np.where(self._takes_no_errors(), self.sigma, np.hypot(self.sigma, extra))
+        sigma = np.where(self.exact, self.sigma, np.hypot(self.sigma, extra))
         blocks = []
         for block in self.blocks:
             shrink = self.sigma[block.rows] / np.where(self.exact, 1.0, sigma)[block.rows]
@@ -242,10 +308,7 @@ class ObservationTable:
 
     def with_common_sigma(self, sigma: Array) -> "ObservationTable":
         """One error in all rows; each component of a vector has its own."""
-        component = np.empty(len(self), dtype=object)
-        for batch in self.batches:
-            component[batch.rows] = texts(batch.signature.components or [""])
-        apart = self._takes_no_errors()
+        component, apart = self.component_names(), self.exact
         if not np.isfinite(sigma).all():
             raise InputError("common_sigma must be a finite number")
         parts = [np.flatnonzero((component == name) & ~apart) for name in dict.fromkeys(component)]

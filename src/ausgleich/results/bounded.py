@@ -11,6 +11,7 @@ from ..view.columns import Labels
 
 _SIDES = ("lower", "upper")
 _NEAR = 2.0  # sigmas
+_OFTEN = 0.01
 
 
 def bound_labels(precision: Precision) -> Labels:
@@ -26,6 +27,15 @@ def held_among(precision: Precision, slots: Array) -> str:
     """The names of those that lie on a bound; empty if none does."""
     held = precision.system.bounds.held
     return listed([precision.network.name(slot) for slot in slots.tolist() if slot in held])
+
+
+def crossed_bounds(precision: Precision, slots: Array, draws: Array) -> dict[int, float]:
+    """Of those `slots` whose `draws` (a row for each) often lie beyond a bound, how often."""
+    bounds, shares = precision.system.bounds, {}
+    for slot, own in zip(slots.tolist(), draws, strict=True):
+        at = bounds.slots.tolist().index(slot)
+        shares[slot] = float(np.mean((own < bounds.lower[at]) | (own > bounds.upper[at])))
+    return {slot: share for slot, share in shares.items() if share > _OFTEN}
 
 
 def bound_cautions(precision: Precision) -> Iterator[str]:

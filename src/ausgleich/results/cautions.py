@@ -170,6 +170,8 @@ def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
                 f"adjustment remove `fixed` from {listed([network.ids[i] for i in control])}"
             )
     measured = [name for name, given in network.declared_parameters.items() if given.sigma]
+    if system.table.has_conditions and system.table.conditional()[system.table.shared.rows].any():
+        measured.append("`common_sigma`")
     if measured and scaled and (sigma0 := weighted.sigma0 or 0.0) < 0.8:
         yield (
             f"sigma0 = {sigma0:.2g} also shrinks the stated sigmas of {listed(measured)}; to keep "

@@ -22,7 +22,7 @@ from ..units import NUMBER, QUANTITIES
 from ..view.columns import Labels
 from ..view.figures import Budget, Doubt
 from ..view.records import DerivedValue, SimulatedValue
-from .bounded import held_among
+from .bounded import crossed_bounds, held_among
 from .fits.shapes import shape_fits
 from .observation_table import describe_rows
 
@@ -126,13 +126,15 @@ def _simulated(
             )
             shapes[-1] = ("normal", None)
 
+    bounded = np.flatnonzero(np.isin(slots[:used], precision.system.bounds.slots))
+
     def function(draws: Array) -> Array:
         table = np.vstack([state[slots], draws.T])
         # The covariance keeps a unit vector on its tangent only, where a cosine can exceed 1.
         for own in (np.isin(slots, vector) for vector in vectors):
             lengths = np.linalg.norm(table[:, own], axis=1, keepdims=True)
             table[:, own] = table[:, own] / lengths * min(lengths[0, 0], 1.0)
-        return np.array(derivation.evaluate(table[:, :used], state))[:, 1:]
+        return np.vstack([derivation.evaluate(table[:, :used], state), table.T[bounded]])[:, 1:]
 
     draws = simulate(
         function,
@@ -143,10 +145,20 @@ def _simulated(
         settings.seed,
         vectorised=True,
     )
+    draws, inputs = np.split(draws, [len(derivation.names)])
     widening = factors / coverage_factor(settings.confidence, math.inf)
     summary = summarise(draws, linear, settings.confidence, derivation.names, widening)
     counts = np.isfinite(draws).sum(axis=1)
-    parts = (summary.values, summary.sigmas, summary.interval, counts, summary.trusted)
+    sound = summary.trusted.copy()
+    for slot, share in crossed_bounds(precision, slots[bounded], inputs).items():
+        touched = linear.jacobian[:, slots.tolist().index(slot)] != 0
+        sound &= ~touched
+        notes += (
+            f"{share:.0%} of the draws of {network.name(slot)} lie beyond its bound, so neither "
+            f"they nor the sigma of {derivation.names[row]} are to be trusted"
+            for row in np.flatnonzero(touched).tolist()
+        )
+    parts = (summary.values, summary.sigmas, summary.interval, counts, sound)
     rows = zip(*(part.tolist() for part in parts), strict=True)
     return [
         SimulatedValue(value, sigma, tuple(interval), count, trusted)

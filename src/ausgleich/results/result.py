@@ -204,14 +204,15 @@ class Result:
         *,
         of: str | None = None,
         group: str | None = None,
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, float | None] | None = None,
     ) -> Propagation:
         """Read a fitted curve backwards: x for each new reading y, in metres and radians.
 
         Their covariance has the curve's uncertainty and each reading's `sigma`, which is that of
         one of the curve's own unless it is given. `of` names what was read, if that is not the
         value or `y`; `group` picks one of several curves. `parameters` are exact values for those
-        that acted on the calibration alone, such as `{"scale": 1}` for an error of the reference.
+        that acted on the calibration alone, such as `{"scale": 1}` for an error of the reference;
+        None marks one that acts on the new readings too.
         """
         own = self._contents
         scaling = error_scale(self.summary), own.effective_dofs

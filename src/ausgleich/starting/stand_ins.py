@@ -35,6 +35,31 @@ def _columns(table: ObservationTable, term: Term) -> dict[str, Array]:
     return columns | dict(zip(measured, table.value[term.rows[used]].T, strict=False))
 
 
+def _replaced(network: Network, curve: Term, row: Term, slot: int, names: list[str]) -> list[str]:
+    """Of the two columns of a condition, the one in whose place the row's unknown meets it."""
+    relation: Any = dict(curve.signature.options).get("relation")
+    options: dict[str, Any] = dict(row.signature.options)
+    if len(names) != 2 or relation is None or "formula" not in options:
+        return []
+    if "value" in curve.signature.components or not network.table.active[row.rows].any():
+        return []
+    # The formulas agree for any values, except that the row leaves out what is measured.
+    random = np.random.default_rng(0)
+    values: dict[str, Any] = {}
+    for term in (curve, row):
+        values |= {name: own[0] for name, own in _columns(network.table, term).items()}
+        for own in term.all_slots()[0].tolist():
+            values[network.name(own)] = np.nan_to_num(network.given[own], nan=random.uniform(1, 2))
+    place = values[network.name(slot)]
+    with np.errstate(all="ignore"):
+        reading = options["formula"].evaluate(values)
+        misfits = [
+            abs(relation.formulas[0].evaluate(values | {name: place, other: reading}))
+            for name, other in (names, names[::-1])
+        ]
+    return [name for name, own in zip(names, misfits, strict=True) if own < 1e-6 * max(misfits)]
+
+
 def stand_ins(network: Network, table: ObservationTable) -> Iterator[StandIn]:
     terms = [t for t in network.terms if {"formula", "relation"} & dict(t.signature.options).keys()]
     if len(terms) < 2:
@@ -48,7 +73,8 @@ def stand_ins(network: Network, table: ObservationTable) -> Iterator[StandIn]:
     for curve, slots, _, varying in formulas:
         for term, own, named, _ in formulas if varying else ():
             names = [name for name in varying if name not in named]
-            names = names if len(names) == 1 else [name for name in names if name != "y"]
-            for slot in own - in_curves if own & slots and len(names) == 1 else ():
-                ends = float(varying[names[0]].min()), float(varying[names[0]].max())
-                yield StandIn(slot, curve, names[0], *ends, term.rows.ravel(), named)
+            usual = names if len(names) == 1 else [name for name in names if name != "y"]
+            for slot in own - in_curves if own & slots else ():
+                if len(found := _replaced(network, curve, term, slot, names) or usual) == 1:
+                    ends = float(varying[found[0]].min()), float(varying[found[0]].max())
+                    yield StandIn(slot, curve, found[0], *ends, term.rows.ravel(), named)

@@ -154,7 +154,8 @@ def _readings_sheet(session: ReadingSession, node: Node) -> tuple[TextSheet, lis
     names = [item.text() for item in entries["names"].items()] if "names" in entries else []
     if not names:
         node.fail("from a file needs `names`, the list of columns to take")
-    return file_sheet(session, entries, Headers((), verbatim=names)), names
+    headers = Headers((), verbatim=names, any_unit=names, reads_mapped_units=False)
+    return file_sheet(session, entries, headers), names
 
 
 def _weighed(

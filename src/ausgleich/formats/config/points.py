@@ -21,6 +21,7 @@ from ..compass import geographic_angles
 from ..session import ReadingSession
 from ..tables.bare_lengths import doubt_bare_lengths
 from ..tables.sheet import TextSheet
+from ..tables.title_units import doubt_unread_units
 from .job_lengths import note_coordinates
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
 from .point_systems import by_system
@@ -264,6 +265,8 @@ class _PointRows:
         sheet = self.sheet
         sheet.require("id")
         note_header_units(self.session, sheet)
+        lengths = sheet.columns.keys() - {"latitude", "longitude"}
+        doubt_unread_units(self.session, sheet, self.units, lengths)
         # A list by itself is judged together with its sigmas.
         if not isinstance(self.session, ListSession):
             doubt_bare_lengths(self.session, sheet, _ALIKE, self.units.length)
@@ -357,7 +360,8 @@ def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | Non
     if "file" not in entries or entries["file"].is_null or isinstance(entries["file"].value, dict):
         return None
     entries = node.mapping(POINT_FILE_KEYS)
-    sheet = _with_defaults(file_sheet(session, entries, point_headers(frame)), entries)
+    headers = attrs.evolve(point_headers(frame), reads_mapped_units=False)
+    sheet = _with_defaults(file_sheet(session, entries, headers), entries)
     by_letters = "order" in entries and isinstance(entries["order"].value, str)
     follow_descriptions(session, sheet, by_letters)
     review_capital_h(session, sheet)

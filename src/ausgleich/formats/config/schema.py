@@ -126,7 +126,8 @@ def _row(*, grouped: bool) -> Schema:
         covariance=either(
             {"type": "string"}, matrix, _keys(COVARIANCE_KEYS, matrix=matrix, unit=one_of(SUFFIXES))
         ),
-        **dict.fromkeys(("value", "sigma", "common_sigma", "extra_sigma"), some(_CELL)),
+        **dict.fromkeys(("value", "sigma"), some(_CELL)),
+        **dict.fromkeys(("common_sigma", "extra_sigma"), either(some(_CELL), map_of(some(_CELL)))),
     )
     # Formulas and plug-ins bring keys of their own, so only the other models' keys are checked.
     checked = [name for name in BUILT_IN if name not in ("linear", "expression")]

@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from ...errors import Faults, InputError, choice, listed, located, quoted
+from ...units import SUFFIXES
 from ..session import ReadingSession
 from ..tables.cells import Cells
-from ..tables.delimited import key_and_unit
+from ..tables.delimited import key_and_unit, known_unit, split_title
 from ..tables.files import read_table
 from ..tables.ordered import point_order
 from ..tables.request import NOTE_KEYS as NOTE_KEYS
@@ -112,6 +113,12 @@ class Headers:
     """The user's own names, such as those in a formula; their case counts."""
     keep_all: bool = False
     """Whether every further column is wanted too, under its own name."""
+    any_unit: Collection[str] = attrs.field(default=(), kw_only=True)
+    """The keys of plain numbers, whose headers may name a unit such as `[kPa]`."""
+    uncertain: Collection[str] = attrs.field(default=(), kw_only=True)
+    """The names that may be parameters. Beside such a unit, only their own case takes them."""
+    reads_mapped_units: bool = attrs.field(default=True, kw_only=True)
+    """False where stored jobs rely on a title that is mapped whole being nothing but a name."""
 
     def namer(self, mapping: Mapping[str, Node]) -> Callable[[str], str | None]:
         """The key for a header, where `mapping` has the user's own choices."""
@@ -129,6 +136,11 @@ class Headers:
             if header in exact or (spelling in chosen and header not in self.verbatim):
                 return exact.get(header) or chosen[spelling]
             key = header if header in self.verbatim else names.get(spelling)
+            stem, unit = split_title(header)
+            if key is None and unit and not known_unit(unit) and not split_title(stem)[1]:
+                own = name(stem)
+                if own in self.any_unit and (own in (stem, *mapping) or own not in self.uncertain):
+                    return own
             if key is None and self.keep_all and header and spelling not in NOTE_KEYS:
                 # `sigma [mm]` is the sigma with its unit, and no further column.
                 own, unit = key_and_unit(header, lambda title: names.get(_spelling(title)))
@@ -180,4 +192,22 @@ def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: He
         if key not in sheet.columns:
             problem = f"{path} has no column {quoted(node.text())}; check its header"
             raise InputError(problem, node.place)
+    _sort_units(sheet, headers, mapping)
     return sheet
+
+
+def _sort_units(sheet: TextSheet, headers: Headers, mapping: Mapping[str, Node]) -> None:
+    """Note the units in titles that the reader of the table has taken as part of the name."""
+    for key, title in sheet.titles.items():
+        written = split_title(title)[1]
+        if not written or key in headers.text_keys or key in NOTE_KEYS or key == title:
+            continue
+        unit = known_unit(written) or written
+        is_whole = key in mapping and _spelling(mapping[key].text()) == _spelling(title)
+        if is_whole and not headers.reads_mapped_units:
+            sheet.unread_units[key] = unit
+        elif key in headers.any_unit and unit not in SUFFIXES:
+            sheet.plain_units[key] = unit
+            sheet.header_units.pop(key, None)
+        elif is_whole and (known_unit(unit) or unit == "%"):
+            sheet.header_units[key] = unit

@@ -38,6 +38,18 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
+def split_title(title: str) -> tuple[str, str]:
+    """What stands before the last brackets, and in them."""
+    parts = _UNIT.fullmatch(title := clean_id(title)[:200])
+    return (parts[1], parts[2]) if parts else (title, "")
+
+
+def known_unit(written: str) -> str:
+    """A length or an angle as it is listed, ppm, or else nothing."""
+    unit = written if written in SUFFIXES else written.lower()
+    return unit if unit in SUFFIXES or unit == "ppm" else ""
+
+
 def key_and_unit(header: str, name: Namer) -> tuple[str | None, str | None]:
     """The key and the unit of a header such as `Sigma [mm]`."""
     header = clean_id(header)[:200]
@@ -45,7 +57,7 @@ def key_and_unit(header: str, name: Namer) -> tuple[str | None, str | None]:
         unit = parts[2] if parts[2] in SUFFIXES else parts[2].lower()
         if _PER_YEAR.search(unit) and name(parts[1]) in VELOCITY_KEYS:
             unit = _PER_YEAR.sub("", unit)
-        if unit in SUFFIXES or unit == "ppm":
+        if known_unit(unit):
             return name(parts[1]), unit
     return key, None
 
@@ -158,6 +170,8 @@ def choose_columns(
         if key is not None:
             offers.setdefault(key, []).append((position, unit))
     for key, rivals in offers.items():
+        # Brackets that hold no known unit may hold a remark, as in `value (raw)`.
+        rivals = [own for own in rivals if own[1] or not split_title(titles[own[0]])[1]] or rivals
         # A column under the key's own name outranks one under a usual name for it.
         exact = [offer for offer in rivals if _stem(titles[offer[0]]) == key]
         offers[key] = rivals = exact or rivals
@@ -235,7 +249,7 @@ def read_sheet(
         )
     sheet = TextSheet({}, numbers, file, session.faults, header=place)
     for key, (position, unit) in choose_columns(session, titles, columns, name, place).items():
-        sheet.columns[key] = columns[position]
+        sheet.columns[key], sheet.titles[key] = columns[position], clean_id(titles[position])
         sheet.header_units |= {key: unit} if unit else {}
     for title, position in unused_columns(session, titles, place).items():
         sheet.unused[title] = columns[position]

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from ...arrays import Array, repeated, texts
-from ...errors import Faults, InputError, Place
+from ...errors import Faults, InputError, Place, quoted
 from ...notation import NO_ANGLE_UNIT, parse_value, quantity_written
-from ...units import ANGLE, SUFFIXES, Units
+from ...units import ANGLE, NUMBER, SUFFIXES, Units
 from ..config.yaml_tree import FALSE_WORDS, Node
 from .cells import Cells, as_strings, bare_numbers, coded, filled, picked
 from .decimals import Decimals
@@ -40,6 +40,11 @@ class TextSheet:
     header: Place | None = None
     """Where a table file names its columns; None for rows in YAML."""
     header_units: dict[str, str] = attrs.Factory(dict)
+    plain_units: dict[str, str] = attrs.field(factory=dict, kw_only=True)
+    """The units in headers that are no length or angle. Their numbers stay as they are."""
+    unread_units: dict[str, str] = attrs.field(factory=dict, kw_only=True)
+    """The units in mapped titles that count as part of the name."""
+    titles: dict[str, str] = attrs.field(factory=dict, kw_only=True)
     decimals: Decimals | None = None
     terms: list[dict[str, str]] | None = None
     unused: dict[str, Cells] = attrs.Factory(dict)
@@ -199,6 +204,16 @@ class TextSheet:
 
     def measures(self, key: str, quantity: str, units: Units) -> tuple[Array, Array]:
         """Metres or radians, and the size of the unit each was written in; NaN where empty."""
+        if quantity != NUMBER and key in self.plain_units:
+            problem = (
+                f"the column {quoted(self.titles[key])} is read as "
+                f"{'an' if quantity == ANGLE else 'a'} {quantity}, as its sigma or its use shows, "
+                "but its unit is not known as one; convert it, or for plain numbers give "
+                "a bare sigma"
+            )
+            if all(fault.message != problem for fault in self.faults.found):
+                self.faults.add(problem, self.header)
+            self.faulty[:] = True
         size = self._bare_unit(key, quantity, units)
         if size is not None and (numbers := self.bare_numbers(key)) is not None:
             numbers *= size
@@ -211,6 +226,17 @@ class TextSheet:
         if key not in self.columns and not self.default(key):
             return np.full(len(self), np.nan)
         return self.measures(key, quantity, units)[0]
+
+    def title_unit(self, key: str) -> str:
+        """What the header shows, whether it is converted or not."""
+        units = self.header_units | self.plain_units | self.unread_units
+        return units.get(key, "")
+
+    def take_column(self, key: str, source: str) -> None:
+        """Let a column serve under a further key."""
+        self.columns[key] = self.columns.get(source, [])
+        for known in (self.header_units, self.plain_units, self.unread_units, self.titles):
+            known |= {key: known[source]} if source in known else {}
 
     def header_quantity(self, key: str) -> str | None:
         return SUFFIXES.get(self.header_units.get(key, ""), (None,))[0]

@@ -231,6 +231,7 @@ def _by_header(
             )
     table = _Body(session, sheet, file, lines, keys, request).table(place)
     table.header_units |= {key: unit for key, (_, unit) in chosen.items() if unit}
+    table.titles |= {key: titles[column] for column, key in keys.items()}
     for title, column in unused_columns(session, titles, place).items():
         table.unused[title] = [str(rows[number].get(column, ("",))[0]) for number in lines]
     return table

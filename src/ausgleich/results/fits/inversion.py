@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...arrays import Array, Sparse, floats, objects
+from ...arrays import Array, Sparse, floats, objects, wrap
 from ...errors import AusgleichWarning, InputError, choice, listed
 from ...notation import parse_sigma, parse_value, quantity_written
 from ...problem.columns import aligned, index_of
 from ...propagation.first_order import Propagation, combine
 from ...starting.stand_ins import stand_ins
 from ...statistics.precision import Precision
-from ...units import NUMBER, QUANTITIES, Units
+from ...units import ANGLE, NUMBER, QUANTITIES, Units
+from ..bounded import held_among
 from .curves import FittedCurve, Variable, fitted_curves
 
 _GRID, _HALVINGS, _ZOOMS = 200, 60, 4
@@ -23,9 +24,11 @@ _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
 _MOST_READINGS = 5000
 _COMMON = "common_sigma"
 _FLAT, _SLOPE_STEP = 3.0, 1e-4
+_SAME_DIRECTION = 0.01  # rad
 _ON_CURVE = 0.05
 """How far a row that reads a curve backwards may miss it, as a share of the range of readings."""
 _Function = Callable[[Array, Array], Array]
+_Parameters = Mapping[str, float | None]
 
 
 def _curve(precision: Precision, group: str | None) -> FittedCurve:
@@ -67,8 +70,32 @@ def _crossings(function: _Function, readings: Array, grid: Array) -> tuple[Array
     return middle[sound], rows[sound], around
 
 
-def _roots(function: _Function, readings: Array, sought: Variable, used: Array) -> Array:
-    low, high = sought.values[used].min(), sought.values[used].max()
+def _turns(curve: FittedCurve) -> bool:
+    return curve.term.signature.model.quantity == ANGLE
+
+
+def _misfit(curve: FittedCurve, sought: Variable) -> _Function:
+    """As a function of what is sought, and of the reading."""
+
+    def function(place: Array, reading: Array) -> Array:
+        misfit = curve(place, reading) if sought is curve.x else curve(reading, place)
+        return wrap(misfit) if _turns(curve) else misfit
+
+    return function
+
+
+def _once_a_turn(found: Array, rows: Array, middle: float) -> tuple[Array, Array]:
+    """Of roots that are the same direction, that nearest to the middle of the range."""
+    order = np.lexsort((np.abs(found - middle), rows))
+    found, rows = found[order], rows[order]
+    first = np.searchsorted(rows, rows)
+    apart = found - found[first]
+    kept = (np.abs(apart) < np.pi) | (np.abs(wrap(apart)) > _SAME_DIRECTION)
+    return found[kept], rows[kept]
+
+
+def _roots(function: _Function, readings: Array, sought: Variable, curve: FittedCurve) -> Array:
+    low, high = sought.values[curve.used].min(), sought.values[curve.used].max()
     roots = np.full(len(readings), np.nan)
     for reach in _REACHES:
         ends = np.tile([low - reach * (high - low), high + reach * (high - low)], (len(roots), 1))
@@ -78,6 +105,8 @@ def _roots(function: _Function, readings: Array, sought: Variable, used: Array) 
                 break
             grid = np.linspace(ends[left, 0], ends[left, 1], _GRID, axis=1)
             found, rows, ends[left] = _crossings(function, readings[left], grid)
+            if _turns(curve):
+                found, rows = _once_a_turn(found, rows, (low + high) / 2)
             for row in np.flatnonzero(np.bincount(rows) > 1)[:1]:
                 places = listed([f"{place:.4g}" for place in found[rows == row]], 4)
                 raise InputError(
@@ -107,19 +136,25 @@ def backward_row_cautions(precision: Precision) -> Iterator[str]:
     network = precision.network
     found = list(stand_ins(network, precision.system.table))
     for curve in fitted_curves(precision) if found else ():
-        x, y = curve.x.values[curve.used], curve.y.values[curve.used]
         for own in found:
-            readings = own.columns.get(curve.y.name, own.columns.get("value"))
-            if own.curve is not curve.term or own.column != curve.x.name or readings is None:
+            order = slice(None, None, 1 if own.column == curve.x.name else -1)
+            sought, read = (curve.x, curve.y)[order]
+            readings = own.columns.get(read.name, own.columns.get("value"))
+            if own.curve is not curve.term or own.column != sought.name or readings is None:
                 continue
+            x, y, function = (
+                sought.values[curve.used],
+                read.values[curve.used],
+                _misfit(curve, sought),
+            )
             name, root = network.name(own.slot), precision.state[[own.slot]]
             reading, grid = readings.mean(keepdims=True), np.linspace(x.min(), x.max(), _GRID)
             with np.errstate(all="ignore"):
-                miss = curve(root, reading) / curve.slopes(root, reading)[1]
+                miss = function(root, reading) / curve.slopes(*(root, reading)[order])[order][1]
                 # Any other row that shares a parameter with the curve lies elsewhere.
-                if not abs(miss[0]) < _ON_CURVE * np.ptp(y):
+                if not abs(miss[0]) < _ON_CURVE * max(np.ptp(y), abs(reading[0] - y.mean())):
                     continue
-                roots = _crossings(curve, reading, grid[None])[0]
+                roots = _crossings(function, reading, grid[None])[0]
             if remark := _extrapolated(name, root, x.min(), x.max()):
                 yield remark
             elif len(roots) > 1 and np.isnan(network.given[own.slot]):
@@ -211,10 +246,10 @@ def _observed_elsewhere(curve: FittedCurve) -> tuple[Array, Array]:
     return anyhow, alone
 
 
-def _of_calibration_alone(curve: FittedCurve, names: list[str]) -> dict[str, float]:
+def _absorbed(curve: FittedCurve, names: list[str]) -> tuple[dict[str, float], list[str]]:
     """The measured parameters that the fitted ones absorb, so that their errors would cancel.
 
-    Only the user knows whether they act on new readings too; that they do not is the safe side.
+    First those with a stated value; then the names of all that other rows observe.
     """
     declared = curve.precision.network.declared_parameters
     measured = np.array([name in declared and bool(declared[name].sigma) for name in names])
@@ -225,7 +260,7 @@ def _of_calibration_alone(curve: FittedCurve, names: list[str]) -> dict[str, flo
     observed, alone = _observed_elsewhere(curve)
     measured |= alone
     if not (measured | observed).any():
-        return {}
+        return {}, []
     slopes, exact = curve.by_unknowns(curve.x.values[curve.used], curve.y.values[curve.used])
     slopes, tolerance = np.nan_to_num(slopes, posinf=0.0, neginf=0.0), 1e-11 if exact else 1e-7
     stated, absorbed = {}, []
@@ -234,49 +269,68 @@ def _of_calibration_alone(curve: FittedCurve, names: list[str]) -> dict[str, flo
             absorbed.append(names[number])
         if measured[number] and _follows_from(slopes[:, number], slopes[:, ~measured], tolerance):
             stated[names[number]] = float(values[number] or 0.0)
-    if stated:
-        problem = (
-            f"the errors of {listed(list(stated))} are taken to act on the calibration alone; "
-            f"confirm it with `parameters={stated}`"
-        )
-    else:
-        problem = (
-            f"the errors of {listed(absorbed)} cancel in the result; give those that act on the "
-            "calibration alone their exact values in `parameters`"
-        )
-    if stated or absorbed:
-        remedy = ", or pass `parameters={}` if they act on the new readings too"
-        warnings.warn(problem + remedy, AusgleichWarning, stacklevel=4)
-    return stated
+    return stated, absorbed
 
 
-def _common_errors(
-    curve: FittedCurve, read: Variable, parameters: Mapping[str, float] | None
-) -> tuple[Array, Array]:
-    """The slots and sizes of the errors that new readings share with those of the calibration."""
+def _common_errors(curve: FittedCurve, read: Variable) -> dict[int, Array]:
+    """By its slot, what each shared error adds to the readings of the calibration."""
     rows = np.zeros(0, dtype=np.int64) if read.rows is None else read.rows[curve.used]
-    slots, sizes = [], []
-    for number, error in enumerate(curve.precision.system.table.shared):
-        if not len(own := error.data[np.isin(error.rows, rows)]):
-            continue
-        if parameters is None or (parameters and _COMMON not in parameters):
-            warnings.warn(
-                f"the `{_COMMON}` of {read.name} is taken to act on the calibration alone; confirm "
-                f"it with `parameters={ {**(parameters or {}), _COMMON: 0} }`, or pass "
-                "`parameters={}` if it acts on the new readings too",
-                AusgleichWarning,
-                stacklevel=4,
-            )
-        if parameters is None or parameters:
-            break
-        if len(own) < len(rows) or np.ptp(own) > 1e-9 * abs(own[0]):
-            raise InputError(
-                f"the `{_COMMON}` differs between the rows, so that of a new reading is unknown; "
-                "write it into the formula as a parameter with a `sigma`"
-            )
-        slots.append(curve.precision.network.size + number)
-        sizes.append(own[0])
-    return np.array(slots, dtype=np.int64), np.array(sizes)
+    return {
+        curve.precision.network.size + number: np.pad(own, (0, len(rows) - len(own)))
+        for number, error in enumerate(curve.precision.system.table.shared)
+        if len(own := error.data[np.isin(error.rows, rows)])
+    }
+
+
+def _of_calibration_alone(
+    curve: FittedCurve, names: list[str], given: _Parameters | None, *, has_common: bool
+) -> dict[str, float]:
+    """The exact values of the errors that do not act on new readings.
+
+    Only the user knows which those are. For one that `given` leaves open, it is the safe side.
+    """
+    try:
+        named = {k: None if v is None else float(v) for k, v in (given or {}).items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError('`parameters` gives numbers by name, as in {"scale": 1}') from None
+    for name in named:
+        choice("parameter", name, [*names, *[_COMMON] * has_common])
+    if named.get(_COMMON):
+        raise InputError(
+            f"`{_COMMON}` is 0 if it acted on the calibration alone, and else None; the error of "
+            "a new reading goes into `sigma`"
+        )
+    if given is not None and not named:
+        return {}
+    stated, absorbed = _absorbed(curve, names)
+    if absorbed and not stated and named.keys() <= {_COMMON}:
+        warnings.warn(
+            f"the errors of {listed(absorbed)} cancel in the result; give those that act on the "
+            "calibration alone their exact values in `parameters`, or pass `parameters={}` if "
+            "they act on the new readings too",
+            AusgleichWarning,
+            stacklevel=4,
+        )
+    stated |= {_COMMON: 0} if has_common else {}
+    if unsettled := {name: value for name, value in stated.items() if name not in named}:
+        warnings.warn(
+            f"the errors of {listed(list(unsettled))} are taken to act on the calibration alone; "
+            f"confirm it with `parameters={named | unsettled}`, with None for any that acts on "
+            "the new readings too, or pass `parameters={}` if all do",
+            AusgleichWarning,
+            stacklevel=4,
+        )
+    return {name: value for name, value in (named | unsettled).items() if value is not None}
+
+
+def _shared_with_readings(common: Mapping[int, Array]) -> tuple[Array, Array]:
+    """The slots and sizes of the errors that new readings share with those of the calibration."""
+    if any(np.ptp(own) > 1e-9 * abs(own[0]) for own in common.values()):
+        raise InputError(
+            f"the `{_COMMON}` differs between the rows, so that of a new reading is unknown; "
+            "write it into the formula as a parameter with a `sigma`"
+        )
+    return np.array(list(common), dtype=np.int64), floats([own[0] for own in common.values()])
 
 
 def _warn_if_flat(curve: FittedCurve, sought: Variable, place: Array) -> None:
@@ -296,21 +350,12 @@ def _warn_if_flat(curve: FittedCurve, sought: Variable, place: Array) -> None:
         )
 
 
-def _hold(curve: FittedCurve, names: list[str], values: Mapping[str, float]) -> None:
-    try:
-        given = {name: float(value) for name, value in values.items() if name != _COMMON}
-    except (AttributeError, TypeError, ValueError):
-        raise InputError('`parameters` gives numbers by name, as in {"scale": 1}') from None
-    for name, value in given.items():
-        curve.state[curve.slots[names.index(choice("parameter", name, names))]] = value
-
-
 def invert(
     precision: Precision,
     reading: ArrayLike,
     sigma: ArrayLike | None,
     names: tuple[str | None, str | None],
-    parameters: Mapping[str, float] | None,
+    parameters: _Parameters | None,
     scaling: tuple[float, Callable[[Sparse, Array], Array]],
 ) -> Propagation:
     """`names` are those of the reading and of the group.
@@ -333,12 +378,14 @@ def invert(
     )
     inputs = [precision.network.name(slot) for slot in curve.slots.tolist()]
     with np.errstate(all="ignore"):
-        held = _of_calibration_alone(curve, inputs) if parameters is None else parameters
-        _hold(curve, inputs, held)
-        shared, sizes = _common_errors(curve, read, parameters)
+        common = _common_errors(curve, read)
+        held = _of_calibration_alone(curve, inputs, parameters, has_common=bool(common))
+        for name in held.keys() - {_COMMON}:
+            curve.state[curve.slots[inputs.index(name)]] = held[name]
+        shared, sizes = _shared_with_readings({} if _COMMON in held else common)
         readings = readings - sizes @ precision.state[shared]
         sought = pair.popitem()[1]
-        found = _roots(lambda *both: curve(*both[order]), readings, sought, curve.used)
+        found = _roots(_misfit(curve, sought), readings, sought, curve)
         place = np.array([found, readings])[order]
         _warn_if_flat(curve, sought, place)
         by_sought, by_read = curve.slopes(*place)[order]
@@ -349,6 +396,9 @@ def invert(
         )
     if len(flat := readings[~np.isfinite(matrix).all(axis=1)]):
         raise InputError(f"the curve has no usable slope at the reading {flat[0]:g}; check it")
+    if bound := held_among(precision, curve.slots[[name not in held for name in inputs]]):
+        remark = f"the sigma leaves out {bound}, which lies on its bound"
+        warnings.warn(remark, AusgleichWarning, stacklevel=3)
     inputs += [_COMMON] * len(shared)
     count, selector = len(inputs), precision.selector(np.append(curve.slots, shared))
     functions = sparse.csr_array(matrix[:, :count]) @ selector

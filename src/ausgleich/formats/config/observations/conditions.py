@@ -9,7 +9,7 @@ import numpy as np
 
 from ....arrays import Array, factorize
 from ....calculus.expressions import Formula, parse
-from ....errors import InputError, choice, listed, unknown
+from ....errors import InputError, choice, listed, located, unknown
 from ....model import MEASURED, PARAMETER, Condition, Model, signature_of
 from ....models import Expression
 from ....models.conditions import AngleFormulas, Formulas, UncertainExpression
@@ -17,11 +17,12 @@ from ....models.shapes import IN_PLANE, IN_SPACE, Shape
 from ....problem.covariances import with_blocks
 from ....problem.table import ObservationTable, make_table
 from ....units import ANGLE, NUMBER, QUANTITIES
+from ...tables.delimited import split_title
 from ..yaml_tree import Node
 from .general import formula_columns, sigma_quantity
-from .keys import pair_keys
+from .keys import error_keys, pair_keys
 from .rows import ModelRows
-from .sigmas import RowSigmas
+from .sigmas import RowSigmas, require_no_correlations
 
 _PIECE = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
 
@@ -55,6 +56,19 @@ class _ValueSigmas(RowSigmas):
 
     def _doubt_share_of_length(self, key: str, rows: Array, length: Array) -> None:
         """Here a share is always that of the value itself."""
+
+    def _wanted(self, key: str, components: slice, served: Array) -> Array:
+        """The plain `sigma` is not held against a value that has its own."""
+        own = f"sigma_{self._value_key(components)}"
+        wanted = super()._wanted(key, components, served)
+        return wanted & ~self.sheet.given(own) if key == "sigma" else wanted
+
+    def check_unused_errors(self) -> None:
+        """To go on without a column of errors would give wrong sigmas."""
+        sheet, names = self.sheet, self._components
+        titled = [split_title(sheet.titles.get(name, name))[0] for name in names]
+        with located(sheet.header):
+            require_no_correlations(sheet.unused, sheet.has, names, titled)
 
     def check_plain_sigma(self, exact: Sequence[str]) -> None:
         """A `sigma` that reaches no value was meant for something; `exact` are other columns."""
@@ -97,7 +111,10 @@ class _ValueSigmas(RowSigmas):
         table = attrs.evolve(self.table, exact=self.table.exact | (self.table.sigma == 0))
         if keys := {key: pair for key, pair in pair_keys(names).items() if sheet.has(key)}:
             table = self._with_covariances(table, keys, units)
-        return table if repeats is None else table.averaged(np.repeat(repeats, len(names)))
+        if repeats is None:
+            return table
+        with located(sheet.place(int(np.argmax(repeats > 1)))):
+            return table.averaged(np.repeat(repeats, len(names)))
 
     def _with_covariances(
         self, table: ObservationTable, keys: dict[str, tuple[int, int]], units: Array
@@ -149,7 +166,8 @@ class ConditionRows(ModelRows):
     def _quantity(self, name: str) -> str:
         """What a plain value measures, as it or its sigma is written."""
         sheet = self.sheet
-        keys = [f"sigma_{name}", *["sigma"] * (self.model is not Expression)]
+        stated = any(sheet.given(key).all() for key in error_keys([name]))
+        keys = [f"sigma_{name}", *["sigma"] * (self.model is not Expression and not stated)]
         spreads = (sigma_quantity(sheet, sheet.first(k), k) for k in keys if sheet.has(k))
         return sheet.quantity_written(name, sheet.first(name)) or next(spreads, None) or NUMBER
 
@@ -215,7 +233,8 @@ class ConditionRows(ModelRows):
         table = attrs.evolve(table, quantity=np.tile(codes, len(sheet)))
         sigmas = _ValueSigmas(self.session, sheet, table, NUMBER, units[:, 0], self.units)
         sigmas.check_plain_sigma(list(fields["columns"]) if by_formula else ())
-        table = self._finished(sigmas.weighed_each(quantities, units))
+        sigmas.check_unused_errors()
+        table = self._finished(self._noting_units(sigmas.weighed_each(quantities, units), units))
         if not issubclass(model, Shape):
             self._doubt_single_values(table, list(kinds))
         return table

@@ -1,6 +1,7 @@
 """Rows of the `linear` and `expression` models, whose unknowns and quantity vary by row."""
 
 import contextlib
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from ....problem.network import is_coordinate
 from ....units import LENGTH, NUMBER, QUANTITIES, SUFFIXES, Units
 from ...session import ReadingSession
 from ...tables.cells import is_numeric, jointly_coded
+from ...tables.delimited import split_title
 from ...tables.sheet import TextSheet
 from .bare_numbers import BareNumbers
 from .keys import row_keys
@@ -23,6 +25,9 @@ from .keys import row_keys
 _QUANTITY_OF = {dimension: quantity for quantity, dimension in DIMENSIONS.items()}
 _TWINS = 0.1
 """Two columns agree if they differ by less than this share of their range."""
+_MOLAR = ("mM", "uM", "µM")
+_OTHER_LENGTHS = ("pm", "Å", "nm", "dm", "in", "inch", "mil", "yd")
+_OF_ANGLES = re.compile(r"(sin|cos|tan2?|degrees)\s*\(")
 
 
 def _terms_in_cell(cell: str) -> dict[str, str]:
@@ -256,6 +261,31 @@ def _unit_of_twin(sheet: TextSheet, bare: Array, lengths: Sequence[str], units: 
     return ""
 
 
+def _doubt_title_units(
+    session: ReadingSession,
+    sheet: TextSheet,
+    formulas: Sequence[Formula],
+    kinds: Mapping[str, str],
+    units: Units,
+) -> None:
+    """Units that look like a length or an angle and are none, and lengths that are not known."""
+    has_angles = units.angle or any(_OF_ANGLES.search(formula.text) for formula in formulas)
+    for name in filter(sheet.titles.__contains__, kinds):
+        title, problem = quoted(sheet.titles[name]), ""
+        unit = split_title(sheet.titles[name])[1]
+        if name in sheet.header_units and unit in _MOLAR:
+            problem = f"is read as a length. For a concentration, write [{unit[0]}mol/L]"
+        elif name in sheet.header_units and unit == "sec" and not has_angles:
+            problem = "is read in seconds of arc. For a time write [s], and otherwise [arcsec]"
+        elif sheet.plain_units.get(name) in _OTHER_LENGTHS and LENGTH in kinds.values():
+            problem = (
+                "stays as it is, while the other lengths are brought to metres. Convert it to a "
+                "unit such as um or mm; or drop its unit, if the formula allows for that"
+            )
+        if problem:
+            session.doubt("units", f"the column {title} {problem}.", sheet.header)
+
+
 def formula_columns(
     session: ReadingSession,
     sheet: TextSheet,
@@ -273,6 +303,7 @@ def formula_columns(
         kinds[name] = known.get(name) or sheet.quantity_written(name, sheet.first(name)) or NUMBER
         numbers = sheet.numbers(name, kinds[name], units)
         columns[name] = numbers if np.isfinite(numbers).all() else np.nan_to_num(numbers)
+    _doubt_title_units(session, sheet, formulas, kinds | {"value": quantity}, units)
     review = BareNumbers(session, units)
     lengths = [name for name, kind in (kinds | {"value": quantity}).items() if kind == LENGTH]
     for name, kind in kinds.items():

@@ -78,23 +78,43 @@ def _config_unit(quantity: str, units: Units) -> float:
     return units.factor(quantity)
 
 
+def _written_sizes(table: ObservationTable) -> Array:
+    """The size of the unit of each value; NaN where that is the config's."""
+    sizes = np.full(len(table), np.nan)
+    for link in table.written:
+        sizes[link.rows] = link.data
+    return sizes
+
+
 def _unit_sizes(
-    session: ReadingSession, unit: Node | None, table: ObservationTable, units: Units
+    session: ReadingSession, unit: Node | None, table: ObservationTable, units: Units, place: Place
 ) -> Array:
     """For each row, the size of the unit whose square the covariance is in."""
     kinds = [QUANTITIES[code] for code in np.unique(table.quantity)]
     if unit is None:
         if ANGLE in kinds and units.angle == "dms":
             session.warn("a covariance of angles in dms is in degrees², unless it has a `unit`")
-        sizes = [_config_unit(kind, units) if kind in kinds else 1.0 for kind in QUANTITIES]
-        return np.asarray(np.array(sizes)[table.quantity])
-    with located(unit.place):
-        quantity, size = SUFFIXES[choice("unit", unit.text(), SUFFIXES)]
-    if kinds != [quantity]:
-        unit.fail(
-            f"is one of {quantity}, but not every row is; drop it, and use the config's units"
+        stated: dict[str, float] = {}
+    else:
+        with located(unit.place):
+            stated = dict([SUFFIXES[choice("unit", unit.text(), SUFFIXES)]])
+        (quantity,) = stated
+        if kinds != [quantity] and not (table.has_conditions and quantity in kinds):
+            unit.fail(
+                f"is one of {quantity}, but not every row is; drop it, and use the config's units"
+            )
+    stated_rows = np.isin(table.quantity, [QUANTITIES.index(kind) for kind in stated])
+    if len(rows := np.flatnonzero(np.isfinite(_written_sizes(table)) & ~stated_rows)):
+        problem = (
+            "the covariance is in the squares of the config's units, but "
+            f"{table.describe(rows[0])} is written in another. Name its own, as in "
+            "`covariance: {file: ..., unit: mm}`"
         )
-    return np.full(len(table), size)
+        if table.has_conditions:
+            raise InputError(problem + "; or give it in columns such as cov_xx")
+        session.doubt("sigma", f"{problem}.", place)
+    sizes = [stated.get(k) or _config_unit(k, units) if k in kinds else 1.0 for k in QUANTITIES]
+    return np.asarray(np.array(sizes)[table.quantity])
 
 
 def _matrix_rows(table: ObservationTable, named: Sequence[str]) -> Array:
@@ -124,7 +144,7 @@ def with_group_covariance(
     if ("matrix" in entries) == ("file" in entries):
         node.fail("needs either a `matrix` or a `file`; give one")
     with located(node.place):
-        sizes = _unit_sizes(session, entries.get("unit"), table, units)
+        sizes = _unit_sizes(session, entries.get("unit"), table, units, node.place)
         if (matrix := _matrix(session, entries, len(table))) is None:
             return None
         rows = _matrix_rows(table, named)
@@ -133,16 +153,45 @@ def with_group_covariance(
         )
 
 
+def by_value(
+    node: Node, key: str, table: ObservationTable, value_column: str | None
+) -> Iterator[tuple[Node, Array]]:
+    """The errors under this `key` of a group, each with the rows that it is for."""
+    for name, own in (node.mapping() if isinstance(node.value, dict) else {"": node}).items():
+        with located(own.place):
+            rows = table.reached_by(key, "value" if name == value_column else name)
+        yield own, rows
+
+
+def _bare_unit(
+    session: ReadingSession, node: Node, table: ObservationTable, rows: Array, units: Units
+) -> Array:
+    """That of its value in a condition. Other rows keep the config's, as stored jobs rely on it."""
+    sizes, plain = _written_sizes(table)[rows], ~table.conditional()[rows]
+    for row in rows[plain & np.isfinite(sizes)][:1]:
+        session.doubt(
+            "sigma",
+            f"`{node.key}` is bare and is read in the config's unit, but {table.describe(row)} is "
+            "written in another. Write its unit, as in `2 mm` or `3 arcsec`.",
+            node.place,
+        )
+    if (usual := plain | np.isnan(sizes)).any():
+        sizes[usual] = _config_unit(QUANTITIES[table.quantity[rows[0]]], units)
+    return np.asarray(sizes)
+
+
 def _rules(
     session: ReadingSession, node: Node, table: ObservationTable, rows: Array, units: Units
-) -> Iterator[tuple[Array, Sigma, float]]:
+) -> Iterator[tuple[Array, Sigma, Array | float]]:
     """For each quantity among the rows: those rows, the rule, and the size of a bare number."""
     for code in np.unique(table.quantity[rows]):
         quantity, own = QUANTITIES[code], rows[table.quantity[rows] == code]
         with located(node.place):
             parts = [part.text() for part in node.items()]
             rule = parse_sigma(parts, None if quantity == NUMBER else quantity)
-            unit = _config_unit(quantity, units) if rule.has("bare") else 1.0
+            unit = _bare_unit(session, node, table, own, units) if rule.has("bare") else 1.0
+            if rule.has("proportional"):
+                table.require_sizes(own)
         if rule.has("per_root"):
             node.fail("cannot be per sqrt(km); make that a part of `sigma`, as in [a, b]")
         if rule.has("proportional") and session.planned and np.isnan(table.value[own]).any():
@@ -186,12 +235,12 @@ def with_extra_sigma(
 
 
 def with_common_sigma(
-    session: ReadingSession, node: Node, table: ObservationTable, units: Units
+    session: ReadingSession, node: Node, table: ObservationTable, rows: Array, units: Units
 ) -> ObservationTable:
     """Each part of a list is a shared error of its own."""
     for part in node.items():
         sigmas = np.zeros(len(table))
-        for own, rule, unit in _rules(session, part, table, np.arange(len(table)), units):
+        for own, rule, unit in _rules(session, part, table, rows, units):
             terms = rule.parts[0]
             # One error of scale lengthens a negative value in the negative direction.
             scaled = terms.proportional * np.nan_to_num(table.value[own])
@@ -212,6 +261,6 @@ def with_extra_sigmas(
     for name, rule in node.mapping().items():
         with session.faults.caught(rule.place):
             choice("model or group", name, dict.fromkeys([*models, *table.group]))
-            rows = np.flatnonzero((models == name) | (table.group == name))
+            rows = table.reached_by("extra_sigma", among=(models == name) | (table.group == name))
             table = with_extra_sigma(session, rule, table, rows, units)
     return table

@@ -30,8 +30,8 @@ from ..sources import (
 )
 from ..yaml_tree import Node, unknown_key
 from .conditions import ConditionRows, formulas_in, stated_sigmas, takes_sigmas
-from .group_errors import with_common_sigma, with_extra_sigma, with_group_covariance
-from .keys import GROUP_KEYS, component_names, error_keys, row_keys, text_keys
+from .group_errors import by_value, with_common_sigma, with_extra_sigma, with_group_covariance
+from .keys import GROUP_KEYS, component_names, error_keys, plain_keys, row_keys, text_keys
 from .letter_case import doubt_other_case
 from .model_names import find_model
 from .rows import ModelRows
@@ -222,12 +222,21 @@ class ObservationReader:
         other_names = {} if model.components else dict.fromkeys(usual, "value")
         if issubclass(model, Shape) and isinstance(self.frame, Plane):
             other_names = compass_names(self.frame.axes)
+        has_conditions = bool(group.sigmas) or issubclass(model, Condition)
+        plain = [*plain_keys(model), *formula, *(k for k in group.error_keys if k[:4] != "cov_")]
+        if not has_conditions:
+            # Stored jobs rely on what they state beside such a column.
+            beside = {*group.defaults, *["sigma"] * ("covariance" in group.entries)}
+            plain = [key for key in plain if key not in beside]
         return Headers(
             keys,
             text_keys(model),
             other_names=other_names,
             verbatim=[*formula, *group.named_columns],
             keep_all=(model is Linear and not group.terms) or (model is Expression and not text),
+            any_unit={*plain, *group.named_columns},
+            uncertain={*formula} - {*group.sigmas, *group.named_columns},
+            reads_mapped_units=has_conditions,
         )
 
     def _sheet(self, node: Node, group: _Group) -> TextSheet:
@@ -320,10 +329,7 @@ class ObservationReader:
             if key in sheet.columns and key != name:
                 defaults[key].fail(f"names {name!r}, but the rows have their own `{key}`; drop one")
             del defaults[key]
-            sheet.columns[key] = sheet.columns.get(name, [])
-            sheet.header_units |= (
-                {key: sheet.header_units[name]} if name in sheet.header_units else {}
-            )
+            sheet.take_column(key, name)
         if "name" in group.entries and "group" in defaults:
             defaults["group"].fail("says the same as `name`; keep one")
         if sheet.has("group") and "group" not in defaults and "name" in group.entries:
@@ -395,11 +401,13 @@ class ObservationReader:
                 "the rows of this group have no sigma; give `sigma` or a covariance"
                 + self._unused_columns(group)
             )
-        if "extra_sigma" in entries:
-            rows = np.arange(len(table))
-            table = with_extra_sigma(session, entries["extra_sigma"], table, rows, self.units)
-        if "common_sigma" in entries:
-            table = with_common_sigma(session, entries["common_sigma"], table, self.units)
+        for key, widened in (
+            ("extra_sigma", with_extra_sigma),
+            ("common_sigma", with_common_sigma),
+        ):
+            if key in entries:
+                for node, rows in by_value(entries[key], key, table, group.sources.get("value")):
+                    table = widened(session, node, table, rows, self.units)
         return table
 
 

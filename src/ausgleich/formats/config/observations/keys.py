@@ -15,6 +15,7 @@ from ....model import (
 from ....models import Coordinate, Expression, Linear
 from ....models.conditions import Formulas
 from ....problem.point_table import LOCAL_SIGMAS
+from ....units import NUMBER
 from ...reference.labelled import LABELLED_MODELS
 from ..reference import LABEL_KEYS
 from ..sources import FILE_KEYS, NOTE_KEYS
@@ -83,6 +84,18 @@ def row_keys(model: type[Model]) -> tuple[str, ...]:
     values += local_sigma_keys(model)
     labels = LABEL_KEYS if model in LABELLED_MODELS else ()
     return (*field_keys(model), *(values or ["value"]), *labels, *COMMON_KEYS)
+
+
+def plain_keys(model: type[Model]) -> list[str]:
+    """Those of a model's own columns that may hold numbers that are no lengths or angles."""
+    if model in _OWN_FIELDS:
+        return [] if model is Coordinate else ["value", "sigma"]
+    fields = [f for f in signature_of(model).fields if f.kind in (CONSTANT, MEASURED)]
+    keys = [field.key for field in fields if field.quantity == NUMBER and field.required]
+    if issubclass(model, Condition):
+        values = [name for name in value_names(model) if name in keys]
+        return [*keys, *(f"sigma_{name}" for name in values), *["sigma"] * bool(values)]
+    return keys + ["value", "sigma"] * (model.quantity == NUMBER and not model.components)
 
 
 def text_keys(model: type[Model]) -> list[str]:

@@ -8,7 +8,7 @@ from ....arrays import Array
 from ....calculus.expressions import Formula
 from ....errors import quoted
 from ...session import ReadingSession
-from ...tables.delimited import key_and_unit
+from ...tables.delimited import split_title
 from ...tables.sheet import TextSheet
 
 _STEP, _NOISE = 1e-5, 1e-7
@@ -51,7 +51,7 @@ def doubt_other_case(
     titles = session.columns.get(sheet.header, {})
     for name in sorted(columns - {*certain}):
         own = [title for title, keys in titles.items() if name in keys]
-        if not own or any(key_and_unit(title, {name: name}.get)[0] for title in own):
+        if not own or any(name in (title, split_title(title)[0]) for title in own):
             continue
         if _could_be_parameter(name, formulas, columns):
             session.doubt(

@@ -12,13 +12,14 @@ from ....model import CONSTANT, MEASURED, PARAMETER, Field, Model, bind, signatu
 from ....models import Coordinate, Expression, Linear
 from ....models.conditions import Formulas
 from ....problem.table import Batch, Link, ObservationTable, make_table
-from ....units import ANGLE, LENGTH, NUMBER, Units
+from ....units import ANGLE, LENGTH, NUMBER, QUANTITIES, Units
 from ...compass import observed_measures
 from ...reference.labelled import LABELLED_MODELS
 from ...session import ReadingSession
 from ...tables.bare_lengths import doubt_bare_lengths
 from ...tables.cells import jointly_coded
 from ...tables.sheet import TextSheet
+from ...tables.title_units import doubt_unread_units
 from ..job_lengths import note_readings
 from ..reference import label_links
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
@@ -202,11 +203,31 @@ class ModelRows:
             line=sheet.lines,
         )
         table = RowSigmas(self.session, sheet, table, quantity, unit, self.units).weighed()
+        table = self._noting_units(table, unit[:, None])
+        self._doubt_unread_units(table, quantity)
         table = attrs.evolve(table, blanks=tuple(self._blanks(table)))
         if self.model in LABELLED_MODELS:
             labels = label_links(self.session, sheet, table.batches[0].rows)
             table = attrs.evolve(table, labels=labels)
         return self._finished(table)
+
+    def _noting_units(self, table: ObservationTable, sizes: Array) -> ObservationTable:
+        """`sizes` are those of the units that each row's values were written in."""
+        rows = table.batches[0].rows
+        usual = [
+            self.units.factor(k) if k != ANGLE or self.units.angle else 0.0 for k in QUANTITIES
+        ]
+        other = np.isfinite(sizes) & (sizes != np.array(usual)[table.quantity[rows[0]]])
+        if not other.any():
+            return table
+        link = Link(rows[other], np.broadcast_to(sizes, rows.shape)[other])
+        return attrs.evolve(table, written=(link,))
+
+    def _doubt_unread_units(self, table: ObservationTable, quantity: str) -> None:
+        signature = table.batches[0].signature
+        keys = [field.key for field in signature.of_kind(CONSTANT) if field.quantity != NUMBER]
+        keys += (signature.components or ["value"]) if quantity != NUMBER else []
+        doubt_unread_units(self.session, self.sheet, self.units, [*keys, "length"])
 
     def _exact(self) -> Array:
         codes, flags = self.sheet.parsed("exact", lambda cell, _: parse_flag(cell), numeric=False)

@@ -15,6 +15,7 @@ from ....problem.columns import aligned, index_of
 from ...tables.delimited import key_and_unit
 from ..sources import NOTE_KEYS, Headers, usual_names
 from .keys import row_keys
+from .sigmas import require_no_correlations
 
 
 @attrs.frozen(eq=False)
@@ -87,6 +88,9 @@ def shape_table(table: Any) -> ShapeTable | None:
     named = {title: key_and_unit(str(title), name) for title in table}
     if not {"x", "y"} <= {key for key, _ in named.values()}:
         return None
+    found = {key for key, _ in named.values()}
+    unused, axes = [str(t) for t in named if not named[t][0]], [a for a in "xyz" if a in found]
+    require_no_correlations(unused, found.__contains__, axes, axes)
     titles: dict[str, Any] = {}
     for key in dict.fromkeys(key for key, _ in named.values() if key and key not in NOTE_KEYS):
         rivals = [title for title in named if named[title][0] == key]

@@ -1,20 +1,24 @@
 """The uncertainty of each row: `sigma`, `sigma_x`, `cov_xx` and their kin, and `repeats`."""
 
+from collections.abc import Callable, Iterable, Sequence
+
 import attrs
 import numpy as np
 
 from ....arrays import Array
-from ....errors import InputError, listed
+from ....errors import InputError, listed, located, quoted
 from ....model import CONSTANT, Model
 from ....notation import Sigma, parse_sigma
 from ....problem.covariances import correlations, with_blocks
 from ....problem.links import Link, divided_growths, growth_links
 from ....problem.table import ObservationTable
-from ....units import ANGLE, DEGREE, LENGTH, NUMBER, Units
+from ....units import ANGLE, DEGREE, LENGTH, NUMBER, SUFFIXES, Units
 from ...session import ReadingSession
 from ...tables.cells import bare_numbers
+from ...tables.delimited import split_title
 from ...tables.sheet import TextSheet, rows_by_code
-from .keys import component_names, covariance_keys, local_sigma_keys, sigma_keys
+from ...tables.title_units import SHARES, doubt_unread_unit, unit_ratio
+from .keys import component_names, covariance_keys, local_sigma_keys, pair_keys, sigma_keys
 from .local_sigmas import local_rows, marked
 
 DEGREES_WARNING = "a bare sigma has the unit of its value, here degrees; for seconds write 2 arcsec"
@@ -22,11 +26,38 @@ LIST_WARNING = (
     "the parts of a sigma in brackets add in quadrature; for one on each axis write "
     "sigma_x, sigma_y and sigma_z"
 )
+_CORRELATIONS = ("cov", "covariance", "corr", "correlation", "rho", "r")
 _SHORTEST_LINE = 5.0  # m
 
 
 def looks_like_one_for_each_axis(rule: Sigma, axes: int) -> bool:
     return len(rule.parts) == axes > 1 and not rule.has("proportional", "per_root")
+
+
+def require_no_correlations(
+    unused: Iterable[str],
+    stated: Callable[[str], bool],
+    names: Sequence[str],
+    titled: Sequence[str],
+) -> None:
+    """Among `unused` titles. The values have these `names`; the table calls them `titled`."""
+    keys = pair_keys(names)
+    pairs = {
+        f"{own[one]}{own[other]}".casefold().replace("_", ""): pair
+        for pair in keys.values()
+        for one, other in (pair, pair[::-1])
+        for own in (names, titled)
+    }
+    for title in unused:
+        kind, _, rest = split_title(title)[0].casefold().partition("_")
+        meant = (0, 1) if kind == "correlation" and not rest else pairs.get(rest.replace("_", ""))
+        fitting = [key for key in keys if keys[key] == meant]
+        if kind in _CORRELATIONS and fitting and not any(map(stated, fitting)):
+            raise InputError(
+                f"the column {quoted(title)} is not understood. Give the covariance as "
+                f"`{fitting[0]}`, in the units of the values and with none in its header; or "
+                "rename the column"
+            )
 
 
 @attrs.define
@@ -92,7 +123,7 @@ class RowSigmas:
         if self._model.geometry or not np.all(length[rows] > 0):
             return
         batch = self.table.batches[0]
-        cell = f"{self.sheet.cells(key)[rows[0]]} {self.sheet.header_units.get(key, '')}".strip()
+        cell = f"{self.sheet.cells(key)[rows[0]]} {self.sheet.title_unit(key)}".strip()
         ratio = np.median(np.abs(self.table.value[self._rows[rows, 0]]) / length[rows])
         # A small correction to a length has the ppm of that length.
         if not (abs(ratio - 1) > 0.1 and ("%" in cell or ("ppm" in cell and ratio > 0.01))):
@@ -144,11 +175,57 @@ class RowSigmas:
         numbers = bare_numbers([self.sheet.default(key)])
         return numbers if numbers is not None and numbers[0] > 0 else None
 
+    def _wanted(self, key: str, components: slice, served: Array) -> Array:
+        return np.asarray(self.sheet.own(key) | (served & self.sheet.given(key)))
+
+    def _value_key(self, components: slice) -> str:
+        return (self._components[components] or ("value",))[0]
+
+    def _bare_unit(self, key: str, components: slice) -> Array:
+        """The size of a bare sigma in each row, given the units in its title and its value's."""
+        sheet, value = self.sheet, self._value_key(components)
+        own, other = sheet.title_unit(key), sheet.title_unit(value)
+        if key in sheet.unread_units:
+            if self.quantity == NUMBER:
+                fits = unit_ratio(own, other) in (None, 1) and (own not in SHARES or own == other)
+            else:
+                fits = own not in SHARES and (
+                    own not in SUFFIXES or np.allclose(self.unit, SUFFIXES[own][1], 1e-3, 0)
+                )
+            if not fits:
+                doubt_unread_unit(self.session, sheet, key, "sigma")
+        if key not in sheet.plain_units or own in SHARES:
+            return self.unit
+        if (ratio := unit_ratio(own, other)) is None:
+            name = sheet.titles.get(value, value)
+            raise InputError(
+                f"the sigmas {quoted(sheet.titles[key])} cannot be converted to the unit of "
+                f"{quoted(name)}; give both columns the same unit, and name it in both headers",
+                sheet.header,
+            )
+        return np.asarray(np.where(sheet.own(key), ratio, 1.0) * self.unit)
+
+    def _require_plain_share(self, key: str, components: slice, row: int) -> None:
+        sheet, value = self.sheet, self._value_key(components)
+        cell = (
+            f"{sheet.cells(key)[row]} {sheet.title_unit(key) * bool(sheet.own(key)[row])}".strip()
+        )
+        if (unit := sheet.plain_units.get(value)) in SHARES and str(unit) in cell:
+            raise InputError(
+                f"the values of {quoted(sheet.titles[value])} are in {unit}, so the sigma {cell} "
+                f"could be in that unit or a share of them. For the first, drop the sigma's "
+                f"{unit}; for a share, drop or rename the unit of the values",
+                sheet.place(row),
+            )
+
     def _apply(self, key: str, components: slice, served: Array, length: Array) -> None:
         sheet = self.sheet
-        if not sheet.has(key):
+        if not sheet.has(key) or not (wanted := self._wanted(key, components, served)).any():
             return
-        wanted = sheet.own(key) | (served & sheet.given(key))
+        unit, share = self._bare_unit(key, components), sheet.plain_units.get(key)
+        if share in SHARES:
+            sheet = attrs.evolve(sheet, header_units={key: str(share)})
+            sheet.faulty = self.sheet.faulty
         if self._growths:
             overridden = np.ones(len(self.table))
             overridden[self._rows[wanted, components]] = np.inf
@@ -157,7 +234,7 @@ class RowSigmas:
         if simple and (bare := self._bare_sigmas(key)) is not None and not np.any(bare < 0):
             self._check_bare(key, np.flatnonzero(wanted))
             chosen = slice(None) if wanted.all() else wanted
-            self._set(self._rows[chosen, components], (bare * self.unit)[chosen])
+            self._set(self._rows[chosen, components], (bare * unit)[chosen])
             return
         expected = None if self.quantity == NUMBER else self.quantity
         sights = self.table.batches[0].signature.is_sight
@@ -166,11 +243,15 @@ class RowSigmas:
         )
         for rule, rows in zip(rules, rows_by_code(codes, len(rules)), strict=True):
             if rule is not None and len(rows := rows[wanted[rows]]):
-                self._apply_rule(key, rule, rows, components, length)
+                self._apply_rule(key, rule, rows, components, length, unit)
 
     def _apply_rule(
-        self, key: str, rule: Sigma, rows: Array, components: slice, length: Array
+        self, key: str, rule: Sigma, rows: Array, components: slice, length: Array, sizes: Array
     ) -> None:
+        if rule.has("proportional"):
+            self._require_plain_share(key, components, rows[0])
+            with located(self.sheet.place(rows[0])):
+                self.table.require_sizes(self._rows[rows[0]])
         if rule.has("bare"):
             self._check_bare(key, rows)
         if key == "sigma" and looks_like_one_for_each_axis(rule, len(self._components)):
@@ -184,7 +265,7 @@ class RowSigmas:
             self._check_lengths(rule, rows, length[rows])
         if rule.has("proportional") and len(rows) and "length" in self.sheet.columns:
             self._doubt_share_of_length(key, rows, length)
-        targets, unit = self._rows[rows, components], np.nan_to_num(self.unit[rows], nan=1.0)
+        targets, unit = self._rows[rows, components], np.nan_to_num(sizes[rows], nan=1.0)
         size = np.linalg.norm(self.table.value[self._rows[rows]], axis=1)
         if self.session.planned and np.isnan(size).any():
             self.table = self.table.with_sigma_rule(targets, rule, length[rows], unit)
