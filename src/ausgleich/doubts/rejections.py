@@ -10,7 +10,7 @@ from ..errors import listed
 from ..estimation.diagnosis.causes import incidence
 from ..estimation.first_fit import TIED
 from ..statistics import projector
-from ..statistics.outliers import rejected_rows
+from ..statistics.outliers import JUST_AS_WELL, WHOLE, rejected_rows
 from ..statistics.reliability import UNCHECKED
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, MATTERS, Effects
@@ -119,14 +119,18 @@ def doubtful_rejections(effects: Effects) -> Iterator[Doubt]:
     for rows in _related(effects, rejected[np.isfinite(misclosure[rejected])]):
         if (solves := solves + len(rows)) > _MOST_SOLVES:
             break
+        # The rivals of a whole point are whole points, and its reason names them.
+        if table.reason[rows[0]].startswith(WHOLE):
+            continue
         if (rival := _rival_rows(effects, rows, misclosure)) is not None:
             shift = effects.shift(rival[1])
             if shift.sigmas > MATTERS * effects.spread(effects.reliability.whitened):
                 found.append((shift, rows, rival[0]))
     for row in () if found else rejected.tolist():
-        if table.reason[row].startswith(TIED):
-            message = f"rejection took {table.describe(row)}, but leaving out "
-            rivals = table.reason[row].removeprefix(TIED)
+        reason = table.reason[row]
+        if reason.startswith((TIED, WHOLE)) and (rivals := reason.partition(JUST_AS_WELL)[2]):
+            name = table.describe(row, whole=reason.startswith(WHOLE))
+            message = f"rejection took {name}, but leaving out "
             yield Doubt("rejections", f"{message}{rivals} instead does as well. {_CANNOT_TELL}")
             return
     for shift, rows, others in sorted(found, key=lambda entry: -entry[0].sigmas)[:5]:

@@ -11,6 +11,7 @@ import attrs
 from ..arrays import Array
 from ..errors import choice
 from ..settings import Settings
+from ..statistics.quantiles import critical_value
 from ..view.comparison import ComparisonView, EpochPair, EpochSummary, Shift, comparison_document
 from ..view.display import Display
 from ..view.document import plain
@@ -18,7 +19,6 @@ from ..view.figures import Verdict
 from ..view.records import RecordList, RecordMap
 from . import verdict
 from .epoch import Epoch
-from .levels import critical_value
 from .series import Leg, Series
 from .sources import Date, EpochSource, read_epochs
 from .tables import ShiftTables

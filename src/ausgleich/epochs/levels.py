@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Array
+from ..statistics.quantiles import critical_value
 from ..view.comparison import POWER, FTest
 from .epoch import Epoch
 
@@ -13,15 +14,6 @@ ALARM = 0.02
 """The share of 1 − confidence below which stable points that disagree fail the verdict."""
 _EXACT = 1e-6
 """A variance factor below this is rounding, as with made-up observations."""
-
-
-def critical_value(level: float, rank: Array | int, dof: float) -> Array:
-    """What F(rank, dof) exceeds with the probability `level`."""
-    from scipy.special import chdtri, fdtri
-
-    return np.asarray(
-        chdtri(rank, level) / rank if math.isinf(dof) else fdtri(rank, dof, 1 - level)
-    )
 
 
 def p_value(statistic: Array | float, rank: Array | int, dof: float) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array
 from ..errors import InputError, listed
+from ..statistics.quantiles import critical_value
 from ..view.comparison import FTest
 from . import levels
 from .alignment import Overlap, aligned, orthonormal, overlap_of
@@ -80,7 +81,7 @@ class Pair:
         self.lost_correlations = self.first.lost_correlations or self.later.lost_correlations
         self.variances = levels.variances(self.first, self.later, confidence)
         self.level = (1 - confidence) / len(self.ids)
-        self.critical = levels.critical_value(self.level, self.ranks, self.variances.dof)
+        self.critical = critical_value(self.level, self.ranks, self.variances.dof)
         progress.report(f"covariances of {self.first.name} and {self.later.name}")
         self.covariance, earlier = self._covariance_of(0)
         own, later = self._covariance_of(1)

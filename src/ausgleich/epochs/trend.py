@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from ..statistics.quantiles import critical_value
 from .epoch import Epoch
-from .levels import critical_value
 from .series import Series
 from .tables import ShiftTables
 

@@ -86,7 +86,7 @@ def observation_rows(solution: Solution, precision: Precision, suspects: Array) 
             found |= {"w": reliability.w, "blunder": reliability.blunder}
             if sigma0 and not reliability.is_exact:
                 found["tau"] = reliability.w / sigma0
-            statistic, dof = (part[:count] for part in reliability.joint_tests())
+            statistic, dof = (part[:count] for part in reliability.joint_tests)
             if dof.any():
                 from scipy.special import chdtrc
 

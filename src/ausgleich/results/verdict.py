@@ -8,7 +8,7 @@ from ..doubts.inquiry import remarks_on_control
 from ..errors import listed
 from ..solving import Solution
 from ..statistics import quantiles
-from ..statistics.outliers import rejected_rows
+from ..statistics.outliers import rejected_rows, spare_dof
 from ..statistics.reliability import Reliability
 from ..view.display import Display
 from ..view.figures import Doubt, GlobalTest, Verdict
@@ -53,16 +53,42 @@ def _test_in_words(result: ResultView, solution: Solution) -> str:
 
 
 def _condition_misfit(
-    solution: Solution, row: int, record: AdjustedObservation, display: Display, scale: float
+    result: ResultView, solution: Solution, row: int, record: AdjustedObservation
 ) -> str:
-    """`scale` is the scatter of rows that have no stated sigma, and else 1."""
+    stated, display = result.sigmas_stated, Display(result.units)
+    scale = 1.0 if stated else result.summary.sigma0 or 1.0
     if solution.reliability is None or record.w is None:
         return f"it misses its condition by {abs(solution.fit.residuals()[row]) / scale:.1f} sigmas"
     blunder = display.amount(abs(record.blunder or 0.0), record.quantity)
-    return (
-        f"w = {record.w / scale:.1f}, as if {record.component} were {blunder} too "
-        f"{'small' if record.w > 0 else 'large'}; any of its values may be at fault"
-    )
+    as_if = f"as if {record.component} were {blunder} too {'small' if record.w > 0 else 'large'}"
+    reliability = solution.reliability
+    square, rank = (part[row] for part in reliability.blunder_tests)
+    if rank == 1:
+        return f"w = {record.w / scale:.1f}, {as_if}; any of its values may be at fault"
+    size = f"by {math.sqrt(square):.1f} sigmas"
+    if not stated:
+        rest = max(reliability.omega - square, 0.0) / max(reliability.dof - rank, 1)
+        size = f"by {math.sqrt(square / rest):.1f} times" if square < 1e6 * rest else "far beyond"
+        size += " their scatter"
+    return f"it misses the fit of the others {size}, most of all {as_if}"
+
+
+def _too_few(result: ResultView, solution: Solution) -> str | None:
+    """Where the points of a fit cannot be told from each other, or from their own scatter."""
+    weighted, suspects = solution.weighted, result.suspects
+    if solution.planned or not (weighted.system.table.has_conditions and len(weighted.tested)):
+        return None
+    if len(suspects) and spare_dof(weighted, suspects[:1]) < 1:
+        return (
+            "Too few points are spare to tell which is wrong: the rest fits without any one of "
+            "them. Check them all, or add a point."
+        )
+    if not (len(suspects) or result.sigmas_stated) and spare_dof(weighted, weighted.tested) < 2:
+        return (
+            "Too few points are spare to test each against the others, so a blunder can pass for "
+            "scatter. State the sigmas, or add points."
+        )
+    return None
 
 
 def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[str]:
@@ -75,8 +101,7 @@ def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[
             size = "it bends the whole network, and the rest fits far better without it"
             size += f" (residual {display.amount(record.residual, record.quantity)})"
         elif conditional[row]:
-            scale = 1.0 if result.sigmas_stated else result.summary.sigma0 or 1.0
-            size = _condition_misfit(solution, row, record, display, scale)
+            size = _condition_misfit(result, solution, row, record)
         elif record.w is None:
             size = f"its residual is {abs(record.residual or 0) / (record.sigma or 1):.1f} sigmas"
         else:
@@ -93,13 +118,15 @@ def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[
             f"{len(suspects)} observations are suspect in all; one blunder also makes its "
             "neighbours suspect."
         )
-    rejected = rejected_rows(table).tolist()
-    if rejected:
-        names = listed(
-            [table.describe(row) for row in rejected[:_SHOWN]] + rejected[_SHOWN:], _SHOWN
-        )
-        findings.append(f"{len(rejected)} value(s) rejected as outliers: {names}.")
-    if not suspects.size and result.summary.dof and not solution.planned:
+    if len(rejected := rejected_rows(table)):
+        wholes = np.unique(table.tested_wholes()[rejected]).tolist()
+        shown = [table.describe(row, whole=conditional[row]) for row in wholes[:_SHOWN]]
+        what = "observation(s)" if conditional[rejected].any() else "value(s)"
+        names = listed(shown + wholes[_SHOWN:], _SHOWN)
+        findings.append(f"{len(wholes)} {what} rejected as outliers: {names}.")
+    if too_few := _too_few(result, solution):
+        findings.insert(0 if len(suspects) else len(findings), too_few)
+    elif not suspects.size and result.summary.dof and not solution.planned:
         findings.append("No observation in use stands out as a blunder.")
     if result.scale_remark:
         findings.append(result.scale_remark)

@@ -19,6 +19,9 @@ from .reliability import Reliability
 _LARGE = 20_000
 _MOST_AT_ONCE = 64
 _TWINS = 1 - 1e-6
+_RIVAL_LEVEL, _FIRM_LEVEL, _MOST_RIVALS = 0.01, 1e-6, 8
+WHOLE = f"{REJECTED}: as a whole"
+JUST_AS_WELL = "; the blunder may just as well be in "
 
 
 @attrs.frozen(eq=False)
@@ -29,7 +32,7 @@ class OutlierTest:
     """The rows that fail, worst first."""
 
 
-def _level(confidence: float, tests: int) -> float:
+def _level(confidence: float, tests: float) -> float:
     return -math.expm1(math.log(confidence) / tests)
 
 
@@ -37,39 +40,69 @@ def _omega_limit(confidence: float, dof: int) -> float:
     return quantiles.chi_square((1 + confidence) / 2, dof)
 
 
+def _limit(level: float, rank: int, dof: float) -> float:
+    """The root of what a χ² statistic exceeds by this chance, over a variance with `dof`."""
+    if rank == 1:
+        return quantiles.student(1 - level / 2, dof)
+    return math.sqrt(rank * quantiles.critical_value(level, rank, dof))
+
+
+def _are_stated(reliability: Reliability) -> bool:
+    return not np.all(reliability.system.table.sigma[reliability.tested] == 1.0)
+
+
+def _failing(
+    reliability: Reliability, settings: Settings, sizes: Array, rank: int, level: float
+) -> Array:
+    """`sizes` are the roots of χ² statistics with `rank` degrees of freedom."""
+    dof, spare, stated = reliability.dof, reliability.dof - rank, _are_stated(reliability)
+    fails = sizes > _limit(level, rank, math.inf) * stated
+    if spare < 1 or (stated and settings.variance_factor != "aposteriori"):
+        return fails & stated
+    # Pope's test, in the equivalent form that takes the scale from the other rows.
+    without = np.maximum(reliability.omega - sizes**2, 0.0)
+    stands_out = sizes > _limit(level, rank, spare) * np.sqrt(without / spare)
+    if stated:
+        stands_out |= without <= _omega_limit(settings.confidence, spare)
+    if dof >= 10:
+        # Several blunders hide each other from Pope's test, but not from a median.
+        typical = np.median(np.abs(reliability.w[reliability.tested])) / quantiles.normal(0.75)
+        stands_out |= sizes > _limit(level, rank, 0.37 * dof) * typical
+    return np.asarray(fails & stands_out)
+
+
 def find_outliers(reliability: Reliability, settings: Settings) -> OutlierTest:
     """Baarda's test, except that sigmas that are merely too small do not condemn every row."""
-    table, dof, omega = reliability.system.table, reliability.dof, reliability.omega
-    sizes = np.abs(reliability.w[: len(table)])
-    tested = reliability.tested
+    table, tested = reliability.system.table, reliability.tested
     if not len(tested):
         return OutlierTest(None, tested)
-    tail = 1 - _level(settings.confidence, len(tested)) / 2
-    critical = quantiles.normal(tail)
-    stated = not np.all(table.sigma[tested] == 1.0)
+    critical = _limit(_level(settings.confidence, len(tested)), 1, math.inf)
     if reliability.is_exact:
         return OutlierTest(critical, tested[:0])
-    fails = sizes[tested] > critical * stated
-    if (settings.variance_factor == "aposteriori" or not stated) and dof > 1:
-        # Pope's test, in the equivalent form that takes the scale from the other rows.
-        without = np.maximum(omega - sizes[tested] ** 2, 0.0)
-        stands_out = sizes[tested] > quantiles.student(tail, dof - 1) * np.sqrt(without / (dof - 1))
-        if stated:
-            stands_out |= without <= _omega_limit(settings.confidence, dof - 1)
-        if dof >= 10:
-            # Several blunders hide each other from Pope's test, but not from a median.
-            typical = np.median(sizes[tested]) / quantiles.normal(0.75)
-            stands_out |= sizes[tested] > quantiles.student(tail, 0.37 * dof) * typical
-        fails &= stands_out
-    elif not stated:
-        fails[:] = False
-    suspects = tested[fails]
-    return OutlierTest(critical, _worst_first(table, suspects, sizes))
+    squares, ranks = (part[tested] for part in reliability.blunder_tests)
+    shares = np.ones(len(tested), dtype=int)
+    if ranks.max() > 1:
+        # A point has one test, with the chances of a false alarm of all its values.
+        wholes = table.tested_wholes()[tested]
+        shares = np.where(ranks > 1, np.bincount(wholes)[wholes], 1)
+    fails, excess = np.zeros(len(tested), dtype=bool), np.sqrt(squares)
+    for rank in np.unique(ranks).tolist():
+        for share in np.unique(shares[ranks == rank]).tolist():
+            own = (ranks == rank) & (shares == share)
+            level = _level(settings.confidence, len(tested) / share)
+            fails[own] = _failing(reliability, settings, np.sqrt(squares[own]), rank, level)
+            excess[own] -= _limit(level, rank, math.inf) - critical
+    order = np.lexsort((-np.abs(reliability.w[tested[fails]]), -excess[fails]))
+    return OutlierTest(critical, _one_of_each(table, tested[fails][order]))
 
 
-def _worst_first(table: ObservationTable, rows: Array, sizes: Array) -> Array:
-    """A condition is suspect as a whole, so only its worst row is named."""
-    rows = rows[np.argsort(-sizes[rows], kind="stable")]
+def spare_dof(reliability: Reliability, rows: Array) -> int:
+    """The most that is left to judge one of these rows by, once its observation is out."""
+    return reliability.dof - int(reliability.blunder_tests[1][rows].min())
+
+
+def _one_of_each(table: ObservationTable, rows: Array) -> Array:
+    """A condition is suspect as a whole, so only its first row is named."""
     if not table.has_conditions:
         return rows
     return rows[np.sort(np.unique(table.tested_wholes()[rows], return_index=True)[1])]
@@ -91,7 +124,9 @@ def robust_suspects(
     table = weighted.system.table
     known = table.with_their_conditions(test.suspects)
     fails[known] |= sizes[known] > test.critical * scale + 1e-6
-    return OutlierTest(test.critical, _worst_first(table, np.flatnonzero(fails), sizes))
+    rows = np.flatnonzero(fails)
+    rows = rows[np.argsort(-sizes[rows], kind="stable")]
+    return OutlierTest(test.critical, _one_of_each(table, rows))
 
 
 def _independent(reliability: Reliability, suspects: Array) -> Array:
@@ -104,15 +139,42 @@ def _independent(reliability: Reliability, suspects: Array) -> Array:
     return np.asarray(rows[spill < 0.02 * sizes])
 
 
+def _rival_points(reliability: Reliability, row: int) -> list[int]:
+    """The other points that explain the same gross misfit as well as this row's point does."""
+    table, (squares, ranks) = reliability.system.table, reliability.blunder_tests
+    stated, spare = _are_stated(reliability), reliability.dof - int(ranks[row])
+    variance = max((reliability.omega - squares[row]) / spare, float(stated))
+    if squares[row] < variance * _limit(_FIRM_LEVEL, int(ranks[row]), math.inf) ** 2:
+        return []
+    margin = variance * _limit(_RIVAL_LEVEL, 1, math.inf if stated else spare) ** 2
+    near = reliability.tested[squares[reliability.tested] > squares[row] - margin]
+    near = np.setdiff1d(near, table.with_their_conditions(np.array([row])))
+    rivals = []
+    for other in _one_of_each(table, near[np.argsort(-squares[near])])[:_MOST_RIVALS].tolist():
+        rows = table.with_their_conditions(np.array([row, other]))
+        rows = rows[reliability.checked[rows]]
+        correlations, w = reliability.blunder_correlations(rows, rows), reliability.w[rows]
+        # A second blunder of the same size would add its own misfit.
+        both = w @ np.linalg.lstsq(correlations, w, rcond=1e-8)[0]
+        if both - squares[row] < squares[other] / 2:
+            rivals.append(other)
+    return rivals
+
+
 def _reason(reliability: Reliability, row: int, test: OutlierTest) -> str:
     table, sizes = reliability.system.table, np.abs(reliability.w)
+    square, rank = (part[row] for part in reliability.blunder_tests)
+    if rank > 1:
+        rivals = [table.describe(own, whole=True) for own in _rival_points(reliability, row)]
+        reason = f"{WHOLE}, χ² = {square:.3g} with {rank} degrees of freedom"
+        return reason + f"{JUST_AS_WELL}{listed(rivals, 3)}" * bool(rivals)
     reason = f"{REJECTED}: |w| = {sizes[row]:.1f}, critical value {test.critical:.2f}"
     alike = np.flatnonzero(np.abs(sizes[: len(table)] / sizes[row] - 1) < 1e-3)
     if len(alike := np.setdiff1d(alike, table.with_their_conditions(np.array([row])))):
         correlation = reliability.blunder_correlations(np.array([row]), alike)[:, 0]
         if len(twins := alike[np.abs(correlation) > _TWINS]):
             names = listed([table.describe(twin) for twin in twins[:4]], 3)
-            reason += f"; the blunder may just as well be in {names}"
+            reason += JUST_AS_WELL + names
     return reason
 
 
@@ -139,10 +201,10 @@ def reject_outliers(
     reliability: Reliability, settings: Settings, refit: Callable[[Fit, ObservationTable], Fit]
 ) -> Reliability:
     may_readmit = True
-    # With one degree of freedom every w is equal, and nothing can be singled out.
     while reliability.dof > 1 or may_readmit:
         table, test = reliability.system.table, find_outliers(reliability, settings)
-        if len(test.suspects) and reliability.dof > 1:
+        # Where the rest would have no redundancy all tests are equal, and single out nothing.
+        if len(test.suspects) and spare_dof(reliability, test.suspects[:1]) > 0:
             for row in _independent(reliability, test.suspects).tolist():
                 progress.report(f"rejecting {table.describe(row)}")
                 table = table.excluding_observation(row, _reason(reliability, row, test))

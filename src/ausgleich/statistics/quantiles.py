@@ -4,6 +4,10 @@ import math
 from functools import reduce
 from statistics import NormalDist
 
+import numpy as np
+
+from ..arrays import Array
+
 normal = NormalDist().inv_cdf
 
 # The expansions of Cornish and Fisher about the normal quantile.
@@ -49,6 +53,15 @@ def student(probability: float, dof: float) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(dof, probability))
+
+
+def critical_value(level: float, rank: Array | int, dof: float) -> Array:
+    """What F(rank, dof) exceeds with the probability `level`."""
+    from scipy.special import chdtri, fdtri
+
+    return np.asarray(
+        chdtri(rank, level) / rank if math.isinf(dof) else fdtri(rank, dof, 1 - level)
+    )
 
 
 def coverage_factor(confidence: float, dimensions: int, dof: float) -> float:

@@ -230,6 +230,7 @@ class Reliability:
             gain[self.noise.exact] = self.normal.constraint_gain(right)
         return self._to_values(np.asarray(gain))
 
+    @cached_property
     def joint_tests(self) -> tuple[Array, Array]:
         """For the rows of each vector, the χ² statistic of a blunder in it, and its dof."""
         statistic, dof = np.full(self.noise.size, np.nan), np.zeros(self.noise.size, dtype=int)
@@ -255,6 +256,20 @@ class Reliability:
             statistic[rows] = (parts**2 * tested / np.where(tested, values, 1)).sum(axis=1)[:, None]
             dof[rows] = tested.sum(axis=1)[:, None]
         return statistic, dof
+
+    @cached_property
+    def blunder_tests(self) -> tuple[Array, Array]:
+        """For each row of the table, by how much omega and dof fall without it.
+
+        A point with several conditions can be off in any direction, and so counts as a whole.
+        """
+        table = self.system.table
+        squares, ranks = self.w[: len(table)] ** 2, np.ones(len(table), dtype=int)
+        if self._values:
+            statistic, dof = (part[: len(table)] for part in self.joint_tests)
+            whole = table.conditional() & (dof > 1)
+            squares[whole], ranks[whole] = statistic[whole], dof[whole]
+        return squares, ranks
 
     def blunder_correlations(self, rows: Array, others: Array) -> Array:
         """How the w of `others` (down) correlate with those of `rows` (across)."""

@@ -161,5 +161,6 @@ class UnweightedReliability(Reliability):
     def own_shifts(self, cofactors: Cofactors) -> Array:
         return np.full(self.noise.size, np.nan)
 
+    @cached_property
     def joint_tests(self) -> tuple[Array, Array]:
         return np.full(self.noise.size, np.nan), np.zeros(self.noise.size, dtype=int)
