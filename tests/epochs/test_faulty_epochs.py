@@ -272,3 +272,22 @@ def test_a_wrong_azimuth_is_named_as_a_turn():
 def test_a_named_point_that_moved_sideways_is_no_scale():
     later = epoch(2, shifted(B=(0.001, 0.0105)))
     assert not codes(compare(epoch(1), later, stable=["A", "B"]))
+
+
+def test_advice_for_a_jumping_datum_does_not_ask_for_what_was_given():
+    def levelled(sunk, seed):
+        heights = np.arange(6.0) - sunk * (np.arange(6) == 0)
+        noise = iter(np.random.default_rng(seed).normal(0, 3e-4, 15))
+        rows = [
+            {"from": f"P{a}", "to": f"P{b}", "value": float(heights[b] - heights[a] + next(noise))}
+            for a in range(6)
+            for b in range(a)
+        ]
+        group = {"model": "height_difference", "sigma": "0.3 mm", "rows": rows}
+        return solved({"points": {"P0": {"z": 0, "fixed": "z"}}, "observations": [group]})
+
+    stored = levelled(0, 1).to_dict(), levelled(0.005, 2).to_dict()
+    comparison = compare(*stored, levelled(0.008, 3), stable=["P1", "P2", "P3"])
+    (warning,) = (own for own in comparison.warnings if "one datum" in own)
+    assert "the fixed control (P0) may have moved" in warning
+    assert "--stable" not in warning

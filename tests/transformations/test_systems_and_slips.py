@@ -136,7 +136,7 @@ def test_slips_without_sigmas(kind):
     swapped = fit_transformation(table(SITE), table(measured(1)[[0, 2, 1, 3, 4, 5]]), kind)
     assert "B and C are swapped" in swapped.verdict.doubts[-1].message
     in_feet = fit_transformation(table(SITE), table(measured(1) / 0.3048), kind)
-    assert codes(in_feet) == ({"units"} if kind in ("rigid", "height") else set())
+    assert codes(in_feet) == {"units"}
 
 
 def test_a_misfit_as_large_as_the_figure_and_a_flat_floor():
@@ -162,3 +162,69 @@ def test_bare_numbers_in_a_job_in_feet():
         with pytest.raises(InputError, match=words):
             fit.apply(bare)
     assert np.asarray(fit.apply(SITE + NEW_YORK)) == pytest.approx(SITE, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["rigid", "similarity", "height"])
+def test_a_foot_shows_in_two_points(kind):
+    metres = SITE[:2, 2] if kind == "height" else SITE[:2, :2]
+    for pair in ((metres, metres / US_FOOT), (metres / US_FOOT, metres)):
+        assert "units" in codes(fit_transformation(*pair, kind))
+    assert "units" not in codes(fit_transformation(metres, metres * 0.9996, kind))
+
+
+def test_heights_in_feet_do_not_pass_for_a_tilt():
+    (doubt,) = fit_transformation(SITE[:3], measured(1)[:3] / [1, 1, 0.3048]).verdict.doubts
+    assert "height differences in the target are 3.28 times" in doubt.message
+
+
+def test_bare_heights_beside_feet():
+    def fit(count, heights, header="z"):
+        job = {"id": IDS, "z [ft]": (SITE[:, 2] / 0.3048).tolist()}
+        return fit_transformation(job, {"id": IDS[:count], header: heights[:count].tolist()})
+
+    metres = measured(1)[:, 2] + 250
+    assert "differ too little to tell" in fit(1, metres / 0.3048).verdict.doubts[0].message
+    assert "by its size it is in ft" in fit(2, metres / 0.3048).verdict.doubts[0].message
+    assert not codes(fit(2, metres))
+    assert "units" not in codes(fit(1, metres, "z [m]"))
+
+
+def test_a_written_sigma_needs_its_unit_beside_feet():
+    source = table(SITE / 0.3048, [f"{name} [ft]" for name in GRID])
+    fit = fit_transformation(source, table(SITE), target_sigma=1e-6)
+    with pytest.raises(InputError, match="without a unit, and the source is in ft"):
+        fit.apply(SITE[0], sigma="0.1")
+    assert fit.apply(SITE[0], sigma="0.1 ft").sigma == pytest.approx([0.03048] * 3)
+
+
+def test_an_epoch_dates_a_list_without_a_system():
+    later = measured(2) + np.outer(np.arange(6) == 2, [0, 0, -0.1])
+    old, new = (
+        table(measured(1), sigma=0.002, epoch=2023.0),
+        table(later, sigma=0.002, epoch=2025.0),
+    )
+    assert compare(old, new).points["C"].vz == pytest.approx(-0.05, abs=0.005)
+    with pytest.raises(InputError, match="the stated epochs do not rise"):
+        compare(new, old)
+    mixed = compare(old, new | {"epoch": [2024.0] + [2025.0] * 5})
+    assert mixed.points["C"].vz is None
+    assert "different epochs (2024.0, 2025.0)" in mixed.warnings[0]
+
+
+def test_swapped_ids_between_epochs():
+    old = table(measured(1), sigma=0.002)
+    swapped = compare(old, table(measured(2)[[0, 2, 1, 3, 4, 5]], sigma=0.002))
+    (doubt,), shift = swapped.verdict.doubts, swapped.points["B"]
+    assert [shift.dx, shift.dy, shift.dz] == pytest.approx(SITE[2] - SITE[1], abs=0.02)
+    assert (doubt.code, doubt.message[:7]) == ("names", "B and C")
+    towards = measured(2) + np.outer([0, 0.1, -0.1, 0, 0, 0], SITE[2] - SITE[1])
+    assert "names" not in codes(compare(old, table(towards, sigma=0.002)))
+
+
+def test_the_other_foot_between_epochs():
+    def findings(later):
+        old = table(measured(1) + NEW_YORK, sigma=0.002)
+        return " ".join(compare(old, table(later, sigma=0.002)).verdict.findings)
+
+    assert "US survey foot" in findings((measured(2) + NEW_YORK) * 0.3048 / US_FOOT)
+    assert "US survey foot" not in findings(measured(2) + NEW_YORK + [0, 0.6, 0])

@@ -77,16 +77,31 @@ class Overlap:
     @cached_property
     def defect(self) -> Array:
         """Orthonormal columns that span the defects of both epochs."""
-        ours, theirs = sorted(self.defects, key=lambda own: -own.shape[1])
-        return np.hstack([ours, orthonormal(theirs - ours @ (ours.T @ theirs), _NEW_MOTION)])
+        larger, smaller = sorted((0, 1), key=lambda side: -self.defects[side].shape[1])
+        ours, theirs = self.defects[larger], self.defects[smaller]
+        new = orthonormal(theirs - ours @ (ours.T @ theirs), _NEW_MOTION)
+        if new.size:
+            # Points that moved across the network make one and the same turn look like two.
+            shared = [
+                own for name, own in self._free[smaller].items() if name in self._free[larger]
+            ]
+            if shared and orthonormal(np.hstack(shared), 0.1).shape[1] >= theirs.shape[1]:
+                return ours
+        return np.hstack([ours, new])
+
+    @cached_property
+    def _free(self) -> list[dict[str, Array]]:
+        """For each epoch, the motions of the whole that its defect holds."""
+        found: list[dict[str, Array]] = [{}, {}]
+        for free, places, defect in zip(found, self.places, self.defects, strict=True):
+            for motion, moves in motion_fields(self.first.frame, places).items():
+                fields = orthonormal(self.along_axes(moves), 0.02 if self.first.curved else 1e-7)
+                if fields.size and np.linalg.norm(fields - defect @ (defect.T @ fields)) < 0.05:
+                    free[motion] = fields
+        return found
 
     def is_free(self, motion: str) -> bool:
-        for places, defect in zip(self.places, self.defects, strict=True):
-            fields = self.along_axes(motion_fields(self.first.frame, places)[motion])
-            fields = orthonormal(fields, 0.02 if self.first.curved else 1e-7)
-            if fields.size and np.linalg.norm(fields - defect @ (defect.T @ fields)) < 0.05:
-                return True
-        return False
+        return any(motion in own for own in self._free)
 
 
 def overlap_of(first: Epoch, later: Epoch) -> Overlap:

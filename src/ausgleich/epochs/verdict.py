@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import listed
 from ..formats.lists.systems import other_heights
 from ..problem.spellings import look_alikes
-from ..units import ANGLE, LENGTH
+from ..units import ANGLE, LENGTH, LENGTH_UNITS
 from ..view.display import Display
 from ..view.figures import Doubt, Verdict
 from .epoch import ADJUSTMENT, PARTS
@@ -21,6 +21,9 @@ from .tables import ShiftTables
 
 _SHOWN = 8
 _FEW_DOF = 10
+_TWO_FEET = LENGTH_UNITS["us-ft"] / LENGTH_UNITS["ft"] - 1
+_EXPLAINED, _LEAST_SWAP = 0.05, 0.1
+"""The share of a shift that a slip may leave, and a distance (m) that tells two marks apart."""
 _WAYS = (("west", "east"), ("south", "north"), ("down", "up"))
 
 
@@ -74,6 +77,12 @@ def _disagrees(leg: Leg, level: float) -> bool:
     return leg.shifts.congruence is not None and leg.shifts.congruence.p_value < level
 
 
+def _naming_advice(series: Series) -> str:
+    if series.named is None:
+        return "name the points that you trust with --stable"
+    return "add further points that you trust to --stable"
+
+
 def _remarks(series: Series, leg: Leg) -> Iterator[str]:
     found, first, later = leg.found, leg.overlap.first, leg.overlap.later
     if failed := [name for name in leg.names(found.moved) if name in (series.named or ())]:
@@ -95,7 +104,7 @@ def _remarks(series: Series, leg: Leg) -> Iterator[str]:
     for rival in found.rivals[:3]:
         yield (
             f"Another stable set fits about as well, in which these moved: "
-            f"{listed(leg.names(rival))}. Name the points that you trust with --stable."
+            f"{listed(leg.names(rival))}. {_naming_advice(series).capitalize()}."
         )
     if _disagrees(leg, 1 - series.confidence) and (found.settled or not found.disputed):
         assert leg.shifts.congruence is not None
@@ -132,10 +141,19 @@ def _offset(leg: Leg, series: Series, display: Display) -> Iterator[str]:
     # Points that only just hold the datum have no variance in it, and the others have theirs too.
     variance = max(variances[leg.found.datum].mean(), float(np.median(variances)) / 2, 0.0)
     if (size := float(np.linalg.norm(gaps.mean(axis=0)))) > 3 * math.sqrt(variance / len(gaps)):
-        yield (
+        words = (
             f"The stable points as a whole lie {display.amount(size, LENGTH)} from their earlier "
             "coordinates. That is taken as a change of the datum, not as movement."
         )
+        places = np.einsum("pij,pj->pi", leg.overlap.axes[leg.found.datum], np.nan_to_num(ours))
+        by_foot = _TWO_FEET * places.mean(axis=0)
+        rest = min(np.linalg.norm(gaps.mean(axis=0) - sign * by_foot) for sign in (1, -1))
+        if rest < _EXPLAINED * size:
+            words += (
+                " It is the 2 ppm by which the US survey foot and the international foot differ; "
+                "check `us-ft` and `ft` in both epochs."
+            )
+        yield words
 
 
 def _by_part(parts: set[tuple[str, str]], ids: Sequence[str]) -> str:
@@ -195,6 +213,28 @@ def _turn_doubt(leg: Leg, angle: float) -> Doubt:
     )
 
 
+def _swapped_ids(leg: Leg) -> Iterator[Doubt]:
+    """Two points that each moved to where the other was."""
+    from scipy.spatial import KDTree
+
+    first, later = leg.overlap.first, leg.overlap.later
+    sizes = np.linalg.norm(leg.shifts.vectors, axis=1)
+    far = leg.found.moved & (sizes > _LEAST_SWAP)
+    for axes in np.unique(leg.overlap.used[far], axis=0):
+        points = np.flatnonzero(far & (leg.overlap.used == axes).all(axis=1))
+        starts = np.nan_to_num(leg.overlap.places[0][points]) * (axes | first.frame.geocentric)
+        gaps, landed = KDTree(starts).query(starts + leg.shifts.vectors[points])
+        close = gaps < _EXPLAINED * sizes[points]
+        for one, other in enumerate(landed.tolist()):
+            if one < other and landed[other] == one and close[one] and close[other]:
+                yield Doubt(
+                    "names",
+                    f"{leg.ids[points[one]]} and {leg.ids[points[other]]} each lie in {later.name} "
+                    f"where the other lay in {first.name}, so they are swapped in one epoch; "
+                    "correct their ids",
+                )
+
+
 def _dispute(series: Series) -> str:
     """The opening words where the named points cannot be relied on."""
     if not (legs := [leg for leg in series.legs if leg.found.disputed]):
@@ -215,6 +255,15 @@ def _dispute(series: Series) -> str:
     )
 
 
+def _to_one_datum(series: Series) -> str:
+    if control := [name for leg in series.legs for name in suspected_control(series, leg)]:
+        return (
+            f"the fixed control ({listed(list(dict.fromkeys(control)))}) may have moved, so give "
+            "every epoch as its config, or list the control with a sigma and not as fixed"
+        )
+    return _naming_advice(series)
+
+
 def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     """The doubts and the warnings, of the epochs and of their comparison."""
     doubts, warnings = [], []
@@ -229,6 +278,7 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
         warnings += copied_epoch(first, later)
     doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
     doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
+    doubts += [doubt for leg in series.legs for doubt in _swapped_ids(leg)]
     doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
     for concern in (own for leg in series.legs for own in changed_control(series, leg)):
         if isinstance(concern, Doubt):
@@ -238,8 +288,8 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     warnings += look_alikes([epoch.ids for epoch in series.epochs])
     if not series.one_datum:
         warnings.append(
-            "too few points stayed in all epochs to hold one datum, so each epoch has its own and "
-            "the histories jump with it; name the points that you trust with --stable"
+            "too few points stayed in all epochs to hold one datum, so each epoch has its own, and "
+            f"the histories and velocities take its jumps for movement; {_to_one_datum(series)}"
         )
     return tuple(doubts), (*map(str, doubts), *warnings)
 

@@ -24,6 +24,7 @@ from ..view.display import Display
 from ..view.transformation import HEIGHT
 from . import conditions
 from .exactness import exactness_doubts, require_exact_fit
+from .feet import doubted_feet, unnamed_feet
 from .matching import Match
 from .misfits import misfit_doubts
 
@@ -72,11 +73,12 @@ def _table(match: Match, model: type[Model], fields: dict[str, Any]) -> Observat
 
 def _origin(match: Match) -> Origin:
     ours, theirs = match.source.origin, match.target.origin
+    own = (*unnamed_feet(match), *match.doubts(), *exactness_doubts(match))
     return Origin(
         tuple(dict.fromkeys((*ours.files, *theirs.files))),
         (*ours.resolved, *theirs.resolved),
         (*ours.warnings, *theirs.warnings, *match.warnings()),
-        doubts=(*ours.doubts, *theirs.doubts, *match.doubts(), *exactness_doubts(match)),
+        doubts=(*ours.doubts, *theirs.doubts, *own),
         sigmas_stated=match.source.blocks is not None or match.target.blocks is not None,
     )
 
@@ -131,7 +133,9 @@ class Fitted:
         used = analysis.solution.fit.system.table.active[: 2 * source.size].reshape(len(source), -1)
         misfits, display = self.moved(source) - target, Display(analysis.units)
         whole = np.asarray(used.all(axis=1))
-        found = misfit_doubts(self.match, misfits, whole, analysis.summary.dof, display)
+        found = list(misfit_doubts(self.match, misfits, whole, analysis.summary.dof, display))
+        if not any(own.code == "units" for own in found):
+            found += doubted_feet(self.match, self.matrix, whole)
         origin = analysis.problem.origin
         if not (new := [own for own in found if own.code not in {d.code for d in origin.doubts}]):
             return analysis

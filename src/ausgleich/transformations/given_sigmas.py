@@ -118,16 +118,21 @@ def _blocks(sigmas: Array, count: int, width: int, name: str) -> Array:
     return np.asarray(np.broadcast_to(sigmas, (count, width))[:, :, None] ** 2 * np.eye(width))
 
 
+def written_sigma(points: PointSet, given: str, name: str) -> float:
+    """Text needs its unit beside points in feet."""
+    sigma, unit = parse_value(given, LENGTH, Units())[0], (points.units or Units()).length
+    if parse_value(given, LENGTH, Units(length=unit))[0] != sigma:
+        raise InputError(
+            f"{name} is {quoted(given)} without a unit, and {points.name} is in {unit}; write "
+            f"'{given} {unit}' or '{given} m'"
+        )
+    return sigma
+
+
 def _in_order(points: PointSet, given: Any, width: int, name: str) -> Array:
     """The numbers, with the rows of a Series or a data frame in the order of the points."""
     if isinstance(given, str):
-        sigma, unit = parse_value(given, LENGTH, Units())[0], (points.units or Units()).length
-        if parse_value(given, LENGTH, Units(length=unit))[0] != sigma:
-            raise InputError(
-                f"{name} is {quoted(given)} without a unit, and {points.name} is in {unit}; write "
-                f"'{given} {unit}' or '{given} m'"
-            )
-        return np.array(sigma)
+        return np.array(written_sigma(points, given, name))
     if (index := index_of(given)) is None:
         return floats(given)
     size, keys = len(points.ids) * width, list(index) if holds_ids(index) else None

@@ -11,7 +11,6 @@ from ..errors import InputError, UndeterminedError, choice, listed
 from ..formats.lists.reading import compass_warning
 from ..linalg.procrustes import Turn, best_turn
 from ..problem.spellings import look_alikes
-from ..units import LENGTH_UNITS
 from ..view.figures import Doubt
 from ..view.transformation import HEIGHT
 from .point_sets import PointSet, require_same_order
@@ -164,23 +163,7 @@ class Match:
         if self.kind == "affine" and self.turn.mirrored:
             yield "the systems are mirrored, which the affine transformation takes up"
 
-    def _unit_doubts(self) -> Iterator[Doubt]:
-        """A scale that is the size of the other system's unit."""
-        for bare, other, power in ((self.source, self.target, 1), (self.target, self.source, -1)):
-            unsaid = bare.bare_table or bare.units is None
-            if unsaid and other.units and (unit := other.units.length) != "m":
-                remedy = f"name the unit in each header, as in `x [{unit}]`"
-                scale = best_turn(*self.values, scaled=True).scale
-                if abs(scale**power / LENGTH_UNITS[unit] - 1) < 0.01:
-                    yield Doubt(
-                        "units",
-                        f"{bare.name} is read in metres, but by its size it is in {unit}, as "
-                        f"{other.name} is; {remedy if bare.tabular else 'convert it to metres'}",
-                    )
-
     def doubts(self) -> Iterator[Doubt]:
-        if self.kind != HEIGHT:
-            yield from self._unit_doubts()
         if self.kind not in _TURNS:
             return
         turn, remedy = self.turn, "if x and y are swapped in one system, swap them back"

@@ -22,7 +22,7 @@ from .conventions import proj_string, usual_parameters
 from .description import source_rows, view_of
 from .fitting import Fitted
 from .further_points import require_like_source
-from .given_sigmas import Sigmas, with_sigmas
+from .given_sigmas import Sigmas, with_sigmas, written_sigma
 from .matching import match
 from .point_sets import PointSource, frame_beside, point_set
 
@@ -120,6 +120,8 @@ class Transformation:
         given = point_set("points", points, fitted.match.source.frame)
         if numbers is not self._source:
             require_like_source(fitted.match, given, fitted.analysis.settings.accept)
+        if isinstance(sigma, str) and given.units is None:
+            sigma = written_sigma(fitted.match.source, sigma, "sigma")
         given = fitted.match.as_source(with_sigmas(given, sigma, "sigma"))
         by_id, named = given.named and not single, given.tabular
         values = given.coordinates[:, axes]

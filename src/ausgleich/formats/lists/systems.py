@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from ...doubts.evidence.areas import outside_area
-from ...errors import InputError, Place
+from ...errors import InputError, Place, listed
 from ...frames import Ellipsoid, Frame
 from ...frames.ellipsoid import has_geoid
+from ...frames.epochs import format_epoch
 from ...frames.labels import Label
 from ...frames.realisations import known_frame
 from ...problem.point_table import PointTable
@@ -18,6 +19,8 @@ from ...problem.table import concatenate
 from ...units import Units
 from ...view.figures import Doubt, Reference
 from ..positions import Positions, listed_positions
+from ..reference.labelled import Labelled
+from ..reference.mixing import SAME_EPOCH
 from ..reference.step import referenced
 from ..session import FileContent, ReadingSession
 
@@ -55,13 +58,29 @@ def shared_reference(session: ReadingSession, points: PointTable, frame: Frame) 
     return found and attrs.evolve(found, crs=found.crs if known_frame(found.crs) else None)
 
 
+def _with_local_date(points: PointTable, frame: Frame, origin: Origin) -> Origin:
+    """Points with no place on the Earth are in no frame, but their `epoch` still dates them."""
+    if origin.reference or not points.label.any():
+        return origin
+    epochs = sorted({own.epoch for own in set(points.label.tolist()) if own and own.epoch})
+    if not epochs or Labelled(points, concatenate([]), frame, "free", False).parcels():
+        return origin
+    if epochs[-1] - epochs[0] <= 2 * SAME_EPOCH:
+        return attrs.evolve(origin, reference=Reference(None, (epochs[0] + epochs[-1]) / 2))
+    said = (
+        f"the points have different epochs ({listed([format_epoch(own) for own in epochs], 4)}), "
+        "so the list has no date and they are used as given; if they are of one survey, give one"
+    )
+    return attrs.evolve(origin, warnings=(*origin.warnings, said))
+
+
 def reviewed_positions(
     points: PointTable, frame: Frame, units: Units, origin: Origin, *, config: bool
 ) -> Positions:
     outside = outside_area(frame, points.ids, points.coordinates, points, units, config=config)
     doubts = (*origin.doubts, *outside)
     origin = attrs.evolve(origin, doubts=doubts, heights=_heights_of(points, frame))
-    return listed_positions(points, frame, units, origin)
+    return listed_positions(points, frame, units, _with_local_date(points, frame, origin))
 
 
 def config_positions(problem: Problem) -> Positions:
