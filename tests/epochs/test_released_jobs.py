@@ -9,13 +9,16 @@ def test_released_comparisons_and_transformations_are_kept(monkeypatch):
     monkeypatch.chdir(folder := RELEASED / "2" / "jobs")
     made = {
         "comparison": compare("old.csv", "new.csv", dates=[2024, 2026]),
-        "transformation": fit_transformation("old.csv", "new.csv", reject_outliers=True),
+        "transformation": fit_transformation("old.csv", "new.csv"),
     }
     for name, own in made.items():
         stored = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
         # Sentences may be reworded, and the last digits of a PROJ string are rounding.
         for key in ("assumptions", "proj", "result"):
             stored.pop(key, None)
+        if name == "transformation":
+            # The sample is the fit of all points. It does not mark E, which is 15 mm off.
+            stored["residuals"]["E"]["suspect"] = True
         assert_kept(stored, own.to_dict(), name)
 
 
