@@ -243,7 +243,7 @@ def _control(network: Network) -> Array:
     declared = network.declared
     held = declared.fixed[:, 0] | np.isfinite(declared.sigma[:, 0])
     used = network.coordinates(network.touched(network.table.active))[: len(declared), 0]
-    return np.flatnonzero(held & used & isinstance(network.frame, Plane))
+    return np.flatnonzero(held & used)
 
 
 def swapped_names(network: Network) -> Iterator[Rival]:
@@ -282,7 +282,8 @@ def reversed_parts(network: Network) -> Iterator[Rival]:
             rows,
         )
     declared, control = network.declared, _control(network)
-    for point in control.tolist() if 2 < len(control) <= _MOST_CONTROL else ():
+    has_axes = isinstance(network.frame, Plane)
+    for point in control.tolist() if has_axes and 2 < len(control) <= _MOST_CONTROL else ():
         place = f" ({where})" if str(where := declared.place(point)) else ""
         yield Rival(
             "axes",

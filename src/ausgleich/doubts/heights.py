@@ -1,12 +1,14 @@
 """Heights of instruments and targets that were booked wrongly, or not at all."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 
 import attrs
 import numpy as np
 
 from ..arrays import Array, joint_codes
 from ..problem.links import STATION, TARGET, UP
+from ..problem.table import ObservationTable
 from ..statistics.outliers import rejected_rows
 from ..units import LENGTH
 from ..view.figures import Doubt
@@ -19,6 +21,11 @@ _EACH_KIND, _MOST_BLANKS = 3, 40
 KEYS = ("from_height", "to_height")
 _LEAST_SLIP = 0.005
 """Metres within which a taped height is as good as it can be."""
+_BLANK_REMEDIES = {
+    ".dat": "{} In a STAR*NET file, end the line with HI/HT, or with 0/0.",
+    ".msr": "Give each sight both heights, in columns 100 to 113, even if they are 0.",
+    ".xml": "Give each sight its <InstHeight> and <TargHeight>, even if they are 0.",
+}
 
 
 @attrs.frozen(eq=False)
@@ -181,6 +188,14 @@ def _likely_height(raised: Raised, end: int, own: Array, filled: Array, in_table
     return float(raised.heights[offers[max(0, np.searchsorted(offers, own[0]) - 1)], end])
 
 
+def _blank_remedy(table: ObservationTable, row: int, key: str) -> str:
+    if any(row in link.rows for link in table.books):
+        return f"Fill in every row, or give the book's entry in `fieldbooks` a `{key}`."
+    general = f"Fill in every row, or state `{key}: 0` for the group."
+    suffix = PurePath(str(table.file[row])).suffix.lower()
+    return _BLANK_REMEDIES.get(suffix, "{}").format(general)
+
+
 def blank_heights(effects: Effects) -> Iterator[Cause]:
     """An empty cell counts as zero, but beside filled ones it mostly means "as above"."""
     table = effects.table
@@ -215,10 +230,8 @@ def blank_heights(effects: Effects) -> Iterator[Cause]:
             message = (
                 f"`{key}` is blank beside filled cells, and counts as 0: {described(table, rows)}. "
                 f"With {effects.display.amount(height, LENGTH)}, as in the rows nearby, that "
-                f"moves {shift.words}. Fill in every row, or state `{key}: 0` for the group."
+                f"moves {shift.words}. {_blank_remedy(table, rows[0], key)}"
             )
-            if str(table.file[rows[0]]).lower().endswith(".dat"):
-                message += " In a STAR*NET file, end the line with HI/HT, or with 0/0."
             yield Cause(Doubt("heights", message), rows)
 
 

@@ -10,7 +10,7 @@ from ..view.figures import Doubt
 from .evidence.effects import FIRM, MATTERS, Cause, Effects
 from .evidence.sights import VERTICAL, Sights, described, rows_of, terms_of
 from .heights import KEYS, Raised, book_setups
-from .unsure import unsure_directions
+from .unsure import missed_coordinates, unsure_directions
 
 _IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 10.0, 2e-6  # m
 _FARTHEST_SHOT = 5000.0  # m
@@ -130,11 +130,18 @@ def _lone_elevations(effects: Effects) -> Iterator[Cause]:
     steep = np.cos(value) > np.cos(_STEEP)
     if not 0 < steep.sum() <= len(rows) / 4 or np.any(np.cos(value[~steep]) > np.cos(_FLAT)):
         return
-    aimed = rows_of(network, table, "direction", "angle", "azimuth")
-    places = set(zip(table.file[aimed], table.line[aimed], strict=True))
+    aimed = {
+        line
+        for _, term in terms_of(network, "direction", "angle", "azimuth")
+        for station, *targets in [term.points.values()]
+        for target in targets
+        for line in zip(station.tolist(), target.tolist(), strict=True)
+    }
     rows = rows[steep & (value != 0) & (table.line[rows] > 0)]
-    rows = _unchecked_sights(effects, rows, "zenith_angle")
-    if len(rows := rows[[(table.file[row], table.line[row]) in places for row in rows]]):
+    sights = Sights.of(network, table, "zenith_angle")
+    is_aimed = [line in aimed for line in zip(sights.station, sights.target, strict=True)]
+    rows = np.intersect1d(rows, sights.rows[is_aimed])
+    if len(rows := _unchecked_sights(effects, rows, "zenith_angle")):
         size = effects.display.amount(float(table.value[rows[0]]), ANGLE)
         message = (
             f"{described(table, rows)} reads {size}, almost straight up among flat sights, and "
@@ -147,6 +154,7 @@ def _lone_elevations(effects: Effects) -> Iterator[Cause]:
 def unchecked_oddities(effects: Effects) -> Iterator[Cause]:
     network, table = effects.network, effects.table
     yield from unsure_directions(effects)
+    yield from missed_coordinates(effects)
     unchecked = table.active & ~effects.reliability.checked[: len(table)]
     # Radians from Python may run on, but no circle in a config reads two turns.
     angles = rows_of(network, table, "direction", "angle", "azimuth", *VERTICAL)

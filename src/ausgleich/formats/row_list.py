@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, factorize, group_means
 from ..errors import Faults, Place
 from ..frames.labels import Label
 from ..model import Model
@@ -22,6 +22,7 @@ class RowList:
         self._covariances: list[tuple[Array, Any, int]] = []
         self._excluded: dict[str, list[int]] = defaultdict(list)
         self._labelled: dict[Label, list[int]] = defaultdict(list)
+        self._raised: list[tuple[int, str, bool, bool]] = []
 
     def add(
         self, model: type[Model], fields: dict[str, Any], value: Any, sigma: float, line: int
@@ -53,6 +54,25 @@ class RowList:
         if label:
             self._labelled[label] += rows
 
+    def raised(self, row: int, station: str, *, instrument: bool, target: bool) -> None:
+        """Note which heights the file states for a slope distance or a vertical angle."""
+        self._raised.append((row, station, instrument, target))
+
+    def _blanks(self) -> tuple[Link, ...]:
+        """Sights with neither height are meant from mark to mark, unless they are the exception."""
+        if not self._raised:
+            return ()
+        rows, stations, *ends = zip(*self._raised, strict=True)
+        stated, station = np.array(ends), factorize(list(stations))[0]
+        bare = ~stated.any(axis=0)
+        are_few = bare.sum() <= max(2, len(rows) / 5) and bare.mean() < 0.5
+        odd = are_few | (group_means(station, bare.astype(float))[station] <= 0.5)
+        return tuple(
+            Link(np.array(rows)[blank], (key, True))
+            for key, own in zip(("from_height", "to_height"), stated, strict=True)
+            if (blank := ~own & (odd | ~bare)).any()
+        )
+
     def table(self, faults: Faults) -> ObservationTable:
         tables, keys = [], [np.zeros(0, dtype=int)]
         for (model, names, axes), rows in self._batches.items():
@@ -65,7 +85,8 @@ class RowList:
         for reason, excluded in self._excluded.items():
             table = table.excluding(excluded, reason)
         labels = tuple(Link(np.array(rows), label) for label, rows in self._labelled.items())
-        return self._with_covariances(attrs.evolve(table, labels=labels), faults)
+        table = attrs.evolve(table, labels=labels, blanks=self._blanks())
+        return self._with_covariances(table, faults)
 
     def _place(self, lines: Array, block: int) -> Place:
         return Place(self.file, int(lines[block]))

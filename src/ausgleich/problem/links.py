@@ -182,7 +182,9 @@ class Booking:
     refigured: Callable[[Array], tuple[tuple[SetupFigures, ...], Mapping[str, Array]]] | None = None
     """Those two once more, from just the rows that are marked as in use."""
     unsure: Mapping[str, Array] = attrs.Factory(dict)
-    """By the code of a doubt: how far a direction is off (rad) if its face or zero is another."""
+    """By its cause: how far a direction is off (rad) if its face or zero is another."""
+    misses: Array | None = None
+    """How far (m) the stored coordinates lie from a row's shot, where they speak against it."""
     stored: tuple[StoredPlace, ...] = ()
     job_scale: float = 1.0
     """The factor from the ground to the stored coordinates."""

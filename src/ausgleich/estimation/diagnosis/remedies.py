@@ -1,5 +1,7 @@
 """Remedies that are worked out from the free moves themselves, so that following one helps."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -12,6 +14,9 @@ _MOST_POINTS = 24
 _ANCHORS = 8
 _VERTICAL = {"height_difference", "zenith_angle", "vertical_angle", "vector"}
 _SCALED = {"distance", "slope_distance", "vector"}
+_SIGHTED = {"direction", "angle", "azimuth", "distance", "slope_distance", "zenith_angle"}
+_IN_SIGHT = 3
+"""How much a line that was sighted before is preferred to one that may be blocked."""
 
 
 def settling(options: list[Array]) -> list[int] | None:
@@ -64,6 +69,16 @@ class Loose:
         order = np.lexsort((np.linalg.norm(apart, axis=1), ~np.isin(points, near)))
         return list(points[order[:_ANCHORS]].tolist())
 
+    @cached_property
+    def _seen(self) -> set[tuple[int, int]]:
+        """The ends of the job's sights, which are known to see each other."""
+        pairs: set[tuple[int, int]] = set()
+        for term in self._system.network.terms:
+            ends = [points.ravel().tolist() for points in term.points.values()]
+            for other in ends[1:] if term.signature.model.geometry in _SIGHTED else ():
+                pairs.update(zip(ends[0], other, strict=True), zip(other, ends[0], strict=True))
+        return pairs
+
     def _sights(
         self, own: int, level: list[int], high: list[int]
     ) -> list[tuple[str, int, str, Array]]:
@@ -80,7 +95,8 @@ class Loose:
             if station in high:
                 slopes = np.array([east, north, up]) / np.hypot(length, up)
                 found.append(("slope distance", station, ends, 0.3 * slopes))
-            for back in [other for other in level if other != station][:1]:
+            others = [other for other in level if other != station]
+            for back in sorted(others, key=lambda other: (station, other) not in self._seen)[:1]:
                 ends = f"at {ids[station]} from {ids[back]} to {name}"
                 found.append(("angle", station, ends, 0.9 * np.array([north, -east, 0]) / length))
         for station in high[:1]:
@@ -105,7 +121,9 @@ class Loose:
                 if kind not in barred:
                     names.append(f"the {kind} {ends}")
                     # A second kind of observation on a sight leaves no mirror image.
-                    options.append((3 if station in near else 1) * slopes[None] @ self.moves[own])
+                    weight = 3 if station in near else 1
+                    weight *= _IN_SIGHT if (station, self._part[own]) in self._seen else 1
+                    options.append(weight * slopes[None] @ self.moves[own])
         # Where none of them sees a move, the best is mere rounding.
         if max(map(np.linalg.norm, options), default=0.0) < 1e-4 * np.abs(self.moves).max():
             return None

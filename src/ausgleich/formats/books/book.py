@@ -72,6 +72,12 @@ class Shots:
     """How far the point lies beyond the prism, horizontally."""
     offset_right: Array = _ZERO
     """How far it lies to the right of the prism, as seen from the instrument."""
+    turn_back: Array = _ZERO
+    """The angle by which the file suggests that the circle was turned back before this shot."""
+    miss_across: Array = _ZERO
+    """How far the coordinates stored for a shot lie beside it, where they speak against it."""
+    miss_along: Array = _ZERO
+    miss_up: Array = _ZERO
 
     def __len__(self) -> int:
         return len(self.line)

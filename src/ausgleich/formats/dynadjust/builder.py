@@ -26,6 +26,8 @@ from ..source import Source
 from .records import SINGLE, Cluster, Directions, Measurement, Member, Records, Single, Station
 
 _IGNORED = "marked as ignored in the file"
+_HOME_ZONES, _HOME_FRAME = range(46, 60), re.compile("GDA|AGD|ATRF", re.IGNORECASE)
+"""Australia's, where a zone needs no letter."""
 _NO_SCALES = (1.0, 1.0, 1.0)
 
 
@@ -45,6 +47,13 @@ class _Stations:
         zone = re.fullmatch(r"([NS]?)\s*([0-9]{1,2})\s*([NS]?)", text)
         if zone is None or not 1 <= int(zone[2]) <= 60:
             raise InputError(f"{quoted(text)} is no UTM zone; write 55, S55 or N32")
+        at_home = int(zone[2]) in _HOME_ZONES and _HOME_FRAME.search(self.label.crs or "GDA")
+        if not (zone[1] or zone[3] or at_home):
+            self.session.warn(
+                f"zone {text} has no letter, so it is taken as south of the equator; write "
+                f"N{text} or S{text}",
+                Place(self.file),
+            )
         major, eccentricity_squared = shape_of(self.earth)
         # A zone without a letter is southern, as in the format's home.
         system = (
@@ -159,7 +168,14 @@ class _Measurements:
         model, keys = SINGLE[single.kind]
         fields: dict[str, Any] = dict(zip(keys, single.stations, strict=True))
         if single.kind in "SVZ":
-            fields |= zip(("from_height", "to_height"), single.heights, strict=True)
+            instrument, target = single.heights
+            fields |= {"from_height": instrument or 0.0, "to_height": target or 0.0}
+            self.rows.raised(
+                self.rows.count,
+                single.stations[0],
+                instrument=instrument is not None,
+                target=target is not None,
+            )
         elif any(single.heights):
             self.session.warn(
                 f"instrument and target heights do not apply to type {single.kind}",

@@ -131,7 +131,7 @@ def _single(line: _Line, kind: str, stations: tuple[str, ...]) -> Single:
     is_angle = records.is_angle(kind)
     if is_angle and value:
         value = line.text[_SINGLE_NUMBERS[0] : _SINGLE_NUMBERS[1]]
-    instrument, target = (line.parsed("height", text or "0") for text in heights)
+    instrument, target = (line.parsed("height", text) if text else None for text in heights)
     epoch = re.search(_DATE, line.text[_SINGLE_NUMBERS[-1] :]) if kind in "PQR" else None
     return Single(
         kind,

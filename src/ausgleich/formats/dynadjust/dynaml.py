@@ -96,6 +96,10 @@ def _station(element: Element) -> Station:
 
 def _single(element: Element, kind: str, stations: tuple[str, ...]) -> Single:
     is_angle = records.is_angle(kind)
+    instrument, target = (
+        _number(element, tag) if _text(element, tag, "") else None
+        for tag in ("InstHeight", "TargHeight")
+    )
     return Single(
         kind,
         stations,
@@ -103,7 +107,7 @@ def _single(element: Element, kind: str, stations: tuple[str, ...]) -> Single:
         _number(element, "StdDev") * (ARCSECOND if is_angle else 1.0),
         _is_ignored(element),
         element.line,
-        (_number(element, "InstHeight", "0"), _number(element, "TargHeight", "0")),
+        (instrument, target),
     )
 
 

@@ -58,7 +58,8 @@ class Single:
     sigma: float
     ignored: bool
     line: int
-    heights: tuple[float, float] = (0.0, 0.0)
+    heights: tuple[float | None, float | None] = (None, None)
+    """Of the instrument and the target; None for a blank, which counts as 0."""
     label: Label = attrs.Factory(Label)
 
 

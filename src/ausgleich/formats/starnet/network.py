@@ -64,19 +64,6 @@ class _Rows:
     rows: RowList
     waiting: dict[int, float] = attrs.Factory(dict)
     """By row, the centring (m) on a sight whose length is not known yet."""
-    raised: dict[int, bool] = attrs.Factory(dict)
-    """By row of a slope distance or a zenith angle, whether its line has HI/HT."""
-
-    def _blanks(self) -> tuple[Link, ...]:
-        """Where many lines lack HI/HT, they are meant from mark to mark."""
-        rows = [row for row, stated in self.raised.items() if not stated]
-        if (
-            not rows
-            or len(rows) > max(2, len(self.raised) / 5)
-            or 2 * len(rows) >= len(self.raised)
-        ):
-            return ()
-        return tuple(Link(np.array(rows), (key, True)) for key in ("from_height", "to_height"))
 
     def table(self, session: ReadingSession) -> ObservationTable:
         table = self.rows.table(session.faults)
@@ -85,7 +72,6 @@ class _Rows:
         return attrs.evolve(
             table,
             exact=exact,
-            blanks=self._blanks(),
             sigma=np.where(exact | (table.sigma == FREE), np.nan, table.sigma),
             reaches=(reach,) if self.waiting else (),
             # Centring and ppm tie the sigmas of all sights to the distances.
@@ -129,7 +115,8 @@ class _Builder:
             (model, axes), (sigma, waiting) = _MODELS[kind], self.weigher.sigma(shot, kind)
             rows = own.rows.add(model, self._fields(shot, kind), value, sigma, shot.place.line or 0)
             if kind in (SLOPE, ZENITH):
-                own.raised[rows[0]] = shot.has_heights
+                stated = shot.has_heights
+                own.rows.raised(rows[0], shot.ends[0], instrument=stated, target=stated)
             if waiting:
                 own.waiting[rows[0]] = waiting
             if sigma == FREE:

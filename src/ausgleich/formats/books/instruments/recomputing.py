@@ -6,7 +6,7 @@ are complex numbers, north + i·east, so that their angle is the azimuth.
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from ....errors import listed
 from ..book import Shots
 from .records import NOWHERE, TO_THE_LEFT, Log, Position, span
 from .setups import Setup, Shot
+from .turns import Turns, find_turns
 
 _PLAN, _PER_METRE = 0.01, 2e-4
 _CURVATURE = 8e-8
@@ -23,6 +24,8 @@ _CURVATURE = 8e-8
 _GRID_SCALE = 2e-3
 _SUPERSEDED = 0.1
 """Metres by which a station's coordinates may change without its having moved."""
+_UNEXPLAINED = 0.05
+"""Metres beyond the tolerance by which the stored coordinates of sound jobs may miss a shot."""
 
 
 def as_columns(setups: list[Setup]) -> Shots:
@@ -52,6 +55,8 @@ class _Comparison:
     reach: Array
     range_gap: Array
     """The stored horizontal distance less the measured one."""
+    fits_turned: Array
+    """Whether it fits once its round's turn of the circle is allowed for."""
     scale: float
 
     @cached_property
@@ -90,12 +95,18 @@ def _orientations(setups: list[Setup], setup: Array, stored: Array, polar: Array
         return np.bincount(group, gap < _PLAN + _PER_METRE * abs(polar), len(setups))
 
     better = fits(fitted) > np.maximum(fits(given), np.bincount(group, None, len(setups)) / 2)
-    return np.nan_to_num(np.where(np.isnan(given) | better, fitted, given))
+    return np.asarray(np.where(np.isnan(given) | better, fitted, given))
 
 
 def _compare(
-    setups: list[Setup], shots: Shots, targets: Array, *, mirrored: bool = False
+    setups: list[Setup],
+    shots: Shots,
+    targets: Array,
+    turns: Array | float = 0.0,
+    *,
+    mirrored: bool = False,
 ) -> _Comparison:
+    """An instrument may or may not allow for the `turns` of the circle, so either way counts."""
     stations = np.array([setup.position for setup in setups])[shots.setup]
     zenith = shots.zenith_angle
     reach = shots.slope_distance * abs(np.sin(zenith))
@@ -108,16 +119,19 @@ def _compare(
     ratios = ratios[np.isfinite(ratios)]
     scale = float(np.median(ratios)) if len(ratios) else 0.0
     scale = scale if _PER_METRE / 4 < abs(scale) < _GRID_SCALE else 0.0
-    bearing = (shots.direction + np.pi * (zenith > np.pi)) * (-1 if mirrored else 1)
-    polar = reach * (1 + scale) * np.exp(1j * bearing)
-    polar *= np.exp(1j * _orientations(setups, shots.setup, stored, polar))[shots.setup]
+    bearing, sense = shots.direction + np.pi * (zenith > np.pi), -1j if mirrored else 1j
+    polar, turned = (reach * (1 + scale) * np.exp(sense * (bearing + by)) for by in (0.0, turns))
+    zero = _orientations(setups, shots.setup, np.where(turns == 0, stored, np.nan), polar)
+    zero = np.where(np.isnan(zero), _orientations(setups, shots.setup, stored, turned), zero)
+    polar, turned = np.exp(1j * np.nan_to_num(zero))[shots.setup] * [polar, turned]
     return _Comparison(
-        _plan(targets) - polar,
+        _plan(targets) - np.where(abs(stored - turned) < abs(stored - polar), turned, polar),
         targets[:, 2] - rise,
         _plan(stations),
         stations[:, 2],
         reach,
         abs(stored) - reach,
+        abs(stored - turned) <= _PLAN + _PER_METRE * reach,
         scale,
     )
 
@@ -235,6 +249,52 @@ def _summarise(log: Log, shots: Shots, found: _Comparison, explained: Array) -> 
         )
 
 
+def _mark_turned_back(setups: list[Setup], turns: Turns, found: _Comparison) -> None:
+    """Shots after a turned round are taken on its zero, but the file may have them on the first."""
+    shots = [shot for setup in setups for shot in setup.shots]
+    for row in np.flatnonzero((turns.last_shown >= 0) & ~found.fits_turned).tolist():
+        shot, gap = shots[row], abs(found.implied[row] - found.station[row])
+        has_left_set = shots[turns.last_shown[row]].is_of_a_set and not shot.is_of_a_set
+        if has_left_set or gap <= found.tolerance[row]:
+            shot.turn_back = abs(turns.angle[row])
+
+
+def _mark_misses(
+    setups: list[Setup],
+    points: Mapping[str, tuple[int, Position]],
+    found: _Comparison,
+    explained: Array,
+) -> None:
+    """Stored coordinates speak against a shot if they agree with others of its set-up.
+
+    Those of stations and backsights may be dummies, and heights that were keyed in a design.
+    """
+    shots = [shot for setup in setups for shot in setup.shots]
+    setup = np.repeat(np.arange(len(setups)), [len(each.shots) for each in setups])
+    marks = {name for each in setups for name in (each.station, each.shots[0].target)}
+
+    def missed(gap: Array, tolerance: Array) -> list[int]:
+        has_witness = np.bincount(setup, gap <= tolerance)[setup] > 0
+        rows = np.flatnonzero((gap > tolerance + _UNEXPLAINED) & has_witness & ~explained).tolist()
+        return [row for row in rows if shots[row].target not in marks or _has_own(shots[row])]
+
+    gap = found.gap
+    along = abs(found.range_gap - found.scale * found.reach)
+    for row in missed(gap, found.tolerance):
+        shot, is_along = shots[row], along[row] > gap[row] / 2
+        shot.miss_along, shot.miss_across = gap[row] * is_along, gap[row] * (not is_along)
+    gap = found.height_gap
+    for row in missed(gap, found.height_tolerance):
+        shot = shots[row]
+        line, position = (math.inf, shot.stored) if _has_own(shot) else points[shot.target]
+        # A job in the plane stores heights of 0.
+        shot.miss_up = gap[row] if line > shot.line and position[2] else 0.0
+
+
+def _has_own(shot: Shot) -> bool:
+    return not all(map(math.isnan, shot.stored))
+
+
 def _targets(
     setups: list[Setup], points: Mapping[str, tuple[int, Position]]
 ) -> tuple[Array, Array]:
@@ -248,8 +308,11 @@ def _targets(
 def _fits_mirrored(setups: list[Setup], points: Mapping[str, tuple[int, Position]]) -> bool:
     """Whether the stored coordinates fit far better with their axes swapped."""
     shots, targets = as_columns(setups).corrected(), _targets(setups, points)[1]
-    plain = _compare(setups, shots, targets).misfits
-    return plain >= 2 and _compare(setups, shots, targets, mirrored=True).misfits < plain / 4
+    if _compare(setups, shots, targets).misfits < 2:
+        return False
+    compare = partial(_compare, setups, shots, targets, find_turns(shots).angle)
+    plain = compare().misfits
+    return plain >= 2 and compare(mirrored=True).misfits < plain / 4
 
 
 def check_stored(
@@ -257,7 +320,8 @@ def check_stored(
 ) -> list[Setup]:
     """Compare and report; returns the set-ups, split where the instrument moved."""
     own, targets = _targets(setups, points)
-    if np.isnan(targets).all():
+    has_sets = any(shot.is_of_a_set for setup in setups for shot in setup.shots)
+    if np.isnan(targets).all() and not has_sets:
         return setups
     if _fits_mirrored(setups, points):
         log.say(
@@ -269,6 +333,7 @@ def check_stored(
         )
         return setups
     shots = as_columns(setups).corrected()
+    turns = find_turns(shots)
     explained, parts, start = np.zeros(len(shots), dtype=bool), [], 0
     if on_the_spot:
         # An unnamed station is the instrument's axis.
@@ -278,5 +343,8 @@ def check_stored(
         for setup in setups:
             rows = range(start, start := start + len(setup.shots))
             parts += _split_at_moves(log, setup, rows, shots, found, explained)
-    _summarise(log, shots, _compare(setups, shots, targets), explained)
+    found = _compare(setups, shots, targets, turns.angle)
+    _summarise(log, shots, found, explained)
+    _mark_turned_back(setups, turns, found)
+    _mark_misses(setups, points, found, explained)
     return parts or setups

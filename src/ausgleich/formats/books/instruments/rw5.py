@@ -265,6 +265,7 @@ class _Reader:
             log.leave_out(COMPUTED)  # The mean of the set.
         elif not self.offsets:
             self.last = log.add(self.readings(target, fields))
+            self.last.is_of_a_set = kind in _SET_SHOTS
         elif (shot := self.offset_shot(target)) is not None:
             log.add(shot)
         else:

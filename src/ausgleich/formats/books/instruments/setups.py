@@ -25,6 +25,10 @@ class Shot:
     offset_along: float = 0.0
     offset_right: float = 0.0
     orienting: bool = False
+    turn_back: float = 0.0
+    miss_across: float = 0.0
+    miss_along: float = 0.0
+    miss_up: float = 0.0
     set: int = UNMARKED
     face: int = UNMARKED
     excluded: bool = False
@@ -33,6 +37,8 @@ class Shot:
     """What was computed from this very shot."""
     is_azimuth: bool = False
     """Its direction counts from north, since nothing ties it to the circle."""
+    is_of_a_set: bool = False
+    """Its kind of record is one of rounds; the others count from the backsight record's zero."""
     is_reduced: bool = False
     """It repeats raw readings, and counts only if the file lacks those."""
     scale: float = 1.0

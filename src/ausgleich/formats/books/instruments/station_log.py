@@ -9,10 +9,10 @@ from itertools import groupby
 
 import numpy as np
 
-from ....arrays import texts
+from ....arrays import factorize, group_means, joint_codes, texts
 from ....errors import InputError, listed, quoted
 from ....problem.links import StoredPlace
-from ..book import StationBook, StoredPoints
+from ..book import Shots, StationBook, StoredPoints
 from ..source import BookSource
 from ..spare import contradictions
 from .names import claim_resection_shots, rename_reused
@@ -20,6 +20,7 @@ from .recomputing import as_columns, check_stored, drop_needless_corrections
 from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, number, or_else, span
 from .reduced import undo_reductions
 from .setups import Setup, Shot
+from .turns import split_turned_sets
 
 AS_RECORDED = "prism constant and weather are in the recorded distances, and are not applied again"
 OFF_AXIS = (
@@ -27,6 +28,7 @@ OFF_AXIS = (
     "distances to the axis, and set the offset to 0"
 )
 _TURN = 2 * math.pi
+_STEEP = math.sin(math.radians(15))
 
 
 def _backsight_number(starts: list[int], shot: Shot) -> int:
@@ -201,6 +203,16 @@ class StationLog(Log):
             for name in names:
                 del self.points[name]
 
+    def _place_stations(self, setups: list[Setup]) -> None:
+        """A station without coordinates of its own has those of the first shot to it."""
+        places: dict[str | None, Position] = {}
+        for setup in setups:
+            if math.isnan(setup.position[0]):
+                setup.position = places.get(setup.station, setup.position)
+            for shot in setup.shots:
+                if not math.isnan(shot.stored[0]):
+                    places.setdefault(shot.target, shot.stored)
+
     def _question_height_differences(self, setups: list[Setup]) -> None:
         """Formats leave open whether these allow for the heights of instrument and target."""
         open_lines = [
@@ -218,6 +230,24 @@ class StationLog(Log):
                 "the prism, correct it, and otherwise add `accept: [heights]`",
                 open_lines[0],
                 "heights",
+            )
+
+    def _question_zenith_angles(self, shots: Shots) -> None:
+        """Counted from the horizon, falling sights look like steep ones in face two alone."""
+        rows = np.flatnonzero(np.isfinite(shots.zenith_angle + shots.direction))
+        sines = np.sin(shots.zenith_angle[rows])
+        if not len(rows) or np.mean(abs(sines) < _STEEP) < 0.75:
+            return
+        sight = joint_codes(shots.setup[rows], factorize(shots.target[rows].tolist())[0])
+        in_face_two = group_means(sight, (sines < 0).astype(float))
+        if len(in_face_two) > 3 and (in_face_two == 1).any():
+            self.say(
+                "most zenith angles are within 15° of the vertical, and some targets have them in "
+                "face two alone, so they seem to count from the horizon. If they do, head their "
+                "column `V` in the table that `ausgleich convert` writes, and "
+                "otherwise add `accept: [axes]`",
+                int(shots.line[rows[0]]),
+                "axes",
             )
 
     def _name_stations(self, setups: list[Setup]) -> None:
@@ -278,14 +308,18 @@ class StationLog(Log):
             raise self.nothing_measured(len(self.points))
         self._refuse_loose_azimuths(setups)
         self._forget_dummies(setups)
+        if not self.stores_as_it_goes:
+            self._place_stations(setups)
         drop_needless_corrections(self, setups)
         job_scale = undo_reductions(self, setups)
+        split_turned_sets(self, setups, as_columns(setups).corrected())
         setups = check_stored(self, setups, self.points, self.stores_as_it_goes)
         self._question_height_differences(setups)
         self._name_stations(setups)
         rename_reused(self, setups)
         self._add_backsights(setups)
         recorded = as_columns(setups)
+        self._question_zenith_angles(recorded)
         spare = [self._spare.get(shot, (NAN, NAN)) for setup in setups for shot in setup.shots]
         self.remarks += contradictions(recorded, *np.array(spare).T)
         no_heights = np.isnan(recorded.from_height).all() and np.isnan(recorded.to_height).all()

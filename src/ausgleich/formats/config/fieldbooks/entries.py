@@ -239,7 +239,7 @@ class _Reader:
             table, remarks, setup = shots.table(), shots.remarks, book.shots.setup[shots.shot]
             kept = dict(zip(("setups", "face_means"), shots.faces.figures(file), strict=True))
             kept |= {"refigured": partial(shots.refigured, file), "unsure": shots.unsure()}
-            kept["job_scale"] = book.job_scale
+            kept |= {"job_scale": book.job_scale, "misses": shots.misses()}
             said += tuple(shots.statements())
             remarks += tilted_setups(book.shots) if instrument.levelled else ()
         else:

@@ -207,13 +207,20 @@ class StationRows:
         return self._with_setup_errors(table)
 
     def unsure(self) -> dict[str, Array]:
-        """By the code of a doubt, how far each row is off if the shots' order misleads."""
+        """By its cause, how far each row is off if the shots' order misleads."""
         turns = unsure_turns(self.shots, self.rounds, self.faces.direction)
+        causes = {"face": np.pi * self._either_face, "turn": turns, "back": self.shots.turn_back}
         return {
-            code: np.where(self.kind == _DIRECTION, amounts[self.shot], 0.0)
-            for code, amounts in (("faces", np.pi * self._either_face), ("setup", turns))
+            cause: np.where(self.kind == _DIRECTION, amounts[self.shot], 0.0)
+            for cause, amounts in causes.items()
             if amounts.any()
         }
+
+    def misses(self) -> Array:
+        """For each row, by how much the coordinates stored for its shot contradict it."""
+        shots = self.shots
+        by_kind = [shots.miss_across, shots.miss_up, *[shots.miss_along] * 2, shots.miss_up]
+        return np.asarray(np.array(by_kind)[self.kind, self.shot])
 
     def refigured(
         self, file: str | None, active: Array
