@@ -9,7 +9,7 @@ from ..arrays import Array, wrap
 from ..errors import InputError, listed
 from ..frames import Ellipsoid, Frame, Plane
 from ..frames.base import EARTH_RADIUS, horizons
-from ..frames.plane import borrows_heights, follows_projection, uses_heights
+from ..frames.plane import borrows_heights, follows_projection, needs_level, uses_heights
 from ..handles import contents
 from ..problem.neighbours import from_neighbours
 from ..units import ANGLE, LENGTH, QUANTITIES
@@ -25,6 +25,8 @@ _SOME_HEIGHT, _HIGHEST = 100.0, 6000.0  # m
 _LEAST_SCALE, _MOST_SCALE = 15e-6, 2500e-6
 _AGREED_SCALE = 20e-6
 _GRID_SIZED = 1e5  # m
+_OTHER_LEVEL = 100.0
+"""A rough mean height is no further (m) from the nearest height of its site."""
 
 
 def change_in(effects: Effects, frame: Frame, state: Array | None = None) -> Array:
@@ -121,6 +123,70 @@ def _without_heights(effects: Effects) -> Cause | None:
         "no point has a height, so distances are reduced as if measured at height 0. "
         + which.format(f"{height} {effects.display.unit(LENGTH)[0]}"),
         "Give the heights, or `mean_height` in `frame`.",
+    )
+
+
+def _when_raised(effects: Effects, rise: float) -> Array:
+    """How the lengths change if all points lie so much higher, above the same places."""
+    network, state = effects.network, effects.state.copy()
+    places = network.coordinates(state)
+    places += rise * horizons(network.frame, places)[:, 2]
+    rows = rows_of(network, effects.table, *_DISTANCES, "vector")
+    return _only(change_in(effects, network.frame, state), rows)
+
+
+def _rises_freely(effects: Effects) -> bool:
+    """On the ellipsoid, two held positions and the length between them make a height."""
+    return int(effects.network.coordinates(effects.network.fixed).any(axis=1).sum()) < 2
+
+
+def _made_up_level(effects: Effects) -> Cause | None:
+    """Lengths that are reduced from heights which rest on nothing, or defy `mean_height`."""
+    network, frame = effects.network, effects.network.frame
+    if isinstance(frame, Plane) and needs_level(frame):
+        stated = frame.mean_height if "mean_height" in contents(frame) else None
+    elif isinstance(frame, Ellipsoid):
+        stated = frame.mean_height
+    else:
+        return None
+    places, observed = network.coordinates(effects.state), network.sites.observed
+    lacking = network.sites.without_height(places)
+    heights = network.sites.heights(places)[observed[:, 0] & ~lacking]
+    if not len(heights):
+        return None
+    unit, mean = effects.display.unit(LENGTH)[0], float(heights.mean())
+
+    def words(height: float) -> str:
+        return f"{effects.display.value(height, LENGTH, 10.0)} {unit}"
+
+    if stated is None:
+        located = network.located[:, 2].copy()
+        located[: len(network.declared)] &= ~network.declared.assumed
+        # With no height to reduce from, a number in `grid_scale` may be the whole factor.
+        is_whole = isinstance(frame, Plane) and frame.grid_scale not in (None, "crs")
+        if located.any() or not observed[:, 2].any() or is_whole:
+            return None
+        if frame.geocentric and not _rises_freely(effects):
+            return None
+        return _weighed(
+            effects,
+            _when_raised(effects, _SOME_HEIGHT),
+            "no height is tied to the sea or the ellipsoid, so lengths are reduced from made-up "
+            f"ones of about {words(mean)}. Each {words(_SOME_HEIGHT)} more",
+            "Give a point its height, if only from a map, or `mean_height` in `frame`.",
+        )
+    # Zero is what other programs and converted files state for want of a height.
+    if not stated or heights.min() - _OTHER_LEVEL < stated < heights.max() + _OTHER_LEVEL:
+        return None
+    if lacking.any():
+        return None
+    return _weighed(
+        effects,
+        _when_raised(effects, stated - mean),
+        f"`mean_height` is {words(stated)}, but lengths are reduced from the points' own heights "
+        f"of about {words(mean)}. Reducing them from `mean_height`",
+        "If the heights count from an assumed level, give true ones, if only from a map; if they "
+        "are true, drop `mean_height`.",
     )
 
 
@@ -304,9 +370,12 @@ def _common_scale(effects: Effects, frame: Plane) -> Cause | None:
 
 def doubtful_reductions(effects: Effects) -> Iterator[Cause]:
     frame = effects.network.frame
+    has_lengths = len(rows_of(effects.network, effects.table, *_DISTANCES, "vector"))
+    made_up = _made_up_level(effects) if has_lengths else None
     if not len(rows_of(effects.network, effects.table, *_DISTANCES, *_TURNS)):
+        yield from filter(None, [made_up])
         return
-    found = [_without_heights(effects)]
+    found = [made_up or _without_heights(effects)]
     if isinstance(frame, Plane):
         found.append(_unreduced(effects, frame))
         if len(rows_of(effects.network, effects.table, *_DISTANCES)):

@@ -64,11 +64,24 @@ def _geocentric_points(network: Network) -> Iterator[Doubt]:
         )
 
 
+def _nowhere(network: Network) -> Iterator[Doubt]:
+    frame = network.frame
+    if not isinstance(frame, Plane) or frame.crs is None:
+        return
+    if network.sites.observed[:, :2].any() and not network.located[:, :2].any():
+        yield Doubt(
+            "crs",
+            f"no observed point has a position, so the network is put at the origin of "
+            f"{frame.crs}, and the scale and the places on the map are not those of the site. "
+            "Give a point its easting and northing, if only from a map, or leave out `crs`.",
+        )
+
+
 def misplaced_points(network: Network, units: Units) -> list[Doubt]:
     """What the given coordinates show by themselves."""
     given = network.coordinates(network.given)
     outside = outside_area(network.frame, network.ids, given, network.declared, units, config=True)
-    return [*_geocentric_points(network)] or [*outside]
+    return [*_geocentric_points(network)] or [*outside] or [*_nowhere(network)]
 
 
 def _unlabelled_vectors(network: Network) -> list[Term]:

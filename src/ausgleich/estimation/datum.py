@@ -15,6 +15,7 @@ from .system import EquationSystem
 
 _MOST_MOTIONS = 8
 _NEARLY_NULL = 1e-4
+_WHOLLY_FREE = 0.99
 
 
 @attrs.frozen(eq=False)
@@ -118,5 +119,14 @@ class Datum:
         # Computed starting values are arbitrary, so only the given ones position the network.
         placed = (offset[system.slots] + step + gauge.null @ amounts)[self.members]
         given = np.isfinite(placed)
-        rows = gauge.null[self.members][given]
-        return np.asarray(amounts - np.linalg.lstsq(rows, placed[given], rcond=1e-9)[0])
+        rows, placed = gauge.null[self.members][given], placed[given]
+        if is_curved(network.frame) and not network.frame.geocentric:
+            heights = network.coordinates(system.column)[:, 2]
+            heights = heights[heights >= 0]
+            rise = gauge.null[heights].sum(axis=0) / np.sqrt(max(len(heights), 1))
+            is_held = np.isin(np.flatnonzero(self.members)[given], heights).any()
+            if rise @ rise > _WHOLLY_FREE and not is_held:
+                # A rise of the whole shrinks it on the grid, so the errors of rough positions
+                # would otherwise choose its height.
+                rows = rows - np.outer(rows @ rise, rise) / (rise @ rise)
+        return np.asarray(amounts - np.linalg.lstsq(rows, placed, rcond=1e-9)[0])

@@ -210,8 +210,9 @@ def first_fit(
     `earlier` is a fit of the same rows with other values.
     """
     first = _search(network, datum, settings, budget, earlier)
-    # Sigmas by east, north and up were turned at the starting values, which may lie anywhere.
-    turned = network.with_horizons_at(first.fit.state)
+    # Horizons and geoid heights were taken at the starting values, which may lie anywhere.
+    state = first.fit.state
+    turned = network.with_horizons_at(state).with_geoid_at(state, free=datum != "fixed")
     return first if turned is network else _search(turned, datum, settings, budget, None)
 
 

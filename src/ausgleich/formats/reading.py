@@ -22,8 +22,9 @@ from .session import FileContent, ReadingSession, without_cycle_collection
 def assemble(session: ReadingSession, content: FileContent) -> Problem:
     points, units = joined(session, content.points), content.units or Units()
     table, reference = concatenate(content.tables), None
+    labelled = any(label is not None and (label or label.ellipsoidal) for label in points.label)
     # Imports are put off, since a file of another program needs none of the config's readers.
-    if not session.faults.found and (session.reference or table.labels or points.label.any()):
+    if not session.faults.found and (session.reference or table.labels or labelled):
         from .reference.step import referenced
 
         points, table, reference = referenced(session, content, points, table)

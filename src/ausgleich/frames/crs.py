@@ -108,6 +108,15 @@ def length_unit(name: str) -> tuple[str, float]:
     return axis.unit_name, axis.unit_conversion_factor
 
 
+def utm_zone(name: str) -> int | None:
+    """The number of the zone, if a projected system is one of UTM under any name."""
+    operation = horizontal_system(name).coordinate_operation
+    values = {p.name: p.value * p.unit_conversion_factor for p in operation.params}
+    zone = (np.degrees(values.get("Longitude of natural origin", 0.0)) + 183) / 6
+    is_utm = values.get("Scale factor at natural origin") == 0.9996
+    return round(zone) if is_utm and abs(zone - round(zone)) < 1e-6 else None
+
+
 def axis_order(name: str) -> str:
     """Where the system's first and second axes point, such as "ne" or "sw"."""
     axes = horizontal_system(name).axis_info[:2]

@@ -135,6 +135,14 @@ def geoid_heights(frame: Ellipsoid, ids: Sequence[str], latitude: Array, longitu
     return np.array([frame.geoid.get(name, (np.nan,))[0] for name in ids])
 
 
+def geoid_rise(frame: Ellipsoid, start: Sequence[Array], end: Sequence[Array]) -> Array:
+    """How far (m) a geoid grid rises between two latitudes and longitudes; zero outside it."""
+    if not frame.geoid_grid:
+        return np.zeros(len(start[0]))
+    before, after = (geoid_at(frame.geoid_grid, *angles)[:, 0] for angles in (start, end))
+    return np.asarray(np.nan_to_num(after - before))
+
+
 @site_table.register
 def _site_table(frame: Ellipsoid, ids: Sequence[str], coordinates: Array) -> Array | None:
     if frame.geoid_grid:

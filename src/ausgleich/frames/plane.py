@@ -236,6 +236,11 @@ def uses_heights(frame: Plane) -> bool:
     return frame.grid_scale is not None or follows_projection(frame)
 
 
+def needs_level(frame: Plane) -> bool:
+    """Whether raising the whole network changes its lengths."""
+    return uses_heights(frame) or has_geocentric_vectors(frame)
+
+
 def borrows_heights(frame: Plane) -> bool:
     """Whether a point without z takes the height of its neighbours."""
     wanted = frame.reduction == "full" and (uses_heights(frame) or reduces_directions(frame))

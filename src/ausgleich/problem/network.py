@@ -18,6 +18,7 @@ from ..errors import InputError, listed, unknown
 from ..evaluation import Call
 from ..frames import Ellipsoid, Frame
 from ..frames.base import horizons
+from ..frames.ellipsoid import geoid_rise
 from ..handles import contents
 from ..model import CONSTANT, LABEL, PARAMETER, POINT, Field, Signature, accepted
 from ..models import EllipsoidalHeight, Linear, Vector
@@ -32,6 +33,7 @@ from .sites import Sites, at_likely_height
 from .table import Batch, Link, ObservationTable, concatenate, make_table
 
 _NEED_NO_GEOID = [model.predict for model in (Vector, EllipsoidalHeight, EastOffset, NorthOffset)]
+_SAME_HEIGHT = 2e-5  # m
 
 
 @attrs.frozen(eq=False)
@@ -154,6 +156,32 @@ class Network:
         other.table, other.stated = (in_horizons(own, better) for own in (self.table, self.stated))
         return other
 
+    def with_geoid_at(self, state: Array, *, free: bool) -> "Network":
+        """With given orthometric heights above the geoid at this state; itself if they are.
+
+        Mere starting values are left, but in a `free` datum every given height may count.
+        """
+        frame, declared = self.frame, self.declared
+        if not (isinstance(frame, Ellipsoid) and frame.geoid_grid):
+            return self
+        levelled = [label is not None and label.levelled for label in declared.label]
+        observed = self.sites.observed[: len(declared), 2]
+        held = declared.fixed.any(axis=1) | ~np.isnan(declared.sigma).all(axis=1)
+        points = np.flatnonzero(np.array(levelled, dtype=bool) & (held | ~observed | free))
+        *angles, heights = frame.geographic(declared.coordinates[points])
+        rise = geoid_rise(frame, angles, frame.geographic(self.coordinates(state)[points])[:2])
+        places = declared.coordinates.copy()
+        places[points] = frame.cartesian(angles[0], angles[1], heights + rise)
+        if not np.any(np.abs(places[points] - self.coordinates(self.given)[points]) > _SAME_HEIGHT):
+            return self
+        other, values = copy.copy(self), self.table.value.copy()
+        for control in control_tables(attrs.evolve(declared, coordinates=places), frame):
+            values[len(self.stated) :][: len(control)] = control.value
+        other.table, other.given = attrs.evolve(self.table, value=values), self.given.copy()
+        other.coordinates(other.given)[points] = places[points]
+        vars(other).pop("sites")
+        return other
+
     def renewed(self, stated: ObservationTable) -> "Network":
         """With other values and sigmas in the same rows, and no name resolved again."""
         other, count = copy.copy(self), len(stated)
@@ -166,7 +194,8 @@ class Network:
         }
         other.stated, other.table = stated, attrs.evolve(self.table, **columns)
         if not np.array_equal(other.table.active, self.table.active):
-            vars(other).pop("sites", None)
+            for name in ("sites", "located"):
+                vars(other).pop(name, None)
         return other
 
     def _name_points(self) -> list[dict[str, Array]]:
@@ -391,6 +420,21 @@ class Network:
         ]
         given, observed = map(self.coordinates, (self.given, self.touched(self.table.active)))
         return Sites(self.frame, self.ids, given, self.heightless, observed, ends)
+
+    @cached_property
+    def located(self) -> Array:
+        """Of shape (points, 3): the observed axes on which a point has a place of its own.
+
+        That is given, or observed apart from other points. On a free datum the rest are made up.
+        """
+        known = ~np.isnan(self.coordinates(self.given))
+        known[self.heightless, 2] = False
+        alone = np.zeros(len(self.table), dtype=bool)
+        for term in self.terms:
+            alone[term.rows] = len(term.points) < 2
+        if (alone := alone & self.table.active).any():
+            known |= self.coordinates(self.touched(alone))
+        return np.asarray(known & self.sites.observed)
 
     def in_frame(self, frame: Frame) -> "Network":
         """The same unknowns, with other reductions."""

@@ -10,7 +10,9 @@ from ..errors import InputError
 from ..frames import Ellipsoid, Plane, crs
 from ..frames.earth import earth_around
 from ..frames.plane import east_north
+from ..frames.sizes import same_size, size_of
 from ..view.view import ResultView
+from .reference import datum_system
 
 _NEAR = 5e-7  # rad, some three metres
 
@@ -26,19 +28,22 @@ def _is_shifted(system: str, latitude: Array, longitude: Array) -> bool:
     return bool(np.any(np.abs(np.array(crs.geographic_to_world(system, *own)) - own) > _NEAR))
 
 
-def _on_the_world(earth: Ellipsoid, coordinates: Array) -> Array:
+def _on_the_world(earth: Ellipsoid, coordinates: Array, system: str | None) -> Array:
+    if system and not same_size(crs.ellipsoid_of(system)[1], size_of(earth.name), 0.01):
+        # Geocentric control may be labelled with a datum on another ellipsoid than the frame's.
+        earth = Ellipsoid("crs", crs=system)
     latitude, longitude, height = earth.geographic(coordinates)
     if earth.name in ("GRS80", "WGS84") and not (
-        earth.crs and _is_shifted(earth.crs, latitude, longitude)
+        system and _is_shifted(system, latitude, longitude)
     ):
         return np.column_stack([np.degrees(longitude), np.degrees(latitude), height])
-    if earth.crs is None:
+    if system is None:
         raise InputError(
             f"GeoJSON is in WGS 84, and positions on {earth.name} may be hundreds of metres from "
-            "that; name their datum with `crs`, or use --csv"
+            "that; name their datum with `crs` or `reference`, or use --csv"
         )
     places, known = np.full((len(height), 2), np.nan), np.isfinite(height)
-    shifted = crs.geographic_to_world(earth.crs, latitude[known], longitude[known])
+    shifted = crs.geographic_to_world(system, latitude[known], longitude[known])
     places[known] = np.degrees(shifted)[::-1].T
     return places
 
@@ -47,7 +52,7 @@ def _positions(result: ResultView) -> tuple[Array, bool]:
     """Longitude, latitude (and height) of each point; or else east and north, flagged as local."""
     frame, coordinates = result.frame, result.coordinates
     if earth := earth_of(result):
-        return _on_the_world(earth, coordinates), False
+        return _on_the_world(earth, coordinates, datum_system(result)), False
     assert isinstance(frame, Plane)
     places = np.column_stack(east_north(frame, coordinates[:, 0], coordinates[:, 1]))
     known = np.isfinite(places).all(axis=1)

@@ -1,7 +1,17 @@
 """The reference frame and epoch of a result, and the operations that led there, as text."""
 
 from ..frames.epochs import format_epoch
+from ..frames.realisations import known_frame
 from ..view.figures import Operation, Reference
+from ..view.view import ResultView
+
+
+def datum_system(result: ResultView) -> str | None:
+    """A system on the job's datum: its `crs`, else its reference or the label of its control."""
+    if own := getattr(result.frame, "crs", None):
+        return str(own)
+    label = result.reference.crs if result.reference else None
+    return label if known_frame(label) else None
 
 
 def reference_name(reference: Reference | None) -> str | None:

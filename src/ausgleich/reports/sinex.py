@@ -17,6 +17,7 @@ from ..notation import format_sexagesimal
 from ..view.display import printable
 from ..view.view import FIXED, PARTLY_FIXED, ResultView
 from .geojson import earth_of
+from .reference import datum_system
 
 FULL_ID = "POINT-ID"
 """Starts a comment line that gives the full id behind a four-character site code."""
@@ -83,7 +84,7 @@ def _constraint(result: ResultView) -> int:
 
 def _comments(result: ResultView, codes: list[str], ids: list[str]) -> Iterator[str]:
     name = result.reference.crs if result.reference else None
-    if not re.fullmatch(_NAME, name or "") and (system := name or getattr(result.frame, "crs", "")):
+    if not re.fullmatch(_NAME, name or "") and (system := name or datum_system(result)):
         name = frame_name(system)
     if name and re.fullmatch(_NAME, name):
         yield f" {FRAME_NAME:<18} {name}"

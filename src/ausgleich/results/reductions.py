@@ -13,6 +13,7 @@ from ..frames.plane import (
     borrows_heights,
     grid_difference,
     has_geocentric_vectors,
+    needs_level,
     reduces_directions,
     uses_heights,
 )
@@ -119,7 +120,7 @@ def reduction_cautions(network: Network, state: Array, display: Display) -> Iter
     yield from _lent_heights(network, network.coordinates(state), display)
     yield from _unsaid_north(network, display)
     frame = network.frame
-    if isinstance(frame, Plane) and not (uses_heights(frame) or has_geocentric_vectors(frame)):
+    if isinstance(frame, Plane) and not needs_level(frame):
         idle = ["mean_height"] * ("mean_height" in contents(frame))
         if idle := idle + ["geoid_height"] * bool(frame.geoid_height):
             yield (

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, group_medians, wrap
+from ..frames import Plane
+from ..frames.plane import needs_level
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..units import ANGLE
@@ -46,6 +48,15 @@ def _with_bundles(
     return bundles.placed(known, given)
 
 
+def _raise_to_mean_height(network: Network, places: Array) -> None:
+    """Heights that hang on nothing keep the mean that they start at, and are reduced from it."""
+    frame = network.frame
+    if not (isinstance(frame, Plane) and frame.mean_height and needs_level(frame)):
+        return
+    if (observed := network.sites.observed[:, 2]).any() and not network.located[:, 2].any():
+        places[observed, 2] += frame.mean_height - places[observed, 2].mean()
+
+
 def _place_points(
     network: Network, table: ObservationTable, state: Array, guesses: Guesses, distrust: bool
 ) -> None:
@@ -62,6 +73,7 @@ def _place_points(
     if bundles := Bundles(network, table):
         known = _with_bundles(network, table, bundles, known, guesses)
     network.coordinates(state)[:] = find_coordinates(network, table, known, given, guesses)
+    _raise_to_mean_height(network, network.coordinates(state))
     bundles.turn(state)
 
 

@@ -44,12 +44,14 @@ from .systems import (
     review_height_titles,
     review_heights,
     review_unit,
+    review_zone,
 )
 from .yaml_tree import Node, parse_flag, unknown_key
 
 _ANGLE_KEYS = ("latitude", "longitude")
 _LENGTH_KEYS = ("x", "y", "z", "easting", "northing", "height", "orthometric_height")
 _ALIKE = (("x", "y", "z"), ("easting", "northing"), ("height", "orthometric_height"))
+_HEIGHT_KEYS = ("z", "height", "orthometric_height")
 _SIGMA_KEYS = ("sigma_x", "sigma_y", "sigma_z")
 POINT_KEYS = (
     *_LENGTH_KEYS,
@@ -87,9 +89,21 @@ class _PointRows:
     def _lengths(self, *keys: str) -> Array:
         return np.column_stack([self.sheet.numbers(key, LENGTH, self.units) for key in keys])
 
+    def _given_twice(self, row: int) -> str:
+        sheet = self.sheet
+        keys = [key for key in (*_LENGTH_KEYS, *_ANGLE_KEYS) if sheet.given(key)[row]]
+        uses = self.session.columns.get(sheet.header, {}) if sheet.header else {}
+        titles = {key: title for title, own in uses.items() for key in own}
+        heights = [key for key in keys if key in _HEIGHT_KEYS]
+        names = heights if len(heights) > 1 else [key for key in keys if key not in heights]
+        columns = listed([quoted(titles.get(key, key)) for key in names], 9)
+        remedy = "keep one" + ", or rename the other so that it is not read" * bool(sheet.header)
+        name = sheet.cells("id")[row]
+        return f"point {name}: a coordinate is given in two ways, by {columns}; {remedy}"
+
     def _either(self, first: Array, second: Array) -> Array:
         twice = ~np.isnan(first) & ~np.isnan(second)
-        self._flag(twice.any(axis=1), "a coordinate is given in two ways; keep one")
+        self.sheet.flag(twice.any(axis=1), self._given_twice)
         return np.where(np.isnan(first), second, first)
 
     def _geographic(self) -> Array:
@@ -277,6 +291,7 @@ class _PointRows:
         review_height_titles(self.session, sheet, self.frame)
         if self.system:
             review_unit(self.session, sheet, self.frame, self.units, self.system)
+            review_zone(self.session, sheet, self.frame, self.system)
             if isinstance(self.frame, Ellipsoid) and not self.session.reference:
                 review_datum(self.session, sheet, self.frame, self.system, coordinates)
             if isinstance(self.frame, Ellipsoid):

@@ -15,6 +15,8 @@ from ...units import LENGTH, Units
 from ...view.display import Display
 from ..reference.plates import is_global
 from ..session import ReadingSession
+from ..tables.cells import as_strings
+from ..tables.directions import bare_title
 from ..tables.sheet import TextSheet
 from .job_lengths import cell_units, grid_unit
 
@@ -23,6 +25,8 @@ _LEVELLED = re.compile(
     r"ortho|sea level|levell?ed|normal|above geoid|elev"
     r"|\b(h?orth|a?msl|asl|navd|ngvd|cgvd|nzvd|ahd|nhn|dhhn|nn|nap|odn|ngf|evrf|egm|rl)\b"
 )
+_ZONE_TITLE = re.compile("(utm|mga)?zone")
+_ZONE = re.compile(r"([0-9]{1,2}) ?([C-HJ-NP-X])?", re.IGNORECASE)
 
 
 def _all_inside(system: str, *places: Array) -> bool:
@@ -67,6 +71,31 @@ def review_unit(
                 f"{_unit_remedy(sheet, keys[0], rows[0], grid_unit(system))}, or convert them; if "
                 "they are converted already, write `accept: [crs]`.",
                 sheet.place(rows[0]),
+            )
+
+
+def review_zone(session: ReadingSession, sheet: TextSheet, frame: Frame, system: str) -> None:
+    """An unused column that puts grid coordinates in another UTM zone than the system's."""
+    on_grid = sheet.given("easting") | (sheet.given("x") & (not frame.geocentric))
+    for title in (title for title in sheet.unused if _ZONE_TITLE.fullmatch(bare_title(title))):
+        cells = as_strings(sheet.unused[title])
+        rows = [row for row in np.flatnonzero(on_grid).tolist() if cells[row]]
+        found = [match for row in rows if (match := _ZONE.fullmatch(cells[row]))]
+        if not found or len(found) < len(rows) or not crs.is_projected(system):
+            continue
+        if (own := crs.utm_zone(system)) is None:
+            continue
+        apart = np.abs((np.array([int(match[1]) for match in found]) - own + 30) % 60 - 30)
+        # A site has zones too. Those of UTM have a letter, or lie next to the system's.
+        is_named = bare_title(title) != "zone" or all(match[2] for match in found)
+        if apart.any() and (is_named or apart.max() == 1):
+            row = rows[int(apart.argmax())]
+            session.doubt(
+                "crs",
+                f"the column {quoted(title)} puts {sheet.cells('id')[row]} in zone {cells[row]}, "
+                f"but is not read, so it counts as in zone {own} ({system}). Give the `crs` of its "
+                "zone, or drop the column if it means something else.",
+                sheet.place(row),
             )
 
 

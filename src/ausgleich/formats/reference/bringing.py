@@ -9,7 +9,9 @@ from ...arrays import Array, wrap
 from ...errors import InputError, listed
 from ...frames import Frame, Plane, crs
 from ...frames.base import horizons
+from ...frames.ellipsoid import geoid_rise
 from ...frames.epochs import format_epoch
+from ...frames.labels import Label
 from ...frames.plane import has_geocentric_vectors
 from ...frames.realisations import Target
 from ...problem.covariances import independent_blocks, with_blocks
@@ -61,7 +63,8 @@ def _coordinates(parcel: Parcel, moved: Array, given: Array, frame: Frame) -> Ar
         z = np.where(parcel.ellipsoidal, height - (frame.geoid_height or 0.0), given[:, 2])
         return np.column_stack([(grid @ horizons(frame, moved)[0])[:, :2], z])
     assert parcel.levelled is not None
-    before = own_earth(parcel.crs, frame).geographic(parcel.position)[2]
+    *angles, before = own_earth(parcel.crs, frame).geographic(parcel.position)
+    before = before + geoid_rise(earth, angles, (latitude, longitude))
     return np.where(parcel.levelled[:, None], earth.cartesian(latitude, longitude, before), moved)
 
 
@@ -134,6 +137,15 @@ def _review_area(
         session.doubt("crs", words, session.reference_place)
 
 
+def _remaining_labels(points: PointTable, frame: Frame) -> Array:
+    """A height above a geoid grid has still to follow its point to the adjusted position."""
+    labels = np.full(len(points), None)
+    if getattr(frame, "geoid_grid", None):
+        levelled = [label is not None and label.levelled for label in points.label]
+        labels[np.flatnonzero(levelled)] = Label(levelled=True)
+    return labels
+
+
 def bring(
     session: ReadingSession, target: Target, labelled: Labelled
 ) -> tuple[PointTable, ObservationTable, Reference]:
@@ -168,10 +180,11 @@ def bring(
                     table = _turned(table, index, moved.jacobian)
     if not session.faults.found:
         mover.review_sites()
+        mover.review_bare_velocities(parcels, points)
         review_blanks(session, target, labelled, moves)
     epoch = _stated_epoch(parcels, mover)
     return (
-        attrs.evolve(points, coordinates=coordinates, label=np.full(len(points), None)),
+        attrs.evolve(points, coordinates=coordinates, label=_remaining_labels(points, frame)),
         attrs.evolve(table, value=values, labels=()),
         Reference(target.frame.name, epoch, True, tuple(session.operations)),
     )

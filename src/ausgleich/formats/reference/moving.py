@@ -10,9 +10,10 @@ from ...errors import InputError, listed
 from ...frames.epochs import format_epoch
 from ...frames.realisations import Realisation, Target, realisation
 from ...frames.shifts import Shift, registered_shift, stated_shift
+from ...problem.point_table import PointTable
 from ...view.figures import Operation
 from ..session import ReadingSession
-from .labelled import POINTS, VECTORS, Parcel, Velocities, anywhere, require_positions
+from .labelled import POINTS, POSITIONS, VECTORS, Parcel, Velocities, anywhere, require_positions
 from .mixing import SAME_EPOCH, amount, drift, in_sigmas
 from .own_operations import review_operation
 from .plates import (
@@ -106,6 +107,32 @@ class Mover:
                 self.session.doubt("frame", message, place)
             elif size[0] > 0.001:
                 self.session.warn(message, place)
+
+    def review_bare_velocities(self, parcels: list[Parcel], points: PointTable) -> None:
+        """The velocity of a point with no label or position, that is observed in another frame."""
+        placed = {
+            points.ids[index] for index in np.flatnonzero(~np.isnan(points.coordinates[:, 0]))
+        }
+        stated = self.session.velocity_places
+        bare = {name for name in stated if not self.velocities[name][0].crs} - placed
+        if not bare or self.target.epoch is None:
+            return
+        for parcel in (parcel for parcel in parcels if parcel.kind == POSITIONS):
+            source, names = self.source(parcel.crs), parcel.ids[:, 0]
+            own = np.isin(names, list(bare)) & ~np.isnan(parcel.position).any(axis=1)
+            if not own.any():
+                continue
+            given = np.array([self.velocities[name][1] for name in names[own]])
+            apart = self._in_reference(source, parcel.position[own], given) - given
+            years = np.nan_to_num(np.abs(self.target.epoch - parcel.epoch[own]))
+            size = np.linalg.norm(apart, axis=1) * years
+            if len(found := names[own][in_sigmas(size, parcel.sigma[own]) > 0]):
+                self.session.warn(
+                    f"the velocity of {listed(found.tolist(), 5)} has no `crs`, and counts in "
+                    f"{self.target.frame.name}, not in the {source.name} of the observed position; "
+                    f"that makes up to {amount(size.max())}. Give it the `crs` that it is in",
+                    stated[found[0]],
+                )
 
     @cached_property
     def _velocities(self) -> dict[str, Array]:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ... import models
-from ...arrays import Array
+from ...arrays import Array, texts
 from ...errors import Place, listed
 from ...frames import Plane
 from ...frames.base import EARTH_RADIUS
@@ -77,6 +77,28 @@ def _labelled_z(labelled: Labelled) -> Iterator[tuple[str | None, str, Place]]:
             for link in table.labels:
                 for member in np.flatnonzero(np.isin(rows, link.rows) & table.active[rows]):
                     yield link.data.crs, names[member], table.place(rows[member])
+
+
+def review_kinds_of_height(session: ReadingSession, labelled: Labelled) -> None:
+    """Without a `geoid_height` the plane takes both kinds for z."""
+    points, frame, datum = labelled.points, labelled.frame, labelled.datum
+    if not isinstance(frame, Plane) or frame.geoid_height:
+        return
+    binding = points.fixed[:, 2] | ~np.isnan(points.sigma[:, 2]) | (datum == "free")
+    if not isinstance(datum, str):
+        binding |= np.isin(texts(points.ids), [name.removesuffix(".z") for name in datum])
+    labels = [(i, points.label[i]) for i in np.flatnonzero(binding) if points.label[i] is not None]
+    above = [index for index, label in labels if label.ellipsoidal]
+    levelled = [index for index, label in labels if label.levelled]
+    if above and levelled:
+        first, second = (listed([points.ids[i] for i in own], 3) for own in (above, levelled))
+        session.doubt(
+            "crs",
+            f"the height of {first} is ellipsoidal and that of {second} orthometric, but both are "
+            "taken for z, though they may be 100 m apart. Give the site's `geoid_height` in "
+            "`frame`, or heights of one kind",
+            points.place(above[0]),
+        )
 
 
 def review_z(session: ReadingSession, labelled: Labelled) -> None:

@@ -8,7 +8,7 @@ from ..session import FileContent, ReadingSession
 from .bringing import bring
 from .labelled import Labelled
 from .mixing import review_labels
-from .slips import review_z
+from .slips import review_kinds_of_height, review_z
 
 
 def referenced(
@@ -17,6 +17,7 @@ def referenced(
     target, frame = session.reference, content.frame or Plane()
     labelled = Labelled(points, table, frame, content.datum or "fixed", target is not None)
     review_z(session, labelled)
+    review_kinds_of_height(session, labelled)
     if target is None:
         return points, table, review_labels(session, labelled)
     return bring(session, target, labelled)
