@@ -7,7 +7,7 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, factorize
 from ...errors import listed
 from .book import UNMARKED, Remark, Shots, StationBook
 
@@ -202,16 +202,16 @@ def joined_setups(shots: Shots) -> Shots:
 
     They become rounds of one set-up, since they share its centring.
     """
-    firsts = np.flatnonzero(np.diff(shots.setup, prepend=UNMARKED))
+    # The rows of a numbered set-up need not stand together.
+    own = factorize(shots.setup.tolist())[0]
+    firsts = np.unique(own, return_index=True)[1]
     station, height = shots.station[firsts], shots.from_height[firsts]
     stays = np.append(False, (station[1:] == station[:-1]) & (height[1:] == height[:-1]))
     if not (stays := stays & (height != 0)).any():
         return shots
-    sizes = np.diff(firsts, append=len(shots))
-    setup = np.repeat(np.cumsum(~stays) - 1, sizes)
-    joined = np.repeat(stays | np.append(stays[1:], False), sizes)
+    setup, joined = (np.cumsum(~stays) - 1)[own], (stays | np.append(stays[1:], False))[own]
     zero = find_rounds(shots).zero
-    first = zero[np.searchsorted(setup, setup)]
+    first = zero[firsts[~stays]][setup]
     return attrs.evolve(shots, setup=setup, set=np.where(joined, zero - first, shots.set))
 
 

@@ -14,6 +14,7 @@ from .bare_columns import named_length
 from .columns import excluded, ids, latest, unused
 from .reduced_levels import booked_levels, compared_levels
 from .shots import NAME
+from .slips import forgotten_backsights, unnamed_backsights, unread_points
 
 _IN_A_ROW = (INTERMEDIATE, FORESIGHT, BACKSIGHT)
 """A row's foresight ends one set-up before its backsight begins the next."""
@@ -45,6 +46,16 @@ def _points(sheet: TextSheet, key: str, readings: Array) -> Array:
             names[row] = names[row - 1]
     sheet.flag((names == "") & given.any(axis=1), "this reading has no `point`; name it")
     return np.asarray(names)
+
+
+def _sights(point: Array, kinds: Array, rows: Array) -> Array:
+    """An intermediate sight is a foresight if it shares a row with one, or carries the line on."""
+    sight = texts(_IN_A_ROW)[kinds]
+    back = sight == BACKSIGHT
+    unended = latest(sight == FORESIGHT) < latest(back)
+    turns = back[1:] & (point[1:] == point[:-1]) & unended[:-1]
+    sight[:-1][(sight[:-1] == INTERMEDIATE) & (turns | (rows[1:] == rows[:-1]))] = FORESIGHT
+    return np.asarray(sight)
 
 
 def _setups(point: Array, sight: Array) -> Array:
@@ -147,15 +158,16 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
     if key is None:
         raise InputError("the level book has no column `point`; add it, or map one", home)
     table = np.column_stack([sheet.numbers(sight, LENGTH, units) for sight in _IN_A_ROW])
+    skipped = excluded(sheet, source.table.excluded_lines)
     if sheet.labels(key)[-1].casefold() in ("sum", "sums", "total", "totals", "σ", "check"):
-        table[-1] = np.nan
+        table[-1], skipped[-1] = np.nan, True
     length_key = "distance" if sheet.has("distance") else "dist"
     names, distances = _points(sheet, key, table), _distances(sheet, length_key, table, units)
     sheet.faults.raise_any()
     rows, kinds = np.nonzero(np.isfinite(table))
     if not np.any(kinds < 2):
         raise InputError("the level book has no foresight and no intermediate sight", home)
-    point, sight = names[rows], texts(_IN_A_ROW)[kinds]
+    point, sight = names[rows], _sights(names[rows], kinds, rows)
     # Beside two readings on one row, a number could be that of either set-up.
     numbered = sheet.has("setup") and len(set(rows.tolist())) == len(rows)
     readings = StaffReadings(
@@ -166,11 +178,17 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
         distance=distances[rows, kinds],
         setup=_labels(sheet, "setup", rows) if numbered else _setups(point, sight),
         run=_labels(sheet, "run", rows),
-        excluded=excluded(sheet, source.table.excluded_lines)[rows],
+        excluded=skipped[rows],
     )
-    remarks: list[Remark] = []
+    paced = np.isfinite(distances).any(axis=1)
+    remarks = list(
+        unread_points(sheet, np.where(skipped, "", names), table, paced, options.benchmarks)
+    )
     if not numbered:
-        readings, remarks = _further_backsights(readings, options.benchmarks)
+        remarks += unnamed_backsights(sheet, key, readings)
+        remarks += forgotten_backsights(readings, options.benchmarks)
+        readings, found = _further_backsights(readings, options.benchmarks)
+        remarks += found
     readings, found = _whole(sheet, readings)
     remarks += found
     run = readings.run[np.searchsorted(readings.setup, readings.setup)]

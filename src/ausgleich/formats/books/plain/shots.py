@@ -9,12 +9,13 @@ from ....units import ANGLE, LENGTH, PACKED, Units
 from ...tables.sheet import TextSheet
 from ..book import CORRECTIONS, UNMARKED, Remark, Shots, StationBook
 from ..rounds import ONE, TWO, joined_setups
-from ..source import TableSettings
+from ..source import BookSource
 from ..spare import contradictions
 from .angle_units import BareAngles
 from .bare_columns import mixed_angles, named_length, refuse_packed_degrees
 from .booked_places import booked_places, place_keys
 from .columns import excluded, flags, ids, latest, unused
+from .slips import forgotten_stations, misplaced_readings
 
 NAME = "table"
 _FACES = dict.fromkeys(("1", "i", "f1", "l", "fl", "left", "d", "direct"), ONE)
@@ -52,10 +53,10 @@ def _are_elevations(angles: Array) -> bool:
 
 class _Reader:
     def __init__(
-        self, sheet: TextSheet, settings: TableSettings, units: Units, says_horizontal: bool
+        self, sheet: TextSheet, source: BookSource, units: Units, says_horizontal: bool
     ) -> None:
-        self.says_horizontal = says_horizontal
-        self.sheet, self.settings, self.units = sheet, settings, units
+        self.says_horizontal, self.listed_points = says_horizontal, source.options.benchmarks
+        self.sheet, self.settings, self.units = sheet, source.table, units
         self.remarks: list[Remark] = []
         self.header_line = sheet.header.line if sheet.header else None
         self.target_key = "point" if "target" not in sheet.columns else "target"
@@ -212,6 +213,8 @@ class _Reader:
                 "`slope_distance` or `distance`, or map them with `columns`",
                 sheet.header or Place(sheet.file),
             )
+        self.remarks += forgotten_stations(sheet, columns, self.listed_points)
+        self.remarks += misplaced_readings(sheet, columns, self.zenith_key)
         shots = Shots(**{key: column[kept] for key, column in columns.items()})
         self.remarks += contradictions(shots, shots.distance, shots.height_difference)
         zenith = shots.zenith_angle
@@ -221,13 +224,13 @@ class _Reader:
             distance=np.where(np.isfinite(shots.slope_distance + zenith), np.nan, shots.distance),
             height_difference=np.where(np.isnan(zenith), shots.height_difference, np.nan),
         )
-        return shots if sheet.has("setup") else joined_setups(shots)
+        return joined_setups(shots)
 
 
 def station_book(
-    sheet: TextSheet, settings: TableSettings, units: Units, *, says_horizontal: bool
+    sheet: TextSheet, source: BookSource, units: Units, *, says_horizontal: bool
 ) -> StationBook:
-    reader = _Reader(sheet, settings, units, says_horizontal)
+    reader = _Reader(sheet, source, units, says_horizontal)
     for key in ("station", "target")[: 1 if sheet.has("point") else 2]:
         if not sheet.has(key):
             raise InputError(
@@ -237,7 +240,7 @@ def station_book(
             )
     refuse_packed_degrees(sheet, units)
     shots = reader.shots()
-    if "angle" not in settings.stated_units:
+    if "angle" not in source.table.stated_units:
         reader.remarks += mixed_angles(sheet, reader.units.written_angle)
     remarks = unused(
         sheet, (*_USED, "dist", reader.target_key, reader.zenith_key, *place_keys(sheet))

@@ -20,6 +20,7 @@ from .columns import BookHeaders, headers
 from .levels import level_book
 from .shots import NAME as NAME
 from .shots import station_book
+from .slips import refuse_ditto_marks
 
 _ANGLES = {"direction", "zenith_angle", "vertical_angle"}
 _READINGS = {*_ANGLES, *SIGHTS, "slope_distance", "distance", "dist", "height_difference"}
@@ -87,12 +88,13 @@ def read_sheet(source: BookSource, sheet: TextSheet, *, says_horizontal: bool = 
             "and give each backsight a row of its own, with the direction 0",
             sheet.header or Place(sheet.file),
         )
+    refuse_ditto_marks(sheet)
     units = source.options.units or Units()
     book: FieldBook
     if _is_level_book(sheet):
         book = level_book(sheet, source, units)
     else:
-        book = station_book(sheet, source.table, units, says_horizontal=says_horizontal)
+        book = station_book(sheet, source, units, says_horizontal=says_horizontal)
     mixed = [] if "length" in source.table.stated_units else [*mixed_lengths(sheet, units.length)]
     return attrs.evolve(
         book, has_bare_lengths=named_length(sheet) is None, remarks=(*mixed, *book.remarks)

@@ -12,6 +12,7 @@ from ...session import ReadingSession
 from ..observations.sigmas import DEGREES_WARNING
 from ..sources import NOTE_KEYS
 from ..yaml_tree import Node
+from .odd_sigmas import odd_sigma
 
 READINGS = {"direction": ANGLE, "zenith_angle": ANGLE, "distance": LENGTH, "levelling": LENGTH}
 # Field books have no such readings, but STAR*NET's files do.
@@ -52,12 +53,15 @@ class Instrument:
 
 def _sigma(session: ReadingSession, node: Node, quantity: str, units: Units) -> Sigma:
     with located(node.place):
-        rule = parse_sigma([part.text() for part in node.items()], quantity, sights=True)
+        written = [part.text() for part in node.items()]
+        rule = parse_sigma(written, quantity, sights=True)
         unit = units.factor(quantity) if rule.has("bare") else 1.0
-    if rule.has("bare") and quantity == ANGLE and units.angle == "dms":
-        session.warn(DEGREES_WARNING, node.place)
     if rule.has("per_root") and node.key != "levelling":
         node.fail("cannot be per sqrt(km); only `levelling` is")
+    if words := next(odd_sigma(node.key, ", ".join(written), rule, quantity, units), None):
+        session.doubt("sigma", words, node.place)
+    elif rule.has("bare") and quantity == ANGLE and units.angle == "dms":
+        session.warn(DEGREES_WARNING, node.place)
     parts = [attrs.evolve(p, bare=0.0, constant=p.constant + p.bare * unit) for p in rule.parts]
     return attrs.evolve(rule, parts=tuple(parts))
 

@@ -1,0 +1,171 @@
+"""Cells that were forgotten, shifted or copied, where the rest of a hand-kept book shows it."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from ....arrays import Array
+from ....errors import quoted
+from ...tables.sheet import TextSheet
+from ..book import BACKSIGHT, FORESIGHT, Remark, StaffReadings
+from .columns import ids, latest
+
+_DITTO = re.compile(r"-?\s*[\"'“”„″〃]{1,2}\s*-?|ditto|dt?o\.|dito", re.IGNORECASE)
+_REPEATED = ("station", "target", "point", "from_height", "to_height", "setup", "set", "run")
+_DECIMALS = re.compile(r"\d+[.,](\d*[1-9]\d*)")
+_TURNING_POINT = re.compile(r"(TP|WP)([-_ .@]?\d+)*|[CT]\.?P\.?(@\d+)?", re.IGNORECASE)
+_ROWS_FOR_EACH_VALUE = 0.2
+"""Two readings of a row agree by chance in one book of 500, if it has so many rows for each
+value that their decimals can take."""
+_LONGEST_SEARCH = 20_000  # rows
+_TALLEST_POLE = 10.0  # m
+
+
+def refuse_ditto_marks(sheet: TextSheet) -> None:
+    """As a name, one would join all the points that it stands for."""
+    for key in (key for key in _REPEATED if key in sheet.columns):
+        codes, cells = sheet.distinct(key)
+        marks = np.array([bool(_DITTO.fullmatch(cell)) for cell in cells])
+        sheet.flag(marks[codes], f"`{key}` is a ditto mark; write out what it stands for")
+    if sheet.faulty.any():
+        sheet.faults.raise_any()
+
+
+def forgotten_stations(
+    sheet: TextSheet, columns: dict[str, Array], listed_points: Collection[str]
+) -> Iterator[Remark]:
+    """A new instrument height without a station, in a book that writes the two together."""
+    named, target = ids(sheet, "station") != "", columns["target"]
+    given, height = sheet.own("from_height"), columns["from_height"]
+    above, home = np.append(-1, latest(given)[:-1]), latest(named)
+    raised = np.isfinite(columns["zenith_angle"])
+    # A station's height may wait for the first sight that needs it.
+    is_late = (above >= home) | (np.append(-1, latest(raised)[:-1]) >= home)
+    strays = np.flatnonzero(given & ~named & is_late & (above >= 0) & (height != height[above]))
+    if not 0 < len(strays) <= np.sum(named & given) or sheet.has("setup"):
+        return
+    ranged = np.isfinite(columns["slope_distance"]) | np.isfinite(columns["distance"])
+    bounds = np.append(np.union1d(np.flatnonzero(named), strays), len(sheet))
+    mentions = Counter([*target, *columns["station"], *listed_points])
+    for row in strays.tolist():
+        own = np.arange(row, bounds[np.searchsorted(bounds, row, "right")])
+        here = Counter(target[own])
+        own = own[~columns["excluded"][own] & (target[own] != "")]
+        known = own[[mentions[name] > here[name] for name in target[own]]]
+        # Such sights check where the instrument stood, so the fit will tell.
+        if not len(own) or ranged[known].any() or len(set(target[known])) > 1:
+            continue
+        station, backsight = columns["station"][row], next(filter(None, target[home[row] :]))
+        yield Remark(
+            f"a new instrument height, {sheet.cells('from_height')[row]}, stands without a "
+            f"station, though the book writes the two together. The shots are taken as from "
+            f"{station}, and nothing checks that. Write the station on this line",
+            int(sheet.lines[row]),
+            None if target[own[0]] == backsight else "setup",
+        )
+
+
+def _is_beyond_chance(cell: str, rows: int) -> bool:
+    number = _DECIMALS.fullmatch(cell)
+    return number is not None and rows < _ROWS_FOR_EACH_VALUE * 10 ** len(number[1])
+
+
+def misplaced_readings(
+    sheet: TextSheet, columns: dict[str, Array], zenith_key: str
+) -> Iterator[Remark]:
+    """One number in two cells of a shot, or a target height and a direction in each other's."""
+    if len(sheet) > _LONGEST_SEARCH:
+        return
+    used, height = ~columns["excluded"], "to_height"
+    for one, other in (
+        (height, "direction"),
+        ("direction", zenith_key),
+        (zenith_key, "slope_distance"),
+    ):
+        cells = sheet.labels(one)
+        for row in np.flatnonzero(used & (cells == sheet.labels(other))).tolist():
+            if _is_beyond_chance(cells[row], len(sheet)):
+                yield Remark(
+                    f"`{one}` and `{other}` are both {cells[row]}, as if one were copied. Correct "
+                    "the wrong one, or list the line under `excluded_lines`",
+                    int(sheet.lines[row]),
+                    "units",
+                )
+    heights, directions = sheet.labels(height), sheet.labels("direction")
+    usual = set(heights[columns[height] > 0]) - {""}
+    for row in np.flatnonzero(used & (columns[height] > _TALLEST_POLE)).tolist():
+        if directions[row] in usual:
+            yield Remark(
+                f"the target height is {heights[row]}, and the direction {directions[row]}, which "
+                "is the target height of other rows. Put each in its own column",
+                int(sheet.lines[row]),
+                "heights",
+            )
+
+
+def unread_points(
+    sheet: TextSheet, names: Array, table: Array, paced: Array, listed_points: Collection[str]
+) -> Iterator[Remark]:
+    """Rows of a level book with a name alone. `table` has the readings, with backsights last."""
+    read, sighted = np.isfinite(table).any(axis=1), np.isfinite(table[:, :-1]).any(axis=1)
+    known, rows = {*listed_points, *names[read]}, np.flatnonzero(read)
+    empty = np.flatnonzero((names != "") & ~read)
+    following, left = np.searchsorted(rows, empty), []
+    for row, after in zip(empty.tolist(), following.tolist(), strict=True):
+        inside = 0 < after < len(rows) and sighted[rows[after]]
+        if inside and names[row] in known and names[row] not in names[rows[after - 1 : after + 1]]:
+            yield Remark(
+                f"{names[row]} has no reading, so the sights after it count from the backsight "
+                "before it. Enter its reading, or delete the row",
+                int(sheet.lines[row]),
+                "heights",
+            )
+        # A heading or a remark may stand in the column of names.
+        elif paced[row] or (inside and " " not in names[row]):
+            left.append(row)
+    for row in left[:1]:
+        yield Remark(
+            f"{len(left)} row(s) name a point, such as {quoted(names[row])}, but have no reading, "
+            "and are left out",
+            int(sheet.lines[row]),
+        )
+
+
+def unnamed_backsights(sheet: TextSheet, key: str, readings: StaffReadings) -> Iterator[Remark]:
+    """A backsight that takes the name of the row above, where turning points have one row."""
+    line, back = readings.line, readings.sight == BACKSIGHT
+    turns = np.flatnonzero(back[1:] & ~back[:-1] & (readings.point[1:] == readings.point[:-1])) + 1
+    apart = turns[line[turns] != line[turns - 1]]
+    if len(apart) == 1 and len(turns) > 2 and line[apart[0]] in sheet.lines[~sheet.own(key)]:
+        yield Remark(
+            f"this backsight has no point, and is taken as to {readings.point[apart[0]]}, though "
+            "the other turning points stand on one row; name it",
+            int(line[apart[0]]),
+        )
+
+
+def forgotten_backsights(
+    readings: StaffReadings, listed_points: Collection[str]
+) -> Iterator[Remark]:
+    """A foresight that other sights follow, in a book whose set-ups end with their foresight."""
+    point, setup, back = readings.point, readings.setup, readings.sight == BACKSIGHT
+    rows = np.flatnonzero((readings.sight == FORESIGHT) & ~readings.excluded)
+    rows = rows[rows < len(point) - 1]
+    rows = rows[~back[rows + 1] & (setup[rows + 1] == setup[rows])]
+    rows = rows[point[rows + 1] != point[rows]]
+    if not 0 < 3 * len(rows) <= setup[-1] + 1:
+        return
+    mentions = Counter([*point, *listed_points])
+    for row in rows.tolist():
+        is_turning_point = bool(_TURNING_POINT.fullmatch(point[row]))
+        if mentions[point[row]] == 1 and (is_turning_point or len(rows) == 1):
+            yield Remark(
+                f"{point[row]} has a foresight but no backsight, so the sights after it count "
+                f"from {point[latest(back)[row]]}, though the book's other set-ups end with their "
+                "foresight. Enter its backsight; or, if the level was not moved, book the reading "
+                "as an intermediate sight",
+                int(readings.line[row]),
+                "heights" if is_turning_point else None,
+            )
