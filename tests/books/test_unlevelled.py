@@ -27,11 +27,11 @@ def config(folder, rows, places, **keys):
     } | keys
 
 
-def readings():
+def readings(turns=TURNS, targets=TARGETS):
     rows = []
     for station, names in SEEN.items():
         for name in names:
-            x, y, z = Rotation.from_rotvec(TURNS[station]).apply(TARGETS[name] - STATIONS[station])
+            x, y, z = Rotation.from_rotvec(turns[station]).apply(targets[name] - STATIONS[station])
             angles = np.arctan2([x, np.hypot(x, y)], [y, z]) / GON % 400
             rows.append([station, name, *angles.tolist(), float(np.linalg.norm([x, y, z]))])
     return rows
@@ -47,6 +47,31 @@ def test_stations_at_any_attitude_are_found_from_three_points(tmp_path, control,
         point = result.points[name]
         assert (point.x, point.y, point.z) == pytest.approx(np.array(truth)[order], abs=1e-6)
     assert result.dof == 54 - 21 - 18 and not result.verdict.doubts
+
+
+@pytest.mark.parametrize("slip", [None, "swapped", "counterclockwise"])
+@pytest.mark.parametrize(
+    ("control", "slope"), [("ABC", 0.0), ("ABC", 0.4), ("ABCJ", 0.0), ("ABCJ", None)]
+)
+def test_a_mirrored_job_is_named(tmp_path, control, slope, slip):
+    targets = dict(TARGETS)
+    for name in control if slope is not None else ():
+        targets[name] = np.append(TARGETS[name][:2], slope * TARGETS[name][0] - 9)
+    turns = {"S1": (0.01, 0, 1), "S2": (0, 0.02, 2), "S3": (0.01, 0.01, -1)}
+    places = {
+        name: targets[name][[1, 0, 2] if slip == "swapped" else [0, 1, 2]] for name in control
+    }
+    keys = {"angles": slip} if slip == "counterclockwise" else {}
+    result = Adjustment.from_dict(
+        config(tmp_path, readings(turns, targets), places, **keys)
+    ).solve()
+    assert [doubt.code for doubt in result.verdict.doubts] == ["axes"] * bool(slip)
+
+
+def test_a_hanging_instrument_is_no_doubt_where_the_control_shows_it(tmp_path):
+    rows = readings(dict.fromkeys(STATIONS, (np.pi, 0, 0)))
+    places = {name: TARGETS[name] for name in "ABCJ"}
+    assert not Adjustment.from_dict(config(tmp_path, rows, places)).solve().verdict.doubts
 
 
 def test_the_free_defect_is_six(tmp_path):

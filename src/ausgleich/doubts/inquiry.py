@@ -18,7 +18,7 @@ from .curvature import neglected_curvature
 from .evidence.effects import AS_GOOD, FIRM, Cause, Effects
 from .evidence.trials import Trials
 from .heights import absent_heights, blank_heights, wrong_heights
-from .instrument import common_errors, other_kind_of_distance
+from .instrument import common_errors, other_kind_of_distance, upside_down
 from .oddities import mirrored_heights, unchecked_oddities
 from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
@@ -84,6 +84,7 @@ def unseen_causes(effects: Effects) -> Iterator[Cause]:
     yield from doubtful_reductions(effects)
     yield from unchecked_oddities(effects)
     yield from mirrored_heights(effects)
+    yield from upside_down(effects)
     yield from impossible_geoid(effects)
     yield from contradicted_by_books(effects)
 

@@ -1,18 +1,24 @@
-"""Errors of the instrument that enter every reading of one kind alike."""
+"""What holds for the instrument throughout: errors in all readings of a kind, or its attitude."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from ..arrays import Array
+from ..errors import listed
+from ..models.unlevelled import ROTATION, standing_axes
 from ..statistics.outliers import rejected_rows
 from ..units import ANGLE, LENGTH
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, Cause, Effects
-from .evidence.sights import VERTICAL, Sights, rows_of
+from .evidence.sights import VERTICAL, Sights, described, rows_of, unlevelled_terms
 
 _FEWEST_ROWS = 3
 _KINDS = (("distance", "slope_distance", 1), ("slope_distance", "distance", -1))
 _LARGEST_CONSTANT = 1.0  # m
+_UPRIGHT, _LEANING, _ON_ITS_SIDE = np.cos(np.radians([5, 20, 45]))
+_HELD = 1e-3
+"""A given point that moves by less than this share of the figure is control."""
 
 
 def common_errors(effects: Effects) -> Iterator[Cause]:
@@ -87,3 +93,51 @@ def other_kind_of_distance(effects: Effects) -> Iterator[Cause]:
                 f"{effects.shift(effect.hidden).words}. Choose the model that was measured."
             )
             yield Cause(Doubt("reduction", message), rows, effect.gain)
+
+
+def _plane_of_control(effects: Effects) -> tuple[Array, Array] | None:
+    """The given points that hold the fit, and their normal, if they fit their mirror image too."""
+    network, table = effects.network, effects.table
+    given, found = (network.coordinates(state) for state in (network.given, effects.state))
+    used = network.coordinates(network.touched(table.active)).all(axis=1)
+    points = np.flatnonzero(used & np.isfinite(given).all(axis=1))
+    if len(points) > 2:
+        moves = np.linalg.norm(found - given, axis=1)[points]
+        points = points[moves <= _HELD * np.ptp(given[points], axis=0).max()]
+    if len(points) < 3:
+        return None
+    figure = np.column_stack(
+        network.frame.offset(found[points[:1].repeat(len(points))], found[points])
+    )
+    figure -= figure.mean(axis=0)
+    normal = np.linalg.svd(figure, full_matrices=False)[2][2]
+    rows = rows_of(network, table, "slope_distance")
+    noise = max(table.sigma[rows].max(initial=0.0), 1e-5 * np.ptp(figure, axis=0).max())
+    noise = max(noise, table.sigma[len(network.stated) :].max(initial=0.0))
+    return (points, normal) if np.abs(figure @ normal).max() < 3 * noise else None
+
+
+def upside_down(effects: Effects) -> Iterator[Cause]:
+    """Control in one plane fits mirrored readings exactly, with the stations on its other side."""
+    network, table = effects.network, effects.table
+    terms = unlevelled_terms(network)
+    if not terms or len(rows_of(network, table, "direction", "height_difference", *VERTICAL)):
+        return
+    rows = np.concatenate([term.rows[:, 0] for term in terms])
+    slots = np.concatenate([np.column_stack([t.slots[name] for name in ROTATION]) for t in terms])
+    axes = standing_axes(effects.state[np.unique(slots[table.active[rows]], axis=0)])
+    if np.any(axes[:, 2] > _LEANING) or (plane := _plane_of_control(effects)) is None:
+        return
+    points, normal = plane
+    mirrored = axes[:, 2] - 2 * (axes @ normal) * normal[2]
+    is_inverted = (axes[:, 2] < 0) & (mirrored > _ON_ITS_SIDE)
+    if 2 * np.sum(is_inverted | (mirrored > _UPRIGHT)) > len(axes):
+        control = listed([network.ids[point] for point in points], 4)
+        message = (
+            f"the unlevelled set-ups come out {'upside down' if is_inverted.any() else 'leaning'} "
+            f"({described(table, rows, 1)}). The control ({control}) lies in one plane, so the "
+            "mirror image of the job fits just as well, and there they stand upright. Check "
+            "`axes`, the `order` of the control, and the sense of the directions in `angles`; if "
+            "the instrument did stand so, add `accept: [axes]`."
+        )
+        yield Cause(Doubt("axes", message), rows)

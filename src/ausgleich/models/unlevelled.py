@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..arrays import Numbers
+from ..arrays import Array, Numbers
 from ..frames import Frame
 from ..model import Model, constant, label, parameter, point
 
@@ -26,6 +26,11 @@ def _rotated(line: tuple[Numbers, ...], rotation: tuple[Numbers, ...]) -> list[N
         own + ratio * np.cos(half) * first + ratio * ratio / 2 * second
         for own, first, second in zip(line, once, crossed(once), strict=True)
     ]
+
+
+def standing_axes(rotations: Array) -> Array:
+    """For each row's rotation vector, the instrument's own axis in east, north and up."""
+    return np.column_stack(_rotated((0.0, 0.0, 1.0), tuple(-rotations.T)))
 
 
 @attrs.frozen

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import listed
+from ...models.unlevelled import UnlevelledDirection
 from ...problem.network import Network, Term
 from ...problem.table import ObservationTable
 
@@ -17,6 +18,11 @@ def terms_of(network: Network, *geometries: str) -> Iterator[tuple[int, Term]]:
     for number, term in enumerate(network.terms):
         if term.signature.model.geometry in geometries and len(term.points) > 1:
             yield number, term
+
+
+def unlevelled_terms(network: Network) -> list[Term]:
+    """The directions of stations with three rotations, which declare no geometry."""
+    return [term for term in network.terms if issubclass(term.signature.model, UnlevelledDirection)]
 
 
 def rows_of(network: Network, table: ObservationTable, *geometries: str) -> Array:

@@ -18,7 +18,7 @@ from ...units import ANGLE, DEGREE, NUMBER, QUANTITIES, Units
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 from .observations.bare_numbers import doubt_mixed_readings
-from .observations.sigmas import DEGREES_WARNING
+from .observations.sigmas import question_bare_degrees
 from .sources import FILE_KEYS, NOTE_KEYS, Headers, cell_text, column_sheet, file_sheet
 from .yaml_tree import Node
 
@@ -112,7 +112,7 @@ def _measured(
         return {"value": value}
     rule = parse_sigma(cell_text(spread), quantity)
     if rule.has("bare") and kind == ANGLE and unit == DEGREE and units.angle in ("dms", None):
-        session.warn(DEGREES_WARNING, spread.place)
+        question_bare_degrees(session, units, spread.place)
     size = float(rule.evaluate(np.array([abs(value)]), np.full(1, np.nan), unit)[0])
     if "sigma" in entries:
         return {"value": value, "sigma": size}

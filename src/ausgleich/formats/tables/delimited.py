@@ -95,8 +95,19 @@ def _by_alignment(header: str, line: str) -> list[str] | None:
     return cells
 
 
+def _is_garbled_by_ditto(
+    lines: list[str], cells: list[str], delimiter: str, width: int | None
+) -> bool:
+    """Whether a cell of one bare quote runs on to the next, in its own row or in a whole other."""
+    if '"' not in lines[0] or '"' not in (bare := [c.strip() for c in lines[0].split(delimiter)]):
+        return False
+    if len(lines) > 1:
+        return len(bare) >= len(cells) and lines[1].count(delimiter) >= len(bare) - 1
+    return width is not None and len(cells) < width == len(bare)
+
+
 def records(
-    lines: list[str], first: int, delimiter: str, file: str
+    lines: list[str], first: int, delimiter: str, file: str, width: int | None = None
 ) -> Iterator[tuple[int, list[str]]]:
     lines = ["" if re.match(r"\s*(#(\s|#|$)|```)", line) else line for line in lines]
     if delimiter == _SPACES:
@@ -106,6 +117,12 @@ def records(
     start = 0
     try:
         for cells in reader:
+            if _is_garbled_by_ditto(lines[start : reader.line_num], cells, delimiter, width):
+                raise InputError(
+                    'a ditto mark (") opens a quoted cell, which swallows the cells after it; '
+                    "write out what it stands for",
+                    Place(file, first + start),
+                )
             # A quote that is never closed would swallow the rows after it without a trace.
             if reader.line_num > start + 1 and any(
                 part.count(delimiter) >= len(cells) - 1 for c in cells for part in c.split("\n")[1:]
@@ -123,7 +140,7 @@ def _uneven_body(
     lines, first, file = body.split("\n"), (place.line or 0) + 1, str(place.file)
     titles = [clean_id(cell) for cell in split_line(header, delimiter)]
     width, rows, numbers, short = len(titles), [], [], []
-    for number, record in records(lines, first, delimiter, file):
+    for number, record in records(lines, first, delimiter, file, width):
         cells, line = [clean_id(cell) for cell in record], lines[number - first]
         if not any(cells) or cells == titles:
             continue

@@ -9,7 +9,7 @@ from ....errors import InputError, Place, choice, located
 from ....notation import Sigma, parse_sigma
 from ....units import ANGLE, LENGTH, Units
 from ...session import ReadingSession
-from ..observations.sigmas import DEGREES_WARNING
+from ..observations.sigmas import question_bare_degrees
 from ..sources import NOTE_KEYS
 from ..yaml_tree import Node
 from .odd_sigmas import odd_sigma
@@ -61,7 +61,7 @@ def _sigma(session: ReadingSession, node: Node, quantity: str, units: Units) -> 
     if words := next(odd_sigma(node.key, ", ".join(written), rule, quantity, units), None):
         session.doubt("sigma", words, node.place)
     elif rule.has("bare") and quantity == ANGLE and units.angle == "dms":
-        session.warn(DEGREES_WARNING, node.place)
+        question_bare_degrees(session, units, node.place)
     parts = [attrs.evolve(p, bare=0.0, constant=p.constant + p.bare * unit) for p in rule.parts]
     return attrs.evolve(rule, parts=tuple(parts))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ....notation import Sigma
-from ....units import ANGLE, ARCSECOND, GON, PACKED, Units
+from ....units import ANGLE, ARCSECOND, GON, Units
 
 _LARGEST_BARE_LENGTH, _LARGEST_BARE_ANGLE = 0.05, 0.05 * GON
 """Larger ones are possible, as of a compass, but a bare number was more likely meant in mm."""
@@ -20,12 +20,7 @@ def odd_sigma(key: str, written: str, rule: Sigma, quantity: str, units: Units) 
     size, stated = bare and bare * units.factor(quantity), f"`{key}: {written}`"
     of_height = " It is the sigma of a measured height, not the height." * key.endswith("height")
     if quantity == ANGLE:
-        if bare and units.written_angle == PACKED:
-            yield (
-                f"{stated} is read in decimal degrees, as {size / ARCSECOND:.3g} arcsec, though "
-                f"the angles are {PACKED}. Write its unit, as in `2 arcsec`."
-            )
-        elif size > _LARGEST_BARE_ANGLE:
+        if size > _LARGEST_BARE_ANGLE:
             yield (
                 f"{stated} has no unit, and is read as {size / ARCSECOND:.0f} arcsec, which no "
                 "total station has. Write its unit, as in `2 arcsec` or `0.5 mgon`."

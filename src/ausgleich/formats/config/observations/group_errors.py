@@ -22,7 +22,7 @@ from ...tables.files import table_text
 from ...tables.sheet import TextSheet
 from ..sources import relative_path
 from ..yaml_tree import Node
-from .sigmas import DEGREES_WARNING
+from .sigmas import question_bare_degrees
 
 COVARIANCE_KEYS = ("matrix", "file", "unit", "decimal", "sheet")
 _MatrixRows = list[tuple[int, list[str]]]
@@ -197,7 +197,7 @@ def _rules(
         if rule.has("proportional") and session.planned and np.isnan(table.value[own]).any():
             node.fail("is proportional to values that are not given; add rough ones")
         if rule.has("bare") and quantity == ANGLE and units.angle == "dms":
-            session.warn(DEGREES_WARNING, node.place)
+            question_bare_degrees(session, units, node.place)
         yield own, rule, unit
 
 

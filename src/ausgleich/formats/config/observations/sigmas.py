@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from ....arrays import Array
-from ....errors import InputError, listed, located, quoted
+from ....errors import InputError, Place, listed, located, quoted
 from ....model import CONSTANT, Model
 from ....notation import Sigma, parse_sigma
 from ....problem.covariances import correlations, with_blocks
 from ....problem.links import Link, divided_growths, growth_links
 from ....problem.table import ObservationTable
-from ....units import ANGLE, DEGREE, LENGTH, NUMBER, SUFFIXES, Units
+from ....units import ANGLE, DEGREE, LENGTH, NUMBER, PACKED, SUFFIXES, Units
 from ...session import ReadingSession
 from ...tables.cells import bare_numbers
 from ...tables.delimited import split_title
@@ -21,13 +21,27 @@ from ...tables.title_units import SHARES, doubt_unread_unit, unit_ratio
 from .keys import component_names, covariance_keys, local_sigma_keys, pair_keys, sigma_keys
 from .local_sigmas import local_rows, marked
 
-DEGREES_WARNING = "a bare sigma has the unit of its value, here degrees; for seconds write 2 arcsec"
+_DEGREES_WARNING = (
+    "a bare sigma has the unit of its value, here degrees; for seconds write 2 arcsec"
+)
 LIST_WARNING = (
     "the parts of a sigma in brackets add in quadrature; for one on each axis write "
     "sigma_x, sigma_y and sigma_z"
 )
 _CORRELATIONS = ("cov", "covariance", "corr", "correlation", "rho", "r")
 _SHORTEST_LINE = 5.0  # m
+
+
+def question_bare_degrees(session: ReadingSession, units: Units, place: Place) -> None:
+    """For the bare sigma of an angle in degrees, minutes and seconds."""
+    if units.written_angle != PACKED:
+        session.warn(_DEGREES_WARNING, place)
+        return
+    message = (
+        f"a bare sigma is read in decimal degrees, though the angles are {PACKED}: 0.0002 is 0.72 "
+        "arcsec, not 2. Write its unit, as in `2 arcsec`."
+    )
+    session.doubt("sigma", message, place)
 
 
 def looks_like_one_for_each_axis(rule: Sigma, axes: int) -> bool:
@@ -313,7 +327,8 @@ class RowSigmas:
         )
         in_degrees = self.quantity == ANGLE and np.any(self.unit[rows[:1]] == DEGREE)
         if in_degrees and self.units.angle in ("dms", None):
-            self.session.warn(DEGREES_WARNING, self.sheet.header or self.sheet.place(rows[0]))
+            place = self.sheet.header or self.sheet.place(rows[0])
+            question_bare_degrees(self.session, self.units, place)
 
     def _correlated_rows(self) -> Array:
         sheet, keys = self.sheet, list(covariance_keys(self._components).values())
