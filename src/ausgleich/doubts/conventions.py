@@ -15,7 +15,7 @@ from ..units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, Units
 from ..view.figures import Doubt
 from .directions import repeated_apart
 from .evidence.effects import Cause
-from .evidence.sights import VERTICAL, described, rows_of
+from .evidence.sights import VERTICAL, described, rows_of, unlevelled_terms
 from .evidence.trials import Rival
 from .evidence.witnesses import agreement
 
@@ -36,9 +36,9 @@ def _swapped(network: Network, points: Array) -> Network:
 
 def mirrored(network: Network) -> Iterator[Rival]:
     table, frame = network.table, network.frame
-    turning = rows_of(network, table, *_TURNING)
+    turns = bool(len(rows_of(network, table, *_TURNING)) or unlevelled_terms(network))
     everything = np.flatnonzero(table.active)
-    if isinstance(frame, Plane) and (len(turning) or len(rows_of(network, table, "vector"))):
+    if isinstance(frame, Plane) and (turns or len(rows_of(network, table, "vector"))):
         yield Rival(
             "axes",
             "with x and y of the given points swapped",
@@ -46,7 +46,7 @@ def mirrored(network: Network) -> Iterator[Rival]:
             _swapped(network, np.arange(len(network.declared))),
             everything,
         )
-    if len(turning):
+    if turns:
         sense = "counterclockwise" if frame.sense > 0 else "clockwise"
         remedy = f"If they do, set `angles: {sense}`."
         books = [link.data for link in table.books if link.data.run is None]
