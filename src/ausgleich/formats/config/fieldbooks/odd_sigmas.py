@@ -15,7 +15,8 @@ _FINEST_ANGLE, _FINEST_LINE = 0.01 * ARCSECOND, 1e-5
 def odd_sigma(key: str, written: str, rule: Sigma, quantity: str, units: Units) -> Iterator[str]:
     """The words of a doubt, for one key of an instrument."""
     bare, constant, per_root = (
-        max(getattr(part, term) for part in rule.parts) for term in ("bare", "constant", "per_root")
+        max((getattr(part, term) for part in rule.parts), default=0.0)
+        for term in ("bare", "constant", "per_root")
     )
     size, stated = bare and bare * units.factor(quantity), f"`{key}: {written}`"
     of_height = " It is the sigma of a measured height, not the height." * key.endswith("height")
