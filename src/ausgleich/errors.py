@@ -131,13 +131,13 @@ class Faults:
         raise first
 
 
-def _locate(error: InputError, place: Place) -> None:
-    if error.file is None:
+def _locate(error: InputError, place: Place | None) -> None:
+    if error.file is None and place is not None:
         error.file, error.line = place.file, error.line or place.line
 
 
 @contextmanager
-def located(place: Place) -> Iterator[None]:
+def located(place: Place | None) -> Iterator[None]:
     """Give this place to any input error that names none."""
     try:
         yield

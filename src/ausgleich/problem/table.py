@@ -250,9 +250,9 @@ class ObservationTable:
         for batch in self.batches:
             model = batch.signature.model
             if batch.signature.is_condition and not issubclass(model, Shape | UncertainExpression):
-                measured = (among & ~self.exact)[batch.rows].any(axis=0)
+                measured = np.asarray((among & ~self.exact)[batch.rows].any(axis=0))
                 if np.count_nonzero(measured) > 1:
-                    return list(compress(batch.signature.components, measured))
+                    return list(compress(batch.signature.components, measured.tolist()))
         return []
 
     def _repeats_of_values(self, repeats: Array) -> Array:

@@ -103,7 +103,7 @@ class _PointRows:
 
     def _either(self, first: Array, second: Array) -> Array:
         twice = ~np.isnan(first) & ~np.isnan(second)
-        self.sheet.flag(twice.any(axis=1), self._given_twice)
+        self.sheet.flag(np.asarray(twice.any(axis=1)), self._given_twice)
         return np.where(np.isnan(first), second, first)
 
     def _geographic(self) -> Array:

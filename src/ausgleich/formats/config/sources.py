@@ -143,8 +143,8 @@ class Headers:
                     return own
             if key is None and self.keep_all and header and spelling not in NOTE_KEYS:
                 # `sigma [mm]` is the sigma with its unit, and no further column.
-                own, unit = key_and_unit(header, lambda title: names.get(_spelling(title)))
-                key = None if unit and own in ("value", "sigma") else header
+                own, written = key_and_unit(header, lambda title: names.get(_spelling(title)))
+                key = None if written and own in ("value", "sigma") else header
             return None if key in mapping else key
 
         return name

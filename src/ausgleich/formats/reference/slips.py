@@ -97,7 +97,7 @@ def review_kinds_of_height(session: ReadingSession, labelled: Labelled) -> None:
             f"the height of {first} is ellipsoidal and that of {second} orthometric, but both are "
             "taken for z, though they may be 100 m apart. Give the site's `geoid_height` in "
             "`frame`, or heights of one kind",
-            points.place(above[0]),
+            points.place(int(above[0])),
         )
 
 

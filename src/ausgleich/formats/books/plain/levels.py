@@ -180,7 +180,7 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
         run=_labels(sheet, "run", rows),
         excluded=skipped[rows],
     )
-    paced = np.isfinite(distances).any(axis=1)
+    paced = np.asarray(np.isfinite(distances).any(axis=1))
     remarks = list(
         unread_points(sheet, np.where(skipped, "", names), table, paced, options.benchmarks)
     )

@@ -109,7 +109,8 @@ def unread_points(
     sheet: TextSheet, names: Array, table: Array, paced: Array, listed_points: Collection[str]
 ) -> Iterator[Remark]:
     """Rows of a level book with a name alone. `table` has the readings, with backsights last."""
-    read, sighted = np.isfinite(table).any(axis=1), np.isfinite(table[:, :-1]).any(axis=1)
+    read = np.isfinite(table).any(axis=1)
+    sighted = np.asarray(np.isfinite(table[:, :-1]).any(axis=1))
     known, rows = {*listed_points, *names[read]}, np.flatnonzero(read)
     empty = np.flatnonzero((names != "") & ~read)
     following, left = np.searchsorted(rows, empty), []
