@@ -13,7 +13,7 @@ from .system import EquationSystem, Passes
 Taken = tuple[Array, Array, Passes] | None
 """The new state, its misclosures and the derivatives that came with them, if any step helped."""
 
-_HALVINGS = 40
+_HALVINGS, _STRAIGHTENED = 40, 6
 _MEMORY = 100
 # Steps that hardly lower the cost, after which Gauss–Newton alone is taken to be crawling.
 _PATIENCE = 3
@@ -74,6 +74,7 @@ class LineSearch:
 
     def __init__(self, system: EquationSystem) -> None:
         self._measured = system.noise.measured
+        self._straightens = system.projection is not None and bool(len(system.noise.exact))
         self._penalty = 0.0
         self._curvature = _Curvature()
         self._cost = np.inf
@@ -114,10 +115,18 @@ class LineSearch:
         for direction, gain, halvings in options:
             for halving in range(halvings):
                 share = 0.5**halving
-                taken, whitened = _trial(normal, state, share * direction)
-                if self._merit(whitened) <= before - 0.1 * share * gain + noise:
+                tried, wanted = share * direction, before - 0.1 * share * gain + noise
+                taken, whitened = _trial(normal, state, tried)
+                if self._straightens and halving < _STRAIGHTENED and self._merit(whitened) > wanted:
+                    # A shape that turns leaves its constraints, and a far centre its arc. Near a
+                    # weak minimum that costs more than any step gains, unless it is taken back.
+                    bend = normal.step(design, whitened - right + design @ tried)
+                    if np.abs(bend).max() < np.abs(tried).max():
+                        tried = tried + bend
+                        taken, whitened = _trial(normal, state, tried)
+                if self._merit(whitened) <= wanted:
                     if pull is not None:
-                        self._curvature.remember(share * direction, pull)
+                        self._curvature.remember(tried, pull)
                     return taken
             self._curvature.forget()
         return None
