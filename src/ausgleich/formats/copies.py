@@ -1,14 +1,15 @@
 """Observations that stand twice in a job, since a file or a part of it was copied."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import PurePath
 
 import numpy as np
 
 from ..arrays import Array, factorize
 from ..errors import Place
-from ..model import POINT
-from ..problem.table import ObservationTable
+from ..model import CONSTANT, PARAMETER, POINT
+from ..models.shapes import Shape
+from ..problem.table import Batch, ObservationTable
 
 _ENOUGH, _IN_A_WHOLE_FILE = 6, 3
 """So many different values in a row do not come again by chance."""
@@ -36,15 +37,31 @@ def _suspects(values: Array) -> Array:
     return np.convolve(counts[codes] > 1, np.ones(3)) > 0
 
 
-def _keys(table: ObservationTable, chosen: Array) -> list[Hashable]:
+def _subjects(table: ObservationTable, batch: Batch, index: Array) -> list[Iterable[Hashable]]:
+    """Columns that say what these observations measure: points, or unknowns and given numbers."""
+    signature = batch.signature
+    if points := signature.of_kind(POINT):
+        return [batch.columns[field.name][index] for field in points]
+    fields = (*signature.of_kind(PARAMETER), *signature.of_kind(CONSTANT))
+    columns = (batch.columns[field.name][index].reshape(len(index), -1) for field in fields)
+    # The same points may serve several shapes.
+    groups = [table.group[batch.rows[index, 0]]] * issubclass(signature.model, Shape)
+    return [*(map(tuple, column.tolist()) for column in columns), *groups]
+
+
+def _keys(table: ObservationTable, values: Array, chosen: Array) -> list[Hashable]:
     """What each chosen row measures, and its value."""
     keys: dict[int, Hashable] = {}
+    kinds: dict[str, int] = {}
     for batch in table.batches:
         index, component = np.nonzero(chosen[batch.rows])
-        rows, fields = batch.rows[index, component], batch.signature.of_kind(POINT)
-        columns = [batch.columns[field.name][index] for field in fields]
-        own = zip(table.value[rows].tolist(), component.tolist(), *columns, strict=True)
-        keys |= {row: (batch.signature.name, key) for row, key in zip(rows, own, strict=True)}
+        if not len(rows := batch.rows[index, component]):
+            continue
+        columns, signature = _subjects(table, batch, index), batch.signature
+        kind = signature.name, None if signature.of_kind(POINT) else signature.options
+        own = zip(values[rows].tolist(), component.tolist(), *columns, strict=True)
+        code = kinds.setdefault(repr(kind), len(kinds))
+        keys |= {row: (code, key) for row, key in zip(rows, own, strict=True)}
     return [keys[row] for row in np.flatnonzero(chosen).tolist()]
 
 
@@ -60,31 +77,36 @@ def _joined(runs: Iterator[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
 
 
 def copied_rows(table: ObservationTable) -> Iterator[tuple[str, Place]]:
-    """The first copy in each file, among the observations of points outside field books."""
-    used = np.zeros(len(table), dtype=bool)
-    for batch in table.batches:
-        used[batch.rows] = bool(batch.signature.of_kind(POINT))
+    """The first copy in each file, outside field books. The values of a condition count as one."""
+    used, values = table.active & ~table.exact, table.value.copy()
+    for own in (batch.rows for batch in table.batches if batch.signature.is_condition):
+        values[own[:, 0]] = sum(values[part] * np.sqrt(np.e + n) for n, part in enumerate(own.T))
+        used[own[:, 0]], used[own[:, 1:]] = used[own].any(axis=1), False
     for link in table.books:
         used[link.rows] = False
-    rows = np.flatnonzero(used & table.active & ~table.exact & np.isfinite(table.value))
-    if len(rows) < 2 * _IN_A_WHOLE_FILE or not (suspect := _suspects(table.value[rows])).any():
+    rows = np.flatnonzero(used & np.isfinite(values))
+    if len(rows) < 2 * _IN_A_WHOLE_FILE or not (suspect := _suspects(values[rows])).any():
         return
     used[:] = False
     used[rows[suspect]] = True
     codes = len(rows) + np.arange(len(rows))
-    codes[suspect] = factorize(_keys(table, used))[0]
+    codes[suspect] = factorize(_keys(table, values, used))[0]
     codes, homes = np.unique(codes, return_inverse=True)[1], factorize(table.file[rows].tolist())[0]
     sizes, named = np.bincount(homes), set[int]()
     for start, earlier, count in _joined(repeats(codes.tolist())):
         if count < _IN_A_WHOLE_FILE or homes[start] in named or len(named) >= _MOST_NAMED:
             continue
         enough = _IN_A_WHOLE_FILE if count >= sizes[homes[start]] else _ENOUGH
-        if len(np.unique(table.value[rows[start : start + count]])) >= enough:
+        if len(np.unique(values[rows[start : start + count]])) >= enough:
             named.add(homes[start])
             source = table.place(rows[earlier])
             where = Place(source.file and PurePath(source.file).name, source.line)
+            what = "rows" if table.conditional()[rows[start]] else "values"
+            here = (
+                "here" if str(table.place(rows[start])) else table.describe(rows[start], whole=True)
+            )
             message = (
-                f"{count} values from here on repeat those from {str(where) or 'an earlier row'} "
+                f"{count} {what} from {here} on repeat those from {str(where) or 'an earlier row'} "
                 "on, to the last digit. A copy counts double and shrinks the sigmas; delete it"
             )
             yield message, table.place(rows[start])

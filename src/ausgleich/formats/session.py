@@ -175,6 +175,8 @@ class ReadingSession:
     """The given parameters whose entry names neither a unit nor a quantity, with their values."""
     implied: dict[str, str] = attrs.Factory(dict)
     """What formulas imply that parameters measure. It serves doubts, and converts nothing."""
+    beside_headers: dict[str, str] = attrs.Factory(dict)
+    """Parameters that formulas add to columns whose headers name another unit than m or rad."""
     shape_fields: dict[str, str] = attrs.Factory(dict)
     """The quantity of each key of the shapes, with which the names of their parameters end."""
     bare_values: list[tuple[str, float, Place]] = attrs.Factory(list)

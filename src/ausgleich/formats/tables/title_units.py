@@ -18,6 +18,15 @@ _PREFIXED = re.compile(
     f"([{''.join(_PREFIXES)}]??)((?:[VAWNKFHTJSLlgsmΩΩ]|Pa|bar|Hz|mol|[Oo]hm|Nm|eV)(?:/.*)?)"
 )
 _SAME_STEP = {"°C": "K", "ºC": "K", "℃": "K", "degC": "K"}
+_SPELT_OUT = re.compile(
+    r"\w*met(er|re)s?|microns?|(.*\W|us)?f(ee|oo)?t|in(ch(es)?)?|y(ar)?ds?|mils?|[pnd]m|å"
+    r"|deg(ree)?s?|\w*(rad(ian)?|gon)s?|arc\w+"
+)
+
+
+def may_be_length_or_angle(unit: str) -> bool:
+    """Of a unit in a header that is not converted."""
+    return unit.casefold() in SUFFIXES or bool(_SPELT_OUT.fullmatch(unit.casefold()))
 
 
 def unit_ratio(unit: str, other: str) -> float | None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
+from ....arrays import Array
 from ....calculus.expressions import (
     DIMENSIONS,
     POINT_FUNCTIONS,
@@ -14,11 +15,12 @@ from ....calculus.expressions import (
     combined,
     parse,
 )
-from ....errors import InputError, Place, quoted
+from ....errors import InputError, Place, listed, quoted
 from ....notation import parse_value, quantity_written
 from ....problem.network import is_coordinate
-from ....units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, NUMBER, Units
+from ....units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, NUMBER, SUFFIXES, Units
 from ...session import ReadingSession
+from ...tables.sheet import TextSheet
 from ..yaml_tree import Node
 from .implied import implied_quantities
 
@@ -64,6 +66,61 @@ def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> N
         if given and value and session.quantities.get(name) is None:
             with contextlib.suppress(InputError, IndexError):
                 session.bare_inputs[name] = value.items()[0].number()
+
+
+def note_header_units(
+    session: ReadingSession, sheet: TextSheet, formula: Formula, kinds: Mapping[str, str]
+) -> None:
+    """`kinds` are the quantities of the columns and of the value."""
+    written = (sheet.header_units[key] for key in kinds if sheet.header_quantity(key))
+    if not (other := {SUFFIXES[unit][0]: unit for unit in written if SUFFIXES[unit][1] != 1}):
+        return
+    known = {name: kind for name in formula.names if (kind := session.quantities.get(name))}
+    for name, kind in implied_quantities(formula, kinds["value"], {**known, **kinds}).items():
+        if kind in other:
+            session.beside_headers.setdefault(name, other[kind])
+
+
+def _warn_beside_headers(session: ReadingSession, name: str, node: Node, units: Units) -> None:
+    """A row's bare sigma is in the unit of its header, so one expects that of a parameter too."""
+    entries, unit = node.value if isinstance(node.value, dict) else {}, session.beside_headers[name]
+    is_length = SUFFIXES[unit][0] == LENGTH
+    # Where the config has other units, a doubt says so already.
+    if units.length != "m" if is_length else units.angle not in (None, "rad"):
+        return
+    keys, bare = ["value"] * (name in session.bare_inputs), dict[str, float]()
+    for key in filter(entries.__contains__, (*keys, "sigma", "half_width", "lower", "upper")):
+        with contextlib.suppress(InputError):
+            if not entries[key].is_null and (size := entries[key].number()):
+                bare[key] = size
+    if bare:
+        session.warn(
+            f"the bare numbers of {name} are in {'metres' if is_length else 'radians'}, though the "
+            f"columns beside it are in {unit}; write "
+            f"{listed([f'`{key}: {size:g} {unit}`' for key, size in bare.items()])}, or "
+            f"`{'m' if is_length else 'rad'}` after them if that is meant",
+            node.place,
+        )
+
+
+def warn_of_bare_origins(
+    session: ReadingSession, sheet: TextSheet, formula: Formula, columns: Mapping[str, Array]
+) -> None:
+    """As in `x - 50`, where 50 suits the numbers as they are written, and not their metres."""
+    steps = formula.program
+    for *pair, (kind, call) in zip(steps, steps[1:], steps[2:], strict=False):
+        terms = dict(pair)
+        if kind != "call" or call not in ("+", "-") or terms.keys() != {"name", "number"}:
+            continue
+        name, number = terms["name"], terms["number"]
+        if name in columns and sheet.header_quantity(name) == LENGTH:
+            unit, largest = sheet.header_units[name], abs(columns[name]).max()
+            if 10 * largest < number < 2 * largest / SUFFIXES[unit][1]:
+                session.warn(
+                    f"{quoted(formula.text)} takes {number:g} as metres, though {name} is written "
+                    f"in {unit}; write `{number:g} {unit}`, or `{number:g} m` if that is meant",
+                    sheet.header,
+                )
 
 
 def doubt_mixed_readings(
@@ -153,6 +210,8 @@ def doubt_bare_values(session: ReadingSession, declared: Mapping[str, Node], uni
         ):
             doubted.add(place)
     for name, node in declared.items():
+        if name in session.beside_headers and session.quantities.get(name) is None:
+            _warn_beside_headers(session, name, node, units)
         entries = node.value if isinstance(node.value, dict) else {}
         for key in ("lower", "upper") if session.quantities.get(name) is None else ():
             if key in entries and not entries[key].is_null:

@@ -19,7 +19,8 @@ from ...session import ReadingSession
 from ...tables.cells import is_numeric, jointly_coded
 from ...tables.delimited import split_title
 from ...tables.sheet import TextSheet
-from .bare_numbers import BareNumbers
+from ...tables.title_units import may_be_length_or_angle
+from .bare_numbers import BareNumbers, note_header_units, warn_of_bare_origins
 from .keys import row_keys
 
 _QUANTITY_OF = {dimension: quantity for quantity, dimension in DIMENSIONS.items()}
@@ -308,8 +309,13 @@ def formula_columns(
     lengths = [name for name, kind in (kinds | {"value": quantity}).items() if kind == LENGTH]
     for name, kind in kinds.items():
         twin = _unit_of_twin(sheet, columns[name], lengths, units) if kind == NUMBER else ""
-        review.add_column(name, kind, float(np.abs(columns[name]).max()), twin)
+        # A column in volts has its unit, whatever its numbers are like.
+        other = name in sheet.plain_units and not may_be_length_or_angle(sheet.plain_units[name])
+        review.add_column(name, kind, 0.0 if other else float(np.abs(columns[name]).max()), twin)
     for formula in formulas:
         review.in_formula(formula, sheet.place(0), quantity=quantity)
         review.note_implied(formula, quantity, kinds)
+        note_header_units(session, sheet, formula, kinds | {"value": quantity})
+        if units.length == "m":
+            warn_of_bare_origins(session, sheet, formula, columns)
     return columns

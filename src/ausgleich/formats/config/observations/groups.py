@@ -35,7 +35,7 @@ from .keys import GROUP_KEYS, component_names, error_keys, plain_keys, row_keys,
 from .letter_case import doubt_other_case
 from .model_names import find_model
 from .rows import ModelRows
-from .shape_tables import compass_names, require_one_naming
+from .shape_tables import compass_names, keys_by_axes, require_one_naming
 
 _VALUE_NAMES = {
     "height_difference": ("dh", "delta_h"),
@@ -152,6 +152,12 @@ class ObservationReader:
             self._keys[name] = frozenset(row_keys(self._models[name]))
         return self._models[name]
 
+    def _by_axes(self, model: type[Model], entries: dict[str, Node]) -> dict[str, Node]:
+        if not issubclass(model, Shape) or not isinstance(self.frame, Plane):
+            return entries
+        keys = keys_by_axes(entries, self.frame.axes)
+        return {keys.get(title, title): node for title, node in entries.items()}
+
     def _checked(self, entries: dict[str, Node], group: _Group) -> dict[str, Node]:
         """The entries of a row, with a list of values spread over the model's components."""
         name = entries["model"].text() if "model" in entries else group.default("model")
@@ -168,6 +174,7 @@ class ObservationReader:
                 entries |= zip(components, values, strict=True)
                 del entries["value"]
         if not self._keys[name].issuperset(entries):
+            entries = self._by_axes(model, entries)
             self._refuse_strangers(entries, self._allowed(model, entries, group), f"{name}: ")
         return entries
 
@@ -265,8 +272,10 @@ class ObservationReader:
             return self._inline(entries["rows"].items(), group)[1]
         if "columns" not in entries:
             return inline_sheet([InlineRow(node.line, {})], node.file, faults)
-        sheet = column_sheet(entries["columns"], faults)
-        columns = entries["columns"].mapping()
+        given, columns = entries["columns"], entries["columns"].mapping()
+        if name := group.default("model"):
+            columns = self._by_axes(self._model(name), columns)
+        sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
         self._refuse_strangers(columns, self._allowed_in(sheet, columns, group), "")
         return sheet
 

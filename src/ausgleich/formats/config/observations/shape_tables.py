@@ -1,6 +1,6 @@
 """The points of a shape in a data frame, whose columns mean what they do in a file."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -70,6 +70,20 @@ def require_one_naming(titles: Mapping[str, Any]) -> bool:
             "an axis; name both in one way"
         )
     return bool(by_compass)
+
+
+def keys_by_axes(titles: Collection[str], axes: str) -> dict[str, str]:
+    """For inline points: the key of each title that is named as in a table of points."""
+    names = compass_names(axes)
+    keys = {title: names[title.casefold()] for title in titles if title.casefold() in names}
+    by_key: dict[str, str] = {}
+    for title in titles:
+        if (first := by_key.setdefault(key := keys.get(title, title), title)) != title:
+            raise InputError(f"{quoted(first)} and {quoted(title)} both mean `{key}`; drop one")
+    if not by_key.keys() >= {"x", "y"}:
+        return {}
+    require_one_naming(by_key)
+    return keys
 
 
 def _cell(item: Any, unit: str | None) -> Any:
