@@ -157,3 +157,93 @@ def test_what_rests_on_a_bound_says_so():
         result.propagate(lambda p: 50 * p["X"])
     with pytest.warns(AusgleichWarning, match="the calibration has the doubt `nonlinear`"):
         result.invert(10)
+
+
+@pytest.mark.parametrize(
+    ("formula", "stated", "true", "neutral"),
+    [
+        ("a + b*k*x", 1.004, 1.004 * X, 1),
+        ("a + b*x/k", 1.004, X / 1.004, 1),
+        ("a + b*x*(1 + k)", 0.004, 1.004 * X, 0),
+        ("a + b*(x - k)", 1.0, X - 1, 0),
+    ],
+)
+def test_a_correction_of_the_reference_does_not_act_on_a_reading(formula, stated, true, neutral):
+    result = fitted(
+        formula, y=1 + 2 * true + NOISE, parameters={"k": {"value": stated, "sigma": 1e-4}}
+    )
+    gain, offset = np.polyfit(true, 1 + 2 * true + NOISE, 1)
+    with pytest.warns(AusgleichWarning, match=f"parameters={{'k': {neutral}}}"):
+        found = result.invert(11.0)
+    for own in (found, result.invert(11.0, parameters={"k": neutral})):
+        assert own.values == pytest.approx([(11 - offset) / gain])
+
+
+def test_what_is_no_correction_needs_its_value():
+    result = fitted("a + b*path*x", parameters={"path": {"value": 0.01, "sigma": 1e-5}})
+    with pytest.raises(InputError, match="'path': None"):
+        result.invert(11.0)
+    assert result.invert(11.0, parameters={"path": None}).values == pytest.approx([5], abs=0.05)
+
+
+def test_a_reading_near_a_plateau_has_no_first_order(recwarn):
+    result = fitted("V*x/(K + x)", x=X**2, y=5 * X**2 / (2 + X**2) + NOISE)
+    result.invert([2.5, 4.0])
+    assert not recwarn
+    top = result.parameters["V"].value
+    # Two sigmas more would be no reading of the curve at all.
+    with pytest.warns(AusgleichWarning, match="bends or ends"):
+        result.invert(top - 0.11)
+    with pytest.warns(AusgleichWarning) as caught:
+        found = result.invert([1.0, 3.0, 7.0]).values
+    assert f"x = {found[0]:g}, {found[2]:g} lie outside" in str(caught[0].message)
+    assert "the reading 7 only beyond a pole" in str(caught[1].message)
+
+
+def test_a_calibration_that_fails_its_tests_says_so():
+    with pytest.warns(AusgleichWarning, match=r"fails its tests.*Look first at"):
+        fitted("a + b*x", y=1 + 2 * X + NOISE + (X == 1)).invert(11.0)
+
+
+def test_a_group_gives_its_own_sigma():
+    line = {"model": "expression", "expression": "a + b*x"}
+    groups = [
+        line | {"name": name, "sigma": 0.05 * k, "columns": {"x": X, "value": 2 * X + k * NOISE}}
+        for name, k in (("fine", 1), ("rough", 10))
+    ]
+    result = Adjustment.from_dict({"observations": groups}).solve(variance_factor="apriori")
+    for name, sigma in (("fine", 0.05), ("rough", 0.5)):
+        assert result.invert(11, group=name).sigmas == pytest.approx(
+            result.invert(11, sigma).sigmas
+        )
+    with pytest.raises(InputError, match="name its `group`"):
+        result.invert(11)
+
+
+def test_a_bare_sigma_beside_a_reading_with_a_unit():
+    with pytest.warns(AusgleichWarning, match="so it is in metres"):
+        line_with(sigma="50 mm").invert("9000 mm", 0.5)
+
+
+def with_headers(tmp_path, header, formula, **top):
+    np.savetxt(
+        path := tmp_path / "rows.csv", np.c_[X, X + NOISE], "%g", ",", header=header, comments=""
+    )
+    group = {"model": "condition", "expression": formula, "sigmas": {"y": 0.05}, "file": str(path)}
+    return Adjustment.from_dict({"observations": [group]} | top).check()
+
+
+@pytest.mark.parametrize(("unit", "doubts"), [("V", 0), ("counts", 0), ("millimetre", 1)])
+def test_a_column_in_another_unit_is_no_bare_length(tmp_path, unit, doubts):
+    assert len(with_headers(tmp_path, f"x [mm],y [{unit}]", "a + b*x - y")) == doubts
+
+
+def test_bare_numbers_beside_headers_in_millimetres(tmp_path):
+    def warnings(formula="a + b*x - y", **parameters):
+        return with_headers(tmp_path, "x [mm],y [mm]", formula, parameters=parameters)
+
+    assert "`value: 1 mm`, `sigma: 2 mm`" in warnings(a={"value": 1, "sigma": 2})[0]
+    assert "`upper: 0.1 mm`" in warnings(a={"upper": 0.1})[0]
+    assert "`5 mm`" in warnings("a + b*(x - 5) - y")[0]
+    assert not warnings(a={"value": "1 mm", "sigma": 2}, b={"value": 1, "sigma": 0.1})
+    assert not warnings("a + b*(x - 0.005) - y", a={"value": 3, "lower": 0})

@@ -219,6 +219,12 @@ class Result:
         found = invert(own.precision, reading, sigma, (of, group), parameters, scaling)
         for doubt in own.verdict.doubts:
             warnings.warn(f"the calibration has the {doubt}", AusgleichWarning, stacklevel=2)
+        if not own.verdict.passed and not own.verdict.doubts:
+            first = own.verdict.findings[:1] if len(own.suspects) else ()
+            remark = " ".join([own.verdict.headline, *first])
+            warnings.warn(
+                f"the calibration fails its tests: {remark}", AusgleichWarning, stacklevel=2
+            )
         return found
 
     def readjust(self, values: ArrayLike) -> "Result":

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...arrays import Array, Sparse, floats, objects, wrap
+from ...arrays import Array, Sparse, floats, objects, sigmas_of, wrap
 from ...errors import AusgleichWarning, InputError, choice, listed
 from ...notation import parse_sigma, parse_value, quantity_written
 from ...problem.columns import aligned, index_of
@@ -17,6 +17,7 @@ from ...statistics.precision import Precision
 from ...units import ANGLE, NUMBER, QUANTITIES, Units
 from ..bounded import held_among
 from .curves import FittedCurve, Variable, fitted_curves
+from .neutral_values import neutral_value
 
 _GRID, _HALVINGS, _ZOOMS = 200, 60, 4
 _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
@@ -24,6 +25,9 @@ _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
 _MOST_READINGS = 5000
 _COMMON = "common_sigma"
 _FLAT, _SLOPE_STEP = 3.0, 1e-4
+_FAR, _NEAR = 3.0, 2.0
+"""First order fails if so many sigmas of the result change the reading by less than so many."""
+_MOST_NAMED = 20
 _SAME_DIRECTION = 0.01  # rad
 _ON_CURVE = 0.05
 """How far a row that reads a curve backwards may miss it, as a share of the range of readings."""
@@ -116,18 +120,38 @@ def _roots(function: _Function, readings: Array, sought: Variable, curve: Fitted
                 )
             roots[left[rows]] = found
     if len(lost := readings[np.isnan(roots)]):
-        raise InputError(f"the curve does not reach the reading {lost[0]:g}; check it and its unit")
+        raise InputError(
+            f"the curve does not reach the reading {_all(lost)}; check it and its unit"
+        )
     if remark := _extrapolated(sought.name, roots, low, high):
         warnings.warn(remark, AusgleichWarning, stacklevel=4)
+    # On the way from the range to a root, only a pole can have changed the sign.
+    edges = np.clip(roots, low, high)
+    signs = function(edges, readings) * function(roots + 1e-6 * (edges - roots), readings)
+    outside = np.abs(roots - edges) > 1e-3 * (high - low)
+    if not _turns(curve) and len(beyond := readings[outside & (signs < 0)]):
+        warnings.warn(
+            f"the curve has the reading {_all(beyond)} only beyond a pole, on a branch that was "
+            "not calibrated; do not use that result",
+            AusgleichWarning,
+            stacklevel=4,
+        )
     return roots
+
+
+def _all(values: Array) -> str:
+    return listed([f"{value:g}" for value in values.tolist()], _MOST_NAMED)
 
 
 def _extrapolated(name: str, roots: Array, low: float, high: float) -> str | None:
     if not np.any(outside := np.abs(roots - (low + high) / 2) > (high - low) * (0.5 + 1e-9)):
         return None
+    verb, whose = (
+        ("lies", "its sigma takes") if outside.sum() == 1 else ("lie", "their sigmas take")
+    )
     return (
-        f"{name} = {roots[outside][0]:g} lies outside the calibrated range, {low:g} to {high:g}; "
-        "its sigma takes the model on trust there"
+        f"{name} = {_all(roots[outside])} {verb} outside the calibrated range, {low:g} to "
+        f"{high:g}; {whose} the model on trust there"
     )
 
 
@@ -165,10 +189,15 @@ def backward_row_cautions(precision: Precision) -> Iterator[str]:
                 )
 
 
-def _own_sigma(curve: FittedCurve, read: Variable) -> float:
+def _rows_read(curve: FittedCurve, read: Variable, group: str | None) -> Array:
+    """The readings of the calibration that a new one is like."""
+    rows = np.zeros(0, dtype=np.int64) if read.rows is None else read.rows[curve.used]
+    return rows if group is None else rows[curve.precision.system.table.group[rows] == group]
+
+
+def _own_sigma(curve: FittedCurve, read: Variable, rows: Array) -> float:
     """That of a single reading, also where the rows are means of several."""
     table, stated = curve.precision.system.table, curve.precision.network.table
-    rows = np.zeros(0, dtype=np.int64) if read.rows is None else read.rows[curve.used]
     for block in table.blocks:
         among = np.isin(block.rows, rows)
         if np.triu(block.data * among[:, :, None] * among[:, None, :], 1).any():
@@ -184,8 +213,10 @@ def _own_sigma(curve: FittedCurve, read: Variable) -> float:
     with np.errstate(all="ignore"):
         own = table.sigma[rows] * np.sqrt(1 + excess[rows] / stated.sigma[rows] ** 2)
     if not len(own) or not np.all(own > 0) or np.ptp(own) > 1e-9 * own[0]:
+        several = ", or name its `group`" * (len(set(table.group[rows])) > 1)
         raise InputError(
             f"the fit shows no single sigma for {read.name}; give the `sigma` of the new reading"
+            + several
         )
     return float(own[0])
 
@@ -206,6 +237,22 @@ def _sigma(cell: object, reading: float, quantity: str) -> object:
         return cell
     rule = parse_sigma(cell, None if quantity == NUMBER else quantity)
     return rule.evaluate(np.array([abs(reading)]), np.full(1, np.nan), 1.0)[0]
+
+
+def _warn_of_bare_sigma(reading: ArrayLike, sigma: ArrayLike, quantity: str) -> None:
+    """A config would take it in the unit of the reading."""
+    for cell, spread in np.broadcast(objects(reading), objects(sigma)):
+        if not isinstance(cell, str) or parse_value(cell, quantity, Units(angle="rad"))[1] == 1:
+            continue
+        if parse_sigma(spread).has("bare") if isinstance(spread, str) else spread:
+            warnings.warn(
+                f"the sigma {spread} is bare, so it is in "
+                f"{'radians' if quantity == ANGLE else 'metres'}, unlike the reading {cell!r}; "
+                "write it as text with its unit",
+                AusgleichWarning,
+                stacklevel=4,
+            )
+            return
 
 
 def _readings(reading: ArrayLike, sigma: ArrayLike, quantity: str) -> tuple[Array, Array]:
@@ -272,9 +319,8 @@ def _absorbed(curve: FittedCurve, names: list[str]) -> tuple[dict[str, float], l
     return stated, absorbed
 
 
-def _common_errors(curve: FittedCurve, read: Variable) -> dict[int, Array]:
-    """By its slot, what each shared error adds to the readings of the calibration."""
-    rows = np.zeros(0, dtype=np.int64) if read.rows is None else read.rows[curve.used]
+def _common_errors(curve: FittedCurve, rows: Array) -> dict[int, Array]:
+    """By its slot, what each shared error adds to these readings of the calibration."""
     return {
         curve.precision.network.size + number: np.pad(own, (0, len(rows) - len(own)))
         for number, error in enumerate(curve.precision.system.table.shared)
@@ -311,6 +357,16 @@ def _of_calibration_alone(
             AusgleichWarning,
             stacklevel=4,
         )
+    for name in [name for name in stated if name not in named]:
+        neutral = neutral_value(curve, curve.slots[names.index(name)], stated[name])
+        if neutral is None:
+            raise InputError(
+                f"the fit absorbs {name} = {stated[name]:g}, so the result depends on what it is "
+                f"for the new readings. Pass `parameters={named | {name: None}}` if it acts on "
+                "them too; if it acted on the calibration alone, give the value that holds for "
+                "them in place of None, such as 1 for a factor or 0 for an offset"
+            )
+        stated[name] = neutral
     stated |= {_COMMON: 0} if has_common else {}
     if unsettled := {name: value for name, value in stated.items() if name not in named}:
         warnings.warn(
@@ -333,18 +389,40 @@ def _shared_with_readings(common: Mapping[int, Array]) -> tuple[Array, Array]:
     return np.array(list(common), dtype=np.int64), floats([own[0] for own in common.values()])
 
 
-def _warn_if_flat(curve: FittedCurve, sought: Variable, place: Array) -> None:
+def _warn_if_flat(curve: FittedCurve, sought: Variable, place: Array) -> Array:
     """First order fails where the slope may be zero: Fieller's interval then has no ends."""
     along = np.array([sought is curve.x, sought is curve.y])[:, None]
     step = _SLOPE_STEP * np.ptp(sought.values[curve.used]) * along
     above, below = place + step, place - step
     rise = curve(*above) - curve(*below)
     spread = curve.covariance(curve.by_unknowns(*above)[0] - curve.by_unknowns(*below)[0])
-    if len(flat := np.flatnonzero(rise**2 < _FLAT**2 * np.diag(spread))):
+    if (flat := np.asarray(rise**2 < _FLAT**2 * np.diag(spread))).any():
         warnings.warn(
-            f"the slope of the curve at {sought.name} = {(along * place).sum(axis=0)[flat[0]]:g} "
+            f"the slope of the curve at {sought.name} = {_all((along * place).sum(axis=0)[flat])} "
             f"is within {_FLAT:g} sigmas of zero, so the result may be off by far more than its "
             "sigma says; calibrate over a wider range or with more rows",
+            AusgleichWarning,
+            stacklevel=4,
+        )
+    return flat
+
+
+def _warn_if_bent(
+    name: str, found: Array, sigmas: Array, misses: Callable[[Array], Array], skipped: Array
+) -> None:
+    """`misses` tells by how many sigmas other results would miss the readings.
+
+    On a straight curve that is as many as they lie from those `found`.
+    """
+    bent = np.zeros(len(found), dtype=bool)
+    for step in (-sigmas, sigmas):
+        near, far = misses(found + _NEAR * step), misses(found + _FAR * step)
+        bent |= np.isnan(near) | (np.abs(far) < _NEAR) | (near * far < 0)
+    if (bent := bent & ~skipped).any():
+        warnings.warn(
+            f"at {name} = {_all(found[bent])} the curve bends or ends within the uncertainty, so "
+            "the result may be off by far more than its first-order sigma says; measure where the "
+            "curve is steeper",
             AusgleichWarning,
             stacklevel=4,
         )
@@ -373,12 +451,15 @@ def invert(
     order = slice(None, None, 1 if read is curve.y else -1)
     kinds = precision.system.table.quantity
     quantity = NUMBER if read.rows is None else QUANTITIES[kinds[read.rows[0]]]
+    rows = _rows_read(curve, read, names[1])
     readings, sigmas = _readings(
-        reading, scale * _own_sigma(curve, read) if sigma is None else sigma, quantity
+        reading, scale * _own_sigma(curve, read, rows) if sigma is None else sigma, quantity
     )
+    if sigma is not None:
+        _warn_of_bare_sigma(reading, sigma, quantity)
     inputs = [precision.network.name(slot) for slot in curve.slots.tolist()]
     with np.errstate(all="ignore"):
-        common = _common_errors(curve, read)
+        common = _common_errors(curve, rows)
         held = _of_calibration_alone(curve, inputs, parameters, has_common=bool(common))
         for name in held.keys() - {_COMMON}:
             curve.state[curve.slots[inputs.index(name)]] = held[name]
@@ -386,23 +467,38 @@ def invert(
         readings = readings - sizes @ precision.state[shared]
         sought = pair.popitem()[1]
         found = _roots(_misfit(curve, sought), readings, sought, curve)
-        place = np.array([found, readings])[order]
-        _warn_if_flat(curve, sought, place)
+    adjusted = np.array([name not in held for name in inputs])
+    selector = precision.selector(np.append(curve.slots, shared))
+
+    def linearised(results: Array) -> tuple[Array, Array, Array]:
+        """The slopes of the misfit by the result, by the unknowns, and by the reading."""
+        place = np.array([results, readings])[order]
         by_sought, by_read = curve.slopes(*place)[order]
-        by_unknowns = np.where([name in held for name in inputs], 0.0, curve.by_unknowns(*place)[0])
-        matrix = (
-            -np.hstack([by_unknowns, -np.outer(by_read, sizes), np.diag(by_read)])
-            / by_sought[:, None]
-        )
-    if len(flat := readings[~np.isfinite(matrix).all(axis=1)]):
-        raise InputError(f"the curve has no usable slope at the reading {flat[0]:g}; check it")
-    if bound := held_among(precision, curve.slots[[name not in held for name in inputs]]):
+        by_unknowns = np.where(adjusted, curve.by_unknowns(*place)[0], 0.0)
+        return by_sought, np.hstack([by_unknowns, -np.outer(by_read, sizes)]), by_read
+
+    def misses(results: Array) -> Array:
+        _, by_unknowns, by_read = linearised(results)
+        functions = sparse.csr_array(np.where(np.isfinite(by_unknowns), by_unknowns, 0)) @ selector
+        variances = np.diag(precision.covariance(functions)) + (by_read * sigmas) ** 2
+        return np.asarray(_misfit(curve, sought)(results, readings) / np.sqrt(variances))
+
+    with np.errstate(all="ignore"):
+        flat = _warn_if_flat(curve, sought, np.array([found, readings])[order])
+        by_sought, by_unknowns, by_read = linearised(found)
+        matrix = -np.hstack([by_unknowns, np.diag(by_read)]) / by_sought[:, None]
+    if len(lost := readings[~np.isfinite(matrix).all(axis=1)]):
+        raise InputError(f"the curve has no usable slope at the reading {_all(lost)}; check it")
+    if bound := held_among(precision, curve.slots[adjusted]):
         remark = f"the sigma leaves out {bound}, which lies on its bound"
         warnings.warn(remark, AusgleichWarning, stacklevel=3)
     inputs += [_COMMON] * len(shared)
-    count, selector = len(inputs), precision.selector(np.append(curve.slots, shared))
-    functions = sparse.csr_array(matrix[:, :count]) @ selector
+    functions = sparse.csr_array(matrix[:, : len(inputs)]) @ selector
     joint = precision.covariance(functions) + np.diag((by_read / by_sought * sigmas) ** 2)
+    spreads = sigmas_of(np.diag(joint))
+    rounding = spreads < 1e-12 * (np.abs(found) + np.ptp(sought.values[curve.used]))
+    with np.errstate(all="ignore"):
+        _warn_if_bent(sought.name, found, spreads, misses, flat | rounding)
     inputs += [f"reading {n + 1}" if len(found) > 1 else "reading" for n in range(len(found))]
     covariance = block_diag(precision.covariance(selector), np.diag(sigmas**2))
     return combine(found, matrix, covariance, inputs, dofs_of(functions, np.diag(joint)), joint)
