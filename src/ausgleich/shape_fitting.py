@@ -13,6 +13,8 @@ from .arrays import Array, floats, is_missing, objects
 from .calculus.expressions import parse
 from .errors import InputError, choice, listed, quoted
 from .formats.config.observations.shape_tables import ShapeTable, shape_table
+from .formats.copies import copied_rows
+from .frames import Plane
 from .handles import contents
 from .models.shapes import IN_PLANE, IN_SPACE
 from .notation import parse_sigma
@@ -24,7 +26,7 @@ from .problem.points import Parameter
 from .problem.problem import Origin, Problem
 from .results.result import Result
 from .settings import Estimator, Overrides, VarianceFactor
-from .starting.shapes.completion import parameter_names
+from .starting.shapes.completion import parameter_names, shapes_in
 from .view.figures import Doubt
 
 Kind = Literal["line", "plane", "circle", "sphere", "cylinder", "cone"]
@@ -95,7 +97,7 @@ def _origin_of(result: Result) -> Origin:
     if not verdict.passed and not verdict.doubts:
         remarks.append(f"the points do not pass their own adjustment: {verdict.headline}")
     read = view.problem.origin
-    return Origin(read.files, read.resolved, tuple(remarks), doubts=tuple(doubts))
+    return Origin(read.files, read.resolved, tuple(remarks), doubts=tuple(doubts), adjusted=True)
 
 
 def _least_dof(result: Result) -> float:
@@ -260,6 +262,7 @@ def _of_table(
         sigma = _with_axes(sigma, table)
         group, origin = _of_columns(kind, columns, sigma, covariance, table.axis_of)
         _require_plain_order(group, table, sigma if covariance is None else covariance)
+        origin = attrs.evolve(origin, warnings=tuple(m for m, _ in copied_rows(contents(group))))
     elif covariance is not None or np.ndim(sigma) or isinstance(sigma, Mapping):
         raise InputError(
             f"a table with {listed(own) or 'units'} takes just one `sigma`; put other errors into "
@@ -293,6 +296,16 @@ def _of_columns(
         model, columns, sigma=sigma if stated else 1.0, covariance=covariance
     )
     return group, Origin(sigmas_stated=stated)
+
+
+def _noting_several(group: Observations, origin: Origin) -> Origin:
+    if len(names := [shape.name for shape in shapes_in(contents(group))]) < 2:
+        return origin
+    remark = (
+        f"the column `group` splits the points into {len(names)} shapes: {listed(names)}; drop it "
+        "to fit one shape to all"
+    )
+    return attrs.evolve(origin, warnings=(*origin.warnings, remark))
 
 
 def _check_names(problem: Problem) -> None:
@@ -338,7 +351,10 @@ def fit_shape(
     """
     choice("shape", kind, IN_SPACE)
     choice("axes", axes or "xy", ("xy", "xyz"))
+    frame = Plane()
     if isinstance(points, Result):
+        if isinstance(own := contents(points).frame, Plane):
+            frame = Plane(axes=own.axes)
         if covariance is not None:
             raise InputError("a result brings its own covariance; drop `covariance`")
         columns, covariance = _of_result(points, ids, axes)
@@ -359,7 +375,10 @@ def fit_shape(
         group, origin = _read(kind, {"file": os.fspath(points)}, sigma)
     else:
         group, origin = _of_table(kind, _table(points), sigma, covariance)
-    adjustment = Adjustment((), group, parameters, derived=derived or {}, origin=origin)
+    origin = _noting_several(group, origin)
+    adjustment = Adjustment(
+        (), group, parameters, frame=frame, derived=derived or {}, origin=origin
+    )
     _check_names(contents(adjustment))
     if not origin.sigmas_stated:
         _require_no_other_sigmas(adjustment.parameters, variance_factor)

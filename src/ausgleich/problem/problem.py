@@ -43,6 +43,8 @@ class Origin:
     """Kept once the problem's own have been given new values."""
     sigmas_stated: bool = attrs.field(default=True, kw_only=True)
     """False where sigmas of one only stand for equal weights."""
+    adjusted: bool = attrs.field(default=False, kw_only=True)
+    """Whether the values and their covariance are the result of another adjustment."""
     heights: frozenset[str] = attrs.field(default=frozenset(), kw_only=True)
     """What a list of points says that its heights count from: the ellipsoid, the geoid or both."""
     index: Any = attrs.field(default=None, kw_only=True, eq=False)

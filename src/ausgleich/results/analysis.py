@@ -13,6 +13,7 @@ from ..arrays import Array, Sparse, read_only, sigmas_of
 from ..doubts.inquiry import standing
 from ..doubts.sigmas import absorbed_misfit, unnamed_misfit
 from ..errors import AusgleichWarning, InputError, Place
+from ..estimation.huber import THRESHOLD
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
 from ..propagation.first_order import Propagation, combine, coverage_factor
@@ -157,7 +158,8 @@ class Analysis(ResultView):
 
     @cached_property
     def _shape_fits(self) -> list[ShapeFit]:
-        return shape_fits(self.precision)
+        corner = THRESHOLD * (self.solution.huber_scale or 0.0)
+        return shape_fits(self.precision, corner if self.solution.reliability is None else None)
 
     @cached_property
     def shapes(self) -> Mapping[str, FittedShape]:
@@ -219,7 +221,9 @@ class Analysis(ResultView):
             *reduction_cautions(self.precision.network, solution.fit.state, Display(self.units)),
             *solution.notes,
             *solution.fit.notes,
-            *solution_cautions(solution, self.summary.variance_factor == "aposteriori"),
+            *solution_cautions(
+                solution, self.summary.variance_factor == "aposteriori", self.problem.origin
+            ),
             *bound_cautions(self.precision),
             *(() if solution.planned else backward_row_cautions(self.precision)),
             *self.derived_values.warnings,

@@ -15,12 +15,16 @@ from ..frames.plane import has_geocentric_vectors, uses_heights
 from ..models import AstronomicLatitude, AstronomicLongitude, Height, SeaLevelArc
 from ..problem.links import STATION
 from ..problem.network import Network
+from ..problem.problem import Origin
 from ..solving import Solution
 from ..statistics import quantiles
 from ..statistics.reliability import Reliability
+from .fits.shared_errors import shared_correlation
 
 _CONFUSED = str.maketrans("oil", "011", " _-")
 _USUAL_GEOID = 50.0  # m
+_SHARED = 0.1
+"""A weaker correlation between rows leaves their errors all but their own."""
 
 
 def _skeleton(name: str) -> str:
@@ -144,7 +148,7 @@ def _shrunk_setups(weighted: Reliability) -> Iterator[str]:
         )
 
 
-def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
+def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Iterator[str]:
     weighted, system = solution.weighted, solution.weighted.system
     network, count = system.network, len(system.table)
     adjusted = (network.coordinates(system.column) >= 0).any(axis=1)
@@ -172,6 +176,13 @@ def solution_cautions(solution: Solution, scaled: bool) -> Iterator[str]:
     measured = [name for name, given in network.declared_parameters.items() if given.sigma]
     if system.table.has_conditions and system.table.conditional()[system.table.shared.rows].any():
         measured.append("`common_sigma`")
+    if origin.adjusted:
+        measured.append("the adjusted points")
+    elif system.table.has_conditions and scaled:
+        rows = np.flatnonzero(system.table.conditional() & system.table.active)
+        measured += ["the errors that rows share"] * (
+            shared_correlation(system.table, rows) > _SHARED
+        )
     if measured and scaled and (sigma0 := weighted.sigma0 or 0.0) < 0.8:
         yield (
             f"sigma0 = {sigma0:.2g} also shrinks the stated sigmas of {listed(measured)}; to keep "

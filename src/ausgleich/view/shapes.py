@@ -16,7 +16,7 @@ class FittedShape:
     flatness: float | None
     """Of a circle in space, whose deviations are radial: the same range across its plane."""
     deviations: tuple[float | None, ...] = attrs.field(repr=False)
-    """Of every point, in input order; positive outside, or on the side of the normal."""
+    """Of every point, in input order; positive outside, along the normal, or left of a line."""
 
 
 @attrs.frozen(eq=False)

@@ -7,7 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, optional
+from ...calculus.dual import seeded
 from ...errors import listed
+from ...frames import Plane
+from ...frames.base import horizons
 from ...models.shapes import across
 from ...starting.shapes.completion import ShapeRows, shapes_in
 from ...starting.shapes.figures import too_flat
@@ -15,9 +18,11 @@ from ...statistics.precision import Precision
 from ...units import ANGLE, LENGTH
 from ...view.figures import Doubt
 from ...view.shapes import FittedShape, Profile
+from .shared_errors import move_onto_points, shared_correlation
 
 _WEAK_RADIUS, _WEAK_AXIS = 1 / 3, 0.3
 _UNMEASURED = 1e-4
+_CARRIED = 3.0
 NO_SCATTER = Doubt(
     "sigma",
     "no sigma is given, and the points are too few to show their scatter, so all sigmas are those "
@@ -31,14 +36,58 @@ UNUSED_SCATTER = Doubt(
 
 
 class ShapeFit:
-    def __init__(self, shape: ShapeRows, precision: Precision) -> None:
+    """`corner` is where the loss of a robust estimator turns linear, in sigmas."""
+
+    def __init__(self, shape: ShapeRows, precision: Precision, corner: float | None) -> None:
+        self._shape, self._corner = shape, corner
         self.name, self.kind = shape.name, shape.signature.name
         self._precision, self._rows, table = precision, shape.rows, precision.system.table
         term = precision.network.terms[shape.number]
         self._slots = {name: int(slots[shape.members[0]]) for name, slots in term.slots.items()}
         self._values = {name: float(precision.state[slot]) for name, slot in self._slots.items()}
         self._points, self._used = table.value[self._rows], table.active[self._rows[:, 0]]
-        self._offsets = shape.deviations(self._points, self._values)
+        frame = precision.network.frame
+        self._compass = horizons(frame if isinstance(frame, Plane) else Plane(), np.zeros((1, 3)))[
+            0
+        ]
+        """Takes x, y and z to east, north and up."""
+
+    def _slopes(self, points: Array) -> Array:
+        """Of the offsets of these points, a row for each, by the parameters."""
+        signature = self._shape.signature
+        duals = seeded([np.full(len(points), value) for value in self._values.values()])
+        arguments = signature.measured_columns(points) | dict(zip(self._values, duals, strict=True))
+        with np.errstate(all="ignore"):
+            slopes = signature.model.predict(**arguments).full_slopes()
+        return np.nan_to_num(np.asarray(slopes).reshape(len(duals), -1).T)
+
+    @cached_property
+    def _placed(self) -> tuple[Array, float]:
+        """The offsets less what shared errors have moved all points, and that move in sigmas."""
+        offsets = self._shape.deviations(self._points, self._values)
+        table, rows = self._precision.system.table, self._rows[self._used]
+        if not np.isin(table.shared.rows, rows).any() and not shared_correlation(table, rows):
+            return offsets, 0.0
+        points, fitted = self._points[self._used], np.array(list(self._values.values()))
+        # A turn is measured by how far it moves the points, so that all changes are lengths.
+        is_length = [name[:-2] in ("point", "centre") or name == "radius" for name in self._values]
+        units = np.where(is_length, 1.0, 1 / np.ptp(points, axis=0).max())
+
+        def after(change: Array, own: Array = points) -> Array:
+            values = dict(zip(self._values, (fitted + units * change).tolist(), strict=True))
+            return self._shape.deviations(own, values).ravel()
+
+        # The covariance of the equations holds at the adjusted points.
+        found = self._precision.system.linearisation
+        assert found is not None
+        slopes = self._slopes(points + found.residuals[rows]) * units
+        equations = rows[:, : offsets.shape[1]].ravel()
+        change, size = move_onto_points(self._precision, equations, after, slopes, self._corner)
+        return after(change, self._points).reshape(offsets.shape), size
+
+    @property
+    def _offsets(self) -> Array:
+        return self._placed[0]
 
     def _vector(self, *stems: str) -> Array:
         return np.array([value for name, value in self._values.items() if name[:-2] in stems])
@@ -54,7 +103,9 @@ class ShapeFit:
     def _deviations(self) -> Array:
         if self.kind == "line" and self._offsets.shape[1] > 1:
             return np.asarray(np.linalg.norm(self._offsets, axis=1))
-        return self._offsets[:, 0]
+        # The condition of a line takes y to lie left of x.
+        mirrored = self.kind == "line" and np.linalg.det(self._compass) < 0
+        return -self._offsets[:, 0] if mirrored else self._offsets[:, 0]
 
     def record(self) -> FittedShape:
         used, spatial = self._deviations[self._used], self._offsets.shape[1] > 1
@@ -94,6 +145,22 @@ class ShapeFit:
         if remark:
             yield Doubt("nonlinear", f"{self.name}: {remark}.")
         yield from self._unmeasured_axis()
+        yield from self._carried_off()
+
+    def _carried_off(self) -> Iterator[Doubt]:
+        """A blunder spreads over correlated rows, and a move of the whole hides that cheaply."""
+        precision, size = self._precision, self._placed[1]
+        if (
+            self._corner is not None
+            and size > _CARRIED * max(math.sqrt(precision.variance), 1.0)
+            and shared_correlation(precision.system.table, self._rows[self._used])
+        ):
+            yield Doubt(
+                "sigma",
+                f"{self.name} lies beside its points by {size:.1f} sigmas of the errors that they "
+                "share, since a blunder among correlated points can carry a robust fit off. Its "
+                "deviations hold, but not its parameters; use `gls` with `reject_outliers`.",
+            )
 
     def _unmeasured_axis(self) -> Iterator[Doubt]:
         """Points in plan that were given a height: half of their conditions hold by themselves."""
@@ -121,6 +188,7 @@ class ShapeFit:
         offsets = np.pad(self._points - self._vector("point", "centre"), ((0, 0), (0, missing)))
         axis = self._vector("direction", "normal")
         axis = np.pad(axis, (0, missing)) / np.linalg.norm(axis) if len(axis) else np.eye(3)[2]
+        offsets, axis = offsets @ self._compass.T, self._compass @ axis
         first, second = (offsets @ np.array(side) for side in across((*axis,)))
         along, turn = offsets @ axis, np.arctan2(second, first)
         middle = np.angle(np.exp(1j * turn[self._used]).sum())
@@ -139,5 +207,5 @@ class ShapeFit:
             )
 
 
-def shape_fits(precision: Precision) -> list[ShapeFit]:
-    return [ShapeFit(shape, precision) for shape in shapes_in(precision.system.table)]
+def shape_fits(precision: Precision, corner: float | None = None) -> list[ShapeFit]:
+    return [ShapeFit(shape, precision, corner) for shape in shapes_in(precision.system.table)]
