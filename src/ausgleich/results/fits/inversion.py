@@ -162,7 +162,7 @@ def backward_row_cautions(precision: Precision) -> Iterator[str]:
     for curve in fitted_curves(precision) if found else ():
         for own in found:
             order = slice(None, None, 1 if own.column == curve.x.name else -1)
-            sought, read = (curve.x, curve.y)[order]
+            sought, read = [curve.x, curve.y][order]
             readings = own.columns.get(read.name, own.columns.get("value"))
             if own.curve is not curve.term or own.column != sought.name or readings is None:
                 continue

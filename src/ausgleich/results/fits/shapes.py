@@ -59,7 +59,7 @@ class ShapeFit:
         arguments = signature.measured_columns(points) | dict(zip(self._values, duals, strict=True))
         with np.errstate(all="ignore"):
             slopes = signature.model.predict(**arguments).full_slopes()
-        return np.nan_to_num(np.asarray(slopes).reshape(len(duals), -1).T)
+        return np.asarray(np.nan_to_num(np.asarray(slopes).reshape(len(duals), -1).T))
 
     @cached_property
     def _placed(self) -> tuple[Array, float]:
