@@ -38,7 +38,7 @@ from .bounded import bound_cautions, held_among
 from .cautions import input_cautions, solution_cautions
 from .derived_values import DerivedValues, derive, effective_dofs
 from .fits.curves import drawn_curves
-from .fits.inversion import backward_row_cautions
+from .fits.roots import backward_row_cautions
 from .fits.shapes import NO_SCATTER, UNUSED_SCATTER, ShapeFit, shape_fits
 from .named import named
 from .observation_table import observation_rows

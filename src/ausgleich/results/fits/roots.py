@@ -1,0 +1,156 @@
+"""Where a fitted curve takes a reading, and whether that lies in its calibrated range."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...arrays import Array, wrap
+from ...errors import AusgleichWarning, InputError, listed
+from ...starting.stand_ins import stand_ins
+from ...statistics.precision import Precision
+from ...units import ANGLE
+from .curves import FittedCurve, Variable, fitted_curves
+
+_GRID, _HALVINGS, _ZOOMS = 200, 60, 4
+_REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
+"""How far beyond the calibrated range a root is sought, in lengths of that range."""
+_MOST_NAMED = 20
+_SAME_DIRECTION = 0.01  # rad
+_ON_CURVE = 0.05
+"""How far a row that reads a curve backwards may miss it, as a share of the range of readings."""
+_Function = Callable[[Array, Array], Array]
+
+
+def _crossings(function: _Function, readings: Array, grid: Array) -> tuple[Array, Array, Array]:
+    """The roots on each reading's row of the grid, with that row; and each row's best cells."""
+    values = function(grid.ravel(), np.repeat(readings, _GRID)).reshape(grid.shape)
+    jumps = np.abs(np.diff(values, axis=1))
+    rows, cells = np.nonzero(np.diff(values > 0, axis=1) & np.isfinite(jumps))
+    nearest = np.nan_to_num(np.abs(values), nan=np.inf).argmin(axis=1)
+    around = np.take_along_axis(grid, np.clip(nearest[:, None] + [-1, 1], 0, _GRID - 1), axis=1)
+    ends = np.array([grid[rows, cells], grid[rows, cells + 1]])
+    if not len(rows):
+        return ends[0], rows, around
+    for _ in range(_HALVINGS):
+        middle = ends.mean(axis=0)
+        beyond = (function(middle, readings[rows]) > 0) != (values[rows, cells] > 0)
+        ends[1 * beyond, np.arange(len(rows))] = middle
+    # A pole changes the sign as well.
+    sound = np.abs(function(middle, readings[rows])) <= 1e-3 * jumps[rows, cells]
+    return middle[sound], rows[sound], around
+
+
+def _turns(curve: FittedCurve) -> bool:
+    return curve.term.signature.model.quantity == ANGLE
+
+
+def misfit_of(curve: FittedCurve, sought: Variable) -> _Function:
+    """As a function of what is sought, and of the reading."""
+
+    def function(place: Array, reading: Array) -> Array:
+        misfit = curve(place, reading) if sought is curve.x else curve(reading, place)
+        return wrap(misfit) if _turns(curve) else misfit
+
+    return function
+
+
+def _once_a_turn(found: Array, rows: Array, middle: float) -> tuple[Array, Array]:
+    """Of roots that are the same direction, that nearest to the middle of the range."""
+    order = np.lexsort((np.abs(found - middle), rows))
+    found, rows = found[order], rows[order]
+    first = np.searchsorted(rows, rows)
+    apart = found - found[first]
+    kept = (np.abs(apart) < np.pi) | (np.abs(wrap(apart)) > _SAME_DIRECTION)
+    return found[kept], rows[kept]
+
+
+def roots_of(function: _Function, readings: Array, sought: Variable, curve: FittedCurve) -> Array:
+    low, high = sought.values[curve.used].min(), sought.values[curve.used].max()
+    roots = np.full(len(readings), np.nan)
+    for reach in _REACHES:
+        ends = np.tile([low - reach * (high - low), high + reach * (high - low)], (len(roots), 1))
+        # A root can share its cell with a pole, or with the edge of the function's domain.
+        for _ in range(_ZOOMS):
+            if not len(left := np.flatnonzero(np.isnan(roots))):
+                break
+            grid = np.linspace(ends[left, 0], ends[left, 1], _GRID, axis=1)
+            found, rows, ends[left] = _crossings(function, readings[left], grid)
+            if _turns(curve):
+                found, rows = _once_a_turn(found, rows, (low + high) / 2)
+            for row in np.flatnonzero(np.bincount(rows) > 1)[:1]:
+                places = listed([f"{place:.4g}" for place in found[rows == row]], 4)
+                raise InputError(
+                    f"the curve has the reading {readings[left[row]]:g} at several values of "
+                    f"{sought.name}, near {places}; calibrate a part in which it only rises or "
+                    "falls"
+                )
+            roots[left[rows]] = found
+    if len(lost := readings[np.isnan(roots)]):
+        raise InputError(
+            f"the curve does not reach the reading {named(lost)}; check it and its unit"
+        )
+    if remark := _extrapolated(sought.name, roots, low, high):
+        warnings.warn(remark, AusgleichWarning, stacklevel=4)
+    # On the way from the range to a root, only a pole can have changed the sign.
+    edges = np.clip(roots, low, high)
+    signs = function(edges, readings) * function(roots + 1e-6 * (edges - roots), readings)
+    outside = np.abs(roots - edges) > 1e-3 * (high - low)
+    if not _turns(curve) and len(beyond := readings[outside & (signs < 0)]):
+        warnings.warn(
+            f"the curve has the reading {named(beyond)} only beyond a pole, on a branch that was "
+            "not calibrated; do not use that result",
+            AusgleichWarning,
+            stacklevel=4,
+        )
+    return roots
+
+
+def named(values: Array) -> str:
+    return listed([f"{value:g}" for value in values.tolist()], _MOST_NAMED)
+
+
+def _extrapolated(name: str, roots: Array, low: float, high: float) -> str | None:
+    if not np.any(outside := np.abs(roots - (low + high) / 2) > (high - low) * (0.5 + 1e-9)):
+        return None
+    verb, whose = (
+        ("lies", "its sigma takes") if outside.sum() == 1 else ("lie", "their sigmas take")
+    )
+    return (
+        f"{name} = {named(roots[outside])} {verb} outside the calibrated range, {low:g} to "
+        f"{high:g}; {whose} the model on trust there"
+    )
+
+
+def backward_row_cautions(precision: Precision) -> Iterator[str]:
+    """What `invert` would say of the rows that read a curve backwards."""
+    network = precision.network
+    found = list(stand_ins(network, precision.system.table))
+    for curve in fitted_curves(precision) if found else ():
+        for own in found:
+            order = slice(None, None, 1 if own.column == curve.x.name else -1)
+            sought, read = [curve.x, curve.y][order]
+            readings = own.columns.get(read.name, own.columns.get("value"))
+            if own.curve is not curve.term or own.column != sought.name or readings is None:
+                continue
+            x, y, function = (
+                sought.values[curve.used],
+                read.values[curve.used],
+                misfit_of(curve, sought),
+            )
+            name, root = network.name(own.slot), precision.state[[own.slot]]
+            reading, grid = readings.mean(keepdims=True), np.linspace(x.min(), x.max(), _GRID)
+            with np.errstate(all="ignore"):
+                miss = function(root, reading) / curve.slopes(*(root, reading)[order])[order][1]
+                # Any other row that shares a parameter with the curve lies elsewhere.
+                if not abs(miss[0]) < _ON_CURVE * max(np.ptp(y), abs(reading[0] - y.mean())):
+                    continue
+                roots = _crossings(function, reading, grid[None])[0]
+            if remark := _extrapolated(name, root, x.min(), x.max()):
+                yield remark
+            elif len(roots) > 1 and np.isnan(network.given[own.slot]):
+                yield (
+                    f"the curve has the reading {reading[0]:g} at several values of {name}, near "
+                    f"{listed([f'{place:.4g}' for place in roots], 4)}; choose one with a starting "
+                    "value"
+                )
