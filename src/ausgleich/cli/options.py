@@ -116,7 +116,8 @@ def _add_transformation(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             f"--{side}-sigma", metavar="SIGMA", help="such as '5 mm', in place of the file's own"
         )
-    parser.add_argument("--estimator", choices=ESTIMATORS, help="gls by default")
+    weighted = [name for name in ESTIMATORS if name != "ols"]
+    parser.add_argument("--estimator", choices=weighted, help="gls by default")
     parser.add_argument(
         "--variance-factor", choices=VARIANCE_FACTORS, help="scale by sigma0 (the default), or not"
     )

@@ -69,6 +69,8 @@ class Epoch:
     """The `parts` that are listed without a sigma."""
     lost_correlations: bool = False
     """Whether the points are a network's, whose errors go together in a way that is not known."""
+    positioned: bool = False
+    """Whether observed positions alone give its datum."""
 
     def parts(self, mask: Array) -> set[tuple[str, str]]:
         """The id with "position" or "height", for what the mask has."""
@@ -172,6 +174,21 @@ def _listed_failure(positions: Positions) -> tuple[Doubt, ...]:
     return _failure(summary.get("global_test"), summary.get("dof", 0), sizes, remedy)
 
 
+def _listed_misfit(positions: Positions) -> tuple[str, ...]:
+    """Of a global test that fails, but not grossly."""
+    summary = positions.document["summary"] if positions.document else positions.note or {}
+    test, dof = summary.get("global_test"), summary.get("dof", 0)
+    if not test or test.get("passed", True) or not test["statistic"] > dof > 0:
+        return ()
+    if _listed_failure(positions):
+        return ()
+    return (
+        f"it failed its global test (sigma0 is {math.sqrt(test['statistic'] / dof):.2f}), which "
+        "can hide a movement or feign one; see the verdict of its adjustment, or give its config, "
+        "whose control is then freed",
+    )
+
+
 def adjusted_epoch(
     name: str, analysis: Analysis, control: frozenset[str], warnings: tuple[str, ...]
 ) -> Epoch:
@@ -210,6 +227,7 @@ def adjusted_epoch(
         dof=weighted.dof,
         scaled=analysis.settings.variance_factor == "aposteriori",
         control=control,
+        positioned=not (null.size or held.any()),
     )
 
 
@@ -252,6 +270,7 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
     fields = motion_fields(positions.frame, positions.coordinates)
     null = np.concatenate([fields[name] for name in _unobserved_motions(positions, known)], axis=2)
     held, warnings = known & (positions.sigmas == 0), positions.origin.warnings
+    warnings += _listed_misfit(positions)
     labels = labels_of(plain(positions.origin.reference))
     own: dict[str, Any] = {"kind": COORDINATES, "title": "", "system": labels, "free": False}
     variance, said = 1.0, "has only coordinates and sigmas, which are taken as uncorrelated"
@@ -260,6 +279,7 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
         own = {"kind": STORED, "title": document["title"], "system": document["settings"]["frame"]}
         own["system"] = own["system"] | labels
         own["free"] = summary["defect"] > 0
+        own["positioned"] = all(len(row.get("points", ())) == 1 for row in document["observations"])
         if summary["omega"] is not None and summary["covariance_scale"] > 0:
             variance = summary["covariance_scale"]
             own |= {"omega": summary["omega"], "dof": summary["dof"]}

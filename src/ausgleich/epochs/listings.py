@@ -1,5 +1,6 @@
 """What goes wrong with epochs that come without observations: their sigmas and their control."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +19,24 @@ _SAME = 1e-5
 _COARSE, _TINY_STATISTIC, _TINY_CHANCE = 0.02, 1e-3, 5e-3
 """A sigma (m) that may be meant in a smaller unit, and differences of a thirtieth of it."""
 _COINCIDENCE, _MOST_POINTS = 1e-4, 50
+_UNEQUAL, _SMALL_STATISTIC = 300.0, 0.1
+"""Beside sigmas that are so many times smaller, differences of a third of a sigma are evidence."""
+
+
+def _most_points_agree(leg: Leg) -> bool:
+    """To a thirtieth of their sigmas, after a fit that the points that moved do not carry away."""
+    from scipy.special import bdtrc
+
+    share = _TINY_STATISTIC**0.5
+    gaps = np.linalg.norm(leg.overlap.differences, axis=1)
+    sigmas = np.sqrt(np.maximum(np.einsum("pii->p", leg.shifts.covariances), 0))
+    # Points that were copied agree whatever their sigmas are, and so do those that hold the fit.
+    measured = gaps > _SAME
+    holding = math.ceil(leg.defect / leg.overlap.used.sum(axis=1).max())
+    close, count = int((measured & (gaps < share * sigmas)).sum()), int(measured.sum())
+    if close <= max(holding, count / 2):
+        return False
+    return bool(bdtrc(close - holding - 1, count - holding, share) < _COINCIDENCE)
 
 
 def oversized_sigmas(leg: Leg) -> Iterator[Doubt]:
@@ -28,9 +47,13 @@ def oversized_sigmas(leg: Leg) -> Iterator[Doubt]:
         return
     usual, rank = float(np.median(statistics)), int(leg.overlap.used.sum()) - leg.defect
     variance = np.median(np.einsum("pii->pi", leg.shifts.covariances).max(axis=1))
-    if variance < _COARSE**2 or usual > _TINY_STATISTIC or chdtr(rank, usual * rank) > _TINY_CHANCE:
+    share, chance = float(np.median(leg.earlier_share)), chdtr(rank, usual * rank)
+    tiny = usual <= _TINY_STATISTIC and chance <= _TINY_CHANCE
+    # A movement swells the differences of all points, as long as it is taken into the datum.
+    unequal = min(share, 1 - share) < _UNEQUAL**-2
+    small = unequal and usual < _SMALL_STATISTIC and chance < _COINCIDENCE
+    if variance < _COARSE**2 or not (tiny or small or _most_points_agree(leg)):
         return
-    share = float(np.median(leg.earlier_share))
     for epoch, own in ((leg.overlap.first, share), (leg.overlap.later, 1 - share)):
         if epoch.kind == COORDINATES and own > 0.1:
             yield Doubt(

@@ -3,7 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -20,6 +20,7 @@ from ..formats.positions import Positions
 from ..frames import Frame, Plane
 from ..frames.base import horizons
 from ..frames.earth import earth_of_given
+from ..frames.epochs import parse_epoch
 from ..frames.realisations import same_frame, same_system
 from ..handles import contents
 from ..model import Model
@@ -87,6 +88,8 @@ def decimal_year(date: Date) -> float:
     try:
         if isinstance(date, str):
             dashed = "-" in date
+            if not dashed and (":" in date or date.count(".") == 2):
+                return parse_epoch(date.strip())
             date = datetime.datetime.fromisoformat(date.strip()) if dashed else float(date)
         if isinstance(date, datetime.date):
             if not isinstance(date, datetime.datetime):
@@ -95,25 +98,48 @@ def decimal_year(date: Date) -> float:
             return date.year + (date - start) / (start.replace(year=date.year + 1) - start)
         if 1000 < date < 3000:
             return float(date)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, InputError):
         pass
-    raise InputError(f"{quoted(given)} is no date; write 2024-03-15, or a year such as 2024.2")
+    raise InputError(
+        f"{quoted(given)} is no date; write 2024-03-15, a year such as 2024.2, or a year and its "
+        "day such as 2024:075"
+    )
+
+
+def _falling(epochs: Sequence[Epoch]) -> str:
+    """Words for stated epochs that go back in time. Equal ones may be just that of a frame."""
+    stated = [(own.name, year) for own in epochs if (year := own.system.get("reference epoch"))]
+    if all(one[1] <= other[1] for one, other in pairwise(stated)):
+        return ""
+    return f"the stated epochs do not rise ({listed([f'{name} at {at:g}' for name, at in stated])})"
 
 
 def _dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
     years = [epoch.system.get("reference epoch") for epoch in epochs]
+    falling = _falling(epochs)
     if dates is not None:
         if isinstance(dates, str) or len(dates) != len(epochs):
             raise InputError(f"there are {len(epochs)} epochs; give a date for each")
         years = [decimal_year(date) for date in dates]
+        if falling:
+            warning = (
+                f"{falling}, but the given dates are used; check that the oldest is first, or "
+                "every shift has the wrong sign"
+            )
+            last = epochs[-1].concerns
+
+            def concerns() -> Concerns:
+                doubts, warnings = last()
+                return doubts, (*warnings, warning)
+
+            epochs = [*epochs[:-1], attrs.evolve(epochs[-1], concerns=concerns)]
+    elif falling:
+        raise InputError(
+            f"{falling}; give the oldest first, or if they were measured at other times, give "
+            "those with `dates` (--dates)"
+        )
     elif None in years or len(set(years)) < len(years):
         return epochs
-    elif not (np.diff(np.array(years)) > 0).all():
-        stated = [f"{epoch.name} at {year:g}" for epoch, year in zip(epochs, years, strict=True)]
-        raise InputError(
-            f"the stated epochs do not rise ({listed(stated)}); give the oldest first, or if "
-            "they were measured at other times, give those with `dates` (--dates)"
-        )
     if not (np.diff(np.array(years)) > 0).all():
         raise InputError("the dates do not rise; give the epochs and their dates oldest first")
     return [attrs.evolve(epoch, date=year) for epoch, year in zip(epochs, years, strict=True)]
@@ -220,7 +246,10 @@ def _read_lists(lists: Mapping[str, PointList], other: Epoch | None) -> dict[str
     """Where no `other` epoch has a frame and a unit, the lists lend each other theirs."""
 
     def read(frame: Frame | None, units: Units | None) -> dict[str, Positions]:
-        return {name: read_point_list(own, frame, units) for name, own in lists.items()}
+        return {
+            name: read_point_list(own, frame, units, levelled=other is None)
+            for name, own in lists.items()
+        }
 
     if other is not None:
         return read(earth_of_given(other.frame, other.coordinates) or other.frame, other.units)

@@ -156,6 +156,18 @@ def _offset(leg: Leg, series: Series, display: Display) -> Iterator[str]:
         yield words
 
 
+def _lost_slide(series: Series, leg: Leg) -> Iterator[Doubt]:
+    """Observed positions have no datum to change, but a stored result is compared as if it had."""
+    first, later = (series.epochs[number] for number in leg.numbers)
+    if first.positioned and later.positioned and any(_offset(leg, series, Display(first.units))):
+        yield Doubt(
+            "datum",
+            f"{first.name} and {later.name} rest on observed positions, and the points that count "
+            "as stable shifted together, which a stored result cannot tell from a change of the "
+            "datum; give the epochs' configs, in which that shift is tested",
+        )
+
+
 def _by_part(parts: set[tuple[str, str]], ids: Sequence[str]) -> str:
     """Such as "the position of A and the height of A, B"."""
     names = {part: [name for name in ids if (name, part) in parts] for part in PARTS}
@@ -279,6 +291,7 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
     doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
     doubts += [doubt for leg in series.legs for doubt in _swapped_ids(leg)]
+    doubts += [doubt for leg in series.legs for doubt in _lost_slide(series, leg)]
     doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
     for concern in (own for leg in series.legs for own in changed_control(series, leg)):
         if isinstance(concern, Doubt):

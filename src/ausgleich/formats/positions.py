@@ -49,6 +49,8 @@ class Positions:
     """Whether bare x and y have sigmas by east and north that differ, so that `axes` matter."""
     geographic: bool = False
     """Whether the coordinates were converted from latitudes and longitudes."""
+    north_first: bool = False
+    """Whether a table has its column of northings before that of eastings."""
 
 
 def origin_of(session: ReadingSession) -> Origin:
@@ -149,6 +151,12 @@ def _stored(document: Mapping[str, Any], origin: Origin) -> Positions:
         return np.array(cells, dtype=float).reshape(-1, len(keys))
 
     coordinates = numbers(rows, *"xyz")
+    if isinstance(frame, Ellipsoid):
+        # A list beside the result may have levelled heights of its points.
+        above = numbers(rows, "height", "orthometric_height") @ np.array([1.0, -1.0])
+        heights = zip(document["points"], above.tolist(), strict=True)
+        geoid = {name: (height, 0.0, 0.0) for name, height in heights if abs(height) > 0}
+        frame = attrs.evolve(frame, geoid=geoid)
     axes = ("east", "north", "up") if frame.geocentric else "xyz"
     sigmas = numbers(rows, *(f"sigma_{axis}" for axis in axes))
     covariances = np.nan_to_num(sigmas)[:, :, None] ** 2 * np.eye(3)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..formats.lists.systems import other_heights
 from ..formats.reference.mixing import PLATE_SPEED, amount
@@ -18,6 +19,9 @@ from .point_sets import PointSet
 _LEAST_DRIFT = 0.002  # m
 _FAR, _NEAR = 10.0, 1.5
 """Distances from the middle of the source, over its radius."""
+_APART = 3.0
+"""The same, for points whose swapped coordinates would lie among the source's."""
+_SAME_NUMBER = 0.001  # m
 
 
 def _grid(points: PointSet) -> str | None:
@@ -53,23 +57,71 @@ def _other_epoch(source: PointSet, points: PointSet) -> Iterator[Doubt]:
         )
 
 
+def _distance(match: Match, points: PointSet, size: float = 1.0) -> tuple[float, float]:
+    """Their usual distance from the middle of the source, or NaN without any; and its radius."""
+    ours, theirs = (
+        own.coordinates[:, match.axes] for own in (match.source, match.as_source(points))
+    )
+    ours, theirs = (own[np.isfinite(own).all(axis=1)] for own in (ours, theirs))
+    middle = ours.mean(axis=0)
+    gaps = np.linalg.norm(size * theirs - middle, axis=1)
+    radius = float(np.linalg.norm(ours - middle, axis=1).max())
+    return float(np.median(gaps)) if len(gaps) else np.nan, radius
+
+
+def _repeat_source(match: Match, points: PointSet, size: float) -> bool:
+    """Whether they have the source's numbers in its unit: by id, or else row for row."""
+    source, given = match.source, match.as_source(points).coordinates
+    if points.named:
+        index = {name: row for row, name in enumerate(source.ids)}
+        rows = [row for row, name in enumerate(points.ids) if name in index]
+        ours, theirs = source.coordinates[[index[points.ids[row]] for row in rows]], given[rows]
+    elif len(given) == len(source.ids):
+        ours, theirs = source.coordinates, given
+    else:
+        return False
+
+    def agreeing(factor: float) -> int:
+        gaps: Array = np.abs(factor * theirs - ours)[:, match.axes]
+        return int((gaps < _SAME_NUMBER).all(axis=1).sum())
+
+    # A point at the origin agrees in any unit.
+    return agreeing(size) > agreeing(1.0) and 2 * agreeing(size) > len(ours)
+
+
 def _other_unit(match: Match, points: PointSet) -> Iterator[Doubt]:
     """Mere numbers that lie far from a source in feet, and among its points if they are feet."""
     source = match.source
     if points.units or not source.units or (size := source.units.factor(LENGTH)) == 1:
         return
-    ours, theirs = (own.coordinates[:, match.axes] for own in (source, match.as_source(points)))
-    ours, theirs = (own[np.isfinite(own).all(axis=1)] for own in (ours, theirs))
-    if not len(theirs):
-        return
-    middle = ours.mean(axis=0)
-    radius = np.linalg.norm(ours - middle, axis=1).max()
-    far, near = (np.median(np.linalg.norm(k * theirs - middle, axis=1)) for k in (1, size))
-    if far > _FAR * radius and near < _NEAR * radius:
+    far, radius = _distance(match, points)
+    if far > _FAR * radius and _distance(match, points, size)[0] < _NEAR * radius:
         yield Doubt(
             "units",
             f"numbers in Python are metres, which puts these {amount(far)} from {source.name}; in "
             f"its {source.units.length} they would lie among its points. Convert them to metres",
+        )
+    elif _repeat_source(match, points, size):
+        yield Doubt(
+            "units",
+            f"numbers in Python are metres, but these are the numbers that {source.name} has in "
+            f"{source.units.length}. Convert them to metres",
+        )
+
+
+def _other_order(match: Match, points: PointSet) -> Iterator[Doubt]:
+    """Mere numbers that follow the columns of a source that has its northings first."""
+    source = match.source
+    if points.units or not source.north_first or match.kind == HEIGHT:
+        return
+    far, radius = _distance(match, points)
+    near = _distance(match, points.permuted(np.eye(3)[[1, 0, 2]]))[0]
+    if far > _APART * radius and near < _NEAR * radius:
+        yield Doubt(
+            "axes",
+            f"plain numbers are read as easting, northing, which puts these {amount(far)} from "
+            f"{source.name}; in the order of its columns they would lie among its points. Swap "
+            "them, or give a table with the columns `northing` and `easting`",
         )
 
 
@@ -84,6 +136,7 @@ def require_like_source(match: Match, points: PointSet, accept: Collection[str])
     in_the_verdict = () if points.tabular else source.origin.doubts
     doubts = [doubt for doubt in points.origin.doubts if doubt not in in_the_verdict]
     doubts += _other_unit(match, points)
+    doubts += _other_order(match, points)
     if match.kind != HEIGHT:
         _require_same_system(source, points)
         doubts += _other_epoch(source, points)

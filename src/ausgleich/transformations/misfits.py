@@ -37,6 +37,14 @@ def _other_readings(match: Match, used: Array, misfits: Array) -> Iterator[tuple
     """The code of each slip, its words, and the scatter without it."""
     source, target = (own[used] for own in match.values)
     ids, names = np.array(match.ids)[used], (match.source.name, match.target.name)
+    if len(match.axes) == 3:
+        for name, own in zip(names, (source, target), strict=True):
+            if np.ptp(own[:, 2]) == 0:
+                words = (
+                    f"the heights are left out, which are all the same in {name}; fit with "
+                    '`--axes xy` (`axes="xy"`), or give its true heights'
+                )
+                yield "axes", words, _scatter(match.kind, source[:, :2], target[:, :2])
     parts = {"coordinates": np.ones(len(match.axes), bool), "heights": match.axes == 2}
     for part, axes in parts.items():
         for unit, size in _UNITS.items() if axes.any() else ():

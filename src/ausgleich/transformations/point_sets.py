@@ -64,6 +64,8 @@ class PointSet:
     """Whether the points are a table's, whose columns are named."""
     bare_table: bool = False
     """Whether they are from a table that names no unit, and so were read in metres."""
+    north_first: bool = False
+    """Whether a table has its column of northings before that of eastings."""
 
     @property
     def compass(self) -> Array:
@@ -243,7 +245,7 @@ def _of_list(name: str, source: Path | MemoryTable, frame: Frame) -> PointSet:
             f"{name} has latitudes and longitudes, but does not say on which ellipsoid; add a "
             "column `crs`: such as EPSG:4258 for a geocentric fit, or EPSG:25832 for one on a grid"
         )
-    points = attrs.evolve(_of_positions(name, found), tabular=True)
+    points = attrs.evolve(_of_positions(name, found), tabular=True, north_first=found.north_first)
     if isinstance(source, Path):
         return attrs.evolve(points, bare_table="" in found.header_units)
     keys = source.keys

@@ -183,6 +183,11 @@ def fitted_to(
     axes: str | None,
     settings: Mapping[str, Any],
 ) -> Fitted:
+    if settings.get("estimator") == "ols":
+        raise InputError(
+            "a transformation has no estimator `ols`; for equal weights use `gls`, with one "
+            "`target_sigma` and a `source_sigma` of 0"
+        )
     sides = ("source", "target")
     found = [point_set(f"the {side}", given) for side, given in zip(sides, points, strict=True)]
     for own, other in ((0, 1), (1, 0)):

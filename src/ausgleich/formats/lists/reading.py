@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, Place
-from ...frames import Frame, Plane
+from ...frames import Ellipsoid, Frame, Plane
 from ...frames.earth import earth_of_given
 from ...model import Model
 from ...problem.point_table import PointTable
@@ -37,6 +37,7 @@ from .systems import reviewed_positions, shared_reference, with_stored_reference
 PointList: TypeAlias = Path | MemoryTable
 
 _LIST_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".pnezd", ".penzd", ".pts", ".xyz")
+_GRID = ("easting", "northing")
 _CONFIG_PARTS = {"points", "observations", "include", "fieldbooks"}
 _CONFIG_ADVICE = re.compile("`(columns|order|geoid|reference|frame|units|encoding|sheet|decimal)")
 
@@ -98,7 +99,7 @@ def _require_degrees(sheet: TextSheet) -> None:
 
 
 def _users_points(
-    session: ListSession, source: PointList, beside: Frame | None, units: Units
+    session: ListSession, source: PointList, beside: Frame | None, units: Units, *, levelled: bool
 ) -> tuple[PointTable, Frame, TextSheet]:
     sheet = _sheet(session, source, beside or Plane())
     frame = own_frame(sheet, beside, units)
@@ -110,7 +111,10 @@ def _users_points(
         _require_degrees(sheet)
     follow_descriptions(session, sheet, False)
     review_capital_h(session, sheet)
-    points = PointTable.stacked(list(sheet_points(session, sheet, frame, units)))
+    read_in = frame
+    if levelled and isinstance(frame, Ellipsoid) and not sheet.has("height"):
+        read_in = attrs.evolve(frame, geoid=dict.fromkeys(sheet.cells("id"), (0.0, 0.0, 0.0)))
+    points = PointTable.stacked(list(sheet_points(session, sheet, read_in, units)))
     if frame.geocentric:
         lacking = np.isnan(points.coordinates)
         for row in np.flatnonzero(lacking.any(axis=1) & ~lacking.all(axis=1)).tolist():
@@ -163,12 +167,17 @@ def _review_units(session: ListSession, source: PointList, place: Place, units: 
 
 
 def read_point_list(
-    source: PointList, beside: Frame | None = None, units: Units | None = None
+    source: PointList,
+    beside: Frame | None = None,
+    units: Units | None = None,
+    *,
+    levelled: bool = False,
 ) -> Positions:
     """A table as a config's `points: {file: ...}` reads it, or one that the program wrote.
 
     It takes the frame `beside`, unless it shows another, and a file takes `units`. The note beside
-    one of the program's own outranks both.
+    one of the program's own outranks both. With `levelled`, a list on the ellipsoid that has only
+    orthometric heights needs no geoid and keeps them, which is enough for differences.
     """
     session, noting, note, sheet = ListSession(), ReadingSession(), None, None
     if isinstance(source, Path):
@@ -188,7 +197,7 @@ def read_point_list(
             if beside is None:
                 frame = earth_of_given(frame, points.coordinates) or frame
         else:
-            points, frame, sheet = _users_points(session, source, beside, units)
+            points, frame, sheet = _users_points(session, source, beside, units, levelled=levelled)
         _check(session, points)
         if not len(points):
             raise InputError("the table has no points; give a row for each, below a header")
@@ -222,6 +231,7 @@ def read_point_list(
         found,
         declared=declared,
         geographic=geographic,
+        north_first=[key for key in sheet.columns if key in _GRID] == ["northing", "easting"],
         by_compass=bool(by_compass and unequal and not declared),
     )
 

@@ -1,0 +1,76 @@
+"""Lists and stored results with a slip in their sigmas, order or heights."""
+
+import numpy as np
+import pytest
+from pyproj import Transformer
+
+from ausgleich import Adjustment, InputError, compare
+
+IDS = list("ABCDEFGHIJ")
+PLACES = np.random.default_rng(1).uniform(0, 300, (10, 3))
+
+
+def listed(seed, sigma, noise=0.001, slide=0.0, **columns):
+    places = PLACES + np.random.default_rng(seed).normal(0, noise, PLACES.shape)
+    places[:3, 1] += slide
+    cells = dict(zip("xyz", places.T, strict=True)) | {"id": IDS, "sigma": [sigma] * 10}
+    return cells | {key: [cell] * 10 for key, cell in columns.items()}
+
+
+def codes(comparison):
+    return {doubt.code for doubt in comparison.verdict.doubts}
+
+
+@pytest.mark.parametrize("later", [1.0, 0.001])
+def test_a_large_movement_does_not_hide_sigmas_in_millimetres(later):
+    assert "sigma" in codes(compare(listed(1, 1.0), listed(2, later, slide=0.17)))
+    assert not codes(compare(listed(1, 1.0, noise=1.0), listed(2, later, later, slide=0.17)))
+
+
+def test_epochs_that_fall_anywhere_are_not_passed_over():
+    late, early = listed(1, 0.001, epoch="2022.2"), listed(2, 0.001, epoch="2020.2")
+    for series in (
+        [late, listed(3, 0.001, epoch="2022.2"), early],
+        [late, early, listed(3, 0.001)],
+    ):
+        with pytest.raises(InputError, match="do not rise"):
+            compare(*series)
+    dated = compare(late, early, dates=["2020:001", "2022:001"])
+    assert any("do not rise" in warning for warning in dated.warnings)
+    assert [own["date"] for own in dated.to_dict()["epochs"]] == [2020, 2022]
+
+
+@pytest.mark.parametrize("on_grid", [True, False])
+def test_levelled_heights_beside_latitudes_need_no_geoid(on_grid):
+    east, north, height = (PLACES + np.array([719000, 5242000, 500])).T
+    latitude, longitude = Transformer.from_crs(25832, 4258).transform(east, north)
+    common = {"id": IDS, "sigma": [0.001] * 10, "elevation": height}
+    first = common | {"latitude": latitude, "longitude": longitude, "crs": ["EPSG:4258"] * 10}
+    later = first | {"elevation": height - 0.03 * (np.arange(10) == 2)}
+    if on_grid:
+        first = common | {"easting": east, "northing": north, "crs": ["EPSG:25832"] * 10}
+    comparison = compare(first, later)
+    assert (comparison.moved, codes(comparison)) == (("C",), set())
+    assert comparison.points["C"].length == pytest.approx(0.03, abs=1e-4)
+    later["height"] = later.pop("elevation")
+    assert on_grid or "crs" in codes(compare(first, later))
+
+
+def stored(seed, slide=0.0, noise=0.002):
+    places = np.tile(PLACES, (2, 1)) + np.random.default_rng(seed).normal(0, noise, (20, 3))
+    rows = [
+        {"point": name, "x": x + slide, "y": y, "z": z}
+        for name, (x, y, z) in zip(IDS * 2, places.tolist(), strict=True)
+    ]
+    config = {"observations": [{"model": "coordinate", "sigma": "2 mm", "rows": rows}]}
+    return Adjustment.from_dict(config).solve().to_dict()
+
+
+def test_stored_positions_that_slid_together_are_in_doubt():
+    assert codes(compare(stored(1), stored(2, slide=0.05))) == {"datum"}
+    assert not codes(compare(stored(1), stored(2)))
+
+
+def test_a_stored_result_that_failed_its_global_test_is_named():
+    warnings = compare(stored(1), stored(2, noise=0.0035)).warnings
+    assert any("epoch 2: it failed its global test" in warning for warning in warnings)
