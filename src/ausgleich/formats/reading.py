@@ -21,13 +21,16 @@ from .session import FileContent, ReadingSession, without_cycle_collection
 
 def assemble(session: ReadingSession, content: FileContent) -> Problem:
     points, units = joined(session, content.points), content.units or Units()
-    table, reference = concatenate(content.tables), None
+    table, reference, ellipsoidal_z = concatenate(content.tables), None, False
     labelled = any(label is not None and (label or label.ellipsoidal) for label in points.label)
+    labelled |= bool(session.said_heights)
+    if getattr(content.frame, "crs", None):
+        labelled |= any(batch.signature.model.geometry == "vector" for batch in table.batches)
     # Imports are put off, since a file of another program needs none of the config's readers.
     if not session.faults.found and (session.reference or table.labels or labelled):
         from .reference.step import referenced
 
-        points, table, reference = referenced(session, content, points, table)
+        points, table, reference, ellipsoidal_z = referenced(session, content, points, table)
     # Only now are all points in the job's own system.
     if not session.faults.found and table.horizons:
         from .config.observations.local_sigmas import in_frame_axes
@@ -52,6 +55,7 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         content.datum_place,
         tuple(session.doubts),
         reference,
+        ellipsoidal_z=ellipsoidal_z,
     )
     problem = Problem(
         points,

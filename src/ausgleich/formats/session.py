@@ -168,6 +168,8 @@ class ReadingSession:
     site_velocities: list[tuple[str, Label, Array, float]] = attrs.Factory(list)
     """Those that moved SINEX positions: the site, its label, its velocity and its sigma (m)."""
     operations: list[Operation] = attrs.Factory(list)
+    said_heights: dict[tuple[str, bool], Place] = attrs.Factory(dict)
+    """Control in the plane whose kind of height no label tells: by id, and whether ellipsoidal."""
 
     quantities: dict[str, str | None] = attrs.Factory(dict)
     """What each parameter is known to measure, from its own entry or from a model that uses it."""

@@ -47,6 +47,8 @@ class Origin:
     """Whether the values and their covariance are the result of another adjustment."""
     heights: frozenset[str] = attrs.field(default=frozenset(), kw_only=True)
     """What a list of points says that its heights count from: the ellipsoid, the geoid or both."""
+    ellipsoidal_z: bool = attrs.field(default=False, kw_only=True)
+    """Whether the control of a plane says that its z is above the ellipsoid."""
     index: Any = attrs.field(default=None, kw_only=True, eq=False)
     """The row labels of the data frame or Series that the rows came from."""
 

@@ -65,6 +65,7 @@ class Analysis(ResultView):
         self.title, self.units, self.settings = problem.title, problem.units, problem.settings
         self.frame, self.datum, self.inputs = problem.frame, problem.datum, problem.origin.files
         self.reference = problem.origin.reference
+        self.ellipsoidal_z = problem.origin.ellipsoidal_z
         self.iterations, self.stopped = solution.fit.iterations, solution.fit.stopped
         self.planned, self.variance_components = solution.planned, solution.components
         self.ids, self.inputs_only = solution.fit.system.network.ids, not len(problem.table)

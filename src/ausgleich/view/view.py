@@ -64,6 +64,8 @@ class ResultView(Protocol):
     datum: str | tuple[str, ...]
     inputs: tuple[InputFile, ...]
     reference: Reference | None
+    ellipsoidal_z: bool
+    """Whether the control of a plane says that its z is above the ellipsoid."""
     planned: bool
     iterations: int
     stopped: str

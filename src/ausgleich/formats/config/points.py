@@ -16,7 +16,7 @@ from ...frames.ellipsoid import geoid_heights, shape_of
 from ...frames.horizon import is_grid
 from ...notation import parse_sigma
 from ...problem.point_table import LOCAL_SIGMAS, PointTable, parse_fixed
-from ...units import LENGTH, Units
+from ...units import LENGTH, PACKED, Units
 from ..compass import geographic_angles
 from ..session import ReadingSession
 from ..tables.bare_lengths import doubt_bare_lengths
@@ -67,6 +67,7 @@ POINT_KEYS = (
 )
 _TABLE_DEFAULTS = ("fixed", "sigma", *LOCAL_SIGMAS, *LABEL_KEYS, "velocity")
 POINT_FILE_KEYS = (*FILE_KEYS, "order", *_TABLE_DEFAULTS)
+_BARE_FRACTION = re.compile(r"[-+]?[0-9]+[.,]0*[1-9][0-9]* ?[NESW]?")
 _DEEPEST = 0.94
 """No point of a survey is nearer to the centre, as a share of the semi-major axis."""
 
@@ -106,7 +107,25 @@ class _PointRows:
         self.sheet.flag(np.asarray(twice.any(axis=1)), self._given_twice)
         return np.where(np.isnan(first), second, first)
 
+    def _review_packed(self, key: str) -> bool:
+        """Decimal degrees often pass for packed ones, and nothing in the number tells."""
+        sheet = self.sheet
+        if self.units.written_angle != PACKED or not sheet.has(key) or sheet.header_units.get(key):
+            return False
+        for row, cell in enumerate(sheet.cells(key)):
+            if _BARE_FRACTION.fullmatch(cell):
+                self.session.warn(
+                    f"the {key} {quoted(cell)} is read as packed {PACKED}, like all angles of this "
+                    "config. If these are decimal degrees, put `deg` after each or `[deg]` in "
+                    "their headers; if not, a form such as 39 20 45.1 leaves no question",
+                    sheet.place(row),
+                )
+                return True
+        return False
+
     def _geographic(self) -> Array:
+        if not self._review_packed("latitude"):
+            self._review_packed("longitude")
         # Latitudes are degrees even where the survey's angles are gon.
         units = self.units if self.units.angle in ("dms", "rad") else Units("deg")
         angles = np.column_stack([geographic_angles(self.sheet, key, units) for key in _ANGLE_KEYS])

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ... import models
 from ...arrays import Array
 from ...errors import InputError, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
@@ -11,6 +12,7 @@ from ...frames.base import EARTH_RADIUS
 from ...frames.ellipsoid import has_geoid
 from ...frames.plane import east_north
 from ...frames.realisations import has_ellipsoidal_heights, known_frame
+from ...model import Model
 from ...units import LENGTH, Units
 from ...view.display import Display
 from ..reference.plates import is_global
@@ -175,6 +177,39 @@ def review_height_titles(session: ReadingSession, sheet: TextSheet, frame: Frame
             session.doubt("crs", message, sheet.header)
         elif frame.geocentric:
             session.warn(message, sheet.header)
+
+
+def review_observed_heights(
+    session: ReadingSession, sheet: TextSheet, model: type[Model], frame: Frame
+) -> None:
+    """A model says which kind of height it observes, whatever the header of its column."""
+    in_plane = model is models.Coordinate and not frame.geocentric
+    key = "z" if in_plane else "value"
+    if not (in_plane or model in (models.Height, models.EllipsoidalHeight)) or not sheet.has(key):
+        return
+    above, levelled = (_title(session, sheet, key, kind) for kind in (_ELLIPSOIDAL, _LEVELLED))
+    # Some call any height an elevation.
+    levelled = "" if above or levelled.lower().startswith("elev") else levelled
+    if model is models.EllipsoidalHeight:
+        title, read, remedy = levelled, "ellipsoid", "Use the model `height`"
+    elif frame.geocentric:
+        title, read, remedy = above, "geoid", "Use the model `ellipsoidal_height`"
+    else:
+        title, read = above, "geoid"
+        remedy = "Give these as `points` with sigmas, from which `geoid_height` is taken off"
+    message = (
+        f"the column {quoted(title)} is read as a height above the {read}, against its name. "
+        f"{remedy}, or rename the column."
+    )
+    parted = has_geoid(frame) if isinstance(frame, Ellipsoid) else getattr(frame, "geoid_height", 0)
+    if title and parted:
+        session.doubt("crs", message, sheet.header)
+    elif title and frame.geocentric:
+        session.warn(message, sheet.header)
+    elif (above or levelled) and not frame.geocentric and sheet.has("point"):
+        names = sheet.cells("point")
+        for row in np.flatnonzero(sheet.given(key)).tolist():
+            session.said_heights[names[row], bool(above)] = sheet.place(row)
 
 
 def ellipsoidal_rows(session: ReadingSession, sheet: TextSheet) -> Array:

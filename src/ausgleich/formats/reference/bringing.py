@@ -24,6 +24,7 @@ from .labelled import ANGLES, POINTS, VECTORS, Labelled, Parcel, is_on_earth, ow
 from .mixing import SAME_EPOCH
 from .moving import Moved, Mover
 from .slips import moves_of, review_blanks, review_epochs, review_target_epoch
+from .unnamed import review_epochs_alone, review_velocities_alone
 
 _NO_TURN = 1e-6
 """A turn (rad) or a change of scale that alters no covariance in its first five digits."""
@@ -179,6 +180,9 @@ def bring(
                 if moved.jacobian is not None and parcel.kind != ANGLES:
                     table = _turned(table, index, moved.jacobian)
     if not session.faults.found:
+        doubted = mover.doubted | review_velocities_alone(session, target, labelled, mover.doubted)
+        for parcel in parcels:
+            review_epochs_alone(session, target, parcel, doubted)
         mover.review_sites()
         mover.review_bare_velocities(parcels, points)
         review_blanks(session, target, labelled, moves)

@@ -1,10 +1,13 @@
 """An included file that has its own grid or datum."""
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
+from ... import models
 from ...arrays import Array, factorize, objects
-from ...errors import InputError
+from ...errors import InputError, Place, listed
 from ...frames import Frame, Plane, crs
 from ...frames.base import horizons
 from ...frames.labels import Label
@@ -30,13 +33,13 @@ def _own_label(session: ReadingSession, own: str | None, job: str | None) -> Lab
     return Label(frame_name(str(own)))
 
 
-def _labelled_points(points: PointTable, default: Label) -> PointTable:
+def labelled_points(points: PointTable, default: Label) -> PointTable:
     codes, labels = factorize(points.label.tolist())
     filled = [(Label() if label is None else label).over(default) for label in labels]
     return attrs.evolve(points, label=objects(filled)[codes])
 
 
-def _labelled_rows(table: ObservationTable, default: Label) -> ObservationTable:
+def labelled_rows(table: ObservationTable, default: Label) -> ObservationTable:
     bare = np.zeros(len(table), dtype=bool)
     for batch in table.batches:
         bare[batch.rows] = batch.signature.model in LABELLED_MODELS
@@ -106,6 +109,52 @@ def _review_grid_rows(
             return
 
 
+def _control_heights(inner: FileContent) -> Iterator[tuple[str, Label, Place]]:
+    for points in inner.points:
+        binding = points.fixed[:, 2] | ~np.isnan(points.sigma[:, 2]) | (inner.datum == "free")
+        for index in np.flatnonzero(binding & ~np.isnan(points.coordinates[:, 2])).tolist():
+            label = points.label[index]
+            yield points.ids[index], Label() if label is None else label, points.place(index)
+    for table in inner.tables:
+        for batch in table.batches:
+            model, axes = batch.signature.model, batch.signature.components
+            if model is models.Height or (model is models.Coordinate and "z" in axes):
+                for name, row in zip(batch.columns["point"], batch.rows[:, -1], strict=True):
+                    if table.active[row]:
+                        yield name, Label(), table.place(row)
+
+
+def _review_level(session: ReadingSession, inner: FileContent, own: Plane, job: Plane) -> None:
+    """Heights that count from the geoid in one config, and from the ellipsoid in the other."""
+    if bool(own.geoid_height) == bool(job.geoid_height):
+        return
+    found = list(_control_heights(inner))
+    if job.geoid_height is None:
+        session.said_heights |= {(name, False): place for name, _, place in found}
+        return
+    if not own.geoid_height:
+        # Only a stated 0 says of all heights that they are ellipsoidal.
+        stated = own.geoid_height is not None
+        found = [
+            (name, label, place)
+            for name, label, place in found
+            if label.ellipsoidal
+            or (name, True) in session.said_heights
+            or (stated and not label.levelled and (name, False) not in session.said_heights)
+        ]
+    if found:
+        here, there = ("geoid", "ellipsoid") if own.geoid_height else ("ellipsoid", "geoid")
+        session.doubt(
+            "crs",
+            f"the height of {listed([name for name, *_ in found], 5)} counts from the {here} in "
+            f"this config, but is used as z in a job whose `geoid_height` makes z count from the "
+            f"{there}, {amount(abs(own.geoid_height or job.geoid_height))} away. Give both configs "
+            "the same `geoid_height`, and ellipsoidal heights as points, in a column "
+            "`ellipsoidal_height`.",
+            found[0][2],
+        )
+
+
 def _left_settings(inner: FileContent, job: Frame) -> list[str]:
     if (frame := inner.frame) is None or type(frame) is not type(job):
         return []
@@ -130,12 +179,14 @@ def take_in(session: ReadingSession, inner: FileContent, job: Frame) -> list[str
     label = _own_label(session, own, system) if own != system else Label()
     if job.geocentric or system:
         if default := session.label.over(label):
-            inner.points = [_labelled_points(points, default) for points in inner.points]
+            inner.points = [labelled_points(points, default) for points in inner.points]
         if label:
-            inner.tables = [_labelled_rows(table, label) for table in inner.tables]
+            inner.tables = [labelled_rows(table, label) for table in inner.tables]
     if system and isinstance(job, Plane) and (own not in (None, system) or session.label.crs):
         inner.points = [_regridded(session, part, own or system, job) for part in inner.points]
     if own and system and own != system and not crs.same_projection(own, system):
         for table in inner.tables:
             _review_grid_rows(session, table, own, job)
+    if inner.entries and isinstance(inner.frame, Plane) and isinstance(job, Plane):
+        _review_level(session, inner, inner.frame, job)
     return [key for key in _left_settings(inner, job) if not (label and key == "ellipsoid")]

@@ -22,7 +22,6 @@ from .plates import (
     is_nil,
     like_the_plate,
     misreadings,
-    plate_motion,
     too_fast,
 )
 
@@ -49,6 +48,8 @@ class Mover:
     _shifts: dict[Realisation, Shift | None] = attrs.Factory(dict)
     _suspects: dict[str, str] = attrs.Factory(dict)
     """By point id: why its velocity seems to be of another frame, sign or unit."""
+    doubted: set[str] = attrs.field(factory=set, init=False)
+    """The points whose velocity has raised a doubt."""
     _standing: set[str] = attrs.Factory(set)
     """The points that are said to stand still in a frame in which every plate moves."""
 
@@ -173,6 +174,7 @@ class Mover:
             suspect = [name in self._suspects for name in ends]
             if (ratios := in_sigmas(size * suspect, parcel.sigma)).any():
                 worst = int(ratios.argmax())
+                self.doubted.update(ends[ratios > 0])
                 whose = f"the velocity of {ends[worst]}, which"
                 self.session.doubt(
                     "frame",
@@ -230,26 +232,6 @@ class Mover:
                 parcel.place(member),
             )
         return np.where(borrowed[:, None], np.nan, rates)
-
-    def _review_unnamed(self, parcel: Parcel, members: Array, years: Array) -> None:
-        """An epoch of its own suggests a frame in which the epoch matters."""
-        members = members & ~np.isnan(parcel.position).any(axis=1)
-        if parcel.gridded is not None:
-            members &= ~parcel.gridded
-        if parcel.crs or parcel.kind == VECTORS or not members.any():
-            return
-        frame = self.target.frame
-        speed = np.linalg.norm(plate_motion(frame, anywhere(parcel)), axis=1)
-        size = np.where(speed > SLOWEST_PLATE, speed * np.abs(years), drift(parcel, years))
-        if (ratios := in_sigmas(size * members, parcel.sigma)).any():
-            worst = int(ratios.argmax())
-            self.session.doubt(
-                "frame",
-                f"{parcel.name(worst)} has the epoch {format_epoch(parcel.epoch[worst])} but no "
-                f"`crs`, and counts as at rest in {frame.name}; if it is in an ITRF, it is about "
-                f"{amount(size[worst])} off. Give its `crs`, even if that is {frame.name}",
-                parcel.place(worst),
-            )
 
     def _rates(self, parcel: Parcel) -> Array:
         """How each member changes in a year; NaN if that is unknown, or of no use."""
@@ -363,7 +345,6 @@ class Mover:
         left = ~moving & parcel.binding & (np.abs(years) > SAME_EPOCH + 1e-9)
         if left.any():
             name = self._unmoved(parcel, left, years, drifting)
-            self._review_unnamed(parcel, left, years)
             if parcel.kind == VECTORS and self.velocities and not drifting:
                 self._review_lone_ends(parcel, years * left)
             self._note(parcel, left, epochs, Operation(frame.name, frame.name, name))

@@ -52,6 +52,15 @@ def plate_motion(frame: Realisation, positions: Array) -> Array:
         return np.zeros_like(positions)
 
 
+def from_global(frame: Realisation, positions: Array, epochs: Array) -> Array:
+    """How far (m) a static frame lies from an ITRF at these epochs; zero if unknown."""
+    try:
+        shift = registered_shift(realisation("ITRF2014"), frame, positions)
+        return np.asarray(shift(positions, epochs) - positions)
+    except InputError:
+        return np.zeros_like(positions)
+
+
 def _alike(velocities: Array, plate: Array, share: float = _ALIKE) -> Array:
     speed = np.linalg.norm(plate, axis=1)
     near = np.linalg.norm(velocities - plate, axis=1) < share * speed

@@ -1,6 +1,6 @@
 """Labels that look mistyped or forgotten, judged by how far the labelled inputs are moved."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import datetime
 
 import attrs
@@ -65,10 +65,14 @@ def review_target_epoch(session: ReadingSession, target: Target) -> None:
         )
 
 
-def _labelled_z(labelled: Labelled) -> Iterator[tuple[str | None, str, Place]]:
+def _labelled_z(
+    labelled: Labelled, among: Container[str] | None = None
+) -> Iterator[tuple[str | None, str, Place]]:
     """The system, point and place of each z that is not said to be of one kind or the other."""
     points, table = labelled.points, labelled.table
     for index in np.flatnonzero(~np.isnan(points.coordinates[:, 2])).tolist():
+        if among is not None and points.ids[index] not in among:
+            continue
         if (label := points.label[index]) and not (label.levelled or label.ellipsoidal):
             yield label.crs, points.ids[index], points.place(index)
     for batch in table.batches:
@@ -79,26 +83,40 @@ def _labelled_z(labelled: Labelled) -> Iterator[tuple[str | None, str, Place]]:
                     yield link.data.crs, names[member], table.place(rows[member])
 
 
-def review_kinds_of_height(session: ReadingSession, labelled: Labelled) -> None:
-    """Without a `geoid_height` the plane takes both kinds for z."""
-    points, frame, datum = labelled.points, labelled.frame, labelled.datum
-    if not isinstance(frame, Plane) or frame.geoid_height:
-        return
+def _said_heights(session: ReadingSession, labelled: Labelled) -> dict[tuple[str, bool], Place]:
+    """The control whose kind of height is stated: by id, and whether it is ellipsoidal."""
+    points, datum, found = labelled.points, labelled.datum, dict(session.said_heights)
     binding = points.fixed[:, 2] | ~np.isnan(points.sigma[:, 2]) | (datum == "free")
     if not isinstance(datum, str):
         binding |= np.isin(texts(points.ids), [name.removesuffix(".z") for name in datum])
-    labels = [(i, points.label[i]) for i in np.flatnonzero(binding) if points.label[i] is not None]
-    above = [index for index, label in labels if label.ellipsoidal]
-    levelled = [index for index, label in labels if label.levelled]
+    for index in np.flatnonzero(binding).tolist():
+        label, name, place = points.label[index], points.ids[index], points.place(index)
+        # An included config may have taken its own geoid height off already.
+        lowered = session.said_heights.get((name, False)) == place
+        if label is not None and (label.ellipsoidal or label.levelled) and not lowered:
+            found[name, label.ellipsoidal] = place
+    held = {points.ids[index] for index in np.flatnonzero(binding)}
+    for system, name, place in _labelled_z(labelled, held):
+        if has_ellipsoidal_heights(system):
+            found[name, True] = place
+    return found
+
+
+def has_ellipsoidal_z(session: ReadingSession, labelled: Labelled) -> bool:
+    """Without a `geoid_height` the plane takes both kinds for z; to mix them is a doubt."""
+    if not isinstance(frame := labelled.frame, Plane) or frame.geoid_height:
+        return False
+    said = _said_heights(session, labelled)
+    above, levelled = ([name for name, own in said if own == kind] for kind in (True, False))
     if above and levelled:
-        first, second = (listed([points.ids[i] for i in own], 3) for own in (above, levelled))
         session.doubt(
             "crs",
-            f"the height of {first} is ellipsoidal and that of {second} orthometric, but both are "
-            "taken for z, though they may be 100 m apart. Give the site's `geoid_height` in "
-            "`frame`, or heights of one kind",
-            points.place(int(above[0])),
+            f"the height of {listed(above, 3)} is ellipsoidal and that of {listed(levelled, 3)} "
+            "orthometric, but both are taken for z, though they may be 100 m apart. Give the "
+            "site's `geoid_height` in `frame`, or heights of one kind",
+            said[above[0], True],
         )
+    return bool(above) and not levelled
 
 
 def review_z(session: ReadingSession, labelled: Labelled) -> None:

@@ -8,16 +8,19 @@ from ..session import FileContent, ReadingSession
 from .bringing import bring
 from .labelled import Labelled
 from .mixing import review_labels
-from .slips import review_kinds_of_height, review_z
+from .slips import has_ellipsoidal_z, review_z
+from .unnamed import review_bare_vectors
 
 
 def referenced(
     session: ReadingSession, content: FileContent, points: PointTable, table: ObservationTable
-) -> tuple[PointTable, ObservationTable, Reference | None]:
+) -> tuple[PointTable, ObservationTable, Reference | None, bool]:
+    """The last says whether z in the plane is above the ellipsoid."""
     target, frame = session.reference, content.frame or Plane()
     labelled = Labelled(points, table, frame, content.datum or "fixed", target is not None)
     review_z(session, labelled)
-    review_kinds_of_height(session, labelled)
+    review_bare_vectors(session, labelled)
+    ellipsoidal = has_ellipsoidal_z(session, labelled)
     if target is None:
-        return points, table, review_labels(session, labelled)
-    return bring(session, target, labelled)
+        return points, table, review_labels(session, labelled), ellipsoidal
+    return *bring(session, target, labelled), ellipsoidal

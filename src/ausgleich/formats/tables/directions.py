@@ -22,6 +22,10 @@ _LOCAL_REMEDIES = {
     "sigma_": "Map them to sigma_east, sigma_north and sigma_up.",
     "": "Map them to easting, northing and height.",
 }
+_AS_POINTS = (
+    "A `coordinate` row has only x, y and z; give the table as `points` with sigmas, and with "
+    "easting, northing and height."
+)
 
 
 def bare_title(title: str) -> str:
@@ -93,5 +97,7 @@ def review_directions(session: ReadingSession, frame: Frame, *, geocentric: bool
             if kind is None:
                 session.doubt("axes", f"{opening}. Map them the other way, or set `axes`.", place)
             else:
-                message = f"{opening}: those are geocentric here. {_LOCAL_REMEDIES[kind]}"
+                observed = not kind and not any("id" in own for own in uses.values())
+                remedy = _AS_POINTS if observed else _LOCAL_REMEDIES[kind]
+                message = f"{opening}: those are geocentric here. {remedy}"
                 session.doubt("frame", message, place)

@@ -32,7 +32,7 @@ def site_of(result: ResultView) -> Site:
     if (earth := earth_of(result)) is None:
         assert isinstance(frame, Plane)
         places = np.column_stack([*east_north(frame, *coordinates.T[:2]), coordinates[:, 2]])
-        return Site(places, np.zeros(len(places)))
+        return Site(places, np.zeros(len(places)), result.ellipsoidal_z)
     latitude, longitude, height = earth.geographic(coordinates)
     columns: dict[str, Any] = result.table("points").columns
     # The table has no height where a point only stands on the ellipsoid for want of one.

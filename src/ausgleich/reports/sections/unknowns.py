@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ...notation import format_sexagesimal
@@ -129,6 +130,13 @@ def shapes_sections(result: ResultView, display: Display, most: int | None) -> I
     )
 
 
+def _beside_grid(result: ResultView, sections: Iterator[Section], note: str) -> Iterator[Section]:
+    """On the ellipsoid, figures that stand beside eastings and northings are not on their grid."""
+    gridded = result.frame.geocentric and "easting" in result.table("points").columns
+    for section in sections:
+        yield attrs.evolve(section, notes=[*section.notes, *[note] * gridded])
+
+
 def derived_sections(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
     names = list(result.derived)[:most]
     records = [result.derived[name] for name in names]
@@ -152,7 +160,7 @@ def derived_sections(result: ResultView, display: Display, most: int | None) -> 
         ],
     }
     units = {"unit": [display.unit(r.quantity)[0] for r in records]}
-    yield from section_of(
+    sections = section_of(
         "derived",
         "Derived values",
         {"name": names},
@@ -162,6 +170,8 @@ def derived_sections(result: ResultView, display: Display, most: int | None) -> 
         "the first",
         after=units,
     )
+    note = "Here azimuth() counts from true north, and distance() and area() are on the ground."
+    yield from _beside_grid(result, sections, note)
     for name, record in zip(names[: None if most is None else most // 6], records, strict=False):
         yield from _budget(name, record, display, most and most // 5)
 
@@ -214,7 +224,9 @@ def relative_sections(result: ResultView, display: Display, most: int | None) ->
     }
     names = {key: [row[key] for row in rows] for key in ("from", "to")}
     by = "those asked for, and " * bool(asked) + "the largest"
-    yield from section_of("relative", "Relative ellipses", names, numbers, chosen, len(table), by)
+    sections = section_of("relative", "Relative ellipses", names, numbers, chosen, len(table), by)
+    note = "Distances and azimuths are in the horizon of `from`, not on the grid."
+    yield from _beside_grid(result, sections, note)
 
 
 def tolerances_sections(

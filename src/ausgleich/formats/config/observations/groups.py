@@ -28,6 +28,7 @@ from ..sources import (
     file_sheet,
     inline_sheet,
 )
+from ..systems import review_observed_heights
 from ..yaml_tree import Node, unknown_key
 from .conditions import ConditionRows, formulas_in, stated_sigmas, takes_sigmas
 from .group_errors import by_value, with_common_sigma, with_extra_sigma, with_group_covariance
@@ -364,6 +365,7 @@ class ObservationReader:
                     )
                     if group.sigmas and not takes_sigmas(model):
                         group.entries["sigmas"].fail(f"is for formulas and conditions, not {name}")
+                    review_observed_heights(self.session, part, model, self.frame)
                     batch = ModelRows(*given)
                     if group.sigmas or issubclass(model, Condition):
                         batch = ConditionRows(*given, tuple(group.sigmas))
