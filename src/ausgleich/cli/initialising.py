@@ -15,6 +15,7 @@ from ..errors import InputError, SolveError, UndeterminedError, listed
 from ..estimation.diagnosis.holding import holding_coordinates
 from ..formats.config.fieldbooks.parts import holding_candidates, stored_places
 from ..formats.config.starter import ORDERS, Starter, look_at, starter_text
+from ..formats.config.yaml_tree import ASSUMED
 from ..formats.reading import read_mapping
 from ..problem.network import Network
 from ..problem.problem import Problem
@@ -29,6 +30,7 @@ _OPEN = {
     "angle": "the unit of the angles",
     "length": "the unit of the bare lengths",
     "order": "the order of the columns",
+    "east": "the column of the eastings",
 }
 
 
@@ -140,6 +142,7 @@ def _settled(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[s
         "angle": ("deg", "gon", PACKED) if starter.angle else (),
         "length": () if "length" in stated else starter.bare_lengths,
         "order": ORDERS if any(own.is_unordered for own in starter.lists) else (),
+        "east": ("X", "Y") if any(own.y_then_x for own in starter.lists) else (),
     }
     if "order" in stated or "order" in notes:
         del questions["order"]
@@ -154,11 +157,12 @@ def _settled(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[s
         notes[key] = f"{what} is the one that fits"
         if not decided:
             others = " or ".join(answer for answer in answers if answer != answers[number])
-            notes[key] = f"ASSUMED: {what} could be {others}"
+            notes[key] = f"{ASSUMED} {what} could be {others}"
             terminal.say(
                 "warning",
-                f"nothing shows {what}, and {answers[number]} is assumed. If it is {others}, every "
-                f"coordinate comes out wrong; check `{key}` in the config",
+                f"nothing shows {what} in {listed(starter.files_without(key))}, and "
+                f"{answers[number]} is assumed. If it is {others}, coordinates come out wrong; "
+                f"check `{'columns' if key == 'east' else key}` where the config says ASSUMED",
             )
     return starter, notes
 

@@ -190,7 +190,10 @@ def _likely_height(raised: Raised, end: int, own: Array, filled: Array, in_table
 
 def _blank_remedy(table: ObservationTable, row: int, key: str) -> str:
     if any(row in link.rows for link in table.books):
-        return f"Fill in every row, or give the book's entry in `fieldbooks` a `{key}`."
+        return (
+            "Fill in every row; or, if all blanks stand for one height, give the book's entry in "
+            f"`fieldbooks` a `{key}`."
+        )
     general = f"Fill in every row, or state `{key}: 0` for the group."
     suffix = PurePath(str(table.file[row])).suffix.lower()
     return _BLANK_REMEDIES.get(suffix, "{}").format(general)

@@ -1,6 +1,7 @@
 """A reduction to a map grid that is missing, lacks heights, or is made twice."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import attrs
 import numpy as np
@@ -21,6 +22,9 @@ from .evidence.witnesses import agreement
 _DISTANCES = ("distance", "slope_distance")
 _TURNS = ("direction", "angle")
 _SOME_HEIGHT, _HIGHEST = 100.0, 6000.0  # m
+_ANY_HEIGHT = {_SOME_HEIGHT: 3.0, 300.0: 3.0, 1000.0: 1.0}
+"""Heights (m) that a site may have, each with the sigmas by which it must move a point to matter.
+The lower ones are for control that rules out the higher, and the last one for short lines."""
 # Below this an instrument is as likely the cause; beyond it lie no grids and no heights.
 _LEAST_SCALE, _MOST_SCALE = 15e-6, 2500e-6
 _AGREED_SCALE = 20e-6
@@ -49,12 +53,18 @@ def _misfits(effects: Effects) -> bool:
 
 
 def _weighed(
-    effects: Effects, change: Array, opening: str, remedy: str, *, presumed: bool = True
+    effects: Effects,
+    change: Array,
+    opening: str,
+    remedy: str,
+    *,
+    presumed: bool = True,
+    matters: float = 3.0,
 ) -> Cause | None:
     """A doubt if this change mends the fit; or, if it is `presumed`, moves a point unopposed."""
     sizes = np.abs(change * effects.system.noise.weights[: len(change)])
     # No unknown moves by more sigmas than the length of the whitened change.
-    if np.linalg.norm(sizes) < 2:
+    if np.linalg.norm(sizes) < min(2, matters):
         return None
     rows = np.flatnonzero(sizes)
     effect = effects.of(rows, change[rows])
@@ -62,7 +72,7 @@ def _weighed(
     loss, shift = effect.loss / spread**2, effects.shift(effect.hidden)
     least = 2 * np.sqrt(2 * effects.reliability.dof) if presumed else effects.reliability.omega / 2
     mends = loss < -(FIRM**2) and -effect.loss > least
-    if not mends and not (presumed and loss < 9 and shift.sigmas > 3 * spread):
+    if not mends and not (presumed and loss < 9 and shift.sigmas > matters * spread):
         return None
     evidence = [f"moves {shift.words}"] * (shift.sigmas >= 1 or not mends)
     evidence += [f"mends the fit: {_sigma0s(effects, -effect.loss)}"] if mends else []
@@ -73,6 +83,23 @@ def _weighed(
     )
     # Only what shows in the residuals can be mistaken for blunders.
     return Cause(Doubt("reduction", message), rows if mends else worst, max(0.0, -effect.loss))
+
+
+def _at_any_height(
+    effects: Effects, change: Array, opening: Callable[[str], str], remedy: str
+) -> Cause | None:
+    """For a site whose height nothing tells. `change` is that of `_SOME_HEIGHT`."""
+    for height, matters in _ANY_HEIGHT.items():
+        words = opening(_in_words(effects, height))
+        if found := _weighed(
+            effects, change * height / _SOME_HEIGHT, words, remedy, matters=matters
+        ):
+            return found
+    return None
+
+
+def _in_words(effects: Effects, height: float) -> str:
+    return f"{effects.display.value(height, LENGTH, 10.0)} {effects.display.unit(LENGTH)[0]}"
 
 
 def _only(change: Array, rows: Array) -> Array:
@@ -113,17 +140,13 @@ def _without_heights(effects: Effects) -> Cause | None:
         places[:, 2] = _SOME_HEIGHT
     rows = rows_of(network, effects.table, *_DISTANCES)
     change = _only(change_in(effects, frame, state), rows)
-    effect, times, which = effects.of(rows, change[rows]), 1.0, "Each {} of height"
+    effect = effects.of(rows, change[rows])
+    opening = "no point has a height, so distances are reduced as if measured at height 0."
+    remedy = "Give the heights, or `mean_height` in `frame`."
     if effect.gain > FIRM**2 and 0 < effect.size * _SOME_HEIGHT < _HIGHEST:
-        times, which = effect.size, "A height of {}"
-    height = effects.display.value(times * _SOME_HEIGHT, LENGTH, 10.0)
-    return _weighed(
-        effects,
-        times * change,
-        "no point has a height, so distances are reduced as if measured at height 0. "
-        + which.format(f"{height} {effects.display.unit(LENGTH)[0]}"),
-        "Give the heights, or `mean_height` in `frame`.",
-    )
+        height = _in_words(effects, effect.size * _SOME_HEIGHT)
+        return _weighed(effects, effect.size * change, f"{opening} A height of {height}", remedy)
+    return _at_any_height(effects, change, lambda rise: f"{opening} Each {rise} of height", remedy)
 
 
 def _when_raised(effects: Effects, rise: float) -> Array:
@@ -154,11 +177,7 @@ def _made_up_level(effects: Effects) -> Cause | None:
     heights = network.sites.heights(places)[observed[:, 0] & ~lacking]
     if not len(heights):
         return None
-    unit, mean = effects.display.unit(LENGTH)[0], float(heights.mean())
-
-    def words(height: float) -> str:
-        return f"{effects.display.value(height, LENGTH, 10.0)} {unit}"
-
+    mean, words = float(heights.mean()), partial(_in_words, effects)
     if stated is None:
         located = network.located[:, 2].copy()
         located[: len(network.declared)] &= ~network.declared.assumed
@@ -168,11 +187,13 @@ def _made_up_level(effects: Effects) -> Cause | None:
             return None
         if frame.geocentric and not _rises_freely(effects):
             return None
-        return _weighed(
+        return _at_any_height(
             effects,
             _when_raised(effects, _SOME_HEIGHT),
-            "no height is tied to the sea or the ellipsoid, so lengths are reduced from made-up "
-            f"ones of about {words(mean)}. Each {words(_SOME_HEIGHT)} more",
+            lambda rise: (
+                "no height is tied to the sea or the ellipsoid, so lengths are reduced from "
+                f"made-up ones of about {words(mean)}. Each {rise} more"
+            ),
             "Give a point its height, if only from a map, or `mean_height` in `frame`.",
         )
     # Zero is what other programs and converted files state for want of a height.

@@ -79,6 +79,18 @@ class Loose:
                 pairs.update(zip(ends[0], other, strict=True), zip(other, ends[0], strict=True))
         return pairs
 
+    @cached_property
+    def _lacking_zenith(self) -> dict[tuple[int, int], int]:
+        """The rows of slope distances with a direction but no zenith angle, by their ends."""
+        rows: dict[str | None, dict[tuple[int, int], int]] = {}
+        for term in self._system.network.terms:
+            if len(ends := [points.ravel().tolist() for points in term.points.values()]) == 2:
+                pairs = zip(zip(*ends, strict=True), term.rows[:, 0].tolist(), strict=False)
+                rows.setdefault(term.signature.model.geometry, {}).update(pairs)
+        raised = {pair for geometry in _VERTICAL for pair in rows.get(geometry, ())}
+        aimed = rows.get("direction", {}).keys() - raised - {pair[::-1] for pair in raised}
+        return {pair: row for pair, row in rows.get("slope_distance", {}).items() if pair in aimed}
+
     def _sights(
         self, own: int, level: list[int], high: list[int]
     ) -> list[tuple[str, int, str, Array]]:
@@ -91,7 +103,17 @@ class Loose:
             if not (length := np.hypot(east, north)):
                 continue
             ends = f"{ids[station]} → {name}"
-            found.append(("distance", station, ends, np.array([east, north, 0]) / length))
+            row = self._lacking_zenith.get((station, self._part[own]))
+            if row is not None and station in high:
+                # A horizontal distance beside the slope distance would leave up and down open.
+                across = np.array([east * up / length, north * up / length, -length])
+                source = self._system.table.describe(row)
+                lacking = f"{ends}, which {source} lacks"
+                found.append(
+                    ("zenith angle", station, lacking, 1.1 * across / np.hypot(length, up))
+                )
+            else:
+                found.append(("distance", station, ends, np.array([east, north, 0]) / length))
             if station in high:
                 slopes = np.array([east, north, up]) / np.hypot(length, up)
                 found.append(("slope distance", station, ends, 0.3 * slopes))
@@ -114,7 +136,7 @@ class Loose:
         if free and not present & _SCALED:
             barred |= {"distance", "slope distance"}
         if free and "slope_distance" in present and not present & {*_VERTICAL, "distance"}:
-            barred |= {"distance", "angle", "height difference"}
+            barred |= {"distance", "angle", "height difference", "zenith angle"}
         names, options = [], []
         for own in self._chosen:
             for kind, station, ends, slopes in self._sights(own, level, high):

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from ...calculus.expressions import parse
-from ...errors import InputError, listed, quoted
+from ...errors import InputError, Place, listed, quoted
 from ...frames import Plane
 from ...handles import contents
 from ...problem.problem import normalised
@@ -28,7 +28,7 @@ from .points import read_points
 from .reference import check_frame, implied_frame, included, read_reference
 from .sources import relative_path
 from .specification import SPECIFICATION_KEYS, with_specification
-from .yaml_tree import Node, parse_yaml
+from .yaml_tree import Node, assumed_choices, parse_yaml
 
 VERSION = 1
 SETTINGS: dict[str, Callable[[Node], Any]] = {
@@ -259,6 +259,11 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, outer: FileContent) -> FileContent:
+    for line, note in assumed_choices(source.text):
+        source.session.warn(
+            f"this setting is assumed: {note}. Check it, and then delete the comment",
+            Place(str(source.path), line),
+        )
     return read_config(
         source.session, parse_yaml(source.text, str(source.path), source.session.doubt), outer
     )

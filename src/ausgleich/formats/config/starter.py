@@ -29,7 +29,7 @@ from ..tables.delimited import HEADER_WITHIN
 from ..tables.worksheets import Workbook, is_workbook
 from .points import POINT_KEYS, read_points
 from .sources import Headers, file_sheet
-from .yaml_tree import from_python
+from .yaml_tree import ASSUMED, from_python
 
 ORDERS = ("PNEZD", "PENZD")
 HEIGHTS_ONLY = "PZD"
@@ -72,11 +72,18 @@ class PointList:
     """As it was read; None if it has a header."""
     lengths: tuple[str, ...]
     """Which of metres and feet its headers name."""
+    y_then_x: tuple[str, ...] = ()
+    """The headers of y and x, if they stand in that order: in many countries, Y is then east."""
 
     @property
     def is_unordered(self) -> bool:
         """Whether north and east could be either way round."""
         return self.order not in (None, HEIGHTS_ONLY)
+
+
+def _is_open(book: FieldBook) -> bool:
+    """Whether nothing in it shows the unit of its angles."""
+    return book.format == TABLE and book.units.angle is None and isinstance(book, StationBook)
 
 
 @attrs.frozen(kw_only=True)
@@ -92,6 +99,8 @@ class Starter:
     angle: str | None
     """The unit of the tables whose angles do not show one; None if there is no such table."""
     order: str
+    east: str = "X"
+    """Which is east in the lists that have Y before X."""
     length: str | None = None
     """The unit of the tables that name none, where it is not the one that they were read in."""
     list_length: str | None = None
@@ -119,12 +128,30 @@ class Starter:
         names = self._names()
         return bool(self.networks) or any(names.intersection(own.points.ids) for own in self.lists)
 
+    @property
+    def has_heights(self) -> bool:
+        given = (np.isfinite(own.points.coordinates[:, 2]).any() for own in self.lists)
+        return self.has_control and any(given)
+
+    @property
+    def has_mixed_angles(self) -> bool:
+        """Whether some books show the unit of their angles, and others do not."""
+        return len({_is_open(book) for book in self.books if isinstance(book, StationBook)}) > 1
+
+    def files_without(self, key: str) -> list[str]:
+        """Those that leave this choice open."""
+        books = zip(self.books, self.book_parts, strict=True)
+        parts = {
+            "angle": (part for book, part in books if _is_open(book)),
+            "length": (part for book, part in books if book.has_bare_lengths),
+            "order": (own.part for own in self.lists if own.is_unordered),
+            "east": (own.part for own in self.lists if own.y_then_x),
+        }
+        return [str(part.place) for part in parts[key]]
+
     def book_units(self, book: FieldBook) -> Units:
-        unknown = (
-            book.format == TABLE and book.units.angle is None and isinstance(book, StationBook)
-        )
         length = self.length if book.has_bare_lengths and self.length else book.units.length
-        return Units(self.angle if unknown else book.units.written_angle, length)
+        return Units(self.angle if _is_open(book) else book.units.written_angle, length)
 
     @property
     def bare_lengths(self) -> tuple[str, ...]:
@@ -152,6 +179,16 @@ def _has_two_numbers(part: Part, options: dict[str, Any]) -> bool:
     return any(re.fullmatch(r"[-+−]?[\d.,]+", cell) for cell in sheet.cells("easting"))
 
 
+def _y_then_x(session: ReadingSession) -> tuple[str, ...]:
+    titles = {
+        key: title
+        for uses in session.columns.values()
+        for title, keys in uses.items()
+        for key in keys & {"x", "y"}
+    }
+    return tuple(titles.values()) if list(titles) == ["y", "x"] else ()
+
+
 def _point_list(part: Part, order: str | None, options: dict[str, Any]) -> PointList | None:
     """None for a sheet that holds something else."""
     failures, halved = [], None
@@ -168,7 +205,7 @@ def _point_list(part: Part, order: str | None, options: dict[str, Any]) -> Point
                     break
                 if order or not tried or not lone.any():
                     lengths = sorted(session.coordinate_units & LENGTH_UNITS.keys())
-                    return PointList(part, tables[0], tried, tuple(lengths))
+                    return PointList(part, tables[0], tried, tuple(lengths), _y_then_x(session))
                 if given.sum(axis=1).max() > 1:
                     halved = tables[0].ids[lone.argmax()]
         if halved is not None:
@@ -303,7 +340,7 @@ def _sheet(part: Part) -> _Lines:
         yield f"    sheet: {json.dumps(part.sheet, ensure_ascii=False)}", ""
 
 
-def _books(starter: Starter, name: Callable[[Path], str]) -> _Lines:
+def _books(starter: Starter, name: Callable[[Path], str], notes: dict[str, str]) -> _Lines:
     yield "fieldbooks:", ""
     for book, part in zip(starter.books, starter.book_parts, strict=True):
         level, units = isinstance(book, LevelBook), starter.book_units(book)
@@ -316,9 +353,15 @@ def _books(starter: Starter, name: Callable[[Path], str]) -> _Lines:
         yield f"    instrument: {'level' if level else 'total_station'}", ""
         differs = units.length != starter.units.length
         differs |= not level and units.written_angle != starter.units.written_angle
+        # A note stands on the line that decides for this book.
+        said = [notes["angle"]] if _is_open(book) and "angle" in notes else []
         if differs if book.format == TABLE else "units" in starter.options:
             angle = f"angle: {units.written_angle}, " * bool(units.angle)
-            yield f"    units: {{{angle}length: {units.length}}}", ""
+            if book.has_bare_lengths and notes.get("length", "").startswith(ASSUMED):
+                said.append(notes["length"])
+            yield f"    units: {{{angle}length: {units.length}}}", "; ".join(said)
+        elif said and starter.has_mixed_angles:
+            yield f"    units: {{angle: {units.written_angle}}}", said[0]
         for key, value in starter.options.items():
             if key == "benchmarks" and level:
                 yield f"    benchmarks: [{', '.join(map(_quoted, value))}]", ""
@@ -336,6 +379,9 @@ def _control(starter: Starter, name: Callable[[Path], str], notes: dict[str, str
         yield from _sheet(own.part)
         if "encoding" in starter.options:
             yield f"    encoding: {_quoted(starter.options['encoding'])}", ""
+        if own.y_then_x:
+            east, north = map(_quoted, own.y_then_x[:: 1 if starter.east == "Y" else -1])
+            yield f"    columns: {{x: {east}, y: {north}}}", notes.get("east", "")
         if own.is_unordered:
             yield f"    order: {starter.order}", notes.get("order", "")
         elif own.order:
@@ -380,18 +426,19 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
 
     units = starter.units
     angle = f"angle: {units.written_angle}, " * bool(units.angle)
+    general = [key for key in UNIT_KEYS if key != "angle" or not starter.has_mixed_angles]
     parts: list[list[tuple[str, str]]] = [
         [
             ("version: 1", ""),
             (f"title: {_quoted(starter.book_parts[0].path.stem)}", ""),
             (
                 f"units: {{{angle}length: {units.length}}}",
-                "; ".join(notes[key] for key in UNIT_KEYS if key in notes)
+                "; ".join(notes[key] for key in general if key in notes)
                 or "of bare numbers in tables, and of the report",
             ),
         ],
         [*_instruments(starter)],
-        [*_books(starter, name)],
+        [*_books(starter, name, notes)],
         [*_control(starter, name, notes)] * bool(starter.lists),
         [*_held(starter)] * bool(starter.held),
         [*_wanted(starter)] * bool(starter.wanted),
@@ -408,6 +455,9 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
         ("# reject_outliers: true", "better: mend or exclude the lines that the report names"),
         ("# tolerances: [{position: 10 mm}]", "what the job must meet"),
     ]
+    if units.angle and not starter.has_heights:
+        wanted = "with `crs`, enter the site's height above the sea, if only from a map"
+        hints.insert(0, ("# frame: {mean_height: ...}", wanted))
     if units.angle:
         hints.insert(
             0, ("# crs: EPSG:25832", "reduces the sights to this grid, if the control is on one")

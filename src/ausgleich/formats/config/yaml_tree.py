@@ -29,6 +29,17 @@ _PLAIN_TAGS = {
 }
 TRUE_WORDS = ("true", "yes", "on", "1", "y")
 FALSE_WORDS = ("false", "no", "off", "0", "n", "")
+ASSUMED = "ASSUMED:"
+"""Opens the comment on a choice that `init` had to make without evidence."""
+
+
+def assumed_choices(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that such a comment still marks, each with what it says."""
+    for number, line in enumerate(text.split("\n") if ASSUMED in text else (), 1):
+        setting, _, comment = line.partition(" # ")
+        if setting.strip() and not setting.lstrip().startswith("#"):
+            for note in comment.split(ASSUMED)[1:]:
+                yield number, note.partition(";")[0].strip()
 
 
 def parse_flag(text: str) -> bool:

@@ -14,7 +14,7 @@ from .bare_columns import named_length
 from .columns import excluded, ids, latest, unused
 from .reduced_levels import booked_levels, compared_levels
 from .shots import NAME
-from .slips import forgotten_backsights, unnamed_backsights, unread_points
+from .slips import forgotten_backsights, misplaced_backsights, unnamed_backsights, unread_points
 
 _IN_A_ROW = (INTERMEDIATE, FORESIGHT, BACKSIGHT)
 """A row's foresight ends one set-up before its backsight begins the next."""
@@ -184,6 +184,7 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
     remarks = list(
         unread_points(sheet, np.where(skipped, "", names), table, paced, options.benchmarks)
     )
+    remarks += misplaced_backsights(readings)
     if not numbered:
         remarks += unnamed_backsights(sheet, key, readings)
         remarks += forgotten_backsights(readings, options.benchmarks)

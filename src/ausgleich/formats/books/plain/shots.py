@@ -1,5 +1,7 @@
 """A total station's book from a table, with its set-ups found from the order of the rows."""
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
@@ -15,7 +17,7 @@ from .angle_units import BareAngles
 from .bare_columns import mixed_angles, named_length, refuse_packed_degrees
 from .booked_places import booked_places, place_keys
 from .columns import excluded, flags, ids, latest, unused
-from .slips import forgotten_stations, misplaced_readings
+from .slips import changed_backsights, forgotten_stations, misplaced_readings
 
 NAME = "table"
 _FACES = dict.fromkeys(("1", "i", "f1", "l", "fl", "left", "d", "direct"), ONE)
@@ -214,6 +216,7 @@ class _Reader:
                 sheet.header or Place(sheet.file),
             )
         self.remarks += forgotten_stations(sheet, columns, self.listed_points)
+        self.remarks += changed_backsights(sheet, columns)
         self.remarks += misplaced_readings(sheet, columns, self.zenith_key)
         shots = Shots(**{key: column[kept] for key, column in columns.items()})
         self.remarks += contradictions(shots, shots.distance, shots.height_difference)
@@ -225,6 +228,24 @@ class _Reader:
             height_difference=np.where(np.isnan(zenith), shots.height_difference, np.nan),
         )
         return joined_setups(shots)
+
+
+def _unapplied_heights(
+    sheet: TextSheet, source: BookSource, shots: Shots, units: Units
+) -> Iterator[Remark]:
+    """Instruments call the rise to the prism dh too, so only the full name is unmistakable."""
+    uses = source.session.columns.get(sheet.header, {}) if sheet.header else {}
+    titles = [title for title, keys in uses.items() if "height_difference" in keys]
+    lifts = np.abs(shots.from_height - shots.to_height)
+    odd = np.isfinite(shots.height_difference) & (lifts > 0) & ~shots.excluded
+    if titles and "difference" not in titles[0].lower() and odd.any():
+        yield Remark(
+            f"`{titles[0]}` counts from mark to mark, so the instrument and target heights of "
+            f"{odd.sum()} shot(s) are not applied. If it runs from instrument to prism, heights "
+            f"are up to {lifts[odd].max() / units.factor(LENGTH):.3f} {units.length} off: add HI "
+            "and take off HT. If not, head the column `height_difference`",
+            int(shots.line[odd][0]),
+        )
 
 
 def station_book(
@@ -248,6 +269,7 @@ def station_book(
     applied = [f"`{key}` is applied" for key in CORRECTIONS if getattr(shots, key).any()]
     own = {"gon": "gon", "deg": "deg", "°": "deg"}.get(sheet.header_units.get("direction", ""))
     length = named_length(sheet) or units.length
+    remarks += _unapplied_heights(sheet, source, shots, Units(length=length))
     return StationBook(
         file=sheet.file or "",
         format=NAME,

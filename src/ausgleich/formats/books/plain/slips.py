@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ....arrays import Array
-from ....errors import quoted
+from ....arrays import Array, wrap
+from ....errors import listed, quoted
+from ....units import LENGTH
 from ...tables.sheet import TextSheet
-from ..book import BACKSIGHT, FORESIGHT, Remark, StaffReadings
+from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, Remark, StaffReadings, StationBook
 from .columns import ids, latest
 
 _DITTO = re.compile(r"-?\s*[\"'“”„″〃]{1,2}\s*-?|ditto|dt?o\.|dito", re.IGNORECASE)
@@ -21,6 +22,8 @@ _ROWS_FOR_EACH_VALUE = 0.2
 value that their decimals can take."""
 _LONGEST_SEARCH = 20_000  # rows
 _TALLEST_POLE = 10.0  # m
+_SAME_READING, _SAME_HEIGHT = 0.01, 0.0005  # m
+_ZEROED = 1e-3  # rad
 
 
 def refuse_ditto_marks(sheet: TextSheet) -> None:
@@ -64,6 +67,53 @@ def forgotten_stations(
             f"{station}, and nothing checks that. Write the station on this line",
             int(sheet.lines[row]),
             None if target[own[0]] == backsight else "setup",
+        )
+
+
+def changed_backsights(sheet: TextSheet, columns: dict[str, Array]) -> Iterator[Remark]:
+    """Another name under `backsight`, where nothing else says that the circle has a new zero."""
+    if not sheet.has("backsight"):
+        return
+    names, target, direction = ids(sheet, "backsight"), columns["target"], columns["direction"]
+    above = latest(names != "")
+    rows = np.flatnonzero(np.isfinite(direction) & ~columns["excluded"] & (above >= 0))
+    rows = rows[columns["setup"][above[rows]] == columns["setup"][rows]]
+    names = names[above]
+    breaks = (np.diff(columns["setup"][rows]) != 0) | (np.diff(columns["set"][rows]) != 0)
+    for circle in np.split(rows, np.flatnonzero(breaks) + 1):
+        changes = np.flatnonzero(names[circle[1:]] != names[circle[:-1]]) + 1
+        for start, own in zip(changes.tolist(), np.split(circle, changes)[1:], strict=True):
+            new, old = names[own[0]], names[circle[start - 1]]
+            readings = direction[own[target[own] == new]]
+            # A repeated target shows a turn of the circle; a backsight off zero speaks against one.
+            if set(target[own]) & set(target[circle[:start]]):
+                continue
+            if len(readings) and abs(wrap(readings)[0]) > _ZEROED:
+                continue
+            yield Remark(
+                f"the backsight changes from {old} to {new}, but the directions still count from "
+                f"the same zero. If they count from {new}, give it a row with the direction 0, and "
+                "number the zeros in a column `set`; if not, delete the column `backsight`",
+                int(sheet.lines[own[0]]),
+                "setup",
+            )
+
+
+def carried_heights(book: StationBook, stated: float) -> Iterator[Remark]:
+    """Blank target heights that may mean "as above", since the book writes the `stated` one too."""
+    shots = book.recorded
+    heights = shots.to_height
+    gaps = np.abs(heights[latest(np.isfinite(heights))] - stated)
+    odd = np.isnan(heights) & (latest(np.isfinite(heights)) >= 0) & (gaps > _SAME_HEIGHT)
+    odd &= np.isfinite(shots.zenith_angle) & ~shots.excluded
+    if odd.any() and np.any(np.abs(heights - stated) <= _SAME_HEIGHT):
+        yield Remark(
+            f"{odd.sum()} blank target height(s) get the entry's `to_height`, but follow a row "
+            f"with another (line {listed(list(map(str, shots.line[odd])), 6)}). If the book writes "
+            "a height only where it changes, their points are up to "
+            f"{gaps[odd].max() / book.units.factor(LENGTH):.3f} {book.units.length} off; fill in "
+            "these rows",
+            int(shots.line[odd][0]),
         )
 
 
@@ -144,6 +194,21 @@ def unnamed_backsights(sheet: TextSheet, key: str, readings: StaffReadings) -> I
             f"this backsight has no point, and is taken as to {readings.point[apart[0]]}, though "
             "the other turning points stand on one row; name it",
             int(line[apart[0]]),
+        )
+
+
+def misplaced_backsights(readings: StaffReadings) -> Iterator[Remark]:
+    """An intermediate sight to the point of the foresight just before it, which reads otherwise."""
+    point, sight, used = readings.point, readings.sight, ~readings.excluded
+    odd = (sight[:-1] == FORESIGHT) & (sight[1:] == INTERMEDIATE) & (point[:-1] == point[1:])
+    odd &= used[:-1] & used[1:] & (np.abs(np.diff(readings.reading)) > _SAME_READING)
+    for row in (np.flatnonzero(odd & (np.diff(readings.setup) == 0)) + 1).tolist():
+        yield Remark(
+            f"{point[row]} has a foresight and then an intermediate sight that reads otherwise, "
+            "though no backsight says that the level was moved. If it was, put this reading "
+            "under the backsights; if this is another point, give it its own name",
+            int(readings.line[row]),
+            "heights",
         )
 
 

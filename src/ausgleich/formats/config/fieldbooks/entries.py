@@ -21,6 +21,7 @@ from ...books.catalogue import instrument_format, read_book
 from ...books.copies import copied_readings
 from ...books.plain import table as plain
 from ...books.plain.columns import KEYS
+from ...books.plain.slips import carried_heights
 from ...books.rounds import as_occupied
 from ...books.several import apart_between_books
 from ...books.source import BookOptions, BookSource, TableSettings
@@ -212,6 +213,9 @@ class _Reader:
             heights[key] = self._height(entries[key], book, _stated_units(entries).get("length"))
         if isinstance(book, LevelBook):
             return attrs.evolve(book, readings=rows)
+        if "to_height" in heights and book.format == plain.NAME:
+            found = carried_heights(attrs.evolve(book, recorded=rows), heights["to_height"])
+            book = attrs.evolve(book, remarks=(*book.remarks, *found))
         return attrs.evolve(book, recorded=with_default_heights(rows, heights))
 
     def read(self, node: Node) -> Booked | None:
