@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations
+from pathlib import PurePath
 
 import attrs
 import numpy as np
@@ -38,11 +39,15 @@ def mirrored(network: Network) -> Iterator[Rival]:
     table, frame = network.table, network.frame
     turns = bool(len(rows_of(network, table, *_TURNING)) or unlevelled_terms(network))
     everything = np.flatnonzero(table.active)
+    clockwise = list(dict.fromkeys(table.file[row] for k in table.clockwise for row in k.rows[:1]))
     if isinstance(frame, Plane) and (turns or len(rows_of(network, table, "vector"))):
+        remedy = f"Swap them, or set `axes: {frame.axes[::-1]}` if that is where x and y point."
+        if set(clockwise) & set(network.declared.file):
+            remedy = "Swap them, or correct the order of coordinates in STAR*NET's options."
         yield Rival(
             "axes",
             "with x and y of the given points swapped",
-            f"Swap them, or set `axes: {frame.axes[::-1]}` if that is where x and y point.",
+            remedy,
             _swapped(network, np.arange(len(network.declared))),
             everything,
         )
@@ -55,6 +60,11 @@ def mirrored(network: Network) -> Iterator[Rival]:
                 "An instrument's file is always read as clockwise. If the circle of "
                 f"{listed(files, 3)} counts the other way, adjust the table that `ausgleich "
                 "convert` writes, with `angles: counterclockwise`."
+            )
+        elif files := [PurePath(file).name for file in clockwise]:
+            remedy = (
+                f"The format of {listed(files, 3)} always counts clockwise. If its angles do not, "
+                "replace each angle and direction there by a full turn less its value."
             )
         yield Rival(
             "axes",

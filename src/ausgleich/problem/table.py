@@ -22,6 +22,7 @@ from .links import SharedErrors, as_shared, divided_growths, growth_links
 
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
 _LINKS = (
+    "clockwise",
     "blocks",
     "freedoms",
     "rules",
@@ -82,6 +83,8 @@ class ObservationTable:
     """Rows that are the mean of repeated readings, with the variance that one reading has more."""
     written: tuple[Link, ...] = ()
     """Rows whose values were not written in their config's unit, with the size of their own."""
+    clockwise: tuple[Link, ...] = ()
+    """The rows of network files whose format has no other sense of angles."""
     horizons: tuple[Link, ...] = ()
     """Rows of shape (n, k) with sigmas by east, north and up, and the `Horizon` that made those a
     covariance. While files are read it is None, and the sigmas stand in the places of x, y, z."""

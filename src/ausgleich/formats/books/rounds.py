@@ -7,7 +7,7 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from ...arrays import Array, factorize
+from ...arrays import Array, factorize, joint_codes
 from ...errors import listed
 from .book import UNMARKED, Remark, Shots, StationBook
 
@@ -205,7 +205,11 @@ def joined_setups(shots: Shots) -> Shots:
     # The rows of a numbered set-up need not stand together.
     own = factorize(shots.setup.tolist())[0]
     firsts = np.unique(own, return_index=True)[1]
-    station, height = shots.station[firsts], shots.from_height[firsts]
+    station, height = shots.station[firsts], np.full(len(firsts), np.nan)
+    # The pointing that sets the circle comes first, and has no height.
+    stated = np.flatnonzero(np.isfinite(shots.from_height))
+    raised, at = np.unique(own[stated], return_index=True)
+    height[raised] = shots.from_height[stated[at]]
     stays = np.append(False, (station[1:] == station[:-1]) & (height[1:] == height[:-1]))
     if not (stays := stays & (height != 0)).any():
         return shots
@@ -217,4 +221,12 @@ def joined_setups(shots: Shots) -> Shots:
 
 def as_occupied(book: StationBook) -> StationBook:
     """An instrument starts a new set-up in its file whenever it is oriented."""
-    return attrs.evolve(book, recorded=joined_setups(book.recorded))
+    shots = joined_setups(book.recorded)
+    # The circle is set on the target as it stands for the set-up's other shots to it.
+    sights = joint_codes(shots.setup, factorize(shots.target.tolist())[0])
+    heights = shots.to_height.copy()
+    for row in np.flatnonzero(shots.orienting & np.isnan(heights)).tolist():
+        others = np.flatnonzero((sights == sights[row]) & np.isfinite(shots.to_height))
+        if len(others):
+            heights[row] = shots.to_height[others[max(int((others < row).sum()) - 1, 0)]]
+    return attrs.evolve(book, recorded=attrs.evolve(shots, to_height=heights))

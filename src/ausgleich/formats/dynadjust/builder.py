@@ -16,6 +16,7 @@ from ...frames.base import horizons
 from ...frames.ellipsoid import geoid_heights, has_geoid, shape_of
 from ...frames.labels import Label
 from ...frames.sizes import same_size, size_of
+from ...problem.links import Link
 from ...problem.point_table import PointTable
 from ...units import Units
 from ..geoid import read_geoid_file
@@ -278,5 +279,6 @@ def build(
         for measurement in records.measurements:
             with session.faults.caught(Place(records.file, measurement.line)):
                 measurements.add(measurement)
-        content.tables.append(measurements.rows.table(session.faults))
+        table = measurements.rows.table(session.faults)
+        content.tables.append(attrs.evolve(table, clockwise=(Link(np.arange(len(table)), None),)))
     return content

@@ -17,6 +17,7 @@ from ...model import Model
 from ...problem.table import Link, ObservationTable
 from ...settings import Settings
 from ...units import LENGTH_UNITS, Units
+from ..config.observations.sigmas import short_lines
 from ..row_list import RowList
 from ..session import FileContent, ReadingSession
 from ..source import Source
@@ -39,7 +40,7 @@ from .records import (
     Records,
     Shot,
 )
-from .reducing import Reducer, drop_unused, name_side_shots, turn_faces
+from .reducing import Reducer, drop_unused, name_side_shots, question_faces, turn_faces
 from .stations import Station, merged, point_table
 from .weights import Lengths, Weigher, vector_covariance
 
@@ -76,6 +77,7 @@ class _Rows:
             reaches=(reach,) if self.waiting else (),
             # Centring and ppm tie the sigmas of all sights to the distances.
             growths=(Link(np.arange(len(table)), None),),
+            clockwise=(Link(np.arange(len(table)), None),),
         )
 
 
@@ -225,6 +227,16 @@ def _report(source: Source, project: Project, records: Records, builder: _Builde
         )
 
 
+def _doubt_short_lines(session: ReadingSession, levelled: list[tuple[Place, float]]) -> None:
+    if levelled and (short := short_lines(np.array([length for _, length in levelled]))):
+        session.doubt(
+            "sigma",
+            f"{short[1]}. The length on an `L` line is in the job's metres or feet; convert "
+            "kilometres or miles, or write a standard error on the line.",
+            levelled[short[0]][0],
+        )
+
+
 def _units(project: Project, records: Records) -> Units:
     """The project's, or else those of the first line."""
     mode = next((shot.mode for shot in records.shots), None)
@@ -244,6 +256,8 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
             asked.ask("instrument", lacking[0].place)
         return FileContent()
     turn_faces(records)
+    if project.adjustment != "level":
+        question_faces(session, records)
     drop_unused(records, project.adjustment)
     frame = job_frame(session, project, records, outer)
     places = _earlier_places(outer, frame)
@@ -266,6 +280,7 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
     for name in [n for n, s in stations.items() if frame.geocentric and math.isnan(s.values[0])]:
         builder.height(name, stations.pop(name))
     _report(source, project, records, builder)
+    _doubt_short_lines(session, builder.weigher.levelled)
     tables = [own.table(session) for own in builder.files.values()]
     unscaled = project.passed and len(session.open_files) == 1
     return FileContent(

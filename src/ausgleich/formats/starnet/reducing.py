@@ -83,6 +83,38 @@ def turn_faces(records: Records) -> None:
                 records.applied["half a turn to directions in face two"].append(shot.place)
 
 
+def question_faces(session: ReadingSession, records: Records) -> None:
+    """The format does not say whether a horizontal value in face two still holds the half turn."""
+    faces: dict[tuple[object, ...], tuple[list[float], list[tuple[Shot, float]]]] = defaultdict(
+        lambda: ([], [])
+    )
+    for shot in records.shots:
+        for kind in (kind for kind in HORIZONTAL if kind in shot.values):
+            first, second = faces[kind, shot.set, shot.stations]
+            if shot.values.get(ZENITH, 0.0) > math.pi:
+                second.append((shot, shot.values[kind]))
+            else:
+                first.append(shot.values[kind])
+    lone: list[Shot] = []
+    shown = set[tuple[str | None, int]]()
+    for first, second in faces.values():
+        for shot, value in second:
+            if not any(math.cos(value - other) > 0 for other in first):
+                lone.append(shot)
+            elif shot.set:
+                shown.add((shot.place.file, shot.set))
+    # A set needs no more if one target shows its faces, or if all of it is in face two.
+    mixed = {(s.place.file, s.set) for s in records.shots if s.values.get(ZENITH, 0.0) <= math.pi}
+    mixed -= shown
+    if lone := [s for s in lone if not s.set or (s.place.file, s.set) in mixed]:
+        session.warn(
+            f"the zenith angle on line(s) {listed([shot.place.line for shot in lone])} is in face "
+            "two, and no line in face one confirms the horizontal value, which is taken as it "
+            "stands; if that is a reading in face two, add half a turn to it",
+            lone[0].place,
+        )
+
+
 @attrs.frozen
 class Reducer:
     records: Records

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, Place
 from ...notation import Sigma, SigmaPart
 from ..config.fieldbooks.instruments import Instrument
 from .fields import FIXED, FREE
@@ -71,6 +71,8 @@ class Weigher:
     project: Project
     questions: Questions
     lengths: Lengths
+    levelled: list[tuple[Place, float]] = attrs.Factory(list)
+    """The lines of levels whose sigma has come from their length alone, with that length."""
 
     def _instrument(self, shot: Shot, key: str) -> Instrument | None:
         """None if it is asked for, or faulty. A library's instrument may leave out the levels."""
@@ -95,7 +97,10 @@ class Weigher:
             if not shot.length > 0:
                 raise InputError("a line of levels needs a positive length, or a standard error")
             unit = (shot.mode.length or 1.0) * shot.mode.multiplier
-            length = shot.length * (1000.0 if instrument.name in self.project.per_turn else unit)
+            by_turns = instrument.name in self.project.per_turn
+            length = shot.length * (1000.0 if by_turns else unit)
+            if not by_turns and not readings[key].has("constant", "bare"):
+                self.levelled.append((shot.place, length))
         elif kind in (LEVEL, SLOPE):
             length = shot.values[kind]
         elif kind == RISE or readings[key].has("lateral"):

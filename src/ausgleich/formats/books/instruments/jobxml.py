@@ -163,6 +163,9 @@ class _Reader:
             self.linked[record.tag, record.attributes.get("ID")] = record
         elif record.tag == "StartRoundRecord":
             self.starts_round = True
+        elif record.tag == "ProjectionRecord":
+            # The scale of a true projection holds only at its origin.
+            self.log.set_scale(_text(record, "Scale") * (_text(record, "Type") == "ScaleOnly"))
         else:
             self.log.pass_over(record.tag)
 

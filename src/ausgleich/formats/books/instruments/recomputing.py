@@ -22,6 +22,8 @@ _PLAN, _PER_METRE = 0.01, 2e-4
 _CURVATURE = 8e-8
 """Per metre: stored heights may or may not allow for the Earth's curve."""
 _GRID_SCALE = 2e-3
+_ROUNDING, _SCALE_VARIES = 0.002, 0.1
+"""Metres, and the share of a scale's effect, by which a stored length may miss the scaled one."""
 _SUPERSEDED = 0.1
 """Metres by which a station's coordinates may change without its having moved."""
 _UNEXPLAINED = 0.05
@@ -313,6 +315,29 @@ def _fits_mirrored(setups: list[Setup], points: Mapping[str, tuple[int, Position
     compare = partial(_compare, setups, shots, targets, find_turns(shots).angle)
     plain = compare().misfits
     return plain >= 2 and compare(mirrored=True).misfits < plain / 4
+
+
+def shown_scale(setups: list[Setup], points: Mapping[str, tuple[int, Position]]) -> float:
+    """The factor from the readings to the stored coordinates; 1 unless several targets agree."""
+    own, targets = _targets(setups, points)
+    if np.isnan(targets).all():
+        return 1.0
+    shots = as_columns(setups).corrected()
+    found = _compare(setups, shots, targets)
+    rows = np.flatnonzero(np.isfinite(found.range_gap) & (found.reach > 10))
+    if not len(rows):
+        return 1.0
+    rows = rows[found.reach[rows] >= np.median(found.reach[rows]) / 2]
+    gap, reach = found.range_gap[rows], found.reach[rows]
+    effect = np.median(gap / reach) * reach
+    shows = abs(effect) > 2 * _ROUNDING
+    fits = shows & (abs(gap - effect) <= _ROUNDING + _SCALE_VARIES * abs(effect))
+    # Coordinates that do not stand with their shot may be control, which fits by chance.
+    fewest = 2 if np.isfinite(own[rows[fits], 0]).all() else 3
+    if len(set(shots.target[rows[fits]])) < fewest or fits.sum() <= shows.sum() / 2:
+        return 1.0
+    excess = float(gap[fits].sum() / reach[fits].sum())
+    return round(1 + excess, 6) if abs(excess) < _GRID_SCALE else 1.0
 
 
 def check_stored(

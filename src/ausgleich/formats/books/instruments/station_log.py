@@ -16,7 +16,7 @@ from ..book import Shots, StationBook, StoredPoints
 from ..source import BookSource
 from ..spare import contradictions
 from .names import claim_resection_shots, rename_reused
-from .recomputing import as_columns, check_stored, drop_needless_corrections
+from .recomputing import as_columns, check_stored, drop_needless_corrections, shown_scale
 from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, number, or_else, span
 from .reduced import undo_reductions
 from .setups import Setup, Shot
@@ -314,6 +314,8 @@ class StationLog(Log):
         job_scale = undo_reductions(self, setups)
         split_turned_sets(self, setups, as_columns(setups).corrected())
         setups = check_stored(self, setups, self.points, self.stores_as_it_goes)
+        if job_scale == 1:
+            job_scale = shown_scale(setups, self.points)
         self._question_height_differences(setups)
         self._name_stations(setups)
         rename_reused(self, setups)

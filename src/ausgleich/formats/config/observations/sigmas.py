@@ -32,6 +32,17 @@ _CORRELATIONS = ("cov", "covariance", "corr", "correlation", "rho", "r")
 _SHORTEST_LINE = 5.0  # m
 
 
+def short_lines(length: Array) -> tuple[int, str, bool] | None:
+    """Levelled lines that seem to be in km: the first, the finding, and whether most are so."""
+    if (usual := np.median(length)) < _SHORTEST_LINE:
+        return 0, f"the lines are about {usual:.2g} m long, so their sigmas are tiny", True
+    # A few metres can be true, unless as many kilometres would be like the other lines.
+    for at in np.flatnonzero(length < np.clip(2e-3 * length.max(), 1, _SHORTEST_LINE)).tolist():
+        finding = f"the line is {length[at]:.2g} m long, so its sigma is tiny beside the others"
+        return at, finding, False
+    return None
+
+
 def question_bare_degrees(session: ReadingSession, units: Units, place: Place) -> None:
     """For the bare sigma of an angle in degrees, minutes and seconds."""
     if units.written_angle != PACKED:
@@ -297,20 +308,14 @@ class RowSigmas:
                 self._flag(lacking, f"{message}; give it")
             message += ", and is far too small. Give the length of each line."
             self.session.doubt("sigma", message, self.sheet.place(lacking[0]))
-        elif only and np.median(length) < _SHORTEST_LINE:
-            message = (
-                f"the lines are about {np.median(length):.2g} m long, so their sigmas are tiny. If "
-                "the lengths are in km, write that, as in `0.8 km` or the header `length [km]`."
+        elif only and (short := short_lines(length)):
+            at, finding, are_most = short
+            remedy = (
+                "If the lengths are in km, write that, as in `0.8 km` or the header `length [km]`."
+                if are_most
+                else "If that is in km, write it, as in `0.8 km`; if not, give it its own sigma."
             )
-            self.session.doubt("sigma", message, self.sheet.place(rows[0]))
-        elif only:
-            # A few metres can be true, unless as many kilometres would be like the other lines.
-            for at in np.flatnonzero(length < np.clip(2e-3 * length.max(), 1, _SHORTEST_LINE))[:1]:
-                message = (
-                    f"the line is {length[at]:.2g} m long, so its sigma is tiny beside the others. "
-                    "If that is in km, write it, as in `0.8 km`; if not, give it its own sigma."
-                )
-                self.session.doubt("sigma", message, self.sheet.place(rows[at]))
+            self.session.doubt("sigma", f"{finding}. {remedy}", self.sheet.place(rows[at]))
 
     def _set(self, targets: Array, sigmas: Array) -> None:
         # The table is this batch's own, and not yet seen by anyone else.
