@@ -95,3 +95,11 @@ def test_y_before_x_may_be_east(folder, third, assumed):
     run = command("init", "b.csv", "c.csv", "--output", "job.yaml")
     assert ("the eastings in c.csv" in run.err) == assumed
     assert ("columns: {x: Y, y: X}" in (folder / "job.yaml").read_text()) != assumed
+
+
+def test_control_that_gives_the_scale_rules_out_a_high_site(folder):
+    """A control line of 400 m gives the scale to 5 ppm, and so the height to 30 m."""
+    # On the central meridian the grid's scale is 0.9996.
+    rest = ON_A_GRID.replace("5300100", "5300400")
+    book = f"station,target,HA,HD A,R,0,{400 / 0.9996:.4f} A,N,90,300"
+    assert not codes(solved(folder, book, rest=rest))

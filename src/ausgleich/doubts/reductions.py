@@ -21,10 +21,7 @@ from .evidence.witnesses import agreement
 
 _DISTANCES = ("distance", "slope_distance")
 _TURNS = ("direction", "angle")
-_SOME_HEIGHT, _HIGHEST = 100.0, 6000.0  # m
-_ANY_HEIGHT = {_SOME_HEIGHT: 3.0, 300.0: 3.0, 1000.0: 1.0}
-"""Heights (m) that a site may have, each with the sigmas by which it must move a point to matter.
-The lower ones are for control that rules out the higher, and the last one for short lines."""
+_SOME_HEIGHT, _HIGH, _HIGHEST = 100.0, 1000.0, 6000.0  # m
 # Below this an instrument is as likely the cause; beyond it lie no grids and no heights.
 _LEAST_SCALE, _MOST_SCALE = 15e-6, 2500e-6
 _AGREED_SCALE = 20e-6
@@ -53,18 +50,12 @@ def _misfits(effects: Effects) -> bool:
 
 
 def _weighed(
-    effects: Effects,
-    change: Array,
-    opening: str,
-    remedy: str,
-    *,
-    presumed: bool = True,
-    matters: float = 3.0,
+    effects: Effects, change: Array, opening: str, remedy: str, *, presumed: bool = True
 ) -> Cause | None:
     """A doubt if this change mends the fit; or, if it is `presumed`, moves a point unopposed."""
     sizes = np.abs(change * effects.system.noise.weights[: len(change)])
     # No unknown moves by more sigmas than the length of the whitened change.
-    if np.linalg.norm(sizes) < min(2, matters):
+    if np.linalg.norm(sizes) < 2:
         return None
     rows = np.flatnonzero(sizes)
     effect = effects.of(rows, change[rows])
@@ -72,7 +63,7 @@ def _weighed(
     loss, shift = effect.loss / spread**2, effects.shift(effect.hidden)
     least = 2 * np.sqrt(2 * effects.reliability.dof) if presumed else effects.reliability.omega / 2
     mends = loss < -(FIRM**2) and -effect.loss > least
-    if not mends and not (presumed and loss < 9 and shift.sigmas > matters * spread):
+    if not mends and not (presumed and loss < 9 and shift.sigmas > 3 * spread):
         return None
     evidence = [f"moves {shift.words}"] * (shift.sigmas >= 1 or not mends)
     evidence += [f"mends the fit: {_sigma0s(effects, -effect.loss)}"] if mends else []
@@ -89,11 +80,13 @@ def _at_any_height(
     effects: Effects, change: Array, opening: Callable[[str], str], remedy: str
 ) -> Cause | None:
     """For a site whose height nothing tells. `change` is that of `_SOME_HEIGHT`."""
-    for height, matters in _ANY_HEIGHT.items():
+    rows = np.flatnonzero(change)
+    # Control gives the scale, and so rules out a height of more than twice that one's sigma.
+    weight = effects.of(rows, change[rows]).weight
+    possible = min(_HIGH, 2 * _SOME_HEIGHT / np.sqrt(weight)) if weight else _HIGH
+    for height in sorted({_SOME_HEIGHT, max(_SOME_HEIGHT, round(possible, -2))}):
         words = opening(_in_words(effects, height))
-        if found := _weighed(
-            effects, change * height / _SOME_HEIGHT, words, remedy, matters=matters
-        ):
+        if found := _weighed(effects, change * height / _SOME_HEIGHT, words, remedy):
             return found
     return None
 
