@@ -1,6 +1,7 @@
 """`fit_shape`: a line, plane, circle, sphere, cylinder or cone through points."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Unpack
 
@@ -11,7 +12,7 @@ from scipy import sparse
 from .adjustment import Adjustment
 from .arrays import Array, floats, is_missing, objects
 from .calculus.expressions import parse
-from .errors import InputError, choice, listed, quoted
+from .errors import AusgleichWarning, InputError, choice, listed, quoted
 from .formats.config.observations.shape_tables import ShapeTable, shape_table
 from .formats.copies import copied_rows
 from .frames import Plane
@@ -147,9 +148,24 @@ def _by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> Any:
     if sigma.ndim == 1 and len(labels) == len(axes) > 1 and all(names_meant(labels, axes)):
         return sigma
     index = index_of(*columns.values())
-    if "id" not in columns or (index is not None and set(index) <= set(labels)):
+    if "id" not in columns:
         return sigma
     ids, named = [str(name) for name in columns["id"]], sigma.rename(index=str)
+    if index is not None and set(index) <= set(labels):
+        if ids == [*map(str, index)] or not set(ids) <= set(named.index):
+            return sigma
+        if labels.name in (None, index.name):
+            # A Series with a name is a column, and so most likely of the same table.
+            is_loose = labels.name is None and sigma.ndim == 1 and sigma.name is None
+            if is_loose and list(named.loc[ids]) != list(sigma.loc[index]):
+                warnings.warn(
+                    "the labels of `sigma` fit both the table's index and its ids, and are taken "
+                    'as the index; pass `sigma.rename_axis("id")` if they are ids, or '
+                    "`sigma.loc[table.index].to_numpy()` if not",
+                    AusgleichWarning,
+                    stacklevel=5,
+                )
+            return sigma
     if set(ids).isdisjoint(named.index):
         if len(labels) == len(ids) and all(isinstance(label, str) for label in labels):
             raise InputError(

@@ -76,7 +76,67 @@ def _joined(runs: Iterator[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
     return joined
 
 
+def _measured_columns(table: ObservationTable) -> Iterator[tuple[str, Array, Array]]:
+    """Of conditions other than shapes: a name, its rows, and the other rows of their conditions.
+
+    Rows whose errors are tied to those of other conditions have been thought of.
+    """
+    used = table.active & ~table.exact
+    for batch in table.batches:
+        signature, width = batch.signature, batch.rows.shape[1]
+        if not signature.is_condition or issubclass(signature.model, Shape):
+            continue
+        free = used.copy()
+        for block in (block for block in table.blocks if block.rows.shape[1] > width):
+            free[block.rows] = False
+        groups = factorize(table.group[batch.rows[:, 0]].tolist())[0]
+        for rows in (batch.rows[groups == code] for code in np.unique(groups)):
+            for column, name in enumerate(signature.components):
+                if len(own := rows[free[rows[:, column]]]) > 1 and name != "value":
+                    yield name, own[:, column], np.delete(own, column, axis=1)
+
+
+def _measured_once(table: ObservationTable) -> Iterator[tuple[str, Place]]:
+    """Values that several conditions take as their own, though they have one error."""
+    seen: dict[tuple[str, str], list[Array]] = {}
+    for name, rows, others in _measured_columns(table):
+        values, lines = table.value[rows], table.line[rows]
+        _, firsts, codes, counts = np.unique(
+            values, return_index=True, return_inverse=True, return_counts=True
+        )
+        if len(counts) < 2:
+            continue
+        # Rounding repeats some values, but hardly each of them equally often.
+        is_regular = len(counts) > 2 and counts.min() == counts.max() > 1
+        readings = table.value[others]
+        if is_regular and others.shape[1] == 1 and np.any(readings != readings[firsts[codes]]):
+            message = (
+                f"each value of {name} stands {counts[0]} times, and counts as {counts[0]} "
+                "independent measurements, whose errors average out. If the rows share one "
+                "standard, give one row for it, with the mean reading and that mean's sigma"
+            )
+            yield message, table.place(rows[0])
+        earlier = seen.setdefault((table.file[rows[0]], name), [])
+        for before in earlier:
+            _, here, there = np.intersect1d(lines, table.line[before], return_indices=True)
+            if len(here) > 1 and np.array_equal(values[here], table.value[before[there]]):
+                message = (
+                    f"the column {name} is measured in several groups, and counts as independent "
+                    "in each, so its errors average out. If it was measured once, write one "
+                    "condition whose `expression` is the list of their formulas"
+                )
+                yield message, table.place(rows[here[0]])
+                break
+        earlier.append(rows)
+
+
 def copied_rows(table: ObservationTable) -> Iterator[tuple[str, Place]]:
+    """Warnings of what was measured once and counts several times."""
+    yield from _copies(table)
+    yield from list(dict.fromkeys(_measured_once(table)))[:_MOST_NAMED]
+
+
+def _copies(table: ObservationTable) -> Iterator[tuple[str, Place]]:
     """The first copy in each file, outside field books. The values of a condition count as one."""
     used, values = table.active & ~table.exact, table.value.copy()
     for own in (batch.rows for batch in table.batches if batch.signature.is_condition):

@@ -22,7 +22,7 @@ from ..units import NUMBER, QUANTITIES
 from ..view.columns import Labels
 from ..view.figures import Budget, Doubt
 from ..view.records import DerivedValue, SimulatedValue
-from .bounded import crossed_bounds, held_among
+from .bounded import crossed_bounds, held_among, pinned_by_bounds
 from .fits.shapes import shape_fits
 from .observation_table import describe_rows
 
@@ -201,10 +201,11 @@ def derive(
     for name in derivation.crossed_outlines(precision.state):
         message = f"the outline of {name} crosses itself, so its parts cancel in the area. "
         doubts.append(Doubt("axes", f"{message}List the corners in their order around it."))
-    for (name, record), slopes in zip(records.items(), matrix, strict=True):
-        if not (held := held_among(precision, derivation.slots[slopes != 0])):
+    pinned = pinned_by_bounds(precision, derivation.slots, matrix)
+    for (name, record), slopes, pins in zip(records.items(), matrix, pinned, strict=True):
+        if not (held := pins or held_among(precision, derivation.slots[slopes != 0])):
             continue
-        if record.sigma:
+        if record.sigma and not pins:
             warnings += (f"the sigma of {name} leaves out {held}, which lies on its bound",)
         else:
             message = (

@@ -151,6 +151,30 @@ def _absorbed(curve: FittedCurve, names: list[str]) -> tuple[dict[str, float], l
     return stated, absorbed
 
 
+def _warn_of_fixed_corrections(curve: FittedCurve, names: list[str], named: Parameters) -> None:
+    """The fit absorbs them just as it does measured ones, which new readings are spared."""
+    network = curve.precision.network
+    place = curve.x.values[curve.used], curve.y.values[curve.used]
+    for name, slot in zip(names, curve.slots.tolist(), strict=True):
+        given, stated = network.declared_parameters.get(name), float(curve.state[slot])
+        if name in named or given is None or not given.fixed:
+            continue
+        if (neutral := neutral_value(curve, slot, stated)) is None or neutral == stated:
+            continue
+        curve.state[slot] = neutral
+        without = curve(*place)
+        curve.state[slot] = stated
+        slopes = np.nan_to_num(curve.by_unknowns(*place)[0], posinf=0.0, neginf=0.0)
+        if _follows_from(curve(*place) - without, slopes, 1e-6):
+            warnings.warn(
+                f"the fixed {name} = {stated:g} is taken to act on the new readings too, so it "
+                f"cancels in the result; pass `parameters={ ({**named, name: neutral}) }` if it "
+                "corrects the calibration alone, or None in place of that value to confirm it",
+                AusgleichWarning,
+                stacklevel=5,
+            )
+
+
 def common_errors(curve: FittedCurve, rows: Array) -> dict[int, Array]:
     """By its slot, what each shared error adds to these readings of the calibration."""
     return {
@@ -180,6 +204,7 @@ def of_calibration_alone(
         )
     if given is not None and not named:
         return {}
+    _warn_of_fixed_corrections(curve, names, named)
     stated, absorbed = _absorbed(curve, names)
     if absorbed and not stated and named.keys() <= {COMMON}:
         warnings.warn(

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
@@ -31,6 +31,7 @@ _OF_RATIOS = ("arctan", "arcsin", "arccos")
 _USUAL_DIVISORS = (*range(1, 9), 12, 24, 1e3, 1e4, 1e6)
 """Those of means, of series, and of metric units."""
 _PER_CENT = (100, 1000)
+_BASE_UNITS = {LENGTH: ("metres", "m"), ANGLE: ("radians", "rad")}
 
 
 @attrs.frozen
@@ -68,28 +69,50 @@ def note_bare_inputs(session: ReadingSession, declared: Mapping[str, Node]) -> N
                 session.bare_inputs[name] = value.items()[0].number()
 
 
+def noted_headers(session: ReadingSession, sheet: TextSheet, keys: Iterable[str]) -> dict[str, str]:
+    """By quantity, the units other than m and rad that these columns' headers name."""
+    written = {key: sheet.header_units[key] for key in keys if sheet.header_quantity(key)}
+    other = {f"{key} [{unit}]": unit for key, unit in written.items() if SUFFIXES[unit][1] != 1}
+    session.beside_headers |= other
+    return {SUFFIXES[unit][0]: unit for unit in other.values()}
+
+
+def _overruled(session: ReadingSession, units: Units) -> dict[str, str]:
+    """By quantity, the unit of the job's headers, where its bare numbers are in m or rad.
+
+    Where the config has other units, a doubt says so already.
+    """
+    plain = {LENGTH: units.length == "m", ANGLE: units.angle in (None, "rad")}
+    found = {SUFFIXES[unit][0]: unit for unit in session.beside_headers.values()}
+    return {kind: unit for kind, unit in found.items() if plain.get(kind)}
+
+
 def note_header_units(
     session: ReadingSession, sheet: TextSheet, formula: Formula, kinds: Mapping[str, str]
 ) -> None:
     """`kinds` are the quantities of the columns and of the value."""
-    written = (sheet.header_units[key] for key in kinds if sheet.header_quantity(key))
-    if not (other := {SUFFIXES[unit][0]: unit for unit in written if SUFFIXES[unit][1] != 1}):
+    if not (other := noted_headers(session, sheet, kinds)):
         return
     known = {name: kind for name in formula.names if (kind := session.quantities.get(name))}
-    for name, kind in implied_quantities(formula, kinds["value"], {**known, **kinds}).items():
+    implied = implied_quantities(formula, kinds["value"], {**known, **kinds})
+    for name, kind in (known | implied).items():
         if kind in other:
             session.beside_headers.setdefault(name, other[kind])
 
 
 def _warn_beside_headers(session: ReadingSession, name: str, node: Node, units: Units) -> None:
     """A row's bare sigma is in the unit of its header, so one expects that of a parameter too."""
-    entries, unit = node.value if isinstance(node.value, dict) else {}, session.beside_headers[name]
-    is_length = SUFFIXES[unit][0] == LENGTH
-    # Where the config has other units, a doubt says so already.
-    if units.length != "m" if is_length else units.angle not in (None, "rad"):
+    fields = (key for key in session.shape_fields if f"_{name}".endswith(f"_{key}"))
+    unit = session.beside_headers.get(name) or session.beside_headers.get(next(fields, ""))
+    if not unit or SUFFIXES[unit][0] not in _overruled(session, units):
         return
-    keys, bare = ["value"] * (name in session.bare_inputs), dict[str, float]()
-    for key in filter(entries.__contains__, (*keys, "sigma", "half_width", "lower", "upper")):
+    session.beside_headers[name] = unit
+    entries = node.value if isinstance(node.value, dict) else {}
+    is_length, is_bare = SUFFIXES[unit][0] == LENGTH, name in session.bare_inputs
+    keys, bare = ["value"] * is_bare, dict[str, float]()
+    # A bare sigma has the unit of its value.
+    keys += ["sigma", "half_width"] * (is_bare or session.quantities.get(name) is None)
+    for key in filter(entries.__contains__, (*keys, "lower", "upper")):
         with contextlib.suppress(InputError):
             if not entries[key].is_null and (size := entries[key].number()):
                 bare[key] = size
@@ -210,8 +233,7 @@ def doubt_bare_values(session: ReadingSession, declared: Mapping[str, Node], uni
         ):
             doubted.add(place)
     for name, node in declared.items():
-        if name in session.beside_headers and session.quantities.get(name) is None:
-            _warn_beside_headers(session, name, node, units)
+        _warn_beside_headers(session, name, node, units)
         entries = node.value if isinstance(node.value, dict) else {}
         for key in ("lower", "upper") if session.quantities.get(name) is None else ():
             if key in entries and not entries[key].is_null:
@@ -227,6 +249,10 @@ class BareNumbers:
         self._found: dict[str, str] = {}
         self._likely: dict[str, str] = {}
         self._twice = False
+        self._headers = _overruled(session, units)
+        self._beside_headers: dict[str, tuple[str, float]] = {}
+        self._by_hand = False
+        """Whether the formula has itself brought a length into the unit of the headers."""
 
     def add_column(self, name: str, quantity: str, largest: float, unit: str = "") -> None:
         bare = f"the column {name}" if quantity == NUMBER else ""
@@ -271,6 +297,9 @@ class BareNumbers:
                 self._takes_as(term, dimension, beside=beside)
         if not part.bare or not part.size or dimension in (None, _PLAIN):
             return
+        for kind in self._headers if part.bare.startswith(("the number", "the value")) else ():
+            if dimension == DIMENSIONS[kind] and not part.scaled:
+                self._beside_headers[part.bare] = kind, part.size
         if dimension != DIMENSIONS[ANGLE]:
             if dimension and dimension[0] and (self._units.length != "m" or part.unit):
                 self._found[part.bare], self._likely[part.bare] = LENGTH, part.unit
@@ -330,12 +359,16 @@ class BareNumbers:
             self._twice |= any(abs(abs(first.factor) / size - 1) < 1e-3 for size in _CONVERSIONS)
         elif name in ("+", "-") and (converted := list(filter(_is_converted, parts))):
             part = attrs.evolve(part, factor=converted[0].factor)
+        if part.dimension == DIMENSIONS[LENGTH] and (unit := self._headers.get(LENGTH)):
+            ratio = abs(part.factor) * SUFFIXES[unit][1]
+            self._by_hand |= part.factor != 1 and any(math.isclose(ratio, n) for n in (0.5, 1, 2))
         if not _is_converted(part):
             part = attrs.evolve(part, partner=_partner(name, first, last))
         return attrs.evolve(part, scaled=True) if name in ("sin", "cos", "tan") else part
 
     def _run(self, formula: Formula) -> _Part:
         self._found, self._twice = {}, False
+        self._beside_headers, self._by_hand = {}, False
         result: _Part = formula.run(
             {
                 "number": lambda number: _Part(
@@ -360,7 +393,43 @@ class BareNumbers:
         if dimension in DIMENSIONS.values() and told:
             self._takes_as(_Part(bare=what, size=size), dimension, beside=True)
         self._report(formula, place)
+        self._warn_of_numbers(formula, place)
         return bool(self._found)
+
+    def _warn_of_numbers(self, formula: Formula, place: Place) -> None:
+        """Of the bare numbers that the last formula took as metres or radians."""
+        # Coordinates are in the config's unit, whatever other tables say.
+        if any(map(is_coordinate, formula.names)) or "figure" in dict(formula.program):
+            return
+        for bare, (kind, size) in self._beside_headers.items():
+            if bare not in self._found and not (self._by_hand and kind == LENGTH):
+                unit, (word, own) = self._headers[kind], _BASE_UNITS[kind]
+                self._session.warn(
+                    f"{quoted(formula.text)} takes {bare} as {word}, though the columns beside it "
+                    f"are in {unit}; write `{size:g} {unit}`, or `{size:g} {own}` if that is meant",
+                    place,
+                )
+
+    def _warn_of_inputs(self, formula: Formula, place: Place) -> None:
+        """Of given parameters that only a derived value shows to be lengths or angles."""
+        session, kinds = self._session, {size: kind for kind, size in DIMENSIONS.items()}
+        parts = {name: self._named(name) for name in formula.names}
+        stated = {
+            name: kinds[part.dimension]
+            for name, part in parts.items()
+            if part.dimension in kinds and (part.dimension != _PLAIN or part.ratio)
+        }
+        for name, kind in implied_quantities(formula, NUMBER, stated).items():
+            is_new = name in session.bare_inputs and name not in session.beside_headers
+            if is_new and kind in self._headers and f"the parameter {name}" not in self._found:
+                unit, (word, own) = self._headers[kind], _BASE_UNITS[kind]
+                session.beside_headers[name], size = unit, session.bare_inputs[name]
+                session.warn(
+                    f"{quoted(formula.text)} takes the bare numbers of {name} as {word}, though "
+                    f"the columns beside it are in {unit}; write their unit, as in "
+                    f"`{size:g} {unit}`, or `{size:g} {own}` if that is meant",
+                    place,
+                )
 
     def in_formula(
         self, formula: Formula, place: Place, name: str | None = None, quantity: str = NUMBER
@@ -371,6 +440,9 @@ class BareNumbers:
         if name:
             self._known[name] = attrs.evolve(result, partner="")
             self._review_derived(formula, result, place)
+            self._warn_of_numbers(formula, place)
+            if self._headers and not self._by_hand and not any(map(is_coordinate, formula.names)):
+                self._warn_of_inputs(formula, place)
         if self._twice:
             message = (
                 f"{quoted(formula.text)} converts an angle that has a unit, and so is in radians "

@@ -19,6 +19,7 @@ from ....problem.table import ObservationTable, make_table
 from ....units import ANGLE, NUMBER, QUANTITIES
 from ...tables.delimited import split_title
 from ..yaml_tree import Node
+from .bare_numbers import noted_headers
 from .general import formula_columns, sigma_quantity
 from .keys import error_keys, pair_keys
 from .rows import ModelRows
@@ -214,6 +215,10 @@ class ConditionRows(ModelRows):
             field.key: self._quantity(field.key) if field.quantity == NUMBER else field.quantity
             for field in signature.of_kind(MEASURED)
         }
+        headers = noted_headers(self.session, self.sheet, kinds)
+        for field in signature.of_kind(PARAMETER) if issubclass(model, Shape) else ():
+            if field.quantity in headers:
+                self.session.beside_headers[field.key] = headers[field.quantity]
         return model, fields, kinds
 
     def _measured(self, kinds: dict[str, str]) -> Iterator[tuple[Array, Array]]:

@@ -183,10 +183,10 @@ def _factors(factors: TextSheet, units: Units) -> tuple[Array, Array]:
     return table[:, 0], table[:, 1] > 0
 
 
-def _bare_sizes(sheet: TextSheet) -> Array:
+def _bare_sizes(sheet: TextSheet, keys: Sequence[str] = ("value", "sigma")) -> Array:
     """Of each row without a `quantity`: its bare value, or its bare sigma if that is larger."""
     sizes = np.zeros(len(sheet))
-    for key in () if "value" in sheet.header_units else filter(sheet.has, ("value", "sigma")):
+    for key in () if "value" in sheet.header_units else filter(sheet.has, keys):
         if (numbers := sheet.bare_numbers(key)) is None:
             codes, cells = sheet.distinct(key)
             numbers = np.zeros(len(cells))
@@ -247,6 +247,10 @@ def expression_fields(
     columns = formula_columns(session, sheet, [parse(text)], quantity, units, {})
     if quantity == NUMBER and not columns:
         row = int((sizes := _bare_sizes(sheet)).argmax())
+        session.bare_values.append((text, float(sizes[row]), sheet.place(row)))
+    elif quantity == LENGTH and not columns and units.length == "m":
+        # A sigma with a unit makes the row a length, and leaves its bare value in metres.
+        row = int((sizes := _bare_sizes(sheet, ("value",))).argmax())
         session.bare_values.append((text, float(sizes[row]), sheet.place(row)))
     return {"expression": text, "columns": columns}
 
