@@ -29,6 +29,14 @@ ADJUSTMENT, STORED, COORDINATES = "adjustment", "stored result", "coordinates"
 Concerns = tuple[tuple[Doubt, ...], tuple[str, ...]]
 """The doubts that stand, and the warnings."""
 _GROSS_SIGMA0, _GROSS_LEVEL, _GROSS_W = 2.0, 1e-3, 6.0
+_OF_SIGHTS = (
+    "curvature",
+    "reduction",
+    "geoid_height",
+    "mean_height",
+    "grid_scale",
+    "combined_scale",
+)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -96,6 +104,12 @@ class Epoch:
 def labels_of(reference: Mapping[str, Any] | None) -> dict[str, Any]:
     """The reference frame and its epoch, as further settings of a frame."""
     return {f"reference {key}": reference[key] for key in ("crs", "epoch")} if reference else {}
+
+
+def _in_effect(system: Mapping[str, Any], frame: Frame, *, levelled: bool) -> dict[str, Any]:
+    """No scale or reduction touches a levelling in the plane, so its own cannot disagree."""
+    idle = _OF_SIGHTS if levelled and not frame.geocentric else ()
+    return {key: setting for key, setting in system.items() if key not in idle}
 
 
 def motion_fields(frame: Frame, coordinates: Array) -> dict[str, Array]:
@@ -201,6 +215,8 @@ def adjusted_epoch(
     null = system.by_point(gauge.null)
     # An axis that is fixed throughout is a constant of the network, and no control.
     held = network.coordinates(network.fixed & system.touched) & adjusted.any(axis=0)
+    levelled = not network.coordinates(system.touched)[:, :2].any()
+    settings = _in_effect(frame_settings(analysis), analysis.frame, levelled=levelled)
 
     def concerns() -> Concerns:
         doubts, own = _concerns_of(analysis)
@@ -211,7 +227,7 @@ def adjusted_epoch(
         kind=ADJUSTMENT,
         title=analysis.title,
         frame=analysis.frame,
-        system=frame_settings(analysis) | labels_of(plain(analysis.reference)),
+        system=settings | labels_of(plain(analysis.reference)),
         curved=is_curved(analysis.frame),
         units=analysis.units,
         origin=analysis.problem.origin,
@@ -291,6 +307,10 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
     if (note := positions.note) is not None:
         own["system"] = note.get("frame", {}) | labels
         assumptions.append(f"{name} is read in {positions.units.length}, as its note says.")
+    levelled = bool(np.isnan(positions.sigmas[:, :2]).all())
+    if document is not None:
+        levelled |= all(row["model"] == "height_difference" for row in document["observations"])
+    own["system"] = _in_effect(own["system"], positions.frame, levelled=levelled)
     if held.any():
         assumptions.append(
             f"The fixed coordinates of {name} cannot be freed without its observations, and count "

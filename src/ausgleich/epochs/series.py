@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError, unknown
 from ..notation import plain_spaces
 from ..view.comparison import FTest
-from .alignment import Overlap
+from .alignment import Overlap, overlap_of
 from .epoch import Epoch
 from .levels import Variances
 from .pair import Finding, Pair, Shifts, compared
@@ -83,7 +83,12 @@ class Series:
         """The points that count as moved for their velocity alone."""
         self.one_datum = True
         """Whether enough points never moved to hold the datum of all epochs."""
+        self.fixed_again: dict[tuple[int, int], set[str]] = {}
+        """For two epochs, the points that both hold fixed, though another has tested them."""
         legs = list(self._legs())
+        for number in sorted({*range(len(epochs))} - {k for leg in legs for k in leg.numbers}):
+            # An epoch that shares nothing with any other is refused in the words of a pair.
+            overlap_of(epochs[0], epochs[number or 1])
         moved = {name for leg in legs for name in leg.names(leg.found.moved & leg.own)}
         self.ids = list(dict.fromkeys(name for leg in legs for name in leg.names(leg.own)))
         self._settle(legs, moved)
@@ -99,16 +104,23 @@ class Series:
 
     def _legs(self) -> Iterator[Leg]:
         bases, done = list(self.epochs), [set[tuple[str, int]]() for _ in self.epochs]
+        fixed = [_coordinates(epoch.ids, epoch.held) for epoch in bases]
+        starts: dict[tuple[str, int], int] = {}
         for first, later in combinations(range(len(bases)), 2):
             one, other = bases[first], bases[later]
-            if first:
-                common = _coordinates(one.ids, one.known) & _coordinates(other.ids, other.known)
-                held = _coordinates(one.ids, one.held) & _coordinates(other.ids, other.held)
-                if not common - held - done[later]:
-                    continue
+            common = _coordinates(one.ids, one.known) & _coordinates(other.ids, other.known)
+            held = _coordinates(one.ids, one.held) & _coordinates(other.ids, other.held)
+            # A shift from an epoch in between would pass for one from the start.
+            for own in (common - held - done[later]) & starts.keys():
+                if own in fixed[starts[own]] and own in fixed[later]:
+                    self.fixed_again.setdefault((starts[own], later), set()).add(own[0])
+                    done[later].add(own)
+            if not common - held - done[later]:
+                continue
             leg = self._leg((first, later), one, other, done[later])
             if leg.own.any():
                 done[later] |= _coordinates(leg.ids, leg.own_axes)
+                starts = dict.fromkeys(_coordinates(leg.ids, leg.own_axes), first) | starts
                 bases[later] = leg.overlap.later
                 yield leg
 

@@ -41,7 +41,7 @@ class DataFrame(Protocol):
 EpochSource: TypeAlias = (
     Result | Adjustment | str | os.PathLike[str] | Mapping[Any, Any] | DataFrame
 )
-Date: TypeAlias = float | str | datetime.date
+Date: TypeAlias = float | str | datetime.date | np.datetime64
 _Read: TypeAlias = Analysis | Problem | Positions | PointList
 
 _SAME_SCALE = ("grid_scale", "combined_scale")
@@ -86,6 +86,8 @@ def _names(sources: Sequence[EpochSource], read: Sequence[_Read]) -> list[str]:
 def decimal_year(date: Date) -> float:
     given = date
     try:
+        if isinstance(date, np.datetime64):
+            date = str(date.astype("datetime64[s]"))
         if isinstance(date, str):
             dashed = "-" in date
             if not dashed and (":" in date or date.count(".") == 2):
@@ -160,6 +162,7 @@ def _differing(first: Epoch, later: Epoch, keys: Iterable[str], *, stated: bool)
             else:
                 same = _spelling(one) == _spelling(other)
             if not same:
+                one, other = ("not set" if own is None else own for own in (one, other))
                 found.append(f"`{key}` is {one} in {first.name} and {other} in {later.name}")
     return found
 

@@ -41,18 +41,26 @@ def _shift_in_words(tables: ShiftTables, row: int, display: Display) -> str:
     size = f" {display.amount(length, LENGTH)}" * (len(parts) != 1)
     words = f"{name} moved{size}{':' * (len(parts) > 1)} {', '.join(parts)}".strip()
     if len(series.epochs) > 2:
-        first = np.flatnonzero((rows["point"] == rows["point"][row]) & rows["moved"])[0]
+        alike = (rows["point"] == rows["point"][row]) & (rows["used"] & rows["used"][row]).any(1)
+        first = np.flatnonzero(alike & rows["moved"])[0]
         words += f" by {series.epochs[rows['epoch'][row]].name}"
         words += f", first seen in {series.epochs[rows['epoch'][first]].name}" * bool(first != row)
         last = tables.last[rows["point"][row]]
         back = last != row and (rows["used"][last] >= rows["used"][row]).all()
+        back = back and (rows["starts"][last] == rows["starts"][row])[rows["used"][row]].all()
         words += "; it has since come back" * bool(back)
     return f"{words}."
 
 
 def _movements(tables: ShiftTables, display: Display) -> Iterator[str]:
     rows = tables.rows
-    latest = list({rows["point"][row]: row for row in np.flatnonzero(rows["moved"])}.values())
+    # A levelling between surveys in the plane has a movement of its own to tell.
+    latest, told = [], np.zeros((len(tables.series.ids), 3), dtype=bool)
+    for row in np.flatnonzero(rows["moved"])[::-1]:
+        if not (told[rows["point"][row]] & rows["used"][row]).any():
+            told[rows["point"][row]] |= rows["used"][row]
+            latest.append(row)
+    latest.reverse()
     latest.sort(key=lambda row: -np.linalg.norm(rows["vector"][row]))
     yield from (_shift_in_words(tables, int(row), display) for row in latest[:_SHOWN])
     if len(latest) > _SHOWN:
@@ -197,6 +205,9 @@ def _partly_compared(series: Series) -> Iterator[str]:
         late = {part for part, start in starts.items() if start == number and part[0] in earlier}
         if late:
             yield f"Counted from {epoch.name} on: {_by_part(late, series.ids)}."
+    for numbers, names in series.fixed_again.items():
+        first, later = (series.epochs[number].name for number in numbers)
+        yield f"Not compared in {later}, as fixed there and in {first}: {listed(sorted(names))}."
     adjusted = {part for own in series.epochs for part in own.parts(own.known & ~own.held)}
     if words := _by_part(adjusted - starts.keys(), series.ids):
         yield f"Not compared, as no two epochs can test it: {words}."

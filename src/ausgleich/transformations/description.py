@@ -11,7 +11,7 @@ from ..units import LENGTH
 from ..view.columns import Column, ResultTable
 from ..view.display import Display
 from ..view.figures import Verdict
-from ..view.transformation import TransformationView
+from ..view.transformation import HEIGHT, TransformationView
 from .conventions import proj_string, usual_parameters
 from .fitting import Fitted
 
@@ -75,6 +75,9 @@ def view_of(fitted: Fitted) -> TransformationView:
     match, (parameters, covariance) = fitted.match, usual_parameters(fitted)
     weighted = match.source.blocks is not None or match.target.blocks is not None
     targets = match.target.coordinates[match.rows[1]]
+    origin = match.target.origin
+    # A mere date of the target is not that of the transformed points.
+    framed = match.kind != HEIGHT and origin.reference and origin.reference.crs
     return TransformationView(
         kind=match.kind,
         axes="".join("xyz"[axis] for axis in match.axes),
@@ -89,5 +92,7 @@ def view_of(fitted: Fitted) -> TransformationView:
         points=_point_table(fitted),
         frame=earth_around(match.target.frame, targets) or match.target.frame,
         targets=targets,
+        reference=origin.reference if framed else None,
+        heights=origin.heights if 2 in match.axes else frozenset(),
         result=fitted.analysis,
     )

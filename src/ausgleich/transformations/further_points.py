@@ -13,6 +13,7 @@ from ..frames.realisations import known_frame, same_frame, same_system
 from ..units import LENGTH
 from ..view.figures import Doubt, Reference
 from ..view.transformation import HEIGHT
+from .known_points import known_point_doubts
 from .matching import Match
 from .point_sets import PointSet
 
@@ -22,6 +23,7 @@ _FAR, _NEAR = 10.0, 1.5
 _APART = 3.0
 """The same, for points whose swapped coordinates would lie among the source's."""
 _SAME_NUMBER = 0.001  # m
+_BEYOND_HEIGHTS = 2e4  # m
 
 
 def _grid(points: PointSet) -> str | None:
@@ -125,6 +127,27 @@ def _other_order(match: Match, points: PointSet) -> Iterator[Doubt]:
         )
 
 
+def require_heights(match: Match, numbers: Array) -> None:
+    """Three numbers for a height shift are three heights, unless they look like a point."""
+    if numbers.shape != (3,):
+        return
+    heights = match.values[0]
+    gaps = np.abs(numbers - heights.mean())
+    is_point = gaps[:2].max() > _BEYOND_HEIGHTS > gaps[2]
+    for own in (match.source, match.target):
+        places = own.coordinates[np.isfinite(own.coordinates[:, :2]).all(axis=1), :2]
+        if len(places):
+            middle = places.mean(axis=0)
+            reach = _NEAR * np.linalg.norm(places - middle, axis=1).max()
+            near = min(np.linalg.norm(numbers[order] - middle) for order in ([0, 1], [1, 0]))
+            is_point |= near < reach and gaps[:2].max() > _FAR * max(gaps[2], np.ptp(heights), 10)
+    if is_point:
+        raise InputError(
+            "a height shift takes a row of numbers as heights, but these look like x, y and z of "
+            "one point; give its height alone, or three heights as a column of shape (3, 1)"
+        )
+
+
 def require_like_source(match: Match, points: PointSet, accept: Collection[str]) -> None:
     """Nothing that `apply` returns could carry a doubt, so one that is not accepted is raised."""
     source = match.source
@@ -142,6 +165,7 @@ def require_like_source(match: Match, points: PointSet, accept: Collection[str])
         doubts += _other_epoch(source, points)
     if 2 in match.axes:
         doubts += other_heights((source.name, points.name), (source.origin, points.origin))
+    doubts += known_point_doubts(match, points)
     for doubt in (own for own in doubts if own.code not in accept):
         raise InputError(
             f"{doubt.message.removesuffix('.')}. If all is right, fit with `accept={doubt.code!r}`"

@@ -17,6 +17,8 @@ from .point_sets import PointSet, require_same_order
 
 _FLAT, _THIN = 1e-5, 0.01
 """The thickness of the points over their length: none but for rounding, and little."""
+_OVERTURNED, _UPRIGHT = -0.5, 0.9998
+"""Cosines of a tilt: of 120 degrees, and of about one."""
 _TURNS = ("rigid", "similarity")
 _SWAP = np.eye(3)[[1, 0, 2]]
 _BY_AXES = "call the columns easting and northing, or the sigmas sigma_x and sigma_y"
@@ -83,6 +85,15 @@ class Match:
         sizes, sigma = self._thickness(0)
         noise = max(_FLAT * sizes[0], min(3 * (sigma + self._thickness(1)[1]), _THIN * sizes[0]))
         return len(self.axes) == 2 and bool(sizes[1] < noise)
+
+    @property
+    def _mirror_is_upright(self) -> bool:
+        """Whether three points, which the fit turns over, would stay level in a mirrored system."""
+        turn, source = self.turn.matrix / self.turn.scale, self.values[0]
+        if source.shape != (3, 3) or turn[2, 2] > _OVERTURNED:
+            return False
+        normal = np.linalg.svd(source - source.mean(axis=0))[2][2]
+        return bool(turn[2, 2] - 2 * (turn[2] @ normal) * normal[2] > _UPRIGHT)
 
     @property
     def ids(self) -> list[str]:
@@ -178,7 +189,9 @@ class Match:
         elif turn.reflected < 0.1 and len(self.ids) > len(self.axes) + 1:
             better = turn.reflected**-0.5
             yield Doubt("axes", f"a mirrored system would fit {better:.0f} times better; {remedy}")
-        elif len(self.axes) == 3 and turn.matrix[2, 2] < -0.99 * turn.scale and turn.reflected < 10:
+        elif self._mirror_is_upright or (
+            len(self.axes) == 3 and turn.matrix[2, 2] < -0.99 * turn.scale and turn.reflected < 10
+        ):
             yield Doubt(
                 "axes",
                 "the fit turns the site upside down, and its points are too flat to tell that "

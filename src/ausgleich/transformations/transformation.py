@@ -21,7 +21,7 @@ from ..view.transformation import KINDS, TransformationView, transformation_docu
 from .conventions import proj_string, usual_parameters
 from .description import source_rows, view_of
 from .fitting import Fitted
-from .further_points import require_like_source
+from .further_points import require_heights, require_like_source
 from .given_sigmas import Sigmas, with_sigmas, written_sigma
 from .matching import match
 from .point_sets import PointSource, frame_beside, point_set
@@ -119,6 +119,8 @@ class Transformation:
             points = [numbers]
         given = point_set("points", points, fitted.match.source.frame)
         if numbers is not self._source:
+            if len(axes) == 1 and not (given.named or given.tabular) and np.ndim(numbers) == 1:
+                require_heights(fitted.match, given.coordinates[:, 2])
             require_like_source(fitted.match, given, fitted.analysis.settings.accept)
         if isinstance(sigma, str) and given.units is None:
             sigma = written_sigma(fitted.match.source, sigma, "sigma")

@@ -10,7 +10,7 @@ from ..choices import TRANSFORMATIONS
 from ..frames import Frame
 from .columns import ResultTable
 from .document import VERSION, document, plain
-from .figures import Verdict
+from .figures import Reference, Verdict
 from .view import ResultView
 
 KINDS, HEIGHT = TRANSFORMATIONS, "height"
@@ -38,6 +38,10 @@ class TransformationView:
     frame: Frame
     targets: Array
     """The common points in x, y and z of the target's `frame`."""
+    reference: Reference | None
+    """The target's reference frame, with its epoch."""
+    heights: frozenset[str]
+    """What the target's heights count from, if the fit has heights."""
     result: ResultView
 
 

@@ -67,6 +67,8 @@ def _noted(
             _ = float(test["statistic"]), int(note["dof"])
         if reference := note.get("reference"):
             _ = reference["crs"], float(reference["epoch"] or 0)
+        if not {*note.get("heights", ())} <= {"ellipsoid", "geoid"}:
+            raise exported.damaged_note(path)
         doubts = [Doubt(**doubt) for doubt in note.get("doubts", ())]
         frame = positions.stored_frame(note["frame"]) if "frame" in note else frame
         return frame, Units(**note["units"]), doubts
@@ -211,6 +213,7 @@ def read_point_list(
         found = reviewed_positions(points, frame, units, origin, config=False)
     else:
         # The note has the doubts of the adjustment, less those that were accepted.
+        origin = attrs.evolve(origin, heights=frozenset(note.get("heights", ())))
         found = positions.listed_positions(points, frame, units, origin)
         found = with_stored_reference(found, note)
     declared = frame.geocentric or "frame" in (note or {})

@@ -5,7 +5,7 @@ from functools import partial
 
 from ...frames import Plane
 from ...view.display import Display
-from ...view.document import VERSION, plain
+from ...view.document import table_note
 from ...view.transformation import TransformationView, transformation_document
 from ..csv_tables import csv_chunks, points_note
 from ..json_writer import document_chunks
@@ -38,7 +38,13 @@ def _render(view: TransformationView, format: str) -> Iterable[bytes]:
 def _tables(view: TransformationView) -> Tables:
     tables = {"parameters": view.parameters, "residuals": view.residuals, "points": view.points}
     display = Display(view.result.units)
-    note = {"version": VERSION, "units": plain(view.result.units)}
+    note = table_note(view.result)
+    del note["frame"]
+    note["heights"] = sorted(view.heights)
+    if view.reference:
+        note["reference"] = {"crs": view.reference.crs, "epoch": view.reference.epoch}
+    if not view.weighted:
+        note["global_test"] = None
     # The default axes are also those of a target that says nothing of its own.
     if isinstance(view.frame, Plane) and (view.frame.crs or view.frame.axes != Plane().axes):
         note["frame"] = {"axes": view.frame.axes, "crs": view.frame.crs}
