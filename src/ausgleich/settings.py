@@ -1,5 +1,6 @@
 """How an adjustment is solved and judged."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict, get_args
 
@@ -116,6 +117,12 @@ def tolerances_of(entry: Any, unit: float = 1.0, place: Place | None = None) -> 
     for kind in kinds:
         name = str(entry.get("name") or kind)
         name += f" ({kind})" * (len(kinds) > 1 and name != kind)
+        if ratio := re.fullmatch(
+            r"1\s*(?::|/|in)\s*([1-9]\d{0,2}(?:[ ,]?\d{3})*)", str(entry[kind])
+        ):
+            share = 1e6 / int(re.sub(r"\D", "", ratio[1]))
+            remedy = f"`relative: {share:.4g} ppm`"
+            raise InputError(f"`{kind}`: {quoted(entry[kind])} is a ratio; write it as {remedy}")
         limit = _limit(kind, entry[kind], unit)
         found.append(Tolerance(name, kind, *limit, points, place or Place()))
     return found

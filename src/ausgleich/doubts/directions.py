@@ -79,6 +79,14 @@ def paired_faces(network: Network) -> Cause | None:
         f"{len(rows)} direction(s) repeat a sight half a turn on, so they are face-two readings, "
         f"but share a zero with face one: {described(network.table, rows)}. {_FACES_REMEDY}"
     )
+    marked = [(link.rows, link.data.unsure.get("reduced")) for link in network.table.books]
+    reduced = [own[amounts > 0] for own, amounts in marked if amounts is not None]
+    if reduced and len(found := np.concatenate(reduced)):
+        message = (
+            f"{len(found)} shot(s) are in face two, but their direction is that of face one, so it "
+            f"was reduced already: {described(network.table, found)}. Enter the angles as read, or "
+            "give these shots the `face` 1, with any zenith angle in face one too."
+        )
     # Which of a pair is face one cannot be told, so both are in question.
     return Cause(Doubt("faces", message), np.repeat(rows, 2))
 

@@ -58,6 +58,9 @@ def unsure_directions(effects: Effects) -> Iterator[Cause]:
     table = effects.table
     for link in table.books:
         for cause, amounts in link.data.unsure.items():
+            if cause not in _WORDS:
+                # A direction that was reduced already shows as a misfit, in `paired_faces`.
+                continue
             limit = FIRM * np.sqrt(2) * table.total_sigma()[link.rows]
             if found := _unchecked(effects, link.rows[amounts > limit], "direction"):
                 message = (

@@ -102,6 +102,10 @@ def input_cautions(network: Network) -> Iterator[str]:
     if len(idle := np.flatnonzero((uses == 0) & ~fixed.any(axis=1))):
         names = listed([network.ids[point] for point in idle])
         yield f"no observation involves these points, so they are not adjusted: {names}"
+    blank = np.isnan(network.coordinates(network.given)).all(axis=1)
+    if len(cut := np.flatnonzero(blank & (uses > 0) & (_uses(network, network.table.active) == 0))):
+        names = listed([network.ids[point] for point in cut])
+        yield f"all observations of these points are excluded, so they get no coordinates: {names}"
     yield from _slips(network, uses)
     if shouted := [
         n for n in network.names if n[-2:] in (".X", ".Y", ".Z") and n[:-2] in network.index

@@ -7,6 +7,9 @@ from ...arrays import Array, factorize, group_medians, joint_codes
 from .book import UNMARKED, Shots
 from .rounds import TWO, Rounds
 
+_SAME = 2e-3
+"""Two readings of one target agree to within this (rad), even on a poor instrument."""
+
 
 def _neighbours(known: Array, setup: Array) -> tuple[Array, Array]:
     """For each shot, the nearest known one before and after it in its set-up, or -1."""
@@ -55,6 +58,18 @@ def settled_faces(shots: Shots, rounds: Rounds) -> tuple[Rounds, Array]:
     amid = known & ~told & among_two & (first == place) & (first[after] < place)
     unsure[rows] |= _any_in(sight, amid) | (~known & (in_two[before] != in_two[after]))
     return attrs.evolve(rounds, face_two=face_two), unsure
+
+
+def reduced_already(shots: Shots, rounds: Rounds) -> Array:
+    """The shots in face two whose direction is that of face one, and not half a turn from it."""
+    rows, reduced = _aimed(shots), np.zeros(len(shots), dtype=bool)
+    two = rounds.face_two[rows]
+    if two.any():
+        sight = joint_codes(shots.setup[rows], factorize(shots.target[rows].tolist())[0])
+        in_one = np.full(sight.max() + 1, np.nan)
+        in_one[sight[~two]] = shots.direction[rows[~two]]
+        reduced[rows] = two & (np.cos(shots.direction[rows] - in_one[sight]) > np.cos(_SAME))
+    return reduced
 
 
 def unsure_turns(shots: Shots, rounds: Rounds, direction: Array) -> Array:

@@ -399,6 +399,13 @@ def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | Non
     by_letters = "order" in entries and isinstance(entries["order"].value, str)
     follow_descriptions(session, sheet, by_letters)
     review_capital_h(session, sheet)
+    is_held = sheet.default("fixed").casefold() not in ("", "no", "false", "none")
+    if is_held and sheet.unused and not any(map(sheet.has, (*_LENGTH_KEYS, *_ANGLE_KEYS))):
+        raise InputError(
+            f"the points are fixed, but none of {listed([*map(quoted, sheet.unused)])} is known "
+            "as a coordinate; map them, as in `columns: {easting: NAME, northing: NAME}`",
+            sheet.header,
+        )
     return sheet
 
 

@@ -14,8 +14,17 @@ from ..tables.cells import Cells
 from ..tables.delimited import key_and_unit, known_unit, split_title
 from ..tables.files import read_table
 from ..tables.ordered import point_order
+from ..tables.point_titles import (
+    HEIGHTS,
+    Suggested,
+    is_coordinate,
+    is_supplied,
+    is_unit_like,
+    office_key,
+    spelt_unit,
+)
 from ..tables.request import NOTE_KEYS as NOTE_KEYS
-from ..tables.request import TableRequest
+from ..tables.request import Namer, TableRequest
 from ..tables.sheet import TextSheet
 from .yaml_tree import Node, NumberList
 
@@ -120,6 +129,10 @@ class Headers:
     reads_mapped_units: bool = attrs.field(default=True, kw_only=True)
     """False where stored jobs rely on a title that is mapped whole being nothing but a name."""
 
+    @property
+    def lists_points(self) -> bool:
+        return "id" in self.keys and "northing" in self.keys and not self.keep_all
+
     def namer(self, mapping: Mapping[str, Node]) -> Callable[[str], str | None]:
         """The key for a header, where `mapping` has the user's own choices."""
         names = {name.casefold(): name for name in self.verbatim}
@@ -145,9 +158,44 @@ class Headers:
                 # `sigma [mm]` is the sigma with its unit, and no further column.
                 own, written = key_and_unit(header, lambda title: names.get(_spelling(title)))
                 key = None if written and own in ("value", "sigma") else header
+            if key is None and self.lists_points:
+                if spelt := _with_spelt_unit(header, name):
+                    return spelt
+                key = office_key(header)
             return None if key in mapping else key
 
         return name
+
+
+def _with_spelt_unit(header: str, name: Namer) -> Suggested | None:
+    """The key of a header such as `Easting (US survey feet)` or `northing_ft`."""
+    stem, written = split_title(header)
+    if known_unit(written):
+        return None
+    gaps = re.finditer(r"[\s_]+", stem)
+    splits = [(stem, written)] if written else [(stem[: g.start()], stem[g.end() :]) for g in gaps]
+    for stem, written in splits:
+        key = name(stem) if (unit := spelt_unit(written)) else None
+        if key and (is_coordinate(key) or key.startswith("sigma")):
+            found = Suggested(key)
+            found.unit = unit
+            return found
+    return None
+
+
+def _refuse_unknown_units(sheet: TextSheet, name: Namer) -> None:
+    """A coordinate must not go unread because of the unit in its header."""
+    for title in sheet.unused:
+        stem, written = split_title(title)
+        key = name(stem) if written else None
+        if not key or not is_coordinate(key) or is_supplied(key, sheet.columns):
+            continue
+        if key not in HEIGHTS or is_unit_like(written):
+            raise InputError(
+                f"{quoted(written)} in the header {quoted(title)} is not understood as a unit; "
+                "write m, ft or us-ft there, or take it out if it is no unit",
+                sheet.header,
+            )
 
 
 def _order(node: Node, known: Sequence[str]) -> list[str]:
@@ -192,6 +240,8 @@ def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: He
         if key not in sheet.columns:
             problem = f"{path} has no column {quoted(node.text())}; check its header"
             raise InputError(problem, node.place)
+    if headers.lists_points:
+        _refuse_unknown_units(sheet, request.name)
     _sort_units(sheet, headers, mapping)
     return sheet
 

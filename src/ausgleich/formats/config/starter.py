@@ -225,8 +225,9 @@ def _point_list(part: Part, order: str | None, options: dict[str, Any]) -> Point
     raise InputError(
         "this is neither a field book nor a list of points. A total station's table has the "
         "columns station, target, direction, zenith_angle and slope_distance; a level's has point, "
-        "backsight and foresight; a point list has id, easting, northing and height. For a "
-        "list without a header, state its columns, as in `--order PNED`",
+        "backsight and foresight; a point list has id, easting, northing and height. Rename "
+        "other headers to these. For a list without a header, state its columns: `--order PNEZD` "
+        "if northings come first, or `--order PENZD` if eastings do",
         part.place,
     )
 

@@ -12,6 +12,7 @@ from ...notation import clean_id
 from ...units import SUFFIXES
 from ..session import ReadingSession
 from .cells import Cells, filled, split_evenly
+from .point_titles import Suggested, is_supplied
 from .request import Namer
 from .sheet import TextSheet
 
@@ -59,7 +60,7 @@ def key_and_unit(header: str, name: Namer) -> tuple[str | None, str | None]:
             unit = _PER_YEAR.sub("", unit)
         if known_unit(unit):
             return name(parts[1]), unit
-    return key, None
+    return key, key.unit if isinstance(key, Suggested) else None
 
 
 def no_header(known: Sequence[str], file: str) -> InputError:
@@ -182,10 +183,11 @@ def choose_columns(
 ) -> dict[str, tuple[int, str | None]]:
     """The position and the unit of each key's column."""
     offers: dict[str, list[tuple[int, str | None]]] = {}
-    for position, title in enumerate(titles):
-        key, unit = key_and_unit(title, name)
-        if key is not None:
-            offers.setdefault(key, []).append((position, unit))
+    named = [key_and_unit(title, name) for title in titles]
+    usual = {key for key, _ in named if key is not None and not isinstance(key, Suggested)}
+    for position, (key, unit) in enumerate(named):
+        if key is not None and not (isinstance(key, Suggested) and is_supplied(key, usual)):
+            offers.setdefault(str(key), []).append((position, unit))
     for key, rivals in offers.items():
         # Brackets that hold no known unit may hold a remark, as in `value (raw)`.
         rivals = [own for own in rivals if own[1] or not split_title(titles[own[0]])[1]] or rivals

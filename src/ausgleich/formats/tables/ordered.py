@@ -8,7 +8,8 @@ import numpy as np
 from ...errors import InputError, Place, listed, quoted
 from ...notation import clean_id
 from ..session import ReadingSession
-from .delimited import DELIMITERS, HEADER_WITHIN, key_and_unit, records, split_line
+from .delimited import DELIMITERS, HEADER_WITHIN, key_and_unit, records, split_line, split_title
+from .point_titles import is_coordinate, is_unit_like, named_axis, spelt_unit
 from .request import NOTE_KEYS, TableRequest
 from .sheet import TextSheet
 
@@ -46,6 +47,22 @@ def _delimiter(lines: list[str], request: TableRequest) -> str:
     return max(DELIMITERS, key=numbers)
 
 
+def _says_more(cells: Sequence[str], request: TableRequest) -> int | None:
+    """The place of a title that is not known, yet names another axis than the order, or a unit."""
+    order = request.order or ()
+    places = [at for at in _numeric_positions(request) if cells[at:]]
+    axes = {at: named_axis(cells[at]) for at in places if order[at] in _PLANE}
+    for at in places:
+        stem, written = split_title(cells[at])
+        # One such word may be a street in the list's title; a header has both.
+        is_other = {"easting", "northing"} <= set(axes.values()) and axes.get(at) != order[at]
+        is_coordinate_title = is_coordinate(request.name(stem)) or axes.get(at)
+        has_unit = spelt_unit(written) or (is_coordinate_title and is_unit_like(written))
+        if (is_other and at in axes) or has_unit:
+            return at
+    return None
+
+
 def is_heading(
     session: ReadingSession, cells: Sequence[str], request: TableRequest, place: Place
 ) -> bool:
@@ -54,9 +71,10 @@ def is_heading(
     if any(re.match(r"[-+−.]*\d", cells[at]) for at in _numeric_positions(request) if cells[at:]):
         return False
     named = [key_and_unit(cell, request.name) for cell in cells]
-    for (key, unit), stated, cell in zip(named, order, cells, strict=False):
+    telling = _says_more(cells, request)
+    for at, ((key, unit), stated, cell) in enumerate(zip(named, order, cells, strict=False)):
         across = {key, stated} <= set(_PLANE)
-        if unit or (key not in (None, stated) and (key in order or across)):
+        if unit or at == telling or (key not in (None, stated) and (key in order or across)):
             raise InputError(
                 f"the list has a header, and its {quoted(cell)} is not just the `{stated}` that "
                 "`order` puts there; drop `order`, so that the header counts",

@@ -18,7 +18,7 @@ from ....view.books import SetupFigures
 from ...books.book import Remark, Shots, StationBook
 from ...books.faces import AxisError, Faces
 from ...books.rounds import find_rounds
-from ...books.unsure import settled_faces, unsure_turns
+from ...books.unsure import reduced_already, settled_faces, unsure_turns
 from .instruments import Instrument
 
 EXCLUDED = "excluded in the input"
@@ -210,6 +210,7 @@ class StationRows:
         """By its cause, how far each row is off if the shots' order misleads."""
         turns = unsure_turns(self.shots, self.rounds, self.faces.direction)
         causes = {"face": np.pi * self._either_face, "turn": turns, "back": self.shots.turn_back}
+        causes["reduced"] = np.pi * reduced_already(self.shots, self.rounds)
         return {
             cause: np.where(self.kind == _DIRECTION, amounts[self.shot], 0.0)
             for cause, amounts in causes.items()
