@@ -17,6 +17,7 @@ from ..units import ANGLE, LENGTH, QUANTITIES
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, Cause, Effect, Effects
 from .evidence.sights import VERTICAL, rows_of
+from .evidence.vector_scale import AGREED_SCALE
 from .evidence.witnesses import agreement
 
 _DISTANCES = ("distance", "slope_distance")
@@ -24,7 +25,6 @@ _TURNS = ("direction", "angle")
 _SOME_HEIGHT, _HIGH, _HIGHEST = 100.0, 1000.0, 6000.0  # m
 # Below this an instrument is as likely the cause; beyond it lie no grids and no heights.
 _LEAST_SCALE, _MOST_SCALE = 15e-6, 2500e-6
-_AGREED_SCALE = 20e-6
 _GRID_SIZED = 1e5  # m
 _OTHER_LEVEL = 100.0
 """A rough mean height is no further (m) from the nearest height of its site."""
@@ -266,10 +266,10 @@ def _scaled_slopes(effects: Effects, frame: Plane, excess: float, rows: Array) -
     network, table = effects.network, effects.table
     if not len(slopes := rows_of(network, table, "slope_distance")):
         return None
-    probe = attrs.evolve(frame, combined_scale=1 / (1 + _AGREED_SCALE))
+    probe = attrs.evolve(frame, combined_scale=1 / (1 + AGREED_SCALE))
     if not (response := change_in(effects, probe)[rows].sum()):
         return None
-    scale, state = 1 / (1 + _AGREED_SCALE * excess / response), effects.state.copy()
+    scale, state = 1 / (1 + AGREED_SCALE * excess / response), effects.state.copy()
     heights = network.coordinates(state)[:, 2]
     heights += (scale - 1) * (heights - np.nanmean(heights))
     sights = np.append(slopes, rows_of(network, table, *VERTICAL))
@@ -304,7 +304,7 @@ def _other_scale(effects: Effects, frame: Plane) -> Cause | None:
         return None
     excess = change[rows].sum() / effects.table.value[rows].sum()
     # An agreed factor is a mean over the site, and may leave out the geoid.
-    if (agreed := abs(excess) < _AGREED_SCALE) and not _misfits(effects):
+    if (agreed := abs(excess) < AGREED_SCALE) and not _misfits(effects):
         return None
     found = _weighed(
         effects,

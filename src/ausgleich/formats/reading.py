@@ -41,12 +41,13 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         session.warn(message, place)
     if session.columns:
         from .tables.delimited import review_columns
-        from .tables.directions import review_directions
+        from .tables.directions import review_directions, review_norths
 
         review_columns(session)
         frame = content.frame or Plane()
         geocentric = frame.geocentric or bool(is_geocentric(points.coordinates).any())
         review_directions(session, frame, geocentric=geocentric)
+        review_norths(session, frame, points.coordinates, table)
     origin = Origin(
         tuple(session.files.values()),
         tuple(session.files),

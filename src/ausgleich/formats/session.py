@@ -161,6 +161,8 @@ class ReadingSession:
     reference_place: Place | None = None
     label: Label = attrs.Factory(Label)
     """For what the file that is being read leaves unlabelled."""
+    beside: Label = attrs.Factory(Label)
+    """The part of `label` that the entry which includes this very file states."""
     velocities: dict[str, tuple[Label, Array]] = attrs.Factory(dict)
     """By point id: the frame that a velocity (m a year) is in, and its x, y and z."""
     velocity_places: dict[str, Place] = attrs.Factory(dict)

@@ -20,6 +20,7 @@ from ..notation import clean_id, parse_number
 from ..reports.sinex import ENCODED_ID, FRAME_NAME, FULL_ID
 from ..view.figures import Operation
 from .reference.moving import BY_VELOCITIES
+from .reference.overruled import review_overruled_frame, review_unused_label
 from .row_list import RowList
 from .session import FileContent, ReadingSession
 from .source import Source
@@ -163,10 +164,17 @@ def _point_ids(session: ReadingSession, sites: _Sites, comments: _Lines, file: s
     return [full.get(key[0], key[0]) if counts[key[0]] == 1 else "_".join(key) for key in sites]
 
 
-def _named_frame(session: ReadingSession, notes: _Lines, file: str) -> Label:
+def _named_frame(session: ReadingSession, notes: _Lines, sites: _Sites, file: str) -> Label:
     """The format has no field for its frame, so that comes from the config or from a comment."""
     named = (re.fullmatch(rf"\s*{FRAME_NAME}\s+(\S.*?)\s*", line[:200]) for _, line in notes)
-    label = session.label.over(Label(next((match[1] for match in named if match), None)))
+    own = next((match[1] for match in named if match), None)
+    label = session.label.over(Label(own))
+    whole = [[site[axis] for axis in _AXES] for site in sites.values() if site.keys() >= {*_AXES}]
+    if whole:
+        figures = [(x.value, y.value, z.value, x.sigma, x.epoch) for x, y, z in whole]
+        review_overruled_frame(session, own, np.array(figures, dtype=float), Place(file))
+        epochs = [Label(epoch=x.epoch) for x, _, _ in whole]
+        review_unused_label(session, session.beside, epochs, Place(file))
     if label.crs is None and session.reference:
         frame = session.reference.frame
         message = (
@@ -226,7 +234,8 @@ def read(source: Source, outer: FileContent) -> FileContent:
     estimates, comments = blocks["SOLUTION/ESTIMATE"][1], blocks.get("FILE/COMMENT", ([], []))[1]
     if not (sites := _sites(session, estimates, file)):
         raise InputError("there is no STAX, STAY or STAZ; export station positions", Place(file))
-    label = _named_frame(session, comments + blocks.get("FILE/REFERENCE", ([], []))[1], file)
+    notes = comments + blocks.get("FILE/REFERENCE", ([], []))[1]
+    label = _named_frame(session, notes, sites, file)
     rows, terms = RowList(file), []
     for name, site in zip(_point_ids(session, sites, comments, file), sites.values(), strict=True):
         terms += _add_site(session, rows, name, site, label)

@@ -44,6 +44,7 @@ class Derivation:
         available: Array,
     ) -> None:
         self._network, self._places, self._available = network, places, available
+        self._expressions = expressions
         self._formulas = {}
         self._columns: dict[int, int] = {}
         self.dimensions: dict[str, Dimension] = {}
@@ -114,6 +115,12 @@ class Derivation:
                 result = formula.evaluate(known, lambda *call: self._figure(table, sites, *call))
                 values[name] = result + np.zeros(len(table))
         return list(values.values())
+
+    def values_in(self, frame: Frame, state: Array) -> Array:
+        """What the values would be if the same coordinates were reduced in another way."""
+        network = self._network.in_frame(frame)
+        other = Derivation(network, self._expressions, self._places, self._available)
+        return other.linearise(state)[0]
 
     def crossed_outlines(self, state: Array) -> list[str]:
         """The values that take the area of corners which are not in the order of an outline."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, read_only, sigmas_of
+from ..doubts.evidence.vector_scale import unscaled_vectors
 from ..doubts.inquiry import standing
 from ..doubts.sigmas import absorbed_misfit, unnamed_misfit
 from ..errors import AusgleichWarning, InputError, Place
@@ -189,6 +190,10 @@ class Analysis(ResultView):
         return quantiles.coverage_factor(self.settings.confidence, dimensions, self.variance_dof)
 
     @cached_property
+    def _vector_scale(self) -> list[Doubt | str]:
+        return list(unscaled_vectors(self.precision.network, self.solution.fit.state))
+
+    @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """All of them, accepted or not."""
         solution = self.solution
@@ -210,6 +215,7 @@ class Analysis(ResultView):
             found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
         else:
             found.append(UNUSED_SCATTER if self.summary.dof else NO_SCATTER)
+        found += (own for own in self._vector_scale if isinstance(own, Doubt))
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
     @cached_property
@@ -220,6 +226,7 @@ class Analysis(ResultView):
             *self.problem.origin.warnings,
             *input_cautions(self.precision.network),
             *reduction_cautions(self.precision.network, solution.fit.state, Display(self.units)),
+            *(own for own in self._vector_scale if isinstance(own, str)),
             *solution.notes,
             *solution.fit.notes,
             *solution_cautions(

@@ -10,6 +10,7 @@ from ..arrays import Array, Sparse
 from ..calculus.expressions import DIMENSIONS
 from ..doubts.derived import datum_doubts, lost_draw_doubts, nonlinear_doubts, set_by_datum
 from ..doubts.evidence.assumptions import assumed_in_derived
+from ..doubts.evidence.vector_scale import unscaled_derived
 from ..problem.links import UNBOUNDED
 from ..propagation.budget import make_budget
 from ..propagation.derived import Derivation
@@ -214,6 +215,12 @@ def derive(
             )
             doubts.append(Doubt("nonlinear", message))
     doubts += assumed_in_derived(derivation, precision, solution.assumed)
+    network, state = precision.network, precision.state
+    for concern in unscaled_derived(derivation, network, state, values, linear.sigmas):
+        if isinstance(concern, Doubt):
+            doubts.append(concern)
+        else:
+            warnings += (concern,)
     if settings.monte_carlo:
         doubts += lost_draw_doubts(derivation.names, simulated, settings.monte_carlo)
     else:

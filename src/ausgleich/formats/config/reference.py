@@ -19,6 +19,7 @@ from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ...notation import parse_value
 from ...problem.table import Link
 from ...units import LENGTH, Units
+from ..reference.overruled import review_unused_label
 from ..reference.unread import review_unread
 from ..session import ReadingSession
 from ..tables.delimited import VELOCITY_KEYS as VELOCITY_KEYS
@@ -110,11 +111,12 @@ def included(session: ReadingSession, node: Node) -> Iterator[Node]:
     entries = node.mapping(INCLUDE_KEYS) if isinstance(node.value, dict) else {"file": node}
     if "file" not in entries:
         node.fail("needs `file`; write a name, or {file: NAME, crs: ..., epoch: ...}")
-    before, session.label = session.label, _label(entries).over(session.label)
+    before, own = (session.label, session.beside), _label(entries)
+    session.label, session.beside = own.over(session.label), own
     try:
         yield entries["file"]
     finally:
-        session.label = before
+        session.label, session.beside = before
 
 
 def _epochs(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list[float | None]]:
@@ -140,6 +142,10 @@ def sheet_labels(session: ReadingSession, sheet: TextSheet) -> tuple[Array, list
     numbers, epochs = _epochs(session, sheet)
     codes, pairs = factorize(list(zip(sheet.cells("crs"), numbers.tolist(), strict=True)))
     labels = [Label(system or None, epochs[number]) for system, number in pairs]
+    if sheet.header:
+        stated = {key: sheet.defaults[key] for key in LABEL_KEYS if sheet.default(key)}
+        filled = {key: node for key, node in stated.items() if sheet.own(key).all()}
+        review_unused_label(session, _label(filled), labels, sheet.header)
     return codes, [label.over(session.label) for label in labels]
 
 

@@ -24,7 +24,7 @@ from .labelled import ANGLES, POINTS, VECTORS, Labelled, Parcel, is_on_earth, ow
 from .mixing import SAME_EPOCH
 from .moving import Moved, Mover
 from .slips import moves_of, review_blanks, review_epochs, review_target_epoch
-from .unnamed import review_epochs_alone, review_velocities_alone
+from .unnamed import review_dated_vectors, review_epochs_alone, review_velocities_alone
 
 _NO_TURN = 1e-6
 """A turn (rad) or a change of scale that alters no covariance in its first five digits."""
@@ -183,6 +183,7 @@ def bring(
         doubted = mover.doubted | review_velocities_alone(session, target, labelled, mover.doubted)
         for parcel in parcels:
             review_epochs_alone(session, target, parcel, doubted)
+            review_dated_vectors(session, target, parcel, frame)
         mover.review_sites()
         mover.review_bare_velocities(parcels, points)
         review_blanks(session, target, labelled, moves)

@@ -6,7 +6,7 @@ import numpy as np
 from ... import models
 from ...arrays import Array
 from ...errors import InputError
-from ...frames import Plane, crs
+from ...frames import Frame, Plane, crs
 from ...frames.epochs import format_epoch
 from ...frames.labels import Label
 from ...frames.plane import has_geocentric_vectors
@@ -76,6 +76,37 @@ def review_epochs_alone(
             session.doubt("frame", message, parcel.place(worst))
         else:
             session.warn(message, parcel.place(worst))
+
+
+def review_dated_vectors(
+    session: ReadingSession, target: Target, parcel: Parcel, frame: Frame
+) -> None:
+    """The plate turns under a baseline in an ITRF, by a millimetre a year in 100 km."""
+    on_grid = isinstance(frame, Plane) and not has_geocentric_vectors(frame)
+    if parcel.vector is None or parcel.crs or target.frame.dynamic or on_grid:
+        return
+    start, epochs = anywhere(parcel), np.nan_to_num(parcel.epoch, nan=_ANY_EPOCH)
+    known = np.linalg.norm(plate_motion(target.frame, start), axis=1) > SLOWEST_PLATE
+    near, far = (from_global(target.frame, end, epochs) for end in (start, start + parcel.vector))
+    # An operation may cover one end only.
+    known &= near.any(axis=1) & far.any(axis=1)
+    rough = drift(parcel, (_own_epoch(target) or target.epoch or np.nan) - epochs)
+    size = np.where(known, np.linalg.norm(far - near, axis=1), rough) * ~np.isnan(parcel.epoch)
+    # The turn is common to all vectors and does not average out, so one sigma is worth a word.
+    if not (noticed := in_sigmas(size, parcel.sigma / 3)).any():
+        return
+    shared = np.abs(epochs - (target.epoch or np.nan)) <= SAME_EPOCH + 1e-9
+    serious = in_sigmas(size, parcel.sigma) * (known & ~shared)
+    worst, name = int((serious if serious.any() else noticed).argmax()), target.frame.name
+    message = (
+        f"{parcel.name(worst)} has the epoch {format_epoch(epochs[worst])} but no `crs`, and "
+        f"counts in {name}; if it is in an ITRF, as GNSS gives it, it is about "
+        f"{amount(size[worst])} off. Give the vectors their `crs`, even if that is {name}"
+    )
+    if serious.any():
+        session.doubt("frame", message, parcel.place(worst))
+    else:
+        session.warn(message, parcel.place(worst))
 
 
 def review_velocities_alone(

@@ -3,15 +3,22 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from ...errors import Place, listed, quoted
-from ...frames import Frame, Plane
-from ...frames.plane import has_geocentric_vectors
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError, Place, listed, quoted
+from ...frames import Ellipsoid, Frame, Plane, crs
+from ...frames.chart import Chart
+from ...frames.plane import east_north, has_geocentric_vectors
+from ...models.survey import Azimuth, norths
+from ...problem.table import ObservationTable
 from ..session import ReadingSession
 
 _DIRECTION = re.compile(
     r"(?:d|delta|δ|diff|v|vel|velocity|rate|s|sd|sig|sigma|std|stdev)?"
     r"(e|east|easting|n|north|northing|u|up)(?:diff|difference|vel|velocity|rate)?"
 )
+_NORTH = re.compile("(?:az|azimuth|bearing|brg)?(true|geodetic|grid)(?:az|azimuth|bearing|brg)?")
 _ALONG_AXIS = re.compile("(d|v|sigma_|)([xyz])")
 _WORDS = {"e": "east", "w": "east", "n": "north", "s": "north", "u": "up"}
 _GEOCENTRIC = "geocentric"
@@ -101,3 +108,55 @@ def review_directions(session: ReadingSession, frame: Frame, *, geocentric: bool
                 remedy = _AS_POINTS if observed else _LOCAL_REMEDIES[kind]
                 message = f"{opening}: those are geocentric here. {remedy}"
                 session.doubt("frame", message, place)
+
+
+def _convergence(frame: Frame, coordinates: Array) -> float:
+    """The largest angle (rad) between the two norths at the given points; zero if unknown."""
+    system, places = getattr(frame, "crs", None), coordinates[~np.isnan(coordinates[:, :2]).any(1)]
+    if not system or not len(places):
+        return 0.0
+    try:
+        if isinstance(frame, Ellipsoid):
+            east, north = crs.to_grid(system, *frame.geographic(places)[:2])
+        else:
+            assert isinstance(frame, Plane)
+            east, north = east_north(frame, *places[:, :2].T)
+        return float(np.abs(np.nan_to_num(Chart.at(system, east, north).convergence())).max())
+    except InputError:
+        return 0.0
+
+
+def review_norths(
+    session: ReadingSession, frame: Frame, coordinates: Array, table: ObservationTable
+) -> None:
+    """Azimuths whose header names one north, and that count from the other."""
+    # A plane without a `crs` has the north of its azimuths.
+    if not (frame.geocentric or getattr(frame, "crs", None)):
+        return
+    headers = [
+        (place, title, "grid" if match[1] == "grid" else "true")
+        for place, uses in session.columns.items()
+        for title, keys in uses.items()
+        if "value" in keys and (match := _NORTH.fullmatch(bare_title(title)))
+    ]
+    usual = "true" if frame.geocentric else "grid"
+    for place, title, named in headers:
+        rows, taken = [], []
+        for batch in (own for own in table.batches if own.signature.model is Azimuth):
+            for row, north in zip(batch.rows[:, 0], norths(batch.columns["north"]), strict=True):
+                if table.active[row] and table.place(row).file == place.file:
+                    rows.append(row)
+                    taken.append(str(north) or usual)
+        # Several groups may read one file, each its own column.
+        if not rows or named in taken:
+            continue
+        angle = _convergence(frame, coordinates)
+        message = (
+            f"the column {quoted(title)} is read as counting from {taken[0]} north, against its "
+            f"name{f'; the two are {np.degrees(angle):.4f} deg apart here' * bool(angle)}. Give "
+            f"`north: {named}`, or rename the column"
+        )
+        if (angle > 3 * table.total_sigma()[rows]).any():
+            session.doubt("frame", message, place)
+        else:
+            session.warn(message, place)
