@@ -57,7 +57,7 @@ def test_a_usual_name_outranks(tmp_path):
         ("Mark,Final East,Final North,Top", "PNEZD", "drop `order`"),
         ("Point,Easting (usft),Northing (usft),Elev", "PENZD", "drop `order`"),
         ("Point,Easting (links),Northing (links),Elev", "PENZD", "drop `order`"),
-        ("Point,Easting (links),Northing (links),Elev", "", "'links' in the header"),
+        ("Point,Easting (links),Northing (links),Elev", "", "Easting .links."),
         ("Point,RW,HW,Top", "", "'RW'"),
     ],
 )
@@ -83,3 +83,9 @@ def test_points_that_exclusion_cuts_off_are_named(tmp_path):
 def test_a_ratio_as_tolerance(tmp_path):
     with pytest.raises(InputError, match="relative: 100 ppm"):
         solved(tmp_path, "id,x,y,z", more='tolerances: [{relative: "1:10000"}]')
+
+
+def test_a_word_that_is_no_unit_leaves_its_column_unread(tmp_path):
+    result = solved(tmp_path, "id,x,y,z (approx)")
+    assert result.points["A"].z is None
+    assert "'approx' is no known unit" in str(result.warnings)

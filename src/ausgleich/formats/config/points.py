@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -20,6 +21,7 @@ from ...units import LENGTH, PACKED, Units
 from ..compass import geographic_angles
 from ..session import ReadingSession
 from ..tables.bare_lengths import doubt_bare_lengths
+from ..tables.point_titles import POSITIONS
 from ..tables.sheet import TextSheet
 from ..tables.title_units import doubt_unread_units
 from .job_lengths import note_coordinates
@@ -399,8 +401,9 @@ def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | Non
     by_letters = "order" in entries and isinstance(entries["order"].value, str)
     follow_descriptions(session, sheet, by_letters)
     review_capital_h(session, sheet)
-    is_held = sheet.default("fixed").casefold() not in ("", "no", "false", "none")
-    if is_held and sheet.unused and not any(map(sheet.has, (*_LENGTH_KEYS, *_ANGLE_KEYS))):
+    held = sheet.default("fixed").casefold()
+    needed = chain(*POSITIONS) if held in ("xy", "xyz") else (*_LENGTH_KEYS, *_ANGLE_KEYS)
+    if held not in ("", "no", "false", "none") and sheet.unused and not any(map(sheet.has, needed)):
         raise InputError(
             f"the points are fixed, but none of {listed([*map(quoted, sheet.unused)])} is known "
             "as a coordinate; map them, as in `columns: {easting: NAME, northing: NAME}`",

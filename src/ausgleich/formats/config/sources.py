@@ -183,17 +183,17 @@ def _with_spelt_unit(header: str, name: Namer) -> Suggested | None:
     return None
 
 
-def _refuse_unknown_units(sheet: TextSheet, name: Namer) -> None:
-    """A coordinate must not go unread because of the unit in its header."""
+def _name_unknown_units(session: ReadingSession, sheet: TextSheet, name: Namer) -> None:
+    """Such a column is left unread, which is an error only for a point that is fixed on it."""
     for title in sheet.unused:
         stem, written = split_title(title)
         key = name(stem) if written else None
         if not key or not is_coordinate(key) or is_supplied(key, sheet.columns):
             continue
         if key not in HEIGHTS or is_unit_like(written):
-            raise InputError(
-                f"{quoted(written)} in the header {quoted(title)} is not understood as a unit; "
-                "write m, ft or us-ft there, or take it out if it is no unit",
+            session.warn(
+                f"the column {quoted(title)} is not read, because {quoted(written)} is no known "
+                "unit; write m, ft or us-ft there, or take it out if it is no unit",
                 sheet.header,
             )
 
@@ -241,7 +241,7 @@ def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: He
             problem = f"{path} has no column {quoted(node.text())}; check its header"
             raise InputError(problem, node.place)
     if headers.lists_points:
-        _refuse_unknown_units(sheet, request.name)
+        _name_unknown_units(session, sheet, request.name)
     _sort_units(sheet, headers, mapping)
     return sheet
 
