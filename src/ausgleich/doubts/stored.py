@@ -18,12 +18,15 @@ from ..problem.links import Booking, StoredPlace
 from ..units import ANGLE, LENGTH, QUANTITIES
 from ..view.figures import Doubt
 from .evidence.effects import MATTERS, Cause, Effects
+from .evidence.sights import Sights
 from .evidence.witnesses import AGREES, CONTRADICTS, control_places
 
 _SAME_SYSTEM = 10.0
 """Metres within which a height is of the job's system, if only a round one ties the two."""
 _REFUTED = 9.0
 _MOST_TRIED = 10
+_ANOTHER_MARK = 1.0
+"""Metres beside its backsight from which an azimuth is not merely that of an older position."""
 _PLAN, _HEIGHT = slice(0, 2), slice(2, 3)
 
 
@@ -140,6 +143,85 @@ class _Control:
             )
 
 
+class _Backsights:
+    """The azimuths that one book stores, against those between the adjusted points."""
+
+    def __init__(self, effects: Effects, booking: Booking, rows: Array) -> None:
+        network = effects.network
+        self.effects, self.booking, self.rows = effects, booking, rows
+        self.horizon = horizons(network.frame, np.zeros((1, 3)))[0]
+        self.places = network.coordinates(effects.state)[:, _PLAN] @ self.horizon[:2, :2].T
+        self.control = control_places(network)[:, _PLAN]
+        self.ends = {
+            own: (network.index[own.station], network.index[own.point])
+            for own in booking.stored
+            if own.azimuth and own.station in network.index and own.point in network.index
+        }
+
+    def _move(self, own: StoredPlace, points: Array | int) -> Array:
+        """What would bring these points onto the stored azimuth."""
+        sights = self.places[points] - self.places[self.ends[own][0]]
+        aim = np.array([np.sin(own.azimuth), np.cos(own.azimuth)])
+        return np.asarray(np.linalg.norm(sights, axis=-1, keepdims=True) * aim - sights)
+
+    def _marks_aimed_at(self, own: StoredPlace) -> list[str]:
+        """Only control and stations: among many detail points, one lies on any line."""
+        marks = np.flatnonzero(np.isfinite(self.control[:, 0]))
+        marks = np.union1d(marks, [end for ends in self.ends.values() for end in ends])
+        away = np.linalg.norm(self.places[marks] - self.places[self.ends[own][0]], axis=1)
+        is_aimed_at = np.linalg.norm(self._move(own, marks), axis=1) < AGREES
+        return [self.effects.network.ids[at] for at in marks[is_aimed_at & (away > _ANOTHER_MARK)]]
+
+    def _is_as_in_file(self, own: StoredPlace) -> bool:
+        """Both ends are control and the file has the backsight there, so no position is at odds."""
+        station, point = self.ends[own]
+        return bool(np.isfinite(self.control[station, 0])) and any(
+            other.point == own.point
+            and np.linalg.norm(other.place[_PLAN] - self.control[point]) < CONTRADICTS
+            for other in self.booking.stored
+        )
+
+    def _directions(self, own: StoredPlace) -> Array:
+        """Those of its set-up to the backsight; none if a distance shows which point that is."""
+        table, setups = self.effects.table, self.booking.setup
+        station, point = self.ends[own]
+
+        def along(geometry: str) -> Array:
+            sights = Sights.of(self.effects.network, table, geometry)
+            found = sights.rows[(sights.station == station) & (sights.target == point)]
+            return np.isin(self.rows, found) & table.active[self.rows]
+
+        directions = along("direction")
+        later = np.flatnonzero(directions & (table.line[self.rows] >= own.line))
+        is_own = np.isin(setups, setups[later[np.argsort(table.line[self.rows[later]])[:1]]])
+        is_measured = (is_own & (along("distance") | along("slope_distance"))).any()
+        return np.asarray(self.rows[is_own & directions & ~is_measured])
+
+    def causes(self) -> Iterator[Cause]:
+        effects = self.effects
+        moves = {own: self._move(own, point) for own, (_, point) in self.ends.items()}
+        gaps = {own: float(np.linalg.norm(move)) for own, move in moves.items()}
+        agreeing = len({self.ends[own] for own in gaps if gaps[own] < AGREES})
+        others = [own for own in gaps if gaps[own] > CONTRADICTS]
+        is_outvoted = agreeing >= 2 * len({self.ends[own] for own in others})
+        for own in others[:_MOST_TRIED] if agreeing else ():
+            marks = self._marks_aimed_at(own) if gaps[own] > _ANOTHER_MARK else []
+            if not marks and not (is_outvoted and self._is_as_in_file(own)):
+                continue
+            move = np.append(moves[own], 0.0) @ self.horizon
+            rows, change = _change(effects, self.ends[own][1], move)
+            kept = np.isin(rows, self._directions(own))
+            found = (
+                f"{Place(self.booking.entry.file, own.line)}: the stored azimuth from "
+                f"{own.station} misses its backsight {own.point} by "
+                f"{effects.display.amount(gaps[own], LENGTH)}"
+                + f" and points at {listed(marks, 3)}" * bool(marks)
+                + f", though {agreeing} other backsight(s) agree with theirs"
+            )
+            remedy = "Check the backsight's name; if it is right, add `accept: [datum]`"
+            yield from _cause(effects, rows[kept], change[kept], found, remedy)
+
+
 class _LineStarts:
     """The heights that were keyed in where levelled lines begin, against the adjusted ones."""
 
@@ -252,4 +334,6 @@ def contradicted_by_books(effects: Effects) -> Iterator[Cause]:
             control = _Control(effects, link.data)
             yield from control.by_coordinates(_PLAN)
             yield from control.by_coordinates(_HEIGHT)
-            yield from control.by_azimuths()
+            # A misnamed backsight explains its azimuth better than control that is wrong.
+            misnamed = [*_Backsights(effects, link.data, link.rows).causes()]
+            yield from misnamed or control.by_azimuths()

@@ -224,3 +224,20 @@ def test_an_instruments_circle_to_the_left_gets_a_remedy_that_works(tmp_path):
         "angles": "counterclockwise",
     }
     assert Adjustment.from_dict(config).solve().sigma0 < 0.1
+
+
+@pytest.mark.parametrize("stored", [POINTS, {}])
+def test_a_misnamed_backsight_is_found_by_its_azimuth(tmp_path, stored):
+    text = side_shots(stored).replace("BK,OPP3,BPS1", "BK,OPP3,BPS2")
+    (message,) = found(solved(tmp_path, [text], control()))
+    assert re.search("from P3 misses its backsight S2 by .* and points at S1", message)
+
+
+@pytest.mark.parametrize(("distance", "count"), [("80.004", 1), ("61.000", 0)])
+def test_a_shot_back_to_the_own_station_shows_a_missing_record(tmp_path, distance, count):
+    text = RW5_HEADER + "OC,OPA\nBK,OPA,BPB,BS0.0000,BC0.0000\nLS,HI1.5,HR1.5\n"
+    text += "SS,OPA,FPC,AR40.0000,ZE91.0000,SD80.000,--\n"
+    text += f"SS,OPA,FPA,AR220.0000,ZE89.0000,SD{distance},--\n"
+    points = {name: {"x": 0, "y": y, "z": 0, "fixed": "xyz"} for name, y in (("A", 0), ("B", 90))}
+    raised = solved(tmp_path, [text], points).verdict.doubts
+    assert sum("seems to stand on C" in doubt.message for doubt in raised) == count

@@ -1,7 +1,9 @@
 """Slips that the format leaves room for."""
 
 import pytest
-from starnet_jobs import CONTROL, SPACE, solved
+from starnet_jobs import CONTROL, SPACE, listing, solved
+
+from ausgleich import Adjustment
 
 
 @pytest.mark.parametrize(("rest", "codes"), [("0.8", ["sigma"]), ("800", []), ("0.8 0.002", [])])
@@ -22,3 +24,23 @@ def test_angles_to_the_left_get_advice_that_the_format_allows(tmp_path):
     (doubt,) = (each for each in solved(tmp_path, data).verdict.doubts if each.code == "axes")
     assert "a full turn less its value" in doubt.message
     assert "`angles:" not in doubt.message
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "count"), [(95.4, 100.8, 1), (95.4, 1.2, 0), (2, 3, 0)]
+)
+def test_zenith_angles_after_delta_are_a_doubt(tmp_path, first, second, count):
+    data = ".UNITS GONS\nC A 1000 2000 50 ! ! !\nC B 1000 2300 50 ! ! !\n.DELTA ON\n"
+    data += f"SS A-B-P 10 43 {first}\nSS A-B-Q 60 51 {second}\n"
+    raised = solved(tmp_path, data, SPACE).verdict.doubts
+    assert sum(".DELTA OFF" in doubt.message for doubt in raised) == count
+
+
+def test_a_side_shot_is_kept_apart_from_a_point_of_an_earlier_file(tmp_path):
+    (tmp_path / "a.dat").write_text(CONTROL + "M A-B-D 270-00-00 400\n")
+    (tmp_path / "b.dat").write_text("SS A-B-D 270-00-00 100\n")
+    for stem in "ab":
+        (tmp_path / f"{stem}.lst").write_text(listing(files=(f"{stem}.dat",)))
+    (tmp_path / "job.yaml").write_text("include: [a.dat, b.dat]\n")
+    points = Adjustment.from_file(tmp_path / "job.yaml").solve().points
+    assert [points["D"].y, points["D#2"].y] == pytest.approx([1400, 1100])

@@ -13,7 +13,7 @@ from ...errors import InputError, Place, listed
 from ...frames import Frame, Plane, crs
 from ...frames.geodetic import local_axes
 from ...frames.plane import east_north, has_geocentric_vectors
-from ...model import Model
+from ...model import POINT, Model
 from ...problem.table import Link, ObservationTable
 from ...settings import Settings
 from ...units import LENGTH_UNITS, Units
@@ -40,7 +40,14 @@ from .records import (
     Records,
     Shot,
 )
-from .reducing import Reducer, drop_unused, name_side_shots, question_faces, turn_faces
+from .reducing import (
+    Reducer,
+    drop_unused,
+    name_side_shots,
+    question_faces,
+    question_rises,
+    turn_faces,
+)
 from .stations import Station, merged, point_table
 from .weights import Lengths, Weigher, vector_covariance
 
@@ -185,6 +192,13 @@ def _earlier_places(outer: FileContent, frame: Frame) -> dict[str, list[float]]:
     return places
 
 
+def _earlier_names(outer: FileContent) -> set[str]:
+    """The points that the files included before observe, with or without coordinates."""
+    batches = [batch for table in outer.tables for batch in table.batches]
+    columns = [own.columns[field.name] for own in batches for field in own.signature.of_kind(POINT)]
+    return {name for column in columns for name in column}
+
+
 def _applied(frame: Frame, records: Records) -> list[str]:
     found = []
     if (system := getattr(frame, "crs", None)) and getattr(frame, "reduction", "full") == "full":
@@ -259,10 +273,11 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
     if project.adjustment != "level":
         question_faces(session, records)
     drop_unused(records, project.adjustment)
+    question_rises(session, records)
     frame = job_frame(session, project, records, outer)
     places = _earlier_places(outer, frame)
     resolve_marks(session, records, places)
-    name_side_shots(session, records, places)
+    name_side_shots(session, records, {*places, *_earlier_names(outer)})
     stations = merged(session, records.coordinates, frame, project.adjustment)
     places |= {name: own.values for name, own in stations.items() if not math.isnan(own.values[0])}
     reducer = Reducer(records, frame, project.adjustment)

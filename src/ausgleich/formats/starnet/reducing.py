@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection
+from itertools import groupby
 
 import attrs
 
@@ -25,6 +26,9 @@ from .records import (
 )
 
 _USED = {"2D": {*HORIZONTAL, LEVEL, SLOPE, ZENITH}, "level": {LEVELLING}}
+_NEAR_LEVEL = 0.15
+"""The share of a right angle within which the zenith angles of ordinary sights lie."""
+_STEEP = math.tan(math.radians(30))
 
 
 def drop_unused(records: Records, adjustment: str | None) -> None:
@@ -113,6 +117,33 @@ def question_faces(session: ReadingSession, records: Records) -> None:
             "stands; if that is a reading in face two, add half a turn to it",
             lone[0].place,
         )
+
+
+def _reads_as_zenith_angle(shot: Shot) -> bool:
+    right_angle = 100 if shot.mode.angle == "gon" else 90
+    return abs(shot.values[RISE] / (shot.mode.length or 1.0) / right_angle - 1) < _NEAR_LEVEL
+
+
+def question_rises(session: ReadingSession, records: Records) -> None:
+    """Zenith angles without minutes and seconds pass for height differences after `.DELTA ON`."""
+    sights = [s for s in records.shots if ZENITH in s.values or {LEVEL, RISE} <= s.values.keys()]
+    uses = Counter(s.ends[1] for s in records.shots if s.values.keys() & {ZENITH, RISE, LEVELLING})
+    uses.update(given.name for given in records.coordinates if not math.isnan(given.values[2]))
+    for has_rises, group in groupby(sights, lambda shot: RISE in shot.values):
+        run = list(group)
+        # One such line may be a tower, and a second height of its target would show the slip.
+        if not has_rises or len(run) < 2 or any(uses[shot.ends[1]] > 1 for shot in run):
+            continue
+        is_steep = any(shot.values[RISE] > _STEEP * shot.values[LEVEL] for shot in run)
+        if is_steep and all(map(_reads_as_zenith_angle, run)):
+            session.doubt(
+                "heights",
+                f"the height differences on line(s) {listed([shot.place.line for shot in run])} "
+                "make steep sights, and all read like the zenith angles of level ones. If they are "
+                "zenith angles, write `.DELTA OFF` before them, and otherwise add "
+                "`accept: [heights]`.",
+                run[0].place,
+            )
 
 
 @attrs.frozen

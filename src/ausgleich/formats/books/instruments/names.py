@@ -15,6 +15,9 @@ _ELSEWHERE = 0.5
 """Metres between two places that no error of measurement explains."""
 _RESECTION_SHOTS = 20
 _ENOUGH_POINTS = 5
+_SAME_REACH, _SAME_LINE = 0.02, 0.002  # m, rad
+_FEW_SHOTS = 20
+"""Among more, one may have any distance by chance."""
 
 
 def _resection_shots(
@@ -73,6 +76,32 @@ def _is_another_figure(pairs: list[tuple[complex, complex]]) -> bool:
     return len(pairs) >= _ENOUGH_POINTS and sum(unlike) > 0.75 * len(unlike)
 
 
+def _is_reverse(back: Shot, fore: Shot, *, needs_direction: bool) -> bool:
+    """Whether two shots are one line, measured from its two ends."""
+    turn = abs(math.remainder(back.bearing - fore.bearing, math.tau))
+    if not abs(back.reach - fore.reach) < _SAME_REACH or turn < _SAME_LINE:
+        return False
+    is_zeroed = abs(math.remainder(back.bearing, math.tau)) < _SAME_LINE
+    return not needs_direction or is_zeroed or math.pi - turn < _SAME_LINE
+
+
+def _question_own_name(log: Log, setup: Setup, back: Shot) -> None:
+    """A shot to its own station is a backsight, if the instrument moved on without a record."""
+    earlier = setup.shots[: setup.shots.index(back)]
+    is_crowded = len({shot.target for shot in earlier}) > _FEW_SHOTS
+    for fore in reversed(earlier):
+        if _is_reverse(back, fore, needs_direction=is_crowded):
+            log.say(
+                f"this shot goes from {setup.station} to {setup.station}, and is as long as that "
+                f"to {fore.target} in line {fore.line}, so the instrument seems to stand on "
+                f"{fore.target} from here on. If it does, add that station's record before this "
+                "shot, and otherwise rename the target or add `accept: [setup]`",
+                back.line,
+                "setup",
+            )
+            return
+
+
 def rename_reused(log: Log, setups: list[Setup]) -> None:
     """Call a target `name@line` where its name belongs to another place.
 
@@ -99,6 +128,8 @@ def rename_reused(log: Log, setups: list[Setup]) -> None:
         own_name = None
         for shot in setup.shots:
             if shot.target == setup.station:
+                if own_name is None:
+                    _question_own_name(log, setup, shot)
                 name = own_name = own_name or f"{shot.target}@{shot.line}"
             else:
                 name = current.get(shot.target, shot.target)
