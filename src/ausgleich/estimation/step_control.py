@@ -156,7 +156,9 @@ class TrustRegion:
         solver, gradient, before = normal.solver, design.T @ right, float(right @ right)
         noise = 4 * floor * (before**0.5 + floor) + 1e-14 * before
         for _ in range(2 * _HALVINGS):
-            tried, reach = step, length(scale * step)
+            # A step that is too long to square is damped like any other long one.
+            with np.errstate(over="ignore"):
+                tried, reach = step, length(scale * step)
             if reach > self._radius:
                 strengths, directions = singular_directions(solver.triangle * solver.scale / scale)
                 pull = directions.T @ (gradient / scale)

@@ -17,6 +17,7 @@ import attrs
 
 from .. import limits
 from ..arrays import Array
+from ..calculus.expressions import Formula
 from ..errors import Faults, InputError, Place, quoted
 from ..frames import Frame
 from ..frames.labels import Label
@@ -86,6 +87,16 @@ class Lengths:
 
     def names(self) -> set[str]:
         return set[str]().union(*self.points)
+
+
+@attrs.frozen
+class FormulaUse:
+    """A formula over one table, with the `units` in its headers that are not converted."""
+
+    formula: Formula
+    columns: frozenset[str]
+    units: Mapping[str, str]
+    header: Place | None = attrs.field(eq=False)
 
 
 @contextmanager
@@ -181,6 +192,7 @@ class ReadingSession:
     """What formulas imply that parameters measure. It serves doubts, and converts nothing."""
     beside_headers: dict[str, str] = attrs.Factory(dict)
     """Parameters that formulas add to columns whose headers name another unit than m or rad."""
+    formula_uses: list[FormulaUse] = attrs.Factory(list)
     shape_fields: dict[str, str] = attrs.Factory(dict)
     """The quantity of each key of the shapes, with which the names of their parameters end."""
     bare_values: list[tuple[str, float, Place]] = attrs.Factory(list)

@@ -17,6 +17,7 @@ from ..problem.links import STATION
 from ..problem.network import Network
 from ..problem.problem import Origin
 from ..solving import Solution
+from ..starting.stand_ins import stand_ins
 from ..statistics import quantiles
 from ..statistics.reliability import Reliability
 from .fits.shared_errors import shared_correlation
@@ -152,6 +153,30 @@ def _shrunk_setups(weighted: Reliability) -> Iterator[str]:
         )
 
 
+def _reweighed_groups(solution: Solution) -> Iterator[str]:
+    """Where the scatter of a group scales what it says nothing of, or fails to scale its like."""
+    network, table = solution.weighted.system.network, solution.weighted.system.table
+    factors = {name: own.factor for name, own in solution.components.items()}
+    in_conditions = table.conditional() & table.active
+    for group, factor in factors.items():
+        rows = np.flatnonzero(in_conditions & (table.group == group))
+        if factor and factor < 0.8 and shared_correlation(table, rows) > _SHARED:
+            yield (
+                f"variance components shrink the whole covariance of group {group} by "
+                f"{factor:.2g}, with the errors that its rows share, of which their scatter says "
+                "nothing; to keep those, as for a certified value, solve without variance "
+                "components and with `variance_factor: apriori`"
+            )
+    for own in stand_ins(network, table):
+        group, curve = table.group[own.rows.flat[0]], table.group[own.curve.rows[0, 0]]
+        if not factors.get(group) and (factor := factors.get(curve)) and not 0.8 < factor < 1.25:
+            yield (
+                f"{network.name(own.slot)} rests on the stated sigmas of group {group}, though "
+                f"those of group {curve} are scaled by {factor:.2g}; if its rows were measured "
+                f"alike, give them `group: {curve}`"
+            )
+
+
 def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Iterator[str]:
     weighted, system = solution.weighted, solution.weighted.system
     network, count = system.network, len(system.table)
@@ -192,6 +217,8 @@ def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Itera
             f"sigma0 = {sigma0:.2g} also shrinks the stated sigmas of {listed(measured)}; to keep "
             "them, as for a certified value, use `variance_factor: apriori`"
         )
+    if solution.components:
+        yield from _reweighed_groups(solution)
     if scaled and not weighted.is_exact:
         yield from _shrunk_setups(weighted)
     if weighted.dof and weighted.is_exact and scaled:

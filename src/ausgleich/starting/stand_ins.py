@@ -25,7 +25,7 @@ class StandIn(NamedTuple):
     """What those rows state."""
 
 
-def _columns(table: ObservationTable, term: Term) -> dict[str, Array]:
+def columns_in_use(table: ObservationTable, term: Term) -> dict[str, Array]:
     """Those of a formula's rows in use, given or measured, and its `value` if it has one."""
     options: dict[str, Any] = dict(term.signature.options)
     given = options["relation"].given if "relation" in options else options["columns"]
@@ -47,7 +47,7 @@ def _replaced(network: Network, curve: Term, row: Term, slot: int, names: list[s
     random = np.random.default_rng(0)
     values: dict[str, Any] = {}
     for term in (curve, row):
-        values |= {name: own[0] for name, own in _columns(network.table, term).items()}
+        values |= {name: own[0] for name, own in columns_in_use(network.table, term).items()}
         for own in term.all_slots()[0].tolist():
             values[network.name(own)] = np.nan_to_num(network.given[own], nan=random.uniform(1, 2))
     place = values[network.name(slot)]
@@ -66,7 +66,7 @@ def stand_ins(network: Network, table: ObservationTable) -> Iterator[StandIn]:
         return
     formulas = []
     for term in (term for term in terms if table.active[term.rows].any()):
-        columns = _columns(table, term)
+        columns = columns_in_use(table, term)
         varying = {n: own for n, own in columns.items() if n != "value" and np.ptp(own) > 0}
         formulas.append((term, set(term.all_slots()[0].tolist()), columns, varying))
     in_curves = {slot for _, slots, _, varying in formulas if varying for slot in slots}

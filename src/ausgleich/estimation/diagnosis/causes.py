@@ -1,5 +1,7 @@
 """Turning a failed solution into names, causes and remedies."""
 
+from itertools import islice
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +11,7 @@ from ...handles import filled
 from ...linalg.solver import Solver
 from ...problem.network import Network
 from ...units import ANGLE, LENGTH, QUANTITIES
+from ..conditions.faults import near_ends
 from ..motions import Motions
 from ..normal import NormalEquations
 from ..system import EquationSystem
@@ -41,6 +44,8 @@ def not_converged(system: EquationSystem, start: Array, why: str) -> Convergence
         for row in worst
     ]
     involved = incidence(system)[worst].indices
+    ends = (end for term in system.network.terms for end in near_ends(system.network, term))
+    advice = [f"In {table.describe(row, whole=True)}, {text}." for row, text in islice(ends, 1)]
     return ConvergenceError(
         "\n".join(
             [
@@ -49,7 +54,8 @@ def not_converged(system: EquationSystem, start: Array, why: str) -> Convergence
                 *lines,
                 "Check these for blunders and mixed-up ids, and the starting values of their "
                 "unknowns.",
-                *[_OUT_OF_REACH] * (not len(involved)),
+                *[_OUT_OF_REACH] * (not len(involved) and not advice),
+                *advice,
             ]
         ),
         points=dict.fromkeys(system.network.ids[point] for point in involved),

@@ -11,7 +11,7 @@ from ...arrays import Array, Sparse, sigmas_of
 from ...errors import AusgleichWarning, InputError, choice, listed
 from ...propagation.first_order import Propagation, combine
 from ...statistics.precision import Precision
-from ...units import NUMBER, QUANTITIES
+from ...units import ANGLE, NUMBER, QUANTITIES
 from ..bounded import held_among
 from .curves import FittedCurve, Variable, fitted_curves
 from .reading_errors import (
@@ -24,6 +24,7 @@ from .reading_errors import (
     rows_read,
     shared_with_readings,
     warn_of_bare_sigma,
+    warn_of_bare_turns,
 )
 from .roots import misfit_of, named, roots_of
 
@@ -120,6 +121,8 @@ def invert(
     )
     if sigma is not None:
         warn_of_bare_sigma(reading, sigma, quantity)
+    if quantity == curve.term.signature.model.quantity == ANGLE:
+        warn_of_bare_turns(reading, read.values[curve.used])
     inputs = [precision.network.name(slot) for slot in curve.slots.tolist()]
     with np.errstate(all="ignore"):
         common = common_errors(curve, rows)

@@ -85,6 +85,21 @@ def warn_of_bare_sigma(reading: ArrayLike, sigma: ArrayLike, quantity: str) -> N
             return
 
 
+def warn_of_bare_turns(reading: ArrayLike, calibrated: Array) -> None:
+    """Where full turns do not count, any number of degrees has a result as radians."""
+    cells = [cell for cell in objects(reading).flat if not quantity_written(str(cell))]
+    bare = floats([_number(cell, ANGLE) for cell in cells])
+    beyond = np.abs(bare - np.clip(bare, calibrated.min(), calibrated.max()))
+    if len(far := bare[beyond > 2 * np.pi]):
+        warnings.warn(
+            f"the reading {far[0]:g} is bare, so it is in radians, and lies more than a turn from "
+            f"those of the calibration; write its unit, as in '{far[0]:g} deg', or "
+            f"'{far[0]:g} rad' if that is meant",
+            AusgleichWarning,
+            stacklevel=4,
+        )
+
+
 def readings_with_sigmas(
     reading: ArrayLike, sigma: ArrayLike, quantity: str
 ) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from ...tables.sheet import TextSheet
 from ...tables.title_units import may_be_length_or_angle
 from .bare_numbers import BareNumbers, note_header_units, warn_of_bare_origins
 from .keys import row_keys
+from .twin_units import doubt_twin_units
 
 _QUANTITY_OF = {dimension: quantity for quantity, dimension in DIMENSIONS.items()}
 _TWINS = 0.1
@@ -319,6 +320,7 @@ def formula_columns(
     for formula in formulas:
         review.in_formula(formula, sheet.place(0), quantity=quantity)
         review.note_implied(formula, quantity, kinds)
+        doubt_twin_units(session, sheet, formula, kinds)
         note_header_units(session, sheet, formula, kinds | {"value": quantity})
         if units.length == "m":
             warn_of_bare_origins(session, sheet, formula, columns)

@@ -56,7 +56,8 @@ def compass_names(axes: str) -> dict[str, str]:
     for axis, letter in zip("xy", axes, strict=False):
         if way := {"e": "east", "n": "north"}.get(letter):
             keys |= {f"{way}ing": axis, f"sigma_{way}": f"sigma_{axis}"}
-    return {name: key for own, key in keys.items() for name in usual_names(own)}
+    names = {name: key for own, key in keys.items() for name in usual_names(own)}
+    return names | {f"u_{axis}": f"sigma_{axis}" for axis in "xyz"}
 
 
 def require_one_naming(titles: Mapping[str, Any]) -> bool:
