@@ -74,3 +74,41 @@ def test_stored_positions_that_slid_together_are_in_doubt():
 def test_a_stored_result_that_failed_its_global_test_is_named():
     warnings = compare(stored(1), stored(2, noise=0.0035)).warnings
     assert any("epoch 2: it failed its global test" in warning for warning in warnings)
+
+
+def test_a_straight_crest_with_x_and_y_swapped():
+    east, north = 5000 + 30.0 * np.arange(10), 9000 + 2.0 * np.arange(10)
+
+    def crest(x, y):
+        return {"id": IDS, "x": x, "y": y, "sigma": [0.001] * 10}
+
+    assert "axes" in codes(compare(crest(east, north), crest(north, east)))
+    assert not codes(compare(crest(east, north), crest(east + 4000, north - 4000)))
+
+
+@pytest.mark.parametrize(("last", "warned"), [(2021, True), (2023.1, False)])
+def test_dates_that_contradict_the_stated_epochs(last, warned):
+    found = compare(listed(1, 0.001, epoch=2020), listed(2, 0.001, epoch=2023), dates=[2020, last])
+    assert any("used for the velocities" in warning for warning in found.warnings) == warned
+
+
+def test_a_list_without_a_header_is_told_of_order(tmp_path):
+    (path := tmp_path / "a.txt").write_text("A,9000.0,5000.0,410,fixed\nB,8985,5310,422,fixed\n")
+    with pytest.raises(InputError, match="order: PNEZD"):
+        compare(path, listed(1, 0.001))
+
+
+def test_the_programs_own_workbook_keeps_its_axes_and_unit(tmp_path):
+    pytest.importorskip("openpyxl")
+    (tmp_path / "a.yaml").write_text(
+        "axes: ne\nunits: {length: ft}\npoints:\n  A: {x: 0, y: 0, fixed: xy}\n"
+        "  B: {x: 0, y: 400, fixed: xy}\n  C: {x: 300, y: 0}\nobservations:\n"
+        "  - model: distance\n    sigma: 1 mm\n    rows:\n"
+        "      - {from: A, to: C, value: 300}\n      - {from: B, to: C, value: 500}\n"
+    )
+    Adjustment.from_file(tmp_path / "a.yaml").solve().save(tmp_path / "a.xlsx")
+    later = {"id": [*"ABC"], "easting": [0, 121.92, 0], "northing": [0, 0, 91.49]}
+    found = compare(tmp_path / "a.xlsx", later | {"sigma": [0.001] * 3})
+    assert found.moved == ("C",)
+    assert not codes(found)
+    assert "north" in found.verdict.findings[0]

@@ -93,3 +93,19 @@ def test_tables_are_in_the_unit_of_the_target_and_a_failing_source_is_named(tmp_
     row = (tmp_path / "out" / "points.csv").read_text().splitlines()[1].split(",")
     assert float(row[1]) == pytest.approx(MAP["A"][0], abs=0.05)
     assert any("does not pass its own" in warning for warning in fit.result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("axes", "signs", "order"), [("en", 1, [0, 1]), ("ne", 1, [1, 0]), ("sw", -1, [1, 0])]
+)
+def test_plain_numbers_follow_the_axes_of_a_config(axes, signs, order):
+    site = np.array([[5000.0, 9000], [5300, 8980], [5260, 8820], [5060, 8790]])
+    own = signs * site[:, order]
+    points = {name: {"x": x, "y": y} for name, (x, y) in zip("ABCD", own.tolist(), strict=True)}
+    target = {"id": [*"ABCD"], "easting": site[:, 0] + 100, "northing": site[:, 1] + 200}
+    fit = fit_transformation({"axes": axes, "points": points}, target)
+    assert np.allclose(fit.apply(own[0]), [5100, 9200])
+    fit.apply(own[0] + 6000)
+    for wrong in (own[0, ::-1], site[0, ::-1] if axes == "en" else site[0]):
+        with pytest.raises(InputError, match="accept='axes'"):
+            fit.apply(wrong)

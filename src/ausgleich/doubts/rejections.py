@@ -19,10 +19,16 @@ from .evidence.sights import described
 LARGE_SHARE = 0.1
 _LARGEST_SET, _MOST_SOLVES = 12, 400
 _REMEDY = "Look for one cause, and mend or exclude the rows that the field book shows to be wrong."
-_CANNOT_TELL = (
-    "The data cannot tell which is wrong; check the field book or measure again, and mark the "
-    "wrong rows `excluded`."
-)
+
+
+def _cannot_tell(effects: Effects) -> str:
+    remedy = "mark the wrong rows `excluded`"
+    # The lists of a transformation have no such column.
+    if any(term.signature.name == "common_point" for term in effects.network.terms):
+        remedy = "take the wrong points out of one of the two lists"
+    return (
+        f"The data cannot tell which is wrong; check the field book or measure again, and {remedy}."
+    )
 
 
 def _large_shares(effects: Effects, rejected: Array) -> Iterator[str]:
@@ -115,7 +121,7 @@ def doubtful_rejections(effects: Effects) -> Iterator[Doubt]:
         message = f"rejection took {listed(shares, 3)}, which is no longer a few blunders: "
         yield Doubt("rejections", f"{message}{described(table, rejected)}. {_REMEDY}")
     misclosure = effects.system.unmet(effects.state)
-    found, solves = [], 0
+    found, solves, advice = [], 0, _cannot_tell(effects)
     for rows in _related(effects, rejected[np.isfinite(misclosure[rejected])]):
         if (solves := solves + len(rows)) > _MOST_SOLVES:
             break
@@ -131,11 +137,11 @@ def doubtful_rejections(effects: Effects) -> Iterator[Doubt]:
         if reason.startswith((TIED, WHOLE)) and (rivals := reason.partition(JUST_AS_WELL)[2]):
             name = table.describe(row, whole=reason.startswith(WHOLE))
             message = f"rejection took {name}, but leaving out "
-            yield Doubt("rejections", f"{message}{rivals} instead does as well. {_CANNOT_TELL}")
+            yield Doubt("rejections", f"{message}{rivals} instead does as well. {advice}")
             return
     for shift, rows, others in sorted(found, key=lambda entry: -entry[0].sigmas)[:5]:
         yield Doubt(
             "rejections",
             f"rejection took {described(table, rows)}, but leaving out {described(table, others)} "
-            f"instead does as well, and moves {shift.words}. {_CANNOT_TELL}",
+            f"instead does as well, and moves {shift.words}. {advice}",
         )

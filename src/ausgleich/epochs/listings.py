@@ -18,6 +18,8 @@ _SAME = 1e-5
 """Coordinates this close (m) differ by rounding at most."""
 _COARSE, _TINY_STATISTIC, _TINY_CHANCE = 0.02, 1e-3, 5e-3
 """A sigma (m) that may be meant in a smaller unit, and differences of a thirtieth of it."""
+_COINCIDING = 0.01
+"""The share of their distance, and of their extent, within which two figures are in one place."""
 _COINCIDENCE, _MOST_POINTS = 1e-4, 50
 _UNEQUAL, _SMALL_STATISTIC = 300.0, 0.1
 """Beside sigmas that are so many times smaller, differences of a third of a sigma are evidence."""
@@ -92,6 +94,30 @@ def copied_epoch(first: Epoch, later: Epoch) -> Iterator[str]:
             "the same, as two measurements with these sigmas never are; check that one is not a "
             "copy of the other"
         )
+
+
+def swapped_axes(series: Series, leg: Leg) -> Iterator[Doubt | str]:
+    """Points on a line fit their mirror image by a turn, which reverses the shifts across it."""
+    first, later = (series.epochs[number] for number in leg.numbers)
+    rows = leg.found.datum & leg.overlap.used[:, :2].all(axis=1)
+    if first.frame.geocentric or first.kind == later.kind == ADJUSTMENT or rows.sum() < 2:
+        return
+    ours, theirs = (
+        epoch.coordinates[own[rows], :2]
+        for epoch, own in zip((first, later), leg.overlap.rows, strict=True)
+    )
+    gap, rest = (np.linalg.norm(own - ours, axis=1).mean() for own in (theirs, theirs[:, ::-1]))
+    radius = np.linalg.norm(ours - ours.mean(axis=0), axis=1).max()
+    if not rest < _COINCIDING * min(gap, radius):
+        return
+    said = (
+        f"the stable points of {later.name} lie {Display(first.units).amount(gap, LENGTH)} from "
+        f"those of {first.name}, and on them with x and y swapped. If one epoch is mirrored so, "
+        "shifts across the line of the points are reversed; name a list's columns easting and "
+        "northing, and check them and `axes`"
+    )
+    # Two local systems that each start on the line may well differ by just this turn.
+    yield Doubt("axes", said) if gap > 2 * radius else said
 
 
 def _held_by_both(first: Epoch, later: Epoch) -> Iterator[tuple[str, int, int]]:

@@ -44,6 +44,8 @@ EpochSource: TypeAlias = (
 Date: TypeAlias = float | str | datetime.date | np.datetime64
 _Read: TypeAlias = Analysis | Problem | Positions | PointList
 
+_OTHER_INTERVAL, _FEW_DAYS = 0.1, 0.01
+"""A share of an interval, and a time (years), by which rounded dates may differ."""
 _SAME_SCALE = ("grid_scale", "combined_scale")
 _SAME_SYSTEM = ("semi_major", "flattening", "crs", "reference crs")
 _ALIKE = {"crs": same_system, "reference crs": same_frame}
@@ -116,18 +118,38 @@ def _falling(epochs: Sequence[Epoch]) -> str:
     return f"the stated epochs do not rise ({listed([f'{name} at {at:g}' for name, at in stated])})"
 
 
+def _other_intervals(epochs: Sequence[Epoch], years: Sequence[float]) -> str:
+    """Words for given dates that make other velocities than the stated epochs do."""
+    stated = [
+        (own.name, at, year)
+        for own, year in zip(epochs, years, strict=True)
+        if (at := own.system.get("reference epoch"))
+    ]
+    for (first, start, since), (later, end, until) in pairwise(stated):
+        span, given = end - start, until - since
+        if span > 0 and abs(given - span) > max(_OTHER_INTERVAL * span, _FEW_DAYS):
+            return (
+                f"{first} states the epoch {start:g} and {later} {end:g}, but the given dates "
+                f"{since:g} and {until:g} are used for the velocities; check `dates` (--dates), "
+                "or leave them out to use the stated epochs"
+            )
+    return ""
+
+
 def _dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
     years = [epoch.system.get("reference epoch") for epoch in epochs]
     falling = _falling(epochs)
     if dates is not None:
         if isinstance(dates, str) or len(dates) != len(epochs):
             raise InputError(f"there are {len(epochs)} epochs; give a date for each")
-        years = [decimal_year(date) for date in dates]
+        given = [decimal_year(date) for date in dates]
+        years, warning = [*given], _other_intervals(epochs, given)
         if falling:
             warning = (
                 f"{falling}, but the given dates are used; check that the oldest is first, or "
                 "every shift has the wrong sign"
             )
+        if warning:
             last = epochs[-1].concerns
 
             def concerns() -> Concerns:
@@ -232,7 +254,7 @@ def _epoch(name: str, read: Analysis | Problem | Positions, shared: set[object])
 
 def _without_note(positions: Positions) -> Positions:
     """The program writes tables in any unit and axes, and here no other epoch tells which."""
-    if positions.stated is not None or positions.frame.geocentric:
+    if positions.stated is not None or positions.declared:
         return positions
     unit = "metres" if positions.units.length == "m" else positions.units.length
     doubt = Doubt(
@@ -258,6 +280,8 @@ def _read_lists(lists: Mapping[str, PointList], other: Epoch | None) -> dict[str
         return read(earth_of_given(other.frame, other.coordinates) or other.frame, other.units)
     tables, units = read(None, None), None
     frame = next((own.frame for own in tables.values() if getattr(own.frame, "crs", None)), None)
+    turned = (own.frame for own in tables.values() if getattr(own.frame, "axes", "en") != "en")
+    frame = frame or next(turned, None)
     named = {unit for own in tables.values() for unit in own.header_units} - {""}
     if len(named) == 1 and min(named) in {*LENGTH_UNITS} - {"m"}:
         units = Units(length=min(named))

@@ -14,7 +14,13 @@ from ..view.display import Display
 from ..view.figures import Doubt, Verdict
 from .epoch import ADJUSTMENT, PARTS
 from .levels import ALARM
-from .listings import changed_control, copied_epoch, oversized_sigmas, suspected_control
+from .listings import (
+    changed_control,
+    copied_epoch,
+    oversized_sigmas,
+    suspected_control,
+    swapped_axes,
+)
 from .scaling import GROSS
 from .series import Leg, Series
 from .tables import ShiftTables
@@ -304,7 +310,8 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     doubts += [doubt for leg in series.legs for doubt in _swapped_ids(leg)]
     doubts += [doubt for leg in series.legs for doubt in _lost_slide(series, leg)]
     doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
-    for concern in (own for leg in series.legs for own in changed_control(series, leg)):
+    checks = (changed_control, swapped_axes)
+    for concern in (own for leg in series.legs for check in checks for own in check(series, leg)):
         if isinstance(concern, Doubt):
             doubts.append(concern)
         else:
@@ -381,5 +388,8 @@ def judge(tables: ShiftTables, doubts: tuple[Doubt, ...], display: Display) -> V
         codes = listed(list(dict.fromkeys(doubt.code for doubt in doubts)))
         headline = f"IN DOUBT ({codes}): do not rely on these figures. {headline}"
     return Verdict(
-        not (series.moved or doubts or torn or dispute), headline, tuple(findings), doubts
+        not (series.moved or doubts or torn or dispute),
+        headline,
+        tuple(dict.fromkeys(findings)),
+        doubts,
     )

@@ -1,4 +1,4 @@
-"""The program's own `points.csv`, and the note beside it that has its unit and its frame."""
+"""The program's own `points.csv` with the note that has its unit and frame, and its workbook."""
 
 import json
 import re
@@ -13,12 +13,15 @@ from ..errors import InputError, Place
 from ..frames import Ellipsoid, Frame
 from ..frames.base import EARTH_RADIUS
 from ..problem.point_table import LOCAL_SIGMAS, PointTable
-from ..units import LENGTH, Units
+from ..units import LENGTH, LENGTH_UNITS, Units
 from ..view.document import NOTE_SUFFIX, VERSION
+from ..view.figures import Doubt
 from .session import ReadingSession
 from .tables.request import TableRequest
 from .tables.sheet import TextSheet
+from .tables.worksheets import Workbook
 
+POINTS_SHEET = "Points"
 _SIGMAS = ("sigma_x", "sigma_y", "sigma_z")
 _KEYS = ("id", *"xyz", *_SIGMAS, *LOCAL_SIGMAS)
 REQUEST = TableRequest(lambda header: header if header in _KEYS else None, _KEYS, ["id"])
@@ -54,6 +57,47 @@ def exported_columns(table: Path, *, noted: bool) -> set[str]:
     with table.open("rb") as stream:
         words = set(re.findall(r"\w+", stream.readline(4000).decode("ascii", "ignore")))
     return exported_words(words, noted=noted)
+
+
+@attrs.frozen
+class OwnWorkbook:
+    """What a workbook that the program wrote says of its points, in place of a note."""
+
+    columns: set[str]
+    unit: str
+    axes: str | None
+    doubts: list[Doubt]
+    failure: str | None
+    """The verdict, if the adjustment did not pass."""
+
+
+def own_workbook(path: Path) -> OwnWorkbook | None:
+    if path.suffix.lower() != ".xlsx" or not path.is_file():
+        return None
+    book = Workbook(ReadingSession(), path)
+    if not {"Summary", POINTS_SHEET} <= {*book.names}:
+        return None
+    pairs = [
+        texts for row in book.worksheet("Summary").rows.values() if len(texts := _texts(row)) == 2
+    ]
+    summary = {pair[0]: pair[1] for pair in pairs}
+    if not summary.get("program", "").startswith("ausgleich "):
+        return None
+    header = " ".join(text for row in book.rows(POINTS_SHEET, 1).values() for text in _texts(row))
+    unit = re.search(r"\b[xz] \[(.+?)\]", header)
+    columns = exported_words(set(re.findall(r"\w+", header)), noted=True)
+    if not (columns and unit and unit[1] in LENGTH_UNITS):
+        return None
+    doubts = [
+        Doubt(key.removeprefix("doubt: "), text) for key, text in pairs if key.startswith("doubt: ")
+    ]
+    failed = summary.get("outcome", "").startswith("Needs attention")
+    failure = summary.get("verdict") if failed and not doubts else None
+    return OwnWorkbook(columns, unit[1], summary.get("axes"), doubts, failure)
+
+
+def _texts(row: Mapping[int, tuple[object, object]]) -> list[str]:
+    return [str(cell) for cell, _ in row.values()]
 
 
 def exported_words(words: set[str], *, noted: bool) -> set[str]:

@@ -21,7 +21,8 @@ _LEAST_DRIFT = 0.002  # m
 _FAR, _NEAR = 10.0, 1.5
 """Distances from the middle of the source, over its radius."""
 _APART = 3.0
-"""The same, for points whose swapped coordinates would lie among the source's."""
+"""The same, for swapped coordinates beside a table that has its northings first."""
+_WAYS = (("west", "east"), ("south", "north"))
 _SAME_NUMBER = 0.001  # m
 _BEYOND_HEIGHTS = 2e4  # m
 
@@ -111,20 +112,37 @@ def _other_unit(match: Match, points: PointSet) -> Iterator[Doubt]:
         )
 
 
+def _order_of(source: PointSet) -> str:
+    if not source.declared or source.frame.geocentric:
+        return f"x, y of {source.name}"
+    x, y = (_WAYS[int(np.abs(axis).argmax())][int(axis.sum() > 0)] for axis in source.compass.T[:2])
+    return f"{x}ing, {y}ing"
+
+
 def _other_order(match: Match, points: PointSet) -> Iterator[Doubt]:
-    """Mere numbers that follow the columns of a source that has its northings first."""
+    """Mere numbers that lie far from the source, and among its points in another order."""
     source = match.source
-    if points.units or not source.north_first or match.kind == HEIGHT:
+    if points.units or match.kind == HEIGHT:
         return
     far, radius = _distance(match, points)
-    near = _distance(match, points.permuted(np.eye(3)[[1, 0, 2]]))[0]
-    if far > _APART * radius and near < _NEAR * radius:
-        yield Doubt(
-            "axes",
-            f"plain numbers are read as easting, northing, which puts these {amount(far)} from "
-            f"{source.name}; in the order of its columns they would lie among its points. Swap "
-            "them, or give a table with the columns `northing` and `easting`",
-        )
+    # Columns that stand the other way round are evidence of their own, so less distance will do.
+    if not far > (_APART if source.north_first else _FAR) * radius:
+        return
+    swap, by_compass = np.eye(3)[[1, 0, 2]], np.rint(source.compass.T)
+    for matrix, how, remedy in (
+        (swap, "swapped", "Swap them"),
+        (by_compass, "as easting, northing", "Convert them"),
+        (by_compass @ swap, "as northing, easting", "Convert them"),
+    ):
+        if _distance(match, points.permuted(matrix))[0] < _NEAR * radius:
+            if source.declared and not source.frame.geocentric:
+                remedy += ", or give a table with the columns `northing` and `easting`"
+            yield Doubt(
+                "axes",
+                f"plain numbers are read as {_order_of(source)}, which puts these {amount(far)} "
+                f"from {source.name}; {how}, they would lie among its points. {remedy}",
+            )
+            return
 
 
 def require_heights(match: Match, numbers: Array) -> None:

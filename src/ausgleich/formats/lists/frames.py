@@ -1,5 +1,7 @@
 """What a list's own columns say of its coordinates: which count, and which frame they are in."""
 
+import re
+
 import numpy as np
 
 from ...errors import InputError, listed
@@ -38,9 +40,12 @@ def require_coordinates(session: ListSession, sheet: TextSheet) -> None:
         any(map(any, given)) or sheet.columns.keys() & {"z", *_HEIGHTS}
     ):
         titles = [title for uses in session.columns.values() for title in uses]
+        advice = ""
+        if sum(bool(re.fullmatch(r"[-+]?\d[\d.,]*", title)) for title in titles) > 1:
+            advice = "; or if it has no header, state its columns, as in `order: PNEZD`"
         raise InputError(
             f"the table has the columns {listed(titles)}; name its coordinates x, y and z, or "
-            "easting, northing and height, or latitude, longitude and height",
+            f"easting, northing and height, or latitude, longitude and height{advice}",
             sheet.header,
         )
 

@@ -132,6 +132,10 @@ def _own_points(
     if isinstance(source, MemoryTable):
         sheet = source.sheet(session, exported.REQUEST.name)
         return exported.read_exported(session, sheet, frame, units, "its note")
+    if source.suffix.lower() == ".xlsx":
+        request = attrs.evolve(exported.REQUEST, sheet=exported.POINTS_SHEET)
+        sheet = read_table(session, source, request)
+        return exported.read_exported(session, sheet, frame, units, "its note")
     note = exported.note_path(source).name
     if not noted:
         session.warn(
@@ -140,6 +144,13 @@ def _own_points(
         )
     sheet = read_table(session, source, exported.REQUEST)
     return exported.read_exported(session, sheet, frame, units, note)
+
+
+def _in_axes(beside: Frame | None, axes: str | None) -> Frame | None:
+    """A workbook names its axes, and no more of its frame."""
+    if axes is None or axes == getattr(beside, "axes", None):
+        return beside
+    return attrs.evolve(beside, axes=axes) if isinstance(beside, Plane) else Plane(axes)
 
 
 def _check(session: ListSession, points: PointTable) -> None:
@@ -189,7 +200,12 @@ def read_point_list(
     else:
         place, units = Place(source.name), Units()
     with session.faults.caught(place):
-        if isinstance(source, Path):
+        if book := exported.own_workbook(source) if isinstance(source, Path) else None:
+            own, units, session.doubts = book.columns, Units(units.angle, book.unit), book.doubts
+            beside = _in_axes(beside, book.axes)
+            if book.failure:
+                session.warn(f"it does not pass its own adjustment: {book.failure}", place)
+        elif isinstance(source, Path):
             own = exported.exported_columns(source, noted=note is not None)
         else:
             own = exported.exported_words({"id", *source.columns}, noted=False)
@@ -216,13 +232,13 @@ def read_point_list(
         origin = attrs.evolve(origin, heights=frozenset(note.get("heights", ())))
         found = positions.listed_positions(points, frame, units, origin)
         found = with_stored_reference(found, note)
-    declared = frame.geocentric or "frame" in (note or {})
+    declared = frame.geocentric or "frame" in (note or {}) or bool(book)
     found = attrs.evolve(
         found,
         note=note,
         lines=found.lines if isinstance(source, Path) else None,
         declared=declared,
-        header_units=frozenset(session.coordinate_units or {""}),
+        header_units=frozenset(session.coordinate_units or {book.unit if book else ""}),
     )
     if sheet is None:
         return attrs.evolve(found, stated=None)
