@@ -120,6 +120,26 @@ def test_control_that_bears_out_the_heights_outranks_the_mean_height(tmp_path):
     assert not codes(solved(tmp_path, frame=frame, points=points, observations=sights()))
 
 
+@pytest.mark.parametrize("frame", [PLANE, PLANE | {"mean_height": MEAN}, {"ellipsoid": "crs"}])
+@pytest.mark.parametrize("given", [{}, {"height": 1610}])
+def test_a_level_that_rests_on_the_scale_alone(tmp_path, frame, given):
+    observations = sights()
+    for row in observations[0]["rows"]:
+        row["value"] *= 1 + 2e-6
+    points = {name: place(name, fixed="east north") for name in "ABC"}
+
+    def with_first(**more):
+        own = points | {"A": points["A"] | more}
+        return solved(tmp_path, frame=frame, points=own, observations=observations)
+
+    assert codes(with_first(**given)) == ["datum"]
+    for held in ({"fixed": "xyz"}, {"sigma_up": "5 m"}):
+        assert "datum" not in codes(with_first(height=1610, **held))
+    result = with_first(height=1610, fixed="xyz")
+    height = result.points["N"].height if "ellipsoid" in frame else result.points["N"].z
+    assert height == pytest.approx(TRUE["N"][2], abs=0.005)
+
+
 def test_a_network_without_a_position_is_on_no_grid(tmp_path):
     frame = PLANE | {"mean_height": MEAN}
     assert codes(solved(tmp_path, frame=frame, datum="free", observations=vectors())) == ["crs"]

@@ -28,6 +28,8 @@ _LEAST_SCALE, _MOST_SCALE = 15e-6, 2500e-6
 _GRID_SIZED = 1e5  # m
 _OTHER_LEVEL = 100.0
 """A rough mean height is no further (m) from the nearest height of its site."""
+_BY_SCALE_ALONE = 0.9
+"""The share of a rise that the heights follow when only the distances tell of it."""
 
 
 def change_in(effects: Effects, frame: Frame, state: Array | None = None) -> Array:
@@ -142,13 +144,42 @@ def _without_heights(effects: Effects) -> Cause | None:
     return _at_any_height(effects, change, lambda rise: f"{opening} Each {rise} of height", remedy)
 
 
-def _when_raised(effects: Effects, rise: float) -> Array:
-    """How the lengths change if all points lie so much higher, above the same places."""
+def _all_when_raised(effects: Effects, rise: float) -> Array:
+    """How each row changes if all points lie so much higher, above the same places."""
     network, state = effects.network, effects.state.copy()
     places = network.coordinates(state)
     places += rise * horizons(network.frame, places)[:, 2]
-    rows = rows_of(network, effects.table, *_DISTANCES, "vector")
-    return _only(change_in(effects, network.frame, state), rows)
+    return change_in(effects, network.frame, state)
+
+
+def _when_raised(effects: Effects, rise: float) -> Array:
+    rows = rows_of(effects.network, effects.table, *_DISTANCES, "vector")
+    return _only(_all_when_raised(effects, rise), rows)
+
+
+def _level_from_scale(effects: Effects) -> Cause | None:
+    """Heights whose only datum is that lengths between held positions grow with height."""
+    network, frame = effects.network, effects.network.frame
+    if not (isinstance(frame, Ellipsoid) or (isinstance(frame, Plane) and needs_level(frame))):
+        return None
+    observed, rows = network.sites.observed[:, 2], rows_of(network, effects.table, *_DISTANCES)
+    if not (len(rows) and observed.any()) or network.coordinates(network.fixed)[observed, 2].any():
+        return None
+    change = _all_when_raised(effects, _SOME_HEIGHT)
+    if np.abs(change).max() > _SOME_HEIGHT / 2:
+        # A row that rises with the points observes a height.
+        return None
+    moves = effects.system.by_point(effects.of(rows, change[rows]).hidden[:, None])
+    if np.median(moves[observed, 2]) < _BY_SCALE_ALONE * _SOME_HEIGHT:
+        return None
+    message = (
+        "no height is held or observed, so the level of the network is found only from the scale "
+        "of its distances: each ppm of error in them or in the control moves all heights by "
+        f"{effects.display.value(EARTH_RADIUS * 1e-6, LENGTH, 1.0)} "
+        f"{effects.display.unit(LENGTH)[0]}. Give one point its height, if only from a map, and "
+        "hold it (`fixed: xyz` on a control point); or set `datum: free`."
+    )
+    return Cause(Doubt("datum", message), np.zeros(0, dtype=int))
 
 
 def _rises_freely(effects: Effects) -> bool:
@@ -187,7 +218,8 @@ def _made_up_level(effects: Effects) -> Cause | None:
                 "no height is tied to the sea or the ellipsoid, so lengths are reduced from "
                 f"made-up ones of about {words(mean)}. Each {rise} more"
             ),
-            "Give a point its height, if only from a map, or `mean_height` in `frame`.",
+            "Give a point its height, if only from a map, and fix it unless the datum is free; "
+            "or give `mean_height` in `frame`.",
         )
     # Zero is what other programs and converted files state for want of a height.
     if not stated or heights.min() - _OTHER_LEVEL < stated < heights.max() + _OTHER_LEVEL:
@@ -385,7 +417,7 @@ def _common_scale(effects: Effects, frame: Plane) -> Cause | None:
 def doubtful_reductions(effects: Effects) -> Iterator[Cause]:
     frame = effects.network.frame
     has_lengths = len(rows_of(effects.network, effects.table, *_DISTANCES, "vector"))
-    made_up = _made_up_level(effects) if has_lengths else None
+    made_up = (_level_from_scale(effects) or _made_up_level(effects)) if has_lengths else None
     if not len(rows_of(effects.network, effects.table, *_DISTANCES, *_TURNS)):
         yield from filter(None, [made_up])
         return
