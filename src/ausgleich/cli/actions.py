@@ -44,6 +44,7 @@ def _solve(options: argparse.Namespace) -> int:
     terminal.warn(result.warnings)
     screen = partial(summary_text if destinations.files else text_report, result)
     destinations.deliver(outputs.result_report(result), inputs, screen)
+    terminal.warn(outputs.file_cautions(result, destinations.files))
     return exit_status(options, result.verdict)
 
 

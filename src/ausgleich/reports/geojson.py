@@ -1,12 +1,13 @@
 """The adjusted points and sight lines as GeoJSON."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..frames import Ellipsoid, Plane, crs
 from ..frames.earth import earth_around
 from ..frames.plane import east_north
@@ -15,6 +16,7 @@ from ..view.view import ResultView
 from .reference import datum_system
 
 _NEAR = 5e-7  # rad, some three metres
+_ROUNDING = 1e-11  # rad
 
 
 def earth_of(result: ResultView) -> Ellipsoid | None:
@@ -22,10 +24,10 @@ def earth_of(result: ResultView) -> Ellipsoid | None:
     return earth_around(result.frame, result.coordinates)
 
 
-def _is_shifted(system: str, latitude: Array, longitude: Array) -> bool:
+def _is_shifted(system: str, latitude: Array, longitude: Array, least: float = _NEAR) -> bool:
     """Some datums on these ellipsoids are hundreds of metres from WGS 84."""
     own = np.array([latitude, longitude])[:, np.isfinite(latitude)][:, :1]
-    return bool(np.any(np.abs(np.array(crs.geographic_to_world(system, *own)) - own) > _NEAR))
+    return bool(np.any(np.abs(np.array(crs.geographic_to_world(system, *own)) - own) > least))
 
 
 def _on_the_world(earth: Ellipsoid, coordinates: Array, system: str | None) -> Array:
@@ -62,6 +64,46 @@ def _positions(result: ResultView) -> tuple[Array, bool]:
     return places, frame.crs is None
 
 
+def lent_heights(result: ResultView, points: Array) -> Iterator[str]:
+    """Of the points that this mask chooses."""
+    earth = earth_of(result)
+    if earth and len(lent := np.flatnonzero(result.heightless & points)):
+        heights = earth.geographic(result.coordinates[lent])[2]
+        span = " to ".join(dict.fromkeys(f"{h:z.0f}" for h in (heights.min(), heights.max())))
+        yield (
+            f"no height is given or observed for {listed([result.ids[i] for i in lent], 5)}, so "
+            f"{span} m is assumed; the positions are off along the vertical by as much as that "
+            "is wrong, which no sigma shows. Give or observe the heights"
+        )
+
+
+def _missing_shift(result: ResultView) -> Iterator[str]:
+    """Where PROJ knows no shift it leaves the angles as they are, and says nothing."""
+    frame, earth, system = result.frame, earth_of(result), datum_system(result)
+    known = result.coordinates[np.isfinite(result.coordinates[:, : 3 if earth else 2]).all(axis=1)]
+    if not system or not len(known) or not (earth or getattr(frame, "crs", None)):
+        return
+    if same_size(crs.ellipsoid_of(system)[1], size_of("GRS80"), 1.0):
+        return
+    if earth:
+        latitude, longitude, _ = earth.geographic(known[:1])
+    else:
+        assert isinstance(frame, Plane)
+        latitude, longitude = crs.to_geographic(system, *east_north(frame, *known[:1, :2].T))
+    if not _is_shifted(system, latitude, longitude, _ROUNDING):
+        yield (
+            "no shift from the job's datum to WGS 84 is known, so none is made, and the positions "
+            "may be off by hundreds of metres; give `crs` as an EPSG code, or add `+towgs84` to it"
+        )
+
+
+def geojson_cautions(result: ResultView) -> list[str]:
+    found = list(_missing_shift(result))
+    if result.frame.geocentric and _positions(result)[0].shape[1] == 3:
+        found += lent_heights(result, np.ones(len(result.ids), dtype=bool))
+    return found
+
+
 def geojson(result: ResultView) -> str:
     places, local = _positions(result)
     known, ids = np.asarray(np.isfinite(places).all(axis=1)), result.ids
@@ -85,4 +127,8 @@ def geojson(result: ResultView) -> str:
     ends: dict[str, Any] = lines.columns
     pairs = zip(ends["from"].codes, ends["to"].codes, lines.dicts(), strict=True)
     features += [feature("LineString", [first, second], row) for first, second, row in pairs]
-    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+    cautions = geojson_cautions(result)
+    notes = f'"warnings": {json.dumps(cautions)}, ' * bool(cautions)
+    return (
+        f'{{"type": "FeatureCollection", {notes}"features": [\n' + ",\n".join(features) + "\n]}\n"
+    )

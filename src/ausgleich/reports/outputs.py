@@ -58,6 +58,21 @@ def render(result: ResultView, format: str) -> Iterable[bytes]:
     return encoded(write(result))
 
 
+def file_cautions(result: ResultView, formats: Iterable[str]) -> list[str]:
+    """What a file has to assume, though the result does not."""
+    found = []
+    for format in formats:
+        if format == "geojson":
+            from .geojson import geojson_cautions
+
+            found += [f"GeoJSON: {words}" for words in geojson_cautions(result)]
+        elif format == "sinex":
+            from .sinex import sinex_cautions
+
+            found += [f"SINEX: {words}" for words in sinex_cautions(result)]
+    return found
+
+
 def _csv_tables(result: ResultView) -> Tables:
     from .csv_tables import csv_tables
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import count
+from textwrap import wrap
 from urllib.parse import quote
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..frames.realisations import frame_name
 from ..notation import format_sexagesimal
 from ..view.display import printable
 from ..view.view import FIXED, PARTLY_FIXED, ResultView
-from .geojson import earth_of
+from .geojson import earth_of, lent_heights
 from .reference import datum_system
 
 FULL_ID = "POINT-ID"
@@ -82,6 +83,10 @@ def _constraint(result: ResultView) -> int:
     return 0 if np.isin(result.point_kinds, (FIXED, PARTLY_FIXED)).any() else 1
 
 
+def sinex_cautions(result: ResultView) -> list[str]:
+    return list(lent_heights(result, result.adjusted))
+
+
 def _comments(result: ResultView, codes: list[str], ids: list[str]) -> Iterator[str]:
     name = result.reference.crs if result.reference else None
     if not re.fullmatch(_NAME, name or "") and (system := name or datum_system(result)):
@@ -95,6 +100,9 @@ def _comments(result: ResultView, codes: list[str], ids: list[str]) -> Iterator[
                 yield f" {ENCODED_ID} {code} {text[start : start + _ID_WIDTH]}"
         elif code != name:
             yield f" {FULL_ID} {code} {name}"
+    for caution in sinex_cautions(result):
+        text = printable(caution).encode("ascii", "replace").decode()
+        yield from (f" WARNING {line}" for line in wrap(text, 70))
 
 
 def _header(result: ResultView, count: int, epoch: str, constraint: int) -> Iterator[str]:

@@ -132,6 +132,10 @@ class Analysis(ResultView):
         return self.precision.network.coordinates(self.precision.state)
 
     @cached_property
+    def heightless(self) -> Array:
+        return self.precision.network.sites.without_height(self.coordinates)
+
+    @cached_property
     def adjusted(self) -> Array:
         return np.asarray((self.precision.columns >= 0).any(axis=1))
 

@@ -24,6 +24,7 @@ from .fits.shared_errors import shared_correlation
 
 _CONFUSED = str.maketrans("oil", "011", " _-")
 _USUAL_GEOID = 50.0  # m
+_GEOID_ROUNDING = 0.002  # m
 _SHARED = 0.1
 """A weaker correlation between rows leaves their errors all but their own."""
 
@@ -177,6 +178,31 @@ def _reweighed_groups(solution: Solution) -> Iterator[str]:
             )
 
 
+def _omitted_deflections(network: Network, frame: Ellipsoid, state: Array) -> Iterator[str]:
+    """Where the geoid heights themselves show a slope that a zenith angle would notice."""
+    entries = np.array([[*frame.geoid.get(name, [np.nan]), 0.0, 0.0][:3] for name in network.ids])
+    places, table = network.coordinates(state), network.table
+    found: list[tuple[float, int, int]] = []
+    for term in network.terms:
+        sighted = term.signature.model.geometry in ("zenith_angle", "vertical_angle")
+        if not sighted or len(term.points) != 2:
+            continue
+        start, end = (term.slots[name][:, 0] // 3 for name in term.points)
+        rows, rise = term.rows[:, 0], np.abs(entries[end, 0] - entries[start, 0])
+        length = np.linalg.norm(places[end] - places[start], axis=1)
+        noticed = rise > np.maximum(2 * table.sigma[rows] * length, _GEOID_ROUNDING)
+        noticed &= table.active[rows] & ~entries[start, 1:].any(axis=1)
+        found += zip(rise[noticed], start[noticed], end[noticed], strict=True)
+    if found:
+        most, first, last = max(found)
+        yield (
+            "the geoid has heights but no deflections of the vertical, so those count as zero; "
+            f"it changes by {most * 1000:.0f} mm from {network.ids[first]} to {network.ids[last]}, "
+            "and heights from zenith angles are off by about as much. Give the deflections, or "
+            "the geoid as a grid"
+        )
+
+
 def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Iterator[str]:
     weighted, system = solution.weighted, solution.weighted.system
     network, count = system.network, len(system.table)
@@ -194,6 +220,8 @@ def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Itera
                 "the other corners, and may be off by its rise over a cell; use a grid that covers "
                 "them"
             )
+    if isinstance(frame, Ellipsoid) and frame.geoid:
+        yield from _omitted_deflections(network, frame, weighted.fit.state)
     gauge = weighted.normal.gauge
     if weighted.normal.datum.choice == "free" and gauge is not None and not gauge.null.size:
         fixed = network.coordinates(network.fixed).any(axis=1)

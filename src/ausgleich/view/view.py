@@ -122,6 +122,10 @@ class ResultView(Protocol):
     def coordinates(self) -> Array: ...
 
     @property
+    def heightless(self) -> Array:
+        """Whether each point has a position, but a height that is neither given nor observed."""
+
+    @property
     def adjusted(self) -> Array:
         """Whether any coordinate of a point is an unknown."""
 

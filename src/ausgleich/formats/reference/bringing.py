@@ -20,6 +20,7 @@ from ...problem.point_table import PointTable
 from ...problem.table import Link, ObservationTable
 from ...view.figures import Reference
 from ..session import ReadingSession
+from .heights import known_heights, review_kept_heights, with_heights
 from .labelled import ANGLES, POINTS, VECTORS, Labelled, Parcel, is_on_earth, own_earth
 from .mixing import SAME_EPOCH
 from .moving import Moved, Mover
@@ -164,12 +165,16 @@ def bring(
     coordinates, values = points.coordinates.copy(), table.value.copy()
     review_target_epoch(session, target)
     moves = []
-    for parcel in parcels:
-        with session.faults.caught(parcel.place(0)):
+    known = known_heights(labelled, parcels) if any(map(mover.shift_of, parcels)) else {}
+    for given in parcels:
+        with session.faults.caught(given.place(0)):
+            parcel = with_heights(mover, labelled, given, known)
             moved, index = mover.move(parcel), parcel.index
             if moved:
                 moves.append((parcel, moves_of(parcel, moved.values)))
                 review_epochs(session, target, *moves[-1])
+                if parcel.kind == POINTS and moved.by_velocities is not None:
+                    review_kept_heights(session, labelled, parcel, moved.by_velocities)
             if parcel.kind == POINTS and isinstance(frame, Plane) and parcel.crs:
                 # The table may be on another grid of the same frame.
                 moved = moved or Moved(parcel.position, None)

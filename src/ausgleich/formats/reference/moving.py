@@ -35,6 +35,7 @@ class Moved:
 
     values: Array
     jacobian: Array | None
+    by_velocities: Array | None = None
 
 
 @attrs.define(slots=False)
@@ -70,6 +71,9 @@ class Mover:
                     )
             self._shifts[source] = shift
         return self._shifts[source]
+
+    def shift_of(self, parcel: Parcel) -> Shift | None:
+        return self._shifts[self.source(parcel.crs)]
 
     def choose_shifts(self, parcels: list[Parcel]) -> None:
         """One operation serves all that is in one frame, so that it stays consistent."""
@@ -348,6 +352,7 @@ class Mover:
             if parcel.kind == VECTORS and self.velocities and not drifting:
                 self._review_lone_ends(parcel, years * left)
             self._note(parcel, left, epochs, Operation(frame.name, frame.name, name))
+        change = None
         if (moving := moving & (years != 0)).any():
             if parcel.kind != VECTORS:
                 require_positions(parcel, "for a change of epoch")
@@ -356,4 +361,4 @@ class Mover:
             self._review_standing(parcel, years, change)
             values = values + change
             self._note(parcel, moving, epochs, Operation(frame.name, frame.name, BY_VELOCITIES))
-        return Moved(values, jacobian) if shift or moving.any() else None
+        return Moved(values, jacobian, change) if shift or moving.any() else None
