@@ -30,6 +30,7 @@ def says(result, words):
     ("frame", "other"),
     [
         (", mean_height: 2200", ""),
+        ("", "  B: {height: 2200, fixed: z}\n"),
         ("", "  B: {easting: 2781000, northing: 1163000, height: 2200, fixed: xyz}\n"),
     ],
 )

@@ -88,6 +88,10 @@ def with_heights(
         others = np.array(list(known.values()))
         feet = earth.cartesian(*earth.geographic(others[:, :3])[:2], 0.0)
         heights = others[KDTree(feet).query(positions[lacking])[1], 3]
+    if heights is None and isinstance(frame := labelled.frame, Plane):
+        # A benchmark may have a height and no position.
+        given = labelled.points.coordinates[_has_height(labelled), 2]
+        heights = float(given.mean()) + (frame.geoid_height or 0.0) if len(given) else None
     if heights is None:
         _review_sea_level(mover, parcel, lacking, earth)
         return parcel
