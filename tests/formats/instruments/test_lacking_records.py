@@ -96,3 +96,12 @@ def test_a_station_code_that_has_a_height_elsewhere_needs_none(tmp_path):
 def test_a_line_that_lost_its_readings_is_a_fault(tmp_path, rest):
     with pytest.raises(InputError, match="line 6"):
         read(tmp_path, coded("21", "1550") + f"*110013+{rest}{word('87..16', HT * 1e4)}\n")
+
+
+@pytest.mark.parametrize(("stated", "is_named"), [("us-ft", True), ("m", False)])
+def test_a_stated_unit_that_the_file_overrules_is_named(tmp_path, stated, is_named):
+    east, north, _ = np.subtract(POINTS["S2"], POINTS["S1"])
+    book = "JB,NMJOB\n--MO,AD0,UN1,SF1,EC1,EO0,AU0\nOC,OPS1\nLS,HI1.5,HR1.5\n"
+    book += f"SS,OPS1,FPS2,AR0,HD{np.hypot(east, north):.4f}\nSS,OPS1,FPN,AR90,HD20\n"
+    warnings = str(solved(tmp_path, book, units={"length": stated}).warnings)
+    assert ("the readings are taken in m, as the file states" in warnings) == is_named

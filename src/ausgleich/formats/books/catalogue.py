@@ -1,7 +1,7 @@
 """The formats of field books, told apart by content. A new one is added to `FORMATS` alone."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import attrs
 
 from ...errors import InputError, Place, choice, located, unknown
 from ..session import ReadingSession, without_cycle_collection
+from ..tables.bare_lengths import differ
 from ..tables.delimited import review_columns
 from .book import FieldBook, Remark
 from .instruments import gsi, jobxml, landxml, m5, rw5, sdr
@@ -52,6 +53,24 @@ def format_of(source: BookSource) -> BookFormat | None:
     return FORMATS[-1] if source.options.format or table.recognises(source) else None
 
 
+def _overruled_units(source: BookSource, book: FieldBook) -> Iterator[Remark]:
+    """An instrument's file knows its units, but whoever states others may know better."""
+    if (given := source.options.units) is None:
+        return
+    clashes = []
+    # Metres are also what `Units` has where no length is stated.
+    is_stated = given.length != "m" or "length" in source.table.stated_units
+    if is_stated and differ(given.length, book.units.length):
+        clashes.append((given.length, book.units.length))
+    if given.angle and book.units.angle and (given.angle == "gon") != (book.units.angle == "gon"):
+        clashes.append((given.angle, book.units.angle))
+    for stated, own in clashes:
+        yield Remark(
+            f"`units` says {stated}, but the readings are taken in {own}, as the file states; if "
+            "the file is wrong, correct its record of the units, which counts in a comment too"
+        )
+
+
 def read_book(source: BookSource) -> FieldBook:
     """Read a field book. Its remarks are left for the caller to pass on."""
     with located(Place(str(source.path))), without_cycle_collection():
@@ -64,7 +83,9 @@ def read_book(source: BookSource) -> FieldBook:
             )
         book = found.read(source)
     source.session.faults.raise_any()
-    return book
+    if found is FORMATS[-1]:
+        return book
+    return attrs.evolve(book, remarks=(*_overruled_units(source, book), *book.remarks))
 
 
 def read_fieldbook(path: str | os.PathLike[str], **options: Any) -> FieldBook:
