@@ -5,7 +5,7 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array, length, with_data
-from ..errors import SolveError, listed
+from ..errors import SolveError, UndeterminedError, listed
 from ..linalg.design import Design
 from .bounds import stop_on_bounds, up_to_bounds, within_bounds
 from .budget import Budget
@@ -20,6 +20,7 @@ _SETTLED, _STALLED = 1e-8, 1e-3
 _GROSS = 100.0
 _ROUGH = 0.1
 _UNSEEN = 1e-6
+_VANISHED = 1e-40
 _LARGE = 5000
 _SAME_DESIGN = 1e-6
 _DEFECTIVE_ITERATIONS = 4
@@ -90,6 +91,20 @@ def _negligible(
         gain = last_size / size if size else 1.0
         least = min(max(least, gain * _SETTLED / 100), _UNSEEN)
     return size <= least * spread + floor or stalled, in_datum
+
+
+def _require_size(normal: NormalEquations, state: Array) -> None:
+    """Where only the ratios of parameters count, a free datum shrinks them without end."""
+    system = normal.system
+    if system.coordinate_count or not (normal.datum.free and normal.solver.defect):
+        return
+    if system.projection and 0 < np.abs(state[system.slots]).max() < _VANISHED:
+        names = [system.network.name(slot) for slot in system.slots.tolist()]
+        raise UndeterminedError(
+            f"{listed(names)}: only their ratios are determined, so a free datum shrinks them to "
+            "zero; drop `datum`, and fix one of them at a value other than zero",
+            parameters=names,
+        )
 
 
 def _stuck(normal: NormalEquations, state: Array, start: Array, was_regular: bool) -> SolveError:
@@ -188,6 +203,7 @@ def _descend(
             # Let go of the old factor first: two at once would double the memory.
             pins, normal = (pins if normal is None else normal.solver.forced), None
             normal = NormalEquations(system, datum, state, raw, pins)
+            _require_size(normal, state)
         if misclosure is None:
             misclosure = system.misclosure(state, passes)
         design = normal.whitened if normal.derivatives is raw else normal.whiten_design(raw)

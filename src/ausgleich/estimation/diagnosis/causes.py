@@ -121,7 +121,7 @@ def _is_loose(null: Array, solver: Solver) -> Array:
     return np.asarray(sizes > STILL * sizes.max())
 
 
-def _parameter_advice(normal: NormalEquations, slots: Array, null: Array) -> str:
+def _parameter_advice(normal: NormalEquations, state: Array, slots: Array, null: Array) -> str:
     system, network = normal.system, normal.system.network
     columns = system.column[slots]
     span = np.linalg.svd(null[columns] * normal.even.scale[columns, None], full_matrices=False)
@@ -133,7 +133,11 @@ def _parameter_advice(normal: NormalEquations, slots: Array, null: Array) -> str
     remedies = ["add observations", f"give {held} a value with a `sigma` or `fixed: true`"]
     if not system.is_linear:
         remedies.append("try other starting values")
-    if not system.coordinate_count and not normal.datum.free:
+    # Where only their ratios count, the smallest values are zeros, which say nothing.
+    values = state[slots] * normal.even.scale[columns]
+    rest = np.linalg.norm(values - ways @ (ways.T @ values))
+    are_ratios = not system.is_linear and rest < STILL * np.linalg.norm(values)
+    if not system.coordinate_count and not normal.datum.free and not are_ratios:
         remedies.append("use `datum: free` for the smallest values that fit")
     return f"the observations do not tell these parameters apart; {', or '.join(remedies)}"
 
@@ -189,7 +193,7 @@ def undetermined(normal: NormalEquations, state: Array) -> SolveError:
     slots = slots[(own[slots - network.first_parameter] < 0) | (not points)]
     loose[slots] = True
     if parameters := [network.name(slot) for slot in slots]:
-        lines.append(f"  {listed(parameters)}: {_parameter_advice(normal, slots, null)}")
+        lines.append(f"  {listed(parameters)}: {_parameter_advice(normal, state, slots, null)}")
     rest = system.table.active.copy()
     rest[rows_involving(network, loose[: network.size])] = False
     if (network.touched(rest) & ~network.fixed).any() and rest.sum() < system.table.active.sum():

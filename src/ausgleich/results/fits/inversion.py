@@ -25,6 +25,7 @@ from .reading_errors import (
     shared_with_readings,
     warn_of_bare_sigma,
     warn_of_bare_turns,
+    warn_of_measured_offsets,
 )
 from .roots import misfit_of, named, roots_of
 
@@ -132,6 +133,8 @@ def invert(
         shared, sizes = shared_with_readings({} if COMMON in held else common)
         readings = readings - sizes @ precision.state[shared]
         sought = pair.popitem()[1]
+        if parameters is None or parameters:
+            warn_of_measured_offsets(curve, sought, inputs, {*held, *(parameters or ())})
         found = roots_of(misfit_of(curve, sought), readings, sought, curve)
     adjusted = np.array([name not in held for name in inputs])
     selector = precision.selector(np.append(curve.slots, shared))

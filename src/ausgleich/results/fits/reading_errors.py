@@ -1,7 +1,7 @@
 """The errors of a new reading: its own, and those that it shares with the calibration."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -187,6 +187,27 @@ def _warn_of_fixed_corrections(curve: FittedCurve, names: list[str], named: Para
                 "corrects the calibration alone, or None in place of that value to confirm it",
                 AusgleichWarning,
                 stacklevel=5,
+            )
+
+
+def warn_of_measured_offsets(
+    curve: FittedCurve, sought: Variable, names: list[str], settled: Collection[str]
+) -> None:
+    """Of the sought variable. One that the fit does not absorb is estimated, and stays in it."""
+    declared = curve.precision.network.declared_parameters
+    measured = _observed_elsewhere(curve)[1]
+    place = curve.x.values[curve.used], curve.y.values[curve.used]
+    slope, slopes = curve.slopes(*place)[int(sought is curve.y)], curve.by_unknowns(*place)[0]
+    for name, alone, own in zip(names, measured, slopes.T, strict=True):
+        if name in settled or not (alone or (name in declared and declared[name].sigma)):
+            continue
+        if any(np.allclose(sign * own, slope, rtol=1e-5, atol=0) for sign in (1, -1)):
+            warnings.warn(
+                f"the offset {name} is taken to act on the new {sought.name} too; pass "
+                f"`parameters={ ({name: 0}) }` if it is an error of the calibration alone, or None "
+                "in place of that value to confirm it",
+                AusgleichWarning,
+                stacklevel=4,
             )
 
 

@@ -14,7 +14,7 @@ _DIRECTIONS, _CANDIDATES, _FINALISTS = 400, 8, 3
 _FEW_POINTS, _MANY_POINTS = 200, 3000
 _APART = np.cos(0.25)
 _MOST_STEPS = 80
-_AS_GOOD = 6.0
+_AS_GOOD, _CHANCE, _FEW_SPARE = 6.0, 1e-3, 10
 
 
 @attrs.frozen(eq=False)
@@ -117,7 +117,9 @@ def _distinct(surfaces: Surfaces, costs: Array, most: int) -> Array:
     return np.array(chosen)
 
 
-def _refined(points: Array, surfaces: Surfaces, *, tapered: bool) -> tuple[Surfaces, Array]:
+def _refined(
+    points: Array, surfaces: Surfaces, sigma: float | None, *, tapered: bool
+) -> tuple[Surfaces, Array]:
     """Levenberg–Marquardt in each surface's own frame; and which of them have settled."""
     costs, damping = surfaces.costs(points), np.full(len(surfaces.axis), 1e-4)
     unit = np.eye(5 + tapered)
@@ -142,6 +144,9 @@ def _refined(points: Array, surfaces: Surfaces, *, tapered: bool) -> tuple[Surfa
         surfaces = Surfaces(*(np.where(better, new.T, old.T).T for new, old in pairs))
         settled = ~(promised > 1e-7 * costs + 1e-26) & (damping < 1e-5) | (damping > 1e3)
         hopeless = (count > 8) & (costs - 30 * promised > 2 * costs.min())
+        if hopeless.any():
+            best = distances[costs.argmin()]
+            hopeless &= costs - 30 * promised > _tolerated(best**2, len(unit), sigma)
         costs = np.minimum(costs, reached)
         damping = np.clip(np.where(better, damping / 10, damping * 10), 1e-13, 1e6)
         if np.all(settled | hopeless):
@@ -155,26 +160,40 @@ def _sample(points: Array, most: int) -> Array:
     return np.asarray(points[np.random.default_rng(0).choice(len(points), most, replace=False)])
 
 
+def _tolerated(squares: Array, unknowns: int, sigma: float | None) -> float:
+    """The largest cost of a rival to the surface that leaves these `squares`.
+
+    Where few points lie on several surfaces, each has errors of its own, and luck picks the best.
+    """
+    from scipy.special import chdtri, fdtri
+
+    cost, spare = float(squares.sum()), max(1, len(squares) - unknowns)
+    # A median, so that blunders do not make every rival look as good.
+    variance = np.median(squares) / 0.45 * len(squares) / spare
+    if sigma is not None:
+        by_chance = sigma**2 * chdtri(spare, _CHANCE)
+    else:
+        scatter = cost if spare <= _FEW_SPARE else min(cost, variance * spare)
+        by_chance = scatter * fdtri(spare, spare, 1 - _CHANCE)
+    return float(max(cost + _AS_GOOD * variance + 1e-18, by_chance))
+
+
 def best_axis(
-    points: Array, given: Array | None, *, tapered: bool
-) -> tuple[Surfaces, Array | None]:
-    """The surface that fits best, and the axis of a rival that fits as well, if there is one."""
+    points: Array, given: Array | None, sigma: float | None, *, tapered: bool
+) -> tuple[Surfaces, Array]:
+    """The surface that fits best, and as rows the axes of the rivals that fit as well."""
     with np.errstate(all="ignore"):
         if given is not None:
-            return _about(points, given[None], tapered=tapered), None
+            return _about(points, given[None], tapered=tapered), np.zeros((0, 3))
         few, many = _sample(points, _FEW_POINTS), _sample(points, _MANY_POINTS)
         suggested = _suggested(many)
         surfaces = _about(few, np.vstack([suggested, _half_sphere()]), tapered=tapered)
         chosen = _distinct(surfaces, surfaces.costs(few), _CANDIDATES)
         surfaces = surfaces[np.union1d(chosen, np.arange(len(suggested)))]
         for part in (few, many) if len(many) > len(few) else (few,):
-            surfaces, settled = _refined(part, surfaces, tapered=tapered)
+            surfaces, settled = _refined(part, surfaces, sigma, tapered=tapered)
             chosen = _distinct(surfaces, surfaces.costs(part), _FINALISTS)
             surfaces, settled = surfaces[chosen], settled[chosen]
-        distances = surfaces.distances(many)[0]
-    # A median, so that blunders do not make every rival look as good.
-    variance = np.median(distances[0] ** 2) / 0.45 * len(many) / max(1, len(many) - 5 - tapered)
-    costs = (distances**2).sum(axis=1)
-    rivals = np.flatnonzero(settled & (costs <= costs[0] + _AS_GOOD * variance + 1e-18))
-    rivals = rivals[rivals > 0]
-    return surfaces[np.arange(1)], surfaces.axis[rivals[0]] if len(rivals) else None
+        squares = surfaces.distances(many)[0] ** 2
+    fits = settled & (squares.sum(axis=1) <= _tolerated(squares[0], 5 + tapered, sigma))
+    return surfaces[np.arange(1)], surfaces.axis[1:][fits[1:]]

@@ -163,6 +163,14 @@ def _ties(
         yield (*point, point[other]), text, 0.0
 
 
+def _sigma(table: ObservationTable, rows: Array) -> float | None:
+    """The typical one of a coordinate."""
+    sigmas = table.sigma[rows[table.active[rows]]]
+    if not len(sigmas := sigmas[sigmas > 0]):
+        return None
+    return float(np.median(sigmas))
+
+
 class Completed(NamedTuple):
     problem: Problem
     flat: tuple[str, ...] = ()
@@ -190,7 +198,8 @@ def with_shapes(problem: Problem) -> Completed:
                 for field, name in names.items()
             }
             shared = {field for field, name in names.items() if name in started}
-            figure, own_values = figure_with(kind, points, own_values, shared)
+            sigma = _sigma(table, rows) if problem.origin.sigmas_stated else None
+            figure, own_values = figure_with(kind, points, own_values, shared, sigma)
         started |= set(names.values())
         starts = _starts(figure, names)
         for field, name in names.items():
@@ -211,8 +220,8 @@ def with_shapes(problem: Problem) -> Completed:
             free = "radius" in names and not known[names["radius"]].fixed
             if free and abs(starts["radius"]) > _BOUNDLESS * np.ptp(points, axis=0).max():
                 raise UndeterminedError(flat[-1], parameters=[names["radius"]])
-        elif figure.rival is not None:
-            doubts.append(_rival_doubt(shape, figure.rival))
+        elif figure.rivals:
+            doubts.append(_rival_doubt(shape, figure.rivals[0]))
     batches = tuple(attrs.evolve(b, columns=c) for b, c in zip(table.batches, columns, strict=True))
     table = concatenate([attrs.evolve(table, batches=batches), *ties.values()])
     origin = attrs.evolve(problem.origin, doubts=tuple(doubts))

@@ -32,8 +32,8 @@ class Figure:
     direction: Array | None = None
     radius: float | None = None
     half_angle: float | None = None
-    rival: Array | None = None
-    """Another direction of the axis that fits as well."""
+    rivals: tuple[Array, ...] = ()
+    """Other directions of the axis that fit as well."""
 
 
 def _spreads(points: Array) -> tuple[Array, Array]:
@@ -75,7 +75,9 @@ def too_flat(kind: str, points: Array, deviations: Array) -> str | None:
     )
 
 
-def rough_figure(kind: str, points: Array, direction: Array | None = None) -> Figure:
+def rough_figure(
+    kind: str, points: Array, direction: Array | None = None, sigma: float | None = None
+) -> Figure:
     """`direction` is that of the axis of a cylinder or a cone, where the user has given it."""
     spreads, axes = _require_extent(kind, points)
     middle, size = points.mean(axis=0), float(np.linalg.norm(spreads))
@@ -87,9 +89,9 @@ def rough_figure(kind: str, points: Array, direction: Array | None = None) -> Fi
         centre, radius = round_fit(basis @ scaled.T)
         normal = _upward(axes[2]) if len(basis) < len(axes) else None
         return Figure(middle + size * centre @ basis, normal, size * float(radius))
-    best, rival = best_axis(scaled, direction, tapered=kind == "cone")
+    best, rivals = best_axis(scaled, direction, sigma and sigma / size, tapered=kind == "cone")
     axis, angle = best.axis[0], float(np.arctan(np.tan(best.angle[0])))
     if direction is None:
         axis, angle = (axis * np.sign(angle) if angle else _upward(axis)), abs(angle)
     radius = size * best.reach[0] / np.cos(best.angle[0])
-    return Figure(middle + size * best.foot[0], axis, float(radius), angle, rival)
+    return Figure(middle + size * best.foot[0], axis, float(radius), angle, tuple(rivals))

@@ -10,7 +10,7 @@ from ...errors import InputError, listed
 from ...problem.points import Parameter
 from .figures import Figure, rough_figure
 
-_ROUNDING = 1e-12
+_ROUNDING, _ROUGHLY = 1e-12, 0.25
 
 
 def _within_bounds(given: Parameter, value: float) -> float:
@@ -74,8 +74,26 @@ def _nearest(axis: Array, parts: Sequence[Parameter], held: Array) -> Array:
     return _unit(vector)
 
 
+def _chosen(kind: str, points: Array, figure: Figure, values: Array) -> Figure:
+    """Of the axes that fit, the one most like the given components; those as like stay rivals."""
+    if not figure.rivals:
+        return figure
+    axes = np.array([figure.direction, *figure.rivals])
+    misses = np.sqrt(np.minimum(*(np.nansum((own - values) ** 2, axis=1) for own in (axes, -axes))))
+    if misses.min() > 2 * _ROUGHLY:
+        return figure
+    first, *others = np.flatnonzero(misses <= misses.min() + _ROUGHLY)
+    if first:
+        figure = rough_figure(kind, points, axes[first])
+    return attrs.evolve(figure, rivals=tuple(axes[others]))
+
+
 def figure_with(
-    kind: str, points: Array, given: Mapping[str, Parameter], shared: Collection[str]
+    kind: str,
+    points: Array,
+    given: Mapping[str, Parameter],
+    shared: Collection[str],
+    sigma: float | None,
 ) -> tuple[Figure, dict[str, Parameter]]:
     """A rough figure, and its parameters by field. Another shape has started the `shared` ones."""
     own = dict(given)
@@ -94,7 +112,8 @@ def figure_with(
     parts = _with_unit_length([own[field] for field in fields])
     held = np.array([_is_held(own[f]) or f in shared for f in fields]) | [p.fixed for p in parts]
     values = np.array([part.value for part in parts], dtype=float)
-    figure = rough_figure(kind, points, None if np.isnan(values).any() else _unit(values))
+    figure = rough_figure(kind, points, None if np.isnan(values).any() else _unit(values), sigma)
+    figure = _chosen(kind, points, figure, values)
     assert figure.direction is not None
     axis = figure.direction if np.isnan(values).any() else _unit(values)
     if kind == "cone":
@@ -108,7 +127,8 @@ def figure_with(
     forward, backward = (_nearest(sense * axis, parts, held) for sense in (1, -1))
     nearest = backward if -axis @ backward > axis @ forward + _ROUNDING else forward
     if not np.allclose(nearest, figure.direction, rtol=0, atol=_ROUNDING):
-        figure = attrs.evolve(rough_figure(kind, points, nearest), direction=nearest)
+        turned = rough_figure(kind, points, nearest)
+        figure = attrs.evolve(turned, direction=nearest, rivals=figure.rivals)
     for field, part, keep, value in zip(fields, parts, held, nearest.tolist(), strict=True):
         own[field] = part if keep else starting_at(part, value)
     if kind == "cone" and not _is_held(taper) and "half_angle" not in shared:
