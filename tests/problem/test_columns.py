@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ausgleich import Adjustment, InputError, Observation, Observations, Point, Points, propagate
+from ausgleich import (
+    Adjustment,
+    AusgleichWarning,
+    InputError,
+    Observation,
+    Observations,
+    Point,
+    Points,
+    propagate,
+)
 from ausgleich.models import HeightDifference
 
 pd = pytest.importorskip("pandas")
@@ -106,3 +115,13 @@ def test_odd_spaces_do_not_tell_points_apart(space, tmp_path):
     free = Adjustment([Point("A", z=0), Point(odd, z=5)], rows, datum=[odd]).solve()
     assert free.points["A"].z == pytest.approx(2.5)
     assert free.with_datum([odd]).covariance([f"{odd}.z"]) == pytest.approx(0)
+
+
+def test_names_of_unknowns_are_matched_to_the_labels_of_a_frame():
+    design = pd.DataFrame({"offset": 1.0, "slope": [0.0, 1, 2, 3]})
+    values = 1 + 2 * design["slope"]
+    result = Adjustment.from_matrices(design, values, names=["slope", "offset"]).solve()
+    assert result.parameters["slope"].value == pytest.approx(2)
+    assert result.values == pytest.approx([2, 1])
+    with pytest.warns(AusgleichWarning, match="goes by position"):
+        Adjustment.from_matrices(design, values, names=["slope", "zero"])

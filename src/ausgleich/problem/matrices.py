@@ -1,5 +1,6 @@
 """A linear system given as matrices, as a table of `Linear` rows."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..arrays import Array, every, floats, repeated, texts
-from ..errors import Faults, InputError
+from ..errors import AusgleichWarning, Faults, InputError, listed
 from ..models import Linear
 from ..notation import LARGEST
 from .columns import aligned, aligned_square, index_of
@@ -47,6 +48,24 @@ def _tabulated(design: Any, labels: Array, values: Array, sigmas: Array) -> Obse
     return concatenate(tables).reordered(np.concatenate(order))
 
 
+def _in_order_of(matrix: Any, names: Sequence[str] | None) -> Any:
+    """The columns of a data frame, matched by label to names that are those labels."""
+    if names is None or not (hasattr(matrix, "iloc") and hasattr(matrix, "columns")):
+        return matrix
+    titles, wanted = [*map(str, matrix.columns)], [*map(str, names)]
+    if sorted(titles) == sorted(set(wanted)):
+        return matrix.iloc[:, [titles.index(name) for name in wanted]]
+    pairs = zip(wanted, titles, strict=False)
+    if crossed := [name for name, title in pairs if name != title and name in titles]:
+        warnings.warn(
+            f"`names` goes by position, so {listed(crossed)} is not the column of V with that "
+            "label; give the names in the order of the columns",
+            AusgleichWarning,
+            stacklevel=4,
+        )
+    return matrix
+
+
 def linear_table(
     matrix: Any,
     observed: ArrayLike,
@@ -55,6 +74,7 @@ def linear_table(
     names: Sequence[str] | None,
 ) -> tuple[ObservationTable, Array]:
     """The rows, and the names of their unknowns."""
+    matrix = _in_order_of(matrix, names)
     index = index_of(matrix, observed)
     observed, sigma = aligned(observed, index, "D"), aligned(sigma, index, "sigma")
     covariance = aligned_square(covariance, index)
