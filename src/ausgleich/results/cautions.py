@@ -203,6 +203,20 @@ def _omitted_deflections(network: Network, frame: Ellipsoid, state: Array) -> It
         )
 
 
+def _geoid_cautions(network: Network, frame: Ellipsoid, state: Array) -> Iterator[str]:
+    if frame.geoid_grid:
+        angles = frame.geographic(network.coordinates(state))[:2]
+        if len(edge := np.flatnonzero(beside_gaps(frame.geoid_grid, *angles))):
+            yield (
+                f"the geoid grid has no value at a corner of the cell of "
+                f"{listed([network.ids[point] for point in edge])}, so the geoid there is that of "
+                "the other corners, and may be off by its rise over a cell; use a grid that covers "
+                "them"
+            )
+    if frame.geoid:
+        yield from _omitted_deflections(network, frame, state)
+
+
 def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Iterator[str]:
     weighted, system = solution.weighted, solution.weighted.system
     network, count = system.network, len(system.table)
@@ -211,17 +225,8 @@ def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Itera
     if len(loose := np.flatnonzero(adjusted & ~checked)):
         names = listed([network.ids[point] for point in loose])
         yield f"nothing checks these points, so a blunder there would go unnoticed: {names}"
-    if isinstance(frame := network.frame, Ellipsoid) and frame.geoid_grid:
-        angles = frame.geographic(network.coordinates(weighted.fit.state))[:2]
-        if len(edge := np.flatnonzero(beside_gaps(frame.geoid_grid, *angles))):
-            yield (
-                f"the geoid grid has no value at a corner of the cell of "
-                f"{listed([network.ids[point] for point in edge])}, so the geoid there is that of "
-                "the other corners, and may be off by its rise over a cell; use a grid that covers "
-                "them"
-            )
-    if isinstance(frame, Ellipsoid) and frame.geoid:
-        yield from _omitted_deflections(network, frame, weighted.fit.state)
+    if isinstance(network.frame, Ellipsoid):
+        yield from _geoid_cautions(network, network.frame, weighted.fit.state)
     gauge = weighted.normal.gauge
     if weighted.normal.datum.choice == "free" and gauge is not None and not gauge.null.size:
         fixed = network.coordinates(network.fixed).any(axis=1)
