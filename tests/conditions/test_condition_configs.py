@@ -1,27 +1,14 @@
 """Conditions and `sigmas` in a config, against the same problem in another form."""
 
-import attrs
 import numpy as np
 import pytest
 from support import command
 
-from ausgleich import Adjustment, Condition, InputError, measured, parameter
+from ausgleich import Adjustment, InputError
 
 X, Y = [0.1, 0.9, 2.1, 2.9, 4.2], [1.0, 3.2, 4.9, 7.2, 8.9]
 LINE = {"model": "condition", "expression": "a + b*x - y", "columns": {"x": X, "y": Y}}
 EXPLICIT = LINE | {"model": "expression", "expression": "a + b*x", "value": "y"}
-
-
-@attrs.frozen
-class Straight(Condition):
-    x: float = measured()
-    y: float = measured()
-    a: str = parameter()
-    b: str = parameter()
-
-    @staticmethod
-    def condition(x, y, a, b):
-        return a + b * x - y
 
 
 def solved(*groups, **top):

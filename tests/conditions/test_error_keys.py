@@ -5,22 +5,19 @@ The expected figures come from the dense iteration, with a covariance that is bu
 
 import warnings
 
-import attrs
 import numpy as np
 import pytest
 from dense_helmert import helmert
 from scipy.optimize import minimize
+from straight_line import Straight
 
 from ausgleich import (
     Adjustment,
     AusgleichWarning,
-    Condition,
     InputError,
     Observation,
     Observations,
     fit_shape,
-    measured,
-    parameter,
 )
 
 N, TURN = 7, np.linspace(0.2, 4.5, 7)
@@ -32,18 +29,6 @@ NAMED = {"sigmas": ["x", "y"]}
 EACH = np.linspace(0.05, 0.3, N)
 X, Y, BOTH = np.diag([1.0, 0]), np.diag([0, 1.0]), np.eye(2)
 KINDS = ("condition", "expression", "class", "shape")
-
-
-@attrs.frozen
-class Straight(Condition):
-    x: float = measured()
-    y: float = measured()
-    a: str = parameter()
-    b: str = parameter()
-
-    @staticmethod
-    def condition(x, y, a, b):
-        return a + b * x - y
 
 
 HEADS = {
