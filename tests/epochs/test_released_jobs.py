@@ -22,6 +22,16 @@ def test_released_comparisons_and_transformations_are_kept(monkeypatch):
         assert_kept(stored, own.to_dict(), name)
 
 
+def test_the_kind_of_heights_in_a_released_note_is_read():
+    table = RELEASED / "2" / "jobs" / "transformed.csv"
+    listed = {"id": list("ABCD"), "sigma": [0.002] * 4}
+    heights = [110.001, 112.499, 108.251, 115.002]
+    assert compare(table, listed | {"orthometric_height": heights}).verdict.passed
+    (doubt,) = compare(table, listed | {"ellipsoidal_height": heights}).verdict.doubts
+    assert doubt.code == "crs"
+    assert "transformed.csv count from the geoid" in doubt.message
+
+
 def test_a_released_table_is_read_with_its_note():
     table = RELEASED / "2" / "jobs" / "exported.csv"
     assert (
