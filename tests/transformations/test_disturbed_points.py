@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ausgleich import fit_shape, fit_transformation
+from ausgleich import InputError, fit_shape, fit_transformation
 
 SITE = np.array(
     [[0, 0, 10], [310, -15, 22], [265, -180, 5], [60, -205, 0], [-70, -100, 15], [370, -120, 30.0]]
@@ -104,3 +104,22 @@ def test_a_point_beside_a_line_in_space():
     points[2] += [0, 0.05, 0.05]
     result = fit_shape("line", points, sigma=1e-3, reject_outliers=True)
     assert [row.excluded for row in result.observations][:18:3] == [k == 2 for k in range(6)]
+
+
+def test_a_scale_that_no_spare_point_confirms_is_named():
+    def findings(target):
+        return " ".join(fit_transformation([(0, 0), (100, 0)], target).verdict.findings)
+
+    assert "factor of 0.97," in findings([(5, 5), (5, 102)])
+    assert "factor" not in findings([(5, 5), (5, 104.96)])
+
+
+def test_points_of_the_target_are_not_transformed_again():
+    source, target = (dict(zip("ABCDEF", own, strict=True)) for own in (SITE, measured(SITE)))
+    fit = fit_transformation(source, target)
+    for points in (target, measured(SITE), {"B": target["B"]}):
+        with pytest.raises(InputError, match="in its system already"):
+            fit.apply(points)
+    assert np.array(fit.apply(dict(source))["B"]) == pytest.approx(SITE[1] + 1000, abs=0.01)
+    assert fit_transformation(source, target, accept="datum").apply(target)
+    assert fit_transformation(source, dict(source)).apply(dict(source))

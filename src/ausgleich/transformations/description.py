@@ -15,6 +15,9 @@ from ..view.transformation import HEIGHT, TransformationView
 from .conventions import proj_string, usual_parameters
 from .fitting import Fitted
 
+_USUAL_SCALE = 0.002
+"""How far a map projection takes a scale from one."""
+
 
 def residual_table(fitted: Fitted) -> ResultTable:
     match, rows = fitted.match, fitted.analysis.table("observations").columns
@@ -49,10 +52,23 @@ def _point_table(fitted: Fitted) -> ResultTable:
     return ResultTable(columns, [source.ids[row] for row in rows], "id")
 
 
+def _untested_scale(fitted: Fitted) -> tuple[str, ...]:
+    """Without a spare point, a wrong id shows in nothing else."""
+    scales = np.linalg.svd(fitted.matrix, compute_uv=False)[[-1, 0]]
+    if fitted.analysis.summary.dof or np.abs(scales - 1).max() < _USUAL_SCALE:
+        return ()
+    factor = " to ".join(dict.fromkeys(f"{scale:.4g}" for scale in scales))
+    return (
+        f"Lengths change by a factor of {factor}, and no spare point confirms that. If both "
+        "systems have one scale, check the ids, or add a common point.",
+    )
+
+
 def _verdict(fitted: Fitted, weighted: bool) -> Verdict:
     """Unit weights make the global test meaningless, and sigma0 a length."""
     analysis = fitted.analysis
     verdict, sigma0 = analysis.verdict, analysis.summary.sigma0
+    verdict = attrs.evolve(verdict, findings=(*verdict.findings, *_untested_scale(fitted)))
     if fitted.match.swapped:
         said = (
             "The axes of one system are left-handed, so x and y of the source are swapped first. "

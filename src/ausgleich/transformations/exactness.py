@@ -15,6 +15,8 @@ from .conditions import Matrix, matrix_of
 from .matching import Match
 
 _STEP, _STEPS = 1e-30, 8
+_HELD, _SLACK = 1e-6, 1e-4
+"""Shares of the points' variance: what a datum leaves at most, and what its motions are given."""
 
 
 def _is_none(variances: Array) -> Array:
@@ -23,15 +25,58 @@ def _is_none(variances: Array) -> Array:
     return np.asarray(variances <= max(1e-13 * largest, min(1e-14, 1e-6 * largest)))
 
 
-def _exact_combinations(match: Match, matrix: Array) -> Sparse:
-    """Orthonormal rows: the combinations of the misfits that have no variance."""
-    count, width = match.values[0].shape
+def _misfit_covariance(match: Match, matrix: Array) -> Sparse:
     ours, theirs = (
         own.covariance(rows, match.axes)
         for own, rows in zip((match.source, match.target), match.rows, strict=True)
     )
-    turn = sparse.kron(sparse.eye_array(count), matrix, format="csr")
-    covariance = sparse.csr_array(turn @ ours @ turn.T + theirs)
+    turn = sparse.kron(sparse.eye_array(len(match.ids)), matrix, format="csr")
+    return sparse.csr_array(turn @ ours @ turn.T + theirs)
+
+
+def _motions(
+    match: Match, values: Mapping[str, float], free: Sequence[str], start: Matrix
+) -> Array:
+    """How the misfits change with the unknowns, as orthonormal columns."""
+    source, columns = match.values[0] - match.values[0].mean(axis=0), []
+    for number, key in enumerate(free):
+        nudged: Array = np.array(matrix_of({**values, key: values[key] + _STEP * 1j}, start))
+        shift = np.arange(len(match.axes)) == number
+        columns.append((source @ nudged.imag.T / _STEP + shift).ravel())
+    return np.asarray(np.linalg.qr(np.column_stack(columns))[0])
+
+
+def datum_slack(
+    match: Match, values: Mapping[str, float], free: Sequence[str], start: Matrix
+) -> tuple[int, Array] | None:
+    """A side, and a covariance to add to its points, if a free datum holds their misfits.
+
+    The weight of what a datum holds is so large that each point's test is lost in its rounding.
+    Variance along the transformation's own motions changes no estimate and no test (Rao 1971).
+    """
+    if not (match.source.joint or match.target.joint):
+        return None
+    matrix: Array = np.array(matrix_of(values, start))
+    covariance = _misfit_covariance(match, matrix).toarray()
+    exact = _is_none(covariance.diagonal())
+    sigmas = np.sqrt(covariance.diagonal()[~exact])
+    shares, vectors = np.linalg.eigh(covariance[np.ix_(~exact, ~exact)] / np.outer(sigmas, sigmas))
+    if not (held := vectors[:, shares < _HELD]).size:
+        return None
+    motions = _motions(match, values, free, start)
+    if exact.any():
+        # Fixed points stay exact.
+        _, sizes, ways = np.linalg.svd(motions[exact])
+        motions = motions @ ways[np.sum(sizes > 1e-9) :].T * ~exact[:, None]
+    side = int(match.target.joint is not None)
+    if side == 0:
+        motions = sparse.kron(sparse.eye_array(len(match.ids)), np.linalg.pinv(matrix)) @ motions
+    return side, _SLACK * np.mean(sigmas**2 @ held**2) * motions @ motions.T
+
+
+def _exact_combinations(match: Match, matrix: Array) -> Sparse:
+    """Orthonormal rows: the combinations of the misfits that have no variance."""
+    (count, width), covariance = match.values[0].shape, _misfit_covariance(match, matrix)
     if match.source.joint or match.target.joint:
         variances, vectors = np.linalg.eigh(covariance.toarray())
         return sparse.csr_array(vectors[:, _is_none(variances)].T)

@@ -23,7 +23,7 @@ from ..units import Units
 from ..view.display import Display
 from ..view.transformation import HEIGHT
 from . import conditions
-from .exactness import exactness_doubts, require_exact_fit
+from .exactness import datum_slack, exactness_doubts, require_exact_fit
 from .feet import doubted_feet, unnamed_feet
 from .matching import Match
 from .misfits import misfit_doubts
@@ -53,7 +53,9 @@ def _start(match: Match) -> tuple[type[Model], dict[str, float]]:
     return conditions.SpaceHelmert, start | turns | {"scale": turn.scale}
 
 
-def _table(match: Match, model: type[Model], fields: dict[str, Any]) -> ObservationTable:
+def _table(
+    match: Match, model: type[Model], fields: dict[str, Any], slack: tuple[int, Array] | None
+) -> ObservationTable:
     """Without any sigmas, the source is exact and the target has unit weights."""
     source, target, (count, width) = match.source, match.target, match.values[0].shape
     file = target.origin.files[0].path if target.lines is not None else None
@@ -67,6 +69,8 @@ def _table(match: Match, model: type[Model], fields: dict[str, Any]) -> Observat
         own.covariance(rows, match.axes)
         for own, rows in zip((source, target), match.rows, strict=True)
     ]
+    if slack:
+        parts[slack[0]] += sparse.csr_array(slack[1])
     order = np.arange(2 * count * width).reshape(2, count, width).swapaxes(0, 1).ravel()
     return with_covariance(table, sparse.block_diag(parts, format="csr")[order][:, order])
 
@@ -105,7 +109,7 @@ class Fitted:
         held = {"scale"} if match.kind == "rigid" else set()
         self.names = [key for key in start if key not in held]
         """The unknowns; the shifts come first."""
-        table = _table(match, model, fields)
+        table = _table(match, model, fields, datum_slack(match, start, self.names, self._start))
         require_exact_fit(match, start, self.names, self._start)
         name = "Height shift" if match.kind == HEIGHT else f"{match.kind.title()} transformation"
         problem = Problem(

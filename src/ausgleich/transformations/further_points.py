@@ -13,7 +13,7 @@ from ..frames.realisations import known_frame, same_frame, same_system
 from ..units import LENGTH
 from ..view.figures import Doubt, Reference
 from ..view.transformation import HEIGHT
-from .known_points import known_point_doubts
+from .known_points import known_point_doubts, target_doubts
 from .matching import Match
 from .point_sets import PointSet
 
@@ -176,6 +176,7 @@ def require_like_source(match: Match, points: PointSet, accept: Collection[str])
         )
     in_the_verdict = () if points.tabular else source.origin.doubts
     doubts = [doubt for doubt in points.origin.doubts if doubt not in in_the_verdict]
+    doubts += target_doubts(match, points)
     doubts += _other_unit(match, points)
     doubts += _other_order(match, points)
     if match.kind != HEIGHT:

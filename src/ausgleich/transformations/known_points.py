@@ -1,4 +1,4 @@
-"""Slips that show where further points repeat ids of the source, but lie elsewhere."""
+"""Slips that show where further points repeat the points of the fit."""
 
 from collections.abc import Iterator
 
@@ -15,6 +15,7 @@ from .point_sets import PointSet
 _EXPLAINED, _SAME_FIGURE = 0.05, 0.01
 """What a slip may leave: of the differences, and of the source's radius."""
 _LEAST_GAP, _LEAST_SWAP = 0.01, 0.1  # m
+_COPIED = 1e-5  # m
 _FEWEST_FOR_SCALE = 4
 _FACTORS = {
     "the 2 ppm by which the US survey foot and the international foot differ; check `us-ft` and "
@@ -59,6 +60,29 @@ def _swapped_rows(ours: Array, theirs: Array) -> Iterator[tuple[int, int]]:
         for one, other in enumerate(landed.tolist()):
             if one < other and landed[other] == one and close[one] and close[other]:
                 yield int(far[one]), int(far[other])
+
+
+def target_doubts(match: Match, points: PointSet) -> Iterator[Doubt]:
+    """Common points that have the very coordinates of the target, and not those of the source."""
+    target, (ours, theirs) = match.target, match.values
+    if points.named:
+        index = {name: row for row, name in enumerate(points.ids)}
+        rows = np.array([index.get(name, -1) for name in match.ids])
+    elif len(points.ids) == len(target.ids):
+        rows = match.rows[1]
+    else:
+        return
+    as_target, as_source = (
+        np.linalg.norm(own.coordinates[rows][:, match.axes] - known, axis=1)[rows >= 0]
+        for own, known in ((points, theirs), (match.as_source(points), ours))
+    )
+    if 2 * np.sum((as_target < _COPIED) & (as_source > _LEAST_GAP)) > len(as_target):
+        yield Doubt(
+            "datum",
+            f"the common points have the same coordinates in {points.name} as in {target.name}, "
+            f"so they are in its system already; give points in that of {match.source.name}, or "
+            "for the way back, fit with source and target swapped",
+        )
 
 
 def known_point_doubts(match: Match, points: PointSet) -> Iterator[Doubt]:
