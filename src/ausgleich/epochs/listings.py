@@ -11,7 +11,10 @@ from ..frames.base import horizons
 from ..units import LENGTH
 from ..view.display import Display
 from ..view.figures import Doubt
+from .alignment import overlap_of
 from .epoch import ADJUSTMENT, COORDINATES, Epoch
+from .levels import ALARM
+from .pair import compared
 from .series import Leg, Series
 
 _SAME = 1e-5
@@ -23,6 +26,8 @@ _COINCIDING = 0.01
 _COINCIDENCE, _MOST_POINTS = 1e-4, 50
 _UNEQUAL, _SMALL_STATISTIC = 300.0, 0.1
 """Beside sigmas that are so many times smaller, differences of a third of a sigma are evidence."""
+_VERY_COARSE, _LOW_STATISTIC = 0.1, 0.01
+"""From this sigma (m) on, differences of a tenth of it are."""
 
 
 def _most_points_agree(leg: Leg) -> bool:
@@ -41,7 +46,24 @@ def _most_points_agree(leg: Leg) -> bool:
     return bool(bdtrc(close - holding - 1, count - holding, share) < _COINCIDENCE)
 
 
-def oversized_sigmas(leg: Leg) -> Iterator[Doubt]:
+def _named_points_agree(series: Series, leg: Leg) -> bool:
+    """To a thirtieth of their sigmas, however far the others moved."""
+    from scipy.special import chdtr
+
+    if series.named is None or (test := leg.shifts.congruence) is None:
+        return False
+    ours, theirs = (
+        series.epochs[number].coordinates[rows]
+        for number, rows in zip(leg.numbers, leg.overlap.rows, strict=True)
+    )
+    used = leg.overlap.used & leg.found.datum[:, None]
+    # Coordinates that were copied agree whatever their sigmas are.
+    rank = int(used.sum()) - max(leg.defect, int((ours == theirs)[used].sum()))
+    omega = test.statistic * (int(used.sum()) - leg.defect)
+    return bool(0 < omega <= _TINY_STATISTIC * rank and chdtr(rank, omega) < _COINCIDENCE)
+
+
+def oversized_sigmas(series: Series, leg: Leg) -> Iterator[Doubt]:
     from scipy.special import chdtr
 
     statistics = leg.shifts.statistics[np.isfinite(leg.shifts.statistics)]
@@ -54,7 +76,10 @@ def oversized_sigmas(leg: Leg) -> Iterator[Doubt]:
     # A movement swells the differences of all points, as long as it is taken into the datum.
     unequal = min(share, 1 - share) < _UNEQUAL**-2
     small = unequal and usual < _SMALL_STATISTIC and chance < _COINCIDENCE
-    if variance < _COARSE**2 or not (tiny or small or _most_points_agree(leg)):
+    low = variance >= _VERY_COARSE**2 and usual < _LOW_STATISTIC and chance < _COINCIDENCE
+    if variance < _COARSE**2:
+        return
+    if not (tiny or small or low or _most_points_agree(leg) or _named_points_agree(series, leg)):
         return
     for epoch, own in ((leg.overlap.first, share), (leg.overlap.later, 1 - share)):
         if epoch.kind == COORDINATES and own > 0.1:
@@ -159,6 +184,36 @@ def changed_control(series: Series, leg: Leg) -> Iterator[Doubt | str]:
         )
     elif changes:
         yield f"{said}; it is not tested"
+
+
+def lost_datum(series: Series) -> Iterator[Doubt]:
+    """Later epochs on one fixed control, whose movement against it the first epoch takes away."""
+    legs = [leg for leg in series.legs if leg.defect and leg.overlap.later.held.any()]
+    for number, leg in enumerate(legs):
+        later = series.epochs[leg.numbers[1]]
+        for earlier in (own for own in legs[:number] if own.numbers[0] == leg.numbers[0]):
+            first = series.epochs[earlier.numbers[1]]
+            control = [name for name, _, _ in _held_by_both(first, later)]
+            stable = {*leg.names(leg.found.datum)} & {*earlier.names(earlier.found.datum)}
+            if not control or {*control} & {*leg.ids} or first.free or later.free:
+                continue
+            parts = first.parts(first.known & ~first.held) & later.parts(later.known & ~later.held)
+            if stable.isdisjoint(name for name, _ in parts):
+                continue
+            if not overlap_of(first, later).same_datum:
+                continue
+            pair, found = compared(first, later, None, 1 - ALARM * (1 - series.each))
+            if 2 * np.isin(pair.ids, list(stable))[found.moved].sum() > len(stable):
+                start = leg.overlap.first.name
+                yield Doubt(
+                    "datum",
+                    f"the points that count as stable moved between {first.name} and {later.name} "
+                    f"against the control that both hold fixed ({listed(control)}). {start} does "
+                    "not share that control, so the shifts and velocities lack this movement; "
+                    f"list the control in {start} as fixed too, or leave that epoch out",
+                )
+                return
+            break
 
 
 def suspected_control(series: Series, leg: Leg) -> list[str]:

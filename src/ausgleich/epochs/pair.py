@@ -139,10 +139,11 @@ class Pair:
         progress.report("searching for the stable points")
         trusted = np.array([named is None or name in named for name in self.ids])
         if not self.holds_datum(trusted):
+            shared = listed([name for name in self.ids if name in (named or ())])
             raise InputError(
-                f"of the stable points, {self.first.name} and {self.later.name} have only "
-                f"{listed([name for name in self.ids if name in (named or ())]) or 'none'} in "
-                f"common, too few for a datum defect of {self.defect.shape[1]}; name more"
+                f"of the stable points, {self.first.name} and {self.later.name} have "
+                f"{f'only {shared}' if shared else 'none'} in common, too few for a datum defect "
+                f"of {self.defect.shape[1]}; name more, or leave out the epoch that lacks them"
             )
         found = self._among(trusted)
         return found if named is None else self._reviewed(found, trusted)

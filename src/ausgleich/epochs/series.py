@@ -81,8 +81,8 @@ class Series:
         self.each = 1 - (1 - confidence) / _tests_of_a_point(epochs)
         self.creeping: tuple[str, ...] = ()
         """The points that count as moved for their velocity alone."""
-        self.one_datum = True
-        """Whether enough points never moved to hold the datum of all epochs."""
+        self.adrift: set[tuple[int, int]] = set()
+        """The pairs of epochs in which too few points never moved to hold the datum of all."""
         self.fixed_again: dict[tuple[int, int], set[str]] = {}
         """For two epochs, the points that both hold fixed, though another has tested them."""
         legs = list(self._legs())
@@ -92,6 +92,10 @@ class Series:
         moved = {name for leg in legs for name in leg.names(leg.found.moved & leg.own)}
         self.ids = list(dict.fromkeys(name for leg in legs for name in leg.names(leg.own)))
         self._settle(legs, moved)
+
+    @property
+    def one_datum(self) -> bool:
+        return not self.adrift
 
     def add_creeping(self, names: Sequence[str]) -> None:
         self.creeping += tuple(names)
@@ -150,7 +154,7 @@ class Series:
             return leg
         pair = Pair(leg.overlap, self.each)
         if not pair.holds_datum(datum):
-            self.one_datum = False
+            self.adrift.add(leg.numbers)
             return leg
         again = pair.shifts(datum)
         shifts = attrs.evolve(leg.shifts, vectors=again.vectors, covariances=again.covariances)

@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, pairwise
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from ..adjustment import Adjustment
 from ..arrays import sigmas_of
 from ..errors import InputError, SolveError, listed, quoted
+from ..formats.exported import x_along_north
 from ..formats.lists.memory import MemoryTable
 from ..formats.lists.reading import PointList, compass_warning, read_point_list, read_source
 from ..formats.lists.systems import config_positions
@@ -46,6 +48,7 @@ _Read: TypeAlias = Analysis | Problem | Positions | PointList
 
 _OTHER_INTERVAL, _FEW_DAYS = 0.1, 0.01
 """A share of an interval, and a time (years), by which rounded dates may differ."""
+_DAY = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d)")
 _SAME_SCALE = ("grid_scale", "combined_scale")
 _SAME_SYSTEM = ("semi_major", "flattening", "crs", "reference crs")
 _ALIKE = {"crs": same_system, "reference crs": same_frame}
@@ -136,6 +139,32 @@ def _other_intervals(epochs: Sequence[Epoch], years: Sequence[float]) -> str:
     return ""
 
 
+def _day_in(text: str) -> str | None:
+    """Only with the year first, which leaves no doubt of day and month."""
+    days = {f"{year}-{month}-{day}" for year, _, month, day in _DAY.findall(text)}
+    return min(days) if len(days) == 1 else None
+
+
+def _falling_names(epochs: Sequence[Epoch]) -> str:
+    """Words for files whose names hold dates that go back in time."""
+    days = [(own.name, day) for own in epochs if (day := _day_in(own.name))]
+    for (first, since), (later, until) in pairwise(days):
+        if until < since:
+            return (
+                f"by their names, {later} is older than {first}; check that the oldest is first, "
+                "or every shift has the wrong sign"
+            )
+    return ""
+
+
+def _with_concerns(epoch: Epoch, *doubts: Doubt, warning: str = "") -> Epoch:
+    def concerns() -> Concerns:
+        own, warnings = epoch.concerns()
+        return (*doubts, *own), (*warnings, *[warning] * bool(warning))
+
+    return attrs.evolve(epoch, concerns=concerns)
+
+
 def _dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
     years = [epoch.system.get("reference epoch") for epoch in epochs]
     falling = _falling(epochs)
@@ -149,14 +178,7 @@ def _dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
                 f"{falling}, but the given dates are used; check that the oldest is first, or "
                 "every shift has the wrong sign"
             )
-        if warning:
-            last = epochs[-1].concerns
-
-            def concerns() -> Concerns:
-                doubts, warnings = last()
-                return doubts, (*warnings, warning)
-
-            epochs = [*epochs[:-1], attrs.evolve(epochs[-1], concerns=concerns)]
+        epochs = [*epochs[:-1], _with_concerns(epochs[-1], warning=warning)]
     elif falling:
         raise InputError(
             f"{falling}; give the oldest first, or if they were measured at other times, give "
@@ -217,13 +239,7 @@ def _in_frame_of(first: Epoch, later: Epoch) -> Epoch:
         differences = _differing(first, later, ["crs"], stated=True)
     if differences:
         message = f"{'; '.join(differences)}, which can look like movement; make them agree"
-        own = later.concerns
-
-        def concerns() -> Concerns:
-            doubts, warnings = own()
-            return (Doubt("frame", message), *doubts), warnings
-
-        later = attrs.evolve(later, concerns=concerns)
+        later = _with_concerns(later, Doubt("frame", message))
     if not isinstance(first.frame, Plane) or not isinstance(later.frame, Plane):
         return later
     if first.frame.axes == later.frame.axes:
@@ -313,6 +329,15 @@ def _list_epoch(name: str, source: PointList, positions: Positions, other: Epoch
     elif positions.frame.geocentric and not other.frame.geocentric and _is_on_earth(other):
         positions = _beside_plane(name, positions, other.frame)
     epoch, system = listed_epoch(name, positions), getattr(positions.frame, "crs", None)
+    if isinstance(source, MemoryTable) and isinstance(frame := positions.frame, Plane):
+        northward = x_along_north(source.columns)
+        if northward is not None and northward != (frame.axes[0] in "ns"):
+            message = (
+                f"it is read with the axes {frame.axes}, but by its ellipses x runs "
+                f"{'north or south' if northward else 'east or west'}; give the result itself, or "
+                "its `to_dict()`, which has its axes"
+            )
+            epoch = _with_concerns(epoch, Doubt("axes", message))
     shared = other is not None and positions.frame is other.frame
     said = f"{name} is read in {positions.units.length}" + ", in the other epochs' frame" * shared
     if "" not in positions.header_units:
@@ -348,4 +373,5 @@ def read_epochs(
         # The first epoch may be a list, which says nothing of its system.
         fullest = max(epochs[: number + 1], key=lambda epoch: len(epoch.system))
         epochs[number] = _in_frame_of(attrs.evolve(fullest, frame=epochs[0].frame), later)
+    epochs[-1] = _with_concerns(epochs[-1], warning=_falling_names(epochs))
     return _dated(epochs, dates)

@@ -17,6 +17,7 @@ from .levels import ALARM
 from .listings import (
     changed_control,
     copied_epoch,
+    lost_datum,
     oversized_sigmas,
     suspected_control,
     swapped_axes,
@@ -54,6 +55,8 @@ def _shift_in_words(tables: ShiftTables, row: int, display: Display) -> str:
         last = tables.last[rows["point"][row]]
         back = last != row and (rows["used"][last] >= rows["used"][row]).all()
         back = back and (rows["starts"][last] == rows["starts"][row])[rows["used"][row]].all()
+        # An epoch in a datum of its own says nothing of where the point is.
+        back = back and all(later != rows["epoch"][last] for _, later in series.adrift)
         words += "; it has since come back" * bool(back)
     return f"{words}."
 
@@ -104,8 +107,9 @@ def _remarks(series: Series, leg: Leg) -> Iterator[str]:
     control = [name for name in leg.ids if name in first.control | later.control]
     if moved := [name for name in leg.names(found.moved) if name in control]:
         advice = "Do not hold it fixed."
-        if len(moved) == len(control) > 1 and series.named is None:
-            advice = "If it is the other points that moved, name the control with --stable."
+        if len(moved) == len(control) and series.named is None:
+            other = "If it is the other points that moved, name the control with --stable."
+            advice = other if len(control) > 1 else f"{advice} {other}"
         yield f"Control moved: {listed(moved)}. {advice}"
     if suspects := suspected_control(series, leg):
         yield (
@@ -290,6 +294,13 @@ def _to_one_datum(series: Series) -> str:
             f"the fixed control ({listed(list(dict.fromkeys(control)))}) may have moved, so give "
             "every epoch as its config, or list the control with a sigma and not as fixed"
         )
+    for leg in (own for own in series.legs if own.numbers in series.adrift):
+        first, later = leg.overlap.first, leg.overlap.later
+        if lacking := [name for name in series.stable if name in {*first.ids} - {*later.ids}]:
+            return (
+                f"{later.name} lacks points that stayed ({listed(lacking)}), so add them to it, "
+                "or leave that epoch out"
+            )
     return _naming_advice(series)
 
 
@@ -309,7 +320,8 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
     doubts += [doubt for leg in series.legs for doubt in _swapped_ids(leg)]
     doubts += [doubt for leg in series.legs for doubt in _lost_slide(series, leg)]
-    doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(leg))
+    doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(series, leg))
+    doubts += lost_datum(series)
     checks = (changed_control, swapped_axes)
     for concern in (own for leg in series.legs for check in checks for own in check(series, leg)):
         if isinstance(concern, Doubt):
@@ -317,6 +329,11 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
         else:
             warnings.append(concern)
     warnings += look_alikes([epoch.ids for epoch in series.epochs])
+    if series.confidence < 0.5:
+        warnings.append(
+            f"`confidence` is {series.confidence:g}, so a false alarm is more likely than not; "
+            f"for tests at the level {series.confidence:g}, give {1 - series.confidence:g}"
+        )
     if not series.one_datum:
         warnings.append(
             "too few points stayed in all epochs to hold one datum, so each epoch has its own, and "

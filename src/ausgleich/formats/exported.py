@@ -110,6 +110,26 @@ def frame_by_columns(columns: set[str], frame: Frame) -> Frame:
     return Ellipsoid() if "sigma_east" in columns and not frame.geocentric else frame
 
 
+def x_along_north(columns: Mapping[str, Any]) -> bool | None:
+    """For a result's table in memory, whose ellipses count from north. None if they do not tell."""
+    keys = ("sigma_x", "ellipse_major", "ellipse_minor", "ellipse_azimuth")
+    try:
+        cells = np.array([columns[key] for key in keys], dtype=float)
+    except (KeyError, TypeError, ValueError):
+        return None
+    sigma, major, minor, azimuth = cells[:, np.isfinite(cells).all(axis=0)]
+    # The table of a file has degrees or gon.
+    for half_turn in (np.pi, 180.0, 200.0):
+        sine, cosine = (own(azimuth * np.pi / half_turn) for own in (np.sin, np.cos))
+        east, north = (
+            np.allclose(np.hypot(major * along, minor * across), sigma, rtol=1e-6, atol=0)
+            for along, across in ((sine, cosine), (cosine, sine))
+        )
+        if east != north:
+            return north
+    return None
+
+
 def read_exported(
     session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units, note: str
 ) -> PointTable:

@@ -9,8 +9,10 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError, Place
 from ...frames import Ellipsoid, Frame, Plane
+from ...frames.base import EARTH_RADIUS
 from ...frames.earth import earth_of_given
 from ...model import Model
 from ...problem.point_table import PointTable
@@ -26,6 +28,7 @@ from ..config.systems import follow_descriptions
 from ..config.yaml_tree import from_python
 from ..positions import Positions
 from ..reading import read_mapping, read_problem
+from ..reference.mixing import amount
 from ..session import ReadingSession
 from ..tables.delimited import review_columns
 from ..tables.files import read_table
@@ -37,6 +40,7 @@ from .systems import reviewed_positions, shared_reference, with_stored_reference
 PointList: TypeAlias = Path | MemoryTable
 
 _LIST_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".pnezd", ".penzd", ".pts", ".xyz")
+_FEWEST_DECIMALS = 5
 _GRID = ("easting", "northing")
 _CONFIG_PARTS = {"points", "observations", "include", "fieldbooks"}
 _CONFIG_ADVICE = re.compile("`(columns|order|geoid|reference|frame|units|encoding|sheet|decimal)")
@@ -98,6 +102,25 @@ def _require_degrees(sheet: TextSheet) -> None:
                 "latitude and longitude could be in degrees or in radians; name the unit in both "
                 "headers, as in `latitude [rad]` or `latitude [deg]`"
             )
+
+
+def _rounded_degrees(sheet: TextSheet, sigmas: Array) -> tuple[str, ...]:
+    """A warning if the last decimal of latitudes and longitudes is too coarse for the sigmas."""
+    angles = [geographic_angles(sheet, key, Units("deg")) for key in ("latitude", "longitude")]
+    degrees, sigmas = np.degrees(angles), sigmas[:, :2][sigmas[:, :2] > 0]
+    degrees = degrees[np.isfinite(degrees)]
+    fits = (k for k in range(9) if np.allclose(degrees, degrees.round(k), rtol=0, atol=1e-11))
+    # Fewer decimals are those of designed places.
+    if (decimals := next(fits, 0)) < _FEWEST_DECIMALS or len(degrees) < 6 or not len(sigmas):
+        return ()
+    step = EARTH_RADIUS * np.radians(10.0**-decimals)
+    if step / 12**0.5 < np.median(sigmas):
+        return ()
+    return (
+        f"latitudes and longitudes have only {decimals} decimals, which rounds them to "
+        f"{amount(step)}; the sigmas do not allow for that, so it can look like a movement or a "
+        "misfit. List them with 10 decimals",
+    )
 
 
 def _users_points(
@@ -243,6 +266,9 @@ def read_point_list(
     if sheet is None:
         return attrs.evolve(found, stated=None)
     geographic = sheet.has("latitude")
+    if geographic:
+        warnings = (*found.origin.warnings, *_rounded_degrees(sheet, found.sigmas))
+        found = attrs.evolve(found, origin=attrs.evolve(found.origin, warnings=warnings))
     declared |= geographic or sheet.has("easting")
     by_compass = sheet.has("sigma_east") or sheet.has("sigma_north") or points.local.any()
     unequal = positions.depends_on_axes(found.sigmas, found.coordinates)
