@@ -13,7 +13,7 @@ from .errors import Faults, choice
 from .frames import Frame, Plane
 from .handles import contents
 from .model import Model
-from .problem.columns import index_of
+from .problem.columns import aligned, index_of
 from .problem.matrices import linear_table
 from .problem.observations import Observation, Observations, observations_of, tabulate
 from .problem.points import Parameter, Point, Points, point_table
@@ -125,11 +125,12 @@ class Adjustment:
         datum: str | Sequence[str] = "fixed",
     ) -> Self:
         """The linear system V·X = D, with V dense or sparse; unit weights by default."""
-        table, labels = linear_table(V, D, sigma, covariance, names)
+        table, labels, remarks = linear_table(V, D, sigma, covariance, names)
         group = observations_of(table)
         if common_sigma is not None:
+            common_sigma = aligned(common_sigma, index_of(V, D), "common_sigma")
             group = Observations([group], common_sigma=common_sigma)
-        origin = Origin(index=index_of(V, D))
+        origin = Origin(warnings=remarks, unit_weights=sigma is None and covariance is None)
         return cls((), group, map(_unknown, labels.tolist()), datum=datum, origin=origin)
 
     def check(self) -> tuple[str, ...]:

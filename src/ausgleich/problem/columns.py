@@ -63,6 +63,13 @@ def index_of(*columns: Any) -> Any:
     return next((column.index for column in columns if hasattr(column, "reindex")), None)
 
 
+def one_column(given: Any) -> Any:
+    """A data frame or an array with a single column as that column; anything else as it is."""
+    if getattr(given, "ndim", 0) != 2 or given.shape[1] != 1:
+        return given
+    return given.iloc[:, 0] if hasattr(given, "iloc") else given[:, 0]
+
+
 def aligned(given: Any, index: Any, name: str, *, strict: bool = True) -> Any:
     """A Series or data frame in the order of `index`; anything else as it is.
 

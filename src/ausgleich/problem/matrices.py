@@ -12,7 +12,7 @@ from ..arrays import Array, every, floats, repeated, texts
 from ..errors import AusgleichWarning, Faults, InputError, listed
 from ..models import Linear
 from ..notation import LARGEST
-from .columns import aligned, aligned_square, index_of
+from .columns import aligned, aligned_square, index_of, one_column
 from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
 
@@ -48,22 +48,37 @@ def _tabulated(design: Any, labels: Array, values: Array, sigmas: Array) -> Obse
     return concatenate(tables).reordered(np.concatenate(order))
 
 
-def _in_order_of(matrix: Any, names: Sequence[str] | None) -> Any:
-    """The columns of a data frame, matched by label to names that are those labels."""
-    if names is None or not (hasattr(matrix, "iloc") and hasattr(matrix, "columns")):
-        return matrix
-    titles, wanted = [*map(str, matrix.columns)], [*map(str, names)]
-    if sorted(titles) == sorted(set(wanted)):
-        return matrix.iloc[:, [titles.index(name) for name in wanted]]
+def _default_names(width: int) -> list[str]:
+    return [f"x{n + 1}" for n in range(width)]
+
+
+def _in_order_of(matrix: Any, names: Sequence[str] | None) -> tuple[Any, tuple[str, ...]]:
+    """The columns of a data frame, matched by label to names that are those labels.
+
+    With it comes a warning where a name is the label of another column.
+    """
+    if not (hasattr(matrix, "iloc") and hasattr(matrix, "columns")):
+        return matrix, ()
+    titles = [*map(str, matrix.columns)]
+    if names is None:
+        titles, wanted = [*map(str.lower, titles)], _default_names(len(titles))
+    elif sorted(titles) == sorted(set(wanted := [*map(str, names)])):
+        return matrix.iloc[:, [titles.index(name) for name in wanted]], ()
     pairs = zip(wanted, titles, strict=False)
-    if crossed := [name for name, title in pairs if name != title and name in titles]:
-        warnings.warn(
-            f"`names` goes by position, so {listed(crossed)} is not the column of V with that "
-            "label; give the names in the order of the columns",
-            AusgleichWarning,
-            stacklevel=4,
+    if not (crossed := [name for name, title in pairs if name != title and name in titles]):
+        return matrix, ()
+    remark = (
+        f"`names` goes by position, so {listed(crossed)} is not the column of V with that "
+        "label; give the names in the order of the columns"
+    )
+    if names is None:
+        remark = (
+            f"without `names` the unknowns are x1, x2, … by position, so {crossed[0]} belongs to "
+            f"the column {matrix.columns[wanted.index(crossed[0])]!r} of V, and not to the one "
+            "with that label; pass `names=V.columns`"
         )
-    return matrix
+    warnings.warn(remark, AusgleichWarning, stacklevel=4)
+    return matrix, (remark,)
 
 
 def linear_table(
@@ -72,9 +87,9 @@ def linear_table(
     sigma: ArrayLike | None,
     covariance: Any,
     names: Sequence[str] | None,
-) -> tuple[ObservationTable, Array]:
-    """The rows, and the names of their unknowns."""
-    matrix = _in_order_of(matrix, names)
+) -> tuple[ObservationTable, Array, tuple[str, ...]]:
+    """The rows, the names of their unknowns, and warnings."""
+    matrix, remarks = _in_order_of(matrix, names)
     index = index_of(matrix, observed)
     observed, sigma = aligned(observed, index, "D"), aligned(sigma, index, "sigma")
     covariance = aligned_square(covariance, index)
@@ -84,15 +99,16 @@ def linear_table(
         count, width = design.shape
         values = floats(observed)
         unstated = 1.0 if covariance is None else np.nan
-        sigmas = repeated(np.atleast_1d(floats(unstated if sigma is None else sigma)), count)
+        sigmas = one_column(np.atleast_1d(floats(unstated if sigma is None else sigma)))
+        sigmas = repeated(sigmas, count)
         if sigmas.ndim > 1:
             raise ValueError(f"sigma has shape {np.shape(sigma)}")
     except (TypeError, ValueError) as error:
         raise InputError(
             f"V must be a matrix, and sigma one number or one for each row: {error}"
         ) from None
-    values = values[:, 0] if values.shape[1:] == (1,) else values
-    labels = texts(map(str, [f"x{n + 1}" for n in range(width)] if names is None else names))
+    values = one_column(values)
+    labels = texts(map(str, _default_names(width) if names is None else names))
     if values.shape != (count,) or len(labels) != width or not count or not width:
         raise InputError(
             f"V has shape {design.shape}, D {values.shape}, and there are {len(labels)} names; "
@@ -105,5 +121,10 @@ def linear_table(
     if not every(np.abs(values) < LARGEST):
         faults = Faults()
         table.check(faults)
+        if np.isnan(values).any():
+            faults.add(
+                "to go without the rows that have no value, pass `V[kept], D[kept]` and their "
+                "sigmas, with `kept = ~np.isnan(D)`"
+            )
         faults.raise_any()
-    return table, labels
+    return table.with_index(index), labels, remarks

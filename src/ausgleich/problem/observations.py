@@ -22,6 +22,7 @@ from .columns import (
     covariance_in_order,
     index_of,
     names_meant,
+    one_column,
     report_labels,
 )
 from .covariances import as_matrix, with_blocks, with_covariance
@@ -299,7 +300,7 @@ def _warn_of_single_values(table: ObservationTable, values: Mapping[str, Any]) -
 def _with_common_sigma(table: ObservationTable, given: Any, index: Any) -> ObservationTable:
     """One number, one for each value, or either of those by the names of a condition's values."""
     for name, own in (given if isinstance(given, Mapping) else {"": given}).items():
-        own, sigmas = aligned(own, index, "common_sigma"), np.zeros(len(table))
+        own, sigmas = aligned(one_column(own), index, "common_sigma"), np.zeros(len(table))
         rows = np.arange(len(table))
         if name or np.size(own) == 1:
             rows = table.reached_by("common_sigma", name)
@@ -334,7 +335,7 @@ def _grouped(
     faults = Faults()
     table.check(faults, planned=True)
     faults.raise_any()
-    return table.as_group(name)
+    return table.as_group(name).with_index(index)
 
 
 @attrs.frozen(init=False, eq=False, repr=False)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 import attrs
 
@@ -49,8 +48,8 @@ class Origin:
     """What a list of points says that its heights count from: the ellipsoid, the geoid or both."""
     ellipsoidal_z: bool = attrs.field(default=False, kw_only=True)
     """Whether the control of a plane says that its z is above the ellipsoid."""
-    index: Any = attrs.field(default=None, kw_only=True, eq=False)
-    """The row labels of the data frame or Series that the rows came from."""
+    unit_weights: bool = attrs.field(default=False, kw_only=True)
+    """Whether sigmas of one were taken for want of any, and are tested all the same."""
 
 
 @attrs.frozen(eq=False)

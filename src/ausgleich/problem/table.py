@@ -34,6 +34,8 @@ _LINKS = (
     "means",
     "horizons",
     "written",
+    "reused",
+    "indexed",
 )
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
@@ -83,6 +85,10 @@ class ObservationTable:
     """Rows that are the mean of repeated readings, with the variance that one reading has more."""
     written: tuple[Link, ...] = ()
     """Rows whose values were not written in their config's unit, with the size of their own."""
+    reused: tuple[Link, ...] = ()
+    """Rows whose value was also read as something else, such as a column of their formula."""
+    indexed: tuple[Link, ...] = ()
+    """The rows that came from one data frame or Series, with its index."""
     clockwise: tuple[Link, ...] = ()
     """The rows of network files whose format has no other sense of angles."""
     horizons: tuple[Link, ...] = ()
@@ -157,6 +163,11 @@ class ObservationTable:
         """The rows of no group become one; groups among them keep their own orientations."""
         group = self.group if name is None else _filled(len(self), name)
         return attrs.evolve(self, group=group, scope=self.scope + 1)
+
+    def with_index(self, index: Any) -> "ObservationTable":
+        if index is None:
+            return self
+        return attrs.evolve(self, indexed=(Link(np.arange(len(self)), index),))
 
     def excluding(self, rows: Array | Sequence[int], reason: str) -> "ObservationTable":
         active, reasons = self.active.copy(), self.reason.copy()

@@ -36,7 +36,7 @@ from ..view.view import Curve, ResultView
 from . import drawings
 from .books.figures import book_figures
 from .bounded import bound_cautions, held_among
-from .cautions import input_cautions, solution_cautions
+from .cautions import input_cautions, solution_cautions, unit_weight_cautions
 from .derived_values import DerivedValues, derive, effective_dofs
 from .fits.curves import drawn_curves
 from .fits.roots import backward_row_cautions
@@ -228,6 +228,7 @@ class Analysis(ResultView):
         return (
             *map(str, self.doubts),
             *self.problem.origin.warnings,
+            *unit_weight_cautions(self.problem.origin, self.summary),
             *input_cautions(self.precision.network),
             *reduction_cautions(self.precision.network, solution.fit.state, Display(self.units)),
             *(own for own in self._vector_scale if isinstance(own, str)),

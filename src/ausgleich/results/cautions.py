@@ -20,6 +20,7 @@ from ..solving import Solution
 from ..starting.stand_ins import stand_ins
 from ..statistics import quantiles
 from ..statistics.reliability import Reliability
+from ..view.figures import Summary
 from .fits.shared_errors import shared_correlation
 
 _CONFUSED = str.maketrans("oil", "011", " _-")
@@ -215,6 +216,14 @@ def _geoid_cautions(network: Network, frame: Ellipsoid, state: Array) -> Iterato
             )
     if frame.geoid:
         yield from _omitted_deflections(network, frame, state)
+
+
+def unit_weight_cautions(origin: Origin, summary: Summary) -> Iterator[str]:
+    if origin.unit_weights and summary.global_test and not summary.global_test.passed:
+        yield (
+            "no sigma was given, so the tests and the verdict hold the fit against a sigma of 1, "
+            f"while its scatter is {summary.sigma0:.2g}; give `sigma` for tests that mean something"
+        )
 
 
 def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Iterator[str]:

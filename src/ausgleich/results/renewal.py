@@ -6,33 +6,65 @@ import attrs
 import numpy as np
 
 from ..arrays import Array, floats
-from ..errors import Faults, InputError
-from ..problem.columns import aligned, index_of
+from ..errors import Faults, InputError, listed
+from ..problem.columns import aligned, index_of, one_column
 from ..problem.links import Link
 from ..problem.problem import Problem
 from ..problem.table import ObservationTable
-from ..units import ANGLE, LENGTH, QUANTITIES, Units
+from ..units import ANGLE, LENGTH, QUANTITIES, SUFFIXES, Units
 
 NO_READING = "no reading"
+_BASE_UNITS = ((LENGTH, "metres"), (ANGLE, "radians"))
+_FEWEST_ALIKE = 3
 
 
-def _in_order(given: Any, rows: Any) -> Any:
+def _row_labels(table: ObservationTable) -> Any:
+    """One index over all rows, if each came with a label of its own."""
+    links = sorted(table.indexed, key=lambda link: link.rows[:1].tolist())
+    if not links or any(len(link.rows) != len(link.data) for link in links):
+        return None
+    if not np.array_equal(np.concatenate([link.rows for link in links]), np.arange(len(table))):
+        return None
+    return links[0].data.append([link.data for link in links[1:]])
+
+
+def _in_order(given: Any, table: ObservationTable, others: Array) -> Any:
     """A Series is matched to the labels of the rows, where those are known."""
-    given = aligned(given, rows, "values")
-    index = index_of(given)
+    index, rows = index_of(given), _row_labels(table)
     if index is None or (rows is not None and index.equals(rows)):
         return given
-    if list(index) != list(range(len(index))):
+    is_plain = list(index) == list(range(len(index)))
+    # Only rows that were put in another order could be meant otherwise by 0, 1, 2, ….
+    is_shuffled = any(
+        link.data.dtype.kind in "iu" and not link.data.is_monotonic_increasing
+        for link in table.indexed
+    )
+    if is_plain and rows is not None and list(rows) == list(range(len(rows))):
+        if len(index) >= len(rows):
+            return given
+    elif is_plain and len(others) and len(index) == len(table) + len(others):
+        # It may count the result's observations, or be a column of the frame.
+        rows, is_shuffled = None, is_shuffled or (rows is not None and rows.isin(index).all())
+    if rows is not None and rows.is_unique and not set(rows).isdisjoint(index):
+        if len(lacking := rows.difference(index, sort=False)):
+            raise InputError(
+                f"the values lack the rows {listed([*map(str, lacking)], 5)}. If those were not "
+                "read, keep them as NaN, as `values.reindex(rows)` does with the index of the rows "
+                "as first given; if the values are in the rows' order, pass `.to_numpy()`"
+            )
+        return aligned(given, rows, "values")
+    if not is_plain or is_shuffled:
         raise InputError(
-            "the values have an index of their own, but the observations have only an order; pass "
-            "`values.reindex(rows).to_numpy()`, with the index of the rows as they were first given"
+            "the values have an index of their own, which cannot be matched to the observations; "
+            "pass `values.reindex(rows).to_numpy()`, with the index of the rows as they were first "
+            "given"
         )
     return given
 
 
 def _values(given: Any, count: int, others: Array) -> Array:
     try:
-        values = np.array(floats(given))
+        values = np.array(one_column(floats(given)))
     except (TypeError, ValueError):
         raise InputError("the values must be numbers, with NaN for a missing reading") from None
     if len(others) and values.shape == (count + len(others),):
@@ -62,6 +94,7 @@ def _refuse_changes(problem: Problem, table: ObservationTable, changed: Array) -
     for links, cause in (
         (table.books, "comes from the reduction of a field book"),
         ([Link(np.flatnonzero(table.conditional()), None)], "is measured in a condition"),
+        (table.reused, "has a value whose column is also in its formula, its sigma or a field"),
         (table.freedoms, "has a sigma that was estimated from its readings"),
         (table.labels if problem.origin.reference else (), "was brought into another frame"),
         (unknown, "has errors that were worked out from its value on reading"),
@@ -87,6 +120,30 @@ def _refuse_config_units(table: ObservationTable, values: Array, units: Units) -
         raise InputError(f"the new lengths seem to be in {units.length}; give them in metres")
 
 
+def _refuse_written_units(table: ObservationTable, values: Array) -> None:
+    """Or in the unit that a header or a cell gave the old ones."""
+    sizes = np.ones(len(table))
+    for link in table.written:
+        sizes[link.rows] = link.data
+    known = table.active & np.isfinite(values) & (np.abs(table.value) > 0) & (sizes != 1)
+    for quantity, base in _BASE_UNITS:
+        code = QUANTITIES.index(quantity)
+        for size in np.unique(sizes[known & (table.quantity == code)]).tolist():
+            rows = np.flatnonzero(known & (table.quantity == code) & (sizes == size))
+            old, new = np.abs(table.value[rows]), np.abs(values[rows])
+            # The further a unit is from ours, the more the readings may have changed.
+            leeway = 1.01 if 0.1 < size < 10 else 2.0
+            alike = (new * size < leeway * old) & (old < leeway * new * size)
+            alike |= (quantity == ANGLE) & (new > old + 4 * np.pi)
+            # One small value may well grow so much.
+            if 2 * alike.sum() > len(rows) >= _FEWEST_ALIKE:
+                names = [name for name, own in SUFFIXES.items() if own == (quantity, size)]
+                raise InputError(
+                    f"the new {quantity}s seem to be in {[*names, 'another unit'][0]}, as "
+                    f"{table.describe(rows[0])} was written; give them in {base}"
+                )
+
+
 def _sigmas(table: ObservationTable, values: Array) -> Array:
     sigma, numbers = table.sigma.copy(), table.observation_numbers()
     sizes = [np.sqrt(np.bincount(numbers, part**2))[numbers] for part in (table.value, values)]
@@ -105,11 +162,13 @@ def renewed(problem: Problem, given: Any, others: Array) -> Problem:
     `others` are the values that a result lists after the problem's own.
     """
     table = problem.origin.rows_as_read or problem.table
-    given = _in_order(given, problem.origin.index)
+    given = _in_order(given, table, others)
     values, numbers = _values(given, len(table), others), table.observation_numbers()
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
     filled, faults = np.where(missing, table.value, values), Faults()
     _refuse_config_units(table, values, problem.units)
+    if table.written:
+        _refuse_written_units(table, values)
     _refuse_changes(problem, table, table.active & (missing | (values != table.value)))
     with np.errstate(all="ignore"):
         sigma = _sigmas(table, filled) if table.growths else table.sigma

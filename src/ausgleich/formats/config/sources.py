@@ -167,6 +167,31 @@ class Headers:
         return name
 
 
+def keys_of_titles(titles: Collection[str], headers: Headers) -> dict[str, tuple[str, str | None]]:
+    """The key and the unit of each title of a data frame that is not a key as it stands."""
+    name, found, taken = headers.namer({}), {}, set(titles)
+    for title in (own for own in titles if own not in (*headers.keys, *headers.verbatim)):
+        key, unit = key_and_unit(title, name)
+        # In another letter case, a name of the formula may as well be a parameter.
+        if (
+            key
+            and key not in taken
+            and (key not in headers.verbatim or key == split_title(title)[0])
+        ):
+            found[title] = key, unit
+            taken.add(key)
+    return found
+
+
+def note_titles(
+    sheet: TextSheet, keys: Mapping[str, tuple[str, str | None]], headers: Headers
+) -> None:
+    """`keys` are those of `keys_of_titles`."""
+    sheet.titles |= {key: title for title, (key, _) in keys.items()}
+    sheet.header_units |= {key: unit for key, unit in keys.values() if unit}
+    _sort_units(sheet, headers, {})
+
+
 def _with_spelt_unit(header: str, name: Namer) -> Suggested | None:
     """The key of a header such as `Easting (US survey feet)` or `northing_ft`."""
     stem, written = split_title(header)

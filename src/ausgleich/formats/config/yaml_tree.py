@@ -18,7 +18,7 @@ from ... import limits
 from ...arrays import Array, is_missing
 from ...errors import Faults, InputError, Place, located, quoted, unknown
 from ...notation import clean_id, parse_number
-from ...problem.columns import aligned, index_of
+from ..tables.arrays import TitledColumns, entries_of, lined_up, with_arrays_placed
 from ..tables.cells import as_strings, numeric_cells
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -128,6 +128,22 @@ class NumberList(Node):
     @property
     def is_null(self) -> bool:
         return False
+
+
+class Labelled(Node):
+    """A mapping of Series, or a data frame, with the labels of its rows."""
+
+    def __init__(self, value: Any, key: str, index: Any, *, titled: bool) -> None:
+        super().__init__(value, None, 0, key)
+        self.index, self.titled = index, titled
+
+
+class LabelledMatrix(Node):
+    """A covariance that is a data frame. Only the rows of its group can put it in order."""
+
+    def __init__(self, frame: Any, key: str) -> None:
+        super().__init__([], None, 0, key)
+        self.frame = frame
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
@@ -276,13 +292,6 @@ def parse_yaml(text: str, file: str, doubt: _Doubter | None = None) -> Node:
     return roots[0]
 
 
-def _lined_up(entries: dict[str, Any]) -> dict[str, Any]:
-    """Series that stand side by side are matched by their index."""
-    columns = {key: part for key, part in entries.items() if getattr(part, "ndim", 0) == 1}
-    index = index_of(*columns.values())
-    return entries | {k: aligned(c, index, k, strict=k == "sigma") for k, c in columns.items()}
-
-
 def _cell(item: Any) -> Any:
     """One blank turns a column of whole numbers into floats, which must stay the same ids."""
     if isinstance(item, float | np.floating):
@@ -294,9 +303,17 @@ def from_python(item: Any, key: str = "", depth: int = 0) -> Node:
     """The tree that the same data would give as YAML."""
     if depth > limits.NESTING:
         raise InputError(f"the config is nested beyond the limit of {limits.NESTING} levels")
+    if key in ("covariance", "matrix"):
+        if hasattr(item, "iloc") and item.ndim == 2:
+            return LabelledMatrix(item, key)
+        if hasattr(item, "toarray") or isinstance(item, np.matrix):
+            item = item.toarray() if hasattr(item, "toarray") else np.asarray(item)
     if isinstance(item, Mapping) or hasattr(item, "columns"):
-        entries = _lined_up({str(name): item[name] for name in item})
+        entries, index = lined_up(with_arrays_placed(entries_of(item), key))
         value: Any = {name: from_python(part, name, depth + 1) for name, part in entries.items()}
+        if index is not None:
+            titled = isinstance(item, TitledColumns) or hasattr(item, "columns")
+            return Labelled(value, key, index, titled=titled)
     elif (cells := numeric_cells(item)) is not None:
         return NumberList(cells, key)
     elif isinstance(item, list | tuple):

@@ -45,6 +45,8 @@ class TextSheet:
     unread_units: dict[str, str] = attrs.field(factory=dict, kw_only=True)
     """The units in mapped titles that count as part of the name."""
     titles: dict[str, str] = attrs.field(factory=dict, kw_only=True)
+    sources: dict[str, str] = attrs.field(factory=dict, kw_only=True)
+    """The keys that take the column of another name."""
     decimals: Decimals | None = None
     terms: list[dict[str, str]] | None = None
     unused: dict[str, Cells] = attrs.Factory(dict)
@@ -234,7 +236,7 @@ class TextSheet:
 
     def take_column(self, key: str, source: str) -> None:
         """Let a column serve under a further key."""
-        self.columns[key] = self.columns.get(source, [])
+        self.columns[key], self.sources[key] = self.columns.get(source, []), source
         for known in (self.header_units, self.plain_units, self.unread_units, self.titles):
             known |= {key: known[source]} if source in known else {}
 

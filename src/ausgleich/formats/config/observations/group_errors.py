@@ -1,8 +1,9 @@
 """The errors of whole groups: `covariance`, `common_sigma` and `extra_sigma`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,22 +12,25 @@ from ....arrays import Array, texts
 from ....errors import InputError, Place, choice, listed, located
 from ....models.conditions import UncertainExpression
 from ....notation import NO_ANGLE_UNIT, Sigma, clean_id, parse_sigma
+from ....problem.columns import aligned_square, covariance_in_order, only_counts
 from ....problem.covariances import with_covariance
 from ....problem.links import growth_links
 from ....problem.table import Link, ObservationTable
 from ....units import ANGLE, NUMBER, QUANTITIES, SUFFIXES, Units
 from ...session import ReadingSession
-from ...tables.cells import Cells
+from ...tables.cells import Cells, bare_numbers
 from ...tables.decimals import Decimals
 from ...tables.files import table_text
 from ...tables.sheet import TextSheet
 from ..sources import relative_path
-from ..yaml_tree import Node
+from ..yaml_tree import LabelledMatrix, Node, from_python
 from .sigmas import question_bare_degrees
 
 COVARIANCE_KEYS = ("matrix", "file", "unit", "decimal", "sheet")
 _MatrixRows = list[tuple[int, list[str]]]
 """The line and the cells of each row."""
+_FEWEST_LISTED = 3
+"""Two bare parts of a sigma are usual, whatever the number of rows."""
 
 
 def _file_rows(text: str) -> _MatrixRows:
@@ -133,10 +137,42 @@ def _matrix_rows(table: ObservationTable, named: Sequence[str]) -> Array:
     return places
 
 
+@attrs.frozen
+class MatrixLabels:
+    """What gives the order of a group's covariance."""
+
+    named: Sequence[str]
+    """The names in the group's `sigmas`."""
+    index: Any
+    value_column: str | None
+
+    def in_order(self, frame: Any, table: ObservationTable) -> Any:
+        """A data frame, as the matrix that a file would hold."""
+        if all(batch.signature.width == 1 for batch in table.batches):
+            return aligned_square(frame, self.index)
+        if len(table.batches) > 1:
+            if only_counts(frame.index) and only_counts(frame.columns):
+                return frame
+            raise InputError(
+                "the labels of the covariance cannot be matched to rows of several kinds; bring it "
+                "into the order of the values, and pass `.to_numpy()`"
+            )
+        batch = table.batches[0]
+        order = np.argsort(_matrix_rows(table, self.named)[batch.rows[0]])
+        rows = [batch.columns[key] for key in ("id", "point") if key in batch.columns]
+        return covariance_in_order(
+            frame,
+            [batch.signature.components[at] for at in order],
+            [own for own in rows if all(own)] + [self.index] * (self.index is not None),
+            refuse=table.has_conditions,
+            renamed=lambda label: "value" if label == self.value_column else label,
+        )
+
+
 def with_group_covariance(
-    session: ReadingSession, node: Node, table: ObservationTable, units: Units, named: Sequence[str]
+    session: ReadingSession, node: Node, table: ObservationTable, units: Units, labels: MatrixLabels
 ) -> ObservationTable | None:
-    """`named` are the names in the group's `sigmas`. None if a fault was noted in an entry."""
+    """None if a fault was noted in an entry."""
     if isinstance(node.value, dict):
         entries = node.mapping(COVARIANCE_KEYS)
     else:
@@ -145,12 +181,34 @@ def with_group_covariance(
         node.fail("needs either a `matrix` or a `file`; give one")
     with located(node.place):
         sizes = _unit_sizes(session, entries.get("unit"), table, units, node.place)
+        if isinstance(given := entries.get("matrix"), LabelledMatrix):
+            entries["matrix"] = from_python(
+                np.asarray(labels.in_order(given.frame, table)), "matrix"
+            )
         if (matrix := _matrix(session, entries, len(table))) is None:
             return None
-        rows = _matrix_rows(table, named)
+        rows = _matrix_rows(table, labels.named)
         return with_covariance(
             table, matrix[np.ix_(rows, rows)] * np.outer(sizes, sizes), node.place
         )
+
+
+def doubt_listed_sigmas(session: ReadingSession, entries: Mapping[str, Node], count: int) -> None:
+    """As many bare parts of a sigma as its group has rows were meant one for each row."""
+    for key, entry in entries.items():
+        if "sigma" not in key or count < _FEWEST_LISTED:
+            continue
+        for node in entry.value.values() if isinstance(entry.value, dict) else [entry]:
+            if not isinstance(node.value, list) or len(node.value) != count:
+                continue
+            parts = [part.value for part in node.value if isinstance(part.value, str)]
+            if len(parts) == count and bare_numbers(parts) is not None:
+                message = (
+                    f"the {count} numbers in `{key}` add in quadrature, and each of the {count} "
+                    "rows gets their sum. For one sigma in each row, give the rows a column of "
+                    "sigmas; otherwise write the sum."
+                )
+                session.doubt("sigma", message, node.place)
 
 
 def by_value(

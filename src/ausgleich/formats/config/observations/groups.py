@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -27,11 +28,20 @@ from ..sources import (
     column_sheet,
     file_sheet,
     inline_sheet,
+    keys_of_titles,
+    note_titles,
 )
 from ..systems import review_observed_heights
-from ..yaml_tree import Node, unknown_key
+from ..yaml_tree import Labelled, Node, unknown_key
 from .conditions import ConditionRows, formulas_in, stated_sigmas, takes_sigmas
-from .group_errors import by_value, with_common_sigma, with_extra_sigma, with_group_covariance
+from .group_errors import (
+    MatrixLabels,
+    by_value,
+    doubt_listed_sigmas,
+    with_common_sigma,
+    with_extra_sigma,
+    with_group_covariance,
+)
 from .keys import GROUP_KEYS, component_names, error_keys, plain_keys, row_keys, text_keys
 from .letter_case import doubt_other_case
 from .model_names import find_model
@@ -71,6 +81,12 @@ class _Group:
         keys = ("value", "sigma", *(f"sigma_{name}" for name in self.sigmas))
         named = {key: self.default(key) for key in keys}
         return {key: name for key, name in named.items() if _is_name(name)}
+
+    @property
+    def index(self) -> Any:
+        """The row labels of a data frame or of Series under `columns`."""
+        columns = self.entries.get("columns")
+        return columns.index if isinstance(columns, Labelled) else None
 
     @property
     def named_columns(self) -> list[str]:
@@ -276,7 +292,14 @@ class ObservationReader:
         given, columns = entries["columns"], entries["columns"].mapping()
         if name := group.default("model"):
             columns = self._by_axes(self._model(name), columns)
+        is_frame = bool(name) and isinstance(given, Labelled) and given.titled
+        keys = keys_of_titles(columns, self._headers(group)) if is_frame else {}
+        columns = {
+            keys[title][0] if title in keys else title: own for title, own in columns.items()
+        }
         sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
+        if keys:
+            note_titles(sheet, keys, self._headers(group))
         self._refuse_strangers(columns, self._allowed_in(sheet, columns, group), "")
         return sheet
 
@@ -327,6 +350,7 @@ class ObservationReader:
         group.complete = len(self.session.faults.found) == before
         if len(sheet) and group.complete:
             self._refuse_strangers(own, self._allowed_in(sheet, {}, group), "")
+        doubt_listed_sigmas(self.session, entries, len(sheet))
         sheet.defaults = self._defaults(group, sheet)
         self._sort_by_model(sheet, group)
         return group
@@ -401,11 +425,13 @@ class ObservationReader:
             if any(batch.sheet.has("repeats") for _, batch in group.batches):
                 entries["covariance"].fail("does not go with `repeats`; give that of the means")
             node, named = entries["covariance"], list(group.sigmas)
+            labels = MatrixLabels(named, group.index, group.sources.get("value"))
             table = (
-                with_group_covariance(session, node, table, self.units, named) if sound else None
+                with_group_covariance(session, node, table, self.units, labels) if sound else None
             )
         if not table:
             return concatenate([])
+        table = table.with_index(group.index)
         weighted = table.active & ~table.exact
         if weighted.sum() > 1 and np.isnan(table.sigma[weighted]).all():
             raise InputError(

@@ -24,7 +24,7 @@ from ..job_lengths import note_readings
 from ..reference import label_links
 from ..yaml_tree import FALSE_WORDS, TRUE_WORDS, parse_flag
 from .general import expression_fields, gather_terms, linear_fields, row_quantities
-from .keys import component_names
+from .keys import component_names, row_keys
 from .local_sigmas import local_rows
 from .sigmas import RowSigmas
 
@@ -205,11 +205,22 @@ class ModelRows:
         table = RowSigmas(self.session, sheet, table, quantity, unit, self.units).weighed()
         table = self._noting_units(table, unit[:, None])
         self._doubt_unread_units(table, quantity)
-        table = attrs.evolve(table, blanks=tuple(self._blanks(table)))
+        reused = (Link(np.arange(len(table)), None),) if self._reuses_values(fields) else ()
+        table = attrs.evolve(table, blanks=tuple(self._blanks(table)), reused=reused)
         if self.model in LABELLED_MODELS:
             labels = label_links(self.session, sheet, table.batches[0].rows)
             table = attrs.evolve(table, labels=labels)
         return self._finished(table)
+
+    def _reuses_values(self, fields: Mapping[str, Any]) -> bool:
+        """Whether the column of the values is also in the formula, a factor, a sigma or a field."""
+        sources = self.sheet.sources
+        own = sources.get("value", "value")
+        uses = {*self.terms.values(), *(name for key, name in sources.items() if key != "value")}
+        if self.model is Expression:
+            uses.update(fields["columns"])
+        is_other_key = own != "value" and own in row_keys(self.model)
+        return is_other_key or not uses.isdisjoint(component_names(self.model) or [own])
 
     def _noting_units(self, table: ObservationTable, sizes: Array) -> ObservationTable:
         """`sizes` are those of the units that each row's values were written in."""
