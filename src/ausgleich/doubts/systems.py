@@ -16,7 +16,7 @@ from ..view.figures import Doubt
 from .evidence.areas import outside_area
 from .evidence.effects import Cause, Effects
 from .evidence.sights import VERTICAL, rows_of, terms_of
-from .reductions import change_in
+from .reductions.weighing import change_in
 
 _LEVEL = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
 _REMEDY = (
