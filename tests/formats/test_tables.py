@@ -103,6 +103,6 @@ def test_any_table_gives_points_or_our_error(tmp_path, header, body):
 
 def test_a_group_without_sigmas_names_the_columns_that_were_not_understood(tmp_path):
     path = tmp_path / "vectors.csv"
-    path.write_text("from,to,dx,dy,dz,cov_xx [mm2]\nA,B,1,2,3,4\n")
-    with pytest.raises(InputError, match=r"no sigma.*cov_xx \[mm2\].*squared"):
+    path.write_text("from,to,dx,dy,dz,cov_xx [mm3]\nA,B,1,2,3,4\n")
+    with pytest.raises(InputError, match=r"no sigma.*cov_xx \[mm3\].*squared"):
         Adjustment.from_dict({"observations": [{"model": "vector", "file": path}]})

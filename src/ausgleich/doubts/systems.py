@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..frames import Ellipsoid, Plane
+from ..frames.base import EARTH_RADIUS
+from ..frames.crs import is_projected
 from ..frames.earth import is_geocentric
 from ..frames.geoid_grid import HIGHEST_GEOID, geoid_at
-from ..frames.plane import has_geocentric_vectors
+from ..frames.plane import east_north, has_geocentric_vectors
+from ..frames.realisations import known_frame
 from ..problem.network import Network, Term
 from ..units import Units
 from ..view.figures import Doubt
@@ -19,6 +23,10 @@ from .evidence.sights import VERTICAL, rows_of, terms_of
 from .reductions.weighing import change_in
 
 _LEVEL = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
+_GRID_SIZED, _SOUTHERN_ORIGIN = 1e5, 1e7  # m
+_SHORTEST = 100.0
+"""Shorter vectors (m) may all lie on one wall or embankment."""
+_GROUND_SLOPE, _FURTHEST_NORTH = np.radians([5.0, 72.0])
 _REMEDY = (
     "Set `vectors: geocentric` in `frame` for GNSS baselines, or `vectors: grid` for differences "
     "of the plane's own coordinates."
@@ -105,6 +113,47 @@ def _are_tilted(network: Network, term: Term) -> bool:
     return bool(np.mean((as_long & tilted)[known]) > 0.5)
 
 
+def _latitudes_on_a_grid(network: Network) -> Array:
+    """North and south (rad), if the given points are of the size of UTM or Gauss-Krüger."""
+    given = network.coordinates(network.given)
+    places = given[~np.isnan(given[:, :2]).any(axis=1)]
+    if not len(places) or is_geocentric(places).any() or np.abs(places[:, :2]).min() < _GRID_SIZED:
+        return np.zeros(0)
+    assert isinstance(network.frame, Plane)
+    northing = abs(float(np.median(east_north(network.frame, *places[:, :2].T)[1])))
+    return np.array([northing, _SOUTHERN_ORIGIN - northing]) / EARTH_RADIUS
+
+
+def _geocentric_sign(network: Network, term: Term) -> str | None:
+    """What tells of geocentric vectors in a plane that names no grid."""
+    if _are_tilted(network, term):
+        return "fit the given points in length only, as geocentric ones would"
+    given, table = network.coordinates(network.given), network.table
+    start, end = [*term.points.values()][:2]
+    checked = np.isfinite(given[end] - given[start]).all(axis=1).any()
+    if checked or not len(latitudes := _latitudes_on_a_grid(network)):
+        return None
+    for link in table.labels:
+        system = link.data.crs
+        if np.isin(link.rows, term.rows).any() and known_frame(system) and not is_projected(system):
+            return f"are in {system}, while the points have the size of a map grid's"
+    values = table.value[term.rows]
+    values = values[np.linalg.norm(values, axis=1) > _SHORTEST]
+    if len(values) < 2:
+        return None
+    spreads, axes = np.linalg.eigh(values.T @ values)
+    # Baselines lie near the horizon, whose normal rises over the equator by the latitude.
+    rise = np.arcsin(min(abs(axes[2, 0]), 1.0))
+    if spreads[1] < max(9 * spreads[0], 1e-3 * spreads[2]) or rise > _FURTHEST_NORTH:
+        return None
+    if np.abs(latitudes - rise).min() > _GROUND_SLOPE:
+        return None
+    return (
+        f"lie in a plane that is tilted by {90 - np.degrees(rise):.0f}°, as geocentric ones do "
+        "at the latitude that these northings have in UTM"
+    )
+
+
 def geocentric_vectors(network: Network, effects: Effects | None) -> Cause | None:
     """GNSS baselines that are added to eastings and northings. Without a fit, `effects` is None."""
     if not (terms := _unlabelled_vectors(network)):
@@ -115,9 +164,9 @@ def geocentric_vectors(network: Network, effects: Effects | None) -> Cause | Non
         return None
     opening = f"vectors such as {table.describe(rows[0])} are added to the plane's x, y and z"
     if frame.crs is None:
-        if not any(_are_tilted(network, term) for term in terms):
+        if not (sign := next(filter(None, (_geocentric_sign(network, t) for t in terms)), None)):
             return None
-        message = f"{opening}, but fit the given points in length only, as geocentric ones would."
+        message = f"{opening}, but {sign}."
         return Cause(Doubt("frame", f"{message} Name the grid with `crs`. {_REMEDY}"), rows)
     size = ""
     if effects is not None:

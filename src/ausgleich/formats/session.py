@@ -40,6 +40,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GEOJSON = re.compile(r'[\s\ufeff]*\{.*?"type"\s*:\s*"FeatureCollection"', re.DOTALL)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([-\w.]+)""")
 
 
@@ -284,6 +285,12 @@ class ReadingSession:
             raise InputError(
                 "this is not text: it holds a NUL character; save it as UTF-8 text",
                 Place(str(path), line),
+            )
+        if _GEOJSON.match(text[:2000]):
+            raise InputError(
+                "this is GeoJSON, which is written but not read; save its points as a table with "
+                "a header such as id,latitude,longitude,height, or use that of `--csv`",
+                Place(str(path), 1),
             )
         if "\r" in text:
             text = re.sub("\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")

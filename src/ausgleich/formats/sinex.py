@@ -16,11 +16,15 @@ from ..errors import InputError, Place, choice, listed, located, quoted
 from ..frames import Ellipsoid
 from ..frames.epochs import decimal_year
 from ..frames.labels import Label
+from ..frames.realisations import known_frame
+from ..frames.sizes import ellipsoid_name_of
 from ..notation import clean_id, parse_number
-from ..reports.sinex import ENCODED_ID, FRAME_NAME, FULL_ID
+from ..reports.sinex import ELLIPSOID_NAME, ENCODED_ID, FRAME_NAME, FULL_ID
 from ..view.figures import Operation
+from .reference.labelled import is_alike
 from .reference.moving import BY_VELOCITIES
 from .reference.overruled import review_overruled_frame, review_unused_label
+from .reference.unnamed import review_unnamed_sinex
 from .row_list import RowList
 from .session import FileContent, ReadingSession
 from .source import Source
@@ -164,10 +168,14 @@ def _point_ids(session: ReadingSession, sites: _Sites, comments: _Lines, file: s
     return [full.get(key[0], key[0]) if counts[key[0]] == 1 else "_".join(key) for key in sites]
 
 
+def _note(notes: _Lines, key: str) -> str | None:
+    found = (re.fullmatch(rf"\s*{key}\s+(\S.*?)\s*", line[:200]) for _, line in notes)
+    return next((match[1] for match in found if match), None)
+
+
 def _named_frame(session: ReadingSession, notes: _Lines, sites: _Sites, file: str) -> Label:
     """The format has no field for its frame, so that comes from the config or from a comment."""
-    named = (re.fullmatch(rf"\s*{FRAME_NAME}\s+(\S.*?)\s*", line[:200]) for _, line in notes)
-    own = next((match[1] for match in named if match), None)
+    own = _note(notes, FRAME_NAME)
     label = session.label.over(Label(own))
     whole = [[site[axis] for axis in _AXES] for site in sites.values() if site.keys() >= {*_AXES}]
     if whole:
@@ -175,18 +183,15 @@ def _named_frame(session: ReadingSession, notes: _Lines, sites: _Sites, file: st
         review_overruled_frame(session, own, np.array(figures, dtype=float), Place(file))
         epochs = [Label(epoch=x.epoch) for x, _, _ in whole]
         review_unused_label(session, session.beside, epochs, Place(file))
-    if label.crs is None and session.reference:
-        frame = session.reference.frame
-        message = (
-            f"SINEX does not name its frame, and this file is taken to be in {frame.name}"
-            + ", though most are in an ITRF, which may lie metres from that" * (not frame.dynamic)
-            + "; name it with `include: [{file: ..., crs: ...}]`"
-        )
-        if frame.dynamic:
-            session.warn(message, Place(file))
-        else:
-            session.doubt("frame", message, Place(file))
     return label
+
+
+def _own_ellipsoid(notes: _Lines, label: Label, file: str) -> Ellipsoid | None:
+    """That of the file's frame, or else of the comment that `--sinex` writes."""
+    if known_frame(label.crs):
+        return Ellipsoid(ellipsoid_name_of(str(label.crs)))
+    with located(Place(file)):
+        return Ellipsoid(name) if (name := _note(notes, ELLIPSOID_NAME)) else None
 
 
 def _add_site(
@@ -236,6 +241,9 @@ def read(source: Source, outer: FileContent) -> FileContent:
         raise InputError("there is no STAX, STAY or STAZ; export station positions", Place(file))
     notes = comments + blocks.get("FILE/REFERENCE", ([], []))[1]
     label = _named_frame(session, notes, sites, file)
+    earth = _own_ellipsoid(notes, label, file)
+    if label.crs is None:
+        review_unnamed_sinex(session, outer.frame, earth, Place(file))
     rows, terms = RowList(file), []
     for name, site in zip(_point_ids(session, sites, comments, file), sites.values(), strict=True):
         terms += _add_site(session, rows, name, site, label)
@@ -261,4 +269,6 @@ def read(source: Source, outer: FileContent) -> FileContent:
         )
     # In a config with a frame of its own, the positions are plain x, y and z.
     frame = None if outer.frame else Ellipsoid()
+    if frame and earth and not is_alike(earth, frame):
+        frame = earth
     return FileContent(tables=[rows.table(session.faults)], frame=frame)

@@ -13,7 +13,7 @@ from .._version import __version__
 from ..arrays import Array, sigmas_of
 from ..errors import InputError
 from ..frames.epochs import time_of
-from ..frames.realisations import frame_name
+from ..frames.realisations import frame_name, known_frame
 from ..notation import format_sexagesimal
 from ..view.display import printable
 from ..view.view import FIXED, PARTLY_FIXED, ResultView
@@ -25,6 +25,8 @@ FULL_ID = "POINT-ID"
 ENCODED_ID = "POINT-ID%"
 """The same for an id that is long or not ASCII: percent-encoded, and in as many lines as needed."""
 FRAME_NAME = "REFERENCE FRAME"
+ELLIPSOID_NAME = "ELLIPSOID"
+"""Starts a comment line for an unusual ellipsoid, where no frame tells it."""
 _AGENCY = "XXX"
 """The format's own mark for a field without information, dashes, is refused by some readers."""
 _ID_WIDTH = 64
@@ -93,6 +95,9 @@ def _comments(result: ResultView, codes: list[str], ids: list[str]) -> Iterator[
         name = frame_name(system)
     if name and re.fullmatch(_NAME, name):
         yield f" {FRAME_NAME:<18} {name}"
+    earth = earth_of(result)
+    if earth and earth.name not in ("GRS80", "WGS84") and not known_frame(name):
+        yield f" {ELLIPSOID_NAME:<18} {earth.name}"
     for code, name in zip(codes, ids, strict=True):
         if not re.fullmatch(f"[ -~]{{1,{_ID_WIDTH}}}", name):
             text = quote(name, errors="replace")

@@ -8,6 +8,7 @@ coordinate on a state's grid by metres.
 import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import attrs
 import numpy as np
@@ -19,6 +20,7 @@ from ...problem.point_table import PointTable
 from ...units import LENGTH, LENGTH_UNITS, MILLIMETRE, Units
 from ...view.display import Display
 from ..session import FileContent, Lengths, ReadingSession
+from ..tables.bare_lengths import differ
 from ..tables.cells import holds, is_numeric
 from ..tables.sheet import TextSheet
 
@@ -56,9 +58,29 @@ def _is_doubted(sheet: TextSheet, units: Units) -> bool:
     return units.length == "m" and any(not key.startswith("sigma") for key in keys)
 
 
+def _doubt_bare_cells(session: ReadingSession, sheet: TextSheet, taken: str) -> None:
+    """A point's bare coordinate, beside one of its own that is written in the other of m and ft."""
+    keys = [key for own in _KEYS.values() for key in own if key not in sheet.header_units]
+    found = [(key, unit, rows) for key in keys for unit, rows in cell_units(sheet, key)]
+    rivals = [own for own in found if own[1] in LENGTH_UNITS and differ(own[1], taken)]
+    for (key, _, bare), (other, unit, rows) in product((o for o in found if not o[1]), rivals):
+        cells = sheet.cells(key)
+        # A zero needs no unit.
+        for row in (row for row in np.flatnonzero(bare & rows) if cells[row].strip("+-0.,")):
+            session.doubt(
+                "units",
+                f"point {sheet.cells('id')[row]}: `{key}` is a bare {cells[row]} and is read in "
+                f"{taken}, but `{other}` is in {unit}. Write `{unit}` after it, or `{taken}` if "
+                "that is meant",
+                sheet.place(row),
+            )
+            return
+
+
 def note_coordinates(
     session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units, system: str | None
 ) -> None:
+    _doubt_bare_cells(session, sheet, units.length)
     grid, ids = grid_unit(system), sheet.labels("id")
     for axis, key in ((axis, key) for axis, keys in _KEYS.items() for key in keys):
         for unit, rows in cell_units(sheet, key):

@@ -3,15 +3,21 @@
 from collections.abc import Iterator
 
 import attrs
+import numpy as np
 
 from ...arrays import factorize
-from ...errors import InputError, located
+from ...errors import Faults, InputError, located
 from ...frames import Ellipsoid, Frame, crs
 from ...frames.realisations import known_frame, realisation
 from ...frames.sizes import ellipsoid_name_of, same_size, size_of
+from ...problem.point_table import LOCAL_SIGMAS
+from ...units import ANGLE, LENGTH, Units
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 from .frame import check_system
+
+_NO_SIGMA = 1e-9
+"""A fixed coordinate is written with a sigma (m) of zero, or of rounding."""
 
 
 def _is_mere_label(sheet: TextSheet, frame: Frame, name: str) -> bool:
@@ -68,6 +74,37 @@ def _for_reference(sheet: TextSheet, frame: Frame, name: str) -> tuple[Frame, st
     if isinstance(frame, Ellipsoid):
         frame = attrs.evolve(frame, name=ellipsoid_name_of(name))
     return frame, grid
+
+
+def drop_repeats(session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units) -> None:
+    """A table of results has each position and its sigmas in several forms; one of each is read."""
+    keys = ("x", "y", "z", "latitude", "longitude", "height")
+    if not isinstance(frame, Ellipsoid) or "ellipse_major" not in sheet.unused:
+        return
+    if not all(sheet.own(key).all() for key in keys):
+        return
+    quiet = attrs.evolve(sheet, faults=Faults())
+    x, y, z, height = (quiet.numbers(key, LENGTH, units) for key in (*keys[:3], "height"))
+    angles = (quiet.numbers(key, ANGLE, Units("deg")) for key in keys[3:5])
+    # Forms that disagree have been edited, or are in another unit or on another ellipsoid.
+    if not np.allclose(frame.cartesian(*angles, height), np.column_stack([x, y, z]), 0, 0.001):
+        return
+    repeats = [*keys[3:], "easting", "northing", "orthometric_height"]
+    repeats += ["sigma_x", "sigma_y", "sigma_z"]
+    # What the config says of all points outranks the sigmas of the result.
+    if sheet.defaults.keys() & {"fixed", "sigma", *LOCAL_SIGMAS}:
+        repeats += LOCAL_SIGMAS
+    for key in repeats:
+        sheet.columns.pop(key, None)
+    for key in sheet.columns.keys() & LOCAL_SIGMAS:
+        held = quiet.numbers(key, LENGTH, units) < _NO_SIGMA
+        sheet.columns[key] = np.where(held, "", sheet.cells(key)).tolist()
+    weighted = ", and sigma_east, sigma_north and sigma_up weigh them without correlations"
+    session.warn(
+        "of this table of results, x, y and z are read as the positions"
+        + weighted * (LOCAL_SIGMAS[0] in sheet.columns),
+        sheet.header,
+    )
 
 
 def by_system(

@@ -175,7 +175,7 @@ def point_labels(session: ReadingSession, sheet: TextSheet, frame: Frame) -> Arr
     levelled = sheet.given("orthometric_height")
     ellipsoidal = ellipsoidal_rows(session, sheet) & (not frame.geocentric)
     gridded = sheet.given("easting") | (sheet.given("x") & (not frame.geocentric))
-    gridded &= target is not None
+    gridded &= target is not None or any(label.epoch for label in labels)
     return np.asarray(objects(kinds)[8 * codes + 4 * levelled + 2 * ellipsoidal + gridded])
 
 

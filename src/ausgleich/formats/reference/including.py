@@ -109,6 +109,34 @@ def _review_grid_rows(
             return
 
 
+def _review_vectors(session: ReadingSession, inner: FileContent, own: Plane, job: Plane) -> None:
+    """Vectors that are geocentric in one plane, and differences on the grid in the other."""
+    geocentric = has_geocentric_vectors(own)
+    if geocentric == has_geocentric_vectors(job):
+        return
+    # A grid that leaves its vectors open has a doubt of its own, which knows the fit.
+    if geocentric and job.crs and job.vectors is None:
+        return
+    # Another program's file may have no way to say what the config states for it.
+    if not geocentric and job.vectors and not inner.entries:
+        return
+    kinds = ("differences of x, y and z", "geocentric")
+    remedy = (
+        f"Give the including config `crs: {job.crs or own.crs}` and `vectors: geocentric`"
+        if geocentric
+        else "State the same `vectors` for both"
+    )
+    for table in inner.tables:
+        for batch in (own for own in table.batches if own.signature.model is models.Vector):
+            for row in batch.rows[table.active[batch.rows[:, 0]], 0]:
+                session.doubt(
+                    "frame",
+                    f"vectors such as {table.describe(row)} are {kinds[geocentric]} in their own "
+                    f"file, but are used as {kinds[not geocentric]}. {remedy} in `frame`.",
+                )
+                return
+
+
 def _control_heights(inner: FileContent) -> Iterator[tuple[str, Label, Place]]:
     for points in inner.points:
         binding = points.fixed[:, 2] | ~np.isnan(points.sigma[:, 2]) | (inner.datum == "free")
@@ -187,6 +215,8 @@ def take_in(session: ReadingSession, inner: FileContent, job: Frame) -> list[str
     if own and system and own != system and not crs.same_projection(own, system):
         for table in inner.tables:
             _review_grid_rows(session, table, own, job)
+    if isinstance(inner.frame, Plane) and isinstance(job, Plane):
+        _review_vectors(session, inner, inner.frame, job)
     if inner.entries and isinstance(inner.frame, Plane) and isinstance(job, Plane):
         _review_level(session, inner, inner.frame, job)
     return [key for key in _left_settings(inner, job) if not (label and key == "ellipsoid")]

@@ -13,7 +13,7 @@ from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.base import EARTH_RADIUS, horizons
 from ...frames.labels import Label
 from ...frames.plane import east_north
-from ...frames.sizes import ellipsoid_name_of
+from ...frames.sizes import ellipsoid_name_of, same_size, size_of
 from ...problem.point_table import PointTable
 from ...problem.table import Batch, ObservationTable
 
@@ -73,6 +73,11 @@ def own_earth(system: str | None, frame: Frame) -> Ellipsoid:
         return frame
     system = system or getattr(frame, "crs", None)
     return Ellipsoid(ellipsoid_name_of(system)) if system else Ellipsoid()
+
+
+def is_alike(one: Ellipsoid, other: Ellipsoid) -> bool:
+    """As GRS80 and WGS84 are."""
+    return same_size(size_of(one.name), size_of(other.name), 0.01)
 
 
 def _if_known(system: str | None) -> str | None:

@@ -5,6 +5,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, listed
+from ...frames import Ellipsoid
 from ...frames.labels import Label
 from ...frames.realisations import Realisation, known_frame
 from ...frames.shifts import rough_shift
@@ -12,7 +13,16 @@ from ...problem.table import ObservationTable
 from ...units import LENGTH, QUANTITIES
 from ...view.figures import Reference
 from ..session import ReadingSession
-from .labelled import POINTS, VECTORS, Labelled, Parcel, anywhere, observed_part
+from .labelled import (
+    POINTS,
+    VECTORS,
+    Labelled,
+    Parcel,
+    anywhere,
+    is_alike,
+    observed_part,
+    own_earth,
+)
 
 SAME_EPOCH = 0.01
 """In so many years no plate moves by more than a millimetre."""
@@ -44,7 +54,7 @@ def amount(size: float) -> str:
     return f"{size:.2f} m" if size >= 0.1 else f"{size * 1000:.0f} mm"
 
 
-def _is_global(frame: Realisation) -> bool:
+def is_worldwide(frame: Realisation) -> bool:
     return frame.dynamic or frame.datum.startswith("World Geodetic System 1984")
 
 
@@ -78,7 +88,7 @@ def _difference(parcel: Parcel, home: Label) -> Array | None:
         size = observed_part(parcel, change)
         # The registry equates WGS 84 with most modern datums, but only to a metre or more.
         vague = (shift.accuracy or 0.0) >= _UNSIZED and size.max() < _UNSIZED / 10
-        if vague and not (_is_global(source) and _is_global(target)):
+        if vague and not (is_worldwide(source) and is_worldwide(target)):
             return None
     return size + drift(parcel, epochs - home.epoch) if moving and home.epoch else size
 
@@ -136,6 +146,24 @@ def _are_mixed(labels: list[Label]) -> bool:
     return len(named) > 1 or np.ptp(epochs or [0.0]) > 2 * SAME_EPOCH
 
 
+def _review_ellipsoid(session: ReadingSession, parcels: list[Parcel], frame: Ellipsoid) -> None:
+    """Geocentric positions keep their numbers on any ellipsoid, but not their heights."""
+    for parcel in (own for own in parcels if own.kind != VECTORS and known_frame(own.crs)):
+        if is_alike(own := own_earth(parcel.crs, frame), frame):
+            continue
+        member = int(parcel.binding.argmax())
+        position = anywhere(parcel)[[member]]
+        apart = np.linalg.norm(own.cartesian(*frame.geographic(position)) - position)
+        session.doubt(
+            "crs",
+            f"{parcel.name(member)} is in {parcel.crs}, on the ellipsoid {own.name}, but latitudes "
+            f"and heights count on {frame.name}, about {amount(float(apart))} from that. Set "
+            f"`frame: {{ellipsoid: {own.name}}}`, or add `reference` to change the datum.",
+            parcel.place(member),
+        )
+        return
+
+
 def review_labels(session: ReadingSession, labelled: Labelled) -> Reference | None:
     """Warn of mixed labels, or doubt them. Returns the one that the positions share, if any."""
     parcels = [parcel for parcel in labelled.parcels() if parcel.binding.any()]
@@ -144,6 +172,9 @@ def review_labels(session: ReadingSession, labelled: Labelled) -> Reference | No
     home, labels = _home(parcels), _names(parcels)
     # The results are given in the config's own system.
     system = getattr(labelled.frame, "crs", None)
+    said_already = any("ellipsoid" in d.message for d in session.doubts if d.code == "crs")
+    if isinstance(labelled.frame, Ellipsoid) and not system and not said_already:
+        _review_ellipsoid(session, [p for p in parcels if p.crs == home.crs], labelled.frame)
     if system and any(known_frame(label.crs) for label in labels):
         labels.append(Label(system))
         home = Label(system, home.epoch)

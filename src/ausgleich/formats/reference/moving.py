@@ -7,12 +7,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, listed
+from ...frames import Ellipsoid, crs
 from ...frames.epochs import format_epoch
 from ...frames.realisations import Realisation, Target, realisation
 from ...frames.shifts import Shift, registered_shift, stated_shift
 from ...problem.point_table import PointTable
 from ...view.figures import Operation
 from ..session import ReadingSession
+from ..tables.bare_lengths import differ
 from .labelled import POINTS, POSITIONS, VECTORS, Parcel, Velocities, anywhere, require_positions
 from .mixing import SAME_EPOCH, amount, drift, in_sigmas
 from .own_operations import review_operation
@@ -75,6 +77,22 @@ class Mover:
     def shift_of(self, parcel: Parcel) -> Shift | None:
         return self._shifts[self.source(parcel.crs)]
 
+    def _misread(self, system: str | None, near: Array) -> InputError | None:
+        """Where no operation is found, the fault may be that of the positions."""
+        angles = Ellipsoid().geographic(near)[:2]
+        words = (crs.far_from_datum(name, *angles) for name in (self.target.crs, system) if name)
+        if not (far := next(filter(None, words), None)):
+            return None
+        for own in self.session.lengths:
+            if own.axes == (0,) and own.unit and own.grid_unit and differ(own.unit, own.grid_unit):
+                return InputError(
+                    f"{far.partition('. ')[0]}. These coordinates are read in {own.unit}, but "
+                    f"their grid counts in {own.grid_unit}; if they do too, write "
+                    f"`{own.grid_unit}` after each, or `[{own.grid_unit}]` in their headers",
+                    own.place,
+                )
+        return None
+
     def choose_shifts(self, parcels: list[Parcel]) -> None:
         """One operation serves all that is in one frame, so that it stays consistent."""
         by_source: dict[Realisation, list[Parcel]] = {}
@@ -84,7 +102,11 @@ class Mover:
         for source, own in by_source.items():
             near = np.concatenate([parcel.position for parcel in own])
             with self.session.faults.caught(own[0].place(0)):
-                shift = self._shift(source, near[~np.isnan(near).any(axis=1)])
+                near = near[~np.isnan(near).any(axis=1)]
+                try:
+                    shift = self._shift(source, near)
+                except InputError as error:
+                    raise self._misread(own[0].crs, near) or error from None
                 if shift and source in self.target.pipelines and source != self.target.frame:
                     review_operation(self.session, source, self.target, shift, own)
 

@@ -9,7 +9,7 @@ from .bringing import bring
 from .labelled import Labelled
 from .mixing import review_labels
 from .slips import has_ellipsoidal_z, review_z
-from .unnamed import review_bare_vectors
+from .unnamed import review_bare_vectors, review_dated_inputs
 
 
 def referenced(
@@ -22,5 +22,6 @@ def referenced(
     review_bare_vectors(session, labelled)
     ellipsoidal = has_ellipsoidal_z(session, labelled)
     if target is None:
+        review_dated_inputs(session, labelled)
         return points, table, review_labels(session, labelled), ellipsoidal
     return *bring(session, target, labelled), ellipsoidal

@@ -1,12 +1,14 @@
 """Inputs that name no frame, though something about them suggests a global one."""
 
+from contextlib import suppress
+
 import attrs
 import numpy as np
 
 from ... import models
 from ...arrays import Array
-from ...errors import InputError
-from ...frames import Frame, Plane, crs
+from ...errors import InputError, Place
+from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.epochs import format_epoch
 from ...frames.labels import Label
 from ...frames.plane import has_geocentric_vectors
@@ -15,13 +17,13 @@ from ...frames.shifts import rough_shift
 from ...frames.sizes import same_size, size_of
 from ..session import ReadingSession
 from .including import labelled_points, labelled_rows
-from .labelled import VECTORS, Labelled, Parcel, anywhere, observed_part
-from .mixing import SAME_EPOCH, amount, drift, in_sigmas
+from .labelled import VECTORS, Labelled, Parcel, anywhere, is_alike, observed_part, own_earth
+from .mixing import SAME_EPOCH, amount, drift, in_sigmas, is_worldwide
 from .plates import SLOWEST_PLATE, from_global, like_the_plate, plate_motion
 
 _ANY_EPOCH = 2025.0
 _GLOBAL = "EPSG:4978"
-_PUBLISHED_AT = {"GDA94": 1994.0, "GDA2020": 2020.0, "NZGD2000": 2000.0} | {
+_PUBLISHED_AT = {"GDA94": 1994.0, "GDA2020": 2020.0, "NZGD2000": 2000.0, "ETRS89": 1989.0} | {
     f"NAD83({name})": 2010.0 for name in ("2011", "PA11", "MA11")
 }
 """The epochs that control in these frames is published with, which the registry may lack."""
@@ -44,6 +46,11 @@ def _if_global(target: Target, parcel: Parcel) -> Array:
     frame, places, epochs = target.frame, anywhere(parcel), np.nan_to_num(parcel.epoch)
     known = np.linalg.norm(plate_motion(frame, places), axis=1) > SLOWEST_PLATE
     rough = drift(parcel, (target.epoch or _own_epoch(target) or np.nan) - epochs)
+    if not known.all() and not is_alike(own_earth(target.crs, Plane()), Ellipsoid()):
+        # A classical datum follows no plate in the registry, but lies far from any ITRF.
+        with suppress(InputError):
+            shift = rough_shift(realisation(_GLOBAL), frame, places)
+            rough = observed_part(parcel, shift(places, epochs) - places)
     return np.where(known, observed_part(parcel, from_global(frame, places, epochs)), rough)
 
 
@@ -107,6 +114,47 @@ def review_dated_vectors(
         session.doubt("frame", message, parcel.place(worst))
     else:
         session.warn(message, parcel.place(worst))
+
+
+def review_dated_inputs(session: ReadingSession, labelled: Labelled) -> None:
+    """Without a `reference`, what names no frame counts in that of `crs`, or of the control."""
+    parcels = labelled.parcels()
+    dated = [own for own in parcels if not own.crs]
+    named = (own.crs for own in parcels if own.crs and own.kind != VECTORS and own.binding.any())
+    system = getattr(labelled.frame, "crs", None) or next(named, None)
+    if not dated or (frame := known_frame(system)) is None or is_worldwide(frame):
+        return
+    for parcel in dated:
+        review_epochs_alone(session, Target(str(system)), parcel, set())
+        review_dated_vectors(session, Target(str(system)), parcel, labelled.frame)
+
+
+def review_unnamed_sinex(
+    session: ReadingSession, job: Frame | None, own: Ellipsoid | None, place: Place
+) -> None:
+    """`own` is the ellipsoid that the file names, if it does."""
+    target = session.reference
+    frame = target.frame if target else known_frame(getattr(job, "crs", None))
+    opening = "SINEX does not name its frame, and this file is taken to be"
+    remedy = "name it with `include: [{file: ..., crs: ...}]`"
+    if own and isinstance(job, Ellipsoid) and not is_alike(own, job):
+        message = (
+            f"this file was written on the ellipsoid {own.name}, but is used on {job.name}, where "
+            f"its latitudes and heights differ; set `frame` to its ellipsoid, or {remedy} and add "
+            "`reference`"
+        )
+        session.doubt("crs", message, place)
+    elif frame and is_worldwide(frame):
+        session.warn(f"{opening} in {frame.name}; {remedy}", place)
+    elif frame:
+        message = (
+            f"{opening} in {frame.name}, though most are in an ITRF, which may lie metres from "
+            f"that; {remedy}" + ", and add `reference` if it is another" * (target is None)
+        )
+        session.doubt("frame", message, place)
+    elif not own and isinstance(job, Ellipsoid) and not is_alike(job, Ellipsoid()):
+        message = f"{opening} on {job.name}, though most are in an ITRF, on GRS80; {remedy}"
+        session.doubt("frame", message, place)
 
 
 def review_velocities_alone(

@@ -24,6 +24,7 @@ _TOO_MANY = {
     _SPACES: "quote a cell that has spaces in it",
 }
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
+_SQUARED = re.compile(r"(.+?)\s*(\^2|\*\*2|2|²)")
 _PER_YEAR = re.compile(r"\s*(/|per )\s*(a|y|yr|year)$")
 VELOCITY_KEYS = ("velocity", "vx", "vy", "vz")
 """They count by the year, which their headers may say."""
@@ -60,6 +61,9 @@ def key_and_unit(header: str, name: Namer) -> tuple[str | None, str | None]:
             unit = _PER_YEAR.sub("", unit)
         if known_unit(unit):
             return name(parts[1]), unit
+        squared = _SQUARED.fullmatch(unit)
+        if squared and squared[1] in SUFFIXES and (name(parts[1]) or "").startswith("cov_"):
+            return name(parts[1]), f"{squared[1]}²"
     return key, key.unit if isinstance(key, Suggested) else None
 
 

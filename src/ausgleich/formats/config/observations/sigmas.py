@@ -20,6 +20,7 @@ from ...tables.sheet import TextSheet, rows_by_code
 from ...tables.title_units import SHARES, doubt_unread_unit, unit_ratio
 from .keys import component_names, covariance_keys, local_sigma_keys, pair_keys, sigma_keys
 from .local_sigmas import local_rows, marked
+from .squared_units import covariances, doubt_bare_covariances
 
 _DEGREES_WARNING = (
     "a bare sigma has the unit of its value, here degrees; for seconds write 2 arcsec"
@@ -353,10 +354,14 @@ class RowSigmas:
 
     def _correlate(self, correlated: Array) -> None:
         sheet, width = self.sheet, len(self._components)
-        self._check_bare("cov_xx", np.flatnonzero(correlated))
+        doubt_bare_covariances(
+            self.session, sheet, covariance_keys(self._components).values(), self.unit
+        )
+        if not all(key in sheet.header_units for key in covariance_keys(self._components).values()):
+            self._check_bare("cov_xx", np.flatnonzero(correlated))
         matrices = np.empty((len(sheet), width, width))
         for (one, other), key in covariance_keys(self._components).items():
-            entries = sheet.numbers(key, NUMBER, self.units) * self.unit**2
+            entries = covariances(sheet, key, [self.quantity], self.unit**2)
             matrices[:, one, other] = matrices[:, other, one] = entries
         sound = correlated & ~sheet.faulty
         try:
