@@ -121,7 +121,7 @@ def _latitudes_on_a_grid(network: Network) -> Array:
         return np.zeros(0)
     assert isinstance(network.frame, Plane)
     northing = abs(float(np.median(east_north(network.frame, *places[:, :2].T)[1])))
-    return np.array([northing, _SOUTHERN_ORIGIN - northing]) / EARTH_RADIUS
+    return np.asarray(np.array([northing, _SOUTHERN_ORIGIN - northing]) / EARTH_RADIUS)
 
 
 def _geocentric_sign(network: Network, term: Term) -> str | None:

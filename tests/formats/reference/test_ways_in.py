@@ -28,6 +28,8 @@ def cartesian(latitude, longitude, height, size=GRS80):
 
 AT_REST = cartesian(-36.5, 146.0, 300.0)
 GLOBAL = AT_REST + np.cross(TURN, AT_REST) * (EPOCH - 2020)
+# From ITRF2014 to ITRF2020, as IGN publishes it.
+GLOBAL += 0.42e-9 * GLOBAL + np.array([1.4, 0.9 + 0.1 * 10.5, -1.4 - 0.2 * 10.5]) / 1000
 VECTOR = cartesian(-36.49, 146.01, 320.0) - AT_REST
 XYZ = dict(zip("xyz", GLOBAL.tolist(), strict=True))
 LABEL = {"crs": "ITRF2020", "epoch": EPOCH}
@@ -152,7 +154,7 @@ def test_a_position_is_right_refused_or_doubted(tmp_path, way, job):
     else:
         assert not codes, result
         found = result.points["A"]
-        assert [found.x, found.y, found.z] == pytest.approx(expected, abs=0.005)
+        assert [found.x, found.y, found.z] == pytest.approx(expected, abs=0.001)
 
 
 @pytest.mark.parametrize("system", ["EPSG:25832", "EPSG:4937"])

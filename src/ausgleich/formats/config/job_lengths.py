@@ -66,7 +66,9 @@ def _doubt_bare_cells(session: ReadingSession, sheet: TextSheet, taken: str) -> 
     for (key, _, bare), (other, unit, rows) in product((o for o in found if not o[1]), rivals):
         cells = sheet.cells(key)
         # A zero needs no unit.
-        for row in (row for row in np.flatnonzero(bare & rows) if cells[row].strip("+-0.,")):
+        for row in (
+            row for row in np.flatnonzero(bare & rows).tolist() if cells[row].strip("+-0.,")
+        ):
             session.doubt(
                 "units",
                 f"point {sheet.cells('id')[row]}: `{key}` is a bare {cells[row]} and is read in "

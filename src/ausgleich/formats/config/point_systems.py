@@ -85,9 +85,9 @@ def drop_repeats(session: ReadingSession, sheet: TextSheet, frame: Frame, units:
         return
     quiet = attrs.evolve(sheet, faults=Faults())
     x, y, z, height = (quiet.numbers(key, LENGTH, units) for key in (*keys[:3], "height"))
-    angles = (quiet.numbers(key, ANGLE, Units("deg")) for key in keys[3:5])
+    north, east = (quiet.numbers(key, ANGLE, Units("deg")) for key in keys[3:5])
     # Forms that disagree have been edited, or are in another unit or on another ellipsoid.
-    if not np.allclose(frame.cartesian(*angles, height), np.column_stack([x, y, z]), 0, 0.001):
+    if not np.allclose(frame.cartesian(north, east, height), np.column_stack([x, y, z]), 0, 0.001):
         return
     repeats = [*keys[3:], "easting", "northing", "orthometric_height"]
     repeats += ["sigma_x", "sigma_y", "sigma_z"]

@@ -319,7 +319,7 @@ class ObservationReader:
         headers = {batch.sheet.header for _, batch in group.batches}
         uses = [use for place, use in self.session.columns.items() if place in headers]
         unused = [quoted(title) for use in uses for title, keys in use.items() if not keys]
-        remedy = "; a header takes no squared unit" * any("cov_" in title for title in unused)
+        remedy = "; write a squared unit, as in [mm2]" * any("cov_" in title for title in unused)
         return f". These columns are not understood: {listed(unused)}{remedy}" if unused else ""
 
     def _group(self, node: Node) -> _Group:
