@@ -172,7 +172,7 @@ def review_labels(session: ReadingSession, labelled: Labelled) -> Reference | No
     home, labels = _home(parcels), _names(parcels)
     # The results are given in the config's own system.
     system = getattr(labelled.frame, "crs", None)
-    said_already = any("ellipsoid" in d.message for d in session.doubts if d.code == "crs")
+    said_already = any(f" in {home.crs}," in d.message for d in session.doubts if d.code == "crs")
     if isinstance(labelled.frame, Ellipsoid) and not system and not said_already:
         _review_ellipsoid(session, [p for p in parcels if p.crs == home.crs], labelled.frame)
     if system and any(known_frame(label.crs) for label in labels):
