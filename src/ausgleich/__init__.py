@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from .propagation.sampling import MonteCarlo, monte_carlo
     from .results.result import Result
     from .settings import Settings
-    from .shape_fitting import fit_shape
+    from .shape_fitting.fitting import fit_shape
     from .transformations.transformation import Transformation, Transformed, fit_transformation
     from .units import Units
     from .view.comparison import EpochPair, FTest, Shift
@@ -156,7 +156,7 @@ _HOMES = {
     ".propagation.first_order": "Estimate Propagation from_readings optimal_mean propagate",
     ".propagation.sampling": "MonteCarlo monte_carlo",
     ".results.result": "Result",
-    ".shape_fitting": "fit_shape",
+    ".shape_fitting.fitting": "fit_shape",
     ".units": "Units",
     ".view.shapes": "FittedShape",
     ".view.figures": "Budget Contribution Doubt GlobalTest Loop ScaleEstimate Summary "

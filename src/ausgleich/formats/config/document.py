@@ -20,7 +20,8 @@ from ..session import FileContent, ReadingSession
 from ..source import Source
 from .frame import TOP_FRAME_KEYS, describe, read_frame
 from .job_lengths import doubt_lengths, state_length
-from .observations.bare_numbers import BareNumbers, doubt_bare_values, note_bare_inputs
+from .observations.bare_inputs import doubt_bare_values, note_bare_inputs
+from .observations.bare_numbers import BareNumbers
 from .observations.group_errors import with_extra_sigmas
 from .observations.groups import ObservationReader
 from .parameters import declare_parameters, read_parameters, read_readings

@@ -17,7 +17,7 @@ from ...propagation.first_order import Estimate, from_readings
 from ...units import ANGLE, DEGREE, NUMBER, QUANTITIES, Units
 from ..session import ReadingSession
 from ..tables.sheet import TextSheet
-from .observations.bare_numbers import doubt_mixed_readings
+from .observations.bare_inputs import doubt_mixed_readings
 from .observations.sigmas import question_bare_degrees
 from .sources import FILE_KEYS, NOTE_KEYS, Headers, cell_text, column_sheet, file_sheet
 from .yaml_tree import Node

@@ -19,7 +19,7 @@ from ....problem.table import ObservationTable, make_table
 from ....units import ANGLE, NUMBER, QUANTITIES
 from ...tables.delimited import split_title
 from ..yaml_tree import Node
-from .bare_numbers import noted_headers
+from .bare_inputs import noted_headers
 from .general import formula_columns, sigma_quantity
 from .keys import error_keys, pair_keys
 from .rows import ModelRows

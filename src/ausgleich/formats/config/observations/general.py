@@ -20,7 +20,8 @@ from ...tables.cells import is_numeric, jointly_coded
 from ...tables.delimited import split_title
 from ...tables.sheet import TextSheet
 from ...tables.title_units import may_be_length_or_angle
-from .bare_numbers import BareNumbers, note_header_units, warn_of_bare_origins
+from .bare_inputs import note_header_units, warn_of_bare_origins
+from .bare_numbers import BareNumbers
 from .keys import row_keys
 from .twin_units import doubt_twin_units
 

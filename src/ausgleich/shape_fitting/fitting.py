@@ -1,0 +1,89 @@
+"""`fit_shape`: a line, plane, circle, sphere, cylinder or cone through points."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Unpack
+
+import attrs
+
+from ..adjustment import Adjustment
+from ..calculus.expressions import parse
+from ..errors import InputError, choice, listed
+from ..frames import Plane
+from ..handles import contents
+from ..models.shapes import IN_SPACE
+from ..problem.observations import Observations
+from ..problem.points import Parameter
+from ..problem.problem import Origin, Problem
+from ..results.result import Result
+from ..settings import Estimator, Overrides, VarianceFactor
+from ..starting.shapes.completion import parameter_names, shapes_in
+from .sources import observed_points
+
+Kind = Literal["line", "plane", "circle", "sphere", "cylinder", "cone"]
+
+
+def _noting_several(group: Observations, origin: Origin) -> Origin:
+    if len(names := [shape.name for shape in shapes_in(contents(group))]) < 2:
+        return origin
+    remark = (
+        f"the column `group` splits the points into {len(names)} shapes: {listed(names)}; drop it "
+        "to fit one shape to all"
+    )
+    return attrs.evolve(origin, warnings=(*origin.warnings, remark))
+
+
+def _check_names(problem: Problem) -> None:
+    known = parameter_names(problem.table)
+    known += [name for text in problem.derived.values() for name in parse(text).names]
+    for given in problem.parameters:
+        choice("parameter", given.name, dict.fromkeys(known))
+
+
+def _require_no_other_sigmas(parameters: Sequence[Parameter], factor: str | None) -> None:
+    """Equal weights have no size, so they cannot stand beside anything that has one."""
+    needy = [f"the sigma of {given.name}" for given in parameters if given.sigma is not None]
+    for what in needy + ["`apriori`"] * (factor == "apriori"):
+        raise InputError(
+            f"{what} needs the errors of the points too; give their `sigma`. If you do not know "
+            "it, take the sigma0 of a plain fit."
+        )
+
+
+def fit_shape(
+    kind: Kind,
+    points: Any,
+    *,
+    sigma: Any = None,
+    covariance: Any = None,
+    ids: Sequence[str] | None = None,
+    axes: Literal["xy", "xyz"] | None = None,
+    parameters: Iterable[Parameter] | Mapping[str, Any] = (),
+    derived: Mapping[str, str] | None = None,
+    estimator: Estimator | None = None,
+    variance_factor: VarianceFactor | None = None,
+    **settings: Unpack[Overrides],
+) -> Result:
+    """Fit a shape by orthogonal distance, in metres and radians. It needs no starting values.
+
+    `points` is an array of shape (n, 2) or (n, 3), a mapping of those by id, a table with the
+    columns x, y and z, a table file, or a `Result`. Of a result it takes the adjusted points, or
+    those in `ids`, in `axes`, with their covariance, to which `sigma` adds.
+
+    `sigma` is one number, one for each axis, for each point or for each coordinate. `covariance` is
+    that of one point, a stack of those, or that of all coordinates, point by point. Without either,
+    all weigh the same and sigma0 is their scatter. `parameters` may fix some, such as the radius.
+    """
+    choice("shape", kind, IN_SPACE)
+    choice("axes", axes or "xy", ("xy", "xyz"))
+    frame = Plane()
+    if isinstance(points, Result) and isinstance(own := contents(points).frame, Plane):
+        frame = Plane(axes=own.axes)
+    group, origin = observed_points(kind, points, sigma, covariance, ids, axes)
+    origin = _noting_several(group, origin)
+    adjustment = Adjustment(
+        (), group, parameters, frame=frame, derived=derived or {}, origin=origin
+    )
+    _check_names(contents(adjustment))
+    if not origin.sigmas_stated:
+        _require_no_other_sigmas(adjustment.parameters, variance_factor)
+    return adjustment.solve(estimator, variance_factor, **settings)
