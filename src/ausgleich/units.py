@@ -1,6 +1,7 @@
 """Units and their factors, defined here and nowhere else."""
 
 import math
+import re
 
 import attrs
 
@@ -75,3 +76,22 @@ class Units:
                 )
             return ANGLE_UNITS[self.angle]
         return LENGTH_UNITS[self.length] if quantity == LENGTH else 1.0
+
+
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "d": 0.1}
+_PREFIXES |= {"": 1.0, "h": 1e2, "k": 1e3, "M": 1e6, "G": 1e9}
+# A prefix is a plain factor only before a unit that has no power.
+_PREFIXED = re.compile(
+    f"([{''.join(_PREFIXES)}]??)((?:[VAWNKFHTJSLlgsmΩΩ]|Pa|bar|Hz|mol|[Oo]hm|Nm|eV)(?:/.*)?)"
+)
+SAME_STEP = {"°C": "K", "ºC": "K", "℃": "K", "degC": "K"}
+
+
+def unit_ratio(unit: str, other: str) -> float | None:
+    """How many of the `other` make a step of one `unit`; None if nothing is known of that."""
+    if unit == other:
+        return 1.0
+    if unit in SUFFIXES and other in SUFFIXES and SUFFIXES[unit][0] == SUFFIXES[other][0]:
+        return SUFFIXES[unit][1] / SUFFIXES[other][1]
+    one, two = (_PREFIXED.fullmatch(SAME_STEP.get(own, own)) for own in (unit, other))
+    return _PREFIXES[one[1]] / _PREFIXES[two[1]] if one and two and one[2] == two[2] else None

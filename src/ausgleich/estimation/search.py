@@ -63,14 +63,18 @@ def _differing(first: Fit, second: Fit, guessed: Array, free: bool) -> Array:
     return np.asarray(guessed[change > max(1e-3, change.max() / 3)])
 
 
+def _fits_as_well(rival: Fit, best: Fit) -> bool:
+    omega = omega_of(best)
+    return omega_of(rival) <= omega + EQUALLY_GOOD * max(1.0, omega / max(1, best.normal.dof))
+
+
 def _require_unique(fits: list[Fit], guessed: set[int], free: bool) -> None:
     if len(fits) < 2:
         return
     best = fits[0]
-    network, omega = best.system.network, omega_of(best)
-    margin = EQUALLY_GOOD * max(1.0, omega / max(1, best.normal.dof))
+    network = best.system.network
     for rival in fits[1:]:
-        if not guessed or omega_of(rival) > omega + margin:
+        if not guessed or not _fits_as_well(rival, best):
             return
         if len(points := _differing(best, rival, np.array(sorted(guessed)), free)):
             places = [
@@ -84,6 +88,20 @@ def _require_unique(fits: list[Fit], guessed: set[int], free: bool) -> None:
                 "Give rough coordinates for it, or add an observation that tells them apart.",
                 names,
             )
+
+
+def _into_range(state: Array, unknowns: Sequence[StandIn]) -> None:
+    for own in unknowns:
+        state[own.slot] = np.nan_to_num(own.value_at(state), nan=state[own.slot])
+
+
+def _is_nearer(state: Array, before: Array, unknowns: Sequence[StandIn]) -> bool:
+    """Whether these unknowns, taken together, lie nearer to their ranges than before."""
+    now, then = (
+        np.array([own.distance(each) / (own.high - own.low) for own in unknowns])
+        for each in (state, before)
+    )
+    return bool(np.any(now < 0.999 * then) and now.sum() < then.sum())
 
 
 class _Search:
@@ -160,8 +178,9 @@ class _Search:
         if not (curves := search.run(distrust=False)[0]):
             return []
         start, given = curves[0].state.copy(), self.network.given
-        for own in self._stand_ins:
-            start[own.slot] = np.nan_to_num(given[own.slot], nan=(own.low + own.high) / 2)
+        slots = [own.slot for own in self._stand_ins]
+        start[slots] = np.nan_to_num(given[slots], nan=1.0)
+        _into_range(start, [own for own in self._stand_ins if np.isnan(given[own.slot])])
         Bounds(self.network).clip(start)
         self._charged = False
         return self.attempt(start, direct=True)
@@ -181,15 +200,16 @@ class _Search:
 
     def within_range(self, fit: Fit) -> Fit:
         """Of the roots of a curve that is read backwards, that nearest to its calibrated range."""
-        for slot, low, high in ((own.slot, own.low, own.high) for own in self._stand_ins):
-            middle, start = (low + high) / 2, fit.state.copy()
-            distance = abs(start[slot] - middle)
-            if distance > high - middle and np.isnan(self.network.given[slot]):
-                start[slot] = middle
-                for other in self._from(start):
-                    as_good = omega_of(other) <= (1 + _SAME_MISFIT) * omega_of(fit) + _SAME_MISFIT
-                    if as_good and abs(other.state[slot] - middle) < 0.999 * distance:
-                        fit = other
+        unstarted = [own for own in self._stand_ins if np.isnan(self.network.given[own.slot])]
+        # One fit serves all samples, unless some of them have no better root.
+        for chosen in [unstarted] * (len(unstarted) > 1) + [[own] for own in unstarted]:
+            if not (astray := [own for own in chosen if own.distance(fit.state) > 0]):
+                continue
+            _into_range(start := fit.state.copy(), astray)
+            for other in self._from(start):
+                # Where the rows of a sample differ, chance decides which root fits them better.
+                if _fits_as_well(other, fit) and _is_nearer(other.state, fit.state, unstarted):
+                    fit = other
         return fit
 
     def run(self, *, distrust: bool) -> tuple[list[Fit], set[int]]:

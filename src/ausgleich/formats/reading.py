@@ -19,6 +19,15 @@ from .joining import joined
 from .session import FileContent, ReadingSession, without_cycle_collection
 
 
+def _column_units(session: ReadingSession) -> dict[tuple[str | None, str], str]:
+    """Those on which all tables of a formula agree."""
+    found: dict[tuple[str | None, str], set[str]] = {}
+    for use in session.formula_uses:
+        for name, unit in use.units.items():
+            found.setdefault((use.formula.text, name), set()).add(unit)
+    return {key: units.pop() for key, units in found.items() if len(units) == 1}
+
+
 def assemble(session: ReadingSession, content: FileContent) -> Problem:
     points, units = joined(session, content.points), content.units or Units()
     table, reference, ellipsoidal_z = concatenate(content.tables), None, False
@@ -57,6 +66,7 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         tuple(session.doubts),
         reference,
         ellipsoidal_z=ellipsoidal_z,
+        column_units=_column_units(session),
     )
     problem = Problem(
         points,

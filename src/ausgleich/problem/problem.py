@@ -48,6 +48,8 @@ class Origin:
     """What a list of points says that its heights count from: the ellipsoid, the geoid or both."""
     ellipsoidal_z: bool = attrs.field(default=False, kw_only=True)
     """Whether the control of a plane says that its z is above the ellipsoid."""
+    column_units: Mapping[tuple[str | None, str], str] = attrs.field(factory=dict, kw_only=True)
+    """By formula and column, the units in headers that are no lengths or angles."""
     unit_weights: bool = attrs.field(default=False, kw_only=True)
     """Whether sigmas of one were taken for want of any, and are tested all the same."""
 

@@ -39,7 +39,7 @@ from .bounded import bound_cautions, held_among
 from .cautions import input_cautions, solution_cautions, unit_weight_cautions
 from .derived_values import DerivedValues, derive, effective_dofs
 from .fits.curves import drawn_curves
-from .fits.roots import backward_row_cautions
+from .fits.roots import backward_row_findings
 from .fits.shapes import NO_SCATTER, UNUSED_SCATTER, ShapeFit, shape_fits
 from .named import named
 from .observation_table import observation_rows
@@ -198,6 +198,10 @@ class Analysis(ResultView):
         return list(unscaled_vectors(self.precision.network, self.solution.fit.state))
 
     @cached_property
+    def _backward_rows(self) -> list[Doubt | str]:
+        return [] if self.solution.planned else backward_row_findings(self.precision)
+
+    @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """All of them, accepted or not."""
         solution = self.solution
@@ -219,7 +223,7 @@ class Analysis(ResultView):
             found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
         else:
             found.append(UNUSED_SCATTER if self.summary.dof else NO_SCATTER)
-        found += (own for own in self._vector_scale if isinstance(own, Doubt))
+        found += (own for own in self._vector_scale + self._backward_rows if isinstance(own, Doubt))
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
     @cached_property
@@ -238,7 +242,7 @@ class Analysis(ResultView):
                 solution, self.summary.variance_factor == "aposteriori", self.problem.origin
             ),
             *bound_cautions(self.precision),
-            *(() if solution.planned else backward_row_cautions(self.precision)),
+            *(own for own in self._backward_rows if isinstance(own, str)),
             *self.derived_values.warnings,
             *(
                 f"scale {name}: {text}"

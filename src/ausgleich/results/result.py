@@ -216,7 +216,8 @@ class Result:
         """
         own = self._contents
         scaling = error_scale(self.summary), own.effective_dofs
-        found = invert(own.precision, reading, sigma, (of, group), parameters, scaling)
+        units = own.problem.origin.column_units
+        found = invert(own.precision, reading, sigma, (of, group), parameters, scaling, units)
         for doubt in own.verdict.doubts:
             warnings.warn(f"the calibration has the {doubt}", AusgleichWarning, stacklevel=2)
         if not own.verdict.passed and not own.verdict.doubts:

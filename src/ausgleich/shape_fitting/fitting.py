@@ -67,7 +67,7 @@ def fit_shape(
 
     `points` is an array of shape (n, 2) or (n, 3), a mapping of those by id, a table with the
     columns x, y and z, a table file, or a `Result`. Of a result it takes the adjusted points, or
-    those in `ids`, in `axes`, with their covariance, to which `sigma` adds.
+    those in `ids`, with their covariance, to which `sigma` adds. `axes="xy"` leaves z out.
 
     `sigma` is one number, one for each axis, for each point or for each coordinate. `covariance` is
     that of one point, a stack of those, or that of all coordinates, point by point. Without either,

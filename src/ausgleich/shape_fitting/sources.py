@@ -15,6 +15,7 @@ from ..formats.copies import copied_rows
 from ..handles import contents
 from ..models.shapes import IN_PLANE, IN_SPACE
 from ..notation import parse_sigma
+from ..problem.columns import index_of
 from ..problem.links import Link
 from ..problem.observations import Observations, observations_of
 from ..problem.problem import Origin
@@ -24,6 +25,7 @@ from .labels import covariance_by_labels, require_plain_order, sigma_by_labels, 
 
 _FORMS = "give an array of shape (n, 2) or (n, 3), columns x, y and z, a file, or a result"
 _SIGMAS = ("sigma", "sigma_x", "sigma_y", "sigma_z")
+_OF_Z = ("z", "sigma_z", "cov_xz", "cov_zx", "cov_yz", "cov_zy", "cov_zz")
 
 
 def _of_array(points: Any) -> dict[str, Any]:
@@ -46,6 +48,23 @@ def _table(points: Any) -> ShapeTable:
     raise InputError(
         f"the table has the columns {listed(list(points))}; name them x, y and z, or "
         "easting, northing and height"
+    )
+
+
+def _in_plan(table: ShapeTable, sigma: Any, covariance: Any) -> ShapeTable:
+    """Without z and its errors."""
+    # Three sigmas for three points could be those of the axes just as well.
+    by_axis = not isinstance(sigma, Mapping) and index_of(sigma) is None and np.shape(sigma) == (3,)
+    if "z" in table.columns and (by_axis or np.shape(covariance)[-2:] == (3, 3)):
+        raise InputError(
+            'with `axes="xy"`, give the errors of x and y alone; one sigma for each of three '
+            "points goes into a column `sigma`"
+        )
+    kept = [key for key in table.columns if key not in _OF_Z]
+    return attrs.evolve(
+        table,
+        columns={key: table.columns[key] for key in kept},
+        units={key: unit for key, unit in table.units.items() if key in kept},
     )
 
 
@@ -113,12 +132,15 @@ def _in_metres(sigma: Any) -> Any:
         ) from None
 
 
-def _read(kind: str, source: Mapping[str, Any], sigma: Any) -> tuple[Observations, Origin]:
+def _read(
+    kind: str, source: Mapping[str, Any], sigma: Any, axes: str | None = None
+) -> tuple[Observations, Origin]:
     """The points of a `file` or of `columns`; `sigma` serves those that have none."""
 
     def read_with(default: Any) -> Adjustment:
         group = {"model": kind, **source, "sigma": default}
-        return Adjustment.from_dict({"observations": [group]}, models=[IN_SPACE[kind]])
+        model = (IN_PLANE if axes == "xy" else IN_SPACE)[kind]
+        return Adjustment.from_dict({"observations": [group]}, models=[model])
 
     read = read_with("1 m" if sigma is None else _in_metres(sigma))
     table, origin = contents(read).table, contents(read).origin
@@ -187,6 +209,8 @@ def _of_columns(
 def observed_points(
     kind: str, points: Any, sigma: Any, covariance: Any, ids: Sequence[str] | None, axes: str | None
 ) -> tuple[Observations, Origin]:
+    if axes == "xy" and kind not in IN_PLANE:
+        raise InputError(f'a {kind} needs points with x, y and z; drop `axes="xy"`')
     if isinstance(points, Result):
         if covariance is not None:
             raise InputError("a result brings its own covariance; drop `covariance`")
@@ -198,14 +222,18 @@ def observed_points(
         if np.isfinite(dof := _least_dof(points)) and len(rows := np.flatnonzero(~table.exact)):
             table = attrs.evolve(table, freedoms=(Link(rows, dof),))
         group, origin = observations_of(table), _origin_of(points)
-    elif ids is not None or axes is not None:
-        raise InputError("`ids` and `axes` choose among the points of a result; drop them")
+    elif ids is not None:
+        raise InputError("`ids` chooses among the points of a result; drop it, and pass just those")
     elif isinstance(points, str | os.PathLike):
         if covariance is not None:
             raise InputError("a file takes no `covariance`; give it columns such as cov_xx")
         if np.ndim(sigma) or isinstance(sigma, Mapping):
             raise InputError("a file takes one `sigma`; put those of each point into its columns")
-        group, origin = _read(kind, {"file": os.fspath(points)}, sigma)
+        group, origin = _read(kind, {"file": os.fspath(points)}, sigma, axes)
     else:
-        group, origin = _of_table(kind, _table(points), sigma, covariance)
+        whole = _table(points)
+        chosen = _in_plan(whole, sigma, covariance) if axes == "xy" else whole
+        group, origin = _of_table(kind, chosen, sigma, covariance)
+    if axes == "xyz" and "z" not in contents(group).batches[0].signature.components:
+        raise InputError('the points have no z; add it, or drop `axes="xyz"`')
     return group, origin

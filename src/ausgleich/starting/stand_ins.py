@@ -1,28 +1,100 @@
 """Unknowns that stand in for the column of a fitted curve, as in a row that reads it backwards."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from ..arrays import Array
+from ..calculus.expressions import Formula
 from ..model import CONSTANT
+from ..models.conditions import UncertainExpression
 from ..problem.network import Network, Term
 from ..problem.table import ObservationTable
+from .substitution import Equation, Substitution, substitution
+
+_LESS_VALUE = (("name", "value"), ("call", "-"))
+_SIZES = np.logspace(-30, 30, 121)
+_ANY_VALUE = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
+_ZOOMS, _CELLS = 6, 100
 
 
-class StandIn(NamedTuple):
-    """The unknown in `slot` takes the place of the `column` of a curve, which has this range."""
+class _Rows(NamedTuple):
+    """One formula of a term, with the slots of its unknowns by name."""
 
-    slot: int
+    term: Term
+    equation: Equation
+    slots: Mapping[str, int]
+    varying: tuple[str, ...]
+
+
+@attrs.frozen(eq=False)
+class StandIn:
+    """The unknown `name` takes the place of the `column` of a curve, which has this range."""
+
+    name: str
+    reader: _Rows
     curve: Term
     column: str
     low: float
     high: float
-    rows: Array
-    """Those that it appears in."""
-    columns: dict[str, Array]
-    """What those rows state."""
+    form: Substitution | None
+    """How it does so. None if the formulas differ, and only a missing column suggests it."""
+
+    @property
+    def slot(self) -> int:
+        return self.reader.slots[self.name]
+
+    @property
+    def rows(self) -> Array:
+        """Those that it appears in."""
+        return self.reader.term.rows.ravel()
+
+    @property
+    def readings(self) -> Array:
+        return self.reader.equation.columns[self.reader.equation.measured[-1]]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it stands there by itself, and not as in `x0/dilution`."""
+        return self.form is None or len(self.form.place.program) == 1
+
+    def _evaluated(self, formula: Formula, state: Array, values: Array) -> Array:
+        known: dict[str, Any] = {name: state[slot] for name, slot in self.reader.slots.items()}
+        known |= {**self.reader.equation.columns, self.name: values[:, None]}
+        with np.errstate(all="ignore"):
+            return np.asarray(formula.evaluate(known))
+
+    def _places(self, state: Array, values: Array) -> Array:
+        return self._evaluated(self.form.place, state, values) if self.form else values[:, None]
+
+    def places(self, state: Array) -> Array:
+        """Where its rows lie in the curve's column."""
+        return np.asarray(self._places(state, state[[self.slot]])[0])
+
+    def misfits(self, state: Array, values: Array) -> Array:
+        """Of each of its rows, in a line for each of these values of the unknown."""
+        return self._evaluated(self.reader.equation.formula, state, values)
+
+    def distance(self, state: Array) -> float:
+        """From the range to the nearest of its rows."""
+        places = self.places(state)
+        return float(np.abs(places - np.clip(places, self.low, self.high)).min())
+
+    def value_at(self, state: Array, share: float = 0.5) -> float:
+        """That which puts the least diluted of its rows so far into the range; NaN if none does."""
+        wanted, grid = (1 - share) * self.low + share * self.high, _ANY_VALUE
+        if self.is_plain:
+            return wanted
+        for _ in range(_ZOOMS):
+            places = self._places(state, grid)
+            misses = places[np.arange(len(grid)), np.abs(places).argmax(axis=1)] - wanted
+            finite = np.isfinite(misses)
+            if not len(cells := np.flatnonzero(np.diff(misses > 0) & finite[1:] & finite[:-1])):
+                return np.nan
+            grid = np.linspace(grid[cells[-1]], grid[cells[-1] + 1], _CELLS)
+        return float(grid.mean())
 
 
 def columns_in_use(table: ObservationTable, term: Term) -> dict[str, Array]:
@@ -35,46 +107,69 @@ def columns_in_use(table: ObservationTable, term: Term) -> dict[str, Array]:
     return columns | dict(zip(measured, table.value[term.rows[used]].T, strict=False))
 
 
-def _replaced(network: Network, curve: Term, row: Term, slot: int, names: list[str]) -> list[str]:
-    """Of the two columns of a condition, the one in whose place the row's unknown meets it."""
-    relation: Any = dict(curve.signature.options).get("relation")
-    options: dict[str, Any] = dict(row.signature.options)
-    if len(names) != 2 or relation is None or "formula" not in options:
-        return []
-    if "value" in curve.signature.components or not network.table.active[row.rows].any():
-        return []
-    # The formulas agree for any values, except that the row leaves out what is measured.
-    random = np.random.default_rng(0)
-    values: dict[str, Any] = {}
-    for term in (curve, row):
-        values |= {name: own[0] for name, own in columns_in_use(network.table, term).items()}
-        for own in term.all_slots()[0].tolist():
-            values[network.name(own)] = np.nan_to_num(network.given[own], nan=random.uniform(1, 2))
-    place = values[network.name(slot)]
-    with np.errstate(all="ignore"):
-        reading = options["formula"].evaluate(values)
-        misfits = [
-            abs(relation.formulas[0].evaluate(values | {name: place, other: reading}))
-            for name, other in (names, names[::-1])
-        ]
-    return [name for name, own in zip(names, misfits, strict=True) if own < 1e-6 * max(misfits)]
+def _formulas(network: Network, table: ObservationTable, term: Term) -> Iterator[_Rows]:
+    options: dict[str, Any] = dict(term.signature.options)
+    in_use = columns_in_use(table, term)
+    slots = {network.name(slot): slot for slot in term.all_slots()[0].tolist()}
+    for formula in options["relation"].formulas if "relation" in options else [options["formula"]]:
+        explicit = "formula" in options or term.signature.model is UncertainExpression
+        whole = Formula(formula.text, formula.program + _LESS_VALUE * explicit)
+        columns = {name: own for name, own in in_use.items() if name in whole.names}
+        measured = tuple(n for n in term.signature.components or ("value",) if n in columns)
+        equation = Equation(whole, columns, measured)
+        if measured and slots.keys() >= set(equation.unknowns):
+            varying = tuple(name for name, own in columns.items() if np.ptp(own) > 0)
+            yield _Rows(term, equation, {name: slots[name] for name in equation.unknowns}, varying)
+
+
+def _of_pair(
+    curve: _Rows, reader: _Rows, stated: Collection[str], in_curves: Collection[str]
+) -> list[StandIn]:
+    lacking = [n for n in curve.varying if n != "value" and n not in reader.equation.columns]
+    usual = lacking if len(lacking) == 1 else [name for name in lacking if name != "y"]
+    found = []
+    for name in (n for n in reader.slots if n not in curve.slots and n not in stated):
+        forms = {
+            column: form
+            for column in lacking
+            if (form := substitution(curve.equation, column, reader.equation, name, stated))
+        }
+        for column in forms or usual * (len(usual) == 1 and name not in in_curves):
+            values = curve.equation.columns[column]
+            ends = float(values.min()), float(values.max())
+            found.append(StandIn(name, reader, curve.term, column, *ends, forms.get(column)))
+    return found
+
+
+def _stated(network: Network, formulas: list[_Rows]) -> set[str]:
+    """The parameters that are fixed or measured, such as a dilution."""
+    declared = network.declared_parameters
+    # Such a formula is no more than `name - value`.
+    alone = {n for own in formulas if len(own.equation.formula.program) == 3 for n in own.slots}
+    return alone | {name for name, own in declared.items() if own.fixed or own.sigma}
 
 
 def stand_ins(network: Network, table: ObservationTable) -> Iterator[StandIn]:
     terms = [t for t in network.terms if {"formula", "relation"} & dict(t.signature.options).keys()]
     if len(terms) < 2:
         return
-    formulas = []
-    for term in (term for term in terms if table.active[term.rows].any()):
-        columns = columns_in_use(table, term)
-        varying = {n: own for n, own in columns.items() if n != "value" and np.ptp(own) > 0}
-        formulas.append((term, set(term.all_slots()[0].tolist()), columns, varying))
-    in_curves = {slot for _, slots, _, varying in formulas if varying for slot in slots}
-    for curve, slots, _, varying in formulas:
-        for term, own, named, _ in formulas if varying else ():
-            names = [name for name in varying if name not in named]
-            usual = names if len(names) == 1 else [name for name in names if name != "y"]
-            for slot in own - in_curves if own & slots else ():
-                if len(found := _replaced(network, curve, term, slot, names) or usual) == 1:
-                    ends = float(varying[found[0]].min()), float(varying[found[0]].max())
-                    yield StandIn(slot, curve, found[0], *ends, term.rows.ravel(), named)
+    terms = [term for term in terms if table.active[term.rows[:, 0]].any()]
+    formulas = [own for term in terms for own in _formulas(network, table, term)]
+    # Readings of one sample differ too, but nothing else does with them.
+    curves = [own for own in formulas if len(own.varying) > 1]
+    in_curves, stated = {name for own in curves for name in own.slots}, _stated(network, formulas)
+    for reader in formulas if curves else ():
+        found = [
+            own
+            for curve in curves
+            if curve.term is not reader.term and curve.slots.keys() & reader.slots.keys()
+            for own in _of_pair(curve, reader, stated, in_curves)
+        ]
+        alike: dict[object, list[StandIn]] = {}
+        for own in [own for own in found if own.form] or found:
+            alike.setdefault((own.name, own.form and own.form.place), []).append(own)
+        # Groups with formulas of their own may each calibrate a part of the range.
+        for parts in alike.values():
+            low, high = min(own.low for own in parts), max(own.high for own in parts)
+            first = min(parts, key=lambda own: bool(own.form and own.form.dropped))
+            yield attrs.evolve(first, low=low, high=high)

@@ -1,7 +1,7 @@
 """Reading a calibration backwards: the x that belongs to a new reading y."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from ...propagation.first_order import Propagation, combine
 from ...statistics.precision import Precision
 from ...units import ANGLE, NUMBER, QUANTITIES
 from ..bounded import held_among
-from .curves import FittedCurve, Variable, fitted_curves
+from .curves import FittedCurve, Variable, fitted_curves, formula_of
 from .reading_errors import (
     COMMON,
     Parameters,
@@ -25,8 +25,9 @@ from .reading_errors import (
     shared_with_readings,
     warn_of_bare_sigma,
     warn_of_bare_turns,
-    warn_of_measured_offsets,
+    warn_of_measured_corrections,
 )
+from .reading_units import in_unit
 from .roots import misfit_of, named, roots_of
 
 _FLAT, _SLOPE_STEP = 3.0, 1e-4
@@ -100,11 +101,12 @@ def invert(
     names: tuple[str | None, str | None],
     parameters: Parameters | None,
     scaling: tuple[float, Callable[[Sparse, Array], Array]],
+    units: Mapping[tuple[str | None, str], str],
 ) -> Propagation:
     """`names` are those of the reading and of the group.
 
     `scaling` is the factor on the stated sigmas, with what gives the degrees of freedom of
-    functions of the unknowns that have certain variances.
+    functions of the unknowns that have certain variances. `units` are `Origin.column_units`.
     """
     from scipy.linalg import block_diag
 
@@ -117,12 +119,14 @@ def invert(
     kinds = precision.system.table.quantity
     quantity = NUMBER if read.rows is None else QUANTITIES[kinds[read.rows[0]]]
     rows = rows_read(curve, read, names[1])
+    if unit := units.get((formula_of(curve.term), read.name)):
+        reading, sigma = in_unit(unit, reading, sigma)
     readings, sigmas = readings_with_sigmas(
         reading, scale * own_sigma(curve, read, rows) if sigma is None else sigma, quantity
     )
     if sigma is not None:
         warn_of_bare_sigma(reading, sigma, quantity)
-    if quantity == curve.term.signature.model.quantity == ANGLE:
+    if quantity == ANGLE:
         warn_of_bare_turns(reading, read.values[curve.used])
     inputs = [precision.network.name(slot) for slot in curve.slots.tolist()]
     with np.errstate(all="ignore"):
@@ -134,7 +138,7 @@ def invert(
         readings = readings - sizes @ precision.state[shared]
         sought = pair.popitem()[1]
         if parameters is None or parameters:
-            warn_of_measured_offsets(curve, sought, inputs, {*held, *(parameters or ())})
+            warn_of_measured_corrections(curve, sought, inputs, {*held, *(parameters or ())})
         found = roots_of(misfit_of(curve, sought), readings, sought, curve)
     adjusted = np.array([name not in held for name in inputs])
     selector = precision.selector(np.append(curve.slots, shared))

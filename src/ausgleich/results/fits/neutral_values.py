@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array
 from .curves import FittedCurve
 
-_CORRECTION = 0.1
+CORRECTION = 0.1
 """A share of its size. What changes a variable by more is a quantity in its own right."""
 
 
@@ -29,7 +29,7 @@ def neutral_value(curve: FittedCurve, slot: int, stated: float) -> int | None:
         scaled = [(1, own * stated), (1, own / stated)]
         shifted = [(0, own + sign * stated * size) for sign in (1, -1) for size in (1, own)]
         for neutral, corrected in (*shifted, *scaled):
-            if not np.abs(corrected - own).max() <= _CORRECTION * np.abs(own).max():
+            if not np.abs(corrected - own).max() <= CORRECTION * np.abs(own).max():
                 continue
             moved = np.where(np.arange(2)[:, None] == axis, corrected, place)
             missed = np.abs(_misfit(curve, slot, neutral, moved) - wanted).max()

@@ -12,7 +12,7 @@ from ...notation import parse_sigma, parse_value, quantity_written
 from ...problem.columns import aligned, index_of
 from ...units import ANGLE, NUMBER, Units
 from .curves import FittedCurve, Variable
-from .neutral_values import neutral_value
+from .neutral_values import CORRECTION, neutral_value
 
 _MOST_READINGS = 5000
 COMMON = "common_sigma"
@@ -190,22 +190,40 @@ def _warn_of_fixed_corrections(curve: FittedCurve, names: list[str], named: Para
             )
 
 
-def warn_of_measured_offsets(
+def _correction(
+    by_parameter: Array, value: float, slope: Array, sought: Array
+) -> tuple[str, int] | None:
+    """What a parameter with these slopes is to the sought variable, and where it has no effect."""
+
+    def follows(own: Array, wanted: Array) -> bool:
+        return any(np.allclose(sign * own, wanted, rtol=1e-5, atol=0) for sign in (1, -1))
+
+    if follows(by_parameter, slope):
+        return "offset", 0
+    # As in k*x and in (1 + k)*x. A factor far from one, such as a gain, is no correction.
+    for neutral, factor in ((1, value), (0, 1 + value), (0, 1 - value)):
+        if abs(factor - 1) <= CORRECTION and follows(by_parameter * factor, slope * sought):
+            return "factor", neutral
+    return None
+
+
+def warn_of_measured_corrections(
     curve: FittedCurve, sought: Variable, names: list[str], settled: Collection[str]
 ) -> None:
     """Of the sought variable. One that the fit does not absorb is estimated, and stays in it."""
     declared = curve.precision.network.declared_parameters
-    measured = _observed_elsewhere(curve)[1]
+    measured, axis = _observed_elsewhere(curve)[1], int(sought is curve.y)
     place = curve.x.values[curve.used], curve.y.values[curve.used]
-    slope, slopes = curve.slopes(*place)[int(sought is curve.y)], curve.by_unknowns(*place)[0]
-    for name, alone, own in zip(names, measured, slopes.T, strict=True):
+    slope, slopes = curve.slopes(*place)[axis], curve.by_unknowns(*place)[0]
+    values = curve.state[curve.slots].tolist()
+    for name, alone, own, value in zip(names, measured, slopes.T, values, strict=True):
         if name in settled or not (alone or (name in declared and declared[name].sigma)):
             continue
-        if any(np.allclose(sign * own, slope, rtol=1e-5, atol=0) for sign in (1, -1)):
+        if found := _correction(own, value, slope, place[axis]):
             warnings.warn(
-                f"the offset {name} is taken to act on the new {sought.name} too; pass "
-                f"`parameters={ ({name: 0}) }` if it is an error of the calibration alone, or None "
-                "in place of that value to confirm it",
+                f"the {found[0]} {name} is taken to act on the new {sought.name} too; pass "
+                f"`parameters={ ({name: found[1]}) }` if it is an error of the calibration alone, "
+                "or None in place of that value to confirm it",
                 AusgleichWarning,
                 stacklevel=4,
             )

@@ -7,18 +7,20 @@ import numpy as np
 
 from ...arrays import Array, wrap
 from ...errors import AusgleichWarning, InputError, listed
-from ...starting.stand_ins import stand_ins
+from ...starting.stand_ins import StandIn, stand_ins
 from ...statistics.precision import Precision
 from ...units import ANGLE
-from .curves import FittedCurve, Variable, fitted_curves
+from ...view.figures import Doubt
+from .curves import FittedCurve, Variable
 
 _GRID, _HALVINGS, _ZOOMS = 200, 60, 4
 _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
 """How far beyond the calibrated range a root is sought, in lengths of that range."""
 _MOST_NAMED = 20
 _SAME_DIRECTION = 0.01  # rad
-_ON_CURVE = 0.05
-"""How far a row that reads a curve backwards may miss it, as a share of the range of readings."""
+_ROUNDING = 1e-9
+_UNLIKE = 0.25
+"""How far a reading may lie beyond those of the calibration, as a share of their range."""
 _Function = Callable[[Array, Array], Array]
 
 
@@ -90,7 +92,11 @@ def roots_of(function: _Function, readings: Array, sought: Variable, curve: Fitt
         raise InputError(
             f"the curve does not reach the reading {named(lost)}; check it and its unit"
         )
-    if remark := _extrapolated(sought.name, roots, low, high):
+    within = readings[(low <= roots) & (roots <= high)]
+    read = curve.y if sought is curve.x else curve.x
+    for remark in filter(
+        None, (_extrapolated(sought.name, roots, low, high), _unlike(curve, read, within))
+    ):
         warnings.warn(remark, AusgleichWarning, stacklevel=4)
     # On the way from the range to a root, only a pole can have changed the sign.
     edges = np.clip(roots, low, high)
@@ -122,35 +128,69 @@ def _extrapolated(name: str, roots: Array, low: float, high: float) -> str | Non
     )
 
 
-def backward_row_cautions(precision: Precision) -> Iterator[str]:
-    """What `invert` would say of the rows that read a curve backwards."""
-    network = precision.network
-    found = list(stand_ins(network, precision.system.table))
-    for curve in fitted_curves(precision) if found else ():
-        for own in found:
-            order = slice(None, None, 1 if own.column == curve.x.name else -1)
-            sought, read = [curve.x, curve.y][order]
-            readings = own.columns.get(read.name, own.columns.get("value"))
-            if own.curve is not curve.term or own.column != sought.name or readings is None:
-                continue
-            x, y, function = (
-                sought.values[curve.used],
-                read.values[curve.used],
-                misfit_of(curve, sought),
+def _unlike(curve: FittedCurve, read: Variable, readings: Array) -> str | None:
+    """A curve that turns back or repeats has a root in its range for such readings too."""
+    low, high = read.values[curve.used].min(), read.values[curve.used].max()
+    far = readings[np.abs(readings - np.clip(readings, low, high)) > _UNLIKE * (high - low)]
+    if _turns(curve) or not len(far):
+        return None
+    return (
+        f"the reading {named(far)} lies outside the calibrated range of {read.name}, {low:g} to "
+        f"{high:g}; check it and its unit, since numbers are in metres and radians"
+    )
+
+
+def _roots_in_range(own: StandIn, state: Array) -> Array:
+    turns = own.reader.term.signature.model.quantity == ANGLE
+
+    def misfit(values: Array, _: Array) -> Array:
+        misfits = own.misfits(state, values)
+        return np.asarray((wrap(misfits) if turns else misfits).mean(axis=1))
+
+    grid = np.linspace(own.value_at(state, 0.0), own.value_at(state, 1.0), _GRID)
+    with np.errstate(all="ignore"):
+        return _crossings(misfit, np.zeros(1), grid[None])[0]
+
+
+def _turns_back(own: StandIn, state: Array, root: float) -> bool:
+    """Whether the curve both rises and falls between the unknown's value and this root."""
+    way = np.linspace(state[own.slot], root, _GRID)
+    steps = np.diff(own.misfits(state, way).mean(axis=1))
+    rounding = _ROUNDING * np.abs(own.readings).max()
+    return bool(np.any(steps > rounding) and np.any(steps < -rounding))
+
+
+def _findings(own: StandIn, precision: Precision) -> Iterator[Doubt | str]:
+    assert own.form is not None
+    state, name = precision.state, own.name
+    value, roots = state[own.slot], _roots_in_range(own, state)
+    if own.form.dropped:
+        yield (
+            f"the row of {name} lacks the curve's term with {listed(own.form.dropped)}, so {name} "
+            "is read from another curve than the fitted one; give the row the whole formula"
+        )
+    if own.distance(state) <= _ROUNDING * (own.high - own.low):
+        if len(roots) > 1 and np.isnan(precision.network.given[own.slot]):
+            yield (
+                f"the curve has the reading {own.readings.mean():g} at several values of {name}, "
+                f"near {listed([f'{place:.4g}' for place in roots], 4)}; choose one with a "
+                "starting value"
             )
-            name, root = network.name(own.slot), precision.state[[own.slot]]
-            reading, grid = readings.mean(keepdims=True), np.linspace(x.min(), x.max(), _GRID)
-            with np.errstate(all="ignore"):
-                miss = function(root, reading) / curve.slopes(*(root, reading)[order])[order][1]
-                # Any other row that shares a parameter with the curve lies elsewhere.
-                if not abs(miss[0]) < _ON_CURVE * max(np.ptp(y), abs(reading[0] - y.mean())):
-                    continue
-                roots = _crossings(function, reading, grid[None])[0]
-            if remark := _extrapolated(name, root, x.min(), x.max()):
-                yield remark
-            elif len(roots) > 1 and np.isnan(network.given[own.slot]):
-                yield (
-                    f"the curve has the reading {reading[0]:g} at several values of {name}, near "
-                    f"{listed([f'{place:.4g}' for place in roots], 4)}; choose one with a starting "
-                    "value"
-                )
+    elif others := [root for root in roots.tolist() if _turns_back(own, state, root)]:
+        yield Doubt(
+            "nonlinear",
+            f"{name} = {value:g} lies on a branch of the curve that was not calibrated, though "
+            f"{name} = {others[0]:.4g} gives its reading within the calibrated range. Start it "
+            f"there, with `parameters: {{{name}: {others[0]:.4g}}}`, and check its bounds.",
+        )
+    else:
+        label = name if own.is_plain else f"with {name} = {value:g}, {own.column}"
+        yield from filter(
+            None, [_extrapolated(label, np.unique(own.places(state)), own.low, own.high)]
+        )
+
+
+def backward_row_findings(precision: Precision) -> list[Doubt | str]:
+    """What `invert` would say of the rows that read a curve backwards."""
+    found = (own for own in stand_ins(precision.network, precision.system.table) if own.form)
+    return list(dict.fromkeys(each for own in found for each in _findings(own, precision)))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -22,7 +22,9 @@ from ...problem.table import Batch, ObservationTable, concatenate, make_table
 from ...view.figures import Doubt
 from .figures import Figure, too_flat
 from .given import figure_with, starting_at
+from .ties import Ties, vector
 
+_ROUNDING = 1e-9  # m
 _BOUNDLESS = 30
 """A flat cloud whose radius is so many times its size has no minimum worth seeking."""
 
@@ -99,9 +101,9 @@ def _starts(figure: Figure, names: Mapping[str, str]) -> dict[str, float]:
     for field in names:
         stem, _, axis = field.rpartition("_")
         if axis in "xyz":
-            vector = figure.point if stem in ("point", "centre") else figure.direction
-            assert vector is not None
-            starts[field] = float(vector["xyz".index(axis)])
+            whole = figure.point if stem in ("point", "centre") else figure.direction
+            assert whole is not None
+            starts[field] = float(whole["xyz".index(axis)])
         else:
             starts[field] = getattr(figure, field)
     return starts
@@ -136,33 +138,6 @@ def _with_start(points: PointTable, name: str, start: float) -> PointTable:
     return attrs.evolve(points, coordinates=coordinates)
 
 
-def _vector(names: Mapping[str, str], *stems: str) -> list[str]:
-    return [name for field, name in names.items() if field[:-2] in stems]
-
-
-def _ties(
-    names: Mapping[str, str], known: Mapping[str, Parameter], centroid: Array
-) -> Iterator[tuple[tuple[str, ...], str, float]]:
-    """Constraints, each with what it ties. What the user has fixed needs none."""
-    point, axis = _vector(names, "point"), _vector(names, "direction", "normal")
-    along = [name if name.isidentifier() else f'"{name}"' for name in axis]
-    if not all(known[name].fixed for name in axis):
-        yield tuple(axis), " + ".join(f"{name}**2" for name in along), 1.0
-    if not point or any(known[name].fixed for name in point):
-        return
-    offsets = [
-        f"({name if name.isidentifier() else repr(name)} {'+-'[int(at > 0)]} {abs(at)!r})"
-        for name, at in zip(point, centroid.tolist(), strict=True)
-    ]
-    if "normal_x" not in names:
-        yield tuple(point), " + ".join(map("{}*{}".format, along, offsets)), 0.0
-        return
-    main = int(np.argmax([abs(known[name].value or 0.0) for name in axis]))
-    for other in sorted({0, 1, 2} - {main}):
-        text = f"{along[main]}*{offsets[other]} - {along[other]}*{offsets[main]}"
-        yield (*point, point[other]), text, 0.0
-
-
 def _sigma(table: ObservationTable, rows: Array) -> float | None:
     """The typical one of a coordinate."""
     sigmas = table.sigma[rows[table.active[rows]]]
@@ -184,6 +159,7 @@ def with_shapes(problem: Problem) -> Completed:
     known = {given.name: given for given in problem.parameters}
     columns = [dict(batch.columns) for batch in table.batches]
     ties: dict[tuple[str, ...], ObservationTable] = {}
+    remarks = list(problem.origin.warnings)
     doubts, flat, started = list(problem.origin.doubts), [], set[str]()
     for shape, prefix in zip(shapes, _prefixes(shapes), strict=True):
         rows, kind = shape.rows, shape.signature.name
@@ -212,10 +188,14 @@ def with_shapes(problem: Problem) -> Completed:
                 declared = _with_start(declared, name, starts[field])
             own = columns[shape.number][field] = columns[shape.number][field].copy()
             own[shape.members] = name
-        for key, text, value in _ties(names, known | linked, points.mean(axis=0)):
+        own_ties, deviations = Ties(names, known | linked), shape.deviations(points, starts)
+        scatter = max(float(np.sqrt(np.mean(deviations**2))), sigma or 0.0, _ROUNDING)
+        if not linked and (remark := own_ties.remark(figure.point, scatter)):
+            remarks.append(f"{shape.name}: {remark}")
+        for key, text, value in own_ties.constraints(points.mean(axis=0)):
             tie = make_table(Expression, {"expression": text}, value, exact=True)
             ties.setdefault(key, tie.as_group(shape.name))
-        if remark := too_flat(kind, points, shape.deviations(points, starts)):
+        if remark := too_flat(kind, points, deviations):
             flat.append(f"{shape.name}: {remark}")
             free = "radius" in names and not known[names["radius"]].fixed
             if free and abs(starts["radius"]) > _BOUNDLESS * np.ptp(points, axis=0).max():
@@ -224,7 +204,7 @@ def with_shapes(problem: Problem) -> Completed:
             doubts.append(_rival_doubt(shape, figure.rivals[0]))
     batches = tuple(attrs.evolve(b, columns=c) for b, c in zip(table.batches, columns, strict=True))
     table = concatenate([attrs.evolve(table, batches=batches), *ties.values()])
-    origin = attrs.evolve(problem.origin, doubts=tuple(doubts))
+    origin = attrs.evolve(problem.origin, warnings=tuple(remarks), doubts=tuple(doubts))
     problem = attrs.evolve(
         problem, points=declared, table=table, parameters=(*known.values(),), origin=origin
     )
@@ -251,7 +231,7 @@ def usual_cones(problem: Problem, solved: Callable[[str], float]) -> Problem | N
     values, changed = {name: solved(name) for name in known}, dict[str, float]()
     for shape in (own for own in shapes_in(problem.table) if own.signature.model is Cone):
         names = _names(shape, "")
-        axis, found = _vector(names, "direction"), values[name := names["half_angle"]]
+        axis, found = vector(names, "direction"), values[name := names["half_angle"]]
         angle = found - np.pi * round(found / np.pi)
         if angle < 0 and not any(known[part].fixed and values[part] for part in (name, *axis)):
             changed |= {name: -angle} | {part: -values[part] for part in axis}

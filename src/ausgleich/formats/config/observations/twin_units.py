@@ -6,9 +6,9 @@ import numpy as np
 
 from ....calculus.expressions import Formula
 from ....errors import quoted
+from ....units import unit_ratio
 from ...session import FormulaUse, ReadingSession
 from ...tables.sheet import TextSheet
-from ...tables.title_units import unit_ratio
 
 _LESS_VALUE = (("name", "value"), ("call", "-"))
 

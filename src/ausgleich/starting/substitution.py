@@ -1,0 +1,153 @@
+"""Whether one formula is another with something put in for a column, and what that is."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..calculus.expressions import CALLS, Formula
+
+_MOST_TRIALS = 200_000
+_NEWTON_STEPS, _NUDGE, _ROUNDING = 20, 1e-6, 1e-9
+
+
+class Equation(NamedTuple):
+    """A formula that is zero in each row; an expression has its `value` taken off."""
+
+    formula: Formula
+    columns: Mapping[str, Array]
+    measured: tuple[str, ...]
+
+    @property
+    def unknowns(self) -> list[str]:
+        return [name for name in self.formula.names if name not in self.columns]
+
+
+class Substitution(NamedTuple):
+    place: Formula
+    """What the row has in place of the column."""
+    dropped: tuple[str, ...] = ()
+    """The curve's unknowns whose terms change with the column, and which the row leaves out."""
+
+
+def _parts(formula: Formula) -> list[Formula]:
+    """All that are formulas themselves, the shortest first."""
+    starts: list[int] = []
+    parts = []
+    for at, (kind, item) in enumerate(formula.program):
+        if kind == "call":
+            del starts[len(starts) - CALLS[item].nin + 1 :]
+        else:
+            starts.append(at)
+        parts.append(formula.program[starts[-1] : at + 1])
+    return [Formula(formula.text, part) for part in sorted(dict.fromkeys(parts), key=len)]
+
+
+def _places(row: Equation, unknown: str, shared: Collection[str]) -> list[Formula]:
+    """The curve's unknowns count as 1, since `b*x0/d` is worked out as `(b*x0)/d`."""
+    ones = {("name", name) for name in shared}
+    steps = tuple(("number", 1.0) if step in ones else step for step in row.formula.program)
+    return [part for part in _parts(Formula(row.formula.text, steps)) if unknown in part.names]
+
+
+def _met(row: Equation, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values, with the last measured one moved so that the row holds."""
+    moved, name = dict(values), row.measured[-1]
+    for _ in range(_NEWTON_STEPS):
+        misfit, step = row.formula.evaluate(moved), _NUDGE * (1 + abs(moved[name]))
+        rise = row.formula.evaluate(moved | {name: moved[name] + step}) - misfit
+        change = misfit * step / rise
+        moved[name] = moved[name] - change
+        if not abs(change) > 1e-14 * abs(moved[name]):
+            break
+    return moved
+
+
+def _pools(curve: Equation, row: Equation, values: Mapping[str, Any]) -> Iterator[list[Any]]:
+    """What the row may have for the curve's other columns: first its names and numbers."""
+    parts = _parts(row.formula)
+    pool = [0.0, 1.0, *(part.evaluate(values) for part in parts if len(part.program) == 1)]
+    yield (pool := pool + [item for kind, item in curve.formula.program if kind == "number"])
+    # A row may correct its reading. With one unknown in common, that would explain any row.
+    if len(set(curve.unknowns) & set(row.unknowns)) > 1:
+        own = [name for name in row.formula.names if name not in curve.formula.names]
+        plain = [_met(row, {**values, name: neutral}) for name in own for neutral in (0.0, 1.0)]
+        readings = [each[row.measured[-1]] for each in plain]
+        yield [*pool, *readings, *(part.evaluate(values) for part in parts)]
+
+
+def _first_to_hold(
+    curve: Equation, column: str, choices: Mapping[str, Sequence[Any]]
+) -> tuple[int, dict[str, Any]] | None:
+    """The number of the choice for `column` with which the curve holds, and all that is chosen."""
+    names = [column, *(name for name in choices if name != column and len(choices[name]) > 1)]
+    if math.prod(len(choices[name]) for name in names) > _MOST_TRIALS:
+        return None
+    grids = np.meshgrid(*(np.array(choices[name], dtype=float) for name in names), indexing="ij")
+    trial = {name: own[0] for name, own in choices.items()} | dict(zip(names, grids, strict=True))
+    misfit = curve.formula.evaluate(trial)
+    effect = np.abs(curve.formula.evaluate(trial | {column: 1.01 * trial[column]}) - misfit)
+    for at in np.argwhere(np.isfinite(effect) & (np.abs(misfit) < _ROUNDING * effect))[:1]:
+        return int(at[0]), trial | {name: trial[name][tuple(at)] for name in names}
+    return None
+
+
+def _dropped(curve: Equation, column: str, held: Mapping[str, Any], name: str) -> bool:
+    """Whether the term of `name`, which had to be zero, changes with the column."""
+    moved = {column: 1.1 * held[column]}
+    without, present = (
+        curve.formula.evaluate({**held, name: size} | moved)
+        - curve.formula.evaluate({**held, name: size})
+        for size in (0.0, 1.0)
+    )
+    return held[name] == 0 and not np.isclose(without, present, rtol=1e-6, atol=0)
+
+
+def _at(
+    curve: Equation,
+    row: Equation,
+    names: tuple[str, str],
+    drawn: Mapping[str, Any],
+    stated: Collection[str],
+) -> Substitution | None:
+    column, unknown = names
+    values, places = _met(row, drawn), _places(row, unknown, curve.unknowns)
+    same = {name: [values[name]] for name in curve.formula.names}
+    same[column] = [place.evaluate(values) for place in places]
+    absent = [name for name in curve.unknowns if name not in row.unknowns]
+    same |= {name: [1.0, 0.0] for name in absent if name in stated}
+    free = [name for name in absent if name not in stated]
+    others = [
+        name
+        for name in curve.columns
+        if name != column and (name not in row.columns or name == row.measured[-1])
+    ]
+    for zeros in ([], free) if free else ([],):
+        for pool in _pools(curve, row, values):
+            choices = same | {name: [values[name], 0.0] for name in zeros}
+            choices |= dict.fromkeys(others, np.unique(pool).tolist())
+            if found := _first_to_hold(curve, column, choices):
+                dropped = (name for name in zeros if _dropped(curve, column, found[1], name))
+                return Substitution(places[found[0]], tuple(dropped))
+    return None
+
+
+def substitution(
+    curve: Equation, column: str, row: Equation, unknown: str, stated: Collection[str]
+) -> Substitution | None:
+    """What holds the row's `unknown` in place of the curve's `column`, for any values of the rest.
+
+    The row may leave out the `stated` parameters, which are corrections of the curve alone.
+    """
+    random = np.random.default_rng(0)
+    names = dict.fromkeys((*curve.formula.names, *row.formula.names))
+    typical = {name: own.mean() for name, own in (*row.columns.items(), *curve.columns.items())}
+    # A formula may have no value, or no slope, for numbers of the wrong size.
+    for size, sizes in ((1.0, {}), (0.3, {}), (1.0, typical | {unknown: typical[column]})):
+        drawn = {name: np.float64(sizes.get(name, size)) * random.uniform(1, 2) for name in names}
+        with np.errstate(all="ignore"):
+            if found := _at(curve, row, (column, unknown), drawn, stated):
+                return found
+    return None
