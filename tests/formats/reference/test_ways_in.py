@@ -270,3 +270,12 @@ def test_a_bare_height_beside_metres_in_a_job_in_feet(height, doubted):
     control = {"x": "100 m", "y": "200 m", "z": height, "fixed": "xyz"}
     config = {"units": {"length": "ft"}, "points": {"A": control}, "observations": [BASELINE]}
     assert outcome(config)[1] == ["units"] * doubted
+
+
+def test_a_squared_unit_in_the_table_of_a_shape(tmp_path):
+    def fitted(title, covariance):
+        rows = [f"{x},{y},0.1,0.1,{covariance}" for x, y in ((0, 1), (1, 2), (2, 3.1), (3, 3.9))]
+        path = written(tmp_path, "a.csv", "\n".join([f"x,y,sigma_x,sigma_y,{title}", *rows]))
+        return outcome({"observations": [{"model": "line", "file": path}]})[0].summary.omega
+
+    assert fitted("cov_xy [mm2]", 5000) == pytest.approx(fitted("cov_xy", 0.005))

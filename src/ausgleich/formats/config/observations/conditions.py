@@ -24,6 +24,7 @@ from .general import formula_columns, sigma_quantity
 from .keys import error_keys, pair_keys
 from .rows import ModelRows
 from .sigmas import RowSigmas, require_no_correlations
+from .squared_units import covariances
 
 _PIECE = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
 
@@ -111,21 +112,26 @@ class _ValueSigmas(RowSigmas):
             self._apply(own, slice(column, column + 1), served, size)
         table = attrs.evolve(self.table, exact=self.table.exact | (self.table.sigma == 0))
         if keys := {key: pair for key, pair in pair_keys(names).items() if sheet.has(key)}:
-            table = self._with_covariances(table, keys, units)
+            table = self._with_covariances(table, keys, quantities, units)
         if repeats is None:
             return table
         with located(sheet.place(int(np.argmax(repeats > 1)))):
             return table.averaged(np.repeat(repeats, len(names)))
 
     def _with_covariances(
-        self, table: ObservationTable, keys: dict[str, tuple[int, int]], units: Array
+        self,
+        table: ObservationTable,
+        keys: dict[str, tuple[int, int]],
+        quantities: Sequence[str],
+        units: Array,
     ) -> ObservationTable:
         sheet, width = self.sheet, units.shape[1]
         matrices = np.zeros((len(sheet), width, width))
         np.einsum("bii->bi", matrices)[:] = table.sigma[self._rows] ** 2
         stated = np.zeros(len(sheet), dtype=bool)
         for key, (one, other) in keys.items():
-            entries = sheet.numbers(key, NUMBER, self.units) * units[:, one] * units[:, other]
+            kinds = (quantities[one], quantities[other])
+            entries = covariances(sheet, key, kinds, units[:, one] * units[:, other])
             given, name = sheet.given(key), self._components[one]
             sheet.flag(given & np.isnan(entries), f"`{key}` is for values with no single unit")
             if one == other:
