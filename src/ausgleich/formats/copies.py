@@ -1,5 +1,6 @@
 """Observations that stand twice in a job, since a file or a part of it was copied."""
 
+import re
 from collections.abc import Hashable, Iterable, Iterator
 from pathlib import PurePath
 
@@ -14,6 +15,8 @@ from ..problem.table import Batch, ObservationTable
 _ENOUGH, _IN_A_WHOLE_FILE = 6, 3
 """So many different values in a row do not come again by chance."""
 _MOST_NAMED = 5
+_RENAMED = re.compile(r"#[0-9]+$")
+"""What sets the copy of a STAR*NET side shot apart from the first."""
 
 
 def repeats(codes: list[int]) -> Iterator[tuple[int, int, int]]:
@@ -41,7 +44,8 @@ def _subjects(table: ObservationTable, batch: Batch, index: Array) -> list[Itera
     """Columns that say what these observations measure: points, or unknowns and given numbers."""
     signature = batch.signature
     if points := signature.of_kind(POINT):
-        return [batch.columns[field.name][index] for field in points]
+        names = (batch.columns[field.name][index] for field in points)
+        return [[_RENAMED.sub("", name) for name in column] for column in names]
     fields = (*signature.of_kind(PARAMETER), *signature.of_kind(CONSTANT))
     columns = (batch.columns[field.name][index].reshape(len(index), -1) for field in fields)
     # The same points may serve several shapes.

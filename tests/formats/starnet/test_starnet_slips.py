@@ -1,7 +1,7 @@
 """Slips that the format leaves room for."""
 
 import pytest
-from starnet_jobs import CONTROL, SPACE, listing, solved
+from starnet_jobs import CONTROL, SPACE, faults, listing, solved
 
 from ausgleich import Adjustment
 
@@ -44,3 +44,15 @@ def test_a_side_shot_is_kept_apart_from_a_point_of_an_earlier_file(tmp_path):
     (tmp_path / "job.yaml").write_text("include: [a.dat, b.dat]\n")
     points = Adjustment.from_file(tmp_path / "job.yaml").solve().points
     assert [points["D"].y, points["D#2"].y] == pytest.approx([1400, 1100])
+
+
+def test_pasted_lines_are_named_though_their_side_shots_are_renamed(tmp_path):
+    lines = "M A-B-D 270-00-00 400\nSS A-B-P 10-00-00 25\nM B-A-C 90-00-00 401\n"
+    lines += "SS B-A-Q 20-00-00 35\n"
+    assert "8 values from here on repeat" in str(solved(tmp_path, CONTROL + 2 * lines).warnings)
+
+
+def test_one_mark_for_two_coordinates_is_explained(tmp_path):
+    ((line, message),) = faults(tmp_path, CONTROL + "C D 1400 2000 !\nD A-D 400\n")
+    assert line == 3
+    assert "`! !` fixes a position" in message

@@ -62,6 +62,12 @@ def _coordinates(fields: Fields, code: str, words: list[str]) -> Coordinates:
             fields.questions.ask("adjustment", fields.place)
         east_first = code[0] == "C" and fields.option("coordinate_order") == "EN"
         axes = ([0, 1] if east_first else [1, 0]) + [2] * (len(words) in (4, 7))
+    if marks := [word for word in words[1 : 1 + len(axes)] if word in SYMBOLS]:
+        raise InputError(
+            f"{quoted(marks[0])} stands where a coordinate belongs. Each coordinate needs its own "
+            "mark or standard error, after all of them: `! !` fixes a position, and `! ! !` one "
+            "with its elevation"
+        )
     values, sigmas = [math.nan] * 3, [FREE] * 3
     for axis, word in zip(axes, words[1:], strict=False):
         values[axis] = (fields.geographic if code[0] == "P" and axis < 2 else fields.length)(word)

@@ -8,6 +8,7 @@ from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, FieldBook
 from ..source import BookSource
 from .level_log import SINGLE, LevelLog
 from .records import NAN, Log, Position, number, or_else
+from .repeats import REMEASURED, question_height
 from .setups import Shot
 from .station_log import AS_RECORDED, StationLog
 
@@ -35,6 +36,10 @@ _ANGLES = {"2": ("gon", 5), "3": ("deg", 5), "4": ("dms", 5), "5": ("mil", 4)}
 _STATION_CODES = ("2", "21", "ST", "STN", "STATION")
 _PLAIN_CODES = ("STN", "STATION")
 """These mean a station even without a height."""
+_OFFSET_CODE = re.compile(r"OFFS(?:ET)?|OFS|EXZ|ECC", re.IGNORECASE)
+_TARGET_CODE = re.compile(r"TH|HT|HR|RH|TGT|TARGET|PRISM|REFL", re.IGNORECASE)
+_TYPED = re.compile(r"[0-9]*\.?[0-9]+")
+_LONGEST_POLE, _SAME_STATION = 5.0, 0.1  # m
 _LOWEST = 0.19  # m, of an instrument on a pillar
 _SIGHTS = {
     331: BACKSIGHT,
@@ -151,6 +156,10 @@ class _TotalStation:
     def __init__(self, source: BookSource) -> None:
         self.log = StationLog(source, NAME, stores_as_it_goes=True)
         self.instrument_height = self.target_height = NAN
+        self.height_line = self.target_line = 0
+        self.other_target = NAN, 0
+        """A later target height than `target_height`, which a shot gave, and its line."""
+        self.coded_target = NAN, 0
         self.named_code = source.options.station_code
         self.usual_codes = () if _STATION_WORD.search(source.text) else _STATION_CODES
         self.station_codes = {
@@ -161,7 +170,7 @@ class _TotalStation:
         self.length_unit = "feet" if unit and unit[1] in "17" else "m"
 
     def occupy(self, name: str | None, position: Position, height: float) -> None:
-        self.instrument_height = height
+        self.instrument_height, self.height_line = height, self.log.line
         setup = self.log.occupy(name, position)
         setup.instrument_height, setup.orientation = height, 0.0
 
@@ -176,9 +185,61 @@ class _TotalStation:
                 "heights",
             )
 
+    def typed_length(self, block: _Block, index: int) -> float:
+        """An information word counts thousandths, unless it has a unit or a decimal point."""
+        if (text := block.text(index)) and block.words[index][0][-1] in _LENGTHS:
+            return block.length(index)
+        return number(text) * self.log.metres(self.length_unit) / (1 if "." in text else 1000)
+
+    def question_offset(self, block: _Block) -> None:
+        """No standard says to which shot, and which way, an offset in a code or a remark goes."""
+        texts = [block.text(index) for index in block.words if index // 10 in (4, 7)]
+        sizes = [text for text in texts if _TYPED.fullmatch(text) and float(text)]
+        if sizes and any(map(_OFFSET_CODE.fullmatch, texts)):
+            self.log.say(
+                f"{quoted(' '.join(texts))} in line {self.log.line} seems to be an offset, and is "
+                "not applied. Enter it as `offset_along` or `offset_right` in the table that "
+                "`ausgleich convert` writes; if the readings hold it, add `accept: [setup]`",
+                code="setup",
+            )
+
+    def note_target_code(self, block: _Block) -> None:
+        """Where code 2 gives the stations, code 3 gives the target heights."""
+        code = block.text(41)
+        is_named = _TARGET_CODE.fullmatch(code) or (code == "3" and "2" in self.station_codes)
+        is_named = is_named and _TYPED.fullmatch(block.text(42))
+        if is_named and (height := self.typed_length(block, 42)) < _LONGEST_POLE:
+            self.coded_target = height, self.log.line
+
+    def question_target(self, shot: Shot, *, is_stated: bool) -> None:
+        (coded, line), self.coded_target = self.coded_target, (NAN, 0)
+        if line and not abs(coded - shot.to_height) <= REMEASURED:
+            self.log.say(
+                f"the code block in line {line} seems to give a target height of {coded:.3f} m, "
+                f"which the shot in line {self.log.line} does not have. Only word 87 is read; "
+                "enter the heights in the table that `ausgleich convert` writes, or add `accept: "
+                "[heights]`",
+                line,
+                "heights",
+            )
+        (other, line), self.other_target = self.other_target, (NAN, 0)
+        if is_stated:
+            self.other_target = shot.to_height, self.log.line
+        elif line > self.target_line and abs(other - shot.to_height) > REMEASURED:
+            self.log.say(
+                f"this shot has no word 87, and gets the {shot.to_height:.3f} m of line "
+                f"{self.target_line}, though the shot in line {line} has {other:.3f} m; give it "
+                "its own target height, or add `accept: [heights]`",
+                code="heights",
+            )
+
+    def set_target_height(self, block: _Block) -> None:
+        if not math.isnan(height := block.length(87)):
+            self.target_height, self.target_line = height, self.log.line
+
     def code_block(self, block: _Block) -> None:
         code, name, height = block.text(41), block.text(42), block.text(43)
-        is_height = re.fullmatch(r"[0-9]*\.?[0-9]+", height) is not None
+        is_height = _TYPED.fullmatch(height) is not None
         if self.named_code is not None:
             is_station = code == (self.named_code.lstrip("0") or "0")
         else:
@@ -187,6 +248,7 @@ class _TotalStation:
             is_station &= is_height or (not height and is_known)
         if not is_station:
             self.log.pass_over(f"code {code}")
+            self.note_target_code(block)
             may_be = name and (is_height or code.upper() in self.usual_codes)
             if may_be and not any(setup.station for setup in self.log.setups[:2]):
                 self.log.say(
@@ -195,12 +257,8 @@ class _TotalStation:
             return
         if not name:
             raise InputError(f"code {code} names no station in word 42; check `station_code`")
-        if height and block.words[43][0][-1] in _LENGTHS:
-            value = block.length(43)
-        else:
-            value = (
-                number(height) * self.log.metres(self.length_unit) / (1 if "." in height else 1000)
-            )
+        value = self.typed_length(block, 43)
+        if height and block.words[43][0][-1] not in _LENGTHS:
             self.question_height(height, value)
         if value > 10:
             raise InputError(f"word 43 is no instrument height ({value:g} m); check `station_code`")
@@ -220,6 +278,9 @@ class _TotalStation:
         if moved and not setup.shots and setup.station and math.isnan(setup.position[0]):
             setup.position = position
         elif moved or (name and name != setup.station) or (raised and setup.station is None):
+            is_elsewhere = math.dist(position[:2], setup.position[:2]) > _SAME_STATION
+            place = f"{position[0]:.3f}, {position[1]:.3f}"
+            self.log.question_station(name or place * is_elsewhere)
             self.occupy(name, position, height)
         elif raised:
             self.log.say(
@@ -227,15 +288,20 @@ class _TotalStation:
                 f"a station record; add one if the instrument has left {setup.station}",
                 code="setup",
             )
-        self.instrument_height = or_else(height, self.instrument_height)
+        if not math.isnan(height):
+            self.instrument_height, self.height_line = height, self.log.line
 
     def shot(self, block: _Block) -> None:
+        setup, stated = self.log.setup, (self.instrument_height, self.height_line)
         self.follow_station(block)
+        if setup is self.log.setup and not setup.shots and stated[0]:
+            question_height(self.log, "instrument", self.instrument_height, *stated)
         shot = Shot(
             block.text(11), block.angle(21), block.angle(22), block.length(31), block.length(32)
         )
         shot.from_height = self.instrument_height
         shot.to_height = or_else(block.length(87), self.target_height)
+        self.question_target(shot, is_stated=not math.isnan(block.length(87)))
         # Without a distance, coordinates and the height difference are written as zeros.
         if shot.slope_distance > 0 or shot.distance > 0:
             shot.height_difference, shot.stored = block.length(33), block.position(81)
@@ -244,6 +310,7 @@ class _TotalStation:
     def read(self, line: str) -> None:
         block = _Block(self.log, line, _OF_A_STATION)
         words = block.words.keys()
+        self.question_offset(block)
         if 41 in words and 11 not in words:
             self.code_block(block)
         is_station = bool(words & {84, 85}) and not words & {22, 31, 32}
@@ -253,14 +320,14 @@ class _TotalStation:
             height = block.length(88)
             self.occupy(block.text(16) or block.text(11), block.position(84), height)
             self.log.setup.is_resected = 84 in words and block.words[84][0][4:5] == "4"
-            self.target_height = or_else(block.length(87), self.target_height)
+            self.set_target_height(block)
         elif words & {81, 82, 83}:
             self.log.store(block.text(11), block.position(81))
         elif 33 in words:
             raise self.log.not_understood("word 33 without a direction or a distance")
         elif words & {87, 88}:
             self.follow_station(block)
-            self.target_height = or_else(block.length(87), self.target_height)
+            self.set_target_height(block)
         elif 41 not in words:
             self.log.pass_over(f"word {next(iter(words), '')}")
 

@@ -6,8 +6,10 @@ from ....errors import InputError, quoted
 from ....notation import clean_id
 from ...xml_tree import Element
 from ..book import FieldBook
+from ..rounds import TWO
 from ..source import BookSource
 from .records import COMPUTED, GNSS, NOWHERE, OFFSET, WITHDRAWN, Position, has_root, number, or_else
+from .repeats import question_name
 from .setups import Shot
 from .station_log import StationLog
 
@@ -25,6 +27,15 @@ _OFFSETS = {"AngleOffset", "HorizontalAngleOffset", "VerticalAngleOffset", "Dist
 _OFFSETS |= {"DualPrismOffset", "CircularObject", "RemoteObject", "PointOnPlane"}
 _COMPUTED = ("MatchedPair", "MeanTurnedAngle", "TurnedAngleAndDistance", "AzimuthOnly")
 _LINKED = ("StationRecord", "BackBearingRecord", "TargetRecord", "AtmosphereRecord")
+_EDITED = {
+    "StationName": "setup",
+    "BackSight": "setup",
+    "TheodoliteHeight": "heights",
+    "TargetHeight": "heights",
+    "PrismConstant": "reduction",
+    "PPM": "reduction",
+}
+"""What a linked record holds for its shots, with the doubt if it is changed after them."""
 _SHOWN_ANGLES = {"Gons": "gon", "DecimalDegrees": "deg"}
 _SHOWN_LENGTHS = {"InternationalFeet": "ft", "USSurveyFeet": "us-ft"}
 
@@ -64,16 +75,42 @@ class _Reader:
         }
         self.station = self.bearing = _EMPTY
         self.round, self.starts_round = 0, False
+        self.used: set[Element] = set()
 
     def follow(self, record: Element, link: str, tag: str) -> Element:
         name = _text(record, link)
         if name and (tag, name) not in self.linked:
             raise InputError(f"<{link}> {quoted(name)} names no <{tag}>; export the whole job")
-        return self.linked[tag, name] if name else _EMPTY
+        found = self.linked[tag, name] if name else _EMPTY
+        self.used.add(found)
+        return found
+
+    def replace(self, record: Element) -> None:
+        """A record that is edited after its shots may be meant for them too."""
+        key = record.tag, record.attributes.get("ID")
+        earlier, self.linked[key] = self.linked[key], record
+        for tag, code in _EDITED.items() if earlier in self.used else ():
+            old, new = _text(earlier, tag), _text(record, tag)
+            if old and new and old != new and (code == "setup" or number(old) != number(new)):
+                self.log.say(
+                    f"line {record.line} changes <{tag}> of the record in line {earlier.line} from "
+                    f"{old} to {new}. The shots between them keep {old}; if that is wrong, correct "
+                    f"the first record, and otherwise add `accept: [{code}]`",
+                    code=code,
+                )
+
+    def question_bearing(self, station: Element, bearing: Element) -> None:
+        """A backsight record names its station twice, and a shot names both records."""
+        own = self.linked.get(("StationRecord", _text(bearing, "StationRecordID")), _EMPTY)
+        name = _text(station, "StationName")
+        for other in (_text(bearing, "Station"), _text(own, "StationName")):
+            question_name(self.log, "station", name, other, bearing.line)
 
     def stand(self, record: Element) -> None:
         station = self.follow(record, "StationID", "StationRecord")
         bearing = self.follow(record, "BackBearingID", "BackBearingRecord")
+        if station is not self.station or bearing is not self.bearing:
+            self.question_bearing(station, bearing)
         # A change of the weather or of a height records the station again.
         is_same = _text(station, "StationName") == _text(self.station, "StationName") and (
             station.attributes.get("ID") == self.station.attributes.get("ID")
@@ -114,6 +151,8 @@ class _Reader:
         )
         if _text(circle, "Face") == "Face2" and math.isnan(shot.zenith_angle):
             shot.direction_correction -= math.pi  # Nothing else would show the face.
+        elif _text(circle, "Face") == "Face2":
+            shot.face = TWO
         if shot.direction_correction:
             self.log.state("the orientation correction of each backsight is added to the circle")
         if shot.slope_distance > 0:
@@ -160,7 +199,7 @@ class _Reader:
         if record.tag == "PointRecord":
             self.point(record)
         elif record.tag in _LINKED:
-            self.linked[record.tag, record.attributes.get("ID")] = record
+            self.replace(record)
         elif record.tag == "StartRoundRecord":
             self.starts_round = True
         elif record.tag == "ProjectionRecord":

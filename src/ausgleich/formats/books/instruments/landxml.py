@@ -9,14 +9,17 @@ from ....errors import InputError, quoted, unknown
 from ....notation import clean_id, unpacked
 from ...xml_tree import Element
 from ..book import UNMARKED, FieldBook
+from ..rounds import TWO
 from ..source import BookSource
 from .records import COMPUTED, GNSS, NAN, NOWHERE, WITHDRAWN, Position, has_root, number, or_else
+from .repeats import question_height, question_name
 from .setups import Shot
 from .station_log import AS_RECORDED, StationLog
 
 NAME = "landxml"
 _TELLING = 14
 """So many decimal angles all look packed in one book of a million."""
+_SAME_POINT = 0.02  # m
 _ANGLES = {"radians": "rad", "grads": "gon", "decimal degrees": "deg", "decimal dd.mm.ss": "dms"}
 _LENGTHS = {
     "meter": ("m", 1.0),
@@ -84,6 +87,11 @@ class _Reader:
         self.by_id = {
             (element.tag, element.attributes.get("id", "")): element for element in self.context
         }
+        self.named = {
+            _name(_first(element, tag))
+            for element in self.context
+            for tag in ("TargetPoint", "BacksightPoint")
+        }
         program = _first(root, "Application").attributes.get("name", "")
         self.is_total_open_station = program.replace(" ", "").lower() == "totalopenstation"
         self.backsights: dict[str, Element] = {}
@@ -119,12 +127,39 @@ class _Reader:
             )
         return self.by_id[tag, name]
 
+    def refuse_twin(self, element: Element) -> None:
+        """Two set-ups with one id leave open which of them the shots mean."""
+        name = element.attributes.get("id", "")
+        twin = self.by_id[element.tag, name]
+        for key in ("stationName", "instrumentHeight", "targetHeight") if name else ():
+            own, other = (each.attributes.get(key, "") for each in (element, twin))
+            if own != other and (key == "stationName" or number(own) != number(other)):
+                raise InputError(
+                    f"the <{element.tag}> in line {twin.line} has the id {quoted(name)} too, and "
+                    f"{quoted(other)} as its {key} in place of {quoted(own)}; give each its own "
+                    "id, there and in its observations"
+                )
+
+    def question_setup(self, element: Element) -> None:
+        """An observation may name its set-up, and so may the element around it."""
+        parent, name = self.context[element]
+        around = parent.attributes.get("id" if parent.tag == "InstrumentSetup" else "setupID", "")
+        question_name(self.log, "set-up", name, around, parent.line)
+
+    def question_point(self, station: str, point: Element) -> None:
+        """A station's name may be a mere label, so it counts only if it is another point."""
+        log, other = self.log, _name(point)
+        gap = math.dist(log.position_of(station)[:2], log.position_of(other)[:2])
+        if gap > _SAME_POINT or (math.isnan(gap) and {station, other} <= self.named):
+            question_name(log, "station", station, other, point.line)
+
     def stand(self, name: str) -> Element:
         setup, back = self.linked("InstrumentSetup", name), self.backsights.get(name)
         if self.current != (name, back):
             self.current, self.sets = (name, back), {}
             point = _first(setup, "InstrumentPoint")
             station = clean_id(setup.attributes.get("stationName", "")) or _name(point)
+            self.question_point(station, point)
             position = self.position(point)
             self.log.occupy(
                 station,
@@ -166,12 +201,16 @@ class _Reader:
             else UNMARKED,
             stored=self.position(point),
         )
+        own, linked = (self.length(each, "targetHeight") for each in (element, target))
+        question_height(self.log, "target", own, linked, target.line)
         if math.isnan(shot.direction) and "azimuth" in element.attributes:
             if self.log.setup.backsight and math.isnan(self.log.setup.orientation):
                 raise self.log.not_understood("this azimuth, whose <Backsight> has none,")
             self.log.aim(shot, self.angle(element, "azimuth"))
         if given.get("directFace") in ("false", "0") and math.isnan(shot.zenith_angle):
             shot.direction_correction = -math.pi  # Nothing else would show the face.
+        elif given.get("directFace") in ("false", "0"):
+            shot.face = TWO
         if or_else(number(target.attributes.get("prismConstant", "")), 0.0):
             self.log.say(
                 "the file gives prism constants; they are taken to be in its distances already"
@@ -192,8 +231,12 @@ class _Reader:
         if element.tag in ("RawObservation", "Backsight") and self.is_withdrawn(element):
             log.leave_out(WITHDRAWN)
         elif element.tag == "RawObservation":
+            self.question_setup(element)
             self.shot(element, parent, setup)
+        elif element.tag in ("InstrumentSetup", "TargetSetup"):
+            self.refuse_twin(element)
         elif element.tag == "Backsight":
+            self.question_setup(element)
             self.backsights[setup] = element
         elif element.tag.startswith("Reduced"):
             log.leave_out(COMPUTED)
@@ -203,11 +246,7 @@ class _Reader:
             log.say("<HexagonLandXML> is not read; check that the distances hold its corrections")
         elif element.tag.endswith("Observation"):
             raise log.not_understood(f"<{element.tag}>")
-        elif parent.tag in ("LandXML", "Survey") and element.tag not in (
-            *_GROUPS,
-            "Units",
-            "TargetSetup",
-        ):
+        elif parent.tag in ("LandXML", "Survey") and element.tag not in (*_GROUPS, "Units"):
             log.pass_over(element.tag)
 
 

@@ -9,6 +9,7 @@ from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, FieldBook
 from ..source import BookSource
 from .level_log import SINGLE, LevelLog
 from .records import COMPUTED, NAN, WITHDRAWN, Log, Position, number, or_else
+from .repeats import question_name, question_stored_name
 from .setups import Shot
 from .station_log import AS_RECORDED, StationLog
 
@@ -186,6 +187,8 @@ class _TotalStation:
         self.instrument_height = self.target_height = NAN
         self.code_at, self.point_at, self.x_is_east = 10, 15, False
         self.offset = [0.0, 0.0]
+        self.offset_point = "", 0
+        """The point that the record of the offset names, and its line."""
         self.last: Shot | None = None
         self.held: list[Shot] = []
         """Sights to reference points, which stand before the record of their station."""
@@ -203,6 +206,7 @@ class _TotalStation:
         return "", text[:end].split()[-1]
 
     def settings(self, record: _Record) -> None:
+        self.log.height_lines += [self.log.line] * ("ih" in record.values)
         self.instrument_height = or_else(record.length("ih"), self.instrument_height)
         self.target_height = or_else(record.length("th"), self.target_height)
         self.turn = or_else(record.angle("Om"), self.turn)
@@ -254,6 +258,8 @@ class _TotalStation:
             record.length("h"), record.length("Z") - self.log.setup.position[2]
         )
         shot.from_height, shot.to_height = self.instrument_height, self.target_height
+        if any(self.offset):
+            question_name(self.log, "point with the offset", point, *self.offset_point)
         (shot.offset_along, shot.offset_right), self.offset = self.offset, [0.0, 0.0]
         shot.line, shot.is_reduced = self.log.line, shot.distance > 0
         if self.is_stationing or is_reference:
@@ -272,6 +278,8 @@ class _TotalStation:
         if last is not None and last.target == point and not self.is_stationing:
             last.stored = position
         elif code != "S":
+            if last is not None and not self.is_stationing:
+                question_stored_name(log, log.setup, last, point, position)
             log.store(point, position)
         elif math.isnan(east):
             log.setup.position = (*log.setup.position[:2], position[2])
@@ -300,7 +308,7 @@ class _TotalStation:
         record.refuse({kind for kind in kinds - _OF_A_STATION if not _RESIDUAL.fullmatch(kind)})
         (code, point), last, self.last = self.code_and_point(record.text), self.last, None
         for kind in kinds & _OFFSETS.keys():
-            size = record.length(kind)
+            size, self.offset_point = record.length(kind), (point, log.line)
             self.offset = [
                 old + sign * size for old, sign in zip(self.offset, _OFFSETS[kind], strict=True)
             ]

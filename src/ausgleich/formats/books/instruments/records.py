@@ -220,6 +220,8 @@ class Log:
         held = [f"the coordinates or heights of {stored} point(s)"] * bool(stored)
         held += [f"{len(lines)} record(s) that {why}" for why, lines in self._left_out.items()]
         only = f", only {' and '.join(held)}" if held else ""
+        as_control = ", or, to use these points as control, a CSV list of them" * bool(stored)
         return self.source.error(
             f"this {self.format} file holds no observations{only}; export the raw measurements"
+            f"{as_control}"
         )

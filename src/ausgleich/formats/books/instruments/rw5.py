@@ -6,8 +6,10 @@ import re
 from ....errors import InputError, quoted
 from ....notation import clean_id
 from ..book import FieldBook
+from ..rounds import ONE, TWO
 from ..source import BookSource
 from .records import COMPUTED, GNSS, NAN, OFFSET, Position, ends_early, number, or_else, span
+from .repeats import question_name
 from .setups import Shot
 from .station_log import AS_RECORDED, OFF_AXIS, StationLog
 
@@ -104,6 +106,10 @@ class _Reader:
         self.flat: list[Shot] = []
         """Long shots with a height difference that the job did not correct for curvature."""
         self.instrument_height = self.rod = self.last_rod = self.back_circle = NAN
+        self.last_rod_line = 0
+        self.backsight = "", 0
+        """The point that the set-up's BK record names, and its line."""
+        self.traversed_to = ""
         self.last: Shot | None = None
         self.in_set: set[str] = set()
         self.offsets: list[dict[str, str]] = []
@@ -219,12 +225,13 @@ class _Reader:
             raise self.log.not_understood(f"the field {quoted(tag + fields[tag])}")
         if self.rod_is_antenna and "HR" not in fields:
             self.rod, self.rod_is_antenna = self.last_rod, False
+            taken = f"the {self.rod:.3f} m that held for the shot in line {self.last_rod_line} are"
             self.log.say(
-                f"the last rod height before line {self.log.line} served GNSS, so the one before "
-                "it is taken; add an LS record",
+                f"the last rod height before line {self.log.line} served GNSS, so "
+                f"{'none is' if math.isnan(self.rod) else taken} taken; add an LS record",
                 code="heights",
             )
-        self.last_rod = self.rod
+        self.last_rod, self.last_rod_line = self.rod, self.log.line
         shot = Shot(
             target,
             self.direction(fields),
@@ -256,16 +263,32 @@ class _Reader:
         shot.to_height -= rise
         return shot
 
+    def stand_on(self, station: str) -> None:
+        if self.log.stand_on(station):
+            # A traverse shot moves the instrument to its target.
+            self.log.setup.is_implied = station != self.traversed_to
+            self.backsight = "", 0
+            self.in_set.clear()
+
     def shot(self, kind: str, fields: dict[str, str]) -> None:
         log, target = self.log, fields.get("FP") or fields.get("BP", "")
-        if log.stand_on(fields.get("OP", "")):
-            self.in_set.clear()
+        self.stand_on(fields.get("OP", ""))
+        if kind == "TR":
+            self.traversed_to = target
+        elif kind in ("BD", "BR", "RB") and self.backsight[0] != "0":
+            question_name(log, "backsight", target, *self.backsight)
+            if target != self.backsight[0]:
+                self.backsight = "", 0  # Said once for a set.
         if kind in _SINGLE_SHOTS and target in self.in_set:
             self.in_set.remove(target)
             log.leave_out(COMPUTED)  # The mean of the set.
         elif not self.offsets:
             self.last = log.add(self.readings(target, fields))
             self.last.is_of_a_set = kind in _SET_SHOTS
+            if kind in ("BR", "FR"):
+                self.last.face = TWO
+            elif kind in _SINGLE_SHOTS and not math.isnan(self.last.height_difference):
+                self.last.face = ONE  # The program has reduced it.
         elif (shot := self.offset_shot(target)) is not None:
             log.add(shot)
         else:
@@ -283,7 +306,7 @@ class _Reader:
             for shot in self.resection:
                 self.log.add(shot)
         self.log.occupy(station, position)
-        self.resection, self.back_circle = [], NAN
+        self.resection, self.back_circle, self.backsight = [], NAN, ("", 0)
         self.in_set.clear()
 
     def read(self, line: str) -> None:
@@ -303,7 +326,8 @@ class _Reader:
         elif kind == "OC":
             self.occupy(fields)
         elif kind == "BK":
-            log.stand_on(fields.get("OP", ""))
+            self.stand_on(fields.get("OP", ""))
+            self.backsight = fields.get("BP", ""), log.line
             self.back_circle = self.angle(fields, "BC")
             log.orient(
                 fields.get("BP", ""),
@@ -312,6 +336,7 @@ class _Reader:
             )
             self.in_set.clear()
         elif kind == "LS":
+            log.height_lines += [log.line] * bool(fields.get("HI"))
             self.instrument_height = or_else(self.length(fields, "HI"), self.instrument_height)
             self.rod, self.rod_is_antenna = or_else(self.length(fields, "HR"), self.rod), False
         elif kind in ("SP", "AP"):

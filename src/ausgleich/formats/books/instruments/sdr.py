@@ -6,6 +6,7 @@ import re
 from ....errors import InputError, quoted
 from ....notation import clean_id
 from ..book import FieldBook
+from ..rounds import TWO
 from ..source import BookSource
 from .records import (
     COMPUTED,
@@ -19,6 +20,7 @@ from .records import (
     number,
     or_else,
 )
+from .repeats import question_stored_name
 from .setups import Shot
 from .station_log import OFF_AXIS, StationLog
 
@@ -132,6 +134,8 @@ class _Reader:
             target, self.angle(circle), zenith, self.length(slope), is_reduced=origin == "MD"
         )
         shot.from_height, shot.to_height = self.log.setup.instrument_height, self.target_height
+        if origin == "F2":
+            shot.face = TWO
         if shot.slope_distance > 0:
             ppm = self.ppm * self.corrects_weather
             shot.distance_correction = self.prism + shot.slope_distance * ppm * 1e-6
@@ -210,7 +214,10 @@ class _Reader:
             if last is not None and last.target == fields[0] and origin not in ("KI", "AJ"):
                 last.stored = self.position(*fields[1:])
             else:
-                log.store(fields[0], self.position(*fields[1:]))
+                position = self.position(*fields[1:])
+                if last is not None and origin not in ("KI", "AJ"):
+                    question_stored_name(log, log.setup, last, fields[0], position)
+                log.store(fields[0], position)
                 self.is_offset = False
         elif kind in ("09", "11"):
             self.shot(kind, origin, *fields)
@@ -235,6 +242,7 @@ class _Reader:
             self.corrects_weather, self.to_sea_level = line[22:23] == "2", line[25:26] == "2"
             self.corrects_curvature = {"1": False, "2": True}.get(line[23:24])
         elif kind == "12":
+            log.stand_on(clean_id(line[4 : 4 + self.widths["p"]]))
             is_bad = self.widths["p"] == 16 and line[26:27] == "2"
             self.bad_shots = int(or_else(number(line[20:23]), 0.0)) if is_bad else 0
         elif kind == "13":

@@ -77,5 +77,9 @@ class Setup:
     later_backsights: list[Shot] = attrs.Factory(list)
     """Those by which it was set again, each from its `set` on."""
     shots: list[Shot] = attrs.Factory(list)
+    is_implied: bool = False
+    """It has no station record; a shot or a backsight names its station."""
+    azimuth_line: int | None = None
+    """Where its circle was set on an azimuth, without a point."""
     is_resected: bool = False
     """Its position was computed, perhaps from shots that stand before it."""

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
@@ -19,6 +19,7 @@ from .names import claim_resection_shots, rename_reused
 from .recomputing import as_columns, check_stored, drop_needless_corrections, shown_scale
 from .records import COMPUTED, NAN, NOWHERE, WITHDRAWN, Log, Position, number, or_else, span
 from .reduced import undo_reductions
+from .repeats import keep_telling_faces, question_instrument_heights, question_name
 from .setups import Setup, Shot
 from .turns import split_turned_sets
 
@@ -45,6 +46,8 @@ class StationLog(Log):
         self.scale = 1.0
         """The job's scale factor, for the shots from here on."""
         self.setups: list[Setup] = []
+        self.height_lines: list[int] = []
+        """Those that state an instrument height, in formats where it outlasts its station."""
         self.points: dict[str, tuple[int, Position]] = {}
         self._shots_to: dict[str, list[Shot]] = defaultdict(list)
         self._dropped: set[Shot] = set()
@@ -67,8 +70,14 @@ class StationLog(Log):
         """Follow a record that names its station; True if that starts a set-up."""
         moved = bool(station) and station != self.setup.station
         if moved:
-            self.occupy(station)
+            self.question_station(station)
+            self.occupy(station).is_implied = True
         return moved
+
+    def question_station(self, station: str) -> None:
+        """A station that nothing was measured from was meant for the records after it."""
+        if not (setup := self.setup).shots:
+            question_name(self, "station", station, setup.station or "", setup.line)
 
     def orient(self, backsight: str, circle: float, azimuth: float) -> None:
         """The circle was set, so the shots from here on have a zero of their own."""
@@ -76,6 +85,8 @@ class StationLog(Log):
         if setup.shots:
             setup = self.occupy(setup.station, setup.position)
         setup.orientation = azimuth - circle
+        is_keyed = backsight in ("", "0") and not math.isnan(azimuth)
+        setup.azimuth_line = self.line if is_keyed else None
         if backsight and not math.isnan(circle):
             setup.backsight = Shot(backsight, circle % _TURN, orienting=True, line=self.line)
 
@@ -189,6 +200,19 @@ class StationLog(Log):
                     back.set = shots[0].set
                     setup.shots.append(back)
                 setup.shots += shots
+
+    def _name_unused_azimuths(self, setups: list[Setup]) -> None:
+        """Said where no shot to a point that is known otherwise orients the set-up."""
+        seen = Counter(name for s in setups for name in {s.station, *(t.target for t in s.shots)})
+        # A lone set-up is mostly a local job, which needs no orientation.
+        for setup in setups if len(setups) > 1 else ():
+            if setup.azimuth_line and all(seen[shot.target] < 2 for shot in setup.shots):
+                self.say(
+                    "this backsight gives an azimuth and no point. The azimuth is not used, so "
+                    f"only a shot to control orients {span([s.line for s in setup.shots])}; name "
+                    "the point that was sighted, or add the azimuth of a shot as an observation",
+                    setup.azimuth_line,
+                )
 
     def _forget_dummies(self, setups: list[Setup]) -> None:
         at: dict[tuple[float, ...], dict[str, None]] = defaultdict(dict)
@@ -307,6 +331,7 @@ class StationLog(Log):
         if not setups:
             raise self.nothing_measured(len(self.points))
         self._refuse_loose_azimuths(setups)
+        keep_telling_faces(setups)
         self._forget_dummies(setups)
         if not self.stores_as_it_goes:
             self._place_stations(setups)
@@ -318,8 +343,10 @@ class StationLog(Log):
             job_scale = shown_scale(setups, self.points)
         self._question_height_differences(setups)
         self._name_stations(setups)
+        question_instrument_heights(self, setups, self.height_lines)
         rename_reused(self, setups)
         self._add_backsights(setups)
+        self._name_unused_azimuths(setups)
         recorded = as_columns(setups)
         self._question_zenith_angles(recorded)
         spare = [self._spare.get(shot, (NAN, NAN)) for setup in setups for shot in setup.shots]
