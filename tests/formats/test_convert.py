@@ -73,3 +73,19 @@ observations:
     points, foot = Adjustment.from_file(tmp_path / "out.yaml").solve().points, 1200 / 3937
     found = (points["010"].z, points["010"].sigma_z, points["1e3"].z)
     assert found == pytest.approx((3 * foot, 0.05 * foot, 4 * foot))
+
+
+def test_a_doubt_of_the_reader_outlasts_the_conversion(tmp_path):
+    (tmp_path / "b.rw5").write_text(
+        "MO,AD0,UN1\nOC,OPC\nLS,HI1.5,HR1.5\nSS,OPA,FPB,AR0,ZE90,SD100\nSS,OPA,FPS,AR45,ZE90,SD50\n"
+    )
+    (tmp_path / "job.yaml").write_text(
+        "points:\n  A: {x: 0, y: 0, z: 0, fixed: xyz}\n  B: {x: 0, y: 100, z: 0, fixed: xyz}\n"
+        "instruments: {own: {direction: 1 mgon, zenith_angle: 1 mgon, distance: 2 mm}}\n"
+        "fieldbooks: [b.rw5]\n"
+    )
+    text = config_text(contents(Adjustment.from_file(tmp_path / "job.yaml")))
+    for written, codes in ((text, ["setup"]), (text.replace("# DOUBT", "#"), [])):
+        (tmp_path / "out.yaml").write_text(written, "utf-8")
+        doubts = Adjustment.from_file(tmp_path / "out.yaml").solve().verdict.doubts
+        assert [doubt.code for doubt in doubts] == codes

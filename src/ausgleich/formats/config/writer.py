@@ -32,6 +32,7 @@ from .fieldbooks.writing import written_books
 from .frame import LENGTH_KEYS, PLANE_KEYS
 from .observations.keys import covariance_keys
 from .point_systems import suits
+from .yaml_tree import DOUBT
 
 
 class _EveryDigit(float):
@@ -456,6 +457,9 @@ def config_text(problem: Problem) -> str:
     lines = [f"{key}: {_flow(value)}" for key, value in head.items() if value is not None]
     for operation in problem.origin.reference.operations if problem.origin.reference else ():
         lines.append(f"# Applied to what was in {_flow(operation.source)}: {operation.name}")
+    for doubt in problem.origin.doubts:
+        message = "".join(sign if sign.isprintable() else " " for sign in doubt.message)
+        lines.append(f"{DOUBT} {doubt.code}: {message}")
     sections = _sections(problem, units)
     for name, label in zip(problem.points.ids, problem.points.label, strict=True):
         entry = sections["points"][name]

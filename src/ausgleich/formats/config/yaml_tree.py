@@ -16,6 +16,7 @@ import yaml
 
 from ... import limits
 from ...arrays import Array, is_missing
+from ...choices import CODES
 from ...errors import Faults, InputError, Place, located, quoted, unknown
 from ...notation import clean_id, parse_number
 from ..tables.arrays import TitledColumns, entries_of, lined_up, with_arrays_placed
@@ -31,6 +32,9 @@ TRUE_WORDS = ("true", "yes", "on", "1", "y")
 FALSE_WORDS = ("false", "no", "off", "0", "n", "")
 ASSUMED = "ASSUMED:"
 """Opens the comment on a choice that `init` had to make without evidence."""
+DOUBT = "# DOUBT"
+"""Opens the comment in which `convert` keeps a doubt, since its evidence is not written."""
+_KEPT_DOUBT = re.compile(rf"{DOUBT} ({'|'.join(CODES)}): (.*)")
 
 
 def assumed_choices(text: str) -> Iterator[tuple[int, str]]:
@@ -261,6 +265,10 @@ def parse_yaml(text: str, file: str, doubt: _Doubter | None = None) -> Node:
             "CSV files",
             Place(file),
         )
+    for line, words in enumerate(text.split("\n") if DOUBT in text else (), 1):
+        if doubt and (kept := _KEPT_DOUBT.match(words)):
+            message = f"before the conversion: {kept[2]} Once that is settled, delete this comment."
+            doubt(kept[1], message, Place(file, line))
     events, roots = iter(yaml.parse(text, _LOADER)), []
     builder = _Builder(events, file, doubt)
     try:

@@ -207,8 +207,8 @@ class _TotalStation:
         """Where code 2 gives the stations, code 3 gives the target heights."""
         code = block.text(41)
         is_named = _TARGET_CODE.fullmatch(code) or (code == "3" and "2" in self.station_codes)
-        is_named = is_named and _TYPED.fullmatch(block.text(42))
-        if is_named and (height := self.typed_length(block, 42)) < _LONGEST_POLE:
+        has_number = _TYPED.fullmatch(block.text(42))
+        if is_named and has_number and (height := self.typed_length(block, 42)) < _LONGEST_POLE:
             self.coded_target = height, self.log.line
 
     def question_target(self, shot: Shot, *, is_stated: bool) -> None:
