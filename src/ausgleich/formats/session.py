@@ -165,6 +165,8 @@ class ReadingSession:
     """The field books of all configs read so far."""
     coordinate_units: set[str] = attrs.Factory(set)
     """What the headers of the points' coordinates name, with "" for one that names no unit."""
+    side_shots: dict[str, Place] = attrs.Factory(dict)
+    """The targets of the side shots in the STAR*NET files read so far."""
     lengths: list[Lengths] = attrs.Factory(list)
     """The units of the coordinates and readings of all configs read so far."""
     stations: dict[str, Array] = attrs.Factory(dict)

@@ -56,3 +56,15 @@ def test_one_mark_for_two_coordinates_is_explained(tmp_path):
     ((line, message),) = faults(tmp_path, CONTROL + "C D 1400 2000 !\nD A-D 400\n")
     assert line == 3
     assert "`! !` fixes a position" in message
+
+
+def test_a_side_shot_that_a_later_file_names_again_is_named(tmp_path):
+    (tmp_path / "a.dat").write_text(CONTROL + "SS A-B-D 270-00-00 400\n")
+    (tmp_path / "b.dat").write_text("D B-D 500\n")
+    for stem in "ab":
+        (tmp_path / f"{stem}.lst").write_text(listing(files=(f"{stem}.dat",)))
+    (tmp_path / "job.yaml").write_text("include: [a.dat, b.dat]\n")
+    warnings = Adjustment.from_file(tmp_path / "job.yaml").check()
+    (found,) = (each for each in warnings if "adjusted with the network" in each)
+    assert "b.dat, line 1" in found
+    assert "a.dat, line 3" in found

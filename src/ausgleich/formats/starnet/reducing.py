@@ -48,11 +48,32 @@ def drop_unused(records: Records, adjustment: str | None) -> None:
         records.unused["vector(s) in a level job"], records.baselines = len(records.baselines), []
 
 
+def _name_joined_side_shots(session: ReadingSession, records: Records) -> None:
+    """Those of an earlier file have their names by now, so they become part of the network."""
+    uses = [((given.name,), given.place) for given in records.coordinates]
+    lines = [(s.stations, s.place) for s in records.shots if not s.is_side_shot and s.values]
+    lines += [(baseline.stations, baseline.place) for baseline in records.baselines]
+    joined = [
+        (f"{name} ({session.side_shots.pop(name)})", place)
+        for names, place in (*uses, *lines)
+        for name in names
+        if name in session.side_shots
+    ]
+    if joined:
+        session.warn(
+            f"this file names the side shots {listed([name for name, _ in joined])} again, so they "
+            "are adjusted with the network, which in STAR*NET they are not. To keep them apart, "
+            "rename them, or include their file last",
+            joined[0][1],
+        )
+
+
 def name_side_shots(session: ReadingSession, records: Records, taken: Collection[str]) -> None:
     """A side shot never bears on the network, so each has a point of its own."""
     network = [shot for shot in records.shots if not shot.is_side_shot]
     names = {*taken, *(given.name for given in records.coordinates)}
     names.update(*(s.stations for s in network), *(b.stations for b in records.baselines))
+    _name_joined_side_shots(session, records)
     counts, renamed = Counter[str](), list[tuple[str, Place]]()
     for shot in records.shots:
         if shot.is_side_shot and shot.values:
@@ -61,6 +82,7 @@ def name_side_shots(session: ReadingSession, records: Records, taken: Collection
                 counts[stem] += 1
                 name = f"{stem}#{counts[stem] + 1}"
             names.add(name)
+            session.side_shots[name] = shot.place
             shot.stations = (*shot.stations[:-1], name)
             renamed += [(name, shot.place)] * (name != stem)
     if renamed:
