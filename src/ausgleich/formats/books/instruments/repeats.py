@@ -53,23 +53,16 @@ def _raised(setup: Setup) -> list[Shot]:
     return [s for s in setup.shots if not math.isnan(s.zenith_angle + s.from_height)]
 
 
-def _is_carried(before: Setup, setup: Setup, shot: Shot, lines: list[int]) -> bool:
-    """Whether a shot has the instrument height that was stated for an earlier station."""
-    last = before.shots[-1]
-    is_kept = setup.station != before.station and shot.from_height == last.from_height != 0
-    return is_kept and bool(lines) and bisect(lines, last.line) == bisect(lines, shot.line)
-
-
 def question_instrument_heights(log: Log, setups: list[Setup], lines: list[int]) -> None:
     """An instrument height holds until another is stated, which is done in `lines`."""
-    for before, setup in pairwise([None, *setups]):
-        if setup is None or not (shots := _raised(setup)):
+    for before, setup in pairwise([*setups[:1], *setups]):
+        if not (shots := _raised(setup)):
             continue
-        first = shots[0]
-        is_carried = before is not None and _is_carried(before, setup, first, lines)
+        first, last = shots[0], before.shots[-1]
+        is_kept = setup.station != before.station and first.from_height == last.from_height != 0
         for old, new in pairwise(shot for shot in shots if not shot.is_reduced):
             if abs(new.from_height - old.from_height) > REMEASURED:
-                is_late = is_carried and old.from_height == first.from_height
+                is_late = is_kept and old.from_height == first.from_height
                 log.say(
                     f"the instrument height is {new.from_height:.3f} m from line {new.line} on, "
                     f"but up to line {old.line} this set-up has {old.from_height:.3f} m"
@@ -78,8 +71,8 @@ def question_instrument_heights(log: Log, setups: list[Setup], lines: list[int])
                     new.line,
                     "heights" if is_late else None,
                 )
-        stated = bisect(lines, first.line)
-        if is_carried and stated == bisect(lines, shots[-1].line):
+        stated = bisect(lines, last.line)
+        if is_kept and stated and stated == bisect(lines, shots[-1].line):
             log.say(
                 f"{setup.station} has no {'station record and no ' * setup.is_implied}instrument "
                 f"height, so the {first.from_height:.3f} m of line {lines[stated - 1]} are kept "
