@@ -99,10 +99,15 @@ def _sixtieths(degrees: Any) -> tuple[Any, Any, Any]:
     return np.sign(degrees) * whole * DEGREE, minutes, seconds
 
 
+def cannot_be_packed(degrees: Array) -> Array:
+    _, minutes, seconds = _sixtieths(np.round(degrees, 8))
+    return np.asarray((minutes >= 60) | (seconds > 60))
+
+
 def unpacked(values: Array) -> tuple[Array, int] | None:
     """Radians, if each value can be packed ddd.mmss; and how many could have shown it is not."""
     angles, minutes, seconds = _sixtieths(np.round(values / DEGREE, 8))
-    if np.any(minutes >= 60) or np.any(seconds > 60) or not np.any(minutes + seconds):
+    if cannot_be_packed(values / DEGREE).any() or not np.any(minutes + seconds):
         return None
     return angles, len(np.unique(np.round(100 * minutes + seconds, 4)[seconds > 0]))
 

@@ -280,7 +280,9 @@ def moved_between(effects: Effects, rejected: Array) -> Iterator[Doubt]:
                 yield Doubt(
                     "setup",
                     f"rejection took {table.describe(lengths.rows[at])}, which may be the only "
-                    f"check on the set-up of {described(table, rows)}. If the instrument stood "
-                    "elsewhere, give that station its own name; if not, mark the row `excluded`.",
+                    f"check on the set-up of {described(table, rows)}. If the sight went to "
+                    "another point, correct the target's name, since it orients the others. If "
+                    "the instrument stood elsewhere, give that station its own name; if neither, "
+                    "mark the row `excluded`.",
                 )
                 return

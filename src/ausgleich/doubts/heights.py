@@ -38,8 +38,9 @@ class Raised:
     slopes: Array
 
     @classmethod
-    def of(cls, effects: Effects) -> "Raised | None":
-        parts = []
+    def of(cls, effects: Effects, counted: Array | None = None) -> "Raised | None":
+        """Among the rows in use, or else the `counted` ones."""
+        parts, counted = [], effects.table.active if counted is None else counted
         for number, term in terms_of(effects.network, "slope_distance", *VERTICAL):
             constants = effects.system.calls[number].constants
             if all(key in constants for key in KEYS):
@@ -47,7 +48,7 @@ class Raised:
                 slope = effects.predicted_change(number, constants=higher)[:, 0] / _STEP
                 ends = [*term.points.values()][:2]
                 own = [term.rows[:, 0], *ends, *(constants[key] for key in KEYS), -slope, slope]
-                parts.append(np.column_stack(own)[effects.table.active[term.rows[:, 0]]])
+                parts.append(np.column_stack(own)[counted[term.rows[:, 0]]])
         if not parts or not len(found := np.concatenate(parts)):
             return None
         found = found[np.argsort(found[:, 0])]

@@ -22,6 +22,7 @@ from .instrument import common_errors, other_kind_of_distance, upside_down
 from .oddities import mirrored_heights, unchecked_oddities
 from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
+from .shared_readings import rivals_of_blunder
 from .sigmas import contradicted_sigmas, useless_sigmas
 from .stored import contradicted_by_books
 from .systems import geocentric_vectors, impossible_geoid
@@ -166,15 +167,22 @@ def standing(
     effects = Effects(weighted, Display(units))
     rejected = rejected_rows(effects.table)
     # A cause of one row is settled once that row is out.
-    found = [c.doubt for c in earlier if len(c.rows) != 1 or c.rows[0] not in rejected]
+    standing_causes = [c for c in earlier if len(c.rows) != 1 or c.rows[0] not in rejected]
+    found = [cause.doubt for cause in standing_causes]
     yield from found
     if len(rejected):
         codes = {doubt.code for doubt in found}
         # The blunders may have drowned these.
         yield from (c.doubt for c in unseen_causes(effects) if c.doubt.code not in codes)
-        yield from doubtful_rejections(effects)
+        yield from doubtful_rejections(effects, standing_causes)
         yield from directions.turned_before(effects, rejected)
         yield from directions.moved_between(effects, rejected)
+
+
+def other_explanations(weighted: Reliability, row: int, units: Units) -> str:
+    """What to add where this row is named as the likeliest blunder."""
+    rivals = rivals_of_blunder(Effects(weighted, Display(units)), row)
+    return f" The rows fit as well if {'; or if '.join(rivals)}." * bool(rivals)
 
 
 def remarks_on_control(weighted: Reliability, units: Units) -> list[str]:

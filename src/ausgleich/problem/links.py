@@ -192,3 +192,4 @@ class Booking:
     """Of a level book: the number of the line, and -1 for a sight that does not carry it on."""
     sight_lengths: Array | None = None
     """Of a level book: to the back and to the fore."""
+    backsight_lines: Array | None = None

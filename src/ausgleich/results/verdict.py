@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..doubts.inquiry import remarks_on_control
+from ..doubts.inquiry import other_explanations, remarks_on_control
 from ..errors import listed
 from ..solving import Solution
 from ..statistics import quantiles
@@ -111,6 +111,8 @@ def _findings(result: ResultView, solution: Solution, *, doubted: bool) -> list[
             )
         name = table.describe(row, whole=conditional[row])
         findings.append(f"{'Then' if findings else 'Look first at'} {name}: {size}.")
+        if len(findings) == 1 and not conditional[row] and row not in solution.gross:
+            findings[0] += other_explanations(solution.weighted, row, result.units)
     if not (doubted or solution.planned or solution.gross):
         findings[:0] = remarks_on_control(solution.weighted, result.units)
     if len(suspects) > _SHOWN:

@@ -135,6 +135,7 @@ class LevelledDifferences:
     """One row for each foresight or intermediate sight; repeated readings are averaged."""
 
     line: Array
+    back_line: Array
     start: Array
     end: Array
     value: Array
@@ -252,6 +253,7 @@ def levelled_differences(readings: StaffReadings) -> LevelledDifferences:
     back = np.flatnonzero(is_back)[np.searchsorted(setup[is_back], setup[fore])]
     return LevelledDifferences(
         line=readings.line[first[fore]],
+        back_line=readings.line[first[back]],
         start=readings.point[first[back]],
         end=readings.point[first[fore]],
         value=reading[back] - reading[fore],

@@ -70,6 +70,10 @@ POINT_KEYS = (
 _TABLE_DEFAULTS = ("fixed", "sigma", *LOCAL_SIGMAS, *LABEL_KEYS, "velocity")
 POINT_FILE_KEYS = (*FILE_KEYS, "order", *_TABLE_DEFAULTS)
 _BARE_FRACTION = re.compile(r"[-+]?[0-9]+[.,]0*[1-9][0-9]* ?[NESW]?")
+_ROUGH = re.compile(
+    r"(?:(not adjusted)|position (?:(not adjusted)|[a-z ]+); height (?:(not adjusted)|[a-z ]+))"
+    r"(?:; ellipsoidal height)?"
+)
 _DEEPEST = 0.94
 """No point of a survey is nearer to the centre, as a share of the semi-major axis."""
 
@@ -296,6 +300,36 @@ class _PointRows:
             )
         return np.asarray(assumed)
 
+    def _without_rough(self, held: Array, sigmas: Array, fixed: Array) -> None:
+        """What `--points` wrote as not adjusted is no control, whatever the entry says of all."""
+        sheet = self.sheet
+        if sheet.header is None or not sheet.has("description"):
+            return
+        codes, cells = sheet.distinct("description")
+        found = [_ROUGH.fullmatch(cell) for cell in cells]
+        parts = [[bool(own and (own[1] or own[axis])) for axis in (2, 2, 3)] for own in found]
+        rough = np.array(parts)[codes]
+        for key in ("fixed", "sigma", *_SIGMA_KEYS, *LOCAL_SIGMAS):
+            rough[sheet.own(key)] = False
+        rows = np.flatnonzero((rough & (held | ~np.isnan(sigmas))).any(axis=1))
+        if not len(rows):
+            return
+        said = f"the description of {listed(list(sheet.labels('id')[rows]))} says `not adjusted`"
+        if sheet.titles:
+            remedy = "Delete such rows, or their description if they are control."
+            message = f"{said}, but the list is held as control. {remedy}"
+            self.session.doubt("datum", message, sheet.place(rows[0]))
+            return
+        self.session.warn(
+            f"{said}, so those coordinates are starting values and no control; to hold them, "
+            "delete the description",
+            sheet.place(rows[0]),
+        )
+        sigmas[rough] = np.nan
+        for row in rows.tolist():
+            axes = "enu" if self.frame.geocentric else "xyz"
+            fixed[row] = "".join(np.array([*axes])[held[row] & ~rough[row]])
+
     def points(self) -> PointTable:
         sheet = self.sheet
         sheet.require("id")
@@ -317,13 +351,15 @@ class _PointRows:
                 review_datum(self.session, sheet, self.frame, self.system, coordinates)
             if isinstance(self.frame, Ellipsoid):
                 review_heights(self.session, sheet, self.frame, self.system)
-        sigmas, local = self._sigmas(coordinates, *self._held(heightless), heightless)
+        held, in_horizon = self._held(heightless)
+        sigmas, local = self._sigmas(coordinates, held, in_horizon, heightless)
         assumed = self._assumed()
         labels = point_labels(self.session, sheet, self.frame)
         note_velocities(self.session, sheet, labels)
         # A point whose fault was noted stays as a bare name, so that it raises no further ones.
         coordinates[sheet.faulty] = sigmas[sheet.faulty] = np.nan
         fixed = np.where(sheet.faulty, "", self._fixed(heightless))
+        self._without_rough(held & ~sheet.faulty[:, None], sigmas, fixed)
         named = sheet.own("id")
         points = PointTable.build(
             sheet.labels("id")[named].tolist(),

@@ -234,7 +234,12 @@ def _order(node: Node, known: Sequence[str]) -> list[str]:
     return keys
 
 
-def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: Headers) -> TextSheet:
+def file_sheet(
+    session: ReadingSession,
+    entries: Mapping[str, Node],
+    headers: Headers,
+    excluded_lines: Collection[int] = (),
+) -> TextSheet:
     """The table of `entries["file"]`, with its headers turned into keys."""
     known = [*headers.keys, *headers.verbatim]
     mapping = entries["columns"].mapping() if "columns" in entries else {}
@@ -259,6 +264,7 @@ def file_sheet(session: ReadingSession, entries: Mapping[str, Node], headers: He
             decimal=declared,
             sheet=entries["sheet"].text() if "sheet" in entries else None,
             order=_order(entries["order"], known) if "order" in entries else None,
+            excluded_lines=excluded_lines,
         )
         sheet = read_table(session, path, request)
     for key, node in mapping.items():

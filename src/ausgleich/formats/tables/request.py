@@ -22,6 +22,7 @@ class TableRequest:
     """The name of a workbook's sheet."""
     order: Sequence[str] | None = attrs.field(default=None, kw_only=True)
     """The key of each column, for a list without a header."""
+    excluded_lines: Collection[int] = attrs.field(default=(), kw_only=True)
 
     def is_text(self, key: str) -> bool:
         return key in self.text_keys or key in NOTE_KEYS

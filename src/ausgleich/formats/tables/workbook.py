@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError, Place, listed, located, quoted, unknown
 from ...notation import clean_id
+from ..config.yaml_tree import FALSE_WORDS
 from ..session import ReadingSession
 from .cells import Cells
 from .decimals import Decimals
@@ -132,6 +133,26 @@ class _Body:
         if keys := [key for at, key in self.keys.items() if any(at in own for own in hidden)]:
             self.session.warn(f"hidden columns are read as: {listed(keys)}", Place(self.file))
 
+    def _doubt_struck(self, table: TextSheet) -> None:
+        read = {column for column, key in self.keys.items() if key not in NOTE_KEYS}
+        skipped = set(self.request.excluded_lines)
+        rows = [
+            number
+            for number, flag in zip(self.lines, table.cells("excluded"), strict=True)
+            if read & self.sheet.struck.get(number, set())
+            and number not in skipped
+            and flag.lower() in ("", *FALSE_WORDS)
+        ]
+        if rows:
+            marking = ", or mark them in a column `excluded`" * ("excluded" in self.request.known)
+            self.session.doubt(
+                "rejections",
+                f"{len(rows)} row(s) are struck through, wholly or in part, but are read like the "
+                f"others ({listed(rows, 5)}). Delete those that are not to count{marking}; from "
+                "the rest, take the stroke away.",
+                Place(self.file, rows[0]),
+            )
+
     def _text(self, number: int, column: int) -> str:
         value, code = self.sheet.rows[number].get(column, ("", ""))
         if isinstance(value, str):
@@ -179,6 +200,8 @@ class _Body:
                 for cell, is_text in zip(columns[column], own, strict=True)
             ]
         table.columns |= {key: columns[column] for column, key in self.keys.items()}
+        if self.sheet.struck:
+            self._doubt_struck(table)
         if not len(table):
             self.session.warn("the table has no rows", header)
         return table

@@ -25,6 +25,7 @@ _LAYOUT = re.compile(rb"<(?:\w+:)?(row|col|mergeCell)\s([^>]*(?:hidden|ref)=[^>]
 _ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+_STYLES, _STRIKE = "xl/styles.xml", re.compile(rb"""<(?:\w+:)?strike(?!\s+val=["'][0f])""")
 _BY_HAND = re.compile(rb"""calcMode=["']manual""")
 
 
@@ -47,6 +48,8 @@ class Worksheet:
     """The rows and the columns of each merged range."""
     hidden_rows: set[int] = attrs.Factory(set)
     hidden_columns: list[range] = attrs.Factory(list)
+    struck: dict[int, set[int]] = attrs.Factory(dict)
+    """By row, the columns whose cells are struck through."""
     may_be_stale: bool = False
     """Whether it has formulas that are calculated only on demand."""
 
@@ -111,6 +114,12 @@ class Workbook:
     def _settings(self) -> bytes:
         return bytes(self._values.archive.read(self._values.parser.workbook_part_name))
 
+    @cached_property
+    def _has_strokes(self) -> bool:
+        """Whether any font is struck through; to ask each cell for its own takes long."""
+        archive = self._values.archive
+        return _STYLES in archive.namelist() and bool(_STRIKE.search(archive.read(_STYLES)))
+
     @staticmethod
     def _cells(reader: Any, name: str, most_rows: int | None = None) -> Iterator[Any]:
         sheet = reader.wb[name]
@@ -146,6 +155,10 @@ class Workbook:
             if _FORMULA.search(markup):
                 self._mark_formulas(name, sheet.rows)
                 sheet.may_be_stale = bool(_BY_HAND.search(self._settings))
+            if self._has_strokes:
+                for cell in self._cells(self._values, name):
+                    if cell.font.strike:
+                        sheet.struck.setdefault(cell.row, set()).add(cell.column - 1)
             # In the mode that is fast enough for long tables, openpyxl tells nothing of these.
             for tag, attributes in _LAYOUT.findall(markup):
                 own = dict(_ATTRIBUTE.findall(attributes))

@@ -152,6 +152,11 @@ def xlsx(result: ResultView) -> bytes:
     _add_sheet(book, "Summary", _summary(result), slice(None))
     for name, make in flat_tables(result).items():
         columns, title = list(_columns(result, make())), name.replace("_", " ").capitalize()
+        if name == "observations":
+            places = [result.place(row) for row in range(len(columns[0].values))]
+            columns += [
+                _Column(key, [getattr(at, key) for at in places]) for key in ("file", "line")
+            ]
         for part, start in enumerate(range(0, len(columns[0].values), _MOST_ROWS), 1):
             _add_sheet(
                 book, title + f" {part}" * (part > 1), columns, slice(start, start + _MOST_ROWS)

@@ -32,6 +32,7 @@ def _level_lines(fit: Fit, misclosure: Array, control: Control) -> Iterator[Leve
             own_legs, start, first = legs[first : leg + 1], starts[first], leg + 1
             rows, (back, fore) = link.rows[own_legs], link.data.sight_lengths[own_legs].T
             whole = fore if np.isnan(link.data.sight_lengths[:, 0]).all() else back + fore
+            closing = misclosure[rows].sum() + control.height_excess(start, end)
             yield LevelLine(
                 file=link.data.entry.file,
                 line=int(table.line[rows[0]]),
@@ -41,7 +42,7 @@ def _level_lines(fit: Fit, misclosure: Array, control: Control) -> Iterator[Leve
                 length=optional(whole.sum()),
                 balance=optional((back - fore).sum()),
                 rise=float(table.value[rows].sum()),
-                misclosure=optional(misclosure[rows].sum() + control.height_excess(start, end)),
+                misclosure=optional(closing) if table.active[rows].all() else None,
                 sigma=float(np.linalg.norm(np.nan_to_num(sigma[rows]))),
             )
 

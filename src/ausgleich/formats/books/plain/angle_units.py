@@ -1,10 +1,11 @@
 """What the bare angles of a table show of their own unit."""
 
+import attrs
 import numpy as np
 
 from ....arrays import Array, factorize, joint_codes
 from ....errors import InputError
-from ....notation import unpacked
+from ....notation import cannot_be_packed, unpacked
 from ....units import PACKED
 from ...tables.sheet import TextSheet
 
@@ -13,6 +14,18 @@ _TELLING = 14
 """So many decimal angles all lack 60 minutes and seconds in one book of a million."""
 _HINTING = 7
 """And so many in one book of a thousand."""
+_EACH_SLIP, _MOST_SLIPS = 3, 5
+"""Each value that cannot be packed takes so many more that can, for about the same chance."""
+
+
+@attrs.frozen
+class Unpackable:
+    """The first of a few values that keep a book's angles from being packed ones."""
+
+    row: int
+    value: float
+    is_telling: bool
+    """Whether the others are too many for chance."""
 
 
 def _bare(sheet: TextSheet, key: str) -> Array:
@@ -43,7 +56,19 @@ class BareAngles:
 
     def _as_degrees(self) -> str:
         found = unpacked(np.radians(self._every))
-        return PACKED if found and found[1] >= _TELLING else "deg"
+        # Read as packed, a slip is refused with its line.
+        odd = self.packed_but_for()
+        return PACKED if (found and found[1] >= _TELLING) or (odd and odd.is_telling) else "deg"
+
+    def packed_but_for(self) -> Unpackable | None:
+        values = np.column_stack([self._direction, self._zenith])
+        odd = cannot_be_packed(np.nan_to_num(values))
+        if not 0 < odd.sum() <= _MOST_SLIPS:
+            return None
+        found = unpacked(np.radians(values[~odd & ~np.isnan(values)]))
+        if not found or (count := found[1] - _EACH_SLIP * odd.sum()) < _HINTING:
+            return None
+        return Unpackable(int(odd.nonzero()[0][0]), float(values[odd][0]), bool(count >= _TELLING))
 
     def hint_at_packing(self) -> int:
         """How many values look packed, where they are too few for a doubt; else 0."""

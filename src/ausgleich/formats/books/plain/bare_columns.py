@@ -18,7 +18,7 @@ _ALIKE = (
     ("slope_distance", "distance", "dist", "backsight_distance", "foresight_distance"),
     _HEIGHTS,
     ("offset_along", "offset_right"),
-    ("height_difference",),
+    ("height_difference", "vertical_distance"),
 )
 """Lengths that are written in one unit, be it millimetres."""
 _LENGTHS = (*(key for keys in _ALIKE for key in keys), *LEVEL_KEYS)

@@ -18,7 +18,7 @@ _NAMES = {
     "target": "tgt to target_id target_name to_id to_point",
     "point": "pt id name no nr number point_id pointid point_name point_no",
     "direction": "dir ha hz har hcr circle horizontal horizontal_angle hz_angle h_angle "
-    "horizontal_direction horizontal_circle horiz_angle",
+    "horizontal_direction horizontal_circle horiz_angle angle_right angle_rt ar turned_angle",
     "zenith_angle": "za ze zen zd vz zenith zenith_distance",
     "vertical_angle": "v va vcr vert vertical v_angle vert_angle vertical_circle",
     "slope_distance": "sd slope slope_dist s_dist sdist",
@@ -43,7 +43,7 @@ _NAMES = {
     "excluded": "",
     **dict.fromkeys(CORRECTIONS, ""),
 }
-_KEPT = (*FALSE_WORDS, "-", "–", "—", "0.0", "f", "none", "nein", "non", "falsch", "faux", "ok")
+NO_WORDS = (*FALSE_WORDS, "-", "–", "—", "0.0", "f", "none", "nein", "non", "falsch", "faux", "ok")
 _SILENT = ("line", *NOTE_KEYS)
 KEYS = (*_NAMES, *_SILENT)
 _TEXTS = ("station", "target", "point", "setup", "set", "face", "run", "orienting", "excluded")
@@ -61,27 +61,23 @@ _WORKED_OUT = {
 }
 LEVEL_KEYS = tuple(_WORKED_OUT)
 PLAN_KEYS = ("easting", "northing")
-# Their names leave open what they mean, so they are known only to say what to do with them.
-_UNCLEAR = {
+# These stand in for a column above, or are known only to say what to do with them.
+_STAND_INS = {
+    "azimuth": "az azi bearing wcb",
     "prism_constant": "prism_const prism_offset reflector_constant addition_constant",
     "vertical_distance": "vd vdist v_dist vert_dist",
 }
-_OTHERS = _WORKED_OUT | _UNCLEAR | {"easting": "east e", "northing": "north n"}
+_OTHERS = _WORKED_OUT | _STAND_INS | {"easting": "east e", "northing": "north n"}
 _USUAL |= {name: key for key, names in _OTHERS.items() for name in (key, *names.split())}
 _ADVICE = {
-    "prism_constant": "If the distances still lack the prism constant, head its column "
-    "`distance_correction`, with its unit",
-    "vertical_distance": "A vertical distance from mark to mark is headed `dh`; to one from "
-    "instrument to prism, first add HI and take off HT",
-    "backsight": "If the angles count from the backsight, give it a row of its own in each "
-    "set-up, with the direction 0",
+    "backsight": "If the angles count from the backsight, head their column `angle_right`",
 }
 # Such cells say their unit themselves.
 _IN_DMS = {
     name + unit: key
     for name, key in _USUAL.items()
     for unit in ("_(dms)", "(dms)", "_[dms]", "[dms]", "_dms")
-    if key in ("direction", "zenith_angle", "vertical_angle")
+    if key in ("direction", "azimuth", "zenith_angle", "vertical_angle")
 }
 
 
@@ -132,7 +128,7 @@ def excluded(sheet: TextSheet, lines: Collection[int]) -> Array:
     named = np.isin(sheet.lines, list(lines))
     if not sheet.has("excluded"):
         return named
-    return np.asarray(named | [cell.lower() not in _KEPT for cell in sheet.cells("excluded")])
+    return np.asarray(named | [cell.lower() not in NO_WORDS for cell in sheet.cells("excluded")])
 
 
 def unused(sheet: TextSheet, used: tuple[str | None, ...]) -> list[Remark]:

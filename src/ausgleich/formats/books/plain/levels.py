@@ -14,7 +14,14 @@ from .bare_columns import named_length
 from .columns import excluded, ids, latest, unused
 from .reduced_levels import booked_levels, compared_levels
 from .shots import NAME
-from .slips import forgotten_backsights, misplaced_backsights, unnamed_backsights, unread_points
+from .side_notes import inverted_staffs
+from .slips import (
+    forgotten_backsights,
+    misplaced_backsights,
+    stray_backsights,
+    unnamed_backsights,
+    unread_points,
+)
 
 _IN_A_ROW = (INTERMEDIATE, FORESIGHT, BACKSIGHT)
 """A row's foresight ends one set-up before its backsight begins the next."""
@@ -185,9 +192,12 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
         unread_points(sheet, np.where(skipped, "", names), table, paced, options.benchmarks)
     )
     remarks += misplaced_backsights(readings)
+    upright = np.isfinite(table).any(axis=1) & ~(table < 0).any(axis=1)
+    remarks += inverted_staffs(sheet, names, upright & ~skipped)
     if not numbered:
         remarks += unnamed_backsights(sheet, key, readings)
         remarks += forgotten_backsights(readings, options.benchmarks)
+        remarks += stray_backsights(readings, options.benchmarks)
         readings, found = _further_backsights(readings, options.benchmarks)
         remarks += found
     readings, found = _whole(sheet, readings)

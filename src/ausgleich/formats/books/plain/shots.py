@@ -17,7 +17,9 @@ from .angle_units import BareAngles
 from .bare_columns import mixed_angles, named_length, refuse_packed_degrees
 from .booked_places import booked_places, place_keys
 from .columns import excluded, flags, ids, latest, unused
-from .slips import changed_backsights, forgotten_stations, misplaced_readings
+from .reduced_shots import assumed_zeros, backsight_names, rises, with_backsights
+from .side_notes import prism_constants
+from .slips import changed_backsights, forgotten_stations, lone_heights, misplaced_readings
 
 NAME = "table"
 _FACES = dict.fromkeys(("1", "i", "f1", "l", "fl", "left", "d", "direct"), ONE)
@@ -61,7 +63,10 @@ class _Reader:
         self.sheet, self.settings, self.units = sheet, source.table, units
         self.remarks: list[Remark] = []
         self.header_line = sheet.header.line if sheet.header else None
-        self.target_key = "point" if "target" not in sheet.columns else "target"
+        keys = ("target", "point", "foresight")
+        self.target_key = next((key for key in keys if key in sheet.columns), "point")
+        self.further_keys = ["prism_constant"]
+        """Those that are taken account of in this book, though not in every one."""
         self.zenith_key = "zenith_angle" if sheet.has("zenith_angle") else "vertical_angle"
         self.target = ids(sheet, self.target_key)
 
@@ -70,6 +75,35 @@ class _Reader:
 
     def lengths(self, key: str) -> Array:
         return self.sheet.numbers(key, LENGTH, self.units)
+
+    def take_azimuths(self) -> None:
+        """They are readings of an oriented circle, as in an instrument's file."""
+        if self.sheet.has("azimuth") and not self.sheet.has("direction"):
+            self.sheet.take_column("direction", "azimuth")
+            self.further_keys.append("azimuth")
+            self.say(
+                "the azimuths are read as directions, so each set-up is oriented by its sights to "
+                "known points and needs one. Azimuths that were measured by themselves, as with a "
+                "compass or a gyro, go under `observations`, as `azimuth`"
+            )
+
+    def add_rises(self, columns: dict[str, Array]) -> None:
+        if self.sheet.has("vertical_distance") and not self.sheet.has("height_difference"):
+            vertical = self.lengths("vertical_distance")
+            columns["height_difference"], remarks = rises(self.sheet, columns, vertical)
+            self.remarks += remarks
+            self.further_keys.append("vertical_distance")
+
+    def backsights(self, columns: dict[str, Array]) -> Array:
+        """For each row, the point that its angle counts from; blank for a circle reading."""
+        if "azimuth" in self.further_keys:
+            return np.full(len(self.sheet), "", dtype=object)
+        names = backsight_names(self.sheet, columns)
+        self.sheet.flag(
+            (names != "") & (names == columns["station"]), "the backsight is the station itself"
+        )
+        self.remarks += assumed_zeros(self.sheet, names)
+        return names
 
     def setups(self, heights: Array) -> tuple[Array, Array]:
         """The station and the set-up of each row."""
@@ -95,6 +129,17 @@ class _Reader:
                 f"the angles are read as decimal degrees, but none of {count} has 60 minutes or "
                 f"seconds. If they are packed, set `units: {{angle: {PACKED}}}`; if not, write "
                 "`[deg]` in their headers"
+            )
+        elif stated == "deg" and (odd := bare.packed_but_for()) is not None:
+            self.remarks.append(
+                Remark(
+                    "the angles are read as decimal degrees, but all look packed except for "
+                    f"{odd.value:.9g}, which has 60 minutes or seconds, or more. If that is a "
+                    f"slip, correct it and set `units: {{angle: {PACKED}}}`; if not, write "
+                    "`[deg]` in their headers",
+                    int(self.sheet.lines[odd.row]),
+                    "units" if odd.is_telling else None,
+                )
             )
         if stated is None and self.settings.guesses_unit and (likely := bare.likely()):
             self.units = Units(likely, self.units.length)
@@ -199,6 +244,8 @@ class _Reader:
 
     def shots(self) -> Shots:
         sheet, columns = self.sheet, self.columns()
+        self.add_rises(columns)
+        backsights = self.backsights(columns)
         keys = ("direction", "zenith_angle", "slope_distance", "distance", "height_difference")
         measured = np.any([np.isfinite(columns[key]) for key in keys], axis=0)
         aimed = self.target != ""
@@ -216,9 +263,16 @@ class _Reader:
                 sheet.header or Place(sheet.file),
             )
         self.remarks += forgotten_stations(sheet, columns, self.listed_points)
-        self.remarks += changed_backsights(sheet, columns)
+        self.remarks += lone_heights(sheet, columns, self.listed_points, backsights != "")
+        self.remarks += prism_constants(sheet, kept & ~columns["excluded"])
         self.remarks += misplaced_readings(sheet, columns, self.zenith_key)
-        shots = Shots(**{key: column[kept] for key, column in columns.items()})
+        read = {key: column[kept] for key, column in columns.items()}
+        if (backsights[kept] != "").any():
+            read = with_backsights(read, backsights[kept])
+            self.further_keys.append("backsight")
+        else:
+            self.remarks += changed_backsights(sheet, columns)
+        shots = Shots(**read)
         self.remarks += contradictions(shots, shots.distance, shots.height_difference)
         zenith = shots.zenith_angle
         shots = attrs.evolve(
@@ -252,20 +306,20 @@ def station_book(
     sheet: TextSheet, source: BookSource, units: Units, *, says_horizontal: bool
 ) -> StationBook:
     reader = _Reader(sheet, source, units, says_horizontal)
-    for key in ("station", "target")[: 1 if sheet.has("point") else 2]:
+    for key in ("station", "target")[: 1 if sheet.has(reader.target_key) else 2]:
         if not sheet.has(key):
             raise InputError(
                 f"the book has no column `{key}`; add it, or map one with `columns: {{{key}: "
                 "NAME}`. A level book has `point`, `backsight` and `foresight` instead",
                 sheet.header or Place(sheet.file),
             )
+    reader.take_azimuths()
     refuse_packed_degrees(sheet, units)
     shots = reader.shots()
     if "angle" not in source.table.stated_units:
         reader.remarks += mixed_angles(sheet, reader.units.written_angle)
-    remarks = unused(
-        sheet, (*_USED, "dist", reader.target_key, reader.zenith_key, *place_keys(sheet))
-    )
+    keys = (reader.target_key, reader.zenith_key, *reader.further_keys, *place_keys(sheet))
+    remarks = unused(sheet, (*_USED, "dist", *keys))
     applied = [f"`{key}` is applied" for key in CORRECTIONS if getattr(shots, key).any()]
     own = {"gon": "gon", "deg": "deg", "°": "deg"}.get(sheet.header_units.get("direction", ""))
     length = named_length(sheet) or units.length

@@ -70,6 +70,28 @@ def forgotten_stations(
         )
 
 
+def lone_heights(
+    sheet: TextSheet, columns: dict[str, Array], listed_points: Collection[str], oriented: Array
+) -> Iterator[Remark]:
+    """Another instrument height that makes a set-up of one side shot, which nothing orients."""
+    setup, station, target = columns["setup"], columns["station"], columns["target"]
+    height, mentions = columns["from_height"], Counter([*target, *station, *listed_points])
+    lone = (np.bincount(setup)[setup] == 1) & np.isfinite(columns["direction"]) & ~oriented
+    for row in np.flatnonzero(lone & ~columns["excluded"] & sheet.own("from_height")).tolist():
+        for other in (row - 1, row + 1):
+            if not 0 <= other < len(sheet) or station[other] != station[row]:
+                continue
+            if mentions[target[row]] == 1 and abs(height[other] - height[row]) > 0:
+                yield Remark(
+                    f"the instrument height {sheet.cells('from_height')[row]} is not that of line "
+                    f"{sheet.lines[other]}, so the shot to {target[row]} is a set-up of its own, "
+                    "without a backsight. Correct the height, or add the backsight",
+                    int(sheet.lines[row]),
+                    "setup",
+                )
+                break
+
+
 def changed_backsights(sheet: TextSheet, columns: dict[str, Array]) -> Iterator[Remark]:
     """Another name under `backsight`, where nothing else says that the circle has a new zero."""
     if not sheet.has("backsight"):
@@ -210,6 +232,21 @@ def misplaced_backsights(readings: StaffReadings) -> Iterator[Remark]:
             int(readings.line[row]),
             "heights",
         )
+
+
+def stray_backsights(readings: StaffReadings, listed_points: Collection[str]) -> Iterator[Remark]:
+    """A backsight to a point that nothing else names, after a set-up without a foresight."""
+    point, setup, sight = readings.point, readings.setup, readings.sight
+    mentions, ended = Counter([*point, *listed_points]), set(setup[sight == FORESIGHT].tolist())
+    for row in (np.flatnonzero((sight[1:] == BACKSIGHT) & ~readings.excluded[1:]) + 1).tolist():
+        is_open = sight[row - 1] == INTERMEDIATE and setup[row - 1] not in ended
+        if is_open and mentions[point[row]] == 1 and readings.run[row] == readings.run[row - 1]:
+            yield Remark(
+                f"the line breaks here: {point[row]} has a backsight but no other reading, and the "
+                "set-up before it has no foresight. If the level was not moved, book the reading "
+                "as an intermediate sight",
+                int(readings.line[row]),
+            )
 
 
 def forgotten_backsights(

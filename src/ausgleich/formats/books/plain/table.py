@@ -22,9 +22,9 @@ from .shots import NAME as NAME
 from .shots import station_book
 from .slips import refuse_ditto_marks
 
-_ANGLES = {"direction", "zenith_angle", "vertical_angle"}
+_ANGLES = {"direction", "azimuth", "zenith_angle", "vertical_angle"}
 _READINGS = {*_ANGLES, *SIGHTS, "slope_distance", "distance", "dist", "height_difference"}
-_READINGS |= {"from_height", "to_height"}
+_READINGS |= {"vertical_distance", "from_height", "to_height"}
 _NUMBER, _SAMPLE = re.compile(r"[-+−]?[.,]?\d"), 200
 _MINUTES = re.compile(r"|(.*[\s_(\[])?(m|mins?|minutes?|'|′)[)\]]?", re.IGNORECASE)
 
@@ -32,7 +32,8 @@ _MINUTES = re.compile(r"|(.*[\s_(\[])?(m|mins?|minutes?|'|′)[)\]]?", re.IGNORE
 def _sheet(source: BookSource, names: BookHeaders) -> TextSheet:
     given = {"file": str(source.path), "encoding": source.encoding}
     entries = {key: Node(text, None, 0, key) for key, text in given.items() if text}
-    return file_sheet(source.session, entries | dict(source.table.entries), names)
+    entries |= source.table.entries
+    return file_sheet(source.session, entries, names, source.table.excluded_lines)
 
 
 def _is_level_book(sheet: TextSheet) -> bool:
@@ -81,11 +82,11 @@ def recognises(source: BookSource) -> bool:
 def read_sheet(source: BookSource, sheet: TextSheet, *, says_horizontal: bool = False) -> FieldBook:
     if not len(sheet):
         raise InputError("the book has no rows", sheet.header or Place(sheet.file))
-    if _is_by_angles(sheet):
+    if _is_by_angles(sheet) and not (sheet.has("direction") or sheet.has("azimuth")):
         raise InputError(
-            "this table names a backsight and a foresight in each row, but a total station's book "
-            "has one `target` in a row. Head the foresights `target` and the angles `direction`, "
-            "and give each backsight a row of its own, with the direction 0",
+            "this table names a backsight and a foresight in each row, but no column is known as "
+            "their angle. If it runs clockwise from the backsight, head it `angle_right`; "
+            "otherwise book one `target` in a row, with its `direction`",
             sheet.header or Place(sheet.file),
         )
     refuse_ditto_marks(sheet)

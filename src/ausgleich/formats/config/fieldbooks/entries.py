@@ -1,6 +1,7 @@
 """The `fieldbooks` of a config."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -115,8 +116,17 @@ def _stated_units(entries: Mapping[str, Node]) -> dict[str, str]:
     return {key: node.text() for key, node in own.items()}
 
 
-def _excluded_lines(entries: Mapping[str, Node]) -> list[Node]:
-    return list(entries["excluded_lines"].items()) if "excluded_lines" in entries else []
+def _lines(item: Node) -> range:
+    if not (ends := re.fullmatch(r"(\d{1,7})\s*(?:-|–|\.\.|to)\s*(\d{1,7})", item.text())):
+        return range(item.whole(), item.whole() + 1)
+    if int(ends[1]) > int(ends[2]):
+        item.fail(f"has the range {item.text()}, which runs backwards; put its first line first")
+    return range(int(ends[1]), int(ends[2]) + 1)
+
+
+def _excluded_lines(entries: Mapping[str, Node]) -> list[tuple[Node, range]]:
+    items = entries["excluded_lines"].items() if "excluded_lines" in entries else []
+    return [(item, _lines(item)) for item in items]
 
 
 def _inline(session: ReadingSession, entries: Mapping[str, Node]) -> TextSheet:
@@ -162,7 +172,7 @@ class _Reader:
             session.planned,
             guesses_unit=False,
             stated_units=(own := _stated_units(entries)),
-            excluded_lines=[item.whole() for item in _excluded_lines(entries)],
+            excluded_lines=[line for _, lines in _excluded_lines(entries) for line in lines],
         )
         path = relative_path(entries["file"]) if "file" in entries else Path()
         source = BookSource(session, path, options, settings)
@@ -202,8 +212,8 @@ class _Reader:
     def _amended(self, book: FieldBook, entries: Mapping[str, Node]) -> FieldBook:
         """With the heights and the exclusions that the entry states."""
         rows: Any = book.recorded if isinstance(book, StationBook) else book.readings
-        for item in _excluded_lines(entries):
-            if not (chosen := rows.line == item.whole()).any():
+        for item, lines in _excluded_lines(entries):
+            if not (chosen := (rows.line >= lines.start) & (rows.line < lines.stop)).any():
                 item.fail(f"names line {item.text()}, where the book has no reading")
             rows = attrs.evolve(rows, excluded=rows.excluded | chosen)
         heights = {}
@@ -250,6 +260,7 @@ class _Reader:
             levels = LevelRows(book, instrument)
             table, remarks, setup = levels.table(), levels.remarks, levels.rows.setup
             kept = {"run": levels.runs(), "sight_lengths": levels.lengths}
+            kept["backsight_lines"] = levels.rows.back_line
         self._pass_on(book.file, (*book.remarks, *remarks))
         entry = BookEntry(
             file=file,
