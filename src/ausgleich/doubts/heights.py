@@ -13,12 +13,12 @@ from ..statistics.outliers import rejected_rows
 from ..units import LENGTH
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, MATTERS, Cause, Effect, Effects
-from .evidence.sights import VERTICAL, Sights, described, rows_of, terms_of
+from .evidence.raised import KEYS, Raised, book_setups
+from .evidence.sights import VERTICAL, Sights, described, rows_of
 
-_STEP, _TALLEST = 1e-3, 30.0  # m
+_TALLEST = 30.0  # m
 _WORTH_A_LOOK, _WORTH_A_SOLVE = 3.0, 16.0
 _EACH_KIND, _MOST_BLANKS = 3, 40
-KEYS = ("from_height", "to_height")
 _LEAST_SLIP = 0.005
 """Metres within which a taped height is as good as it can be."""
 _BLANK_REMEDIES = {
@@ -29,45 +29,10 @@ _BLANK_REMEDIES = {
 
 
 @attrs.frozen(eq=False)
-class Raised:
-    """The sights with heights. The second axis is the instrument's end, then the target's."""
-
-    rows: Array
-    points: Array
-    heights: Array
-    slopes: Array
-
-    @classmethod
-    def of(cls, effects: Effects, counted: Array | None = None) -> "Raised | None":
-        """Among the rows in use, or else the `counted` ones."""
-        parts, counted = [], effects.table.active if counted is None else counted
-        for number, term in terms_of(effects.network, "slope_distance", *VERTICAL):
-            constants = effects.system.calls[number].constants
-            if all(key in constants for key in KEYS):
-                higher = {**constants, "to_height": constants["to_height"] + _STEP}
-                slope = effects.predicted_change(number, constants=higher)[:, 0] / _STEP
-                ends = [*term.points.values()][:2]
-                own = [term.rows[:, 0], *ends, *(constants[key] for key in KEYS), -slope, slope]
-                parts.append(np.column_stack(own)[counted[term.rows[:, 0]]])
-        if not parts or not len(found := np.concatenate(parts)):
-            return None
-        found = found[np.argsort(found[:, 0])]
-        return cls(found[:, 0].astype(int), found[:, 1:3].astype(int), found[:, 3:5], found[:, 5:])
-
-
-@attrs.frozen(eq=False)
 class _Candidate:
     name: str
     booked: float
     effect: Effect
-
-
-def book_setups(effects: Effects) -> Array:
-    """For each row the number of its set-up in the field books, or -1."""
-    setups = np.full(len(effects.table), -1)
-    for link in effects.table.books:
-        setups[link.rows] = link.data.setup + setups.max() + 1
-    return setups
 
 
 def _candidates(effects: Effects, raised: Raised) -> Iterator[_Candidate]:

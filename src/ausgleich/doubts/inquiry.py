@@ -16,13 +16,13 @@ from . import conventions, directions
 from .control import moved_control, off_centre
 from .curvature import neglected_curvature
 from .evidence.effects import AS_GOOD, FIRM, Cause, Effects
+from .evidence.shared_readings import rivals_of_blunder
 from .evidence.trials import Trials
 from .heights import absent_heights, blank_heights, wrong_heights
 from .instrument import common_errors, other_kind_of_distance, upside_down
 from .oddities import mirrored_heights, unchecked_oddities
 from .reductions import doubtful_reductions
 from .rejections import doubtful_rejections
-from .shared_readings import rivals_of_blunder
 from .sigmas import contradicted_sigmas, useless_sigmas
 from .stored import contradicted_by_books
 from .systems import geocentric_vectors, impossible_geoid

@@ -8,8 +8,8 @@ from ..arrays import Array, joint_codes
 from ..units import ANGLE, LENGTH
 from ..view.figures import Doubt
 from .evidence.effects import FIRM, MATTERS, Cause, Effects
+from .evidence.raised import KEYS, Raised, book_setups
 from .evidence.sights import VERTICAL, Sights, described, rows_of, terms_of
-from .heights import KEYS, Raised, book_setups
 from .unsure import missed_coordinates, unsure_directions
 
 _IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 10.0, 2e-6  # m

@@ -14,8 +14,8 @@ from ..statistics.outliers import JUST_AS_WELL, WHOLE, rejected_rows
 from ..statistics.reliability import UNCHECKED
 from ..view.figures import Doubt
 from .evidence.effects import AS_GOOD, FIRM, MATTERS, Cause, Effects
+from .evidence.shared_readings import SharedReading, SharedReadings
 from .evidence.sights import described
-from .shared_readings import SharedReading, SharedReadings
 
 LARGE_SHARE = 0.1
 _LARGEST_SET, _MOST_SOLVES = 12, 400

@@ -10,11 +10,11 @@ from pathlib import PurePath
 import attrs
 import numpy as np
 
-from ..arrays import Array, joint_codes
-from ..errors import Place
-from ..units import LENGTH
-from .evidence.effects import AS_GOOD, Effect, Effects
-from .heights import Raised, book_setups
+from ...arrays import Array, joint_codes
+from ...errors import Place
+from ...units import LENGTH
+from .effects import AS_GOOD, Effect, Effects
+from .raised import Raised, book_setups
 
 _MOST_TRIED, _MOST_NAMED = 6, 2
 _TALLEST = 10.0  # m, of a staff, a pole or a tripod
