@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, as_span, entry_rows, every, with_data, without_repeats
+from ..arrays import Array, Sparse, as_span, entry_rows, every, sample, with_data, without_repeats
 from ..linalg.design import Design
 from ..problem.network import Network, Term
 from ..problem.noise import Noise
@@ -101,15 +101,6 @@ class Pattern:
 
     # As a sparse matrix
 
-    def _from_keys(self, keys: Array, width: int) -> Sparse:
-        kind = np.int32 if len(keys) < 2**31 else np.int64
-        rows, columns = np.divmod(keys, width)
-        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=self.shape[0])))
-        return sparse.csr_array(
-            (np.ones(len(keys), dtype=bool), columns.astype(kind), starts.astype(kind)),
-            shape=self.shape,
-        )
-
     def _widened(self, pattern: Sparse) -> Sparse:
         """Give all rows that are correlated, or parts of one observation, the same columns."""
         count = self.shape[0]
@@ -119,36 +110,34 @@ class Pattern:
         wide.sort_indices()
         return wide[labels]
 
+    def _cells(self, kind: type) -> tuple[Array, Array]:
+        """The row and the column of each derivative; a column beyond the last if it is unused."""
+        width = self.shape[1]
+        rows, columns = [np.zeros(0, kind)], [np.zeros(0, kind)]
+        for term, own in zip(self.network.terms, self.rows, strict=True):
+            unknowns = self.columns_of(term).astype(kind)[:, None, :]
+            used = (unknowns >= 0) & self.table.active[own][:, :, None]
+            rows.append(np.repeat(own.astype(kind), used.shape[2]))
+            columns.append(np.where(used, unknowns, kind(width)).ravel())
+        if self.table.shared:
+            rows.append(self.noise.shared.row.astype(kind))
+            columns.append((self.noise.shared.col + width - len(self.table.shared)).astype(kind))
+        return np.concatenate(rows), np.concatenate(columns)
+
     @cached_property
     def _laid_out(self) -> tuple[Sparse, Array]:
-        count, width = self.shape[0], max(1, self.shape[1])
-        nowhere = count * width
-        if self.is_array and self._is_one_block:
-            pattern = self._from_keys(ordered := np.arange(nowhere), width)
-            return pattern, ordered.astype(pattern.indices.dtype)
-        keys = [np.zeros(0, dtype=np.int64)]
-        for term, own in zip(self.network.terms, self.rows, strict=True):
-            columns, rows = self.columns_of(term)[:, None, :], own[:, :, None]
-            used = (columns >= 0) & self.table.active[rows]
-            keys.append(np.where(used, rows * width + columns, nowhere).ravel())
-        if self.table.shared:
-            shared, first = self.noise.shared, self.shape[1] - len(self.table.shared)
-            keys.append(shared.row.astype(np.int64) * width + first + shared.col)
-        entries = np.concatenate(keys)
-        # The keys are nearly in order, which a merge sort profits from.
-        order = np.flatnonzero(entries < nowhere)
-        order = order[np.argsort(entries[order], kind="stable")]
-        ordered = entries[order]
-        is_new = np.diff(ordered, prepend=-1) > 0
-        pattern = self._from_keys(ordered[is_new], width)
+        """The pattern, and the place in it of each derivative; one beyond the last if unused."""
+        count, width = self.shape
+        rows, columns = self._cells(np.int32 if max(self.shape) < 2**31 else np.int64)
+        pattern = sparse.csr_array(
+            (np.ones(len(rows), dtype=bool), (rows, columns)), shape=(count, width + 1)
+        )[:, :width]
         if self.table.blocks or self.table.shared:
             pattern = self._widened(pattern)
-            places = np.searchsorted(entry_rows(pattern) * width + pattern.indices, ordered)
-        else:
-            places = np.cumsum(is_new) - 1
-        targets = np.full(len(entries), pattern.nnz, dtype=pattern.indices.dtype)
-        targets[order] = places
-        return pattern, targets
+        # Counted from the end, so that the zero of a cell that is not there means "unused".
+        places = np.arange(-pattern.nnz, 0, dtype=pattern.indptr.dtype)
+        numbered = sparse.csr_array((places, pattern.indices, pattern.indptr), (count, width + 1))
+        return pattern, (sample(numbered, rows, columns) + pattern.nnz).astype(places.dtype)
 
     @property
     def matrix(self) -> Sparse:
@@ -157,9 +146,11 @@ class Pattern:
     def assembled(self, parts: Sequence[Array]) -> Sparse:
         """From each term's derivatives, and then those by the shared errors, if they have any."""
         pattern, targets = self._laid_out
-        slopes = np.concatenate([part.ravel() for part in parts])
-        data = np.bincount(targets[: len(slopes)], slopes, minlength=pattern.nnz + 1)[:-1]
-        return with_data(pattern, np.nan_to_num(data, copy=False, posinf=0.0, neginf=0.0))
+        data, start = np.zeros(pattern.nnz + 1), 0
+        for part in parts:
+            np.add.at(data, targets[start : start + part.size], part.ravel())
+            start += part.size
+        return with_data(pattern, np.nan_to_num(data[:-1], copy=False, posinf=0.0, neginf=0.0))
 
     def as_sparse(self, design: Design) -> Sparse:
         if not isinstance(design, np.ndarray):

@@ -6,17 +6,50 @@ triangles mean anything.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Sparse, sample, wide_families, with_data, without_rows
+from ..second_core import made_ahead
 from .fronts import Block, Front
 from .structure import Structure
 
 # A pivot this large holds its unknown at zero, with no special case in any later step.
 _PIN = 1e60
+_SLAB = 4_000_000
+"""Entries of the factor that are allocated together."""
+
+
+def _in_slabs(fronts: list[Front]) -> list[list[Front]]:
+    slabs: list[list[Front]] = []
+    filled = _SLAB
+    for front in fronts:
+        if filled >= _SLAB:
+            slabs.append([])
+            filled = 0
+        slabs[-1].append(front)
+        filled += front.size
+    return slabs
+
+
+def _storage(fronts: list[Front]) -> list[tuple[Array, Array]]:
+    """Room for the diagonal block and the panel of each front.
+
+    The first touch of fresh memory can cost as much as the arithmetic that fills it, so it is
+    touched here, where another thread can do it.
+    """
+    slab, parts, start = np.full(sum(front.size for front in fronts), 0.0), [], 0
+    for front in fronts:
+        pivots = front.stop - front.start
+        middle, stop = start + pivots * pivots, start + front.size
+        parts.append(
+            (slab[start:middle].reshape(pivots, -1).T, slab[middle:stop].reshape(pivots, -1).T)
+        )
+        start = stop
+    return parts
 
 
 def _divided(rows: Array, lower: Array, *, transposed: bool) -> Array:
@@ -49,7 +82,9 @@ class Cholesky:
         self._is_pinned[structure.position[pins]] = True
         self._diagonals: list[Array] = []
         self._panels: list[Array] = []
-        self._factorise(self._normal_entries(design, scale))
+        slabs = _in_slabs(structure.fronts)
+        with made_ahead(_storage, slabs, threads=1, lead=len(slabs)) as storage:
+            self._factorise(self._normal_entries(design, scale), chain.from_iterable(storage))
         self.pinned = np.sort(structure.order[self._is_pinned])
 
     def _normal_entries(self, design: Sparse, scale: Array) -> Array:
@@ -73,7 +108,7 @@ class Cholesky:
             entries[block.data - 1] += product[block.row, block.col]
         return entries
 
-    def _factorise(self, entries: Array) -> None:
+    def _factorise(self, entries: Array, storage: Iterator[tuple[Array, Array]]) -> None:
         structure = self.structure
         entries[structure.upper.indptr[:-1][self._is_pinned]] = _PIN
         waiting: dict[int, list[tuple[Front, Array]]] = {}
@@ -82,18 +117,20 @@ class Cholesky:
             block.flat[structure.in_front[own]] = entries[own]
             for child, update in waiting.pop(number, ()):
                 block.add(child, update)
-            diagonal = self._factorise_block(block.left[: block.pivots], front.start)
-            panel = np.zeros((0, block.pivots))
+            diagonal, panel = next(storage)
+            diagonal = self._factorise_block(block.left[: block.pivots], front.start, diagonal)
             if len(front.border):
-                panel = blas.dtrsm(1.0, diagonal, block.left[block.pivots :], 1, 1, 1)
+                panel[...] = block.left[block.pivots :]
+                panel = blas.dtrsm(1.0, diagonal, panel, 1, 1, 1, overwrite_b=1)
                 update = blas.dsyrk(-1.0, panel, 1.0, block.corner, 0, 1, overwrite_c=1)
                 waiting.setdefault(front.parent, []).append((front, update))
             self._diagonals.append(diagonal)
             self._panels.append(panel)
 
-    def _factorise_block(self, block: Array, start: int) -> Array:
+    def _factorise_block(self, block: Array, start: int, room: Array) -> Array:
         while True:
-            lower, failed_at = lapack.dpotrf(block, lower=1)
+            room[...] = block
+            lower, failed_at = lapack.dpotrf(room, lower=1, overwrite_a=1)
             sound = failed_at - 1 if failed_at else len(block)
             weak = np.flatnonzero(lower.diagonal()[:sound] ** 2 < self._threshold)
             if not failed_at and not len(weak):
@@ -150,13 +187,14 @@ class Cholesky:
         )[1:].tolist()
         inverses: dict[int, Block] = {}
         for number, (front, diagonal, panel) in reversed(list(enumerate(self._steps()))):
-            block, inner = Block(front), lapack.dpotri(diagonal, lower=1)[0]
+            block, inverse = Block(front), lapack.dtrtri(diagonal, lower=1)[0]
+            inner = lapack.dlauum(inverse, lower=1)[0]
             if len(front.border):
                 inverses[front.parent].copy_to(front, block.corner)
                 children[front.parent] -= 1
                 if not children[front.parent]:
                     del inverses[front.parent]
-                ratio = blas.dtrsm(1.0, diagonal, panel, 1, 1, 0)
+                ratio = blas.dtrmm(1.0, inverse, panel, 1, 1, 0)
                 cross = blas.dsymm(-1.0, block.corner, ratio, lower=1)
                 inner = blas.dgemm(-1.0, ratio, cross, 1.0, inner, trans_a=1, overwrite_c=1)
                 block.left[block.pivots :] = cross

@@ -25,6 +25,11 @@ class Front:
     runs: list[tuple[int, int, int]]
     """Those places as stretches (first index, last index + 1, first place), if they are few."""
 
+    @property
+    def size(self) -> int:
+        """The number of its entries in the factor."""
+        return (self.stop - self.start) * (self.stop - self.start + len(self.border))
+
 
 def long_runs(places: Array, pivots: int) -> list[tuple[int, int, int]]:
     """The `runs` of a front whose parent has so many pivots; none reaches beyond those."""

@@ -40,6 +40,8 @@ def minimum_degree(graph: Sparse) -> Array:
             fill_factor=1,
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
+            panel_size=1,
+            relax=1,
             options={"SymmetricMode": True},
         ).perm_c
         ordinary = ordinary[np.argsort(position)]

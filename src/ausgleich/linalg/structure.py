@@ -9,7 +9,6 @@ from ..arrays import (
     distinct_sorted,
     entry_rows,
     wide_families,
-    with_data,
     without_rows,
 )
 from .fronts import Front, long_runs
@@ -27,13 +26,7 @@ class Structure:
         self.size = int(pattern.shape[1])
         nodes = np.unique(nodes, return_inverse=True)[1]
         sizes = np.bincount(nodes)
-        membership = sparse.csr_array(
-            (np.ones(self.size, dtype=bool), nodes, np.arange(self.size + 1)),
-            shape=(self.size, len(sizes)),
-        )
-        pattern = without_rows(pattern, [rows[1:] for rows in wide_families(pattern)])
-        incidence = with_data(pattern, np.ones(pattern.nnz, dtype=bool)) @ membership
-        graph = sparse.csr_array(incidence.T @ incidence + sparse.eye_array(len(sizes), dtype=bool))
+        graph = _graph_of_nodes(pattern, nodes, len(sizes))
         fronts = assign_fronts(graph, sizes)
         # Within a front, the nodes that one descendant reaches are kept together, so that its
         # update is passed on in a few slices.
@@ -90,6 +83,18 @@ class Structure:
     def entries(self, front: Front) -> slice:
         """The entries of `upper` that belong to a front."""
         return slice(self.upper.indptr[front.start], self.upper.indptr[front.stop])
+
+
+def _graph_of_nodes(pattern: Sparse, nodes: Array, count: int) -> Sparse:
+    """Which nodes share a row."""
+    pattern = without_rows(pattern, [rows[1:] for rows in wide_families(pattern)])
+    members = nodes.astype(pattern.indices.dtype)[pattern.indices]
+    incidence = sparse.csr_array(
+        (np.ones(len(members), dtype=bool), members, pattern.indptr.copy()),
+        shape=(pattern.shape[0], count),
+    )
+    incidence.sum_duplicates()
+    return sparse.csr_array(incidence.T.tocsr() @ incidence + sparse.eye_array(count, dtype=bool))
 
 
 def _upper_triangle(graph: Sparse, nodes: Array) -> Sparse:

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..second_core import made_ahead
 from ..view.columns import Column, Labels, Nested, ResultTable
 from ..view.document import document
 from ..view.view import ResultView
@@ -77,33 +77,28 @@ class _Table:
             start += len(piece) if isinstance(piece, bytes) else piece.shape[1]
         return matrix
 
+    def _chunk(self, start: int) -> bytes:
+        rows = self.rows
+        part = slice(start, min(len(rows), start + _CHUNK))
+        pieces: list[Array | bytes] = [b",\n  "]
+        if rows.keys is not None:
+            pieces += [_bytes_of(self._encoded(rows.keys, "", b"")[part]), b":"]
+        pieces += self._record({name: column[part] for name, column in rows.columns.items()})
+        return self._matrix(pieces, part.stop - start).tobytes().translate(None, b"\0")
+
     def chunks(self) -> Iterator[bytes]:
-        rows, count = self.rows, len(self.rows)
-        for start in range(0, count, _CHUNK):
-            part = slice(start, min(count, start + _CHUNK))
-            pieces: list[Array | bytes] = [b",\n  "]
-            if rows.keys is not None:
-                pieces += [_bytes_of(self._encoded(rows.keys, "", b"")[part]), b":"]
-            pieces += self._record({name: column[part] for name, column in rows.columns.items()})
-            text = self._matrix(pieces, part.stop - start).tobytes().translate(None, b"\0")
-            yield text if start else text[1:]
-
-
-def _made_ahead(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Writing a chunk takes about as long as making one, so a second thread makes the next."""
-    with ThreadPoolExecutor(1) as worker:
-        coming = worker.submit(next, chunks, b"")
-        while chunk := coming.result():
-            coming = worker.submit(next, chunks, b"")
-            yield chunk
+        # The first encodes the names, which the others share.
+        yield self._chunk(0)[1:]
+        others = range(_CHUNK, len(self.rows), _CHUNK)
+        with made_ahead(self._chunk, others, threads=2, lead=4) as chunks:
+            yield from chunks
 
 
 def _value(item: Any) -> Iterator[bytes]:
     if isinstance(item, ResultTable) and len(item) > _SMALL:
         brackets = b"[]" if item.keys is None else b"{}"
         yield brackets[:1]
-        chunks = _Table(item).chunks()
-        yield from _made_ahead(chunks) if len(item) > 2 * _CHUNK else chunks
+        yield from _Table(item).chunks()
         yield b"\n " + brackets[1:]
         return
     item = item.plain() if isinstance(item, ResultTable) else item
@@ -117,6 +112,11 @@ def _value(item: Any) -> Iterator[bytes]:
 
 
 def json_chunks(result: ResultView) -> Iterator[bytes]:
+    # With the points comes all that the two other large tables have in common.
+    if len(result.table("points")) > _SMALL:
+        large = ("observations", "relative_ellipses")
+        with made_ahead(result.table, large, threads=2, lead=2) as tables:
+            list(tables)
     return document_chunks(document(result))
 
 
