@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from ausgleich.linalg import compensated
+from ausgleich.linalg import cholesky, compensated
 from ausgleich.linalg.cholesky import Cholesky
 from ausgleich.linalg.cofactors import Cofactors, Inverse
 from ausgleich.linalg.design import column_norms
@@ -46,7 +46,9 @@ def test_selected_inverse_equals_the_dense_one(size, seed, hub, shared, wide):
     np.testing.assert_allclose(cofactors.times(design).diagonal(design), leverage, atol=1e-9)
 
 
-def test_large_fronts_agree_with_the_dense_inverse():
+@pytest.mark.parametrize("slab", [10**9, 1], ids=["in one slab", "in many"])
+def test_large_fronts_agree_with_the_dense_inverse(slab, monkeypatch):
+    monkeypatch.setattr(cholesky, "_SLAB", slab)
     random = np.random.default_rng(0)
     dense = np.eye(1500, 1200) * 5
     for part in range(3):

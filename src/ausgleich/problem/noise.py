@@ -65,7 +65,7 @@ class Noise:
         if unweighted:
             own = self.sigma[: len(table)]
             assumed = np.append(np.full(len(table), np.median(own[own > 0])), np.ones(extra))
-        self.weights = np.divide(1.0, assumed, out=np.zeros(self.size), where=self.measured)
+        self.weights: Array = self.measured / np.where(self.measured, assumed, 1.0)
         self.shared: Sparse = self._shared(0.0 if unweighted else 1.0) if extra else None
 
     def _shared(self, size: float) -> Sparse:

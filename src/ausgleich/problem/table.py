@@ -391,9 +391,9 @@ def _column(field: Field, given: Any, count: int) -> Array:
             column = texts(items)[codes].reshape(column.shape)
         if field.required and field.kind != LABEL and "" in items:
             raise InputError(f"`{field.key}` is empty in a row; give a name")
-    if field.kind == PARAMETER and column.ndim == 2 and len(column) == 1:
-        # The rows of a matrix or a formula have the same unknowns, which are held only once.
-        return repeated(column.copy(), count)
+    if field.kind == PARAMETER and column.shape[:1] in ((), (1,)):
+        # Rows with the same unknowns, as those of a matrix or a formula, hold them only once.
+        return repeated(np.array(column, ndmin=1), count)
     return repeated(column, count).copy() if column.ndim else np.full(count, column)
 
 
