@@ -279,3 +279,28 @@ def test_a_squared_unit_in_the_table_of_a_shape(tmp_path):
         return outcome({"observations": [{"model": "line", "file": path}]})[0].summary.omega
 
     assert fitted("cov_xy [mm2]", 5000) == pytest.approx(fitted("cov_xy", 0.005))
+
+
+def test_a_fixed_height_that_is_missing_names_the_unread_columns(tmp_path):
+    path = written(tmp_path, "a.csv", "Point,Lat,Lon,Ellipsoid Height (m)\nA,-36.5,146,300\n")
+    for job in (FULL, {"frame": {"ellipsoid": "GRS80"}}):
+        with pytest.raises(InputError, match=r"not read: 'Ellipsoid Height \(m\)'.*columns"):
+            Adjustment.from_dict(job | {"points": {"file": path, "fixed": "xyz"}})
+
+
+@pytest.mark.parametrize(("held", "sigma"), [({}, 0.002), ({"fixed": "xyz"}, 0.0)])
+def test_the_table_of_a_result_on_the_ellipsoid_serves_as_points(tmp_path, held, sigma):
+    job = ON_CRS | {"crs": "EPSG:7855", "variance_factor": "apriori"}
+    control = {"latitude": -36.5, "longitude": 146, "height": 300, "fixed": "xyz"}
+    first = job | {"points": {"A": control}, "observations": [BASELINE]}
+    command("adjust", written(tmp_path, "job.yaml", first), "--csv", tmp_path)
+    path = tmp_path / "points.csv"
+    onward = BASELINE | {"from": "B", "to": "C"}
+    second = job | {"points": {"file": str(path)} | held, "observations": [onward]}
+    result, codes = outcome(second)
+    assert not codes, result
+    assert result.points["B"].height == pytest.approx(320, abs=1e-4)
+    assert result.points["C"].sigma_up == pytest.approx(np.hypot(sigma, 0.002))
+    # An edit of one form of a position must not get lost.
+    path.write_text(path.read_text().replace(",-36.5,", ",-36.6,"))
+    assert outcome(second)[1] == ["refused"]

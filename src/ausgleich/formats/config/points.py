@@ -26,7 +26,7 @@ from ..tables.sheet import TextSheet
 from ..tables.title_units import doubt_unread_units
 from .job_lengths import note_coordinates
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
-from .point_systems import by_system
+from .point_systems import by_system, drop_repeats
 from .point_units import ListSession, bare_sigma_size, note_header_units
 from .reference import LABEL_KEYS, VELOCITY_KEYS, note_velocities, point_labels
 from .sources import (
@@ -236,6 +236,13 @@ class _PointRows:
         masks, local = zip(*(entry or parse_fixed("") for entry in found), strict=True)
         held, in_horizon = np.array(masks)[codes], np.array(local)[codes]
         in_horizon |= heightless & (self._fixed(heightless) == "en")
+        if self.sheet.unused:
+            self._flag(
+                held[:, 2] & ~np.any([*map(self.sheet.given, _HEIGHT_KEYS)], axis=0),
+                "its height is fixed but not given, and these columns are not read: "
+                f"{listed([*map(quoted, self.sheet.unused)])}. Map one with `columns: {{height: "
+                "NAME}` or `{orthometric_height: NAME}`, or take it out of `fixed`",
+            )
         self._flag(
             heightless & held[:, 2],
             "its height is fixed but not given; give it, or write `fixed: east north`",
@@ -476,5 +483,6 @@ def read_points(
     found: list[PointTable] = []
     for sheet in filter(len, list(_sheets(session, node, frame))):
         with session.faults.caught(node.place):
+            drop_repeats(session, sheet, frame, units)
             found.extend(sheet_points(session, sheet, frame, units))
     return found
