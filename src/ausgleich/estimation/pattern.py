@@ -110,12 +110,12 @@ class Pattern:
         wide.sort_indices()
         return wide[labels]
 
-    def _cells(self, kind: type) -> tuple[Array, Array]:
+    def _cells(self, kind: type[np.int32 | np.int64]) -> tuple[Array, Array]:
         """The row and the column of each derivative; a column beyond the last if it is unused."""
         width = self.shape[1]
         rows, columns = [np.zeros(0, kind)], [np.zeros(0, kind)]
         for term, own in zip(self.network.terms, self.rows, strict=True):
-            unknowns = self.columns_of(term).astype(kind)[:, None, :]
+            unknowns: Array = self.columns_of(term).astype(kind)[:, None, :]
             used = (unknowns >= 0) & self.table.active[own][:, :, None]
             rows.append(np.repeat(own.astype(kind), used.shape[2]))
             columns.append(np.where(used, unknowns, kind(width)).ravel())
