@@ -45,6 +45,24 @@ SUFFIXES = {name: (LENGTH, factor) for name, factor in _LENGTHS.items()} | {
 """What may follow a number in a file: its quantity, and its size in metres or radians."""
 
 
+SHARES = ("%", "ppm")
+_SPELT_OUT = re.compile(
+    r"\w*met(er|re)s?|microns?|(.*\W|us)?f(ee|oo)?t|in(ch(es)?)?|y(ar)?ds?|mils?|[pnd]m|å"
+    r"|deg(ree)?s?|\w*(rad(ian)?|gon)s?|arc\w+"
+)
+
+
+def may_be_length_or_angle(unit: str) -> bool:
+    """Of a unit in a header that is not converted."""
+    return unit.casefold() in SUFFIXES or bool(_SPELT_OUT.fullmatch(unit.casefold()))
+
+
+def is_unit(written: str) -> bool:
+    """Whether the brackets of a title hold a unit, and no remark such as `raw`."""
+    is_listed = written in (*SHARES, *SAME_STEP, "°F", "min", "h")
+    return is_listed or may_be_length_or_angle(written) or bool(_PREFIXED.fullmatch(written))
+
+
 @attrs.frozen
 class Units:
     """The units of a config's bare numbers, and of the reports made from it."""

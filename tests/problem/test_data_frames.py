@@ -158,3 +158,93 @@ def test_values_that_serve_as_something_else_are_not_renewed(keys):
     result = solved({"model": "expression", "columns": rows, "value": "y", **keys})
     with pytest.raises(InputError, match="adjust afresh"):
         result.readjust(1.05 * rows["y"])
+
+
+def titled(title):
+    return DATA.rename(columns={"value": title})
+
+
+def test_new_values_are_read_in_the_unit_of_their_title():
+    for first, size in (("y [m]", 1), ("y [mm]", 0.001)):
+        result = solved(line(titled(first), value="y", sigma="1 mm"))
+        new = titled("y [mm]")[["y [mm]"]] * 2500 * size
+        for given in (new, new["y [mm]"]):
+            again = result.readjust(given)
+            assert_allclose(again.values, 2.5 * size * PLAIN)
+            assert not again.verdict.doubts
+        with pytest.raises(InputError, match="metres already"):
+            result.readjust(new / 1000)
+        for title in ("y [gon]", "y [V]", "y [in]"):
+            with pytest.raises(InputError, match="no unit that"):
+                result.readjust(DATA["value"].rename(title))
+    with pytest.raises(InputError, match="seem to be in mm"):
+        result.readjust(2.5 * DATA["value"])
+
+
+def test_plain_numbers_keep_the_unit_of_their_title():
+    volts = DATA["value"].rename("y [V]")
+    for result in (
+        solved(line(titled("y [V]"), value="y", sigma=0.1)),
+        solved(line({"x": DATA["x"], "value": volts}, sigma=0.1)),
+        Adjustment.from_matrices(DESIGN, volts, 0.1).solve(),
+    ):
+        for title in ("y [V]", "y (raw)"):
+            assert_allclose(result.readjust(2 * volts.rename(title)).values, 2 * PLAIN)
+        with pytest.raises(InputError, match="was given in V"):
+            result.readjust(volts.rename("y [mV]"))
+
+
+@pytest.mark.parametrize("factor", [1000, 2500, 0.001, 3.2808, 0.3048, 57.296, 63.662])
+def test_new_values_that_are_a_unit_away_are_doubted(factor):
+    result = Adjustment.from_matrices(DESIGN, DATA["value"], 0.3).solve()
+    slipped = result.readjust(factor * DATA["value"])
+    assert [doubt.code for doubt in slipped.verdict.doubts] == ["units"]
+    for sound in (1.11, 2, 10):
+        assert not slipped.readjust(sound * DATA["value"]).verdict.doubts
+
+
+def test_the_errors_of_matrices_must_have_the_unit_of_the_values():
+    values, sigma = DATA["value"].rename("y [m]"), SIGMA.rename("u [mm]")
+    for key in ("sigma", "common_sigma"):
+        with pytest.raises(InputError, match="bring it into m,"):
+            Adjustment.from_matrices(DESIGN, values, **{key: sigma})
+    with pytest.warns(AusgleichWarning, match="D names no unit"):
+        Adjustment.from_matrices(DESIGN, DATA["value"], sigma)
+    job = Adjustment.from_matrices(DESIGN, values.rename("y [mm]"), sigma)
+    assert_allclose(job.solve().values, WEIGHTED)
+
+
+def test_the_name_of_a_series_does_not_contradict_its_key():
+    values, sigma = DATA["value"].rename("y [mm]"), SIGMA.rename("u [cm]") / 10
+    with pytest.raises(InputError, match=r"call its key `value \[mm\]`"):
+        solved(line({"x": DATA["x"], "value": values}, sigma=0.1))
+    with pytest.raises(InputError, match="would not be read in mm"):
+        solved(parameters={"a": {"readings": values}})
+    for group in (
+        line({"x": DATA["x"], "value [mm]": values, "sigma [cm]": sigma}),
+        line(titled("y [mm]"), value="y", sigma=sigma),
+    ):
+        assert_allclose(solved(group).values, WEIGHTED / 1000)
+    readings = solved(readings=values.to_frame())
+    assert readings.parameters["y"].value == pytest.approx(values.mean() / 1000)
+
+
+def test_points_take_the_titles_of_a_file():
+    rows = pd.DataFrame({"Point": ["A"], "Elevation (feet)": [100.0], "SD [mm]": [2.0]})
+    result = solved(points={"columns": rows})
+    assert result.points["A"].z == pytest.approx(30.48)
+    assert result.observations[0].sigma == pytest.approx(0.002)
+
+
+def test_refusals_lead_to_the_remedy():
+    with pytest.raises(InputError, match="measured in a condition"):
+        solved(line(sigma=0.1, sigmas={"x": 0.01})).readjust(DATA["value"] + 0.1)
+    result = solved(line(DATA.set_axis(pd.date_range("2024", periods=5)), sigma=0.1))
+    with pytest.raises(InputError, match="share no label"):
+        result.readjust(DATA["value"].set_axis(pd.date_range("2025", periods=5)))
+    with pytest.raises(InputError, match="row 3 of the column 'y'"):
+        solved(line(titled("y").replace(11.03, np.nan), value="y", sigma=0.1))
+    with pytest.raises(InputError, match="`covariance=`"):
+        Adjustment.from_matrices(DESIGN, DATA["value"], COVARIANCE)
+    with pytest.raises(InputError, match="column 'b' of V"):
+        Adjustment.from_matrices(DESIGN.assign(b=pd.date_range("2024", periods=5)), DATA["value"])

@@ -1,4 +1,4 @@
-"""Users' columns, which may come from a data frame: their ids, and the order of their rows."""
+"""Users' columns, which may come from a data frame: their ids, titles and order of rows."""
 
 import re
 import warnings
@@ -10,8 +10,10 @@ import numpy as np
 
 from ..arrays import Array, factorize, is_missing
 from ..errors import AusgleichWarning, InputError, listed
-from ..notation import plain_spaces
+from ..notation import clean_id, plain_spaces
+from ..units import SUFFIXES, is_unit
 
+_UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _LONG = 20_000
 _SIGMA_PREFIX = r"(?:(?i:sigma|stddev|stdev|std|sd|s|u)[_ ]?)?"
 
@@ -68,6 +70,30 @@ def one_column(given: Any) -> Any:
     if getattr(given, "ndim", 0) != 2 or given.shape[1] != 1:
         return given
     return given.iloc[:, 0] if hasattr(given, "iloc") else given[:, 0]
+
+
+def split_title(title: str) -> tuple[str, str]:
+    """What stands before the last brackets, and in them."""
+    parts = _UNIT.fullmatch(title := clean_id(title)[:200])
+    return (parts[1], parts[2]) if parts else (title, "")
+
+
+def known_unit(written: str) -> str:
+    """A length or an angle as it is listed, ppm, or else nothing."""
+    unit = written if written in SUFFIXES else written.lower()
+    return unit if unit in SUFFIXES or unit == "ppm" else ""
+
+
+def title_of(given: Any) -> str:
+    """The name of a Series, or the title of a data frame of one column; else nothing."""
+    name = getattr(one_column(given), "name", None) if hasattr(given, "iloc") else None
+    return name if isinstance(name, str) else ""
+
+
+def unit_in(title: str) -> str:
+    """The unit in the brackets of a title, whether it can be converted or not; else nothing."""
+    written = split_title(title)[1] if title else ""
+    return written and (known_unit(written) or written * is_unit(written))
 
 
 def aligned(given: Any, index: Any, name: str, *, strict: bool = True) -> Any:

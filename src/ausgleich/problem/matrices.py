@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..arrays import Array, every, floats, repeated, texts
-from ..errors import AusgleichWarning, Faults, InputError, listed
+from ..errors import AusgleichWarning, Faults, InputError, listed, quoted
 from ..models import Linear
 from ..notation import LARGEST
-from .columns import aligned, aligned_square, index_of, one_column
+from ..units import unit_ratio
+from .columns import aligned, aligned_square, index_of, one_column, title_of, unit_in
 from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
 
@@ -81,6 +82,35 @@ def _in_order_of(matrix: Any, names: Sequence[str] | None) -> tuple[Any, tuple[s
     return matrix, (remark,)
 
 
+def review_titles(observed: Any, errors: Any, name: str) -> tuple[str, ...]:
+    """Matrices are plain numbers, so the `errors` of D must be in its unit. Returns warnings."""
+    if not (unit := unit_in(title := title_of(errors))):
+        return ()
+    if not (own := unit_in(title_of(observed))):
+        remark = (
+            f"`{name}` has the title {quoted(title)} and D names no unit, so both are taken to be "
+            "in the same one; if they are, name it in D's title too, and if not, convert one"
+        )
+        warnings.warn(remark, AusgleichWarning, stacklevel=3)
+        return (remark,)
+    if unit_ratio(unit, own) != 1:
+        raise InputError(
+            f"D has the title {quoted(title_of(observed))}, but `{name}` has {quoted(title)}; "
+            f"bring it into {own}, and pass `.to_numpy()`, since a Series keeps its name"
+        )
+    return ()
+
+
+def _column_at_fault(matrix: Any, sigma: Any) -> str:
+    """What to add where V or sigma cannot be taken."""
+    if getattr(sigma, "ndim", 0) == 2 and sigma.shape[0] == sigma.shape[1] > 1:
+        return "; pass a covariance matrix as `covariance=`"
+    kinds = matrix.dtypes.items() if hasattr(matrix, "columns") and hasattr(matrix, "iloc") else ()
+    if titles := [quoted(str(title)) for title, own in kinds if own.kind not in "fiub"]:
+        return f"; turn the column {listed(titles)} of V into numbers, and dates into elapsed time"
+    return ""
+
+
 def linear_table(
     matrix: Any,
     observed: ArrayLike,
@@ -90,7 +120,7 @@ def linear_table(
 ) -> tuple[ObservationTable, Array, tuple[str, ...]]:
     """The rows, the names of their unknowns, and warnings."""
     matrix, remarks = _in_order_of(matrix, names)
-    index = index_of(matrix, observed)
+    index, unit = index_of(matrix, observed), unit_in(title_of(observed))
     observed, sigma = aligned(observed, index, "D"), aligned(sigma, index, "sigma")
     covariance = aligned_square(covariance, index)
     try:
@@ -106,6 +136,7 @@ def linear_table(
     except (TypeError, ValueError) as error:
         raise InputError(
             f"V must be a matrix, and sigma one number or one for each row: {error}"
+            + _column_at_fault(matrix, sigma)
         ) from None
     values = one_column(values)
     labels = texts(map(str, _default_names(width) if names is None else names))
@@ -127,4 +158,4 @@ def linear_table(
                 "sigmas, with `kept = ~np.isnan(D)`"
             )
         faults.raise_any()
-    return table.with_index(index), labels, remarks
+    return table.with_index(index).with_plain_unit(unit), labels, remarks

@@ -34,6 +34,7 @@ _LINKS = (
     "means",
     "horizons",
     "written",
+    "plain_units",
     "reused",
     "indexed",
 )
@@ -85,6 +86,8 @@ class ObservationTable:
     """Rows that are the mean of repeated readings, with the variance that one reading has more."""
     written: tuple[Link, ...] = ()
     """Rows whose values were not written in their config's unit, with the size of their own."""
+    plain_units: tuple[Link, ...] = ()
+    """Rows of plain numbers, with the unit that their title names."""
     reused: tuple[Link, ...] = ()
     """Rows whose value was also read as something else, such as a column of their formula."""
     indexed: tuple[Link, ...] = ()
@@ -168,6 +171,9 @@ class ObservationTable:
         if index is None:
             return self
         return attrs.evolve(self, indexed=(Link(np.arange(len(self)), index),))
+
+    def with_plain_unit(self, unit: str) -> "ObservationTable":
+        return attrs.evolve(self, plain_units=(Link(np.arange(len(self)), unit),)) if unit else self
 
     def excluding(self, rows: Array | Sequence[int], reason: str) -> "ObservationTable":
         active, reasons = self.active.copy(), self.reason.copy()

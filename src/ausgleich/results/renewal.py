@@ -1,21 +1,32 @@
 """The same rows with new values, and with the sigmas that those imply."""
 
+from collections.abc import Iterator, Sized
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ..arrays import Array, floats
-from ..errors import Faults, InputError, listed
-from ..problem.columns import aligned, index_of, one_column
+from ..errors import Faults, InputError, listed, quoted
+from ..problem.columns import aligned, index_of, one_column, title_of, unit_in
 from ..problem.links import Link
 from ..problem.problem import Problem
 from ..problem.table import ObservationTable
-from ..units import ANGLE, LENGTH, QUANTITIES, SUFFIXES, Units
+from ..units import ANGLE, LENGTH, NUMBER, QUANTITIES, SUFFIXES, Units
+from ..view.figures import Doubt
 
 NO_READING = "no reading"
 _BASE_UNITS = ((LENGTH, "metres"), (ANGLE, "radians"))
 _FEWEST_ALIKE = 3
+_SLIPS = (
+    ("mm", "m", 3.0),
+    ("cm", "m", 1.05),
+    ("ft", "m", 1.01),
+    ("deg", "rad", 1.05),
+    ("gon", "rad", 1.05),
+    ("gon", "deg", 1.002),
+)
+"""Units that get mixed up, and by what factor the readings may have changed besides."""
 
 
 def _row_labels(table: ObservationTable) -> Any:
@@ -53,11 +64,16 @@ def _in_order(given: Any, table: ObservationTable, others: Array) -> Any:
                 "as first given; if the values are in the rows' order, pass `.to_numpy()`"
             )
         return aligned(given, rows, "values")
+    if not is_plain and rows is not None and set(rows).isdisjoint(index):
+        raise InputError(
+            "the values have an index of their own, which cannot be matched to the observations, "
+            "as they share no label; if the values are in the rows' order, pass `.to_numpy()`"
+        )
     if not is_plain or is_shuffled:
         raise InputError(
             "the values have an index of their own, which cannot be matched to the observations; "
             "pass `values.reindex(rows).to_numpy()`, with the index of the rows as they were first "
-            "given"
+            "given, or `values.to_numpy()` if they are in that order already"
         )
     return given
 
@@ -120,19 +136,92 @@ def _refuse_config_units(table: ObservationTable, values: Array, units: Units) -
         raise InputError(f"the new lengths seem to be in {units.length}; give them in metres")
 
 
+def _mostly_times(new: Array, old: Array, factor: float, leeway: float) -> bool:
+    """Signs count, so that noise which gives way to a signal is no such case."""
+    ratios = new / old / factor
+    return bool(3 * np.count_nonzero((ratios < leeway) & (ratios > 1 / leeway)) >= 2 * len(old) > 0)
+
+
+def _leeway(size: float) -> float:
+    """The further a unit is from ours, the more the readings may have changed."""
+    return 1.01 if 0.1 < size < 10 else float(max(size, 1 / size) ** (1 / 3))
+
+
+def _comparable(table: ObservationTable, values: Array) -> Array:
+    return np.asarray(table.active & np.isfinite(values) & (np.abs(table.value) > 0))
+
+
+def _by_title(table: ObservationTable, values: Array, title: str) -> Array:
+    """Lengths and angles are converted. Plain numbers must keep the unit that they had."""
+    unit, read = unit_in(title), table.active & ~np.isnan(values)
+    for link in table.plain_units:
+        if (unit_in(f"[{link.data}]") or unit) != unit and read[link.rows].any():
+            raise InputError(
+                f"the values have the title {quoted(title)}, but {table.describe(link.rows[0])} "
+                f"was given in {link.data}; bring them into {link.data}, and pass `.to_numpy()`, "
+                "since a Series keeps its name"
+            )
+    if not np.any(table.quantity[read] != QUANTITIES.index(NUMBER)):
+        return values
+    quantity, size = SUFFIXES.get(unit, (NUMBER, 1.0))
+    if len(wrong := np.flatnonzero(read & (table.quantity != QUANTITIES.index(quantity)))):
+        raise InputError(
+            f"the values have the title {quoted(title)}, but {unit} is no unit that "
+            f"{table.describe(wrong[0])} can be read in; give lengths in metres and angles in "
+            "radians, and pass `.to_numpy()`"
+        )
+    if quantity == NUMBER:
+        raise InputError(
+            f"the unit of {quoted(title)} is not known as a length or an angle; give the values "
+            "in metres or radians, and pass `.to_numpy()`"
+        )
+    known = _comparable(table, values)
+    if size != 1 and _mostly_times(values[known], table.value[known], 1.0, _leeway(size)):
+        raise InputError(
+            f"the values have the title {quoted(title)}, but seem to be in "
+            f"{dict(_BASE_UNITS)[quantity]} already, as a Series keeps its name when it is "
+            "converted; pass it as it was read, or pass `.to_numpy()`"
+        )
+    return values * size
+
+
+def _unit_doubts(table: ObservationTable, values: Array) -> Iterator[Doubt]:
+    """Values that are all a unit's factor from the old ones may fit just as well."""
+    known = _comparable(table, values)
+    for code, quantity in enumerate(QUANTITIES):
+        rows = known & (table.quantity == code)
+        new, old = values[rows], table.value[rows]
+        if len(old) < _FEWEST_ALIKE or _mostly_times(new, old, 1.0, 1.05):
+            continue
+        for small, large, leeway in _SLIPS:
+            # A plain number may be anything, but a ninth more is an everyday change.
+            is_plain = (quantity == NUMBER and large != "deg") or small == "mm"
+            if quantity != SUFFIXES[small][0] and not is_plain:
+                continue
+            ratio = SUFFIXES[large][1] / SUFFIXES[small][1]
+            if found := [f for f in (ratio, 1 / ratio) if _mostly_times(new, old, f, leeway)]:
+                unit = dict(_BASE_UNITS).get(quantity, "the unit of the first")
+                yield Doubt(
+                    "units",
+                    f"the new {quantity}s are about {np.median(new / old):.4g} times the first "
+                    f"ones, and a slip such as between {small} and {large} gives {found[0]:.4g}. "
+                    f"Give them in {unit}; if they did change so much, adjust afresh.",
+                )
+                break
+
+
 def _refuse_written_units(table: ObservationTable, values: Array) -> None:
     """Or in the unit that a header or a cell gave the old ones."""
     sizes = np.ones(len(table))
     for link in table.written:
         sizes[link.rows] = link.data
-    known = table.active & np.isfinite(values) & (np.abs(table.value) > 0) & (sizes != 1)
+    known = _comparable(table, values) & (sizes != 1)
     for quantity, base in _BASE_UNITS:
         code = QUANTITIES.index(quantity)
         for size in np.unique(sizes[known & (table.quantity == code)]).tolist():
             rows = np.flatnonzero(known & (table.quantity == code) & (sizes == size))
             old, new = np.abs(table.value[rows]), np.abs(values[rows])
-            # The further a unit is from ours, the more the readings may have changed.
-            leeway = 1.01 if 0.1 < size < 10 else 2.0
+            leeway = _leeway(size)
             alike = (new * size < leeway * old) & (old < leeway * new * size)
             alike |= (quantity == ANGLE) & (new > old + 4 * np.pi)
             # One small value may well grow so much.
@@ -162,13 +251,22 @@ def renewed(problem: Problem, given: Any, others: Array) -> Problem:
     `others` are the values that a result lists after the problem's own.
     """
     table = problem.origin.rows_as_read or problem.table
-    given = _in_order(given, table, others)
+    is_short = (
+        isinstance(given, Sized) and getattr(given, "ndim", None) != 0 and len(given) < len(table)
+    )
+    if is_short and table.has_conditions and table.conditional().all():
+        # To ask for the right count would only lead to this refusal.
+        _refuse_changes(problem, table, table.active)
+    title, given = title_of(given), _in_order(given, table, others)
     values, numbers = _values(given, len(table), others), table.observation_numbers()
+    if unit_in(title):
+        values = _by_title(table, values, title)
+    else:
+        _refuse_config_units(table, values, problem.units)
+        if table.written:
+            _refuse_written_units(table, values)
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
     filled, faults = np.where(missing, table.value, values), Faults()
-    _refuse_config_units(table, values, problem.units)
-    if table.written:
-        _refuse_written_units(table, values)
     _refuse_changes(problem, table, table.active & (missing | (values != table.value)))
     with np.errstate(all="ignore"):
         sigma = _sigmas(table, filled) if table.growths else table.sigma
@@ -177,6 +275,10 @@ def renewed(problem: Problem, given: Any, others: Array) -> Problem:
     other.check(faults)
     faults.raise_any()
     other = attrs.evolve(other, value=np.where(missing, np.nan, values))
-    return attrs.evolve(
-        problem, table=other, origin=attrs.evolve(problem.origin, rows_as_read=table)
+    # A doubt of the last values says nothing of these.
+    earlier = () if table is problem.table else (*_unit_doubts(table, problem.table.value),)
+    doubts = [doubt for doubt in problem.origin.doubts if doubt not in earlier]
+    origin = attrs.evolve(
+        problem.origin, rows_as_read=table, doubts=(*doubts, *_unit_doubts(table, other.value))
     )
+    return attrs.evolve(problem, table=other, origin=origin)

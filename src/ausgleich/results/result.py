@@ -233,6 +233,7 @@ class Result:
 
         Give one value for each of the adjustment's `observations`, in the order of the result's.
         NaN is a missing reading, which is left out this time. Sigmas in ppm follow the values.
+        A Series is read in the unit of its name, as in `dh [mm]`.
         """
         return Result(analyse_again(self._contents, values))
 

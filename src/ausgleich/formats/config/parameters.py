@@ -10,6 +10,7 @@ from ...arrays import Array, texts, wrap
 from ...errors import InputError, choice, listed
 from ...models import Linear
 from ...notation import parse_sigma, parse_value, quantity_written
+from ...problem.columns import split_title, unit_in
 from ...problem.covariances import independent_blocks, with_blocks
 from ...problem.points import Parameter
 from ...problem.table import Link, ObservationTable, make_table
@@ -19,8 +20,17 @@ from ..session import ReadingSession
 from ..tables.sheet import TextSheet
 from .observations.bare_inputs import doubt_mixed_readings
 from .observations.sigmas import question_bare_degrees
-from .sources import FILE_KEYS, NOTE_KEYS, Headers, cell_text, column_sheet, file_sheet
-from .yaml_tree import Node
+from .sources import (
+    FILE_KEYS,
+    NOTE_KEYS,
+    Headers,
+    cell_text,
+    column_sheet,
+    file_sheet,
+    refuse_other_unit,
+    titled_sheet,
+)
+from .yaml_tree import Labelled, Node
 
 _BOUNDS = ("lower", "upper")
 PARAMETER_KEYS = (
@@ -93,6 +103,7 @@ def _measured(
     """The value and the sigma, with the df or the distribution that their form implies."""
     kind = quantity or NUMBER
     if "readings" in entries:
+        refuse_other_unit(entries["readings"], units)
         items = entries["readings"].items()
         mean = from_readings(
             _together([parse_value(item.text(), kind, units)[0] for item in items], kind)
@@ -145,8 +156,15 @@ def read_parameters(
     return found
 
 
-def _readings_sheet(session: ReadingSession, node: Node) -> tuple[TextSheet, list[str]]:
+def _readings_sheet(
+    session: ReadingSession, node: Node, units: Units
+) -> tuple[TextSheet, list[str]]:
     entries = node.mapping()
+    if isinstance(node, Labelled):
+        names = [split_title(title)[0] if unit_in(title) else title for title in entries]
+        headers = Headers((), verbatim=names, any_unit=names)
+        sheet = titled_sheet(node, entries, headers, units, session.faults)[0]
+        return sheet, list(sheet.columns)
     if "file" not in entries or not isinstance(entries["file"].value, str):
         sheet = column_sheet(node, session.faults)
         return sheet, list(sheet.columns)
@@ -185,7 +203,7 @@ def read_readings(
     session: ReadingSession, node: Node, units: Units
 ) -> tuple[list[Parameter], list[ObservationTable]]:
     """Simultaneous readings become correlated observations of their means."""
-    sheet, names = _readings_sheet(session, node)
+    sheet, names = _readings_sheet(session, node, units)
     if len(sheet) < 2:
         raise InputError(f"a scatter needs 2 readings or more, not {len(sheet)}; add some")
     kinds = {name: sheet.quantity_written(name, sheet.cells(name)[0]) or NUMBER for name in names}

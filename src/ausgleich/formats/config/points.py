@@ -38,6 +38,7 @@ from .sources import (
     column_sheet,
     file_sheet,
     inline_sheet,
+    titled_sheet,
 )
 from .systems import (
     ellipsoidal_rows,
@@ -48,7 +49,7 @@ from .systems import (
     review_unit,
     review_zone,
 )
-from .yaml_tree import Node, parse_flag, unknown_key
+from .yaml_tree import Labelled, Node, parse_flag, unknown_key
 
 _ANGLE_KEYS = ("latitude", "longitude")
 _LENGTH_KEYS = ("x", "y", "z", "easting", "northing", "height", "orthometric_height")
@@ -429,10 +430,15 @@ def review_capital_h(session: ReadingSession, sheet: TextSheet) -> None:
         session.warn("these columns are not used: 'H'", sheet.header)
 
 
-def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | None:
+def _table(session: ReadingSession, node: Node, frame: Frame, units: Units) -> TextSheet | None:
     """The sheet of an entry that is a file or has columns."""
     entries = node.mapping()
     inline = entries.keys() - _TABLE_DEFAULTS == {"columns"}
+    if inline and isinstance(given := entries["columns"], Labelled):
+        headers = point_headers(frame)
+        sheet, columns = titled_sheet(given, given.mapping(), headers, units, session.faults)
+        Node(columns, given.file, given.line, "columns").mapping(["id", *POINT_KEYS])
+        return _with_defaults(sheet, entries)
     if inline and "id" in entries["columns"].mapping():
         entries["columns"].mapping(["id", *POINT_KEYS])
         return _with_defaults(column_sheet(entries["columns"], session.faults), entries)
@@ -455,11 +461,11 @@ def _table(session: ReadingSession, node: Node, frame: Frame) -> TextSheet | Non
     return sheet
 
 
-def _sheets(session: ReadingSession, node: Node, frame: Frame) -> Iterator[TextSheet]:
+def _sheets(session: ReadingSession, node: Node, frame: Frame, units: Units) -> Iterator[TextSheet]:
     rows = []
     for item in node.items():
         with session.faults.caught(item.place):
-            if (table := _table(session, item, frame)) is not None:
+            if (table := _table(session, item, frame, units)) is not None:
                 yield table
             elif isinstance(node.value, list):
                 rows.append(_inline_row(session, item, None))
@@ -481,7 +487,7 @@ def read_points(
     session: ReadingSession, node: Node, frame: Frame, units: Units
 ) -> list[PointTable]:
     found: list[PointTable] = []
-    for sheet in filter(len, list(_sheets(session, node, frame))):
+    for sheet in filter(len, list(_sheets(session, node, frame, units))):
         with session.faults.caught(node.place):
             drop_repeats(session, sheet, frame, units)
             found.extend(sheet_points(session, sheet, frame, units))

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from ...errors import Faults, InputError, choice, listed, located, quoted
-from ...units import SUFFIXES
+from ...problem.columns import unit_in
+from ...units import ANGLE, SUFFIXES, Units
 from ..session import ReadingSession
 from ..tables.cells import Cells
 from ..tables.delimited import key_and_unit, known_unit, split_title
@@ -26,7 +27,7 @@ from ..tables.point_titles import (
 from ..tables.request import NOTE_KEYS as NOTE_KEYS
 from ..tables.request import Namer, TableRequest
 from ..tables.sheet import TextSheet
-from .yaml_tree import Node, NumberList
+from .yaml_tree import Labelled, Node, NumberList
 
 FILE_KEYS = ("file", "columns", "encoding", "decimal", "sheet")
 _USUAL_NAMES = {
@@ -167,7 +168,7 @@ class Headers:
         return name
 
 
-def keys_of_titles(titles: Collection[str], headers: Headers) -> dict[str, tuple[str, str | None]]:
+def _keys_of_titles(titles: Collection[str], headers: Headers) -> dict[str, tuple[str, str | None]]:
     """The key and the unit of each title of a data frame that is not a key as it stands."""
     name, found, taken = headers.namer({}), {}, set(titles)
     for title in (own for own in titles if own not in (*headers.keys, *headers.verbatim)):
@@ -178,18 +179,55 @@ def keys_of_titles(titles: Collection[str], headers: Headers) -> dict[str, tuple
             and key not in taken
             and (key not in headers.verbatim or key == split_title(title)[0])
         ):
-            found[title] = key, unit
+            found[title] = str(key), unit
             taken.add(key)
     return found
 
 
-def note_titles(
-    sheet: TextSheet, keys: Mapping[str, tuple[str, str | None]], headers: Headers
-) -> None:
-    """`keys` are those of `keys_of_titles`."""
+def refuse_other_unit(node: Node, units: Units, stated: str = "") -> None:
+    """A Series keeps its name through arithmetic, so a unit there is no ground for converting."""
+    if not isinstance(node, NumberList) or not (unit := unit_in(node.title)):
+        return
+    if not stated and unit in SUFFIXES:
+        stated = (units.angle or "") if SUFFIXES[unit][0] == ANGLE else units.length
+        if node.key in ("latitude", "longitude") and stated != "rad":
+            stated = "deg"
+    stated = "deg" if stated == "dms" else stated
+    if unit != stated and SUFFIXES.get(unit, unit) != SUFFIXES.get(stated):
+        remedy = f"call its key `{split_title(node.key)[0]} [{unit}]`"
+        if node.key == "readings" or unit not in SUFFIXES:
+            remedy = "convert it, and pass `.to_numpy()`"
+        node.fail(
+            f"is a Series named {quoted(node.title)}, but would not be read in {unit}. If it is "
+            f"in {unit}, {remedy}; to have its numbers taken as they are, pass `.to_numpy()`"
+        )
+
+
+def titled_sheet(
+    given: Labelled, columns: dict[str, Node], headers: Headers, units: Units, faults: Faults
+) -> tuple[TextSheet, dict[str, Node]]:
+    """The sheet of a data frame or of Series, and its `columns` by their keys."""
+    keys = _keys_of_titles(columns, headers)
+    columns = {keys[title][0] if title in keys else title: own for title, own in columns.items()}
+    sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
     sheet.titles |= {key: title for title, (key, _) in keys.items()}
     sheet.header_units |= {key: unit for key, unit in keys.values() if unit}
     _sort_units(sheet, headers, {})
+    for key, node in columns.items():
+        if not isinstance(node, NumberList) or node.title == node.key or key in NOTE_KEYS:
+            continue
+        if not (unit := unit_in(node.title)) or key in headers.text_keys:
+            continue
+        is_sigma = key.startswith("sigma")
+        if stated := sheet.title_unit(key):
+            refuse_other_unit(node, units, stated)
+        elif key in headers.any_unit and unit not in SUFFIXES:
+            sheet.titles[key], sheet.plain_units[key] = node.title, unit
+        elif is_sigma and given.titled and (known_unit(unit) or unit == "%"):
+            sheet.titles[key], sheet.header_units[key] = node.title, unit
+        else:
+            refuse_other_unit(node, units)
+    return sheet, columns
 
 
 def _with_spelt_unit(header: str, name: Namer) -> Suggested | None:

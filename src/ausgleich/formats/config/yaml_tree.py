@@ -19,6 +19,7 @@ from ...arrays import Array, is_missing
 from ...choices import CODES
 from ...errors import Faults, InputError, Place, located, quoted, unknown
 from ...notation import clean_id, parse_number
+from ...problem.columns import title_of
 from ..tables.arrays import TitledColumns, entries_of, lined_up, with_arrays_placed
 from ..tables.cells import as_strings, numeric_cells
 
@@ -122,7 +123,8 @@ class Node:
 class NumberList(Node):
     """A list of numbers from Python. It is written out as nodes only for a reader that asks."""
 
-    def __init__(self, cells: Array, key: str) -> None:
+    def __init__(self, cells: Array, key: str, title: str = "") -> None:
+        self.title = title
         self.cells, self.file, self.line, self.key, self.size = cells, None, 0, key, 1
 
     @cached_property
@@ -323,7 +325,7 @@ def from_python(item: Any, key: str = "", depth: int = 0) -> Node:
             titled = isinstance(item, TitledColumns) or hasattr(item, "columns")
             return Labelled(value, key, index, titled=titled)
     elif (cells := numeric_cells(item)) is not None:
-        return NumberList(cells, key)
+        return NumberList(cells, key, title_of(item))
     elif isinstance(item, list | tuple):
         value = [from_python(part, key, depth + 1) for part in item]
     elif not isinstance(item, str | float | int) and np.ndim(item):

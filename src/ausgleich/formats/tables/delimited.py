@@ -9,6 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, Place, listed, quoted
 from ...notation import clean_id
+from ...problem.columns import known_unit as known_unit
+from ...problem.columns import split_title as split_title
 from ...units import SUFFIXES
 from ..session import ReadingSession
 from .cells import Cells, filled, split_evenly
@@ -23,7 +25,6 @@ _TOO_MANY = {
     ",": "a decimal comma needs semicolons between the cells, or quotes",
     _SPACES: "quote a cell that has spaces in it",
 }
-_UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _SQUARED = re.compile(r"(.+?)\s*(\^2|\*\*2|2|²)")
 _PER_YEAR = re.compile(r"\s*(/|per )\s*(a|y|yr|year)$")
 VELOCITY_KEYS = ("velocity", "vx", "vy", "vz")
@@ -40,30 +41,18 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def split_title(title: str) -> tuple[str, str]:
-    """What stands before the last brackets, and in them."""
-    parts = _UNIT.fullmatch(title := clean_id(title)[:200])
-    return (parts[1], parts[2]) if parts else (title, "")
-
-
-def known_unit(written: str) -> str:
-    """A length or an angle as it is listed, ppm, or else nothing."""
-    unit = written if written in SUFFIXES else written.lower()
-    return unit if unit in SUFFIXES or unit == "ppm" else ""
-
-
 def key_and_unit(header: str, name: Namer) -> tuple[str | None, str | None]:
     """The key and the unit of a header such as `Sigma [mm]`."""
     header = clean_id(header)[:200]
-    if (key := name(header)) is None and (parts := _UNIT.fullmatch(header)):
-        unit = parts[2] if parts[2] in SUFFIXES else parts[2].lower()
-        if _PER_YEAR.search(unit) and name(parts[1]) in VELOCITY_KEYS:
+    if (key := name(header)) is None and (parts := split_title(header))[1]:
+        unit = parts[1] if parts[1] in SUFFIXES else parts[1].lower()
+        if _PER_YEAR.search(unit) and name(parts[0]) in VELOCITY_KEYS:
             unit = _PER_YEAR.sub("", unit)
         if known_unit(unit):
-            return name(parts[1]), unit
+            return name(parts[0]), unit
         squared = _SQUARED.fullmatch(unit)
-        if squared and squared[1] in SUFFIXES and (name(parts[1]) or "").startswith("cov_"):
-            return name(parts[1]), f"{squared[1]}²"
+        if squared and squared[1] in SUFFIXES and (name(parts[0]) or "").startswith("cov_"):
+            return name(parts[0]), f"{squared[1]}²"
     return key, key.unit if isinstance(key, Suggested) else None
 
 

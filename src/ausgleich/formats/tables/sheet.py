@@ -51,6 +51,8 @@ class TextSheet:
     terms: list[dict[str, str]] | None = None
     unused: dict[str, Cells] = attrs.Factory(dict)
     """By their titles, the columns of a table file that no key has taken."""
+    rows: Array | None = attrs.field(default=None, kw_only=True)
+    """Of a part of a sheet, its rows in the whole."""
     faulty: Array = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
@@ -73,6 +75,7 @@ class TextSheet:
                 columns={key: picked(cells, rows) for key, cells in self.columns.items()},
                 unused={title: picked(cells, rows) for title, cells in self.unused.items()},
                 lines=self.lines[rows],
+                rows=rows if self.rows is None else self.rows[rows],
                 terms=self.terms and [self.terms[row] for row in rows.tolist()],
             )
             part.faulty = self.faulty[rows]
@@ -99,12 +102,23 @@ class TextSheet:
             missing = ~self.given(key)
             if not excluded_too and missing.any():
                 missing &= [cell.lower() in FALSE_WORDS for cell in self.cells("excluded")]
-            self._note(missing, f"`{key}` is missing; give it")
+            self._note(missing, lambda row: self._lacking(key, row))
             return
         self.faulty[:] = True
         self.faults.add(
             f"the table has no column `{key}`; add it, or map one with `columns: {{{key}: NAME}}`",
             self.header,
+        )
+
+    def _lacking(self, key: str, row: int) -> str:
+        if self.lines[row] or not self.has(key):
+            return f"`{key}` is missing; give it"
+        # Columns from Python have no lines to go by.
+        source = self.sources.get(key, key)
+        column = quoted(self.titles.get(source, source))
+        number = row if self.rows is None else self.rows[row]
+        return (
+            f"`{key}` is missing in row {number + 1} of the column {column}; fill or drop the row"
         )
 
     # Text

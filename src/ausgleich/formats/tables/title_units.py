@@ -1,7 +1,6 @@
-"""Units in headers that are no lengths or angles, and those in titles that were mapped whole."""
+"""Units in titles that were mapped whole."""
 
 import math
-import re
 from collections.abc import Collection
 
 from ...errors import quoted
@@ -9,17 +8,6 @@ from ...units import ANGLE, SUFFIXES, Units
 from ..session import ReadingSession
 from .bare_lengths import differ
 from .sheet import TextSheet
-
-SHARES = ("%", "ppm")
-_SPELT_OUT = re.compile(
-    r"\w*met(er|re)s?|microns?|(.*\W|us)?f(ee|oo)?t|in(ch(es)?)?|y(ar)?ds?|mils?|[pnd]m|å"
-    r"|deg(ree)?s?|\w*(rad(ian)?|gon)s?|arc\w+"
-)
-
-
-def may_be_length_or_angle(unit: str) -> bool:
-    """Of a unit in a header that is not converted."""
-    return unit.casefold() in SUFFIXES or bool(_SPELT_OUT.fullmatch(unit.casefold()))
 
 
 def doubt_unread_unit(session: ReadingSession, sheet: TextSheet, key: str, code: str) -> None:

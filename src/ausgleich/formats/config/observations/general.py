@@ -14,12 +14,11 @@ from ....errors import Faults, InputError, choice, listed, quoted
 from ....models import Linear
 from ....notation import parse_sigma, parse_value, quantity_written
 from ....problem.network import is_coordinate
-from ....units import LENGTH, NUMBER, QUANTITIES, SUFFIXES, Units
+from ....units import LENGTH, NUMBER, QUANTITIES, SUFFIXES, Units, may_be_length_or_angle
 from ...session import ReadingSession
 from ...tables.cells import is_numeric, jointly_coded
 from ...tables.delimited import split_title
 from ...tables.sheet import TextSheet
-from ...tables.title_units import may_be_length_or_angle
 from .bare_inputs import note_header_units, warn_of_bare_origins
 from .bare_numbers import BareNumbers
 from .keys import row_keys

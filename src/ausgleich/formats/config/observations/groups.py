@@ -28,8 +28,8 @@ from ..sources import (
     column_sheet,
     file_sheet,
     inline_sheet,
-    keys_of_titles,
-    note_titles,
+    refuse_other_unit,
+    titled_sheet,
 )
 from ..systems import review_observed_heights
 from ..yaml_tree import Labelled, Node, unknown_key
@@ -292,14 +292,12 @@ class ObservationReader:
         given, columns = entries["columns"], entries["columns"].mapping()
         if name := group.default("model"):
             columns = self._by_axes(self._model(name), columns)
-        is_frame = bool(name) and isinstance(given, Labelled) and given.titled
-        keys = keys_of_titles(columns, self._headers(group)) if is_frame else {}
-        columns = {
-            keys[title][0] if title in keys else title: own for title, own in columns.items()
-        }
-        sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
-        if keys:
-            note_titles(sheet, keys, self._headers(group))
+        if name and isinstance(given, Labelled):
+            sheet, columns = titled_sheet(given, columns, self._headers(group), self.units, faults)
+        else:
+            sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
+            for own in columns.values():
+                refuse_other_unit(own, self.units)
         self._refuse_strangers(columns, self._allowed_in(sheet, columns, group), "")
         return sheet
 

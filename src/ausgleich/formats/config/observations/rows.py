@@ -204,6 +204,8 @@ class ModelRows:
         )
         table = RowSigmas(self.session, sheet, table, quantity, unit, self.units).weighed()
         table = self._noting_units(table, unit[:, None])
+        if quantity == NUMBER and (sheet.plain_units or sheet.unread_units):
+            table = table.with_plain_unit(sheet.title_unit("value"))
         self._doubt_unread_units(table, quantity)
         reused = (Link(np.arange(len(table)), None),) if self._reuses_values(fields) else ()
         table = attrs.evolve(table, blanks=tuple(self._blanks(table)), reused=reused)

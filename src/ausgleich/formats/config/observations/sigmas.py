@@ -12,12 +12,12 @@ from ....notation import Sigma, parse_sigma
 from ....problem.covariances import correlations, with_blocks
 from ....problem.links import Link, divided_growths, growth_links
 from ....problem.table import ObservationTable
-from ....units import ANGLE, DEGREE, LENGTH, NUMBER, PACKED, SUFFIXES, Units, unit_ratio
+from ....units import ANGLE, DEGREE, LENGTH, NUMBER, PACKED, SHARES, SUFFIXES, Units, unit_ratio
 from ...session import ReadingSession
 from ...tables.cells import bare_numbers
 from ...tables.delimited import split_title
 from ...tables.sheet import TextSheet, rows_by_code
-from ...tables.title_units import SHARES, doubt_unread_unit
+from ...tables.title_units import doubt_unread_unit
 from .keys import component_names, covariance_keys, local_sigma_keys, pair_keys, sigma_keys
 from .local_sigmas import local_rows, marked
 from .squared_units import covariances, doubt_bare_covariances
