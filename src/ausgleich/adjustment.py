@@ -14,7 +14,7 @@ from .frames import Frame, Plane
 from .handles import contents
 from .model import Model
 from .problem.columns import aligned, index_of
-from .problem.matrices import linear_table, review_titles
+from .problem.matrices import linear_table, title_doubts
 from .problem.observations import Observation, Observations, observations_of, tabulate
 from .problem.points import Parameter, Point, Points, point_table
 from .problem.problem import Origin, Problem, normalised
@@ -126,13 +126,14 @@ class Adjustment:
     ) -> Self:
         """The linear system V·X = D, with V dense or sparse; unit weights by default."""
         table, labels, remarks = linear_table(V, D, sigma, covariance, names)
-        remarks += review_titles(D, sigma, "sigma")
+        doubts = tuple(title_doubts(D, sigma=sigma, common_sigma=common_sigma))
         group = observations_of(table)
         if common_sigma is not None:
-            remarks += review_titles(D, common_sigma, "common_sigma")
             common_sigma = aligned(common_sigma, index_of(V, D), "common_sigma")
             group = Observations([group], common_sigma=common_sigma)
-        origin = Origin(warnings=remarks, unit_weights=sigma is None and covariance is None)
+        origin = Origin(
+            warnings=remarks, doubts=doubts, unit_weights=sigma is None and covariance is None
+        )
         return cls((), group, map(_unknown, labels.tolist()), datum=datum, origin=origin)
 
     def check(self) -> tuple[str, ...]:

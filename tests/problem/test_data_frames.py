@@ -160,6 +160,11 @@ def test_values_that_serve_as_something_else_are_not_renewed(keys):
         result.readjust(1.05 * rows["y"])
 
 
+def unit_doubt(result):
+    (message,) = (doubt.message for doubt in result.verdict.doubts if doubt.code == "units")
+    return message
+
+
 def titled(title):
     return DATA.rename(columns={"value": title})
 
@@ -206,8 +211,8 @@ def test_new_values_that_are_a_unit_away_are_doubted(factor):
 def test_the_errors_of_matrices_must_have_the_unit_of_the_values():
     values, sigma = DATA["value"].rename("y [m]"), SIGMA.rename("u [mm]")
     for key in ("sigma", "common_sigma"):
-        with pytest.raises(InputError, match="bring it into m,"):
-            Adjustment.from_matrices(DESIGN, values, **{key: sigma})
+        result = Adjustment.from_matrices(DESIGN, values, **{key: sigma}).solve()
+        assert "Bring it into m," in unit_doubt(result)
     with pytest.warns(AusgleichWarning, match="D names no unit"):
         Adjustment.from_matrices(DESIGN, DATA["value"], sigma)
     job = Adjustment.from_matrices(DESIGN, values.rename("y [mm]"), sigma)
@@ -216,17 +221,17 @@ def test_the_errors_of_matrices_must_have_the_unit_of_the_values():
 
 def test_the_name_of_a_series_does_not_contradict_its_key():
     values, sigma = DATA["value"].rename("y [mm]"), SIGMA.rename("u [cm]") / 10
-    with pytest.raises(InputError, match=r"call its key `value \[mm\]`"):
-        solved(line({"x": DATA["x"], "value": values}, sigma=0.1))
-    with pytest.raises(InputError, match="would not be read in mm"):
-        solved(parameters={"a": {"readings": values}})
+    converted = solved(line({"x": DATA["x"], "value": values / 1000}, sigma=0.1))
+    assert "call its key `value [mm]`" in unit_doubt(converted)
+    assert_allclose(converted.values, PLAIN / 1000)
+    assert "is not read in mm" in unit_doubt(solved(parameters={"a": {"readings": values}}))
     for group in (
         line({"x": DATA["x"], "value [mm]": values, "sigma [cm]": sigma}),
         line(titled("y [mm]"), value="y", sigma=sigma),
     ):
         assert_allclose(solved(group).values, WEIGHTED / 1000)
     readings = solved(readings=values.to_frame())
-    assert readings.parameters["y"].value == pytest.approx(values.mean() / 1000)
+    assert readings.parameters["y [mm]"].value == pytest.approx(values.mean())
 
 
 def test_points_take_the_titles_of_a_file():

@@ -1,7 +1,7 @@
 """A linear system given as matrices, as a table of `Linear` rows."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..errors import AusgleichWarning, Faults, InputError, listed, quoted
 from ..models import Linear
 from ..notation import LARGEST
 from ..units import unit_ratio
+from ..view.figures import Doubt
 from .columns import aligned, aligned_square, index_of, one_column, title_of, unit_in
 from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
@@ -82,23 +83,25 @@ def _in_order_of(matrix: Any, names: Sequence[str] | None) -> tuple[Any, tuple[s
     return matrix, (remark,)
 
 
-def review_titles(observed: Any, errors: Any, name: str) -> tuple[str, ...]:
-    """Matrices are plain numbers, so the `errors` of D must be in its unit. Returns warnings."""
-    if not (unit := unit_in(title := title_of(errors))):
-        return ()
-    if not (own := unit_in(title_of(observed))):
-        remark = (
-            f"`{name}` has the title {quoted(title)} and D names no unit, so both are taken to be "
-            "in the same one; if they are, name it in D's title too, and if not, convert one"
-        )
-        warnings.warn(remark, AusgleichWarning, stacklevel=3)
-        return (remark,)
-    if unit_ratio(unit, own) != 1:
-        raise InputError(
-            f"D has the title {quoted(title_of(observed))}, but `{name}` has {quoted(title)}; "
-            f"bring it into {own}, and pass `.to_numpy()`, since a Series keeps its name"
-        )
-    return ()
+def title_doubts(observed: Any, **errors: Any) -> Iterator[Doubt]:
+    """Matrices are plain numbers, so the `errors` of D must be in its unit."""
+    for name, given in errors.items():
+        if given is None or not (unit := unit_in(title := title_of(given))):
+            continue
+        if (own := unit_in(title_of(observed))) and unit_ratio(unit, own) != 1:
+            yield Doubt(
+                "units",
+                f"D has the title {quoted(title_of(observed))} and `{name}` has {quoted(title)}, "
+                f"but nothing is converted. Bring it into {own}, and pass `.to_numpy()`, since a "
+                "Series keeps its name.",
+            )
+        elif not own:
+            warnings.warn(
+                f"`{name}` has the title {quoted(title)} and D names no unit, so both are taken to "
+                "be in the same one; if they are, name it in D's title too, or else convert one",
+                AusgleichWarning,
+                stacklevel=3,
+            )
 
 
 def _column_at_fault(matrix: Any, sigma: Any) -> str:

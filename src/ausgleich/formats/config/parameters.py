@@ -10,7 +10,7 @@ from ...arrays import Array, texts, wrap
 from ...errors import InputError, choice, listed
 from ...models import Linear
 from ...notation import parse_sigma, parse_value, quantity_written
-from ...problem.columns import split_title, unit_in
+from ...problem.columns import unit_in
 from ...problem.covariances import independent_blocks, with_blocks
 from ...problem.points import Parameter
 from ...problem.table import Link, ObservationTable, make_table
@@ -26,11 +26,10 @@ from .sources import (
     Headers,
     cell_text,
     column_sheet,
+    doubt_other_unit,
     file_sheet,
-    refuse_other_unit,
-    titled_sheet,
 )
-from .yaml_tree import Labelled, Node
+from .yaml_tree import Node
 
 _BOUNDS = ("lower", "upper")
 PARAMETER_KEYS = (
@@ -103,7 +102,7 @@ def _measured(
     """The value and the sigma, with the df or the distribution that their form implies."""
     kind = quantity or NUMBER
     if "readings" in entries:
-        refuse_other_unit(entries["readings"], units)
+        doubt_other_unit(session, entries["readings"], units, is_keyed=False)
         items = entries["readings"].items()
         mean = from_readings(
             _together([parse_value(item.text(), kind, units)[0] for item in items], kind)
@@ -160,12 +159,10 @@ def _readings_sheet(
     session: ReadingSession, node: Node, units: Units
 ) -> tuple[TextSheet, list[str]]:
     entries = node.mapping()
-    if isinstance(node, Labelled):
-        names = [split_title(title)[0] if unit_in(title) else title for title in entries]
-        headers = Headers((), verbatim=names, any_unit=names)
-        sheet = titled_sheet(node, entries, headers, units, session.faults)[0]
-        return sheet, list(sheet.columns)
     if "file" not in entries or not isinstance(entries["file"].value, str):
+        for name, column in entries.items():
+            # A name such as `y [mm]` says itself what its plain numbers are in.
+            doubt_other_unit(session, column, units, unit_in(name), is_keyed=False)
         sheet = column_sheet(node, session.faults)
         return sheet, list(sheet.columns)
     entries = node.mapping(READINGS_FILE_KEYS)

@@ -436,7 +436,7 @@ def _table(session: ReadingSession, node: Node, frame: Frame, units: Units) -> T
     inline = entries.keys() - _TABLE_DEFAULTS == {"columns"}
     if inline and isinstance(given := entries["columns"], Labelled):
         headers = point_headers(frame)
-        sheet, columns = titled_sheet(given, given.mapping(), headers, units, session.faults)
+        sheet, columns = titled_sheet(session, given, given.mapping(), headers, units)
         Node(columns, given.file, given.line, "columns").mapping(["id", *POINT_KEYS])
         return _with_defaults(sheet, entries)
     if inline and "id" in entries["columns"].mapping():

@@ -184,8 +184,13 @@ def _keys_of_titles(titles: Collection[str], headers: Headers) -> dict[str, tupl
     return found
 
 
-def refuse_other_unit(node: Node, units: Units, stated: str = "") -> None:
-    """A Series keeps its name through arithmetic, so a unit there is no ground for converting."""
+def doubt_other_unit(
+    session: ReadingSession, node: Node, units: Units, stated: str = "", *, is_keyed: bool = True
+) -> None:
+    """A Series keeps its name through arithmetic, so a unit there is no ground for converting.
+
+    `is_keyed` says whether a unit in its key would be read.
+    """
     if not isinstance(node, NumberList) or not (unit := unit_in(node.title)):
         return
     if not stated and unit in SUFFIXES:
@@ -195,21 +200,26 @@ def refuse_other_unit(node: Node, units: Units, stated: str = "") -> None:
     stated = "deg" if stated == "dms" else stated
     if unit != stated and SUFFIXES.get(unit, unit) != SUFFIXES.get(stated):
         remedy = f"call its key `{split_title(node.key)[0]} [{unit}]`"
-        if node.key == "readings" or unit not in SUFFIXES:
+        if not is_keyed or unit not in SUFFIXES:
             remedy = "convert it, and pass `.to_numpy()`"
-        node.fail(
-            f"is a Series named {quoted(node.title)}, but would not be read in {unit}. If it is "
-            f"in {unit}, {remedy}; to have its numbers taken as they are, pass `.to_numpy()`"
+        session.doubt(
+            "units",
+            f"`{node.key}` is a Series named {quoted(node.title)}, but is not read in {unit}. If "
+            f"it is in {unit}, {remedy}. If its numbers are converted already, pass `.to_numpy()`.",
         )
 
 
 def titled_sheet(
-    given: Labelled, columns: dict[str, Node], headers: Headers, units: Units, faults: Faults
+    session: ReadingSession,
+    given: Labelled,
+    columns: dict[str, Node],
+    headers: Headers,
+    units: Units,
 ) -> tuple[TextSheet, dict[str, Node]]:
     """The sheet of a data frame or of Series, and its `columns` by their keys."""
     keys = _keys_of_titles(columns, headers)
     columns = {keys[title][0] if title in keys else title: own for title, own in columns.items()}
-    sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
+    sheet = column_sheet(Node(columns, given.file, given.line, "columns"), session.faults)
     sheet.titles |= {key: title for title, (key, _) in keys.items()}
     sheet.header_units |= {key: unit for key, unit in keys.values() if unit}
     _sort_units(sheet, headers, {})
@@ -220,13 +230,13 @@ def titled_sheet(
             continue
         is_sigma = key.startswith("sigma")
         if stated := sheet.title_unit(key):
-            refuse_other_unit(node, units, stated)
+            doubt_other_unit(session, node, units, stated)
         elif key in headers.any_unit and unit not in SUFFIXES:
             sheet.titles[key], sheet.plain_units[key] = node.title, unit
         elif is_sigma and given.titled and (known_unit(unit) or unit == "%"):
             sheet.titles[key], sheet.header_units[key] = node.title, unit
         else:
-            refuse_other_unit(node, units)
+            doubt_other_unit(session, node, units)
     return sheet, columns
 
 

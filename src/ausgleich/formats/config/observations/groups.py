@@ -26,9 +26,9 @@ from ..sources import (
     InlineRow,
     cell_text,
     column_sheet,
+    doubt_other_unit,
     file_sheet,
     inline_sheet,
-    refuse_other_unit,
     titled_sheet,
 )
 from ..systems import review_observed_heights
@@ -293,11 +293,13 @@ class ObservationReader:
         if name := group.default("model"):
             columns = self._by_axes(self._model(name), columns)
         if name and isinstance(given, Labelled):
-            sheet, columns = titled_sheet(given, columns, self._headers(group), self.units, faults)
+            sheet, columns = titled_sheet(
+                self.session, given, columns, self._headers(group), self.units
+            )
         else:
             sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
             for own in columns.values():
-                refuse_other_unit(own, self.units)
+                doubt_other_unit(self.session, own, self.units)
         self._refuse_strangers(columns, self._allowed_in(sheet, columns, group), "")
         return sheet
 
