@@ -123,3 +123,19 @@ def test_points_of_the_target_are_not_transformed_again():
     assert np.array(fit.apply(dict(source))["B"]) == pytest.approx(SITE[1] + 1000, abs=0.01)
     assert fit_transformation(source, target, accept="datum").apply(target)
     assert fit_transformation(source, dict(source)).apply(dict(source))
+
+
+def test_single_points_of_the_target_are_not_transformed_again():
+    source = np.array([[0, 0], [100, 0], [100, 80], [0, 80.0]])
+    target = source + np.array([512_000.123, 5_404_000.456])
+    fit = fit_transformation(*(dict(zip("ABCD", own, strict=True)) for own in (source, target)))
+    for points in (target[1], target[:2], {"B": target[1] + 0.3}):
+        with pytest.raises(InputError, match="in its system already"):
+            fit.apply(points)
+    assert np.array(fit.apply({"B": source[1] + 0.3})["B"]) == pytest.approx(target[1] + 0.3)
+    assert np.array(fit_transformation(target, source).apply([0, 0]))[0] < -500_000
+
+
+def test_a_sigma_with_ppm_is_refused_in_its_own_words():
+    with pytest.raises(InputError, match="no distance for the ppm"):
+        fit_transformation(SITE, measured(SITE), target_sigma="5 mm + 1 ppm")

@@ -37,6 +37,8 @@ class Overlap:
     used: Array
     same_datum: bool = False
     """Whether a defect that is only assumed is to be disregarded."""
+    unproven: bool = False
+    """Whether that is only because the points are too few to find the change of the datum."""
 
     @cached_property
     def places(self) -> tuple[Array, Array]:
@@ -100,6 +102,11 @@ class Overlap:
                     free[motion] = fields
         return found
 
+    @property
+    def needs_datum(self) -> bool:
+        """Whether the common points have to give it, as neither control nor observations do."""
+        return self.unproven or bool(self.defect.size)
+
     def is_free(self, motion: str) -> bool:
         return any(motion in own for own in self._free)
 
@@ -121,7 +128,7 @@ def overlap_of(first: Epoch, later: Epoch) -> Overlap:
     same = bool(held.any() and np.abs(gaps).max() < 1e-5)
     overlap = Overlap(first, later, (ours[common], theirs[common]), used[common], same)
     if overlap.defect.shape[1] >= used.sum():
-        overlap = attrs.evolve(overlap, same_datum=True)
+        overlap = attrs.evolve(overlap, same_datum=True, unproven=not same)
     return overlap
 
 

@@ -14,7 +14,7 @@ from ..view.figures import Doubt
 from .alignment import overlap_of
 from .epoch import ADJUSTMENT, COORDINATES, Epoch
 from .levels import ALARM
-from .pair import compared
+from .pair import FEW_POINTS, compared
 from .series import Leg, Series
 
 _SAME = 1e-5
@@ -214,6 +214,29 @@ def lost_datum(series: Series) -> Iterator[Doubt]:
                 )
                 return
             break
+
+
+def thin_datum(series: Series, leg: Leg) -> Iterator[Doubt]:
+    """Two epochs that hang together by so few of their points that those cannot vouch for it."""
+    first, later = leg.overlap.first, leg.overlap.later
+    axes = leg.overlap.used.any(axis=0)
+    counts = [int((own.known & ~own.held)[:, axes].any(axis=1).sum()) for own in (first, later)]
+    if len(leg.ids) >= max(counts) or len(leg.ids) > FEW_POINTS + 1:
+        return
+    opening = f"{first.name} and {later.name} have only {listed(leg.ids)} in common"
+    if leg.overlap.unproven:
+        yield Doubt(
+            "datum",
+            f"{opening}, so any change of the datum between them is taken for movement; check the "
+            "ids and add common points, or if they do share one datum, add `--accept datum`",
+        )
+    elif leg.defect and series.named is None and not leg.checked:
+        yield Doubt(
+            "datum",
+            f"{opening}, and too few of them stayed to check the datum that they hold, so a "
+            "movement can be missed or put down to the wrong point; add common points, or name "
+            "those that you trust with --stable",
+        )
 
 
 def suspected_control(series: Series, leg: Leg) -> list[str]:

@@ -18,7 +18,12 @@ from .misfit import Misfit, diagonal_blocks, gains, weight_matrix
 from .search import Search
 
 MOST_COORDINATES = 15_000
-_FEW_NAMED = 3
+FEW_POINTS = 3
+"""So many cannot always tell among themselves which of them moved."""
+
+
+class TooFewPointsError(InputError):
+    """In a series, other epochs may join the two."""
 
 
 @attrs.frozen(eq=False)
@@ -122,6 +127,13 @@ class Pair:
         rows = self.defect[np.repeat(members, self.used.shape[1])]
         return bool(orthonormal(rows, 1e-6).shape[1] == self.defect.shape[1])
 
+    def checks_datum(self, members: Array) -> bool:
+        """Whether each of few members can be spared, so that its movement would show."""
+        points, each = np.flatnonzero(members), np.arange(len(members))
+        return len(points) > FEW_POINTS or all(
+            self.holds_datum(members & (each != point)) for point in points
+        )
+
     def _apart(self, points: Array) -> Array:
         """Distances on the ground; without positions, the variance of each relative shift."""
         from scipy.spatial.distance import cdist
@@ -145,7 +157,7 @@ class Pair:
                 f"{f'only {shared}' if shared else 'none'} in common, too few for a datum defect "
                 f"of {self.defect.shape[1]}; name more, or leave out the epoch that lacks them"
             )
-        found = self._among(trusted)
+        found = self.among(trusted)
         return found if named is None else self._reviewed(found, trusted)
 
     def _reviewed(self, found: Finding, trusted: Array) -> Finding:
@@ -156,10 +168,10 @@ class Pair:
         disputed = unsure or chance < (
             1 - self.confidence if found.moved.any() else levels.ALARM * (1 - self.confidence)
         )
-        outvoted = trusted.sum() <= _FEW_NAMED and found.moved.sum() > trusted.sum()
+        outvoted = trusted.sum() <= FEW_POINTS and found.moved.sum() > trusted.sum()
         if trusted.all() or not (disputed or outvoted):
             return attrs.evolve(found, disputed=disputed)
-        free = self._among(np.ones_like(trusted))
+        free = self.among(np.ones_like(trusted))
         kept = trusted & free.datum
         if not trusted.sum() / 2 <= kept.sum() < trusted.sum():
             gross = unsure or chance < levels.ALARM * (1 - self.confidence)
@@ -173,7 +185,7 @@ class Pair:
             free = Finding(failed | (trusted & ~kept), kept, rivals=free.rivals)
         return attrs.evolve(free, disputed=True, settled=True)
 
-    def _among(self, trusted: Array) -> Finding:
+    def among(self, trusted: Array) -> Finding:
         points = np.flatnonzero(trusted)
 
         def mask(chosen: Collection[int] | Array) -> Array:
@@ -249,7 +261,7 @@ def _testable(overlap: Overlap) -> Overlap:
     spare = (overlap.defect**2).sum(axis=1).reshape(-1, 3) < 1 - 1e-9
     used = overlap.used & spare
     if not used.any():
-        raise InputError(
+        raise TooFewPointsError(
             f"{overlap.first.name} and {overlap.later.name} have too few points in common to tell "
             f"a movement from a change of the datum (defect {overlap.defect.shape[1]}); check the "
             "ids"

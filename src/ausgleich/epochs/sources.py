@@ -121,6 +121,10 @@ def _falling(epochs: Sequence[Epoch]) -> str:
     return f"the stated epochs do not rise ({listed([f'{name} at {at:g}' for name, at in stated])})"
 
 
+def _is_other_span(span: float, given: float) -> bool:
+    return span > 0 and abs(given - span) > max(_OTHER_INTERVAL * span, _FEW_DAYS)
+
+
 def _other_intervals(epochs: Sequence[Epoch], years: Sequence[float]) -> str:
     """Words for given dates that make other velocities than the stated epochs do."""
     stated = [
@@ -129,12 +133,28 @@ def _other_intervals(epochs: Sequence[Epoch], years: Sequence[float]) -> str:
         if (at := own.system.get("reference epoch"))
     ]
     for (first, start, since), (later, end, until) in pairwise(stated):
-        span, given = end - start, until - since
-        if span > 0 and abs(given - span) > max(_OTHER_INTERVAL * span, _FEW_DAYS):
+        if _is_other_span(end - start, until - since):
             return (
                 f"{first} states the epoch {start:g} and {later} {end:g}, but the given dates "
                 f"{since:g} and {until:g} are used for the velocities; check `dates` (--dates), "
                 "or leave them out to use the stated epochs"
+            )
+    return ""
+
+
+def _other_days(epochs: Sequence[Epoch], years: Sequence[float]) -> str:
+    """Words for given dates that make other velocities than those in the files' names do."""
+    named = [
+        (own.name, np.datetime64(day[:7], "D") + (int(day[8:]) - 1), year)
+        for own, year in zip(epochs, years, strict=True)
+        if (day := _day_in(own.name))
+    ]
+    for (first, start, since), (later, end, until) in pairwise(named):
+        if _is_other_span(span := int((end - start).astype(int)) / 365.25, until - since):
+            return (
+                f"by their names, {first} and {later} are {span:.2f} years apart, but the given "
+                f"dates, {until - since:.2f} apart, are used for the velocities; check `dates` "
+                "(--dates)"
             )
     return ""
 
@@ -172,7 +192,7 @@ def _dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
         if isinstance(dates, str) or len(dates) != len(epochs):
             raise InputError(f"there are {len(epochs)} epochs; give a date for each")
         given = [decimal_year(date) for date in dates]
-        years, warning = [*given], _other_intervals(epochs, given)
+        years, warning = [*given], _other_intervals(epochs, given) or _other_days(epochs, given)
         if falling:
             warning = (
                 f"{falling}, but the given dates are used; check that the oldest is first, or "

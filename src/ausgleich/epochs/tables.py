@@ -11,6 +11,7 @@ from ..frames.base import horizons
 from ..frames.earth import earth_around
 from ..view.columns import Column, Labels, Nested, ResultTable
 from ..view.ellipses import ellipses
+from .levels import p_value
 from .series import Leg, Series
 
 _HORIZON = ("east", "north", "up")
@@ -20,16 +21,16 @@ def _sigmas(covariances: Array) -> Array:
     return sigmas_of(np.einsum("pii->pi", covariances))
 
 
-def _entries(leg: Leg, index: dict[str, int]) -> dict[str, Array]:
-    shifts, count = leg.shifts, len(leg.ids)
-    axes = leg.overlap.axes * leg.own_axes[:, :, None]
+def _entries(leg: Leg, used: Array, index: dict[str, int]) -> dict[str, Array]:
+    shifts, count, points = leg.shifts, len(leg.ids), np.asarray(used.any(axis=1))
+    axes = leg.overlap.axes * used[:, :, None]
     onto = axes.swapaxes(1, 2) @ axes
     columns = {
         "since": np.full(count, leg.numbers[0]),
         "epoch": np.full(count, leg.numbers[1]),
         "place": leg.overlap.places[0],
-        "used": leg.own_axes,
-        "starts": leg.own_axes * leg.numbers[0],
+        "used": used,
+        "starts": used * leg.numbers[0],
         "moved": leg.found.moved,
         "share": leg.earlier_share,
         "vector": np.einsum("pij,pj->pi", onto, shifts.vectors),
@@ -39,8 +40,8 @@ def _entries(leg: Leg, index: dict[str, int]) -> dict[str, Array]:
         "p_value": shifts.p_values,
         "detectable": shifts.detectable,
     }
-    own = {name: column[leg.own] for name, column in columns.items()}
-    return own | {"point": look_up(index, leg.names(leg.own))}
+    own = {name: column[points] for name, column in columns.items()}
+    return own | {"point": look_up(index, leg.names(points))}
 
 
 def _joined(rows: dict[str, Array]) -> dict[str, Array]:
@@ -54,14 +55,49 @@ def _joined(rows: dict[str, Array]) -> dict[str, Array]:
     return joined | {name: way.reduceat(rows[name], heads) for name, way in ways.items()}
 
 
+def _stacked(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    return _joined({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def _chained(leg: Leg, before: dict[str, Array], index: dict[str, int]) -> dict[str, Array]:
+    """The leg's shifts on top of those up to its first epoch, whose errors so count twice."""
+    step = _entries(leg, leg.chained, index)
+    rows = np.flatnonzero(before["epoch"] == leg.numbers[0])
+    rows = rows[np.searchsorted(before["point"][rows], step["point"])]
+    axes = (leg.overlap.axes * leg.chained[:, :, None])[leg.chained.any(axis=1)]
+    onto, ranks = axes.swapaxes(1, 2) @ axes, step["used"].sum(axis=1)
+    earlier = onto @ before["covariance"][rows] @ onto
+    vector = step["vector"] + np.einsum("pij,pj->pi", onto, before["vector"][rows])
+    covariance = step["covariance"] + earlier
+    weights = np.linalg.pinv(covariance, 1e-10, hermitian=True)
+    statistic = np.einsum("pi,pij,pj->p", vector, weights, vector) / ranks
+    variances = [np.einsum("pii->p", own) for own in (earlier, covariance)]
+    starts = before["starts"][rows] * step["used"]
+    return step | {
+        "since": np.where(step["used"], starts, leg.numbers[0]).min(axis=1),
+        "starts": starts,
+        "moved": (statistic > step["critical"]) | (step["moved"] != before["moved"][rows]),
+        "share": before["share"][rows] * variances[0] / np.maximum(variances[1], 1e-300),
+        "vector": vector,
+        "covariance": covariance,
+        "statistic": statistic,
+        "p_value": p_value(statistic, ranks, leg.variances.dof),
+        "detectable": np.hypot(step["detectable"], before["detectable"][rows]),
+    }
+
+
 class ShiftTables:
     """`rows` has one entry for each point and later epoch, by point and then by epoch."""
 
     def __init__(self, series: Series) -> None:
         self.series, index = series, {name: row for row, name in enumerate(series.ids)}
-        parts = [_entries(leg, index) for leg in series.legs]
-        rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        self.rows = rows = _joined(rows)
+        parts = []
+        for leg in series.legs:
+            if (direct := leg.own_axes & ~leg.chained).any():
+                parts.append(_entries(leg, direct, index))
+            if leg.chained.any():
+                parts.append(_chained(leg, _stacked(parts), index))
+        self.rows = rows = _stacked(parts)
         self.last = np.flatnonzero(np.diff(rows["point"], append=len(index)))
         frame: Frame = series.epochs[0].frame
         self.earth: Ellipsoid | None = earth_around(frame, rows["place"])

@@ -27,6 +27,10 @@ def _creeping(series: Series) -> list[str]:
 def series_of(epochs: Sequence[Epoch], stable: Collection[str] | None, confidence: float) -> Series:
     """With dates, a velocity is tested at the level of a point's shift in one epoch."""
     series = Series(epochs, stable, confidence)
+    if any(leg.chained.any() for leg in series.legs):
+        # The sum of two shifts may fail a test that each of them passes.
+        rows = ShiftTables(series).rows
+        series.add_moved([series.ids[point] for point in rows["point"][rows["moved"]]])
     if len(epochs) > 2 and epochs[0].date is not None:
         while series.one_datum and (names := _creeping(series)):
             series.add_creeping(names)

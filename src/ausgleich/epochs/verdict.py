@@ -21,6 +21,7 @@ from .listings import (
     oversized_sigmas,
     suspected_control,
     swapped_axes,
+    thin_datum,
 )
 from .scaling import GROSS
 from .series import Leg, Series
@@ -74,6 +75,20 @@ def _movements(tables: ShiftTables, display: Display) -> Iterator[str]:
     yield from (_shift_in_words(tables, int(row), display) for row in latest[:_SHOWN])
     if len(latest) > _SHOWN:
         yield f"The other {len(latest) - _SHOWN} moved less; the table has them all."
+
+
+def _steps(tables: ShiftTables, display: Display) -> Iterator[str]:
+    """Of the points whose shifts from their first epoch all pass their tests."""
+    series = tables.series
+    told = {series.ids[point] for point in tables.rows["point"][tables.rows["moved"]]}
+    for step in series.steps:
+        points = [k for k in np.flatnonzero(step.found.moved & step.own) if step.ids[k] not in told]
+        sizes = np.linalg.norm(step.shifts.vectors, axis=1)
+        if parts := [f"{step.ids[k]} by {display.amount(sizes[k], LENGTH)}" for k in points]:
+            yield (
+                f"Moved between {step.overlap.first.name} and {step.overlap.later.name}, though "
+                f"the shifts from the first epoch do not show it: {listed(parts, _SHOWN)}."
+            )
 
 
 def _creeping(tables: ShiftTables, display: Display) -> Iterator[str]:
@@ -218,6 +233,13 @@ def _partly_compared(series: Series) -> Iterator[str]:
     for numbers, names in series.fixed_again.items():
         first, later = (series.epochs[number].name for number in numbers)
         yield f"Not compared in {later}, as fixed there and in {first}: {listed(sorted(names))}."
+    for (one, other), common in series.unjoined.items():
+        legs = [leg for leg in series.legs if leg.numbers[1] == other]
+        if lost := {name for name, _ in common}.difference(*(own.names(own.own) for own in legs)):
+            yield (
+                f"Not compared between {series.epochs[one].name} and {series.epochs[other].name}, "
+                f"which have too few points in common: {listed(sorted(lost))}."
+            )
     adjusted = {part for own in series.epochs for part in own.parts(own.known & ~own.held)}
     if words := _by_part(adjusted - starts.keys(), series.ids):
         yield f"Not compared, as no two epochs can test it: {words}."
@@ -322,7 +344,7 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     doubts += [doubt for leg in series.legs for doubt in _lost_slide(series, leg)]
     doubts += dict.fromkeys(doubt for leg in series.legs for doubt in oversized_sigmas(series, leg))
     doubts += lost_datum(series)
-    checks = (changed_control, swapped_axes)
+    checks = (changed_control, swapped_axes, thin_datum)
     for concern in (own for leg in series.legs for check in checks for own in check(series, leg)):
         if isinstance(concern, Doubt):
             doubts.append(concern)
@@ -335,10 +357,11 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
             f"for tests at the level {series.confidence:g}, give {1 - series.confidence:g}"
         )
     if not series.one_datum:
-        warnings.append(
+        message = (
             "too few points stayed in all epochs to hold one datum, so each epoch has its own, and "
             f"the histories and velocities take its jumps for movement; {_to_one_datum(series)}"
         )
+        doubts.append(Doubt("datum", message))
     return tuple(doubts), (*map(str, doubts), *warnings)
 
 
@@ -384,9 +407,14 @@ def judge(tables: ShiftTables, doubts: tuple[Doubt, ...], display: Display) -> V
         headline = f"The {count} points changed their shape, but none can be singled out."
     else:
         headline = f"None of {count} points moved."
-    findings = [*_movements(tables, display), *_creeping(tables, display)]
+    findings = [*_movements(tables, display), *_steps(tables, display), *_creeping(tables, display)]
     for leg in series.legs:
-        if leg.numbers[0] == 0 or leg.own.all() or (leg.found.moved & leg.own).any():
+        if (
+            leg.numbers[0] == 0
+            or leg.own.all()
+            or leg.chained.any()
+            or (leg.found.moved & leg.own).any()
+        ):
             where = f"{leg.overlap.later.name}: " * (len(series.epochs) > 2)
             remarks = [*_remarks(series, leg), *_offset(leg, series, display)]
             findings += [where + remark for remark in remarks]

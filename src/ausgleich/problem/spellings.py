@@ -1,25 +1,34 @@
 """Ids in several lists that may be meant as one point."""
 
+import re
 from collections.abc import Collection, Sequence
 
 from ..errors import listed
 
 
+def _plain(name: str) -> str:
+    """A spreadsheet drops the zeros before a number."""
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", name.casefold())
+
+
 def look_alikes(lists: Sequence[Collection[str]]) -> list[str]:
-    """A warning for ids that differ only in letter case, unless one list has them side by side."""
+    """A warning for ids that differ only in case or leading zeros, unless one list has both."""
     spellings: dict[str, dict[str, None]] = {}
     for ids in lists:
         for name in ids:
-            spellings.setdefault(name.casefold(), {})[name] = None
+            spellings.setdefault(_plain(name), {})[name] = None
     sets = [set(ids) for ids in lists]
     alike = [
-        " and ".join(names)
+        names
         for names in spellings.values()
         if len(names) > 1 and not any(names.keys() <= own for own in sets)
     ]
     if not alike:
         return []
+    by_case = all(len({name.casefold() for name in names}) == 1 for names in alike)
+    ways = "letter case" if by_case else "leading zeros or letter case"
+    pairs = listed([" and ".join(names) for names in alike])
     return [
-        f"these ids look alike, but differ in letter case and are not matched: {listed(alike)}; "
+        f"these ids look alike, but differ in {ways} and are not matched: {pairs}; "
         "if they are one point, spell it one way"
     ]

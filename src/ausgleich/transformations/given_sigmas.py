@@ -120,6 +120,11 @@ def _blocks(sigmas: Array, count: int, width: int, name: str) -> Array:
 
 def written_sigma(points: PointSet, given: str, name: str) -> float:
     """Text needs its unit beside points in feet."""
+    if "ppm" in given.casefold():
+        raise InputError(
+            f"{name} is {quoted(given)}, but a point has no distance for the ppm to apply to; give "
+            "one length, such as '5 mm', or each point its own in a column `sigma`"
+        )
     sigma, unit = parse_value(given, LENGTH, Units())[0], (points.units or Units()).length
     if parse_value(given, LENGTH, Units(length=unit))[0] != sigma:
         raise InputError(

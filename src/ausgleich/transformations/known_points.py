@@ -15,7 +15,7 @@ from .point_sets import PointSet
 _EXPLAINED, _SAME_FIGURE = 0.05, 0.01
 """What a slip may leave: of the differences, and of the source's radius."""
 _LEAST_GAP, _LEAST_SWAP = 0.01, 0.1  # m
-_COPIED = 1e-5  # m
+_COPIED, _LEAST_SITE = 1e-5, 10.0  # m
 _FEWEST_FOR_SCALE = 4
 _FACTORS = {
     "the 2 ppm by which the US survey foot and the international foot differ; check `us-ft` and "
@@ -62,24 +62,51 @@ def _swapped_rows(ours: Array, theirs: Array) -> Iterator[tuple[int, int]]:
                 yield int(far[one]), int(far[other])
 
 
-def target_doubts(match: Match, points: PointSet) -> Iterator[Doubt]:
-    """Common points that have the very coordinates of the target, and not those of the source."""
-    target, (ours, theirs) = match.target, match.values
-    if points.named:
-        index = {name: row for row, name in enumerate(points.ids)}
-        rows = np.array([index.get(name, -1) for name in match.ids])
-    elif len(points.ids) == len(target.ids):
-        rows = match.rows[1]
-    else:
-        return
+def _are_targets(match: Match, points: PointSet, rows: Array) -> bool:
+    """Whether most common points, found at these `rows` or at -1, lie as in the target."""
+    ours, theirs = match.values
     as_target, as_source = (
         np.linalg.norm(own.coordinates[rows][:, match.axes] - known, axis=1)[rows >= 0]
         for own, known in ((points, theirs), (match.as_source(points), ours))
     )
-    if 2 * np.sum((as_target < _COPIED) & (as_source > _LEAST_GAP)) > len(as_target):
+    alike = (as_target < _COPIED) & (as_source > _LEAST_GAP)
+    if points.named:
+        # Measured anew, a point is only near its place, and no movement takes it across the site.
+        sites = [np.linalg.norm(np.ptp(own, axis=0)) + _LEAST_SITE for own in match.values]
+        alike |= (as_source > sites[0]) & (as_target < np.minimum(_EXPLAINED * as_source, sites[1]))
+    return bool(2 * alike.sum() > len(alike))
+
+
+def _copied_rows(match: Match, points: PointSet) -> Array:
+    """For each common point, the row of plain numbers that repeats it beyond chance, or -1."""
+    from scipy.spatial import KDTree
+
+    theirs, given = match.values[1], points.coordinates[:, match.axes]
+    rows = np.full(len(theirs), -1)
+    if not len(whole := np.flatnonzero(np.isfinite(given).all(axis=1))):
+        return rows
+    gaps, nearest = KDTree(theirs).query(given[whole], distance_upper_bound=_COPIED)
+    rows[nearest[gaps < _COPIED]] = whole[gaps < _COPIED]
+    # Round numbers such as an origin, and a single height, recur in both systems by chance.
+    rows[np.abs(theirs - theirs.round(1)).max(axis=1) < _COPIED] = -1
+    count = int(np.sum(rows >= 0))
+    needed = min(len(given), len(theirs)) if len(match.axes) > 1 else max(len(given), 2)
+    return rows if 2 * count > needed else np.full_like(rows, -1)
+
+
+def target_doubts(match: Match, points: PointSet) -> Iterator[Doubt]:
+    """Common points that have the coordinates of the target, and not those of the source."""
+    target = match.target
+    if points.named:
+        index = {name: row for row, name in enumerate(points.ids)}
+        readings = [np.array([index.get(name, -1) for name in match.ids])]
+    else:
+        readings = [_copied_rows(match, points)]
+        readings += [match.rows[1]] * (len(points.ids) == len(target.ids))
+    if any(_are_targets(match, points, rows) for rows in readings):
         yield Doubt(
             "datum",
-            f"the common points have the same coordinates in {points.name} as in {target.name}, "
+            f"the common points lie in {points.name} where they do in {target.name}, "
             f"so they are in its system already; give points in that of {match.source.name}, or "
             "for the way back, fit with source and target swapped",
         )
