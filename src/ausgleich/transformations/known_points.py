@@ -106,7 +106,7 @@ def target_doubts(match: Match, points: PointSet) -> Iterator[Doubt]:
     if any(_are_targets(match, points, rows) for rows in readings):
         yield Doubt(
             "datum",
-            f"the common points lie in {points.name} where they do in {target.name}, "
+            f"{points.name} has common points at their places in {target.name}, "
             f"so they are in its system already; give points in that of {match.source.name}, or "
             "for the way back, fit with source and target swapped",
         )
