@@ -46,7 +46,7 @@ from .observation_table import observation_rows
 from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
 from .reductions import reduction_cautions, reduction_rows
 from .summary import Scaling, group_summary, scaling_of, summarise
-from .tolerances import check_tolerances, with_tolerances
+from .tolerances import check_tolerances, tolerance_doubts, with_tolerances
 from .verdict import judge
 
 _TABLES = {
@@ -184,7 +184,7 @@ class Analysis(ResultView):
 
     @cached_property
     def verdict(self) -> Verdict:
-        return with_tolerances(judge(self, self.solution, self.doubts), self)
+        return with_tolerances(judge(self, self.solution, self.doubts), self, self.solution)
 
     @cached_property
     def tolerances(self) -> tuple[ToleranceCheck, ...]:
@@ -224,6 +224,7 @@ class Analysis(ResultView):
         else:
             found.append(UNUSED_SCATTER if self.summary.dof else NO_SCATTER)
         found += (own for own in self._vector_scale + self._backward_rows if isinstance(own, Doubt))
+        found += tolerance_doubts(self, solution)
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
     @cached_property
@@ -289,7 +290,15 @@ class Analysis(ResultView):
     @cached_property
     def loops(self) -> tuple[Loop, ...]:
         fit = self.solution.fit
-        return tuple(find_loops(fit.system, fit.system.observed_minus_computed(fit.state)))
+        misclosure = fit.system.observed_minus_computed(fit.state)
+        return tuple(find_loops(fit.system, misclosure, fit.system.usable))
+
+    @cached_property
+    def loops_in_use(self) -> tuple[Loop, ...]:
+        fit, active = self.solution.fit, self.solution.fit.system.table.active
+        if not self.listed_loops or np.array_equal(active, fit.system.usable):
+            return self.listed_loops or ()
+        return tuple(find_loops(fit.system, fit.system.observed_minus_computed(fit.state), active))
 
     def _slot(self, name: str) -> int:
         network = self.precision.network

@@ -19,7 +19,6 @@ from ..problem.problem import Origin
 from ..solving import Solution
 from ..starting.stand_ins import stand_ins
 from ..statistics import quantiles
-from ..statistics.reliability import Reliability
 from ..view.figures import Summary
 from .fits.shared_errors import shared_correlation
 
@@ -132,27 +131,26 @@ def input_cautions(network: Network) -> Iterator[str]:
         yield "no geoid is given, so geoid heights and deflections of the vertical count as zero"
 
 
-def _shrunk_setups(weighted: Reliability) -> Iterator[str]:
+def shrunk_setups(solution: Solution) -> str | None:
     """Many rounds make sigma0 a measure of repeating, which says nothing of the set-ups."""
+    weighted = solution.weighted
     table, sigma0 = weighted.system.table, weighted.sigma0 or 0.0
     moves = len(table) + np.flatnonzero(table.shared.kind >= STATION)
-    if not len(moves) or not 0 < sigma0 < 0.8:
-        return
+    if not len(moves) or not 0 < sigma0 < 0.8 or weighted.is_exact:
+        return None
     share, square = weighted.whitened_redundancy[moves].sum(), np.sum(weighted.whitened[moves] ** 2)
-    if (
-        square > sigma0**2 * max(2 * share, quantiles.chi_square(0.999, max(share, 1.0)))
-        or share < 1
-    ):
-        own = (
-            f"their own misfit shows {np.sqrt(square / share):.2g}"
-            if share >= 1
-            else "nothing checks them"
-        )
-        yield (
-            f"sigma0 = {sigma0:.2g} also shrinks the centring and height errors, but {own}, so the "
-            "points' sigmas are too small; use `variance_components: true` or "
-            "`variance_factor: apriori`"
-        )
+    if share < 1:
+        own = "nothing checks them"
+    elif square > sigma0**2 * max(2 * share, quantiles.chi_square(0.999, share)):
+        own = f"their own misfit shows {np.sqrt(square / share):.2g}"
+    else:
+        return None
+    # Errors that nothing checks have no variance to estimate.
+    estimate = "`variance_components: true` or " if share >= 1 and not solution.components else ""
+    return (
+        f"sigma0 = {sigma0:.2g} also shrinks the centring and height errors, but {own}, so the "
+        f"points' sigmas are too small; use {estimate}`variance_factor: apriori`"
+    )
 
 
 def _reweighed_groups(solution: Solution) -> Iterator[str]:
@@ -261,8 +259,8 @@ def solution_cautions(solution: Solution, scaled: bool, origin: Origin) -> Itera
         )
     if solution.components:
         yield from _reweighed_groups(solution)
-    if scaled and not weighted.is_exact:
-        yield from _shrunk_setups(weighted)
+    if scaled and (shrunk := shrunk_setups(solution)):
+        yield shrunk
     if weighted.dof and weighted.is_exact and scaled:
         yield (
             "the observations fit exactly, so the a posteriori sigmas are zero; "

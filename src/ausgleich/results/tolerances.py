@@ -1,5 +1,6 @@
 """Whether a result meets its specification, and where it comes nearest to failing."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -9,15 +10,19 @@ from ..arrays import Array, sigmas_of
 from ..errors import Faults, InputError, Place, listed, located, quoted, unknown
 from ..frames.base import horizons
 from ..handles import contents
+from ..problem.links import STATION
 from ..reports.geojson import earth_of
 from ..settings import Settings, Tolerance
+from ..solving import Solution
+from ..statistics import quantiles
 from ..statistics.pairs import all_pairs
 from ..statistics.precision import Precision
 from ..units import LENGTH
 from ..view.display import Display
 from ..view.ellipses import ellipses
-from ..view.figures import ToleranceCheck, Verdict, WorstCase
+from ..view.figures import Doubt, ToleranceCheck, Verdict, WorstCase
 from ..view.view import ResultView
+from .cautions import shrunk_setups
 from .point_tables import point_numbers, settled_axes
 
 
@@ -32,13 +37,12 @@ def check_names(settings: Settings, ids: Sequence[str], faults: Faults, config: 
 
 
 def _members(tolerance: Tolerance, precision: Precision) -> tuple[Array, Array]:
-    """The points to check, and those that might be expected among them but have no sigma."""
+    """The points to check, and those that the default leaves out since they have no sigma."""
     network, settled = precision.network, settled_axes(precision)
     what, axes = ("height", [2]) if tolerance.kind == "height" else ("position", [0, 1])
     able = np.asarray(settled[:, axes].all(axis=1))
     if tolerance.points is None:
-        given = np.isfinite(network.coordinates(precision.state)[:, axes]).all(axis=1)
-        points, unchecked = np.flatnonzero(able), ~able & (given | ~settled.any(axis=1))
+        points, unchecked = np.flatnonzero(able), ~able
     else:
         points, unchecked = np.unique(point_numbers(precision, tolerance.points)), able & False
         if lacking := [network.ids[point] for point in points[~able[points]]]:
@@ -96,21 +100,52 @@ def check_tolerances(result: ResultView, precision: Precision) -> Iterator[Toler
         yield check
 
 
-def _in_words(check: ToleranceCheck, display: Display, level: float) -> str:
+def _missed_a_priori(check: ToleranceCheck, result: ResultView, solution: Solution) -> str | None:
+    """The worst value without sigma0, if only sigma0 lets a job with set-ups meet the limit."""
+    summary, kinds = result.summary, solution.weighted.system.table.shared.kind
+    scaled = summary.variance_factor == "aposteriori" and summary.covariance_scale > 0
+    if not (check.passed and scaled and np.any(kinds >= STATION)):
+        return None
+    dimensions = 1 if check.kind == "height" else 2
+    factor = quantiles.coverage_factor(result.settings.confidence, dimensions, math.inf)
+    value = check.worst.value / check.coverage_factor * factor / math.sqrt(summary.covariance_scale)
+    return Display(result.units).amount(value, LENGTH) if value > check.worst.allowed else None
+
+
+def tolerance_doubts(result: ResultView, solution: Solution) -> Iterator[Doubt]:
+    """Where a limit is met by a sigma0 that says nothing of the set-ups."""
+    for check in result.tolerances:
+        if (value := _missed_a_priori(check, result, solution)) and shrunk_setups(solution):
+            allowed = Display(result.units).amount(check.worst.allowed, LENGTH)
+            yield Doubt(
+                "sigma",
+                f"the tolerance {quoted(check.name)} is met only because sigma0 shrinks the "
+                "centring and height errors, which the fit does not show to be smaller. Without "
+                f"that, {' – '.join(check.worst.points)} has {value} where {allowed} is allowed. "
+                "Use `variance_factor: apriori`.",
+            )
+
+
+def _in_words(check: ToleranceCheck, result: ResultView, solution: Solution) -> str:
+    display, level = Display(result.units), result.settings.confidence
     worst, outcome = check.worst, "is met" if check.passed else "is NOT MET"
     value, allowed = (display.amount(size, LENGTH) for size in (worst.value, worst.allowed))
     where = f"{'pair' if check.kind == 'relative' else 'point'} is {' – '.join(worst.points)}"
-    rest = f" Not checked, since they were not adjusted: {listed(check.unchecked, 5)}."
+    rest = ""
+    if unscaled := _missed_a_priori(check, result, solution):
+        rest += f" That rests on sigma0: with `variance_factor: apriori` it is {unscaled}."
+    if check.unchecked:
+        what = "height" if check.kind == "height" else "position"
+        rest += f" Not checked, since their {what} was not adjusted: {listed(check.unchecked, 5)}."
     return (
         f"The tolerance {quoted(check.name)} {outcome}: the worst {where}, with {value} at "
-        f"{level * 100:g} % where {allowed} is allowed.{rest * bool(check.unchecked)}"
+        f"{level * 100:g} % where {allowed} is allowed.{rest}"
     )
 
 
-def with_tolerances(verdict: Verdict, result: ResultView) -> Verdict:
+def with_tolerances(verdict: Verdict, result: ResultView, solution: Solution) -> Verdict:
     """The verdict with a finding for each tolerance. One that is missed fails it."""
-    display, level = Display(result.units), result.settings.confidence
-    found = (_in_words(check, display, level) for check in result.tolerances)
+    found = (_in_words(check, result, solution) for check in result.tolerances)
     verdict = attrs.evolve(verdict, findings=(*verdict.findings, *found))
     if not (missed := [check.name for check in result.tolerances if not check.passed]):
         return verdict

@@ -43,8 +43,10 @@ def _test_in_words(result: ResultView, solution: Solution) -> str:
     reliability = solution.reliability
     name = "sigma0" if reliability is solution.weighted else "sigma0 of the weighted fit"
     figures = f"{name} is {shown}, expected {test.lower:.{digits}f} to {test.upper:.{digits}f}"
-    if result.variance_components:
-        return "The sigmas of each group were estimated, so the global test says nothing more."
+    groups = len(result.variance_components)
+    if count := sum(own.factor is not None for own in result.variance_components.values()):
+        which = "each group" if count == groups else f"{count} of {groups} groups"
+        return f"The sigmas of {which} were estimated, so the global test says nothing more."
     if test.passed:
         return f"The global test passed: {figures}."
     if sigma0 < 1:

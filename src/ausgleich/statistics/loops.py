@@ -13,19 +13,19 @@ _FIXED = -1
 _MOST_REPORTED = 50_000
 
 
-def _legs(system: EquationSystem) -> Array:
-    """The row and the two points of each height difference."""
+def _legs(system: EquationSystem, among: Array) -> Array:
+    """The row and the two points of each height difference `among` the rows."""
     parts = [np.zeros((0, 3), dtype=np.int64)]
     for term in system.network.terms:
         if term.signature.model.geometry == "height_difference" and (ends := ends_of(term)):
             legs = np.column_stack([term.rows[:, 0], *ends])
-            parts.append(legs[system.usable[legs[:, 0]]])
+            parts.append(legs[among[legs[:, 0]]])
     return np.concatenate(parts)
 
 
 def few_enough_to_report(system: EquationSystem) -> bool:
     """Whether the loops can be found in the time that every report may take."""
-    return len(_legs(system)) <= _MOST_REPORTED
+    return len(_legs(system, system.usable)) <= _MOST_REPORTED
 
 
 def _path(
@@ -75,9 +75,9 @@ def _cycles(ends: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
     return cycles
 
 
-def find_loops(system: EquationSystem, misclosure: Array) -> list[Loop]:
+def find_loops(system: EquationSystem, misclosure: Array, among: Array) -> list[Loop]:
     """`misclosure` is observed − computed at any state: unknown heights cancel around a loop."""
-    legs, network, table = sorted(_legs(system).tolist()), system.network, system.table
+    legs, network, table = sorted(_legs(system, among).tolist()), system.network, system.table
     held = network.coordinates(network.fixed)[:, 2].tolist()
     ends = [(_FIXED if held[a] else a, _FIXED if held[b] else b) for _, a, b in legs]
     covariance = system.noise.covariance if table.blocks else None

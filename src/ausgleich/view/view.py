@@ -101,6 +101,10 @@ class ResultView(Protocol):
     def scale_remark(self) -> str | None: ...
 
     @property
+    def loops_in_use(self) -> tuple[Loop, ...]:
+        """The listed loops, found without the rejected readings."""
+
+    @property
     def listed_loops(self) -> tuple[Loop, ...] | None:
         """None if there are too many to report."""
 

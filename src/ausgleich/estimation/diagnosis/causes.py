@@ -22,11 +22,30 @@ _OUT_OF_REACH = (
     "A row with an unknown of its own cannot be met if its formula never reaches the value, as "
     "with a reading above the top of a curve."
 )
+_FEW_LINES = 2
 
 
 def largest_misclosures(system: EquationSystem, state: Array) -> list[int]:
     sizes = np.nan_to_num(np.abs(system.misclosure(state) * system.at(state).noise.weights))
     return [row for row in np.argsort(-sizes[: len(system.table)])[:5].tolist() if sizes[row] > 0]
+
+
+def _other_sights(system: EquationSystem, worst: list[int]) -> list[str]:
+    """Where few lines name a point, the one that misfits is no likelier wrong than the others."""
+    table, network, involved = system.table, system.network, incidence(system).tocsc()
+    free = np.asarray(~network.coordinates(network.fixed).any(axis=1))
+    points = [point for point in involved[worst[:1]].nonzero()[1].tolist() if free[point]]
+    if not points or not (place := table.place(worst[0])).line:
+        return []
+    point = min(points, key=lambda own: involved.indptr[own + 1] - involved.indptr[own])
+    places = dict.fromkeys(table.place(row) for row in sorted(involved[:, [point]].nonzero()[0]))
+    others = [str(other) for other in places if other != place]
+    if not 0 < len(others) <= _FEW_LINES:
+        return []
+    return [
+        f"{network.ids[point]} is also observed in {'; '.join(others)}. If that is another point, "
+        "give it a name of its own."
+    ]
 
 
 def not_converged(system: EquationSystem, start: Array, why: str) -> ConvergenceError:
@@ -56,6 +75,7 @@ def not_converged(system: EquationSystem, start: Array, why: str) -> Convergence
                 "unknowns.",
                 *[_OUT_OF_REACH] * (not len(involved) and not advice),
                 *advice,
+                *_other_sights(system, worst),
             ]
         ),
         points=dict.fromkeys(system.network.ids[point] for point in involved),

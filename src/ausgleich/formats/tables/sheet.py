@@ -183,6 +183,13 @@ class TextSheet:
                     results[code] = parse(default, "")
             except InputError as error:
                 problems[code] = error.message
+                is_unit = cell.strip("[]()").casefold() in SUFFIXES
+                if numeric and is_unit and self.header and codes[0] == code:
+                    problems[code] = (
+                        f"{quoted(cell)} is a unit and no number; delete this row, and write the "
+                        f"unit in the header, as in `{self.titles.get(key, key)} "
+                        f"[{cell.strip('[]()')}]`"
+                    )
         if problems:
             self._note_cells(key, codes, problems)
         return codes, results

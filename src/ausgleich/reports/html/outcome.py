@@ -26,7 +26,7 @@ def outcome(result: ResultView) -> tuple[str, str]:
     if not result.verdict.passed:
         pessimistic = test is not None and (result.summary.sigma0 or 0.0) < test.lower
         return "Needs attention: the global test failed", AMBER if pessimistic else RED
-    if test is None or result.variance_components:
+    if test is None or any(own.factor for own in result.variance_components.values()):
         return (
             "Adjusted, without a global test"
             if result.summary.dof

@@ -42,7 +42,7 @@ def _points_of_rows(result: ResultView, section: Section) -> list[list[int]]:
     elif section.key == "orientations":
         points = result.owners[rows, None]
     elif section.key == "loops":
-        index, loops = {name: n for n, name in enumerate(result.ids)}, result.listed_loops or ()
+        index, loops = {name: n for n, name in enumerate(result.ids)}, result.loops_in_use
         return [[index[name] for name in loops[row].points] for row in rows]
     else:
         return [[] for _ in section.rows]

@@ -100,7 +100,7 @@ def reductions_sections(
 
 
 def loops_sections(result: ResultView, display: Display, most: int | None) -> Iterator[Section]:
-    if result.planned or not (every := result.listed_loops):
+    if result.planned or not (every := result.loops_in_use):
         return
     ratios = [abs(loop.misclosure) / loop.sigma if loop.sigma else None for loop in every]
     chosen = notable(ratios, most and most // 4)

@@ -4,8 +4,9 @@ import attrs
 import numpy as np
 
 from ....arrays import Array, factorize, texts
-from ....errors import InputError, Place
+from ....errors import InputError, Place, quoted
 from ....units import LENGTH, Units
+from ...tables.request import NOTE_KEYS
 from ...tables.sheet import TextSheet
 from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, LevelBook, Remark, StaffReadings
 from ..source import BookSource
@@ -26,6 +27,7 @@ from .slips import (
 _IN_A_ROW = (INTERMEDIATE, FORESIGHT, BACKSIGHT)
 """A row's foresight ends one set-up before its backsight begins the next."""
 _USED = (*_IN_A_ROW, "backsight_distance", "foresight_distance", "setup", "run", "excluded")
+_SAME_SUM = 1e-6  # m
 
 
 def _distances(sheet: TextSheet, key: str, readings: Array, units: Units) -> Array:
@@ -151,6 +153,13 @@ def _whole(sheet: TextSheet, readings: StaffReadings) -> tuple[StaffReadings, li
     return StaffReadings(**columns), remarks
 
 
+def _ends_in_totals(readings: Array) -> bool:
+    """Whether the last row has the sums of the backsights and of the foresights above it."""
+    above, last = readings[:-1, 1:], readings[-1, 1:]
+    adds_up = np.abs(np.nansum(above, axis=0) - last) < _SAME_SUM
+    return bool(np.all(adds_up & (np.isfinite(above).sum(axis=0) > 1)))
+
+
 def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
     home, options = sheet.header or Place(sheet.file), source.options
     if sheet.has("station") and sheet.has("target") and not sheet.has("point"):
@@ -163,10 +172,16 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
         )
     key = next((key for key in ("point", "station", "target") if sheet.has(key)), None)
     if key is None:
-        raise InputError("the level book has no column `point`; add it, or map one", home)
+        remedy = "add it, or map one"
+        titles = [sheet.titles.get(own, own) for own in NOTE_KEYS if sheet.has(own)]
+        if notes := [quoted(title) for title in (*titles, *sheet.unused)]:
+            remedy += f". If the names stand under {' or '.join(notes)}, head that column `point`"
+        raise InputError(f"the level book has no column `point`; {remedy}", home)
     table = np.column_stack([sheet.numbers(sight, LENGTH, units) for sight in _IN_A_ROW])
     skipped = excluded(sheet, source.table.excluded_lines)
-    if sheet.labels(key)[-1].casefold() in ("sum", "sums", "total", "totals", "σ", "check"):
+    last = sheet.labels(key)[-1].casefold()
+    has_bare_totals = not last and _ends_in_totals(table)
+    if has_bare_totals or last in ("sum", "sums", "total", "totals", "σ", "check"):
         table[-1], skipped[-1] = np.nan, True
     length_key = "distance" if sheet.has("distance") else "dist"
     names, distances = _points(sheet, key, table), _distances(sheet, length_key, table, units)
@@ -191,6 +206,9 @@ def level_book(sheet: TextSheet, source: BookSource, units: Units) -> LevelBook:
     remarks = list(
         unread_points(sheet, np.where(skipped, "", names), table, paced, options.benchmarks)
     )
+    if has_bare_totals:
+        message = "this row holds the sums of the readings above, and is left out; call it `sum`"
+        remarks.append(Remark(message, int(sheet.lines[-1])))
     remarks += misplaced_backsights(readings)
     upright = np.isfinite(table).any(axis=1) & ~(table < 0).any(axis=1)
     remarks += inverted_staffs(sheet, names, upright & ~skipped)

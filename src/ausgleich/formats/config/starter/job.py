@@ -54,7 +54,8 @@ class PointList:
     @property
     def is_unordered(self) -> bool:
         """Whether north and east could be either way round."""
-        return self.order not in (None, HEIGHTS_ONLY)
+        has_positions = bool(np.isfinite(self.points.coordinates[:, :2]).any())
+        return has_positions and self.order not in (None, HEIGHTS_ONLY)
 
 
 def has_open_angles(book: FieldBook) -> bool:
