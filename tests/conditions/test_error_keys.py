@@ -286,7 +286,7 @@ def test_repeats_of_one_observation_in_python():
         ({}, {"covariance": PAIRED[:2, :2]}, PAIRED),
         ({"sigma_x": 0.1, "sigma_y": 0.2, "cov_xy": 0.012, "repeats": 4}, {}, PAIRED / 4),
         ({"sigma_x [mm]": 1e3 * EACH}, {"sigma": 0.2}, VARYING),
-        ({"cov_xy [mm2]": 0.012}, {"sigma": 0.2}, "not understood"),
+        ({"sigma_x": 0.1, "cov_xy [mm2]": 12_000}, {"sigma": 0.2}, PAIRED),
         ({}, {"sigma": "2 mm + 2 ppm"}, ORIGIN),
         ({"sigma [ppm]": 2}, {}, ORIGIN),
     ],

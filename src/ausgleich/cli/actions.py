@@ -30,6 +30,10 @@ def _solve(options: argparse.Namespace) -> int:
     planned = options.command == "plan"
     adjustment, inputs = _read(options, plan=planned)
     destinations.check(inputs)
+    if options.sinex is not None:
+        from ..reports.sinex import refuse_grid
+
+        refuse_grid(contents(adjustment).frame)
     keys = ("estimator", "variance_factor", "max_iterations", "confidence_ellipses", *SWITCHES)
     settings = {key: getattr(options, key) for key in keys if hasattr(options, key)}
     settings["accept"] = (*adjustment.settings.accept, *options.accept)

@@ -37,10 +37,12 @@ def damaged_note(table: Path) -> InputError:
     return InputError(problem, Place(str(note_path(table))))
 
 
-def read_note(session: ReadingSession, table: Path) -> Mapping[str, Any] | None:
-    if not note_path(table).is_file():
+def read_note(
+    session: ReadingSession, table: Path, path: Path | None = None
+) -> Mapping[str, Any] | None:
+    if not (path := path or note_path(table)).is_file():
         return None
-    text = session.read_text(note_path(table))
+    text = session.read_text(path)
     try:
         note = json.loads(text)
     except (ValueError, RecursionError):
@@ -69,6 +71,8 @@ class OwnWorkbook:
     doubts: list[Doubt]
     failure: str | None
     """The verdict, if the adjustment did not pass."""
+    system: str | None
+    reference: str | None
 
 
 def own_workbook(path: Path) -> OwnWorkbook | None:
@@ -93,7 +97,8 @@ def own_workbook(path: Path) -> OwnWorkbook | None:
     ]
     failed = summary.get("outcome", "").startswith("Needs attention")
     failure = summary.get("verdict") if failed and not doubts else None
-    return OwnWorkbook(columns, unit[1], summary.get("axes"), doubts, failure)
+    axes, system, reference = map(summary.get, ("axes", "crs", "reference"))
+    return OwnWorkbook(columns, unit[1], axes, doubts, failure, system, reference)
 
 
 def _texts(row: Mapping[int, tuple[object, object]]) -> list[str]:

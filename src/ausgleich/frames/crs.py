@@ -56,6 +56,11 @@ def horizontal_system(name: str) -> Any:
     return system
 
 
+def full_name(name: str) -> str:
+    """With that of the vertical part."""
+    return str(_system(name).name)
+
+
 def is_projected(name: str) -> bool:
     return bool(_system(name).is_projected)
 

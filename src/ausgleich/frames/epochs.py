@@ -13,6 +13,7 @@ _ISO = re.compile(
 )
 _DOTTED = re.compile(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})")
 _YEAR_DAY = re.compile(r"([0-9]{4}):([0-9]{1,3})(?::([0-9]{5}))?")
+_SINEX = re.compile(r"([0-9]{2}):[0-9]{3}:[0-9]{5}")
 
 
 def _length(year: int) -> timedelta:
@@ -40,11 +41,12 @@ def parse_epoch(text: str) -> float:
     """From a decimal year, yyyy-mm-dd, dd.mm.yyyy or yyyy:ddd. A day alone is its midnight."""
     iso, dotted = _ISO.fullmatch(text), _DOTTED.fullmatch(text)
     parts = iso.groups("0") if iso else (*dotted.groups()[::-1], 0, 0, 0) if dotted else None
+    century = ("20" if int(short[1]) <= 50 else "19") if (short := _SINEX.fullmatch(text)) else ""
     try:
         if parts:
             year, month, day, hour, minute, second = map(int, parts)
             epoch = decimal_year(datetime(year, month, day, hour, minute, second))
-        elif by_day := _YEAR_DAY.fullmatch(text):
+        elif by_day := _YEAR_DAY.fullmatch(century + text):
             epoch = _by_day(*map(int, by_day.groups("0")))
         else:
             epoch = parse_number(text)

@@ -12,6 +12,7 @@ import attrs
 
 from .. import progress
 from ..errors import InputError, choice, office_package
+from ..view.document import NOTE_SUFFIX
 from ..view.view import ResultView
 
 Output = tuple[Path, Callable[[], Iterable[bytes]]]
@@ -88,10 +89,17 @@ class Report:
     tables: Callable[[], Tables]
     unasked: Sequence[str] = ()
     """Empty tables, which are written only over those of an earlier run."""
+    list_needs_note: bool = False
+    """Whether a point list has a frame or a unit, for which it has no place itself."""
 
     def outputs(self, path: Path, format: str) -> list[Output]:
         if format == "sinex" and path.suffix.lower() == ".gz":
             return [(path, lambda: [gzip.compress(b"".join(self.render(format)), mtime=0)])]
+        if format == "points" and not _is_stream(path):
+            note = path.with_name(path.name + NOTE_SUFFIX)
+            if self.list_needs_note or note.exists():
+                own = self.tables()[f"points{NOTE_SUFFIX}"]
+                return [(path, lambda: self.render(format)), (note, own)]
         if format != "csv":
             return [(path, lambda: self.render(format))]
         return [
@@ -103,7 +111,9 @@ class Report:
 
 def result_report(result: ResultView) -> Report:
     unasked = () if result.tolerances else ("tolerances.csv",)
-    return Report(FORMATS, partial(render, result), partial(_csv_tables, result), unasked)
+    noted = bool(result.reference or getattr(result.frame, "crs", None))
+    noted |= result.units.length != "m"
+    return Report(FORMATS, partial(render, result), partial(_csv_tables, result), unasked, noted)
 
 
 def _same(first: Path, second: Path | str) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from .._version import __version__
 from ..arrays import Array, sigmas_of
 from ..errors import InputError
+from ..frames import Frame
 from ..frames.epochs import time_of
 from ..frames.realisations import frame_name, known_frame
 from ..notation import format_sexagesimal
@@ -105,7 +106,9 @@ def _comments(result: ResultView, codes: list[str], ids: list[str]) -> Iterator[
                 yield f" {ENCODED_ID} {code} {text[start : start + _ID_WIDTH]}"
         elif code != name:
             yield f" {FULL_ID} {code} {name}"
-    for caution in sinex_cautions(result):
+    # Whoever reads the file takes its frame on trust.
+    doubts = (own for own in result.verdict.doubts if own.code in ("frame", "crs"))
+    for caution in [*sinex_cautions(result), *(f"in doubt: {own.message}" for own in doubts)]:
         text = printable(caution).encode("ascii", "replace").decode()
         yield from (f" WARNING {line}" for line in wrap(text, 70))
 
@@ -147,7 +150,17 @@ def _lower_triangle(covariance: Array) -> Iterator[str]:
             yield f" {row + 1:5d} {column + 1:5d} {' '.join(entries[column : column + 3])}"
 
 
+def refuse_grid(frame: Frame) -> None:
+    if not frame.geocentric and getattr(frame, "crs", None):
+        raise InputError(
+            "SINEX holds geocentric positions, but this job is on a grid; adjust with `frame: "
+            "{ellipsoid: crs}`, where `height` is ellipsoidal and a levelled one is "
+            "`orthometric_height` with a `geoid`; or use --json"
+        )
+
+
 def sinex(result: ResultView) -> str:
+    refuse_grid(result.frame)
     earth, points = earth_of(result), np.flatnonzero(result.adjusted)
     if earth is None or not 0 < len(points) <= _MOST_POINTS:
         raise InputError(

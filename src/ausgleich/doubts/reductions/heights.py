@@ -105,7 +105,8 @@ def level_from_scale(effects: Effects) -> Cause | None:
     network, frame = effects.network, effects.network.frame
     if not (isinstance(frame, Ellipsoid) or (isinstance(frame, Plane) and needs_level(frame))):
         return None
-    observed, rows = network.sites.observed[:, 2], rows_of(network, effects.table, *DISTANCES)
+    observed = network.sites.observed[:, 2]
+    rows = rows_of(network, effects.table, *DISTANCES, "vector")
     if not (len(rows) and observed.any()) or network.coordinates(network.fixed)[observed, 2].any():
         return None
     change = _all_when_raised(effects, _SOME_HEIGHT)

@@ -1,21 +1,25 @@
 """Which grid and which ellipsoid the rows of a sheet of points are given on."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
 from ...arrays import factorize
-from ...errors import Faults, InputError, located
+from ...errors import Faults, InputError, listed, located
 from ...frames import Ellipsoid, Frame, crs
 from ...frames.realisations import known_frame, realisation
 from ...frames.sizes import ellipsoid_name_of, same_size, size_of
-from ...problem.point_table import LOCAL_SIGMAS
+from ...problem.point_table import LOCAL_SIGMAS, parse_fixed
 from ...units import ANGLE, LENGTH, Units
+from ..exported import note_path
 from ..session import ReadingSession
+from ..tables.delimited import split_title
 from ..tables.sheet import TextSheet
 from .frame import check_system
 
+_SIGMAS: Sequence[str] = ("sigma_x", "sigma_y", "sigma_z")
 _NO_SIGMA = 1e-9
 """A fixed coordinate is written with a sigma (m) of zero, or of rounding."""
 
@@ -76,10 +80,71 @@ def _for_reference(sheet: TextSheet, frame: Frame, name: str) -> tuple[Frame, st
     return frame, grid
 
 
+def _onto_grid(sheet: TextSheet) -> str:
+    """Keep those columns of a result on the ellipsoid that a plane can use, and name them."""
+    position = ("easting", "northing") if sheet.has("easting") else ("latitude", "longitude")
+    height = "orthometric_height" if sheet.has("orthometric_height") else "height"
+    for key in ("x", "y", "z", *_SIGMAS):
+        sheet.columns.pop(key, None)
+    for key in sheet.columns.keys() & {"latitude", "longitude"}:
+        sheet.header_units.setdefault(key, "deg")
+    # The other forms still tell whether the job has the result's grid and geoid.
+    for key in sheet.columns.keys() & {"latitude", "longitude", "height"} - {*position, height}:
+        sheet.unused["ellipsoidal height" if key == "height" else key] = sheet.columns.pop(key)
+    if height == "height":
+        sheet.columns["description"] = ["ellipsoidal height"] * len(sheet)
+    return f"{', '.join(position)} and {height}"
+
+
+def _in_plane(session: ReadingSession, sheet: TextSheet) -> None:
+    def held_axes(cell: str) -> Sequence[bool]:
+        try:
+            return parse_fixed(cell)[0]
+        except InputError:
+            return [False] * 3
+
+    codes, cells = sheet.distinct("fixed")
+    held, keys, read = np.array([*map(held_axes, cells)])[codes], _SIGMAS, ""
+    if all(map(sheet.has, ("x", "latitude", "sigma_east"))):
+        # One geocentric coordinate that is fixed by itself means nothing on a grid.
+        if any(
+            re.fullmatch("[xyz]{1,2}", cell)
+            for cell in sheet.cells("fixed")
+            if cell != sheet.default("fixed")
+        ):
+            return
+        keys, read = LOCAL_SIGMAS, _onto_grid(sheet)
+    for axis, key in enumerate(keys):
+        rough = held[:, axis] & ~sheet.own(key) & sheet.own("xyz"[axis]) & ~sheet.own("fixed")
+        if rough.any() and key in sheet.columns:
+            session.doubt(
+                "datum",
+                f"{'xyz'[axis]} of {listed(list(sheet.labels('id')[rough]))} has no sigma in this "
+                "table of results, so it was not adjusted, but it is held. Fix only the others",
+                sheet.place(int(rough.argmax())),
+            )
+        if (held[:, axis] & sheet.own(key)).any():
+            sheet.columns[key] = np.where(held[:, axis], "", sheet.cells(key)).tolist()
+            read = read or "x, y and z"
+    if read:
+        weighted = "; those that are not fixed are weighed by its sigmas, without correlations"
+        session.warn(
+            f"of this table of results, {read} are read as the positions"
+            + weighted * any(map(sheet.has, keys)),
+            sheet.header,
+        )
+
+
 def drop_repeats(session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units) -> None:
     """A table of results has each position and its sigmas in several forms; one of each is read."""
     keys = ("x", "y", "z", "latitude", "longitude", "height")
-    if not isinstance(frame, Ellipsoid) or "ellipse_major" not in sheet.unused:
+    is_result = any(split_title(title)[0] == "ellipse_major" for title in sheet.unused)
+    if not isinstance(frame, Ellipsoid):
+        # A result of levelling has no ellipses.
+        if is_result or (sheet.path and note_path(sheet.path).is_file()):
+            _in_plane(session, sheet)
+        return
+    if not is_result:
         return
     if not all(sheet.own(key).all() for key in keys):
         return
@@ -90,7 +155,7 @@ def drop_repeats(session: ReadingSession, sheet: TextSheet, frame: Frame, units:
     if not np.allclose(frame.cartesian(north, east, height), np.column_stack([x, y, z]), 0, 0.001):
         return
     repeats = [*keys[3:], "easting", "northing", "orthometric_height"]
-    repeats += ["sigma_x", "sigma_y", "sigma_z"]
+    repeats += _SIGMAS
     # What the config says of all points outranks the sigmas of the result.
     if sheet.defaults.keys() & {"fixed", "sigma", *LOCAL_SIGMAS}:
         repeats += LOCAL_SIGMAS

@@ -24,6 +24,7 @@ from ..tables.bare_lengths import doubt_bare_lengths
 from ..tables.point_titles import POSITIONS
 from ..tables.sheet import TextSheet
 from ..tables.title_units import doubt_unread_units
+from .crosschecks.points import crosscheck_points
 from .job_lengths import note_coordinates
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
 from .point_systems import by_system, drop_repeats
@@ -136,7 +137,14 @@ class _PointRows:
         # Latitudes are degrees even where the survey's angles are gon.
         units = self.units if self.units.angle in ("dms", "rad") else Units("deg")
         angles = np.column_stack([geographic_angles(self.sheet, key, units) for key in _ANGLE_KEYS])
-        self._flag(np.isnan(angles).sum(axis=1) == 1, "give both latitude and longitude")
+        problem = "give both latitude and longitude"
+        for title in [own for own in self.sheet.unused if re.match("(?i)lat|lon", own)][:1]:
+            key = "latitude" if title.lower().startswith("lat") else "longitude"
+            problem += (
+                f". The column {quoted(title)} is not read; call it `{key}`, and give west and "
+                "south a minus sign, or W and S after each number"
+            )
+        self._flag(np.isnan(angles).sum(axis=1) == 1, problem)
         self._flag(
             np.abs(angles[:, 0]) > np.pi / 2, "the latitude is beyond 90°; are the two swapped?"
         )
@@ -364,6 +372,10 @@ class _PointRows:
         assumed = self._assumed()
         labels = point_labels(self.session, sheet, self.frame)
         note_velocities(self.session, sheet, labels)
+        if not isinstance(self.session, ListSession):
+            crosscheck_points(
+                self.session, sheet, self.frame, self.units, self.system, coordinates, labels
+            )
         # A point whose fault was noted stays as a bare name, so that it raises no further ones.
         coordinates[sheet.faulty] = sigmas[sheet.faulty] = np.nan
         fixed = np.where(sheet.faulty, "", self._fixed(heightless))

@@ -24,6 +24,7 @@ from ..reference.unread import review_unread
 from ..session import ReadingSession
 from ..tables.delimited import VELOCITY_KEYS as VELOCITY_KEYS
 from ..tables.sheet import TextSheet, rows_by_code
+from .crosschecks.captions import review_named_frame
 from .systems import ellipsoidal_rows, review_unsaid_heights
 from .yaml_tree import Node
 
@@ -153,6 +154,9 @@ def label_links(session: ReadingSession, sheet: TextSheet, rows: Array) -> tuple
     """For observations whose table rows, of shape (n, components), come from this sheet."""
     codes, labels = sheet_labels(session, sheet)
     review_unread(session, sheet, codes, labels, None)
+    default = Label(target.crs, target.epoch) if (target := session.reference) else Label()
+    if sheet.header:
+        review_named_frame(session, sheet, [label.over(default) for label in labels])
     members = zip(rows_by_code(codes, len(labels)), labels, strict=True)
     return tuple(Link(rows[own].ravel(), label) for own, label in members if label)
 

@@ -22,8 +22,8 @@ from ..tables.directions import bare_title
 from ..tables.sheet import TextSheet
 from .job_lengths import cell_units, grid_unit
 
-_ELLIPSOIDAL = re.compile(r"ellip|\b(hae|h?ell?h|h?ell|ell(ht|hgt|height)|eht|ehgt)\b")
-_LEVELLED = re.compile(
+ELLIPSOIDAL = re.compile(r"ellip|\b(hae|h?ell?h|h?ell|ell(ht|hgt|height)|eht|ehgt)\b")
+LEVELLED = re.compile(
     r"ortho|sea level|levell?ed|normal|above geoid|elev"
     r"|\b(h?orth|a?msl|asl|navd|ngvd|cgvd|nzvd|ahd|nhn|dhhn|nn|nap|odn|ngf|evrf|egm|rl)\b"
 )
@@ -144,12 +144,16 @@ def _labelled_as_ellipsoidal(session: ReadingSession, sheet: TextSheet) -> Array
     return np.asarray(np.array([*map(has_ellipsoidal_heights, systems)], dtype=bool)[codes])
 
 
+def title_words(title: str) -> str:
+    """In lower case, with a space between each two."""
+    return " ".join(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).lower()))
+
+
 def _title(session: ReadingSession, sheet: TextSheet, key: str, kind: re.Pattern[str]) -> str:
     """The header of the key's column, if it names this kind of height; else empty."""
     uses = session.columns.get(sheet.header, {}) if sheet.header else {}
     for title in (title for title, keys in uses.items() if key in keys):
-        parted = re.sub("(?<=[a-z])(?=[A-Z])", " ", title)
-        if kind.search(" ".join(re.findall("[a-z]+", parted.lower()))):
+        if kind.search(title_words(title)):
             return title
     return ""
 
@@ -161,8 +165,8 @@ def review_height_titles(session: ReadingSession, sheet: TextSheet, frame: Frame
     else:
         keys, parted = ["orthometric_height", "z"], bool(getattr(frame, "geoid_height", None))
     for key in filter(sheet.has, keys):
-        ellipsoidal = _title(session, sheet, key, _ELLIPSOIDAL)
-        title = ellipsoidal if key != "height" else _title(session, sheet, key, _LEVELLED)
+        ellipsoidal = _title(session, sheet, key, ELLIPSOIDAL)
+        title = ellipsoidal if key != "height" else _title(session, sheet, key, LEVELLED)
         if not title or (key == "height" and ellipsoidal):
             continue
         read, other = (
@@ -187,7 +191,7 @@ def review_observed_heights(
     key = "z" if in_plane else "value"
     if not (in_plane or model in (models.Height, models.EllipsoidalHeight)) or not sheet.has(key):
         return
-    above, levelled = (_title(session, sheet, key, kind) for kind in (_ELLIPSOIDAL, _LEVELLED))
+    above, levelled = (_title(session, sheet, key, kind) for kind in (ELLIPSOIDAL, LEVELLED))
     # Some call any height an elevation.
     levelled = "" if above or levelled.lower().startswith("elev") else levelled
     if model is models.EllipsoidalHeight:
@@ -214,8 +218,8 @@ def review_observed_heights(
 
 def ellipsoidal_rows(session: ReadingSession, sheet: TextSheet) -> Array:
     """The rows whose `height` is said to be ellipsoidal, by header, description or `crs`."""
-    said = _described_as_ellipsoidal(sheet) | bool(_title(session, sheet, "height", _ELLIPSOIDAL))
-    if sheet.has("height") and not _title(session, sheet, "height", _LEVELLED):
+    said = _described_as_ellipsoidal(sheet) | bool(_title(session, sheet, "height", ELLIPSOIDAL))
+    if sheet.has("height") and not _title(session, sheet, "height", LEVELLED):
         said |= _labelled_as_ellipsoidal(session, sheet)
     return np.asarray(sheet.given("height") & said)
 
@@ -223,7 +227,7 @@ def ellipsoidal_rows(session: ReadingSession, sheet: TextSheet) -> Array:
 def review_unsaid_heights(session: ReadingSession, sheet: TextSheet, frame: Frame) -> None:
     """A `height` beside a latitude is ellipsoidal on the ellipsoid, but is z in the plane."""
     parted = isinstance(frame, Plane) and frame.geoid_height
-    if not parted or _title(session, sheet, "height", _LEVELLED):
+    if not parted or _title(session, sheet, "height", LEVELLED):
         return
     rows = sheet.given("latitude") & sheet.given("height") & ~ellipsoidal_rows(session, sheet)
     codes, systems = _systems(session, sheet)

@@ -43,7 +43,7 @@ def _letters(name: str) -> str:
     return re.sub(r"[^\w+]|_", "", name.lower())
 
 
-def _named_frame(name: str) -> Realisation | None:
+def named_frame(name: str) -> Realisation | None:
     """Also of ITRF14, or of a frame's name with that of a grid after it."""
     if (frame := known_frame(name)) or not (match := _LEADING_NAME.match(name)):
         return frame
@@ -62,7 +62,7 @@ def _disagreement(title: str, cell: str, taken: Realisation) -> str | None:
     family, (own, whole) = bare_title(taken.name), map(_letters, (name, taken.name))
     if own in (whole, family, family.rstrip("0123456789")):
         return None
-    if frame := _named_frame(name):
+    if frame := named_frame(name):
         return None if frame.covers(taken) or taken.covers(frame) else f"names {cell}"
     # A mark may stand on a frame of steel; the name of a reference frame has a year.
     if bare_title(title) in _VAGUE_TITLES or (bare_title(title) == "frame" and name.isalpha()):
@@ -104,6 +104,13 @@ def _epoch_in(title: str, cell: str, own: Label) -> float | None:
         return parse_epoch(cell)
     except InputError:
         return None
+
+
+def is_other_epoch(epoch: float | None, taken: Label) -> bool:
+    """Only in a frame whose coordinates change with time."""
+    if epoch is None or taken.epoch is None or abs(epoch - taken.epoch) <= _LEAST_YEARS:
+        return False
+    return bool((frame := known_frame(taken.crs)) and frame.dynamic)
 
 
 def _other_epoch(

@@ -29,6 +29,8 @@ def read_table(session: ReadingSession, path: Path, request: TableRequest) -> Te
         sheet, delimiter = read_sheet(session, text, str(path), request.name, list(request.known))
     else:
         sheet, delimiter = read_ordered(session, text, str(path), request)
+    top = (sheet.header and sheet.header.line) or int(sheet.lines[0] if len(sheet) else 1)
+    sheet.path, sheet.captions = path, text.split("\n", top)[: top - 1]
     numeric = [cells for key, cells in sheet.columns.items() if not request.is_text(key)]
     sheet.decimals = Decimals(numeric, request.decimal, semicolons=delimiter == ";")
     return sheet

@@ -1,6 +1,7 @@
 """Rows of text cells, from a table file or from YAML, and their conversion to columns."""
 
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import TypeVar
 
 import attrs
@@ -53,6 +54,11 @@ class TextSheet:
     """By their titles, the columns of a table file that no key has taken."""
     rows: Array | None = attrs.field(default=None, kw_only=True)
     """Of a part of a sheet, its rows in the whole."""
+    path: Path | None = attrs.field(default=None, kw_only=True)
+    name: str = attrs.field(default="", kw_only=True)
+    """That of a workbook's sheet."""
+    captions: list[str] = attrs.field(factory=list, kw_only=True)
+    """The lines above the header, or above the first row of a list."""
     faulty: Array = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:

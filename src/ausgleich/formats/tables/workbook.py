@@ -64,8 +64,8 @@ def _chosen(session: ReadingSession, book: Workbook, request: TableRequest) -> s
     return names[0]
 
 
-def _open(session: ReadingSession, path: Path, request: TableRequest) -> tuple[Worksheet, str]:
-    """The sheet without its comments and blank rows, and what messages call it."""
+def _open(session: ReadingSession, path: Path, request: TableRequest) -> tuple[Worksheet, str, str]:
+    """The sheet without its comments and blank rows, what messages call it, and its name."""
     with located(Place(str(path))):
         book = Workbook(session, path)
     name = _chosen(session, book, request)
@@ -80,7 +80,7 @@ def _open(session: ReadingSession, path: Path, request: TableRequest) -> tuple[W
             "the workbook is set to manual calculation, so its formulas may be out of date",
             Place(file),
         )
-    return sheet, file
+    return sheet, file, name
 
 
 def _is_comment(row: Mapping[int, Cell]) -> bool:
@@ -262,13 +262,18 @@ def _by_header(
 
 def read_workbook(session: ReadingSession, path: Path, request: TableRequest) -> TextSheet:
     read = _by_header if request.order is None else _by_order
-    return read(session, *_open(session, path, request), request)
+    sheet, file, name = _open(session, path, request)
+    table = read(session, sheet, file, request)
+    top = (table.header and table.header.line) or int(table.lines[0] if len(table) else 1)
+    table.path, table.name = path, name
+    table.captions = [" ".join(_seen(row)) for number, row in sheet.rows.items() if number < top]
+    return table
 
 
 def workbook_text(session: ReadingSession, path: Path, name: str | None) -> str:
     """A whole sheet with tabs between its cells, for tables that have no named columns."""
     request = TableRequest(lambda _: None, (), ("id",), sheet=name)
-    sheet, file = _open(session, path, request)
+    sheet, file, _ = _open(session, path, request)
     lines = [number for number in sorted(sheet.rows) if not _is_comment(sheet.rows[number])]
     occupied = sorted({column for number in lines for column in sheet.rows[number]})
     keys = {column: f"column {column + 1}" for column in occupied}

@@ -17,6 +17,7 @@ from ...view.ellipses import shown_size
 from ...view.view import ResultView
 from ..csv_tables import column_unit, flat_tables, in_units, with_unit_column
 from ..html.outcome import outcome, title_of
+from ..reference import datum_system
 from ..sections import summary_pairs
 
 _MOST_ROWS = 1_048_575
@@ -101,6 +102,7 @@ def _summary(result: ResultView) -> list[_Column]:
         ("sigmas", summary.assumption),
         ("confidence", result.settings.confidence),
         *([("axes", axes)] if result.ids and (axes := getattr(result.frame, "axes", "")) else []),
+        *([("crs", system)] if (system := datum_system(result)) else []),
         *(("warning", warning) for warning in result.warnings),
         ("program", f"ausgleich {__version__}"),
         *(("input", f"{given.path} (SHA-256 {given.sha256})") for given in result.inputs),
