@@ -17,6 +17,7 @@ from ..formats.config.fieldbooks.parts import holding_candidates, stored_places
 from ..formats.config.starter import ORDERS, Starter, look_at, starter_text
 from ..formats.config.yaml_tree import ASSUMED
 from ..formats.reading import read_mapping
+from ..formats.starnet.options import OpenOptionError
 from ..problem.network import Network
 from ..problem.problem import Problem
 from ..reports.outputs import write_all
@@ -65,7 +66,8 @@ def _with_parts(starter: Starter) -> Starter:
     Stored coordinates may be in any system, so they never stand beside real control.
     """
     candidates = holding_candidates(starter.books)
-    stored = {} if starter.lists or starter.networks else stored_places(starter.books, candidates)
+    has_control = starter.has_lists or starter.networks
+    stored = {} if has_control else stored_places(starter.books, candidates)
     candidates.sort(key=lambda name: name not in stored)
     starts = {name: (place, "") for name, place in stored.items() if math.isfinite(place[0])}
     # A level book joins the numbers that a job lists, and the job must stay the same one.
@@ -176,15 +178,8 @@ def _at_its_best(starter: Starter, questions: Mapping[str, tuple[str, ...]]) -> 
     return choices[_best(choices)[0] if len(choices) > 1 else 0]
 
 
-def initialise(files: list[Path], output: str, pairs: list[str], order: str | None) -> None:
-    target = Path(output)
-    if output != "-" and os.path.lexists(target):
-        raise InputError(f"{target} exists already; move it, or name another --output")
-    starter = look_at(files, book_options(pairs), order)
-    for part in starter.skipped:
-        terminal.say("warning", f"{part.place} is left out: it is no field book or list of points")
-    stated = [pair.partition("=")[0] for pair in pairs] + ["order"] * (order is not None)
-    starter, notes = _settled(starter, stated)
+def _tried(starter: Starter) -> Starter:
+    """With the datum that the job needs; what is amiss is said."""
     starter, sigma0, failure = _determined(starter)
     if starter.skip or isinstance(failure, UndeterminedError):
         starter = _with_parts(starter)
@@ -195,19 +190,20 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
             "no observation joins the parts of this job, so the stored coordinates of "
             f"{listed(list(starter.held), 6)} are assumed to hold them; check `points`",
         )
-    if starter.lists and not starter.has_control:
+    if starter.has_lists and not starter.has_control:
         terminal.say("warning", "no listed point is in the books; check how the names are written")
-    if starter.lists and starter.has_control and starter.free:
+    if starter.has_lists and starter.has_control and starter.free:
         terminal.say(
             "warning",
             "the control does not hold the job, so its datum is free and some coordinates are "
             "local; check which columns of the lists are read, under `points`",
         )
     if _GROSS < sigma0 < math.inf:
+        check = f". Check that the lists are in {starter.units.length}, with x east and y north"
         terminal.say(
             "warning",
-            f"the job misfits by {sigma0:.0f} times its sigmas. Check that the lists are in "
-            f"{starter.units.length}, with x east and y north; `adjust` looks for the cause",
+            f"the job misfits by {sigma0:.0f} times its sigmas{check * bool(starter.lists)}; "
+            "`adjust` looks for the cause",
         )
     if starter.skip:
         terminal.say(
@@ -219,6 +215,29 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
         terminal.say("warning", str(doubt))
     if failure:
         terminal.say("warning", f"the config does not adjust yet: {failure}")
+    return starter
+
+
+def initialise(files: list[Path], output: str, pairs: list[str], order: str | None) -> None:
+    target = Path(output)
+    if output != "-" and os.path.lexists(target):
+        raise InputError(f"{target} exists already; move it, or name another --output")
+    starter = look_at(files, book_options(pairs), order)
+    for part in starter.skipped:
+        terminal.say("warning", f"{part.place} is left out: it is no field book or list of points")
+    stated = [pair.partition("=")[0] for pair in pairs] + ["order"] * (order is not None)
+    starter, notes = _settled(starter, stated)
+    try:
+        starter = _tried(starter)
+    except OpenOptionError as error:
+        if not all(isinstance(fault, OpenOptionError) for fault in error.faults):
+            raise
+        starter = attrs.evolve(starter, asks_options=True)
+        terminal.say(
+            "warning",
+            f"the config does not adjust yet: {error.file} needs STAR*NET's project options; "
+            "answer the questions under `include`",
+        )
     text = starter_text(starter, target.parent, notes)
     if output == "-":
         terminal.show(text)

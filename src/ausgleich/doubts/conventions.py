@@ -24,6 +24,8 @@ _TURNING = ("direction", "angle", "azimuth")
 _LENGTHS = ("distance", "slope_distance", "height_difference", "vector")
 _FOOT = LENGTH_UNITS["ft"]
 _MOST_GROUPS, _MOST_CONTROL = 6, 6
+_PLUMB = 0.25
+"""The sine of the angle from the vertical within which few sights lie."""
 _UNIT_REMEDY = "Correct `units`, or write the unit in the column's header, as in `value [{}]`."
 
 
@@ -269,6 +271,26 @@ def swapped_names(network: Network) -> Iterator[Rival]:
                 network.altered(points=attrs.evolve(network.declared, coordinates=coordinates)),
                 np.flatnonzero(network.table.active),
             )
+
+
+def other_vertical(network: Network) -> Iterator[Rival]:
+    """The steep sights among level ones, which would be level as the other kind of angle."""
+    table = network.table
+    zeniths, rises = (rows_of(network, table, kind) for kind in ("zenith_angle", "vertical_angle"))
+    steep = np.union1d(
+        zeniths[np.abs(np.sin(table.value[zeniths])) < _PLUMB],
+        rises[np.abs(np.cos(table.value[rises])) < _PLUMB],
+    )
+    if 0 < 2 * len(steep) <= len(zeniths) + len(rises):
+        yield Rival(
+            "axes",
+            f"with {described(table, steep)} counted from the zenith instead of the horizon, or "
+            "the reverse",
+            "Choose between the models `zenith_angle` and `vertical_angle`; in DynAdjust's files "
+            "they are the types V and Z.",
+            _changed(network, steep, np.pi / 2 - table.value[steep]),
+            steep,
+        )
 
 
 def reversed_parts(network: Network) -> Iterator[Rival]:

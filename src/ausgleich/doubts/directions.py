@@ -26,7 +26,14 @@ _FACES_REMEDY = (
     "full turn), or give each face its own `set`. In a field book, the two angles of a row are "
     "both as read, or both in face one."
 )
-_SETUP_REMEDY = "Give each set-up, and each round with a new zero, its own `set`."
+
+
+def _setup_remedy(table: ObservationTable, rows: Array) -> str:
+    """An instrument's file has no column to write a set into."""
+    books = (link for link in table.books if link.data.entry.format != "table")
+    is_raw = any(np.isin(rows, link.rows).any() for link in books)
+    where = ", in the table that `ausgleich convert` writes" * is_raw
+    return f"Give each set-up, and each round with a new zero, its own `set`{where}."
 
 
 def _face_two(network: Network, table: ObservationTable) -> Array:
@@ -112,7 +119,7 @@ def _parted(network: Network, circles: Sequence[Sequence[Array]], *, hinted: boo
     return Rival(
         "setup",
         f"with {_sets_in_words(network, later)}",
-        _SETUP_REMEDY,
+        _setup_remedy(network.table, np.concatenate(later)),
         network.altered(scope=scope),
         np.concatenate(later),
         must_check=() if hinted else tuple(circles[0]),
@@ -231,7 +238,8 @@ def shifted_zeros(effects: Effects) -> Iterator[Cause]:
                 message = (
                     f"the directions at {station} fit {_sets_in_words(network, [rows[cut:]])}, "
                     f"{effects.display.amount(abs(effect.size), ANGLE)} from the first. That "
-                    f"moves {effects.shift(effect.size * effect.hidden).words}. {_SETUP_REMEDY}"
+                    f"moves {effects.shift(effect.size * effect.hidden).words}. "
+                    f"{_setup_remedy(network.table, rows)}"
                 )
                 yield Cause(Doubt("setup", message), rows[cut:])
                 break

@@ -60,6 +60,7 @@ def _by_trial(
         or trials.best(circles.hinted(), first=True)
         or trials.best(conventions.as_in_books(network))
         or trials.best(conventions.mirrored(network))
+        or trials.best(conventions.other_vertical(network))
         or trials.best(conventions.other_units(network, units), first=True)
         or trials.best(conventions.reversed_parts(network), first=True)
         or trials.best(conventions.swapped_names(network), first=True)

@@ -1,12 +1,14 @@
 """Coordinates in a field book, where they agree with the job in most places and not in one.
 
 Such values may be dummies or of a local system, so only their agreement elsewhere makes them
-witnesses; only the odd height from which a table's levels were reduced speaks by itself. Where the
-readings side with the job, the stored value is merely out of date.
+witnesses. Two speak by themselves: a value that is another control point's, and the odd height from
+which a table's levels were reduced. Where the readings side with the job, the stored value is
+merely out of date.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -15,11 +17,18 @@ from ..errors import Place, listed
 from ..frames import Plane
 from ..frames.base import horizons
 from ..problem.links import Booking, StoredPlace
-from ..units import ANGLE, LENGTH, QUANTITIES
+from ..units import ANGLE, DEGREE, GON, LENGTH, QUANTITIES
 from ..view.figures import Doubt
 from .evidence.effects import MATTERS, Cause, Effects
 from .evidence.sights import Sights
-from .evidence.witnesses import AGREES, CONTRADICTS, control_places
+from .evidence.witnesses import (
+    AGREES,
+    CONTRADICTS,
+    SAME_NUMBER,
+    control_at,
+    control_places,
+    is_whole,
+)
 
 _SAME_SYSTEM = 10.0
 """Metres within which a height is of the job's system, if only a round one ties the two."""
@@ -28,6 +37,15 @@ _MOST_TRIED = 10
 _ANOTHER_MARK = 1.0
 """Metres beside its backsight from which an azimuth is not merely that of an older position."""
 _PLAN, _HEIGHT = slice(0, 2), slice(2, 3)
+_IN_SYSTEM = "the file has the control's coordinates"
+_SAME_AZIMUTH = 3 * DEGREE / 3600
+_MOST_MARKS = 200
+"""Among more control points than this, one lies on any azimuth by chance."""
+
+
+def _is_assumed(azimuth: float) -> bool:
+    """Whole degrees or gon are read from a compass, or made up."""
+    return any(abs(math.remainder(azimuth, unit)) < 1e-8 for unit in (DEGREE, GON))
 
 
 def _cause(
@@ -63,12 +81,18 @@ def _change(effects: Effects, point: int, move: Array) -> tuple[Array, Array]:
 class _Control:
     """The job's control, and where one book has it."""
 
-    def __init__(self, effects: Effects, booking: Booking) -> None:
+    def __init__(self, effects: Effects, booking: Booking, rows: Array) -> None:
         network = effects.network
-        self.effects, self.file = effects, booking.entry.file
+        self.effects, self.file, self.rows = effects, booking.entry.file, rows
         self.horizon = horizons(network.frame, np.zeros((1, 3)))[0]
         self.places = control_places(network)
         self.stored = [own for own in booking.stored if own.point in network.index]
+        self.adjusted = network.coordinates(effects.state).copy()
+        self.adjusted[:, _PLAN] = self.adjusted[:, _PLAN] @ self.horizon[:2, :2].T
+        self.placed = [own for own in self.stored if own.station is None]
+        self.latest = {own.point: own for own in self.placed}
+        self.named: set[str] = set()
+        """The points that have a doubt already, which explains their other values too."""
 
     def _place(self, name: str) -> Array:
         index = self.effects.network.index
@@ -86,33 +110,105 @@ class _Control:
         )
         yield from _cause(effects, rows, change, found, remedy)
 
+    def _from_station(self, own: StoredPlace) -> Array:
+        """The book's rows from this point, until it is stored anew."""
+        network, lines = self.effects.network, self.effects.table.line[self.rows]
+        later = [at.line for at in self.placed if at.point == own.point and at.line > own.line]
+        is_own = np.zeros(len(self.effects.table), dtype=bool)
+        for term in (term for term in network.terms if len(term.points) > 1):
+            is_own[term.rows[next(iter(term.points.values())) == network.index[own.point]]] = True
+        is_meant = (lines >= own.line) & (lines < min(later, default=np.inf))
+        return np.asarray(self.rows[is_own[self.rows] & is_meant])
+
+    def _as_another(self, own: StoredPlace, axes: slice, marks: Array) -> list[Cause]:
+        effects, network = self.effects, self.effects.network
+        point, move = network.index[own.point], np.zeros(3)
+        move[axes] = (own.place - self.adjusted[point])[axes]
+        names = listed([network.ids[mark] for mark in marks], 3)
+        what = "height" if axes is _HEIGHT else "position"
+        found = (
+            f"{Place(self.file, own.line)}: the stored {what} of {own.point} is that of control "
+            f"point {names}, "
+            f"{effects.display.amount(float(np.linalg.norm(move)), LENGTH)} from {own.point}"
+        )
+        remedy = (
+            f"If this is {names}, rename it; if not, check the control, or add `accept: [datum]`"
+        )
+        rows, change = _change(effects, point, move @ self.horizon)
+        kept = np.isin(rows, self._from_station(own))
+        causes = [*_cause(effects, rows[kept], change[kept], found, remedy)]
+        if (
+            not causes
+            and own is self.latest[own.point]
+            and np.isfinite(self.places[point, axes][0])
+        ):
+            causes += _cause(effects, rows, change, found, remedy)
+        return causes
+
+    def by_other_points(self, axes: slice) -> Iterator[Cause]:
+        """A value that is another control point's needs no further witness."""
+        index, control, tried = self.effects.network.index, self.places[:, axes], 0
+        for own in self.placed:
+            value, point = own.place[axes], index[own.point]
+            is_odd = np.linalg.norm(value - self.adjusted[point, axes]) > CONTRADICTS
+            if not is_odd or own.point in self.named or all(own.is_round[axes]):
+                continue
+            # Among the many heights of new points, one meets the control's by chance.
+            is_new = not own.is_keyed or np.isnan(control[point, 0])
+            if axes is _HEIGHT and (is_new or is_whole(value[0])):
+                continue
+            if len(marks := control_at(control, value)) and (tried := tried + 1) <= _MOST_TRIED:
+                yield from self._naming(own, self._as_another(own, axes, marks))
+
+    def _naming(self, own: StoredPlace, causes: Iterable[Cause]) -> Iterator[Cause]:
+        for cause in causes:
+            self.named.add(own.point)
+            yield cause
+
+    def _gaps(self, axes: slice) -> dict[StoredPlace, Array]:
+        gaps = {own: (own.place - self._place(own.point))[axes] for own in self.latest.values()}
+        return {own: gap for own, gap in gaps.items() if np.isfinite(gap).all()}
+
+    def _agreeing(self, axes: slice) -> list[StoredPlace]:
+        return [own for own, gap in self._gaps(axes).items() if np.linalg.norm(gap) < AGREES]
+
+    def is_in_system(self, axes: slice) -> bool:
+        """Whether the file plainly has the control's own system."""
+        return sum(not all(own.is_round[axes]) for own in self._agreeing(axes)) > 1
+
     def by_coordinates(self, axes: slice) -> Iterator[Cause]:
-        gaps = {
-            own: gap
-            for own in self.stored
-            if own.station is None
-            and np.isfinite(gap := (own.place - self._place(own.point))[axes]).all()
-        }
-        agreeing = [own for own, gap in gaps.items() if np.linalg.norm(gap) < AGREES]
+        gaps, agreeing, network = self._gaps(axes), self._agreeing(axes), self.effects.network
         others = [
             own for own, gap in gaps.items() if own.is_keyed and np.linalg.norm(gap) > CONTRADICTS
         ]
+        is_used = network.coordinates(network.touched(self.effects.table.active))
+        others = [own for own in others if is_used[network.index[own.point]].any()]
         # One position says nothing of the orientation, and one round height nothing at all.
         firm = axes is _HEIGHT and not all(own.is_round[2] for own in agreeing)
-        if len(agreeing) < (1 if firm else 2) * len(others):
-            return
-        if any(all(own.is_round[axes]) for own in others):
-            return
-        for own in others[:_MOST_TRIED]:
+        is_outvoted = len(agreeing) >= (1 if firm else 2) * len(others)
+        is_outvoted &= not any(all(own.is_round[axes]) for own in others)
+        is_outvoted |= self.is_in_system(axes)
+        trusts = {}
+        for own in others:
+            if own.point in self.named or all(own.is_round[axes]):
+                continue
+            if is_outvoted:
+                trusts[own] = f"the file agrees with {len(agreeing)} other control point(s)"
+            elif axes is _PLAN and (half := self._right_half(own, gaps[own])):
+                trusts[own] = f"its {half} agrees to the millimetre"
+            if len(trusts) == _MOST_TRIED:
+                break
+        for own, trust in trusts.items():
             move = np.zeros(3)
             move[axes] = gaps[own]
-            what = "height" if axes is _HEIGHT else "position"
-            yield from self._moved(
-                own,
-                move,
-                f"the stored {what} of {own.point} is ",
-                f", though the file agrees with {len(agreeing)} other control point(s)",
-            )
+            claim = f"the stored {'height' if axes is _HEIGHT else 'position'} of {own.point} is "
+            yield from self._naming(own, self._moved(own, move, claim, f", though {trust}"))
+
+    def _right_half(self, own: StoredPlace, gap: Array) -> str | None:
+        """The one coordinate that is the control's, as after a slip in the other."""
+        axis = int(np.abs(gap).argmin())
+        is_same = abs(gap[axis]) < SAME_NUMBER and not is_whole(own.place[axis])
+        return ("easting", "northing")[axis] if is_same else None
 
     def by_azimuths(self) -> Iterator[Cause]:
         """For backsights of which the file has no position."""
@@ -132,15 +228,16 @@ class _Control:
             }
             for low, high in ((-np.inf, AGREES), (CONTRADICTS, np.inf))
         )
+        odd = [own for own in others.values() if own.point not in placed]
+        odd = [own for own in odd if not {own.station, own.point} & self.named]
+        trust = f", though {len(agreeing)} other backsights agree with theirs"
         if len(agreeing) < 2 * len(others):
-            return
-        for own in [own for own in others.values() if own.point not in placed][:_MOST_TRIED]:
-            yield from self._moved(
-                own,
-                moves[own],
-                f"the stored azimuth from {own.station} puts {own.point} ",
-                f", though {len(agreeing)} other backsights agree with theirs",
-            )
+            is_in_system = self.is_in_system(_PLAN)
+            odd = [own for own in odd if is_in_system and not _is_assumed(own.azimuth)]
+            trust = f", though {_IN_SYSTEM}"
+        for own in odd[:_MOST_TRIED]:
+            claim = f"the stored azimuth from {own.station} puts {own.point} "
+            yield from self._moved(own, moves[own], claim, trust)
 
 
 class _Backsights:
@@ -172,6 +269,15 @@ class _Backsights:
         is_aimed_at = np.linalg.norm(self._move(own, marks), axis=1) < AGREES
         return [self.effects.network.ids[at] for at in marks[is_aimed_at & (away > _ANOTHER_MARK)]]
 
+    def _control_aimed_at(self, own: StoredPlace) -> list[str]:
+        """Those that the azimuth meets too well for chance."""
+        marks = np.flatnonzero(np.isfinite(self.control[:, 0]))
+        if len(marks) > _MOST_MARKS or _is_assumed(own.azimuth):
+            return []
+        away = np.linalg.norm(self.places[marks] - self.places[self.ends[own][0]], axis=1)
+        is_aimed_at = np.linalg.norm(self._move(own, marks), axis=1) < _SAME_AZIMUTH * away
+        return [self.effects.network.ids[at] for at in marks[is_aimed_at & (away > _ANOTHER_MARK)]]
+
     def _is_as_in_file(self, own: StoredPlace) -> bool:
         """Both ends are control and the file has the backsight there, so no position is at odds."""
         station, point = self.ends[own]
@@ -197,17 +303,26 @@ class _Backsights:
         is_measured = (is_own & (along("distance") | along("slope_distance"))).any()
         return np.asarray(self.rows[is_own & directions & ~is_measured])
 
-    def causes(self) -> Iterator[Cause]:
+    def causes(self, named: Collection[str], *, is_in_system: bool) -> Iterator[Cause]:
+        """`named` are points whose own doubt explains the azimuths from and to them."""
         effects = self.effects
         moves = {own: self._move(own, point) for own, (_, point) in self.ends.items()}
         gaps = {own: float(np.linalg.norm(move)) for own, move in moves.items()}
         agreeing = len({self.ends[own] for own in gaps if gaps[own] < AGREES})
         others = [own for own in gaps if gaps[own] > CONTRADICTS]
         is_outvoted = agreeing >= 2 * len({self.ends[own] for own in others})
-        for own in others[:_MOST_TRIED] if agreeing else ():
-            marks = self._marks_aimed_at(own) if gaps[own] > _ANOTHER_MARK else []
-            if not marks and not (is_outvoted and self._is_as_in_file(own)):
+        others = [own for own in others if own.station not in named and own.point not in named]
+        tried = 0
+        for own in others:
+            marks = []
+            if gaps[own] > _ANOTHER_MARK:
+                marks = self._marks_aimed_at(own) if agreeing else []
+                marks = marks or self._control_aimed_at(own)
+            is_trusted = is_outvoted or (is_in_system and not _is_assumed(own.azimuth))
+            if not marks and not (is_trusted and self._is_as_in_file(own)):
                 continue
+            if (tried := tried + 1) > _MOST_TRIED:
+                return
             move = np.append(moves[own], 0.0) @ self.horizon
             rows, change = _change(effects, self.ends[own][1], move)
             kept = np.isin(rows, self._directions(own))
@@ -216,7 +331,8 @@ class _Backsights:
                 f"{own.station} misses its backsight {own.point} by "
                 f"{effects.display.amount(gaps[own], LENGTH)}"
                 + f" and points at {listed(marks, 3)}" * bool(marks)
-                + f", though {agreeing} other backsight(s) agree with theirs"
+                + f", though {agreeing} other backsight(s) agree with theirs" * bool(agreeing)
+                + f", though {_IN_SYSTEM}" * (is_in_system and not agreeing)
             )
             remedy = "Check the backsight's name; if it is right, add `accept: [datum]`"
             yield from _cause(effects, rows[kept], change[kept], found, remedy)
@@ -269,24 +385,43 @@ class _LineStarts:
                 common = np.nan
         return common, [key for key, own in self.offsets.items() if abs(own - common) <= AGREES]
 
+    def _on_other_marks(self) -> list[tuple[int, StoredPlace]]:
+        """The starts that have the height of another control point than their own."""
+        control = control_places(self.effects.network)[:, _HEIGHT]
+        return [
+            (number, own)
+            for (number, own), offset in self.offsets.items()
+            if abs(offset) > CONTRADICTS
+            and len(control_at(control, own.place[_HEIGHT]))
+            and self._is_witness(number, own)
+        ]
+
     def causes(self) -> Iterator[Cause]:
         if not self.offsets:
             return
         common, agreeing = self._agreeing()
+        misnamed = self._on_other_marks()
         odd = {key: own - common for key, own in self.offsets.items()}
         odd = {key: gap for key, gap in odd.items() if abs(gap) > CONTRADICTS}
         witnesses = defaultdict(list)
-        for key in (key for key in odd if self._is_witness(*key)):
+        for key in (key for key in odd if key not in misnamed and self._is_witness(*key)):
             witnesses[key[1].point, round(odd[key], 2)].append(key)
         points = {own.point for _, own in agreeing}
         firm = len(points) > 1 or not all(own.is_round[2] for _, own in agreeing)
+        # These share no offset by chance, so no number of others can outvote them.
+        is_in_system = len({own.point for _, own in agreeing if not own.is_round[2]}) > 1
+        right = [own.point for (_, own), gap in self.offsets.items() if abs(gap) <= AGREES]
+        for key in misnamed[:_MOST_TRIED]:
+            is_open = self._is_control(key[1].point) and key[1].point not in right
+            yield from self._cause([key], self.offsets[key], len(right), is_open)
         for (point, gap), starts in list(witnesses.items())[:_MOST_TRIED]:
             # A book by itself, or two marks with one offset, may be in a system of their own.
             is_local = len(agreeing) < 2 and starts[0][0] not in {book for book, _ in agreeing}
             is_local &= not (is_booked := starts[0][1].is_booked)
             is_local |= any(other != point and abs(own - gap) <= AGREES for other, own in witnesses)
             is_local |= not firm and abs(gap) > _SAME_SYSTEM
-            if len(witnesses) <= max(len(agreeing), is_booked) and not is_local:
+            is_outvoted = is_in_system or len(witnesses) <= max(len(agreeing), is_booked)
+            if is_outvoted and not is_local:
                 is_open = self._is_control(point) and point not in points
                 yield from self._cause(starts, odd[starts[0]], len(agreeing), is_open)
 
@@ -331,9 +466,11 @@ def contradicted_by_books(effects: Effects) -> Iterator[Cause]:
     yield from _LineStarts(effects).causes()
     for link in effects.table.books:
         if link.data.run is None and link.data.stored:
-            control = _Control(effects, link.data)
-            yield from control.by_coordinates(_PLAN)
-            yield from control.by_coordinates(_HEIGHT)
+            control = _Control(effects, link.data, link.rows)
+            for axes in (_PLAN, _HEIGHT):
+                yield from control.by_other_points(axes)
+                yield from control.by_coordinates(axes)
             # A misnamed backsight explains its azimuth better than control that is wrong.
-            misnamed = [*_Backsights(effects, link.data, link.rows).causes()]
+            backsights = _Backsights(effects, link.data, link.rows)
+            misnamed = [*backsights.causes(control.named, is_in_system=control.is_in_system(_PLAN))]
             yield from misnamed or control.by_azimuths()

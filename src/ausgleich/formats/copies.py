@@ -11,6 +11,7 @@ from ..errors import Place
 from ..model import CONSTANT, PARAMETER, POINT
 from ..models.shapes import Shape
 from ..problem.table import Batch, ObservationTable
+from ..units import LENGTH, QUANTITIES
 
 _ENOUGH, _IN_A_WHOLE_FILE = 6, 3
 """So many different values in a row do not come again by chance."""
@@ -137,7 +138,38 @@ def _measured_once(table: ObservationTable) -> Iterator[tuple[str, Place]]:
 def copied_rows(table: ObservationTable) -> Iterator[tuple[str, Place]]:
     """Warnings of what was measured once and counts several times."""
     yield from _copies(table)
+    yield from _copies_of_books(table)
     yield from list(dict.fromkeys(_measured_once(table)))[:_MOST_NAMED]
+
+
+def _copies_of_books(table: ObservationTable) -> Iterator[tuple[str, Place]]:
+    """Files that were made from a book. Its angles may be rewritten there, but not its lengths."""
+    in_book = np.zeros(len(table), dtype=bool)
+    for link in table.books:
+        in_book[link.rows] = True
+    used = table.active & ~table.exact & (table.quantity == QUANTITIES.index(LENGTH))
+    used &= np.isfinite(table.value)
+    if not (used & in_book).any() or np.count_nonzero(used & ~in_book) < _ENOUGH:
+        return
+    values, rows = np.round(table.value, 6), np.flatnonzero(used)
+    sights = factorize(_keys(table, np.zeros(len(table)), used))[0]
+    readings = factorize(_keys(table, values, used))[0]
+    is_shared = np.isin(sights, sights[in_book[rows]]) & ~in_book[rows]
+    is_same = np.isin(readings, readings[in_book[rows]]) & is_shared
+    for file in dict.fromkeys(table.file[rows[is_same]].tolist()):
+        own = table.file[rows] == file
+        same = np.unique(values[rows[own & is_same]])
+        # A second measurement often gives the same millimetre, but seldom the same tenth.
+        fine = np.count_nonzero(np.abs(same - np.round(same, 3)) > 1e-7)
+        if is_same[own & is_shared].all() and len(same) + fine >= 2 * _ENOUGH:
+            first = np.flatnonzero(own & is_same)[0]
+            source = table.place(rows[in_book[rows] & (readings == readings[first])][0])
+            message = (
+                f"{np.count_nonzero(own & is_same)} lengths from here on repeat those of the field "
+                f"book {PurePath(source.file or '').name}, to the last digit. A copy counts double "
+                "and shrinks the sigmas; use one of the two"
+            )
+            yield message, table.place(rows[first])
 
 
 def _copies(table: ObservationTable) -> Iterator[tuple[str, Place]]:

@@ -241,3 +241,61 @@ def test_a_shot_back_to_the_own_station_shows_a_missing_record(tmp_path, distanc
     points = {name: {"x": 0, "y": y, "z": 0, "fixed": "xyz"} for name, y in (("A", 0), ("B", 90))}
     raised = solved(tmp_path, [text], points).verdict.doubts
     assert sum("seems to stand on C" in doubt.message for doubt in raised) == count
+
+
+def named_setup(station, backsight, *, stored=None):
+    """The instrument is keyed in as on S1, and oriented on P1, under these names."""
+    east, north, up = ODD["S1"]
+    text = one_setup(stored or {}).replace("OC,OPS1", f"OC,OPS1,N {north},E {east},EL{up}")
+    return text.replace("OPS1", f"OP{station}").replace("BPP1", f"BP{backsight}")
+
+
+def test_control_that_is_not_observed_is_a_witness_too(tmp_path):
+    east, north, up = ODD["S1"]
+    typed = control(**ODD | {"S1": (east + 9, north - 9, up)})
+    (message,) = found(solved(tmp_path, [one_setup(ODD)], typed))
+    assert "the stored position of S1 is 12.7 m from the control" in message
+
+
+def test_a_slip_in_one_coordinate_needs_no_other_point(tmp_path):
+    east, north, up = ODD["S1"]
+    typed = control(**ODD | {"S1": (east + 9, north, up)})
+    (message,) = found(solved(tmp_path, [named_setup("S1", "P1")], typed))
+    assert re.search("S1 is 9 m from .* its northing agrees", message)
+
+
+@pytest.mark.parametrize("stored", [ODD, {}])
+@pytest.mark.parametrize(
+    ("names", "words"),
+    [
+        (("S2", "P1"), "the stored position of S2 is that of control point S1"),
+        (("S1", "P2"), "misses its backsight P2 by .* and points at P1"),
+    ],
+)
+def test_a_value_of_another_control_point_is_a_doubt_by_itself(tmp_path, stored, names, words):
+    assert not found(solved(tmp_path, [named_setup("S1", "P1", stored=stored)], control(**ODD)))
+    (message,) = found(solved(tmp_path, [named_setup(*names, stored=stored)], control(**ODD)))
+    assert re.search(words, message)
+
+
+def test_a_file_in_an_assumed_system_says_nothing_of_the_control(tmp_path):
+    far = {
+        name: (east + 4321.123, north + 765.432, up + 7.7)
+        for name, (east, north, up) in ODD.items()
+    }
+    text = re.sub(r"BS[0-9.]+", "BS45.1234", named_setup("S1", "P1", stored=ODD))
+    assert not solved(tmp_path, [text], control(**far)).verdict.doubts
+
+
+@pytest.mark.parametrize(("start", "count"), [(102.456, 1), (100.123, 0), (102.466, 0)])
+def test_a_line_that_starts_at_the_height_of_another_benchmark(tmp_path, start, count):
+    points = {"BM1": {"z": 100.123, "fixed": "z"}, "BM9": {"z": 102.456, "fixed": "z"}}
+    messages = found(solved(tmp_path, [gsi_level(lines=[onwards(start, "BM1")])], points))
+    assert ["above BM1, at the height of BM9" in message for message in messages] == [True] * count
+
+
+def test_a_comment_on_a_height_is_shown_with_its_line(tmp_path):
+    text = one_setup({}) + "--fence post\n--HR should be 2.000\n"
+    (remark,) = [own for own in read(tmp_path, text).remarks if "the note" in own.message]
+    assert (remark.line, remark.code) == (text.count("\n"), None)
+    assert "HR should be 2.000" in remark.message

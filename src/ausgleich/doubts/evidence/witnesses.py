@@ -1,5 +1,6 @@
 """How the job's control has to be read to be the points that its field books store."""
 
+import math
 from collections.abc import Iterable
 from itertools import product
 
@@ -16,6 +17,10 @@ from ...units import LENGTH_UNITS
 from .effects import FIRM
 
 AGREES, CONTRADICTS = 0.02, 0.1  # m
+SAME_NUMBER = 0.001
+"""Metres within which a value was taken from the control, and not measured."""
+_CROWD, _NEAR = 25, 5.0
+"""With more control heights than this within so many metres, one is met by chance."""
 _APART = 1.0
 """Metres by which two readings of a point must differ for it to tell them apart."""
 _FACTORS = (1.0, *(LENGTH_UNITS[foot] ** power for foot in ("ft", "us-ft") for power in (1, -1)))
@@ -29,6 +34,19 @@ def control_places(network: Network) -> Array:
     places[: len(declared)] = np.where(held, declared.coordinates, np.nan)
     places[:, :2] = places[:, :2] @ horizons(network.frame, np.zeros((1, 3)))[0][:2, :2].T
     return places
+
+
+def is_whole(metres: float) -> bool:
+    """In metres or feet, as assumed values are."""
+    sizes = (LENGTH_UNITS[unit] for unit in ("m", "ft", "us-ft"))
+    return any(abs(math.remainder(metres, size)) < 1e-5 for size in sizes)
+
+
+def control_at(control: Array, value: Array) -> Array:
+    """The points whose position, or height, is this value, unless chance could explain that."""
+    gaps = np.linalg.norm(control - value, axis=1)
+    is_crowded = len(value) == 1 and np.count_nonzero(gaps < _NEAR) > _CROWD
+    return np.flatnonzero((gaps < SAME_NUMBER) & (not is_crowded))
 
 
 @attrs.frozen

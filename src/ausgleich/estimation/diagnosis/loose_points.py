@@ -113,6 +113,20 @@ class Description:
         if count > _PARTS_SHOWN:
             yield f"  and {count - _PARTS_SHOWN} more groups of points"
 
+    def _excluded(self, body: Array) -> str:
+        """Names the unused rows that would tie these points to another one that is fixed."""
+        network, table = self.system.network, self.system.table
+        is_outside = np.zeros(len(network.ids), dtype=bool)
+        is_outside[: len(network.declared)] = network.declared.fixed.any(axis=1)
+        is_outside[body] = False
+        rows: list[int] = []
+        for term in (term for term in network.terms if len(term.points) > 1):
+            ends, first = np.array([*term.points.values()]), term.rows[:, 0]
+            ties = np.isin(ends, body).any(axis=0) & is_outside[ends].any(axis=0)
+            rows += first[ties & ~table.active[first]].tolist()
+        named = listed([table.describe(row) for row in rows[:3]])
+        return f". A tie to control is excluded: {named}" * bool(rows)
+
     def _part(self, part: Array, moves: Array, is_loose: Array, floating: bool) -> Iterator[str]:
         network = self.system.network
         names = [network.ids[point] for point in part]
@@ -128,7 +142,7 @@ class Description:
             about = f" about {ids[0]}" if len(ids) == 1 else ""
             remedy = ", and ".join(dict.fromkeys(_REMEDIES[name] for name in free))
             why = f"the datum is missing ({', '.join(free)}{about}); {remedy}, or use `datum: free`"
-            yield f"  {listed(names)}: {why}"
+            yield f"  {listed(names)}: {why}{self._excluded(np.append(part, still))}"
             if rigid < span.shape[2]:
                 rest = relative_to_main_body(moves, self.motions, self.graph)
                 yield from self.lines(rest, floating=True)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -19,6 +20,7 @@ from . import records
 from .builder import build, companions
 from .records import Cluster, Directions, Measurement, Member, Records, Single, Station
 
+_PAIR = re.compile(r"(.*)(stn|msr)(\.xml|)")
 NAME = "DynaML"
 _STATION_TAGS = ("First", "Second", "Third")
 _MEMBER_TAGS = {"D": "Directions", "G": "GPSBaseline", "X": "GPSBaseline", "Y": "Clusterpoint"}
@@ -194,6 +196,14 @@ def _records(session: ReadingSession, root: Element, file: str) -> Records:
     return found
 
 
+def geoid_beside(path: Path) -> Path:
+    """The geoid file that goes with a file of either form, by its name."""
+    pair = _PAIR.fullmatch(path.name)
+    if pair is None:
+        return path.with_suffix(".GEO" if path.suffix.isupper() else ".geo")
+    return path.with_name(f"{pair[1].rstrip('._-')}.geo")
+
+
 def recognises(source: Source) -> bool:
     return source.root is not None and source.root.tag == "DnaXmlFormat"
 
@@ -202,11 +212,11 @@ def read(source: Source, outer: FileContent) -> FileContent:
     session, path = source.session, source.path
     assert source.root is not None
     files, other, geoid = [_records(session, source.root, str(path))], None, None
-    if pair := re.fullmatch(r"(.*)(stn|msr)(\.xml|)", path.name):
+    if pair := _PAIR.fullmatch(path.name):
         other, geoid = companions(
             source,
             path.with_name(f"{pair[1]}{'msr' if pair[2] == 'stn' else 'stn'}{pair[3]}"),
-            path.with_name(f"{pair[1].rstrip('._-')}.geo"),
+            geoid_beside(path),
         )
     if other:
         files.append(_records(session, parse_xml(session.read_text(other), str(other)), str(other)))

@@ -188,6 +188,12 @@ NAMES = (*_OPTIONS, "INCLUDE", "ALIAS", *REPORTING, *_ONLY_OFF, *_UNSUPPORTED)
 
 
 def changed(mode: Mode, default: Mode, name: str, words: list[str]) -> Mode:
+    if name == "UNITS":
+        # Bare feet are the project's own, if it has any.
+        own = next(
+            (foot for foot in ("feetus", "feetint") if LENGTHS[foot] == default.length), None
+        )
+        words = [own if own and word.upper() == "FEET" else word for word in words]
     if name in _OPTIONS:
         return attrs.evolve(mode, **_OPTIONS[name](words, mode, default))
     if name in _ONLY_OFF and [word.upper() for word in words] == ["OFF"]:

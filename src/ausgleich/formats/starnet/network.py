@@ -318,5 +318,6 @@ def read_network(source: Source, outer: FileContent) -> FileContent:
     with faults.caught(Place(str(source.path))):
         content = _build(source, outer, project, asked)
     for fault in asked.faults():
-        faults.add(fault.message, Place(fault.file, fault.line))
+        with faults.caught():
+            raise fault
     return content

@@ -33,6 +33,10 @@ _ANSWERS = {
 }
 
 
+class OpenOptionError(InputError):
+    """A project option that neither a listing nor the config states."""
+
+
 @attrs.define
 class Questions:
     """The options that were needed and not known, with the first line that needs each."""
@@ -51,7 +55,9 @@ class Questions:
             way = f"put the listing {path.stem}.lst beside the file, or {way}"
         holder = f"{listing.name} does not state" if listing else "the file does not hold"
         return [
-            InputError(f"{holder} a project option, {_QUESTIONS[key]}; {way} {_ANSWERS[key]}", at)
+            OpenOptionError(
+                f"{holder} a project option, {_QUESTIONS[key]}; {way} {_ANSWERS[key]}", at
+            )
             for key, at in self.open.items()
         ]
 

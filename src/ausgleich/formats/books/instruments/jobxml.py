@@ -205,6 +205,9 @@ class _Reader:
         elif record.tag == "ProjectionRecord":
             # The scale of a true projection holds only at its origin.
             self.log.set_scale(_text(record, "Scale") * (_text(record, "Type") == "ScaleOnly"))
+        elif record.tag == "NoteRecord":
+            texts = [note.text for note in _child(record, "Notes").children]
+            self.log.note(" ".join(texts), record.tag)
         else:
             self.log.pass_over(record.tag)
 

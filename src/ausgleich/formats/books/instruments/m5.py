@@ -137,7 +137,7 @@ class _Level:
             self.is_inverted = lower.startswith("inver")
         else:
             self.log.heights_are_adjusted |= any(word in lower for word in ("adjust", "abgleich"))
-            self.log.pass_over("note")
+            self.log.note(text)
 
     def staff(self, record: _Record, kind: str) -> float:
         reading = record.length(kind)

@@ -3,7 +3,8 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 
 from ....errors import InputError, Place, listed, quoted
 from ....notation import parse_number
@@ -32,6 +33,12 @@ _CUT_OFF = "the file was cut off in the middle of this record; transfer it again
 _CONTROL = dict.fromkeys([*range(1, 9), *range(11, 32), 127])
 _PACKED = re.compile(r"([-+]?)([0-9]{0,4})(?:\.([0-9]*))?")
 _DECIMALS = re.compile(r"[0-9]\.([0-9]*)")
+_TELLING = re.compile(
+    r"\b(?:h[irt]|[it]h|heights?|rod|pole|prisms?|offsets?|errors?|wrong|mistakes?|should"
+    r"|\w*h(?:ö|oe)he|prisma|fehler|falsch)(?![a-z])",
+    re.IGNORECASE,
+)
+_MOST_NOTES = 10
 _LARGEST = 1e12
 _MOST_REMARKS = 30
 _MIL = math.pi / 3200
@@ -89,6 +96,12 @@ def has_root(source: BookSource, tag: str) -> bool:
     return root is not None and root[1] == tag
 
 
+class NothingMeasuredError(InputError):
+    """A file without observations, whose points may still serve as control."""
+
+    points: Mapping[str, Position] = MappingProxyType({})
+
+
 class Log:
     """The state of reading one file."""
 
@@ -99,6 +112,7 @@ class Log:
         self.corrections: dict[str, None] = {}
         self._passed: Counter[str] = Counter()
         self._left_out: dict[str, list[int]] = defaultdict(list)
+        self._notes: dict[str, int] = {}
         self._said: set[str] = set()
         self._angle_unit: str | None = None
         self._length_unit: str | None = None
@@ -158,6 +172,12 @@ class Log:
         """Count a record that carries no measurement."""
         self._passed[kind[:30]] += 1
 
+    def note(self, text: str, kind: str = "note") -> None:
+        """Free text is never applied, so it is shown if it may correct a reading."""
+        self.pass_over(kind)
+        if _TELLING.search(text):
+            self._notes.setdefault(" ".join(text.split()), self.line)
+
     def leave_out(self, why: str, line: int | None = None) -> None:
         """Count a record that looks like an observation and is none."""
         self._left_out[why].append(line or self.line)
@@ -204,6 +224,12 @@ class Log:
             remarks.append(
                 Remark(f"{len(lines)} more such findings: line {listed(lines)}", lines[0], code)
             )
+        notes = list(self._notes.items())
+        for text, line in notes[:_MOST_NOTES]:
+            said = f"the note {quoted(text)} is not applied; check the readings that it means"
+            remarks.append(Remark(said, line))
+        if lines := [line for _, line in notes[_MOST_NOTES:]]:
+            remarks.append(Remark(f"{len(lines)} more such notes: line {listed(lines)}", lines[0]))
         for why, lines in self._left_out.items():
             where = f"line{'s' * (len(lines) > 1)} {listed(sorted(lines), 6)}"
             remarks.append(Remark(f"{len(lines)} record(s) are left out that {why}: {where}"))
@@ -216,12 +242,13 @@ class Log:
             )
         return tuple(remarks)
 
-    def nothing_measured(self, stored: int) -> InputError:
+    def nothing_measured(self, stored: int) -> NothingMeasuredError:
         held = [f"the coordinates or heights of {stored} point(s)"] * bool(stored)
         held += [f"{len(lines)} record(s) that {why}" for why, lines in self._left_out.items()]
         only = f", only {' and '.join(held)}" if held else ""
         as_control = ", or, to use these points as control, a CSV list of them" * bool(stored)
-        return self.source.error(
+        return NothingMeasuredError(
             f"this {self.format} file holds no observations{only}; export the raw measurements"
-            f"{as_control}"
+            f"{as_control}",
+            Place(str(self.source.path)),
         )

@@ -66,6 +66,8 @@ _DELETION = re.compile(r"\bdelet\w*", re.IGNORECASE)
 _FILLER = re.compile(
     r"\b(?:points?|pts?|pn|ids?|number|was|range)(?![a-z])|\(s\)|[:#,=]", re.IGNORECASE
 )
+_GENERATED = re.compile(r"[A-Z][A-Z0-9],|P\.C\. mm Applied|Entered (?:Rover|Base) HR|Antenna ")
+"""Comments that the program writes, about what its records hold."""
 _NOTE = re.compile(r", ?--")
 _SHIFTED = re.compile(r",ZE ?-0*[1-9]|,SD[^,]*,--[0-9]+\.[0-9]+,--")
 """A zenith angle that no circle shows, or a distance that was pushed out into the note."""
@@ -155,8 +157,10 @@ class _Reader:
             log.drop(self.last, OFFSET)
         elif _DELETION.search(text) and not re.match(r"[A-Z]{2},", text):
             self.deletion(text)
-        else:
+        elif _GENERATED.match(text):
             log.pass_over("comment")
+        else:
+            log.note(text, "comment")
 
     def deletion(self, text: str) -> None:
         """A comment that holds nothing but the word and the names of points withdraws them."""

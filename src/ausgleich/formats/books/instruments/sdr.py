@@ -126,7 +126,8 @@ class _Reader:
             self.to_sea_level = text.partition(":")[2].strip().startswith("y")
         else:
             self.is_offset |= line[2:4] == "OS"
-            self.log.pass_over("note")
+            # Other sources than the keyboard are the instrument's own settings.
+            self.log.note(line[4:] if line[2:4] == "NM" else "")
 
     def raw_shot(self, origin: str, target: str, slope: str, vertical: str, circle: str) -> Shot:
         zenith = math.pi / 2 - self.angle(vertical) if self.from_horizon else self.angle(vertical)

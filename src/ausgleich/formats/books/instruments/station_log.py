@@ -49,6 +49,7 @@ class StationLog(Log):
         self.height_lines: list[int] = []
         """Those that state an instrument height, in formats where it outlasts its station."""
         self.points: dict[str, tuple[int, Position]] = {}
+        self._replaced: list[tuple[str, tuple[int, Position]]] = []
         self._shots_to: dict[str, list[Shot]] = defaultdict(list)
         self._dropped: set[Shot] = set()
         self._spare: dict[Shot, tuple[float, float]] = {}
@@ -111,6 +112,8 @@ class StationLog(Log):
     def store(self, point: str, position: Position) -> None:
         """Later coordinates replace earlier ones."""
         if point and not all(map(math.isnan, position)):
+            if point in self.points and math.dist(self.position_of(point)[:2], position[:2]) > 0:
+                self._replaced.append((point, self.points[point]))
             self.points[point] = self.line, position
 
     def position_of(self, point: str) -> Position:
@@ -304,14 +307,14 @@ class StationLog(Log):
             id=texts(list(found)), line=lines, east=east, north=north, height=height
         )
 
-    def _witnesses(self, setups: list[Setup], stored: StoredPoints) -> Iterator[StoredPlace]:
+    def _witnesses(self, setups: list[Setup]) -> Iterator[StoredPlace]:
         """The coordinates that stand by themselves in the file, and the backsights' azimuths."""
         measured = {setup.station: 0 for setup in self.setups if setup.is_resected}
         for shot in (shot for setup in setups for shot in setup.shots):
             if not math.isnan(shot.reach):
                 measured.setdefault(shot.target, shot.line)
-        for name in (name for name in stored.id.tolist() if name in self.points):
-            line, position = self.points[name]
+        replaced = [entry for entry in self._replaced if entry[0] in self.points]
+        for name, (line, position) in (*replaced, *self.points.items()):
             yield StoredPlace(
                 line=line,
                 point=name,
@@ -329,7 +332,11 @@ class StationLog(Log):
     def book(self) -> StationBook:
         setups = self._observed_setups()
         if not setups:
-            raise self.nothing_measured(len(self.points))
+            error = self.nothing_measured(len(self.points))
+            # Beside readings that are left out, the points are results and no control.
+            if not self._left_out and not self.remarks:
+                error.points = {name: place for name, (_, place) in self.points.items()}
+            raise error
         self._refuse_loose_azimuths(setups)
         keep_telling_faces(setups)
         self._forget_dummies(setups)
@@ -359,15 +366,14 @@ class StationLog(Log):
             )
         if shifted := np.count_nonzero(np.hypot(recorded.offset_along, recorded.offset_right)):
             self.state(f"{shifted} shot(s) are moved from the prism to the point by their offsets")
-        stored = self._stored_points(setups)
         return StationBook(
             file=str(self.source.path),
             format=self.format,
             units=self.units,
             recorded=recorded,
             job_scale=job_scale,
-            stored=stored,
-            witnesses=tuple(self._witnesses(setups, stored)),
+            stored=self._stored_points(setups),
+            witnesses=tuple(self._witnesses(setups)),
             corrections=tuple(self.corrections),
             remarks=self.all_remarks(),
         )

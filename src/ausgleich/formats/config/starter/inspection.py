@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,11 @@ from ....frames import Plane
 from ....units import LENGTH_UNITS, Units
 from ...books.book import FieldBook
 from ...books.catalogue import format_of, read_alone
-from ...books.instruments.records import WHICH_FOOT
+from ...books.instruments.records import WHICH_FOOT, NothingMeasuredError, Position
 from ...books.plain.shots import NAME as TABLE
 from ...books.plain.table import is_headed_as_book
 from ...catalogue import recognised
+from ...dynadjust import dna, dynaml
 from ...session import ReadingSession
 from ...source import Source
 from ...starnet.data_file import NAME as STARNET
@@ -134,15 +135,35 @@ def _is_in_survey_feet(books: Sequence[FieldBook], lists: Sequence[PointList]) -
     return is_open and named - {"m"} == {"us-ft"}
 
 
+def _geoid_of(paths: Sequence[Path]) -> Path | None:
+    """The one geoid file that lies beside DynAdjust's files."""
+    found = {
+        os.path.realpath(geoid): geoid
+        for path in paths
+        if path.name and (geoid := dynaml.geoid_beside(path)).is_file() and not is_workbook(path)
+        if geoid != path and recognised(Source(ReadingSession(), path)) in (dna, dynaml)
+    }
+    return next(iter(found.values())) if len(found) == 1 else None
+
+
 def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -> Starter:
     """Tell books, point lists and networks apart by their content."""
     books, book_parts, lists, networks, skipped, angle = [], [], [], [], [], None
-    files = {os.path.realpath(path): path for path in paths}.values()
-    for part in (part for path in files for part in _parts(path)):
+    files = {os.path.realpath(path): path for path in paths}
+    marks: dict[Path, Mapping[str, Position]] = {}
+    if geoid := _geoid_of(paths):
+        files.pop(os.path.realpath(geoid), None)
+    for part in (part for path in files.values() for part in _parts(path)):
         # The user's `format` is that of the books, and must not make one of a point list.
         source = part.source({"encoding": options.get("encoding")})
         if format_of(source):
-            book, has_unit = _book(part, options)
+            try:
+                book, has_unit = _book(part, options)
+            except NothingMeasuredError as error:
+                if not error.points or len(files) == 1:
+                    raise
+                marks[part.path] = error.points
+                continue
             books.append(book)
             book_parts.append(part)
             angle = angle if has_unit else "deg"
@@ -164,6 +185,8 @@ def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -
         skipped=tuple(skipped),
         lists=tuple(lists),
         networks=tuple(networks),
+        marks=marks,
+        geoid=geoid,
         options=options,
         angle=angle,
         order=order or ORDERS[0],

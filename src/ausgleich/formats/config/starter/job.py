@@ -1,5 +1,6 @@
 """The files of a job, and what is chosen where they leave a question open."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ....errors import Place
 from ....problem.point_table import PointTable
 from ....units import Units
 from ...books.book import FieldBook, LevelBook, StationBook
+from ...books.instruments.records import Position
 from ...books.plain.shots import NAME as TABLE
 from ...books.source import BookOptions, BookSource, TableSettings
 from ...session import ReadingSession
@@ -82,6 +84,12 @@ class Starter:
     """The unit of the tables that name none, where it is not the one that they were read in."""
     list_length: str | None = None
     """The unit of the lists' bare numbers, where it is not that of the books."""
+    marks: dict[Path, Mapping[str, Position]] = attrs.Factory(dict)
+    """The control of instruments' files that hold nothing else, in metres."""
+    geoid: Path | None = None
+    """The file that goes with an included network."""
+    asks_options: bool = False
+    """Whether a STAR*NET file needs project options that no listing states."""
     skipped: tuple[Part, ...] = ()
     """The sheets that are neither books nor lists."""
     free: bool = False
@@ -103,12 +111,18 @@ class Starter:
     @property
     def has_control(self) -> bool:
         names = self._names()
-        return bool(self.networks) or any(names.intersection(own.points.ids) for own in self.lists)
+        listings = [*(own.points.ids for own in self.lists), *self.marks.values()]
+        return bool(self.networks) or any(map(names.intersection, listings))
+
+    @property
+    def has_lists(self) -> bool:
+        return bool(self.lists or self.marks)
 
     @property
     def has_heights(self) -> bool:
         given = (np.isfinite(own.points.coordinates[:, 2]).any() for own in self.lists)
-        return self.has_control and any(given)
+        marked = (np.isfinite(at[2]) for own in self.marks.values() for at in own.values())
+        return self.has_control and (any(given) or any(marked))
 
     @property
     def has_mixed_angles(self) -> bool:

@@ -3,14 +3,16 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ....arrays import Array
 from ....units import LENGTH, UNIT_KEYS
 from ...books.book import LevelBook, StationBook
 from ...books.plain.shots import NAME as TABLE
+from ...starnet.keys import CHOICES
 from ..yaml_tree import ASSUMED
 from .job import Part, Starter, has_open_angles
 
@@ -106,16 +108,41 @@ def _control(starter: Starter, name: Callable[[Path], str], notes: dict[str, str
             yield "    sigma: 0.01 mm", "as good as fixed, for whatever coordinates a point has"
 
 
+def _point_line(starter: Starter, name: str, place: Array, last: Sequence[str]) -> str:
+    given = zip("xyz", place / starter.units.factor(LENGTH), strict=True)
+    cells = [f"{axis}: {value:z.5f}" for axis, value in given if np.isfinite(value)]
+    return f"  - {{id: {json.dumps(name, ensure_ascii=False)}, {', '.join([*cells, *last])}}}"
+
+
+def _marks(starter: Starter, name: Callable[[Path], str]) -> _Lines:
+    for path, points in starter.marks.items():
+        yield f"  # Copied from {name(path)}; x is east, y is north.", ""
+        for point, position in points.items():
+            place = np.array(position)
+            axes = "".join(np.array([*"xyz"])[np.isfinite(place)])
+            yield _point_line(starter, point, place, [f"fixed: {axes}"]), ""
+
+
+def _included(starter: Starter, name: Callable[[Path], str]) -> _Lines:
+    yield f"include: [{', '.join(map(name, starter.networks))}]", ""
+    if starter.geoid:
+        yield "frame: {ellipsoid: GRS80}", ""
+        yield f"geoid: {{file: {name(starter.geoid)}}}", "it goes with the network by its name"
+    if starter.asks_options:
+        yield "# Which project options did STAR*NET have? Put the listing (.lst) beside the", ""
+        yield "# data file, or answer here. Its lengths and angles are read in `units`.", ""
+        yield "# starnet:", ""
+        yield from ((f"#   {key}: ...", " or ".join(words)) for key, words in CHOICES.items())
+        yield "#   instrument: ...", "the entry of `instruments` with its sigmas"
+
+
 def _held(starter: Starter) -> _Lines:
     yield "# No observation joins the parts of this job. Each is held by as few of the books'", ""
     yield "# stored coordinates as it takes. They are ASSUMED: enter control in their place.", ""
     yield "points:", "x is east, y is north"
-    size = starter.units.factor(LENGTH)
     for name, (place, axes) in starter.held.items():
-        given = zip("xyz", place / size, strict=True)
-        cells = [f"{axis}: {value:z.5f}" for axis, value in given if np.isfinite(value)]
-        cells += [f"fixed: {axes}", "assumed: true"] * bool(axes)
-        yield f"  - {{id: {json.dumps(name, ensure_ascii=False)}, {', '.join(cells)}}}", ""
+        last = [f"fixed: {axes}", "assumed: true"] * bool(axes)
+        yield _point_line(starter, name, place, last), ""
 
 
 def _wanted(starter: Starter) -> _Lines:
@@ -153,10 +180,10 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
         ],
         [*_instruments(starter)],
         [*_books(starter, name, notes)],
-        [*_control(starter, name, notes)] * bool(starter.lists),
+        [*_control(starter, name, notes), *_marks(starter, name)] * starter.has_lists,
         [*_held(starter)] * bool(starter.held),
         [*_wanted(starter)] * bool(starter.wanted),
-        [(f"include: [{', '.join(map(name, starter.networks))}]", "")] * bool(starter.networks),
+        [*_included(starter, name)] * bool(starter.networks),
     ]
     why = (
         "the control leaves a shift or a turn open"
@@ -169,7 +196,7 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
         ("# reject_outliers: true", "better: mend or exclude the lines that the report names"),
         ("# tolerances: [{position: 10 mm}]", "what the job must meet"),
     ]
-    if units.angle and not starter.has_heights:
+    if units.angle and not starter.has_heights and not starter.geoid:
         wanted = "with `crs`, enter the site's height above the sea, if only from a map"
         hints.insert(0, ("# frame: {mean_height: ...}", wanted))
     if units.angle:
