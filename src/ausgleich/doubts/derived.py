@@ -8,6 +8,7 @@ from ..arrays import Array, Sparse, sigmas_of
 from ..errors import listed
 from ..frames.plane import is_curved
 from ..propagation.derived import Derivation
+from ..propagation.sampling import with_unit_vectors
 from ..statistics.precision import Precision
 from ..view.figures import Doubt
 from ..view.records import SimulatedValue
@@ -40,22 +41,39 @@ def datum_doubts(derivation: Derivation, loose: Array) -> Iterator[Doubt]:
 
 
 def _remainders(
-    derivation: Derivation, precision: Precision, values: Array, matrix: Array, errors: Array
+    derivation: Derivation,
+    precision: Precision,
+    values: Array,
+    matrix: Array,
+    errors: Array,
+    slots: Array,
+    vectors: Sequence[Array] = (),
 ) -> Array:
-    """The root mean square of what the first order leaves out, for these errors of the inputs."""
-    state = precision.state
-    table = state[derivation.slots] + np.vstack([0 * errors[:1], errors, -errors])
-    drawn = np.array(derivation.evaluate(table, state))[:, 1:]
-    left = drawn - values[:, None] - matrix @ (table[1:] - table[0]).T
+    """The root mean square of what the first order leaves out, for these errors of `slots`.
+
+    Those begin with the derivation's own.
+    """
+    state, used = precision.state, len(derivation.slots)
+    table = state[slots] + np.vstack([0 * errors[:1], errors, -errors])
+    inputs = with_unit_vectors(table, slots, vectors)[:, :used]
+    drawn = np.array(derivation.evaluate(inputs, state))[:, 1:]
+    left = drawn - values[:, None] - matrix @ (table[1:] - table[0]).T[:used]
     undefined = ~np.isfinite(left)
     squares = np.where(undefined, 0.0, np.clip(left, -1e150, 1e150)) ** 2
     return np.where(undefined.mean(axis=1) > 0.02, np.inf, np.sqrt(squares.mean(axis=1)))
 
 
 def nonlinear_doubts(
-    derivation: Derivation, precision: Precision, linear: tuple[Array, Array, Array], skipped: Array
+    derivation: Derivation,
+    precision: Precision,
+    linear: tuple[Array, Array, Array],
+    skipped: Array,
+    vectors: Sequence[Array],
 ) -> Iterator[Doubt]:
-    """`linear` holds the values, their derivatives by the derivation's slots, and their sigmas."""
+    """`linear` holds the values, their derivatives by the derivation's slots, and their sigmas.
+
+    `vectors` are the slots of unit vectors.
+    """
     values, matrix, sigmas = linear
     slots, random = derivation.slots, np.random.default_rng(0)
     if not len(slots):
@@ -69,11 +87,12 @@ def nonlinear_doubts(
     limits = np.where(skipped, np.inf, _RIVALS * sigmas + floor)
     # Independent errors need no solve, and nearly always show that there is nothing to find.
     errors = 3 * own * random.standard_normal((_DRAWS_TO_SCREEN, len(slots)))
-    if np.all(_remainders(derivation, precision, values, matrix, errors) <= limits):
+    if np.all(_remainders(derivation, precision, values, matrix, errors, slots) <= limits):
         return
-    variances, vectors = np.linalg.eigh(precision.covariance(precision.selector(slots)))
-    errors = random.standard_normal((_DRAWS, len(slots))) @ (vectors * sigmas_of(variances)).T
-    left = _remainders(derivation, precision, values, matrix, errors)
+    slots = np.array(list(dict.fromkeys(np.concatenate([slots, *vectors]).tolist())))
+    variances, axes = np.linalg.eigh(precision.covariance(precision.selector(slots)))
+    errors = random.standard_normal((_DRAWS, len(slots))) @ (axes * sigmas_of(variances)).T
+    left = _remainders(derivation, precision, values, matrix, errors, slots, vectors)
     for row in np.flatnonzero(left > limits).tolist():
         found = f"its higher terms amount to {left[row]:.3g}"
         found += " (in metres and radians). Set `monte_carlo: 100000` and use its figures"

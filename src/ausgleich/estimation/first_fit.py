@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import AmbiguityError, ConvergenceError, SolveError, UndeterminedError, listed
 from ..handles import contents
 from ..problem.network import Network
-from ..problem.table import ObservationTable
+from ..problem.table import REJECTED, ObservationTable
 from ..settings import Settings
 from ..starting.geometry import aimless_rows
 from ..starting.guesses import Guesses
@@ -25,7 +25,6 @@ from .search import EQUALLY_GOOD, find_fit, is_torn, omega_of
 from .sight_errors import errors_differ, placed, with_errors_of
 from .system import EquationSystem, NotFiniteError
 
-REJECTED = "outlier"
 _AIMLESS = "a plumb sight has no direction"
 _MOST_GROSS = 10
 _TRIAL_ITERATIONS = 120

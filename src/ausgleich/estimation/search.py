@@ -1,5 +1,6 @@
 """Least squares from several starts, where one start is not to be trusted."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -165,8 +166,8 @@ class _Search:
         return [fit for fit in self._after_curves if omega_of(fit) < least] + fits
 
     @cached_property
-    def _after_curves(self) -> list[Fit]:
-        """The fit that starts from the curves without the rows that read them backwards."""
+    def _curves(self) -> list[Fit]:
+        """The fit without the rows that read them backwards."""
         if not self._stand_ins or self.limit:
             return []
         rows = np.concatenate([own.rows for own in self._stand_ins])
@@ -175,9 +176,29 @@ class _Search:
             self.budget.part(self.budget.left // 3),
         )
         search = _Search(self.network, table, self.datum, None, budget, trial=False)
-        if not (curves := search.run(distrust=False)[0]):
+        return search.run(distrust=False)[0][:1]
+
+    def _require_reached(self) -> None:
+        """Such a row would creep towards the vertex of its curve, where it determines nothing."""
+        uses = Counter(slot for term in self.network.terms for slot in set(term.all_slots()[0]))
+        bounded = Bounds(self.network).slots
+        for own in self._stand_ins if self._curves else ():
+            if not own.form or uses[own.slot] > 1 or own.slot in bounded:
+                continue
+            if (gap := own.shortfall(self._curves[0].state)) is not None:
+                raise SolveError(
+                    f"{self.table.describe(own.rows[0], whole=True)}: the curve does not reach the "
+                    f"reading {own.readings.mean():g} at any {own.name}, and misses it by "
+                    f"{gap:.2g} at best; check it and its unit, or leave the row out",
+                    observations=own.rows.tolist(),
+                )
+
+    @cached_property
+    def _after_curves(self) -> list[Fit]:
+        """The fit that starts from the curves alone."""
+        if not self._curves:
             return []
-        start, given = curves[0].state.copy(), self.network.given
+        start, given = self._curves[0].state.copy(), self.network.given
         slots = [own.slot for own in self._stand_ins]
         start[slots] = np.nan_to_num(given[slots], nan=1.0)
         _into_range(start, [own for own in self._stand_ins if np.isnan(given[own.slot])])
@@ -192,6 +213,7 @@ class _Search:
         found = self.attempt(state, brief=True)
         if found or not isinstance(self.errors[-1], ConvergenceError):
             return found
+        self._require_reached()
         if self._after_curves:
             return list(self._after_curves)
         self.errors.clear()

@@ -20,6 +20,8 @@ from .columns import as_id, distinct_objects
 from .links import Link as Link
 from .links import SharedErrors, as_shared, divided_growths, growth_links
 
+REJECTED = "outlier"
+"""Opens the `reason` of a row that the program took out."""
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
 _LINKS = (
     "clockwise",

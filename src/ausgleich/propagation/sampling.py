@@ -101,6 +101,18 @@ def simulate(
     return np.hstack(list((executor.map if executor else map)(sampler, seeds, counts)))
 
 
+def with_unit_vectors(table: Array, slots: Array, vectors: Sequence[Array]) -> Array:
+    """Draws of `slots` below their values, with the lengths that the `vectors` have there.
+
+    A covariance keeps a unit vector on its tangent only, where a cosine can exceed 1.
+    """
+    table = table.copy()
+    for own in (np.isin(slots, vector) for vector in vectors):
+        lengths = np.linalg.norm(table[:, own], axis=1, keepdims=True)
+        table[:, own] = table[:, own] / lengths * min(lengths[0, 0], 1.0)
+    return table
+
+
 def _correlation(draws: Array) -> Array:
     if draws.shape[1] < 2:
         return np.where(np.eye(len(draws)), 1.0, np.nan)

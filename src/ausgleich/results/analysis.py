@@ -220,7 +220,8 @@ class Analysis(ResultView):
             if robust and self.sigmas_stated and not (found or len(self.suspects)):
                 found += unnamed_misfit(solution.weighted, self.settings.estimator)
         if self.sigmas_stated or self.summary.variance_factor == "aposteriori":
-            found += (doubt for fit in self._shape_fits for doubt in fit.doubts(self.suspects))
+            for fit in self._shape_fits:
+                found += fit.doubts(self.suspects, solution.gross, stated=self.sigmas_stated)
         else:
             found.append(UNUSED_SCATTER if self.summary.dof else NO_SCATTER)
         found += (own for own in self._vector_scale + self._backward_rows if isinstance(own, Doubt))

@@ -15,7 +15,7 @@ from ..problem.links import UNBOUNDED
 from ..propagation.budget import make_budget
 from ..propagation.derived import Derivation
 from ..propagation.first_order import Propagation, coverage_factor
-from ..propagation.sampling import simulate, summarise
+from ..propagation.sampling import simulate, summarise, with_unit_vectors
 from ..settings import Settings
 from ..solving import Solution
 from ..statistics.precision import Precision
@@ -101,6 +101,11 @@ def effective_dofs(
     )
 
 
+def _unit_vectors(precision: Precision, slots: Array) -> list[Array]:
+    """The slots of each direction or normal that has some of these."""
+    return [own for fit in shape_fits(precision) if np.isin(own := fit.free_axis(), slots).any()]
+
+
 def _simulated(
     derivation: Derivation,
     precision: Precision,
@@ -113,7 +118,7 @@ def _simulated(
     if not settings.monte_carlo or not len(slots):
         return [None] * len(derivation.names), ()
     used = len(slots)
-    vectors = [own for fit in shape_fits(precision) if np.isin(own := fit.free_axis(), slots).any()]
+    vectors = _unit_vectors(precision, slots)
     slots = np.array(list(dict.fromkeys(np.concatenate([slots, *vectors]).tolist())))
     covariance = precision.covariance(precision.selector(slots))
     shapes, notes = [], []
@@ -130,11 +135,7 @@ def _simulated(
     bounded = np.flatnonzero(np.isin(slots[:used], precision.system.bounds.slots))
 
     def function(draws: Array) -> Array:
-        table = np.vstack([state[slots], draws.T])
-        # The covariance keeps a unit vector on its tangent only, where a cosine can exceed 1.
-        for own in (np.isin(slots, vector) for vector in vectors):
-            lengths = np.linalg.norm(table[:, own], axis=1, keepdims=True)
-            table[:, own] = table[:, own] / lengths * min(lengths[0, 0], 1.0)
+        table = with_unit_vectors(np.vstack([state[slots], draws.T]), slots, vectors)
         return np.vstack([derivation.evaluate(table[:, :used], state), table.T[bounded]])[:, 1:]
 
     draws = simulate(
@@ -224,5 +225,9 @@ def derive(
     if settings.monte_carlo:
         doubts += lost_draw_doubts(derivation.names, simulated, settings.monte_carlo)
     else:
-        doubts += nonlinear_doubts(derivation, precision, (values, matrix, linear.sigmas), loose)
+        first_order, vectors = (
+            (values, matrix, linear.sigmas),
+            _unit_vectors(precision, derivation.slots),
+        )
+        doubts += nonlinear_doubts(derivation, precision, first_order, loose, vectors)
     return DerivedValues(records, functions, covariance, warnings, tuple(doubts))

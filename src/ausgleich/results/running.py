@@ -19,9 +19,10 @@ from ..problem.network import Network
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
 from ..settings import Settings
-from ..starting.shapes.completion import usual_cones, with_shapes
+from ..starting.shapes.completion import StrayRows, usual_cones, with_shapes
 from .analysis import Analysis
 from .cautions import input_cautions
+from .fits.shapes import is_bent
 from .renewal import renewed
 from .tolerances import check_names
 
@@ -76,10 +77,11 @@ def analyse(problem: Problem, overrides: Mapping[str, Any], *, planned: bool = F
         raise InputError(unknown("setting", key, _SETTINGS))
     if given := {key: value for key, value in overrides.items() if value is not None}:
         problem = attrs.evolve(problem, settings=attrs.evolve(problem.settings, **given))
-    problem, flat = with_shapes(problem)
+    problem, flat, strays = with_shapes(problem)
+    strays = () if planned else strays
     network = network_of(problem, planned=planned)
-    analysis = _analysed(problem, network, solving.plan if planned else solving.solve, flat)
-    return analysis if planned else _with_usual_cones(problem, analysis)
+    analysis = _analysed(problem, network, solving.plan if planned else solving.solve, flat, strays)
+    return analysis if planned or strays else _with_usual_cones(problem, analysis)
 
 
 def _with_usual_cones(problem: Problem, analysis: Analysis) -> Analysis:
@@ -112,22 +114,28 @@ def _analysed(
     network: Network,
     method: Callable[..., solving.Solution],
     flat: Sequence[str] = (),
+    strays: Sequence[StrayRows] = (),
 ) -> Analysis:
     settings = problem.settings
     misplaced = misplaced_points(network, problem.units) if network.ids else []
     misplaced = [*misplaced, *doubtful_names(network, problem.derived)]
     try:
         # A shape that is all but flat can grow for ever, and no other start would help it.
-        limit = settings.max_iterations or (_STEPS_IF_FLAT if flat else None)
-        own = attrs.evolve(settings, max_iterations=limit) if flat else settings
+        limit = settings.max_iterations or (_STEPS_IF_FLAT if flat or strays else None)
+        own = attrs.evolve(settings, max_iterations=limit) if flat or strays else settings
         solution = method(network, problem.datum, own, problem.units)
     except SolveError as error:
+        misplaced += [found.doubt(problem.table) for found in strays]
         doubts = dict.fromkeys((*problem.origin.doubts, *misplaced))
         error.args = ("\n".join([*map(str, doubts), *flat, str(error)]),)
         raise
     except InputError as error:
         error.message = "\n".join([*map(str, misplaced), error.message])
         raise
+    # A robust estimator may have withstood them.
+    for found in (found for found in strays if is_bent(found, solution.fit)):
+        misplaced.append(found.doubt(problem.table))
+        solution = attrs.evolve(solution, gross=(*solution.gross, *found.first_rows.tolist()))
     if new := [doubt for doubt in misplaced if doubt not in problem.origin.doubts]:
         origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *new))
         problem = attrs.evolve(problem, origin=origin)

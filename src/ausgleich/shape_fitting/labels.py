@@ -43,6 +43,12 @@ def sigma_by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> 
         meant = names_meant(list(sigma), axes)
         if not all(meant) or len(set(meant)) < len(meant):
             return _by_ids(sigma, columns, len(axes))
+        lacking = [axis for axis in axes if axis not in meant]
+        if lacking and not any(key.startswith("sigma") for key in columns):
+            raise InputError(
+                f"`sigma` lacks {listed(lacking)}; give each axis one, and 0 for an axis that is "
+                f"exact, as in `sigma={(dict.fromkeys(lacking, 0) | dict.fromkeys(meant, 0.002))}`"
+            )
         return {
             axis: np.squeeze(own)
             if (own := sigma_by_labels(part, columns, axes[:1])) is not part

@@ -1,5 +1,6 @@
 """Unknowns that stand in for the column of a fitted curve, as in a row that reads it backwards."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ _LESS_VALUE = (("name", "value"), ("call", "-"))
 _SIZES = np.logspace(-30, 30, 121)
 _ANY_VALUE = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
 _ZOOMS, _CELLS = 6, 100
+_SLIP = 3
+"""The most steps of a formula that a slip of the pen changes."""
 
 
 class _Rows(NamedTuple):
@@ -28,6 +31,11 @@ class _Rows(NamedTuple):
     slots: Mapping[str, int]
     varying: tuple[str, ...]
 
+    def steps(self, variable: str) -> Counter[object]:
+        """Those of the formula in any order, with no regard to the names of x and the reading."""
+        roles = {("name", self.equation.measured[-1]): "reading", ("name", variable): "variable"}
+        return Counter(roles.get(step, step) for step in self.equation.formula.program)
+
 
 @attrs.frozen(eq=False)
 class StandIn:
@@ -35,12 +43,16 @@ class StandIn:
 
     name: str
     reader: _Rows
-    curve: Term
+    calibration: _Rows
     column: str
     low: float
     high: float
     form: Substitution | None
     """How it does so. None if the formulas differ, and only a missing column suggests it."""
+
+    @property
+    def curve(self) -> Term:
+        return self.calibration.term
 
     @property
     def slot(self) -> int:
@@ -59,6 +71,27 @@ class StandIn:
     def is_plain(self) -> bool:
         """Whether it stands there by itself, and not as in `x0/dilution`."""
         return self.form is None or len(self.form.place.program) == 1
+
+    @property
+    def is_miscopied(self) -> bool:
+        """Whether its formula is nearly that of the curve, but gives other values."""
+        known = self.calibration.slots.keys()
+        if self.form or len(known & self.reader.slots.keys()) < min(2, len(known)):
+            return False
+        curve, own = self.calibration.steps(self.column), self.reader.steps(self.name)
+        return max((curve - own).total(), (own - curve).total()) <= _SLIP
+
+    def shortfall(self, state: Array) -> float | None:
+        """By how much the curve misses the readings at best; None if it reaches any of them."""
+        grid = np.union1d(_ANY_VALUE, [self.value_at(state, share) for share in (0.0, 1.0)])
+        for _ in range(_ZOOMS):
+            misfits = self.misfits(state, grid)
+            if np.any(misfits <= 0) and np.any(misfits >= 0):
+                return None
+            sizes = np.nan_to_num(np.abs(misfits), nan=np.inf).min(axis=1)
+            at = int(sizes.argmin())
+            grid = np.linspace(grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)], _CELLS)
+        return float(sizes[at]) if np.isfinite(sizes[at]) else None
 
     def _evaluated(self, formula: Formula, state: Array, values: Array) -> Array:
         known: dict[str, Any] = {name: state[slot] for name, slot in self.reader.slots.items()}
@@ -137,7 +170,7 @@ def _of_pair(
         for column in forms or usual * (len(usual) == 1 and name not in in_curves):
             values = curve.equation.columns[column]
             ends = float(values.min()), float(values.max())
-            found.append(StandIn(name, reader, curve.term, column, *ends, forms.get(column)))
+            found.append(StandIn(name, reader, curve, column, *ends, forms.get(column)))
     return found
 
 

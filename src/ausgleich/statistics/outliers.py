@@ -9,9 +9,8 @@ import numpy as np
 from .. import progress
 from ..arrays import Array
 from ..errors import SolveError, listed
-from ..estimation.first_fit import REJECTED
 from ..estimation.least_squares import Fit
-from ..problem.table import ObservationTable
+from ..problem.table import REJECTED, ObservationTable
 from ..settings import Settings
 from . import quantiles
 from .reliability import Reliability

@@ -27,7 +27,7 @@ from .reading_errors import (
     warn_of_bare_turns,
     warn_of_measured_corrections,
 )
-from .reading_units import in_unit
+from .reading_units import as_titled, in_unit
 from .roots import misfit_of, named, roots_of
 
 _FLAT, _SLOPE_STEP = 3.0, 1e-4
@@ -119,10 +119,12 @@ def invert(
     kinds = precision.system.table.quantity
     quantity = NUMBER if read.rows is None else QUANTITIES[kinds[read.rows[0]]]
     rows = rows_read(curve, read, names[1])
-    if unit := units.get((formula_of(curve.term), read.name)):
+    unit = units.get((formula_of(curve.term), read.name))
+    reading, sigma = (as_titled(own, unit, quantity) for own in (reading, sigma))
+    if unit:
         reading, sigma = in_unit(unit, reading, sigma)
     readings, sigmas = readings_with_sigmas(
-        reading, scale * own_sigma(curve, read, rows) if sigma is None else sigma, quantity
+        reading, own_sigma(curve, read, rows, scale) if sigma is None else sigma, quantity
     )
     if sigma is not None:
         warn_of_bare_sigma(reading, sigma, quantity)

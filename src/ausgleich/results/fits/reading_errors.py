@@ -25,8 +25,13 @@ def rows_read(curve: FittedCurve, read: Variable, group: str | None) -> Array:
     return rows if group is None else rows[curve.precision.system.table.group[rows] == group]
 
 
-def own_sigma(curve: FittedCurve, read: Variable, rows: Array) -> float:
-    """That of a single reading, also where the rows are means of several."""
+def _is_single(sigmas: Array) -> bool:
+    sound = len(sigmas) and np.all(np.isfinite(sigmas) & (sigmas > 0))
+    return bool(sound and np.ptp(sigmas) <= 1e-9 * sigmas[0])
+
+
+def own_sigma(curve: FittedCurve, read: Variable, rows: Array, scale: float) -> float | str:
+    """That of a single reading, also where the rows are means of several; it may be a share."""
     table, stated = curve.precision.system.table, curve.precision.network.table
     for block in table.blocks:
         among = np.isin(block.rows, rows)
@@ -42,13 +47,16 @@ def own_sigma(curve: FittedCurve, read: Variable, rows: Array) -> float:
     # The sigmas of the fit may have been reweighed.
     with np.errstate(all="ignore"):
         own = table.sigma[rows] * np.sqrt(1 + excess[rows] / stated.sigma[rows] ** 2)
-    if not len(own) or not np.all(own > 0) or np.ptp(own) > 1e-9 * own[0]:
+        shares = own / np.abs(table.value[rows])
+    if not _is_single(own) and _is_single(shares):
+        return f"{100 * scale * float(shares[0])!r} %"
+    if not _is_single(own):
         several = ", or name its `group`" * (len(set(table.group[rows])) > 1)
         raise InputError(
             f"the fit shows no single sigma for {read.name}; give the `sigma` of the new reading"
             + several
         )
-    return float(own[0])
+    return scale * float(own[0])
 
 
 def _number(cell: object, quantity: str) -> object:
@@ -115,8 +123,11 @@ def readings_with_sigmas(
         raise InputError("give the readings as numbers, with one sigma or one for each") from None
     if cells.ndim > 1 or not 0 < len(readings) <= _MOST_READINGS:
         raise InputError(f"give one reading, or a list of up to {_MOST_READINGS}")
-    if not np.all(np.isfinite(readings + sigmas) & (sigmas >= 0)):
-        raise InputError("each reading must be a finite number, and its sigma zero or positive")
+    for at in np.flatnonzero(~(np.isfinite(readings + sigmas) & (sigmas >= 0)))[:1].tolist():
+        raise InputError(
+            f"reading {at + 1} is {readings[at]:g}, with the sigma {sigmas[at]:g}; each "
+            "reading must be a finite number, and its sigma zero or positive"
+        )
     return readings, sigmas
 
 

@@ -2,16 +2,36 @@
 
 import re
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import objects
 from ...errors import AusgleichWarning, InputError
-from ...problem.columns import aligned, index_of
-from ...units import SAME_STEP, unit_ratio
+from ...problem.columns import aligned, index_of, one_column
+from ...units import SAME_STEP, SUFFIXES, unit_ratio
 
 _WITH_UNIT = re.compile(r"\s*([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?+)\s*([^\s0-9.,+-][^+]*?)\s*")
+
+_TITLED = re.compile(r"[\[(]\s*([^\[\]()]+?)\s*[\])]\s*$")
+
+
+def as_titled(given: Any, unit: str | None, quantity: str) -> Any:
+    """One column; as text with the unit that its name has, as in `u [V]`, if that is another."""
+    given = one_column(given)
+    if index_of(given) is None or not (match := _TITLED.search(str(getattr(given, "name", "")))):
+        return given
+    own = match[1]
+    if unit:
+        differs = own != unit and unit_ratio(own, unit) is not None
+    else:
+        differs = own in SUFFIXES and SUFFIXES[own][0] == quantity and SUFFIXES[own][1] != 1
+    if not differs:
+        return given
+    return given.map(
+        lambda cell: cell if isinstance(cell, str) else f"{float(cell)!r} {own}", na_action="ignore"
+    )
 
 
 def _unit_of(cell: object) -> str:

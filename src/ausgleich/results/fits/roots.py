@@ -190,7 +190,22 @@ def _findings(own: StandIn, precision: Precision) -> Iterator[Doubt | str]:
         )
 
 
+def _other_formula(own: StandIn, row: str) -> Doubt:
+    return Doubt(
+        "nonlinear",
+        f"{row}: its formula {own.reader.equation.formula.text} is not the curve's "
+        f"{own.calibration.equation.formula.text} with {own.name} in place of {own.column}, so "
+        f"{own.name} is read from another curve than the fitted one. Correct it; if it is meant, "
+        "add `accept: [nonlinear]`.",
+    )
+
+
 def backward_row_findings(precision: Precision) -> list[Doubt | str]:
     """What `invert` would say of the rows that read a curve backwards."""
-    found = (own for own in stand_ins(precision.network, precision.system.table) if own.form)
-    return list(dict.fromkeys(each for own in found for each in _findings(own, precision)))
+    table, found = precision.system.table, list[Doubt | str]()
+    for own in stand_ins(precision.network, table):
+        if own.form:
+            found += _findings(own, precision)
+        elif own.is_miscopied and not table.exact[own.rows].all():
+            found.append(_other_formula(own, table.describe(own.rows[0], whole=True)))
+    return list(dict.fromkeys(found))

@@ -1,19 +1,20 @@
 """The deviations of points from the shapes that were fitted to them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array, optional
-from ...calculus.dual import seeded
 from ...errors import listed
+from ...estimation.least_squares import Fit
 from ...frames import Plane
 from ...frames.base import horizons
 from ...models.shapes import across
-from ...starting.shapes.completion import ShapeRows, shapes_in
+from ...starting.shapes.completion import ShapeRows, StrayRows, shapes_in
 from ...starting.shapes.figures import too_flat
+from ...statistics import quantiles
 from ...statistics.precision import Precision
 from ...units import ANGLE, LENGTH
 from ...view.figures import Doubt
@@ -22,7 +23,9 @@ from .shared_errors import move_onto_points, shared_correlation
 
 _WEAK_RADIUS, _WEAK_AXIS = 1 / 3, 0.3
 _UNMEASURED = 1e-4
+_ROUNDING = 1e-8  # m
 _CARRIED = 3.0
+_FAR_BETTER, _CHANCE = 3.0, 1e-4
 NO_SCATTER = Doubt(
     "sigma",
     "no sigma is given, and the points are too few to show their scatter, so all sigmas are those "
@@ -52,15 +55,6 @@ class ShapeFit:
         ]
         """Takes x, y and z to east, north and up."""
 
-    def _slopes(self, points: Array) -> Array:
-        """Of the offsets of these points, a row for each, by the parameters."""
-        signature = self._shape.signature
-        duals = seeded([np.full(len(points), value) for value in self._values.values()])
-        arguments = signature.measured_columns(points) | dict(zip(self._values, duals, strict=True))
-        with np.errstate(all="ignore"):
-            slopes = signature.model.predict(**arguments).full_slopes()
-        return np.asarray(np.nan_to_num(np.asarray(slopes).reshape(len(duals), -1).T))
-
     @cached_property
     def _placed(self) -> tuple[Array, float]:
         """The offsets less what shared errors have moved all points, and that move in sigmas."""
@@ -80,7 +74,7 @@ class ShapeFit:
         # The covariance of the equations holds at the adjusted points.
         found = self._precision.system.linearisation
         assert found is not None
-        slopes = self._slopes(points + found.residuals[rows]) * units
+        slopes = self._shape.slopes(points + found.residuals[rows], self._values) * units
         equations = rows[:, : offsets.shape[1]].ravel()
         change, size = move_onto_points(self._precision, equations, after, slopes, self._corner)
         return after(change, self._points).reshape(offsets.shape), size
@@ -120,10 +114,21 @@ class ShapeFit:
             deviations=tuple(d if math.isfinite(d) else None for d in self._deviations.tolist()),
         )
 
-    def doubts(self, suspects: Array) -> Iterator[Doubt]:
-        """Where the points say so little of the shape that no sigma describes it."""
+    def doubts(self, suspects: Array, gross: Sequence[int], *, stated: bool) -> Iterator[Doubt]:
+        """Where the points say so little of the shape that no sigma describes it.
+
+        `gross` rows have a doubt of their own. `stated` tells whether the points have sigmas.
+        """
         table, precision = self._precision.system.table, self._precision
+        if np.isin(gross, self._rows).any():
+            return
         sound = self._used & ~np.isin(self._rows[:, 0], table.with_their_conditions(suspects))
+        # Blunders pull least squares away from the sound points, which a free fit would not be.
+        if not stated and (
+            unsuited := self._unsuited(self._used if self._corner is None else sound)
+        ):
+            yield unsuited
+            return
         sigmas = precision.parameter_sigmas()
         first = precision.network.first_parameter
         sigma = {name: sigmas[slot - first] for name, slot in self._slots.items() if slot >= first}
@@ -146,6 +151,35 @@ class ShapeFit:
             yield Doubt("nonlinear", f"{self.name}: {remark}.")
         yield from self._unmeasured_axis()
         yield from self._carried_off()
+
+    def _unsuited(self, chosen: Array) -> Doubt | None:
+        """Without sigmas, only the free fit shows that fixed values make the scatter."""
+        network, cloud = self._precision.network, self._shape.cloud(self._points[chosen])
+        fixed = [slot for slot in self._slots.values() if network.fixed[slot]]
+        if not fixed or (figure := cloud.fitted(np.arange(len(cloud.points)))) is None:
+            return None
+        offsets = self._offsets[chosen]
+        spare = offsets.size - int(np.linalg.matrix_rank(cloud.slopes(figure, cloud.points)))
+        held, free = (
+            float(np.sum(own**2)) + len(own) * _ROUNDING**2
+            for own in (offsets, cloud.distances(figure))
+        )
+        if spare < 1 or held < _FAR_BETTER**2 * free:
+            return None
+        limit = quantiles.critical_value(_CHANCE, len(fixed), spare)
+        if (held - free) / len(fixed) < limit * free / spare:
+            return None
+        names = listed([network.name(slot) for slot in fixed])
+        has_radius = self.kind != "cone" and self._slots.get("radius") in fixed
+        radius = f" with a radius of {figure.radius:.4g} m" if has_radius else ""
+        before, after = np.sqrt(np.array([held, free]) / len(offsets))
+        return Doubt(
+            "nonlinear",
+            f"{self.name}: the fixed values of {names} do not suit the points, which lie "
+            f"{before:.2g} m (rms) from this {self.kind}, but {after:.2g} m from a free "
+            f"one{radius}. Check the values and their units, or free them; if they are meant, "
+            "give the `sigma` of the points, or add `accept: [nonlinear]`.",
+        )
 
     def _carried_off(self) -> Iterator[Doubt]:
         """A blunder spreads over correlated rows, and a move of the whole hides that cheaply."""
@@ -205,6 +239,15 @@ class ShapeFit:
             yield Profile(
                 self.name, name, quantity, self._rows[:, 0], places, self._deviations, sigma
             )
+
+
+def is_bent(found: StrayRows, fit: Fit) -> bool:
+    """Whether this fit has left the other points of a shape for its strays."""
+    shape, network = found.shape, fit.system.network
+    slots = network.terms[shape.number].slots
+    values = {name: float(fit.state[own[shape.members[0]]]) for name, own in slots.items()}
+    offsets = shape.deviations(network.table.value[found.rows], values)
+    return found.strays.bend(np.linalg.norm(offsets, axis=1))
 
 
 def shape_fits(precision: Precision, corner: float | None = None) -> list[ShapeFit]:

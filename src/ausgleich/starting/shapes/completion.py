@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ...arrays import Array, factorize
-from ...errors import InputError, UndeterminedError, located
+from ...calculus.dual import seeded
+from ...errors import InputError, UndeterminedError, listed, located
 from ...model import PARAMETER, Signature
 from ...models import Expression
 from ...models.shapes import Cone, Shape
@@ -18,13 +19,16 @@ from ...problem.network import is_coordinate
 from ...problem.point_table import PointTable
 from ...problem.points import Parameter
 from ...problem.problem import Problem
-from ...problem.table import Batch, ObservationTable, concatenate, make_table
+from ...problem.table import REJECTED, Batch, ObservationTable, concatenate, make_table
 from ...view.figures import Doubt
-from .figures import Figure, too_flat
+from .figures import Figure, rough_figure, too_flat
 from .given import figure_with, starting_at
+from .strays import Cloud, Strays, find_strays
 from .ties import Ties, vector
 
 _ROUNDING = 1e-9  # m
+_NAMED = 5
+_STRAY = f"{REJECTED}: so far from the shape of the other points that it bent the whole fit"
 _BOUNDLESS = 30
 """A flat cloud whose radius is so many times its size has no minimum worth seeking."""
 
@@ -52,6 +56,23 @@ class ShapeRows:
         arguments |= {name: np.full(1, value) for name, value in values.items()}
         with np.errstate(all="ignore"):
             return np.asarray(self.signature.model.predict(**arguments)).reshape(len(points), -1)
+
+    def slopes(self, points: Array, values: Mapping[str, float]) -> Array:
+        """Of those offsets, a row for each, by the parameters."""
+        duals = seeded([np.full(len(points), value) for value in values.values()])
+        arguments = self.signature.measured_columns(points) | dict(zip(values, duals, strict=True))
+        with np.errstate(all="ignore"):
+            slopes = self.signature.model.predict(**arguments).full_slopes()
+        return np.asarray(np.nan_to_num(np.asarray(slopes).reshape(len(duals), -1).T))
+
+    def cloud(self, points: Array) -> Cloud:
+        fields = [field.name for field in self.signature.of_kind(PARAMETER)]
+        return Cloud(
+            self.signature.name,
+            points,
+            lambda figure, own: self.deviations(own, _starts(figure, fields)),
+            lambda figure, own: self.slopes(own, _starts(figure, fields)),
+        )
 
 
 def shapes_in(table: ObservationTable) -> list[ShapeRows]:
@@ -96,7 +117,7 @@ def parameter_names(table: ObservationTable) -> list[str]:
     return [name for names in named for name in names.values()]
 
 
-def _starts(figure: Figure, names: Mapping[str, str]) -> dict[str, float]:
+def _starts(figure: Figure, names: Iterable[str]) -> dict[str, float]:
     starts = {}
     for field in names:
         stem, _, axis = field.rpartition("_")
@@ -146,10 +167,37 @@ def _sigma(table: ObservationTable, rows: Array) -> float | None:
     return float(np.median(sigmas))
 
 
+@attrs.frozen(eq=False)
+class StrayRows:
+    """Strays that stay in the fit of a shape. `rows` are those of all its points in use."""
+
+    shape: ShapeRows
+    rows: Array
+    strays: Strays
+
+    @property
+    def first_rows(self) -> Array:
+        return np.asarray(self.rows[self.strays.points, 0])
+
+    def doubt(self, table: ObservationTable) -> Doubt:
+        rows, strays = self.first_rows.tolist(), self.strays
+        names = listed(
+            [table.describe(row, whole=True) for row in rows[:_NAMED]] + rows[_NAMED:], _NAMED
+        )
+        return Doubt(
+            "nonlinear",
+            f"{self.shape.name}: {len(rows)} stray point(s) bend the whole fit: {names}. The "
+            f"others fit a {self.shape.signature.name} to {strays.scatter:.2g} m, and these lie up "
+            f"to {strays.distances[0]:.3g} m from it. Correct them, mark them `excluded`, or set "
+            "`reject_outliers`.",
+        )
+
+
 class Completed(NamedTuple):
     problem: Problem
     flat: tuple[str, ...] = ()
     """The likely causes, should the fit fail."""
+    strays: tuple[StrayRows, ...] = ()
 
 
 def with_shapes(problem: Problem) -> Completed:
@@ -161,9 +209,11 @@ def with_shapes(problem: Problem) -> Completed:
     ties: dict[tuple[str, ...], ObservationTable] = {}
     remarks = list(problem.origin.warnings)
     doubts, flat, started = list(problem.origin.doubts), [], set[str]()
+    staying: list[StrayRows] = []
     for shape, prefix in zip(shapes, _prefixes(shapes), strict=True):
         rows, kind = shape.rows, shape.signature.name
-        points = table.value[rows[table.active[rows[:, 0]]]]
+        used = rows[table.active[rows[:, 0]]]
+        points = table.value[used]
         with located(table.place(rows[0, 0])):
             for row in rows[table.active[rows] & ~np.isfinite(table.value[rows])][:1]:
                 raise InputError(f"{table.describe(row)}: give a finite number", table.place(row))
@@ -175,11 +225,18 @@ def with_shapes(problem: Problem) -> Completed:
             }
             shared = {field for field, name in names.items() if name in started}
             sigma = _sigma(table, rows) if problem.origin.sigmas_stated else None
-            figure, own_values = figure_with(kind, points, own_values, shared, sigma)
+            figure, started_values = figure_with(kind, points, own_values, shared, sigma)
+            is_free = all(given.value is None for given in own_values.values())
+            whole = figure if is_free else rough_figure(kind, points, sigma=sigma)
+            strays = find_strays(shape.cloud(points), whole, sigma)
+            if strays and problem.settings.reject_outliers:
+                table = table.excluding(used[strays.points].ravel(), _STRAY)
+                points, strays = np.delete(points, strays.points, axis=0), None
+                figure, started_values = figure_with(kind, points, own_values, shared, sigma)
         started |= set(names.values())
         starts = _starts(figure, names)
         for field, name in names.items():
-            given = own_values[field]
+            given = started_values[field]
             if name not in linked:
                 known[name] = (
                     given if given.value is not None else starting_at(given, starts[field])
@@ -195,10 +252,17 @@ def with_shapes(problem: Problem) -> Completed:
         for key, text, value in own_ties.constraints(points.mean(axis=0)):
             tie = make_table(Expression, {"expression": text}, value, exact=True)
             ties.setdefault(key, tie.as_group(shape.name))
-        if remark := too_flat(kind, points, deviations):
+        free = "radius" in names and not known[names["radius"]].fixed
+        boundless = free and abs(starts["radius"]) > _BOUNDLESS * np.ptp(points, axis=0).max()
+        if strays:
+            staying.append(StrayRows(shape, used, strays))
+            if boundless:
+                raise UndeterminedError(
+                    staying[-1].doubt(table).message, parameters=[names["radius"]]
+                )
+        elif remark := too_flat(kind, points, deviations):
             flat.append(f"{shape.name}: {remark}")
-            free = "radius" in names and not known[names["radius"]].fixed
-            if free and abs(starts["radius"]) > _BOUNDLESS * np.ptp(points, axis=0).max():
+            if boundless:
                 raise UndeterminedError(flat[-1], parameters=[names["radius"]])
         elif figure.rivals:
             doubts.append(_rival_doubt(shape, figure.rivals[0]))
@@ -208,7 +272,7 @@ def with_shapes(problem: Problem) -> Completed:
     problem = attrs.evolve(
         problem, points=declared, table=table, parameters=(*known.values(),), origin=origin
     )
-    return Completed(problem, tuple(flat))
+    return Completed(problem, tuple(flat), tuple(staying))
 
 
 def _rival_doubt(shape: ShapeRows, axis: Array) -> Doubt:

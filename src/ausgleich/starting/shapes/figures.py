@@ -36,6 +36,10 @@ class Figure:
     """Other directions of the axis that fit as well."""
 
 
+def fewest_points(kind: str) -> int:
+    return _NEEDS[kind][0]
+
+
 def _spreads(points: Array) -> tuple[Array, Array]:
     """The root mean square along each principal axis, largest first, and those axes as rows."""
     centred = points - points.mean(axis=0)

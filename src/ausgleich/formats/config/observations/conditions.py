@@ -17,13 +17,14 @@ from ....models.shapes import IN_PLANE, IN_SPACE, Shape
 from ....problem.covariances import with_blocks
 from ....problem.table import ObservationTable, make_table
 from ....units import ANGLE, NUMBER, QUANTITIES
+from ...tables.cells import bare_numbers
 from ...tables.delimited import split_title
 from ..yaml_tree import Node
 from .bare_inputs import noted_headers
 from .general import formula_columns, sigma_quantity
 from .keys import error_keys, pair_keys
 from .rows import ModelRows
-from .sigmas import RowSigmas, require_no_correlations
+from .sigmas import AMBIGUOUS_CORRELATIONS, RowSigmas, require_no_correlations
 from .squared_units import covariances
 
 _PIECE = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
@@ -71,6 +72,21 @@ class _ValueSigmas(RowSigmas):
         titled = [split_title(sheet.titles.get(name, name))[0] for name in names]
         with located(sheet.header):
             require_no_correlations(sheet.unused, sheet.has, names, titled)
+        keys = [key for key, pair in pair_keys(names).items() if pair == (0, 1)]
+        for title, cells in sheet.unused.items():
+            if title.casefold() not in AMBIGUOUS_CORRELATIONS or len(names) != 2:
+                continue
+            numbers = bare_numbers(cells)
+            if (
+                numbers is not None
+                and np.all(np.abs(numbers) <= 1)
+                and not any(map(sheet.has, keys))
+            ):
+                self.session.warn(
+                    f"the errors of {listed(names)} are taken as independent; if the column "
+                    f"`{title}` is their correlation, give it times both sigmas as `{keys[0]}`",
+                    sheet.header,
+                )
 
     def check_plain_sigma(self, exact: Sequence[str]) -> None:
         """A `sigma` that reaches no value was meant for something; `exact` are other columns."""

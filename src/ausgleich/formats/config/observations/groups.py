@@ -103,6 +103,16 @@ def _is_name(text: str) -> bool:
     return text.isidentifier() and text.lower() not in ("nan", "inf")
 
 
+def _stranger(key: str, allowed: list[str]) -> str:
+    name = key.removeprefix("sigma_")
+    if name in allowed and "expression" in allowed and name not in row_keys(Expression):
+        return (
+            f"unknown key {quoted(key)}, since only the columns that `sigmas` names are measured; "
+            f"add `{name}: {key}` to the group's `sigmas`"
+        )
+    return unknown_key(key, allowed)
+
+
 def _in_order(parts: _Parts) -> tuple[Array, ObservationTable]:
     # The order of the batches is that in which undeclared points come to be listed.
     parts = sorted((part for part in parts if len(part[0])), key=lambda part: part[0][0])
@@ -209,7 +219,7 @@ class ObservationReader:
         faults = Faults()
         for key, node in entries.items():
             if key not in allowed:
-                faults.add(title + unknown_key(key, allowed), node.place)
+                faults.add(title + _stranger(key, allowed), node.place)
         faults.raise_any()
 
     def _row(self, node: Node, group: _Group) -> InlineRow:

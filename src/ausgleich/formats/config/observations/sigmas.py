@@ -30,6 +30,8 @@ LIST_WARNING = (
     "sigma_x, sigma_y and sigma_z"
 )
 _CORRELATIONS = ("cov", "covariance", "corr", "correlation", "rho", "r")
+AMBIGUOUS_CORRELATIONS = ("rho", "r")
+"""By themselves they may be a density or a radius."""
 _SHORTEST_LINE = 5.0  # m
 
 
@@ -75,10 +77,11 @@ def require_no_correlations(
         for own in (names, titled)
     }
     for title in unused:
-        kind, _, rest = split_title(title)[0].casefold().partition("_")
-        meant = (0, 1) if kind == "correlation" and not rest else pairs.get(rest.replace("_", ""))
-        fitting = [key for key in keys if keys[key] == meant]
-        if kind in _CORRELATIONS and fitting and not any(map(stated, fitting)):
+        word = split_title(title)[0].casefold().replace("_", "")
+        meant = [pairs.get(word[len(kind) :]) for kind in _CORRELATIONS if word.startswith(kind)]
+        meant += [(0, 1)] * (word in _CORRELATIONS and word not in AMBIGUOUS_CORRELATIONS)
+        fitting = [key for key in keys if keys[key] in meant]
+        if fitting and not any(map(stated, fitting)):
             raise InputError(
                 f"the column {quoted(title)} is not understood. Give the covariance as "
                 f"`{fitting[0]}`, in the units of the values and with none in its header; or "
