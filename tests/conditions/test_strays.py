@@ -130,3 +130,10 @@ def test_sigmas_that_lack_a_name():
         solved(columns={"x": [1, 2, 3], "value": [1, 2, 3], "sigma_x": [1, 1, 1]})
     with pytest.raises(InputError, match="0 for an axis that is exact"):
         fit_shape("plane", ball(), sigma={"z": 0.002})
+
+
+def test_a_dropout_in_a_large_cloud():
+    points = sample(np.random.default_rng(0), "cylinder", count=10_000).points
+    points[[5, 777]] = 0
+    result = fit_shape("cylinder", points, reject_outliers=True)
+    assert result.parameters["radius"].value == pytest.approx(1, abs=1e-4)

@@ -131,6 +131,9 @@ def find_strays(cloud: Cloud, whole: Figure, sigma: float | None) -> Strays | No
     rest, strays = np.delete(np.arange(len(points)), far), Strays(far, distances[far], scatter)
     if not _is_significant(before, distances[rest], len(rest) - fewest):
         return None
+    # The axis of a large cloud comes from a sample, so `whole` may not have felt them.
+    if count < len(points) and np.sum(distances[far] ** 2) > len(rest) * bulk.var(axis=0).sum():
+        return strays
     hidden = np.any(before[far] < distances[far] / 2) or before[far].min() < before[rest].max()
     flat = too_flat(cloud.kind, points[rest], cloud.offsets(whole, points[rest]))
     return strays if (hidden or flat) and strays.bend(before) else None
