@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 
 from ..epochs.comparison import view_of
-from ..epochs.sources import read_epochs
+from ..epochs.sources.reading import read_epochs
 from ..epochs.tables import ShiftTables
 from ..epochs.trend import series_of
 from ..formats.config.observations.model_names import load_plugin

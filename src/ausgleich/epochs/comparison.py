@@ -17,12 +17,14 @@ from ..view.display import Display
 from ..view.document import plain
 from ..view.figures import Verdict
 from ..view.records import RecordList, RecordMap
-from . import verdict
 from .epoch import Epoch
 from .series import Leg, Series
-from .sources import Date, EpochSource, read_epochs
+from .sources.dates import Date
+from .sources.reading import EpochSource, read_epochs
 from .tables import ShiftTables
 from .trend import series_of
+from .verdict import judgement
+from .verdict.concerns import concerns
 
 
 def _summary(epoch: Epoch) -> EpochSummary:
@@ -55,7 +57,7 @@ def _pair(leg: Leg) -> EpochPair:
 
 def view_of(tables: ShiftTables, accept: Collection[str]) -> ComparisonView:
     series, first = tables.series, tables.series.epochs[0]
-    doubts, warnings = verdict.concerns(series)
+    doubts, warnings = concerns(series)
     doubts = tuple(doubt for doubt in doubts if doubt.code not in accept)
     dof, level = min(leg.variances.dof for leg in series.legs), 1 - series.confidence
     interval, ellipse = (math.sqrt(k * critical_value(level, k, dof)) for k in (1, 2))
@@ -65,9 +67,9 @@ def view_of(tables: ShiftTables, accept: Collection[str]) -> ComparisonView:
         frame=tables.earth or first.frame,
         confidence=series.confidence,
         inputs=tuple(dict.fromkeys(file for own in series.epochs for file in own.origin.files)),
-        verdict=verdict.judge(tables, doubts, Display(first.units)),
+        verdict=judgement.judge(tables, doubts, Display(first.units)),
         warnings=warnings,
-        assumptions=verdict.assumptions(series),
+        assumptions=judgement.assumptions(series),
         epochs=tuple(map(_summary, series.epochs)),
         pairs=tuple(map(_pair, series.legs)),
         moved=series.moved,
@@ -143,7 +145,7 @@ class Comparison:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the tests rest on, such as the correlations that an old epoch has lost."""
-        return verdict.assumptions(self._series)
+        return judgement.assumptions(self._series)
 
     def table(self, name: Literal["points", "history"]) -> dict[str, Array]:
         """Columns for a data frame, in metres and radians, with NaN for what is undefined."""

@@ -84,6 +84,13 @@ class Epoch:
         """The id with "position" or "height", for what the mask has."""
         return {(self.ids[row], PARTS[axis]) for row, axis in np.argwhere(mask).tolist()}
 
+    def with_concerns(self, *doubts: Doubt, warning: str = "") -> "Epoch":
+        def concerns() -> Concerns:
+            own, warnings = self.concerns()
+            return (*doubts, *own), (*warnings, *[warning] * bool(warning))
+
+        return attrs.evolve(self, concerns=concerns)
+
     def transformed(self, turn: Array, start: Array, end: Array) -> "Epoch":
         """Turned about `start`, which comes to lie at `end`."""
         known, held, absent = self.known, self.held, np.isnan(self.coordinates)

@@ -1,0 +1,1 @@
+"""From what the user gives to epochs in one system of axes, with names and dates."""

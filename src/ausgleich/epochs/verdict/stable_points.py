@@ -1,0 +1,123 @@
+"""What is to be said of the points that hold the datum."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import listed
+from ...units import LENGTH, LENGTH_UNITS
+from ...view.display import Display
+from ..listings import (
+    suspected_control,
+)
+from ..series import Leg, Series
+
+_FEW_DOF = 10
+_TWO_FEET = LENGTH_UNITS["us-ft"] / LENGTH_UNITS["ft"] - 1
+EXPLAINED = 0.05
+"""The share of a shift that a slip may leave."""
+
+
+def disagrees(leg: Leg, level: float) -> bool:
+    return leg.shifts.congruence is not None and leg.shifts.congruence.p_value < level
+
+
+def naming_advice(series: Series) -> str:
+    if series.named is None:
+        return "name the points that you trust with --stable"
+    return "add further points that you trust to --stable"
+
+
+def datum_remarks(series: Series, leg: Leg) -> Iterator[str]:
+    found, first, later = leg.found, leg.overlap.first, leg.overlap.later
+    if failed := [name for name in leg.names(found.moved) if name in (series.named or ())]:
+        yield f"Named as stable, but moved, and so left out of the datum: {listed(failed)}."
+    control = [name for name in leg.ids if name in first.control | later.control]
+    if moved := [name for name in leg.names(found.moved) if name in control]:
+        advice = "Do not hold it fixed."
+        if len(moved) == len(control) and series.named is None:
+            other = "If it is the other points that moved, name the control with --stable."
+            advice = other if len(control) > 1 else f"{advice} {other}"
+        yield f"Control moved: {listed(moved)}. {advice}"
+    if suspects := suspected_control(series, leg):
+        yield (
+            f"Points that shift alike suggest that the fixed control moved ({listed(suspects)}), "
+            "which is not tested here. Compare the epochs' configs, whose control is freed, or "
+            "list it with a sigma and not as fixed."
+        )
+    for group in found.groups:
+        yield f"These moved as one, and were tested together: {listed(leg.names(group))}."
+    for rival in found.rivals[:3]:
+        yield (
+            f"Another stable set fits about as well, in which these moved: "
+            f"{listed(leg.names(rival))}. {naming_advice(series).capitalize()}."
+        )
+    if disagrees(leg, 1 - series.confidence) and (found.settled or not found.disputed):
+        assert leg.shifts.congruence is not None
+        yield (
+            f"The stable points are not congruent (p = {leg.shifts.congruence.p_value:.2g}), "
+            "though none can be singled out: several moved a little, or the sigmas are too small."
+        )
+    if found.datum.sum() < found.moved.sum() and series.named is None and leg.defect:
+        few = "one point holds" if found.datum.sum() == 1 else f"{found.datum.sum()} points hold"
+        yield f"Only {few} the datum; check that the firm ones do."
+    if (test := leg.variances.test) and not test.passed:
+        yield (
+            f"The variance factors of the epochs differ {test.statistic:.1f} times, "
+            f"where chance allows {test.critical:.1f}. They are not pooled."
+        )
+    if leg.variances.dof < _FEW_DOF:
+        yield (
+            f"The sigmas rest on only {leg.variances.dof:g} degrees of freedom, which makes the "
+            "tests weak. If the stated sigmas hold, set `variance_factor: apriori`."
+        )
+
+
+def common_offset(leg: Leg, series: Series, display: Display) -> Iterator[str]:
+    """Coordinates that may well share a datum should not lose a common shift without a word."""
+    first, later = (series.epochs[number] for number in leg.numbers)
+    if first.free or later.free or not leg.defect:
+        return
+    ours, theirs = (
+        epoch.coordinates[rows[leg.found.datum]]
+        for epoch, rows in zip((first, later), leg.overlap.rows, strict=True)
+    )
+    gaps = np.einsum("pij,pj->pi", leg.overlap.axes[leg.found.datum], np.nan_to_num(theirs - ours))
+    variances = np.einsum("pii->p", leg.shifts.covariances)
+    # Points that only just hold the datum have no variance in it, and the others have theirs too.
+    variance = max(variances[leg.found.datum].mean(), float(np.median(variances)) / 2, 0.0)
+    if (size := float(np.linalg.norm(gaps.mean(axis=0)))) > 3 * math.sqrt(variance / len(gaps)):
+        words = (
+            f"The stable points as a whole lie {display.amount(size, LENGTH)} from their earlier "
+            "coordinates. That is taken as a change of the datum, not as movement."
+        )
+        places = np.einsum("pij,pj->pi", leg.overlap.axes[leg.found.datum], np.nan_to_num(ours))
+        by_foot = _TWO_FEET * places.mean(axis=0)
+        rest = min(np.linalg.norm(gaps.mean(axis=0) - sign * by_foot) for sign in (1, -1))
+        if rest < EXPLAINED * size:
+            words += (
+                " It is the 2 ppm by which the US survey foot and the international foot differ; "
+                "check `us-ft` and `ft` in both epochs."
+            )
+        yield words
+
+
+def dispute_words(series: Series) -> str:
+    """The opening words where the named points cannot be relied on."""
+    if not (legs := [leg for leg in series.legs if leg.found.disputed]):
+        return ""
+    named = listed([name for name in series.ids if name in (series.named or ())])
+    if control := [name for leg in legs for name in suspected_control(series, leg)]:
+        return (
+            f"The named stable points ({named}) moved against the fixed control "
+            f"({listed(list(dict.fromkeys(control)))}), which may itself have moved: do not rely "
+            "on these shifts. "
+        )
+    opening = f"The named stable points are not congruent ({named})"
+    if all(leg.found.settled for leg in legs):
+        return f"{opening}, so the other points were used to tell which moved. "
+    return (
+        f"{opening}, and it is not clear which moved: do not rely on shifts against them. Name "
+        "more points, or none. "
+    )
