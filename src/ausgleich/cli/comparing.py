@@ -21,9 +21,10 @@ def run(options: argparse.Namespace) -> int:
     check_probability("confidence", options.confidence)
     destinations.check(files)
     models = [model for path in options.plugin for model in load_plugin(path)]
-    epochs = read_epochs(files, options.dates and options.dates.split(","), models)
+    dates, stable = (own and ",".join(own).split(",") for own in (options.dates, options.stable))
+    epochs = read_epochs(files, dates, models)
     inputs = [*(file for epoch in epochs for file in epoch.origin.resolved), *options.plugin]
-    series = series_of(epochs, options.stable, options.confidence)
+    series = series_of(epochs, stable, options.confidence)
     view = view_of(ShiftTables(series), options.accept)
     terminal.warn(view.warnings)
     screen = partial(comparison_summary if destinations.files else comparison_text, view)

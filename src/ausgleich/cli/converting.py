@@ -25,9 +25,8 @@ def book_options(pairs: list[str]) -> dict[str, Any]:
         key, _, value = pair.partition("=")
         if not value:
             raise InputError(f"--book {quoted(pair)} has no value; write KEY=VALUE")
-        options[choice("field-book option", key, _OPTIONS)] = (
-            value.split(",") if key == "benchmarks" else value
-        )
+        key = choice("field-book option", key, _OPTIONS)
+        options[key] = [*options.get(key, ()), *value.split(",")] if key == "benchmarks" else value
     if units := {key: options.pop(key) for key in UNIT_KEYS if key in options}:
         options["units"] = Units(**units)
     return options

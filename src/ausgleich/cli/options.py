@@ -85,10 +85,16 @@ def _add_comparison(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("later", metavar="LATER", nargs="+", help="the same, oldest first")
     parser.add_argument(
-        "--stable", metavar="A,B,C", help="the points that hold the datum, if they pass their test"
+        "--stable",
+        action="append",
+        metavar="A,B,C",
+        help="the points that hold the datum, if they pass their test",
     )
     parser.add_argument(
-        "--dates", metavar="DATE,DATE", help="of each epoch, as 2024-03-15 or 2024.2"
+        "--dates",
+        action="append",
+        metavar="DATE,DATE",
+        help="of each epoch, as 2024-03-15 or 2024.2",
     )
     parser.add_argument(
         "--confidence", type=float, default=0.95, metavar="P", help="of no false alarm (0.95)"

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..errors import InputError
+from ..estimation.least_squares import Fit
 from ..formats.positions import Positions
 from ..frames import Frame
 from ..frames.base import horizons
@@ -29,6 +30,15 @@ ADJUSTMENT, STORED, COORDINATES = "adjustment", "stored result", "coordinates"
 Concerns = tuple[tuple[Doubt, ...], tuple[str, ...]]
 """The doubts that stand, and the warnings."""
 _GROSS_SIGMA0, _GROSS_LEVEL, _GROSS_W = 2.0, 1e-3, 6.0
+_DISTANCES = (
+    "distance",
+    "slope_distance",
+    "scaled_distance",
+    "scaled_slope_distance",
+    "ellipsoid_chord",
+    "ellipsoid_arc",
+    "sea_level_arc",
+)
 _OF_SIGHTS = (
     "curvature",
     "reduction",
@@ -79,6 +89,8 @@ class Epoch:
     """Whether the points are a network's, whose errors go together in a way that is not known."""
     positioned: bool = False
     """Whether observed positions alone give its datum."""
+    lengthening: Callable[[], Array] | None = None
+    """How the points move as all its distances grow by one, in the axes of `cofactors`."""
 
     def parts(self, mask: Array) -> set[tuple[str, str]]:
         """The id with "position" or "height", for what the mask has."""
@@ -140,6 +152,17 @@ def _adjusted_cofactors(precision: Precision, points: Array, functions: Array) -
     steps = np.arange(len(points) + 1)
     blocks = sparse.csr_array(sparse.bsr_array((functions, steps[:-1], steps)))
     return precision.covariance(blocks @ precision.selector(slots))
+
+
+def _lengthening(fit: Fit) -> Array:
+    normal, system = fit.normal, fit.system
+    errors = np.zeros(len(system.table))
+    for batch in system.table.batches:
+        if batch.signature.name in _DISTANCES:
+            errors[batch.rows] = 1.0
+    moves = system.by_point(normal.step(normal.whole, normal.padded(normal.whiten(errors))))
+    basis = system.basis(fit.state)
+    return moves if basis is None else np.einsum("pij,pj->pi", np.nan_to_num(basis), moves)
 
 
 def _failure(
@@ -251,6 +274,7 @@ def adjusted_epoch(
         scaled=analysis.settings.variance_factor == "aposteriori",
         control=control,
         positioned=not (null.size or held.any()),
+        lengthening=partial(_lengthening, fit),
     )
 
 

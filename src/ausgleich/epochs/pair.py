@@ -38,6 +38,8 @@ class Finding:
     """Whether the named points disagree, and cannot show among themselves which one moved."""
     settled: bool = False
     """Whether the other points have shown it."""
+    simpler: Array | None = None
+    """What moved in a far better explanation, which blames a named point that passes its test."""
 
 
 @attrs.frozen(eq=False)
@@ -178,12 +180,25 @@ class Pair:
             return attrs.evolve(found, disputed=gross)
         if not disputed:
             # A named point that moved across the line to the others leaves them congruent.
+            if self._is_far_better(free, found):
+                rivals = (*found.rivals, free.moved)
+                return attrs.evolve(found, rivals=rivals, simpler=free.moved)
             simpler = [free.moved] * bool(free.moved.sum() < found.moved.sum())
             return attrs.evolve(found, rivals=(*found.rivals, *simpler))
         if self.holds_datum(kept):
             failed = ~trusted & (self.shifts(kept).statistics > self.critical)
             free = Finding(failed | (trusted & ~kept), kept, rivals=free.rivals)
         return attrs.evolve(free, disputed=True, settled=True)
+
+    def _is_far_better(self, rival: Finding, found: Finding) -> bool:
+        """With half as many points at most, and by more than the price of two."""
+        prices, scores = self.critical * self.ranks, []
+        for own in (rival, found):
+            if (rest := self.misfit.releasing(np.flatnonzero(own.moved))) is None:
+                return False
+            scores.append(rest.omega + prices[own.moved].sum())
+        fewer = 2 * rival.moved.sum() <= found.moved.sum()
+        return bool(fewer and scores[0] + 2 * np.median(prices) < scores[1])
 
     def among(self, trusted: Array) -> Finding:
         points = np.flatnonzero(trusted)

@@ -1,6 +1,7 @@
-"""Differences between two epochs that a scale or a turn explains, even if some points moved too."""
+"""Differences between two epochs that a scale, an added length or a turn explains."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,11 +57,16 @@ def _other_unit(overlap: Overlap) -> float | None:
     return None
 
 
-def _fitted_motion(pair: Pair, found: Finding, motion: str) -> float | None:
-    """If it explains the differences, with a few points let go, better than the shifts do."""
-    places, misfit, moved = pair.overlap.places[0], pair.misfit, int(found.moved.sum())
-    fields = pair.overlap.along_axes(motion_fields(pair.first.frame, places)[motion])
-    field = pair.compared_rows(fields)[:, 0]
+class _Fitted(NamedTuple):
+    size: float
+    score: float
+    """The misfit that is left, with the price of the points that were let go."""
+
+
+def _fitted(pair: Pair, found: Finding, moves: Array) -> _Fitted | None:
+    """If they explain the differences, with a few points let go, better than the shifts do."""
+    misfit, moved = pair.misfit, int(found.moved.sum())
+    field = pair.compared_rows(pair.overlap.along_axes(moves))[:, 0]
     if np.linalg.norm(field - pair.defect @ (field @ pair.defect)) < 0.1:
         return None
     prices, released = pair.critical * pair.ranks, list[int]()
@@ -83,25 +89,51 @@ def _fitted_motion(pair: Pair, found: Finding, motion: str) -> float | None:
     if others.omega - state.omega < np.median(prices):
         return None
     pull = float(field @ others.pulls.ravel())
-    radius = np.abs(np.nan_to_num(places - np.ma.masked_invalid(places).mean(axis=0).filled(0)))
-    return (others.omega - state.omega) / pull / float(radius.max()) if pull else None
+    score = state.omega + float(prices[released].sum())
+    return _Fitted((others.omega - state.omega) / pull, score) if pull else None
 
 
-def common_scale(pair: Pair, found: Finding) -> float | None:
-    """The later epoch's scale less one, if that is what most differences come from."""
-    if (whole := pair.congruence) is None or (whole.passed and not found.moved.any()):
+def _fitted_motion(pair: Pair, found: Finding, motion: str) -> _Fitted | None:
+    places = pair.overlap.places[0]
+    if (fitted := _fitted(pair, found, motion_fields(pair.first.frame, places)[motion])) is None:
         return None
+    radius = np.abs(np.nan_to_num(places - np.ma.masked_invalid(places).mean(axis=0).filled(0)))
+    return fitted._replace(size=fitted.size / float(radius.max()))
+
+
+def _fitted_constants(pair: Pair, found: Finding) -> Iterator[_Fitted]:
+    """Either epoch may have the error, and its own sights tell what that does to the points."""
+    for epoch, rows in zip((pair.first, pair.later), pair.overlap.rows, strict=True):
+        if epoch.lengthening is not None:
+            moves = epoch.lengthening()[rows] @ epoch.turn.T
+            if fitted := _fitted(pair, found, moves[:, :, None]):
+                yield fitted
+
+
+def distance_errors(pair: Pair, found: Finding) -> tuple[float | None, float | None]:
+    """The later epoch's scale less one, and the length that its distances have in addition.
+
+    Each only if most differences come from it; both where the network cannot tell them apart.
+    """
+    if (whole := pair.congruence) is None or (whole.passed and not found.moved.any()):
+        return None, None
     if (gross := _other_unit(pair.overlap)) is not None:
-        return gross
+        return gross, None
     used = np.asarray(pair.overlap.used.any(axis=0))
     if found.moved.sum() < 3 or not used[:2].any():
-        return None
+        return None, None
     scales = (_fitted_motion(pair, found, own) for own in ("level scale", "scale")[: 1 + used[2]])
-    return next((scale for scale in scales if scale is not None), None)
+    scale = next(filter(None, scales), None)
+    constant = min(_fitted_constants(pair, found), key=lambda own: own.score, default=None)
+    price = float(np.median(pair.critical * pair.ranks))
+    limit = min((own.score for own in (scale, constant) if own), default=0.0) + price
+    one, other = (own.size if own and own.score < limit else None for own in (scale, constant))
+    return one, other
 
 
 def common_turn(pair: Pair, found: Finding) -> float | None:
     """The angle between the epochs, if that is what most differences come from."""
     if found.moved.sum() < 3 or not pair.overlap.used[:, :2].any():
         return None
-    return _fitted_motion(pair, found, "rotation")
+    turn = _fitted_motion(pair, found, "rotation")
+    return turn.size if turn else None

@@ -15,7 +15,7 @@ from .alignment import Overlap, aligned, overlap_of
 from .epoch import Epoch
 from .levels import ALARM, Variances
 from .pair import FEW_POINTS, Finding, Pair, Shifts, TooFewPointsError, compared
-from .scaling import common_scale, common_turn
+from .scaling import common_turn, distance_errors
 
 Coordinate = tuple[str, int]
 """An id and an axis."""
@@ -43,6 +43,7 @@ class Leg:
     defect: int
     earlier_share: Array
     common_scale: float | None
+    common_constant: float | None
     common_turn: float | None
 
     @property
@@ -81,7 +82,7 @@ def _leg(
         pair.congruence,
         pair.defect.shape[1],
         pair.earlier_share,
-        common_scale(pair, found),
+        *distance_errors(pair, found),
         common_turn(pair, found),
     )
 

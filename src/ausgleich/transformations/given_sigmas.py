@@ -106,9 +106,26 @@ def _of_table(points: PointSet, table: MemoryTable, rows: Array) -> PointSet:
     )
 
 
+def _could_be_covariance(square: Array) -> bool:
+    """Equal sigmas throughout are symmetric too, but singular."""
+    if not (np.isfinite(square).all() and np.allclose(square, square.T, rtol=1e-6, atol=0)):
+        return False
+    sizes = np.linalg.eigvalsh(square)
+    return bool(sizes[0] > 1e-12 * sizes[-1] > 0)
+
+
 def _blocks(sigmas: Array, count: int, width: int, name: str) -> Array:
     if sigmas.shape == (count, width, width):
         return sigmas
+    if sigmas.shape == (width, width) and width > 1:
+        if count == 1:
+            return sigmas[None]
+        if count == width and _could_be_covariance(sigmas):
+            raise InputError(
+                f"{name} could be one covariance matrix, or a row of sigmas for each of the "
+                f"{count} points; give covariances of shape ({count}, {width}, {width}), as "
+                f"`[matrix] * {count}` or `[np.diag(row) ** 2 for row in sigmas]`"
+            )
     if sigmas.shape == (count,) and count == width > 1 and np.ptp(sigmas):
         raise InputError(
             f"{name} could be by point or by axis; give it with shape ({count}, 1) or (1, {width})"

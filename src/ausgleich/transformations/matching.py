@@ -252,6 +252,14 @@ def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Ma
             f"{earth.name} is geocentric, so a fit in {axes} alone has no meaning; give heights in "
             "both systems and fit in 3D, or give its easting, northing and height as a table"
         )
+    for points, has in zip((source, target), own, strict=True):
+        if len(has) and not has[:, numbers].all(axis=1).any():
+            lacks = "heights" if axes == "z" or has[:, :2].all(axis=1).any() else "x and y"
+            raise UndeterminedError(
+                f"the common points have no {lacks} in {points.name}, which a fit in {axes} "
+                "needs; add them, or choose another kind or other axes",
+                [source.ids[row] for row in ours],
+            )
     whole = given[:, numbers].all(axis=1)
     if lacking := [source.ids[row] for row in ours[~whole]]:
         notes.append(f"not used, for want of a coordinate: {listed(lacking)}")

@@ -10,38 +10,60 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, listed, quoted
-from ...frames.epochs import parse_epoch
+from ...frames.epochs import decimal_year, parse_epoch
 from ..epoch import Epoch
 
 Date: TypeAlias = float | str | datetime.date | np.datetime64
 _OTHER_INTERVAL, _FEW_DAYS = 0.1, 0.01
 """A share of an interval, and a time (years), by which rounded dates may differ."""
+_ZONE_MATTERS = 100 * 14 / (24 * 365)
+"""The interval (years) of which the largest offset from UTC is a hundredth."""
 _DAY = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d)")
 
 
-def decimal_year(date: Date) -> float:
-    given = date
+def _time_or_year(date: Date) -> datetime.datetime | float:
+    if isinstance(date, np.datetime64):
+        date = str(date.astype("datetime64[us]"))
+    if isinstance(date, str):
+        dashed = "-" in date
+        if not dashed and (":" in date or date.count(".") == 2):
+            return parse_epoch(date.strip())
+        date = datetime.datetime.fromisoformat(date.strip()) if dashed else float(date)
+    if isinstance(date, datetime.datetime):
+        return date
+    if isinstance(date, datetime.date):
+        return datetime.datetime(date.year, date.month, date.day)
+    if not 1000 < date < 3000:
+        raise ValueError
+    return float(date)
+
+
+def _year(date: Date) -> tuple[float, bool]:
+    """The decimal year in UTC, and whether the date has an offset from UTC, even one of zero."""
     try:
-        if isinstance(date, np.datetime64):
-            date = str(date.astype("datetime64[s]"))
-        if isinstance(date, str):
-            dashed = "-" in date
-            if not dashed and (":" in date or date.count(".") == 2):
-                return parse_epoch(date.strip())
-            date = datetime.datetime.fromisoformat(date.strip()) if dashed else float(date)
-        if isinstance(date, datetime.date):
-            if not isinstance(date, datetime.datetime):
-                date = datetime.datetime(date.year, date.month, date.day)
-            start = datetime.datetime(date.year, 1, 1, tzinfo=date.tzinfo)
-            return date.year + (date - start) / (start.replace(year=date.year + 1) - start)
-        if 1000 < date < 3000:
-            return float(date)
-    except (TypeError, ValueError, InputError):
-        pass
-    raise InputError(
-        f"{quoted(given)} is no date; write 2024-03-15, a year such as 2024.2, or a year and its "
-        "day such as 2024:075"
-    )
+        if not isinstance(time := _time_or_year(date), datetime.datetime):
+            return time, False
+        offset = time.utcoffset()
+        utc = time.replace(tzinfo=None) - (offset or datetime.timedelta())
+        return decimal_year(utc), offset is not None
+    except (TypeError, ValueError, OverflowError, InputError):
+        raise InputError(
+            f"{quoted(date)} is no date; write 2024-03-15, a time such as 2024-03-15T14:30+01:00, "
+            "a year such as 2024.2, or a year and its day such as 2024:075"
+        ) from None
+
+
+def _mixed_zones(dates: Sequence[Date]) -> str:
+    """Words for a date whose unknown time zone could change an interval noticeably."""
+    read = [(date, *_year(date)) for date in dates]
+    for (one, since, zoned), (other, until, later_zoned) in pairwise(read):
+        if zoned != later_zoned and until - since < _ZONE_MATTERS:
+            bare, whole = (other, one) if zoned else (one, other)
+            return (
+                f"the date {bare} has no offset from UTC and is taken as UTC, while {whole} has "
+                "one; give all dates an offset, or none"
+            )
+    return ""
 
 
 def _falling(epochs: Sequence[Epoch]) -> str:
@@ -110,18 +132,21 @@ def falling_names(epochs: Sequence[Epoch]) -> str:
 
 def dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
     years = [epoch.system.get("reference epoch") for epoch in epochs]
-    falling = _falling(epochs)
+    falling, zones = _falling(epochs), ""
     if dates is not None:
         if isinstance(dates, str) or len(dates) != len(epochs):
             raise InputError(f"there are {len(epochs)} epochs; give a date for each")
-        given = [decimal_year(date) for date in dates]
+        given, zones = [_year(date)[0] for date in dates], _mixed_zones(dates)
         years, warning = [*given], _other_intervals(epochs, given) or _other_days(epochs, given)
         if falling:
             warning = (
                 f"{falling}, but the given dates are used; check that the oldest is first, or "
                 "every shift has the wrong sign"
             )
-        epochs = [*epochs[:-1], epochs[-1].with_concerns(warning=warning)]
+        epochs = [
+            *epochs[:-1],
+            epochs[-1].with_concerns(warning=warning).with_concerns(warning=zones),
+        ]
     elif falling:
         raise InputError(
             f"{falling}; give the oldest first, or if they were measured at other times, give "
@@ -130,5 +155,7 @@ def dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
     elif None in years or len(set(years)) < len(years):
         return epochs
     if not (np.diff(np.array(years)) > 0).all():
-        raise InputError("the dates do not rise; give the epochs and their dates oldest first")
+        raise InputError(
+            f"the dates do not rise; {zones or 'give the epochs and their dates oldest first'}"
+        )
     return [attrs.evolve(epoch, date=year) for epoch, year in zip(epochs, years, strict=True)]

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import listed
 from ...formats.lists.systems import other_heights
 from ...problem.spellings import look_alikes
-from ...units import ANGLE
+from ...units import ANGLE, LENGTH
 from ...view.display import Display
 from ...view.figures import Doubt
 from ..listings import (
@@ -56,6 +56,29 @@ def _scale_doubt(leg: Leg, scale: float) -> Doubt:
         f"{leg.overlap.later.name} differs from {leg.overlap.first.name} by {size}, which explains "
         f"most of the differences without any movement; check {causes}",
     )
+
+
+def _constant_doubt(leg: Leg, constant: float) -> Doubt:
+    first, later = leg.overlap.first, leg.overlap.later
+    return Doubt(
+        "reduction",
+        f"{later.name} differs from {first.name} as if all its distances were "
+        f"{Display(first.units).amount(abs(constant), LENGTH)} "
+        f"{'longer' if constant > 0 else 'shorter'}, which explains most of the differences "
+        "without any movement; check the prism constant and the additive constant in both epochs",
+    )
+
+
+def _outvoted(series: Series, leg: Leg) -> Iterator[Doubt]:
+    if (simpler := leg.found.simpler) is not None:
+        named = [name for name in leg.ids if name in (series.named or ())]
+        yield Doubt(
+            "datum",
+            f"the named stable points ({listed(named)}) are too few to check each other, and "
+            f"{leg.overlap.later.name} fits far better with only {listed(leg.names(simpler))} "
+            f"moved than with the {leg.found.moved.sum()} points that moved against them; name "
+            "other or more points with --stable, or none",
+        )
 
 
 def _turn_doubt(leg: Leg, angle: float) -> Doubt:
@@ -119,6 +142,10 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
         doubts += other_heights((first.name, later.name), (first.origin, later.origin))
         warnings += copied_epoch(first, later)
     doubts += [_scale_doubt(leg, leg.common_scale) for leg in series.legs if leg.common_scale]
+    doubts += [
+        _constant_doubt(leg, leg.common_constant) for leg in series.legs if leg.common_constant
+    ]
+    doubts += [doubt for leg in series.legs for doubt in _outvoted(series, leg)]
     doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
     doubts += [doubt for leg in series.legs for doubt in _swapped_ids(leg)]
     doubts += [doubt for leg in series.legs for doubt in _lost_slide(series, leg)]

@@ -34,7 +34,10 @@ def datum_remarks(series: Series, leg: Leg) -> Iterator[str]:
     if failed := [name for name in leg.names(found.moved) if name in (series.named or ())]:
         yield f"Named as stable, but moved, and so left out of the datum: {listed(failed)}."
     control = [name for name in leg.ids if name in first.control | later.control]
-    if moved := [name for name in leg.names(found.moved) if name in control]:
+    moved = [name for name in leg.names(found.moved) if name in control]
+    # Control is not blamed for what a doubt puts down to another cause.
+    explained = leg.common_scale or leg.common_constant or leg.common_turn
+    if moved and not explained and found.simpler is None:
         advice = "Do not hold it fixed."
         if len(moved) == len(control) and series.named is None:
             other = "If it is the other points that moved, name the control with --stable."
@@ -49,8 +52,9 @@ def datum_remarks(series: Series, leg: Leg) -> Iterator[str]:
     for group in found.groups:
         yield f"These moved as one, and were tested together: {listed(leg.names(group))}."
     for rival in found.rivals[:3]:
+        how = "far better" if rival is found.simpler else "about as well"
         yield (
-            f"Another stable set fits about as well, in which these moved: "
+            f"Another stable set fits {how}, in which these moved: "
             f"{listed(leg.names(rival))}. {naming_advice(series).capitalize()}."
         )
     if disagrees(leg, 1 - series.confidence) and (found.settled or not found.disputed):

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from functools import partial
 
 from ...arrays import Array, texts
+from ...frames import Plane
 from ...view.columns import ResultTable
 from ...view.comparison import ComparisonView, comparison_document
 from ...view.display import Display
-from ..csv_tables import csv_chunks
+from ...view.document import VERSION, plain
+from ..csv_tables import csv_chunks, points_note
 from ..json_writer import document_chunks
 from ..outputs import Report, Tables, encoded
 from ..text import warnings_text
@@ -34,7 +36,10 @@ def _tables(view: ComparisonView) -> Tables:
     tables = {name: partial(_flat, getattr(view, name)) for name in ("points", "history")}
     tables["not_compared"] = partial(dict, left)
     display = Display(view.units)
-    return {f"{name}.csv": partial(csv_chunks, make, display) for name, make in tables.items()}
+    files = {f"{name}.csv": partial(csv_chunks, make, display) for name, make in tables.items()}
+    axes = {"axes": view.frame.axes} if isinstance(view.frame, Plane) else {}
+    note = {"version": VERSION, "units": plain(view.units), "frame": axes}
+    return {**files, **points_note(note.copy)}
 
 
 def comparison_report(view: ComparisonView) -> Report:
