@@ -8,6 +8,7 @@ from support import CONFIGS, command
 
 from ausgleich import InputError, compare
 from ausgleich.cli.converting import book_options
+from ausgleich.frames.epochs import parse_epoch
 
 JOB = [CONFIGS / "monitoring.yaml", CONFIGS / "monitoring-later.yaml"]
 WINTER, SUMMER = (timezone(timedelta(hours=hours)) for hours in (1, 2))
@@ -31,6 +32,12 @@ def hours_between(dates):
 )
 def test_an_interval_is_that_between_the_instants(dates):
     assert hours_between(dates) == (pytest.approx(2), ())
+
+
+@pytest.mark.parametrize("time", ["T02:00+02:00", " 05:30:00.000+0530", "T00:00Z", "T01:00+01"])
+def test_a_stated_epoch_keeps_its_offset(time):
+    assert parse_epoch(f"2024-07-02{time}") == 2024.5
+    assert parse_epoch("2024-07-01T20:30-03:30") == 2024.5
 
 
 def test_timestamps_keep_their_zones():
@@ -83,13 +90,13 @@ def test_points_that_moved_are_no_prism_constant():
     assert not compare(polar(1), polar(2, later)).verdict.doubts
 
 
-def test_a_named_point_that_moved_across_the_line_to_the_other_raises_a_doubt():
+def test_a_named_point_that_moved_across_the_line_to_the_other_is_named_first():
     verdict = compare(epoch(1), epoch(2, shifted(B=(0.002, 0.021))), stable="A,B").verdict
-    assert [doubt.code for doubt in verdict.doubts] == ["datum"]
-    assert "far better with only B moved" in verdict.doubts[0].message
+    assert "far better with only B moved: do not rely" in verdict.headline
 
 
 def test_two_firm_points_may_hold_against_all_others():
     later = shifted(**dict.fromkeys(IDS[2:], (0.01, 0.02)))
     comparison = compare(epoch(1), epoch(2, later), stable="A,B")
     assert (comparison.moved, comparison.verdict.doubts) == (tuple(IDS[2:]), ())
+    assert comparison.verdict.headline.startswith("6 of 8 points moved")

@@ -9,7 +9,8 @@ from ..notation import parse_number
 _FIRST, _LAST = 1800, 2200
 _ISO = re.compile(
     r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})"
-    r"(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]*)?)?(?:Z|\+00:00)?)?"
+    r"(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]*)?)?"
+    r"(?:Z|([+-](?:0[0-9]|1[0-4]))(?::?([0-5][0-9]))?)?)?"
 )
 _DOTTED = re.compile(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})")
 _YEAR_DAY = re.compile(r"([0-9]{4}):([0-9]{1,3})(?::([0-9]{5}))?")
@@ -37,20 +38,26 @@ def _by_day(year: int, day: int, second: int) -> float:
     return decimal_year(datetime(year, 1, 1) + timedelta(day - 1, second))
 
 
+def _offset(hours: str, minutes: str) -> timedelta:
+    size = timedelta(hours=abs(int(hours)), minutes=int(minutes))
+    return -size if hours.startswith("-") else size
+
+
 def parse_epoch(text: str) -> float:
     """From a decimal year, yyyy-mm-dd, dd.mm.yyyy or yyyy:ddd. A day alone is its midnight."""
     iso, dotted = _ISO.fullmatch(text), _DOTTED.fullmatch(text)
-    parts = iso.groups("0") if iso else (*dotted.groups()[::-1], 0, 0, 0) if dotted else None
+    parts = iso.groups("0")[:6] if iso else (*dotted.groups()[::-1], 0, 0, 0) if dotted else None
     century = ("20" if int(short[1]) <= 50 else "19") if (short := _SINEX.fullmatch(text)) else ""
     try:
         if parts:
             year, month, day, hour, minute, second = map(int, parts)
-            epoch = decimal_year(datetime(year, month, day, hour, minute, second))
+            time = datetime(year, month, day, hour, minute, second)
+            epoch = decimal_year(time - _offset(*iso.groups("0")[6:]) if iso else time)
         elif by_day := _YEAR_DAY.fullmatch(century + text):
             epoch = _by_day(*map(int, by_day.groups("0")))
         else:
             epoch = parse_number(text)
-    except ValueError:
+    except (ValueError, OverflowError):
         epoch = 0.0
     if not _FIRST <= epoch <= _LAST:
         raise InputError(

@@ -69,18 +69,6 @@ def _constant_doubt(leg: Leg, constant: float) -> Doubt:
     )
 
 
-def _outvoted(series: Series, leg: Leg) -> Iterator[Doubt]:
-    if (simpler := leg.found.simpler) is not None:
-        named = [name for name in leg.ids if name in (series.named or ())]
-        yield Doubt(
-            "datum",
-            f"the named stable points ({listed(named)}) are too few to check each other, and "
-            f"{leg.overlap.later.name} fits far better with only {listed(leg.names(simpler))} "
-            f"moved than with the {leg.found.moved.sum()} points that moved against them; name "
-            "other or more points with --stable, or none",
-        )
-
-
 def _turn_doubt(leg: Leg, angle: float) -> Doubt:
     first, later = leg.overlap.first, leg.overlap.later
     return Doubt(
@@ -145,7 +133,6 @@ def concerns(series: Series) -> tuple[tuple[Doubt, ...], tuple[str, ...]]:
     doubts += [
         _constant_doubt(leg, leg.common_constant) for leg in series.legs if leg.common_constant
     ]
-    doubts += [doubt for leg in series.legs for doubt in _outvoted(series, leg)]
     doubts += [_turn_doubt(leg, leg.common_turn) for leg in series.legs if leg.common_turn]
     doubts += [doubt for leg in series.legs for doubt in _swapped_ids(leg)]
     doubts += [doubt for leg in series.legs for doubt in _lost_slide(series, leg)]

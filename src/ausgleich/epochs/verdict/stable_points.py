@@ -35,7 +35,7 @@ def datum_remarks(series: Series, leg: Leg) -> Iterator[str]:
         yield f"Named as stable, but moved, and so left out of the datum: {listed(failed)}."
     control = [name for name in leg.ids if name in first.control | later.control]
     moved = [name for name in leg.names(found.moved) if name in control]
-    # Control is not blamed for what a doubt puts down to another cause.
+    # Control is not blamed for what the verdict puts down to another cause.
     explained = leg.common_scale or leg.common_constant or leg.common_turn
     if moved and not explained and found.simpler is None:
         advice = "Do not hold it fixed."
@@ -109,9 +109,17 @@ def common_offset(leg: Leg, series: Series, display: Display) -> Iterator[str]:
 
 def dispute_words(series: Series) -> str:
     """The opening words where the named points cannot be relied on."""
+    named = listed([name for name in series.ids if name in (series.named or ())])
+    for leg in series.legs:
+        if leg.found.simpler is not None:
+            return (
+                f"The named stable points ({named}) are too few to check each other, and "
+                f"{leg.overlap.later.name} fits far better with only "
+                f"{listed(leg.names(leg.found.simpler))} moved: do not rely on shifts against "
+                "them. Name more points, or none. "
+            )
     if not (legs := [leg for leg in series.legs if leg.found.disputed]):
         return ""
-    named = listed([name for name in series.ids if name in (series.named or ())])
     if control := [name for leg in legs for name in suspected_control(series, leg)]:
         return (
             f"The named stable points ({named}) moved against the fixed control "
