@@ -83,11 +83,10 @@ def test_one_line_in_kilometres(length, expected):
 
 
 def test_new_values_in_the_units_of_the_config():
-    with pytest.raises(InputError, match="in metres"):
-        levelled().readjust([2.001])
+    assert "in metres" in levelled().readjust([2.001]).verdict.doubts[0].message
     row = {"model": "linear", "terms": {"a": 1}, "value": "70 gon", "sigma": 0.01}
-    with pytest.raises(InputError, match="in radians"):
-        solved(**FEET, observations=[row]).readjust([70.001])
+    again = solved(**FEET, observations=[row]).readjust([70.001])
+    assert "in radians" in again.verdict.doubts[0].message
 
 
 def test_new_values_with_an_index_of_their_own():

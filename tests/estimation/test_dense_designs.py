@@ -53,7 +53,8 @@ def test_a_zero_leaves_its_unknown_out_of_the_row():
     result = Adjustment.from_matrices(design, observed).solve(skip_undetermined=True)
     assert dict(zip(result.names, result.values, strict=True)) == pytest.approx({"x1": 4})
     result = Adjustment.from_matrices(design[:, :2], observed).solve()
-    assert_allclose(result.readjust([2.0, 3, np.nan, np.nan]).values, [2.5])
+    with pytest.raises(UndeterminedError, match="x2"):
+        result.readjust([2.0, 3, np.nan, np.nan])
     result = Adjustment.from_matrices(np.triu(np.ones((8, 8))), np.ones(8)).solve()
     labels = result.table("observations")["label"]
     assert (labels[1], labels[6]) == ("x2 + x3 + x4 + x5 + x6 + x7 ...", "x7 + x8")

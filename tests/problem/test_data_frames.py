@@ -96,8 +96,7 @@ def test_titles_are_read_like_a_header():
     result = solved(line(rows, value="y"))
     assert_allclose(result.values, WEIGHTED / 1000)
     assert_allclose([row.sigma for row in result.observations], SIGMA / 1000)
-    with pytest.raises(InputError, match="seem to be in mm"):
-        result.readjust(1.1 * DATA["value"])
+    assert "seem to be in mm" in result.readjust(1.1 * DATA["value"]).verdict.doubts[0].message
     assert_allclose(result.readjust(DATA["value"] / 500).values, WEIGHTED / 500)
     for stranger in ({"A": 1.0}, {"sigma": 0.1, "sd": 0.2}):
         with pytest.raises(InputError, match="unknown key"):
@@ -177,13 +176,11 @@ def test_new_values_are_read_in_the_unit_of_their_title():
             again = result.readjust(given)
             assert_allclose(again.values, 2.5 * size * PLAIN)
             assert not again.verdict.doubts
-        with pytest.raises(InputError, match="metres already"):
-            result.readjust(new / 1000)
+        assert "metres already" in result.readjust(new / 1000).verdict.doubts[0].message
         for title in ("y [gon]", "y [V]", "y [in]"):
             with pytest.raises(InputError, match="no unit that"):
                 result.readjust(DATA["value"].rename(title))
-    with pytest.raises(InputError, match="seem to be in mm"):
-        result.readjust(2.5 * DATA["value"])
+    assert "seem to be in mm" in result.readjust(2.5 * DATA["value"]).verdict.doubts[0].message
 
 
 def test_plain_numbers_keep_the_unit_of_their_title():

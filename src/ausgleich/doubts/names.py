@@ -85,9 +85,23 @@ def _hidden_coordinates(network: Network) -> Iterator[Doubt]:
         )
 
 
+def _indexes_as_unknowns(network: Network) -> Iterator[Doubt]:
+    """The index of a data frame only labels its rows, so a formula cannot read it."""
+    titles = dict.fromkeys(name for link in network.table.indexed for name in link.data.names)
+    for name in titles:
+        if name in network.parameter_index and name not in network.declared_parameters:
+            yield Doubt(
+                "names",
+                f"{name} is the index of the data frame and no column, so it is adjusted as an "
+                "unknown. To use its numbers, pass `frame.reset_index()`; to keep the unknown, "
+                "list it under `parameters`.",
+            )
+
+
 def doubtful_names(network: Network, derived: Mapping[str, str]) -> list[Doubt]:
     return [
         *_numbers_as_names(network),
         *_hidden_coordinates(network),
+        *_indexes_as_unknowns(network),
         *_unused_values(network, derived),
     ]

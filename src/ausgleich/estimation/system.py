@@ -119,6 +119,9 @@ class EquationSystem:
         declared = slice(network.first_parameter, -1)
         named = self.touched if every(self.usable) else network.touched(np.ones(len(table), bool))
         unknown[declared] |= ~named[declared] & ~network.fixed[declared]
+        if network.gaps is not None:
+            own = network.first_parameter + np.arange(len(network.declared_parameters))
+            unknown[own] |= ~(network.touched(~network.gaps) | network.fixed)[own]
         self.unknowns = int(np.count_nonzero(unknown))
         self.slots = np.concatenate([unknown, np.ones(len(table.shared), bool)]).nonzero()[0]
         self.column = np.full(network.size + len(table.shared), -1)

@@ -108,6 +108,8 @@ class Network:
         self.table = concatenate([table, *control_tables(points, frame), *inputs])
         self.stated = table
         """The rows without those of weighted control and of measured parameters."""
+        self.gaps: Array | None = None
+        """The rows that lack a new reading. Unlike excluded ones, they count as never given."""
         self.frame = frame
         self.declared = points
         self.declared_parameters = {given.name: given for given in parameters}
@@ -141,6 +143,7 @@ class Network:
             frame or self.frame,
         )
         other.table = attrs.evolve(other.table, active=columns.get("active", self.table.active))
+        other.gaps = self.gaps
         return other
 
     def with_horizons_at(self, state: Array) -> "Network":
@@ -182,7 +185,7 @@ class Network:
         vars(other).pop("sites")
         return other
 
-    def renewed(self, stated: ObservationTable) -> "Network":
+    def renewed(self, stated: ObservationTable, gaps: Array) -> "Network":
         """With other values and sigmas in the same rows, and no name resolved again."""
         other, count = copy.copy(self), len(stated)
         taken = [link.data for link in self.table.horizons]
@@ -193,6 +196,7 @@ class Network:
             for name in ("value", "sigma", "active", "reason")
         }
         other.stated, other.table = stated, attrs.evolve(self.table, **columns)
+        other.gaps = np.pad(gaps, (0, len(self.table) - count)) if gaps.any() else None
         if not np.array_equal(other.table.active, self.table.active):
             for name in ("sites", "located"):
                 vars(other).pop(name, None)

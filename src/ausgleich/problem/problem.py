@@ -38,8 +38,8 @@ class Origin:
     datum: Place | None = None
     doubts: tuple[Doubt, ...] = ()
     reference: Reference | None = None
-    rows_as_read: ObservationTable | None = None
-    """Kept once the problem's own have been given new values."""
+    as_read: "AsRead | None" = None
+    """Kept once the problem's rows have been given new values."""
     sigmas_stated: bool = attrs.field(default=True, kw_only=True)
     """False where sigmas of one only stand for equal weights."""
     adjusted: bool = attrs.field(default=False, kw_only=True)
@@ -52,6 +52,16 @@ class Origin:
     """By formula and column, the units in headers that are no lengths or angles."""
     unit_weights: bool = attrs.field(default=False, kw_only=True)
     """Whether sigmas of one were taken for want of any, and are tested all the same."""
+
+
+@attrs.frozen(eq=False)
+class AsRead:
+    """The first values, against which all later ones are held."""
+
+    table: ObservationTable
+    origin: Origin
+    scatter: float
+    """The noise of those values, in their sigmas."""
 
 
 @attrs.frozen(eq=False)

@@ -99,7 +99,8 @@ def _omitted_geoid(network: Network, frame: Plane) -> Iterator[str]:
 
 
 def input_cautions(network: Network) -> Iterator[str]:
-    uses = _uses(network, np.ones(len(network.table), dtype=bool))
+    given = np.ones(len(network.table), dtype=bool) if network.gaps is None else ~network.gaps
+    uses = _uses(network, given)
     fixed = network.coordinates(network.fixed)
     if len(idle := np.flatnonzero((uses == 0) & ~fixed.any(axis=1))):
         names = listed([network.ids[point] for point in idle])

@@ -10,7 +10,8 @@ from ..arrays import Array, floats
 from ..errors import Faults, InputError, listed, quoted
 from ..problem.columns import aligned, index_of, one_column, title_of, unit_in
 from ..problem.links import Link
-from ..problem.problem import Problem
+from ..problem.network import Network
+from ..problem.problem import AsRead, Problem
 from ..problem.table import ObservationTable
 from ..units import ANGLE, LENGTH, NUMBER, QUANTITIES, SUFFIXES, Units
 from ..view.figures import Doubt
@@ -18,6 +19,9 @@ from ..view.figures import Doubt
 NO_READING = "no reading"
 _BASE_UNITS = ((LENGTH, "metres"), (ANGLE, "radians"))
 _FEWEST_ALIKE = 3
+_NOISE = 3.0  # in sigmas
+_BY_CHANCE = 0.1
+"""Up to this share of values may stand out of the noise, though all measure zero."""
 _SLIPS = (
     ("mm", "m", 3.0),
     ("cm", "m", 1.05),
@@ -78,11 +82,30 @@ def _in_order(given: Any, table: ObservationTable, others: Array) -> Any:
     return given
 
 
-def _values(given: Any, count: int, others: Array) -> Array:
+def _strangers(given: Any, table: ObservationTable) -> Iterator[str]:
+    """Readings whose labels no row has, as when a gap was dropped from the first ones."""
+    index, rows = index_of(given), _row_labels(table)
+    if index is None or rows is None or index.equals(rows) or not rows.isin(index).all():
+        return
+    read = np.asarray(given.notna()).reshape(len(index), -1).any(axis=1)
+    if len(unused := index[read & ~index.isin(rows)]):
+        yield (
+            f"the values labelled {listed([*map(str, unused)], 5)} are not used, since the first "
+            "adjustment has no such rows; to use them, adjust afresh"
+        )
+
+
+def _values(given: Any, table: ObservationTable, others: Array) -> Array:
+    count = len(table)
     try:
         values = np.array(one_column(floats(given)))
     except (TypeError, ValueError):
         raise InputError("the values must be numbers, with NaN for a missing reading") from None
+    widths = {batch.rows.shape[1] for batch in table.batches}
+    # The titles and labels of a data frame could say another order, so it is not flattened.
+    is_plain = values.ndim == 2 and index_of(given) is None
+    if is_plain and values.size == count and widths == {values.shape[1]}:
+        return values.ravel()
     if len(others) and values.shape == (count + len(others),):
         if not np.array_equal(values[count:], others):
             raise InputError(
@@ -94,6 +117,11 @@ def _values(given: Any, count: int, others: Array) -> Array:
         raise InputError(
             f"the values have the shape {values.shape}; give one for each of the {count} observed "
             "values, in the order of `observations`, with NaN for a missing reading"
+            + "".join(
+                f", or a plain array of shape ({count // width}, {width})"
+                for width in widths
+                if width > 1 and len(widths) == 1
+            )
         )
     return values
 
@@ -124,16 +152,22 @@ def _refuse_changes(problem: Problem, table: ObservationTable, changed: Array) -
                 )
 
 
-def _refuse_config_units(table: ObservationTable, values: Array, units: Units) -> None:
+def _slip(finding: str) -> Doubt:
+    return Doubt("units", f"{finding}. If they did change so much, add `accept: [units]`.")
+
+
+def _in_config_units(first: AsRead, values: Array, units: Units) -> Iterator[Doubt]:
     """New readings are easily left in the units of the config that the old ones came from."""
-    known = table.active & np.isfinite(values)
-    angles, lengths = (known & (table.quantity == QUANTITIES.index(q)) for q in (ANGLE, LENGTH))
+    table = first.table
+    angles, lengths = (table.quantity == QUANTITIES.index(q) for q in (ANGLE, LENGTH))
+    angles &= table.active & np.isfinite(values)
     beyond = np.abs(values[angles]) > np.abs(table.value[angles]) + 4 * np.pi
     if units.angle not in (None, "rad") and 2 * beyond.sum() > len(beyond):
-        raise InputError(f"the new angles seem to be in {units.angle}; give them in radians")
+        yield _slip(f"the new angles seem to be in {units.angle}; give them in radians")
+    lengths = _comparable(first, values, lengths)
     old, new = table.value[lengths], values[lengths] * units.factor(LENGTH)
     if units.length != "m" and 2 * np.sum(np.abs(new - old) < 0.01 * np.abs(old)) > len(old):
-        raise InputError(f"the new lengths seem to be in {units.length}; give them in metres")
+        yield _slip(f"the new lengths seem to be in {units.length}; give them in metres")
 
 
 def _mostly_times(new: Array, old: Array, factor: float, leeway: float) -> bool:
@@ -147,12 +181,17 @@ def _leeway(size: float) -> float:
     return 1.01 if 0.1 < size < 10 else float(max(size, 1 / size) ** (1 / 3))
 
 
-def _comparable(table: ObservationTable, values: Array) -> Array:
-    return np.asarray(table.active & np.isfinite(values) & (np.abs(table.value) > 0))
+def _comparable(first: AsRead, values: Array, among: Array) -> Array:
+    """A first value within its noise of zero has no size that a new one could be held against."""
+    table = first.table
+    read = among & table.active & np.isfinite(values)
+    clear = read & (np.abs(table.value) > _NOISE * first.scatter * np.nan_to_num(table.sigma))
+    return np.asarray(clear & (clear.sum() > _BY_CHANCE * read.sum()))
 
 
-def _by_title(table: ObservationTable, values: Array, title: str) -> Array:
+def _by_title(first: AsRead, values: Array, title: str) -> tuple[Array, list[Doubt]]:
     """Lengths and angles are converted. Plain numbers must keep the unit that they had."""
+    table = first.table
     unit, read = unit_in(title), table.active & ~np.isnan(values)
     for link in table.plain_units:
         if (unit_in(f"[{link.data}]") or unit) != unit and read[link.rows].any():
@@ -162,7 +201,7 @@ def _by_title(table: ObservationTable, values: Array, title: str) -> Array:
                 "since a Series keeps its name"
             )
     if not np.any(table.quantity[read] != QUANTITIES.index(NUMBER)):
-        return values
+        return values, []
     quantity, size = SUFFIXES.get(unit, (NUMBER, 1.0))
     if len(wrong := np.flatnonzero(read & (table.quantity != QUANTITIES.index(quantity)))):
         raise InputError(
@@ -175,21 +214,22 @@ def _by_title(table: ObservationTable, values: Array, title: str) -> Array:
             f"the unit of {quoted(title)} is not known as a length or an angle; give the values "
             "in metres or radians, and pass `.to_numpy()`"
         )
-    known = _comparable(table, values)
+    known, doubts = _comparable(first, values, read), []
     if size != 1 and _mostly_times(values[known], table.value[known], 1.0, _leeway(size)):
-        raise InputError(
+        finding = (
             f"the values have the title {quoted(title)}, but seem to be in "
             f"{dict(_BASE_UNITS)[quantity]} already, as a Series keeps its name when it is "
             "converted; pass it as it was read, or pass `.to_numpy()`"
         )
-    return values * size
+        doubts.append(_slip(finding))
+    return values * size, doubts
 
 
-def _unit_doubts(table: ObservationTable, values: Array) -> Iterator[Doubt]:
+def _by_a_factor(first: AsRead, values: Array) -> Iterator[Doubt]:
     """Values that are all a unit's factor from the old ones may fit just as well."""
-    known = _comparable(table, values)
+    table = first.table
     for code, quantity in enumerate(QUANTITIES):
-        rows = known & (table.quantity == code)
+        rows = _comparable(first, values, table.quantity == code)
         new, old = values[rows], table.value[rows]
         if len(old) < _FEWEST_ALIKE or _mostly_times(new, old, 1.0, 1.05):
             continue
@@ -201,25 +241,26 @@ def _unit_doubts(table: ObservationTable, values: Array) -> Iterator[Doubt]:
             ratio = SUFFIXES[large][1] / SUFFIXES[small][1]
             if found := [f for f in (ratio, 1 / ratio) if _mostly_times(new, old, f, leeway)]:
                 unit = dict(_BASE_UNITS).get(quantity, "the unit of the first")
-                yield Doubt(
-                    "units",
+                yield _slip(
                     f"the new {quantity}s are about {np.median(new / old):.4g} times the first "
                     f"ones, and a slip such as between {small} and {large} gives {found[0]:.4g}. "
-                    f"Give them in {unit}; if they did change so much, adjust afresh.",
+                    f"Give them in {unit}"
                 )
                 break
 
 
-def _refuse_written_units(table: ObservationTable, values: Array) -> None:
+def _in_written_units(first: AsRead, values: Array) -> Iterator[Doubt]:
     """Or in the unit that a header or a cell gave the old ones."""
+    table = first.table
     sizes = np.ones(len(table))
     for link in table.written:
         sizes[link.rows] = link.data
-    known = _comparable(table, values) & (sizes != 1)
     for quantity, base in _BASE_UNITS:
         code = QUANTITIES.index(quantity)
-        for size in np.unique(sizes[known & (table.quantity == code)]).tolist():
-            rows = np.flatnonzero(known & (table.quantity == code) & (sizes == size))
+        for size in np.unique(sizes[(sizes != 1) & (table.quantity == code)]).tolist():
+            rows = np.flatnonzero(
+                _comparable(first, values, (table.quantity == code) & (sizes == size))
+            )
             old, new = np.abs(table.value[rows]), np.abs(values[rows])
             leeway = _leeway(size)
             alike = (new * size < leeway * old) & (old < leeway * new * size)
@@ -227,7 +268,7 @@ def _refuse_written_units(table: ObservationTable, values: Array) -> None:
             # One small value may well grow so much.
             if 2 * alike.sum() > len(rows) >= _FEWEST_ALIKE:
                 names = [name for name, own in SUFFIXES.items() if own == (quantity, size)]
-                raise InputError(
+                yield _slip(
                     f"the new {quantity}s seem to be in {[*names, 'another unit'][0]}, as "
                     f"{table.describe(rows[0])} was written; give them in {base}"
                 )
@@ -245,26 +286,70 @@ def _sigmas(table: ObservationTable, values: Array) -> Array:
     return np.where(table.exact, table.sigma, sigma)
 
 
-def renewed(problem: Problem, given: Any, others: Array) -> Problem:
+def _as_read(problem: Problem, sigma0: float | None) -> AsRead:
+    origin = problem.origin
+    is_stated = origin.sigmas_stated and not origin.unit_weights
+    return origin.as_read or AsRead(problem.table, origin, 1.0 if is_stated else sigma0 or 0.0)
+
+
+def _still_excluded(table: ObservationTable, values: Array) -> Iterator[str]:
+    """A row that was excluded for want of a first reading may be meant to count now."""
+    if len(rows := np.flatnonzero(~table.active & np.isnan(table.value) & ~np.isnan(values))):
+        yield (
+            f"the new values of {listed([*map(table.describe, rows.tolist())], 5)} are not used, "
+            "since the input excludes these rows; to use them, adjust afresh"
+        )
+
+
+def gaps_of(problem: Problem) -> Array:
+    """The rows that are left out only because they lack a new value."""
+    return np.asarray(_as_read(problem, None).table.active & ~problem.table.active)
+
+
+def changed_unknowns(earlier: Network, network: Network) -> Iterator[str]:
+    """Gaps can take unknowns out of a result, which shifts the others in its arrays."""
+    if earlier.gaps is None and network.gaps is None:
+        return
+    active = network.table.active
+    whole = active if network.gaps is None else active | network.gaps
+    every, before, now = (
+        network.touched(rows) & ~network.fixed for rows in (whole, earlier.table.active, active)
+    )
+    # A declared parameter keeps its place: it is undetermined, or held by a free datum.
+    every[network.first_parameter :][: len(network.declared_parameters)] = False
+    arrays = "`names`, `values` and `covariance()`"
+    if lost := [network.name(slot) for slot in np.flatnonzero(every & ~now).tolist()]:
+        yield (
+            f"every reading of these unknowns is missing, so they are not adjusted and {arrays} "
+            f"lack them; a value shown for one is only its start: {listed(lost)}"
+        )
+    if back := [network.name(slot) for slot in np.flatnonzero(every & now & ~before).tolist()]:
+        yield f"these unknowns have readings again, so they are back in {arrays}: {listed(back)}"
+
+
+def renewed(problem: Problem, given: Any, others: Array, sigma0: float | None) -> Problem:
     """An observation that lacks a value (NaN) is left out, until it has one again.
 
-    `others` are the values that a result lists after the problem's own.
+    `others` are the values that a result lists after the problem's own, and `sigma0` is its.
     """
-    table = problem.origin.rows_as_read or problem.table
+    first = _as_read(problem, sigma0)
+    table = first.table
     is_short = (
         isinstance(given, Sized) and getattr(given, "ndim", None) != 0 and len(given) < len(table)
     )
     if is_short and table.has_conditions and table.conditional().all():
         # To ask for the right count would only lead to this refusal.
         _refuse_changes(problem, table, table.active)
-    title, given = title_of(given), _in_order(given, table, others)
-    values, numbers = _values(given, len(table), others), table.observation_numbers()
+    title, ordered = title_of(given), _in_order(given, table, others)
+    values, numbers = _values(ordered, table, others), table.observation_numbers()
+    warnings = [*_strangers(given, table)] if ordered is not given else []
+    warnings += _still_excluded(table, values)
     if unit_in(title):
-        values = _by_title(table, values, title)
+        values, doubts = _by_title(first, values, title)
     else:
-        _refuse_config_units(table, values, problem.units)
+        doubts = [*_in_config_units(first, values, problem.units)]
         if table.written:
-            _refuse_written_units(table, values)
+            doubts += _in_written_units(first, values)
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
     filled, faults = np.where(missing, table.value, values), Faults()
     _refuse_changes(problem, table, table.active & (missing | (values != table.value)))
@@ -273,12 +358,15 @@ def renewed(problem: Problem, given: Any, others: Array) -> Problem:
     other = attrs.evolve(table, value=filled, sigma=sigma, rules=())
     other = other.excluding(np.flatnonzero(missing), NO_READING)
     other.check(faults)
+    for fault in faults.found[:1]:
+        fault.message += ". For a logger's mark of no reading, such as -9999 or 0, give NaN"
     faults.raise_any()
     other = attrs.evolve(other, value=np.where(missing, np.nan, values))
-    # A doubt of the last values says nothing of these.
-    earlier = () if table is problem.table else (*_unit_doubts(table, problem.table.value),)
-    doubts = [doubt for doubt in problem.origin.doubts if doubt not in earlier]
+    # What was said of the last values does not hold for these.
     origin = attrs.evolve(
-        problem.origin, rows_as_read=table, doubts=(*doubts, *_unit_doubts(table, other.value))
+        first.origin,
+        as_read=first,
+        doubts=(*first.origin.doubts, *(doubts or _by_a_factor(first, other.value))),
+        warnings=(*first.origin.warnings, *warnings),
     )
     return attrs.evolve(problem, table=other, origin=origin)

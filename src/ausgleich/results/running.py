@@ -23,7 +23,7 @@ from ..starting.shapes.completion import StrayRows, usual_cones, with_shapes
 from .analysis import Analysis
 from .cautions import input_cautions
 from .fits.shapes import is_bent
-from .renewal import renewed
+from .renewal import changed_unknowns, gaps_of, renewed
 from .tolerances import check_names
 
 _STEPS_IF_FLAT = 100
@@ -42,6 +42,13 @@ def network_of(problem: Problem, *, planned: bool) -> Network:
             "there is nothing to adjust; add observations or measured parameters",
             Place(problem.origin.files[0].path) if problem.origin.files else None,
         )
+    _check_requests(problem, network)
+    return network
+
+
+def _check_requests(problem: Problem, network: Network) -> None:
+    """The datum, the settings and the derived values must name what the rows in use give."""
+    faults = Faults()
     with faults.caught(problem.origin.datum):
         Datum.chosen(network, problem.datum)
     config = Place(problem.origin.files[0].path if problem.origin.files else None)
@@ -54,7 +61,6 @@ def network_of(problem: Problem, *, planned: bool) -> Network:
         with faults.caught():
             Derivation(network, problem.derived, problem.origin.derived, available)
     faults.raise_any()
-    return network
 
 
 def input_warnings(problem: Problem) -> tuple[str, ...]:
@@ -102,10 +108,15 @@ def analyse_again(earlier: Analysis, values: Any) -> Analysis:
         raise InputError("a plan has no measurements to renew; solve the network first")
     fit = earlier.solution.weighted.fit
     others = fit.system.network.table.value[len(earlier.problem.table) :]
-    problem = renewed(earlier.problem, values, others)
-    network = fit.system.network.renewed(problem.table)
+    problem = renewed(earlier.problem, values, others, earlier.solution.weighted.sigma0)
+    network = fit.system.network.renewed(problem.table, gaps_of(problem))
     if not np.count_nonzero(network.table.active):
         raise InputError("every value is missing, so there is nothing to adjust")
+    if network.gaps is not None:
+        _check_requests(problem, network)
+    if changes := tuple(changed_unknowns(fit.system.network, network)):
+        origin = attrs.evolve(problem.origin, warnings=(*problem.origin.warnings, *changes))
+        problem = attrs.evolve(problem, origin=origin)
     return _analysed(problem, network, partial(solving.solve, earlier=fit))
 
 

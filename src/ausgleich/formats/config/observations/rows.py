@@ -192,7 +192,9 @@ class ModelRows:
     def table(self, quantity: str) -> ObservationTable:
         sheet, fields = self.sheet, self._fields(quantity)
         signature = bind(self.model, fields)[0]
-        values, unit = self._values(signature.components or ("value",), quantity)
+        values, unit = self._values(
+            signature.components or ("value",), quantity, excluded_too=False
+        )
         table = make_table(
             self.model,
             fields,

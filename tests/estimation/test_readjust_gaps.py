@@ -1,0 +1,175 @@
+"""With gaps, `readjust` says all that a fresh solve of the remaining rows says."""
+
+from itertools import compress
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from ausgleich import Adjustment, AusgleichError, InputError, UndeterminedError
+
+pandas = pytest.importorskip("pandas")
+
+HELD = {"A": (0, 0, 0), "B": (600, 0, 1), "C": (0, 800, 2), "D": (600, 800, 3)}
+NEW = {"P": (300, 400, 4), "Q": (200, 300, 5), "R": (450, 150, 6)}
+ORIGIN = {"A": {"x": 0, "y": 0, "z": 0, "fixed": "xyz"}}
+
+
+def network():
+    """Rows, their true values, what takes sets of them out together, and the job."""
+    rows, truth = [], []
+    for name, place in NEW.items():
+        for other, end in HELD.items():
+            step = np.subtract(end, place)
+            rows += [{"model": m, "from": name, "to": other} for m in ("distance", "direction")]
+            truth += [np.hypot(*step[:2]), np.arctan2(*step[:2]) % (2 * np.pi)]
+            rows.append({"model": "height_difference", "from": name, "to": other})
+            truth.append(step[2])
+    rows = [row | {"sigma": 1e-5 if row["model"] == "direction" else 1e-3} for row in rows]
+    sets = [
+        [row["from"] == name and kind in ("", row["model"]) for row in rows]
+        for name in NEW
+        for kind in ("", "direction", "height_difference")
+    ]
+    points = {name: dict(zip("xyz", place, strict=True)) for name, place in (HELD | NEW).items()}
+    points |= {name: points[name] | {"fixed": "xyz"} for name in HELD}
+    del points["R"]
+    return rows, truth, sets, as_config(rows, points=points, units={"angle": "rad"})
+
+
+def as_config(rows, **keys):
+    def job(values, kept):
+        given = [row | {"value": value} for row, value in zip(rows, values, strict=True)]
+        return Adjustment.from_dict({"observations": [*compress(given, kept)], **keys})
+
+    return job
+
+
+def curve():
+    formulas = [f"{name} + b*{t}" for name in ("listed", "named", "a") for t in range(1, 5)]
+    rows = [{"model": "expression", "expression": text, "sigma": 0.1} for text in formulas]
+    sets = np.repeat(np.eye(3, dtype=bool), 4, axis=1)
+    return rows, 10 + np.tile([1, 2, 3, 4], 3), sets, as_config(rows, parameters={"listed": 9.0})
+
+
+def matrix(datum="fixed"):
+    design = np.c_[np.repeat(np.eye(3), 4, axis=0), np.tile([-3, -1, 1, 3], 3)]
+
+    def job(values, kept):
+        return Adjustment.from_matrices(design[kept], values[kept], 0.1, datum=datum)
+
+    return [{"sigma": 0.1}] * 12, design @ [10, 20, 30, 0.5], design.T[:3] > 0, job
+
+
+def free_matrix():
+    return matrix("free")
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", [network, curve, matrix, free_matrix])
+def test_random_gaps(kind, seed):
+    random, (rows, truth, sets, job) = np.random.default_rng(seed), kind()
+    sigmas = [row["sigma"] for row in rows]
+    first = last = job(random.normal(truth, sigmas), np.ones(len(rows), bool)).solve()
+    for _ in range(8):
+        values, kept = random.normal(truth, sigmas), random.random(len(rows)) > 0.12
+        if random.random() < 0.7:
+            kept &= ~np.array(sets[random.integers(len(sets))])
+        given = np.where(kept, values, np.nan)
+        try:
+            fresh = job(values, kept).solve()
+        except AusgleichError as error:
+            with pytest.raises(type(error)) as raised:
+                last.readjust(given)
+            assert str(raised.value).splitlines()[0] == str(error).splitlines()[0]
+            continue
+        again = last.readjust(given)
+        assert (sorted(again.names), again.dof) == (sorted(fresh.names), fresh.dof)
+        order = [again.names.index(name) for name in fresh.names]
+        assert_allclose(again.values[order], fresh.values, rtol=0, atol=1e-7)
+        assert_allclose(again.covariance(fresh.names), fresh.covariance(), rtol=1e-4, atol=1e-13)
+        assert [d.code for d in again.verdict.doubts] == [d.code for d in fresh.verdict.doubts]
+        assert again.verdict.passed == fresh.verdict.passed
+        assert set(fresh.warnings) <= set(again.warnings)
+        assert again.names == tuple(name for name in first.names if name in again.names)
+        changed = {*first.names, *last.names} - {*again.names} | {*again.names} - {*last.names}
+        said = " ".join(text for text in again.warnings if "`values`" in text)
+        assert all(name in said for name in changed)
+        assert bool(said) == bool(changed)
+        last = again
+
+
+def levelled(millimetres, **keys):
+    rows = pandas.DataFrame({"from": [*"AAABCD"], "to": [*"BCDCDB"], "dh [mm]": millimetres})
+    group = {"model": "height_difference", "sigma": "0.01 mm", "columns": rows}
+    return Adjustment.from_dict({"points": ORIGIN, "observations": [group], **keys}).solve()
+
+
+SETTLED = np.array([-2.0, -5, -3, -3, 2, 1])
+
+
+@pytest.mark.parametrize("factor", [0.3, 1, 2, 10, 30])
+def test_movement_after_a_first_epoch_of_noise_is_no_slip_of_units(factor):
+    first = levelled([0.004, -0.008, 0.011, -0.006, 0.009, -0.003])
+    again = first.readjust(factor * SETTLED / 1000)
+    assert_allclose(again.values, factor * SETTLED[:3] / 1000)
+    assert not again.verdict.doubts
+
+
+def test_a_guess_about_units_can_be_accepted():
+    assert [d.code for d in levelled(SETTLED).readjust(SETTLED).verdict.doubts] == ["units"]
+    again = levelled(SETTLED, accept=["units"]).readjust(SETTLED)
+    assert_allclose(again.values, SETTLED[:3])
+    assert not again.verdict.doubts
+
+
+def line(rows, **keys):
+    group = {"model": "expression", "expression": "a + b*t", "sigma": 0.1, "columns": rows}
+    return Adjustment.from_dict({"observations": [group], **keys}).solve()
+
+
+def test_readings_of_rows_that_the_first_epoch_lacked_are_named():
+    full = pandas.DataFrame({"t": [0.0, 1, 2, 3], "value": [1.0, 3, 5, 7]})
+    blank = full.assign(value=[1, np.nan, 5, 7], excluded=[False, True, False, False])
+    for first in (line(blank), line(blank.dropna())):
+        assert_allclose(first.values, [1, 2])
+        assert any("are not used" in text for text in first.readjust(full["value"]).warnings)
+        assert not any("are not used" in text for text in first.readjust(blank["value"]).warnings)
+
+
+def test_an_index_that_is_taken_for_an_unknown():
+    rows = pandas.DataFrame({"t": [0.0, 1, 2, 3], "value": [1.0, 3, 5, 7]}).set_index("t")
+    with pytest.raises(UndeterminedError, match="reset_index"):
+        line(rows)
+    assert not line(rows.reset_index()).verdict.doubts
+
+
+@pytest.mark.parametrize("model", ["distance", "direction", "height_difference"])
+def test_an_excluded_row_may_be_blank(model, tmp_path):
+    rows, truth, _, job = network()
+    at = [row["model"] for row in rows].index(model)
+    kept = np.arange(len(rows)) != at
+    fresh = job(truth, kept).solve()
+    rows[at] |= {"excluded": True} | ({"sigma": "1 mm + 2 ppm"} if model == "distance" else {})
+    result = job([v if own else None for v, own in zip(truth, kept, strict=True)], rows).solve()
+    assert_allclose(result.points["P"].x, fresh.points["P"].x)
+    assert (result.dof, result.observations[at].value) == (fresh.dof, None)
+    for name in ("out.txt", "out.html", "out.json", "out.xlsx", "tables"):
+        result.save(tmp_path / name)
+
+
+def test_vectors_as_an_array_of_three_columns():
+    rows = [{"from": "A", "to": to, "dx": 30, "dy": 40, "dz": 5} for to in "BC"]
+    blank = {"from": "B", "to": "C", "excluded": True}
+    group = {"model": "vector", "sigma": "3 mm + 1 ppm", "rows": [*rows, blank]}
+    first = Adjustment.from_dict({"points": ORIGIN, "observations": [group]}).solve()
+    values = np.array([[31, 41, 6], [32, 42, 7], [np.nan] * 3])
+    assert_allclose(first.readjust(values).values, [31, 41, 6, 32, 42, 7])
+    with pytest.raises(InputError, match=r"shape \(3, 3\)"):
+        first.readjust(values[:2])
+
+
+def test_a_mark_for_no_reading_is_to_be_given_as_nan():
+    rows, truth, _, job = network()
+    with pytest.raises(InputError, match="give NaN"):
+        job(truth, rows).solve().readjust([-9999, *truth[1:]])
