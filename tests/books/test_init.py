@@ -152,3 +152,28 @@ def test_control_in_another_unit_is_a_warning(folder):
     (folder / "book.csv").write_text(text(shots(1)))
     (folder / "control.csv").write_text(points)
     assert "the lists are in m" in command("init", "book.csv", "control.csv").err
+
+
+RECTANGLE = "C A 1000 2000 ! !\nC B 1000 2300 ! !\nM A-B-D 270-00-00 400.000\nD B-D 500.000\n"
+ANSWERS = {"adjustment": "2D", "coordinate_order": "NE", "station_order": "at-from-to"}
+ANSWERS |= {"vertical": "zenith_angle", "longitude": "west", "instrument": "total_station"}
+
+
+@pytest.mark.parametrize("has_book", [False, True])
+def test_a_starnet_file_adjusts_once_the_questions_are_answered(folder, has_book):
+    (folder / "s.dat").write_text(RECTANGLE)
+    (folder / "b.csv").write_text(
+        "station,target,direction [gon],distance [m]\nB,A,0,300\nB,C,100,400\n"
+    )
+    run = command("init", "s.dat", *["b.csv"] * has_book, "--output", "job.yaml")
+    assert run.status == 0 and "answer the questions" in run.err
+    config = (folder / "job.yaml").read_text().replace("# starnet:", "starnet:")
+    for key, answer in ANSWERS.items():
+        config = config.replace(f"#   {key}: ...", f"  {key}: {answer}")
+    # A file alone does not show its unit of length.
+    assert ("\nunits:" in config) == has_book
+    config = config.replace("# units:", "units:").replace("length: ...", "length: m")
+    (folder / "job.yaml").write_text(config)
+    points = Adjustment.from_file("job.yaml").solve().to_dict()["points"]
+    for name, east in (("D", 2000), ("C", 2300))[: 1 + has_book]:
+        assert (points[name]["x"], points[name]["y"]) == pytest.approx((east, 1400), abs=1e-6)

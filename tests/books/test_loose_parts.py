@@ -67,10 +67,10 @@ def test_holding_a_level_book_joins_no_reused_numbers():
 
 
 def test_a_network_is_sent_to_adjust(folder):
-    (folder / "job.dat").write_text("C A 0 0 ! !\nC B 0 100 ! !\nD A-P 50\nD B-P 70\n")
-    run = command("init", "job.dat")
-    assert run.status == 2 and "ausgleich adjust job.dat" in run.err
-    assert "include: job.dat" in run.err and not (folder / "job.yaml").exists()
+    (folder / "job.msr").write_text("!#=DNA 3.01 MSR 01.07.2024 GDA2020 01.01.2020 0\n")
+    run = command("init", "job.msr")
+    assert run.status == 2 and "ausgleich adjust job.msr" in run.err
+    assert not (folder / "job.yaml").exists()
 
 
 def test_each_backsight_record_keeps_its_zero_even_if_it_hardly_turned(folder):

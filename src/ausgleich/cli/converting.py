@@ -45,4 +45,10 @@ def plain_table(file: Path, output: str, pairs: list[str]) -> bytes:
         f"{Place(str(file), remark.line)}: {remark.message}" if remark.line else remark.message
         for remark in book.remarks
     )
+    if count := sum(remark.code is not None for remark in book.remarks):
+        terminal.say(
+            "warning",
+            f"{count} of these would be doubts in an adjustment of {file.name}. One of the table "
+            "may pass without them, so settle them in the table first",
+        )
     return fieldbook_csv(book)

@@ -226,6 +226,7 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
     for part in starter.skipped:
         terminal.say("warning", f"{part.place} is left out: it is no field book or list of points")
     stated = [pair.partition("=")[0] for pair in pairs] + ["order"] * (order is not None)
+    starter = attrs.evolve(starter, states_length="length" in stated or bool(starter.list_length))
     starter, notes = _settled(starter, stated)
     try:
         starter = _tried(starter)
@@ -243,7 +244,9 @@ def initialise(files: list[Path], output: str, pairs: list[str], order: str | No
         terminal.show(text)
         return
     write_all([(target, lambda: [text.encode("utf-8", "backslashreplace")])], files)
+    has_sigmas = bool(starter.books) or starter.asks_options
+    assumed = " Its sigmas are assumed; enter your instrument's." * has_sigmas
     terminal.show(
-        f"Wrote {target}. Its sigmas are assumed; enter your instrument's. Run it with:\n"
+        f"Wrote {target}.{assumed} Run it with:\n"
         f"  ausgleich adjust {target} --html {target.with_suffix('.html')}\n"
     )

@@ -47,7 +47,9 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         with session.faults.caught():
             table = in_frame_axes(table, points, content.frame or Plane())
     for message, place in () if session.faults.found or session.planned else copied_rows(table):
-        session.warn(message, place)
+        # A reader of field data has raised a doubt for a copy within its own file.
+        if all(doubt.message != f"{place}: {message}" for doubt in session.doubts):
+            session.warn(message, place)
     if session.columns:
         from .tables.delimited import review_columns
         from .tables.directions import review_directions, review_norths

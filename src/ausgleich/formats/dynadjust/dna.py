@@ -54,7 +54,10 @@ class _Line:
         text = self.text.ljust(borders[-1] + 1)
         for start, end in pairwise((*borders, borders[-1])):
             touches = text[start - 1] != " " and text[start] != " "
-            if touches and (start == end or " " in text[start:end]) and start > borders[0]:
+            # A blank within the last number pushes its end out of the field.
+            is_split = start == end and re.fullmatch("[0-9] [0-9]", text[start - 2 : start + 1])
+            runs_on = touches and (start == end or " " in text[start:end])
+            if (runs_on or is_split) and start > borders[0]:
                 raise self.error(
                     f"{quoted(text[max(start - 12, 0) : start + 8].strip())} runs across the "
                     f"border of two fields, after column {start}; put each value into its columns"
@@ -118,7 +121,9 @@ def _station(line: _Line) -> Station:
 def _angle(field: str) -> float:
     """From columns 63 to 90, where minutes and seconds may touch."""
     words = field.split()
-    if len(words) != 3 and not field[:14].strip():
+    # Seconds with one digit leave room for a blank, so that digit is the second of two.
+    is_split = re.match(r" [0-9]{2}\.", field[18:])
+    if len(words) != 3 and not field[:14].strip() and not is_split:
         words = [field[14:18].strip(), field[18:20].strip(), field[20:].strip()]
     angle = parse_sexagesimal(" ".join(words)) if len(words) == 3 and all(words) else None
     if angle is None:
@@ -150,8 +155,8 @@ def _directions(lines: list[_Line]) -> Directions:
     station, first = head.stations(2, spare=True)
     if (total := head.count("further directions", 0)) != len(further):
         raise head.error(
-            f"the set announces {total} further directions, but {len(further)} follow; is the "
-            "file cut off?"
+            f"the set announces {total} further directions, but {len(further)} follow; "
+            + ("is the file cut off?" if len(further) < total else "correct the count")
         )
     sights = [_single(head, "D", (station, first))]
     for line in further:
@@ -182,8 +187,8 @@ def _cluster(paragraphs: list[list[_Line]], kind: str) -> Cluster:
     for index, (names, *lines) in enumerate(paragraphs):
         if len(lines) != 3 * (total - index):
             raise names.error(
-                f"{3 * (total - index)} lines of numbers must follow, not {len(lines)}; is the "
-                "file cut off?"
+                f"{3 * (total - index)} lines of numbers must follow, not {len(lines)}; "
+                + ("is the file cut off?" if len(lines) < 3 * (total - index) else "check them")
             )
     covariance, members = records.empty_covariance(total), []
     for index, (names, *lines) in enumerate(paragraphs):
@@ -247,13 +252,25 @@ def _measurement(paragraphs: list[list[_Line]]) -> Measurement:
         return _directions(paragraphs[0])
     if kind in "XY" and (total := head.count("members", 1)) != len(paragraphs):
         raise head.error(
-            f"the cluster announces {total} members, but has {len(paragraphs)}; is it cut off?"
+            f"the cluster announces {total} members, but has {len(paragraphs)}; "
+            + ("is it cut off?" if len(paragraphs) < total else "correct the count")
         )
     if kind in "GXY":
         return _cluster(paragraphs, kind)
     for line in further:
         raise line.error("this line names no station and continues no set; check its columns")
     return _single(head, kind, head.stations(len(records.SINGLE[kind][1])))
+
+
+def _name_blank_scales(session: ReadingSession, head: _Line) -> None:
+    """A cluster gives none of its four scales, the first, or all."""
+    scales = head.names(_SCALES) if head.text[0].upper() in "GXY" else []
+    if any(scales[1:]) and not all(scales):
+        session.warn(
+            f"variance scale {scales.index('') + 1} of 4 is blank beside filled ones, and counts "
+            "as 1; enter it",
+            head.place,
+        )
 
 
 def _header(line: _Line) -> tuple[str, Label, int | None]:
@@ -311,6 +328,7 @@ def _records(session: ReadingSession, text: str, file: str) -> Records:
     for group in _grouped(_paragraphs(lines)) if kind == "MSR" else ():
         with session.faults.caught(group[0][0].place):
             found.measurements.append(_measurement(group))
+            _name_blank_scales(session, group[0][0])
     count = len(found.stations) + len(found.measurements)
     if lines and text.rstrip(" ")[-1] != "\n" and _ends_short(lines[-1], kind):
         raise lines[-1].error("the file is cut off in this line; copy it again")

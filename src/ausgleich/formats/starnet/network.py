@@ -14,10 +14,11 @@ from ...frames import Frame, Plane, crs
 from ...frames.geodetic import local_axes
 from ...frames.plane import east_north, has_geocentric_vectors
 from ...model import POINT, Model
-from ...problem.table import Link, ObservationTable
+from ...problem.table import Link, ObservationTable, concatenate
 from ...settings import Settings
 from ...units import LENGTH_UNITS, Units
 from ..config.observations.sigmas import short_lines
+from ..copies import copied_rows
 from ..row_list import RowList
 from ..session import FileContent, ReadingSession
 from ..source import Source
@@ -126,6 +127,12 @@ class _Builder:
             if kind in (SLOPE, ZENITH):
                 stated = shot.has_heights
                 own.rows.raised(rows[0], shot.ends[0], instrument=stated, target=stated)
+            if kind == LEVELLING and max(1.0, shot.length) < shot.sigmas.get(kind, 0.0) < FREE:
+                self.session.warn(
+                    f"the standard error of this level line, {sigma:g} m, exceeds its length, "
+                    f"{shot.length:g}; check for a blank within a number",
+                    shot.place,
+                )
             if waiting:
                 own.waiting[rows[0]] = waiting
             if sigma == FREE:
@@ -297,6 +304,9 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
     _report(source, project, records, builder)
     _doubt_short_lines(session, builder.weigher.levelled)
     tables = [own.table(session) for own in builder.files.values()]
+    if tables and not faults.found and not session.planned:
+        for message, place in copied_rows(concatenate(tables)):
+            session.doubt("sigma", message, place)
     unscaled = project.passed and len(session.open_files) == 1
     return FileContent(
         [point_table(stations, frame)],

@@ -6,7 +6,7 @@ import re
 from ....errors import InputError, quoted
 from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, FieldBook
 from ..source import BookSource
-from .level_log import SINGLE, LevelLog
+from .level_log import NO_STAFF_READING, SINGLE, LevelLog
 from .records import NAN, Log, Position, number, or_else
 from .repeats import REMEASURED, question_height
 from .setups import Shot
@@ -50,6 +50,8 @@ _SIGHTS = {
     334: INTERMEDIATE,
 }
 _READINGS = {21, 22, 31, 32}
+_TRANSPOSED = {12: 21, 13: 31, 78: 87}
+"""Words of text, which have no unit, with the reading that has their digits."""
 _TEXTS_AND_SETTINGS = {
     *range(11, 20),
     *range(41, 60),
@@ -106,6 +108,13 @@ class _Block:
             if self.words[index][0][-1] != ".":
                 raise log.not_understood(f"word {index}")
             log.pass_over(f"word {index}")
+        for index in self.words.keys() & _TRANSPOSED.keys():
+            head, meant = self.words[index][0], _TRANSPOSED[index]
+            if head[-1] != "." and meant not in self.words and self.words.keys() & _READINGS:
+                raise InputError(
+                    f"word {head} has a unit, but word {index} holds text; write {meant} for it, "
+                    "or delete it"
+                )
 
     def text(self, index: int) -> str:
         data = self.words[index][2].strip() if index in self.words else ""
@@ -346,6 +355,8 @@ def _level_block(log: LevelLog, line: str) -> None:
         log.resolution = max(log.resolution, block.resolution)
     elif "?" in block.text(41):
         log.start_line()
+    elif 32 in words and words <= {11, 32, 33}:
+        raise InputError(NO_STAFF_READING)
     elif not words & _SIGHTS.keys():
         log.pass_over(f"word {next(iter(words), '')}")
 

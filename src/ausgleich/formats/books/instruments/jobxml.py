@@ -8,7 +8,18 @@ from ...xml_tree import Element
 from ..book import FieldBook
 from ..rounds import TWO
 from ..source import BookSource
-from .records import COMPUTED, GNSS, NOWHERE, OFFSET, WITHDRAWN, Position, has_root, number, or_else
+from .records import (
+    COMPUTED,
+    GNSS,
+    NOWHERE,
+    OFFSET,
+    WITHDRAWN,
+    Position,
+    has_root,
+    number,
+    or_else,
+    refuse_misspelt,
+)
 from .repeats import question_name
 from .setups import Shot
 from .station_log import StationLog
@@ -27,6 +38,16 @@ _OFFSETS = {"AngleOffset", "HorizontalAngleOffset", "VerticalAngleOffset", "Dist
 _OFFSETS |= {"DualPrismOffset", "CircularObject", "RemoteObject", "PointOnPlane"}
 _COMPUTED = ("MatchedPair", "MeanTurnedAngle", "TurnedAngleAndDistance", "AzimuthOnly")
 _LINKED = ("StationRecord", "BackBearingRecord", "TargetRecord", "AtmosphereRecord")
+_READ = {
+    "FieldBook": ("PointRecord", *_LINKED),
+    "PointRecord": ("Name", "Deleted", "Circle", "StationID", "BackBearingID", "TargetID"),
+    "Circle": ("HorizontalCircle", "VerticalCircle", "EDMDistance", "Face"),
+    "StationRecord": ("StationName", "TheodoliteHeight", "AtmosphereID"),
+    "BackBearingRecord": ("BackSight", "OrientationCorrection"),
+    "TargetRecord": ("PrismConstant", "TargetHeight"),
+    "AtmosphereRecord": ("PPM", "ApplyPPMToRawDistances"),
+}
+"""The children that bear on the shots, and that no other name of the schema is close to."""
 _EDITED = {
     "StationName": "setup",
     "BackSight": "setup",
@@ -156,9 +177,12 @@ class _Reader:
         if shot.direction_correction:
             self.log.state("the orientation correction of each backsight is added to the circle")
         if shot.slope_distance > 0:
-            prism = or_else(_number(target, "PrismConstant"), 0.0)
+            prism = self.log.constant(
+                "prism constant", _number(target, "PrismConstant"), target.line or record.line
+            )
             is_raw = _text(air, "ApplyPPMToRawDistances") not in ("false", "0")
-            ppm = or_else(_number(air, "PPM"), 0.0) * is_raw
+            ppm = _number(air, "PPM") if is_raw else 0.0
+            ppm = self.log.constant("ppm for the weather", ppm, air.line or self.station.line)
             shot.distance_correction = prism + shot.slope_distance * ppm * 1e-6
             self.log.state(f"a prism constant of {prism * 1000:g} mm is applied")
             self.log.state(
@@ -196,6 +220,9 @@ class _Reader:
             log.store(_text(record, "Name"), _position(_child(record, "Grid")))
 
     def read(self, record: Element) -> None:
+        refuse_misspelt([record.tag], _READ["FieldBook"])
+        for each in (record, *record.all("Circle")):
+            refuse_misspelt([child.tag for child in each.children], _READ.get(each.tag, ()))
         if record.tag == "PointRecord":
             self.point(record)
         elif record.tag in _LINKED:

@@ -5,13 +5,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....errors import InputError, quoted, unknown
+from ....errors import InputError, located, quoted, unknown
 from ....notation import clean_id, unpacked
 from ...xml_tree import Element
 from ..book import UNMARKED, FieldBook
 from ..rounds import TWO
 from ..source import BookSource
-from .records import COMPUTED, GNSS, NAN, NOWHERE, WITHDRAWN, Position, has_root, number, or_else
+from .records import (
+    COMPUTED,
+    GNSS,
+    NAN,
+    NOWHERE,
+    WITHDRAWN,
+    Position,
+    has_root,
+    number,
+    or_else,
+    refuse_misspelt,
+)
 from .repeats import question_height, question_name
 from .setups import Shot
 from .station_log import AS_RECORDED, StationLog
@@ -34,6 +45,18 @@ _LENGTHS |= {
     "mile": ("ft", 5280.0),
 }
 _GROUPS = ("Survey", "InstrumentSetup", "ObservationGroup", "CgPoints", "ControlChecks")
+_READ = {
+    "RawObservation": (
+        *("horizAngle", "zenithAngle", "slopeDistance", "horizDistance", "vertDistance", "azimuth"),
+        *("targetHeight", "setupID", "targetSetupID", "directFace"),
+    ),
+    "InstrumentSetup": ("stationName", "instrumentHeight"),
+    "TargetSetup": ("targetHeight",),
+    "ObservationGroup": ("setupID", "targetSetupID"),
+    "Backsight": ("circle", "azimuth", "setupID"),
+}
+"""The attributes that bear on the shots, and that no other name of the schema is close to."""
+_TAGS = tuple(_READ)
 _EMPTY = Element("", {}, 0)
 
 
@@ -68,6 +91,8 @@ class _Reader:
         self.log = log
         units = next(iter(_first(root, "Units").children), _EMPTY)
         log.line = units.line
+        with located(log.place):
+            refuse_misspelt(units.attributes, ("angularUnit", "directionUnit"))
         linear, angular = (
             units.attributes.get("linearUnit"),
             units.attributes.get("angularUnit", "radians"),
@@ -228,6 +253,8 @@ class _Reader:
 
     def read(self, element: Element) -> None:
         log, (parent, setup) = self.log, self.context[element]
+        refuse_misspelt([element.tag], _TAGS)
+        refuse_misspelt(element.attributes, _READ.get(element.tag, ()))
         if element.tag in ("RawObservation", "Backsight") and self.is_withdrawn(element):
             log.leave_out(WITHDRAWN)
         elif element.tag == "RawObservation":

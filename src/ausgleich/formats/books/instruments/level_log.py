@@ -16,6 +16,7 @@ from ..turning_points import kept_apart
 from .records import NAN, Log, or_else
 
 SINGLE = "are single staff readings outside a set-up"
+NO_STAFF_READING = "this sight has a length but no staff reading; complete or delete it"
 _MATTERS = 0.001
 """Metres by which a stored height must differ for a doubt; less is a notice."""
 
@@ -187,6 +188,9 @@ class LevelLog(Log):
         self.state("staff readings are taken as recorded, with no correction")
         self._check_heights(setups)
         rows = [reading for setup in setups for reading in setup.readings]
+        carrying = [row for row in rows if row.sight != INTERMEDIATE]
+        unpaced = [row.line for row in carrying if math.isnan(row.distance)]
+        self.name_lacking(unpaced, len(carrying), "sight length", "another sight's stands in")
         sizes = [len(setup.readings) for setup in setups]
         readings = StaffReadings(
             line=np.array([row.line for row in rows]),

@@ -7,8 +7,8 @@ from ....errors import InputError, quoted
 from ....notation import clean_id
 from ..book import BACKSIGHT, FORESIGHT, INTERMEDIATE, FieldBook
 from ..source import BookSource
-from .level_log import SINGLE, LevelLog
-from .records import COMPUTED, NAN, WITHDRAWN, Log, Position, number, or_else
+from .level_log import NO_STAFF_READING, SINGLE, LevelLog
+from .records import COMPUTED, NAN, WITHDRAWN, Log, Position, meant_name, number, or_else
 from .repeats import question_name, question_stored_name
 from .setups import Shot
 from .station_log import AS_RECORDED, StationLog
@@ -18,6 +18,7 @@ _START = re.compile(r"^\W{0,3}For[ _]M5 ?\|", re.MULTILINE)
 _STAFF = re.compile(r"\|(?:R[bfz ]|L[rvz ]) +[-+]?[0-9]")
 _VALUE = re.compile(r"\s*([-+]?[0-9.]*)\s*(.*)")
 _MEASURE = re.compile(r"[0-9]\.[0-9]++(?! *(?:C|F|hPa|mmHg|inHg)\b)")
+_ENDS_AS_LENGTH = re.compile(r"[0-9] *(?:m|ft) *$")
 _LENGTHS = {"m": "m", "ft": "feet"}
 _ANGLES = {"gon": "gon", "grd": "gon", "deg": "deg", "dms": "dms", "mil": "mil"}
 _SIGHTS = {
@@ -175,7 +176,7 @@ class _Level:
             log.height(point, record.length("Z"))
             log.resolution = max(log.resolution, record.resolution("Z"))
         elif kinds in ({"HD"}, {"E"}):
-            raise InputError("this sight has a length but no staff reading; complete or delete it")
+            raise InputError(NO_STAFF_READING)
         elif not kinds & {*_SIGHTS, "R", "L"}:
             log.pass_over("result")
         return None
@@ -204,6 +205,29 @@ class _TotalStation:
             return code, clean_id(point)
         # A name that runs on from the code's field is of an instrument with longer names.
         return "", text[:end].split()[-1]
+
+    def question_settings(self, record: _Record) -> None:
+        """A height that is not read leaves the one before it in force."""
+        is_input = record.text.strip() == "INPUT"
+        if is_input and not record.values:
+            self.log.say(
+                f"the INPUT record in line {self.log.line} holds no value, so the heights before "
+                "it hold on; enter what was lost, or delete the record",
+                code="heights",
+            )
+        # The index error, i, is an angle; with a length it is what is left of ih.
+        for kind in sorted(record.values.keys() - (_OF_A_STATION - {"i"})):
+            value = f"{kind} {record.values[kind].strip()}".strip()
+            if not _ENDS_AS_LENGTH.search(value):
+                continue
+            is_residual = _RESIDUAL.fullmatch(kind)
+            if is_input or not kind or (meant_name(kind, ("th", "ih")) and not is_residual):
+                raise InputError(
+                    f"{quoted(' '.join(value.split()))} is a length of no known type; start its "
+                    "field with th for a target height or ih for an instrument height, or delete it"
+                )
+            if not is_residual:
+                self.log.say(f"the setting of type {quoted(kind)} is not known, and is not applied")
 
     def settings(self, record: _Record) -> None:
         self.log.height_lines += [self.log.line] * ("ih" in record.values)
@@ -304,8 +328,12 @@ class _TotalStation:
             self.release()
         self.settings(record)
         if record.is_text:
+            self.question_settings(record)
             return None if kinds & {"ih", "th", "Om"} else log.pass_over("setting")
         record.refuse({kind for kind in kinds - _OF_A_STATION if not _RESIDUAL.fullmatch(kind)})
+        if "Hz" in kinds:
+            # Beside a direction, these are no residuals.
+            record.refuse(kinds & {"sd", "sD"})
         (code, point), last, self.last = self.code_and_point(record.text), self.last, None
         for kind in kinds & _OFFSETS.keys():
             size, self.offset_point = record.length(kind), (point, log.line)

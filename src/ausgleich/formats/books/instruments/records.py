@@ -3,7 +3,8 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
 
 from ....errors import InputError, Place, listed, quoted
@@ -41,6 +42,8 @@ _TELLING = re.compile(
 _MOST_NOTES = 10
 _LARGEST = 1e12
 _MOST_REMARKS = 30
+_FEW = 0.25
+"""The share of the records up to which those that lack a value are the exception."""
 _MIL = math.pi / 3200
 
 
@@ -88,6 +91,29 @@ def ends_early(record: str, earlier: str) -> bool:
     if len(found) != len(usual):
         return len(found) < len(usual)
     return bool(found) and record.endswith(f".{found[-1]}") and len(found[-1]) < len(usual[-1])
+
+
+@lru_cache(maxsize=1024)
+def meant_name(name: str, known: tuple[str, ...]) -> str | None:
+    """The known name that this one misses by its case, by one letter, or by two swapped ones."""
+    for other in () if name in known else known:
+        own, right = name.lower(), other.lower()
+        same = next(
+            (at for at, letter in enumerate(right) if own[at : at + 1] != letter), len(right)
+        )
+        own, right = own[same:], right[same:]
+        if own[1:] in (right, right[1:]) or right == own[1::-1] + own[2:]:
+            return other
+        if own == right[1:]:
+            return other
+    return None
+
+
+def refuse_misspelt(names: Iterable[str], known: tuple[str, ...]) -> None:
+    """XML has many names that are not read, among which a misspelt one would go unseen."""
+    for name in names:
+        if meant := meant_name(name, known):
+            raise InputError(f"{quoted(name)} is not read; write {quoted(meant)}, or delete it")
 
 
 def has_root(source: BookSource, tag: str) -> bool:
@@ -187,6 +213,15 @@ class Log:
         if message not in self._said:
             self._said.add(message)
             self.remarks.append(Remark(message, line or self.line or None, code))
+
+    def name_lacking(self, lines: Sequence[int], total: int, what: str, outcome: str) -> None:
+        """Name the few of `total` records that lack a value, which may have been lost."""
+        if lines and len(lines) <= _FEW * total:
+            self.say(
+                f"{len(lines)} record(s) lack the {what} that the others have (line "
+                f"{listed(list(lines), 6)}), so {outcome}; enter it if it was lost",
+                lines[0],
+            )
 
     def state(self, correction: str) -> None:
         self.corrections[correction] = None

@@ -41,6 +41,15 @@ _SHOT_FIELDS = {
     "HR",
 }
 _READINGS = _SHOT_FIELDS - {"OP", "FP", "BP", "PN", "HR"}
+_HEIGHTS = {"HI": "instrument height", "HR": "rod height"}
+_FIELDS = {
+    "LS": {*_HEIGHTS},
+    "OC": {"OP", "N", "E", "EL"},
+    "BK": {"OP", "BP", "BS", "BC"},
+    "SP": {"PN", "N", "E", "EL"},
+    "MO": {"AD", "UN", "SF", "EC", "EO", "AU"},
+}
+"""Of the records that hold for the shots after them."""
 _GNSS = {"GPS", "G0", "G1", "G2", "G3", "G4", "BL", "BP", "CV", "EP", "GK", "GO", "GR", "GS"}
 _RESULTS = {
     "DL",
@@ -94,8 +103,22 @@ def _fields(line: str) -> tuple[str, dict[str, str]]:
         tag = field[:2].strip() if field[1:2].isalpha() else field[0]
         if tag in found and tag in _READINGS and kind in _SINGLE_SHOTS | _SET_SHOTS:
             raise InputError(f"{tag} stands twice in this record; give each shot its own line")
+        if tag in found and tag in _HEIGHTS and kind == "LS":
+            raise InputError(f"{tag} stands twice in this record; keep one")
         found[tag] = clean_id(field[len(tag) :])
     return kind.strip(), found
+
+
+def _refuse_strays(kind: str, fields: dict[str, str]) -> None:
+    """Programs add fields of their own, but tag them in capitals and put them beside the usual."""
+    known = _FIELDS[kind]
+    for tag in sorted(fields.keys() - known):
+        is_added = tag.isalpha() and tag.isupper() and known <= fields.keys()
+        if not is_added and re.search("[0-9]", tag + fields[tag]):
+            raise InputError(
+                f"{quoted(tag + fields[tag])} is no field of the record {kind}, which has "
+                f"{', '.join(sorted(known))}; correct its tag, and write decimals with a point"
+            )
 
 
 class _Reader:
@@ -117,6 +140,9 @@ class _Reader:
         self.offsets: list[dict[str, str]] = []
         self.resection: list[Shot] = []
         self.shifted: list[int] = []
+        self.height_records: dict[int, set[str]] = {}
+        """The tags of each LS record, by its line."""
+        self.has_gnss = False
 
     def length(self, fields: dict[str, str], tag: str) -> float:
         if not fields.get(tag):
@@ -313,12 +339,35 @@ class _Reader:
         self.resection, self.back_circle, self.backsight = [], NAN, ("", 0)
         self.in_set.clear()
 
+    def heights(self, fields: dict[str, str]) -> None:
+        log = self.log
+        for tag, earlier in (("HI", self.instrument_height), ("HR", self.rod)):
+            if fields.get(tag) == "" and not math.isnan(earlier):
+                log.say(
+                    f"{tag} is blank in line {log.line}, so the {_HEIGHTS[tag]} stays "
+                    f"{earlier:.3f} m; enter it",
+                    code="heights",
+                )
+        self.height_records[log.line] = set(fields)
+        log.height_lines += [log.line] * bool(fields.get("HI"))
+        self.instrument_height = or_else(self.length(fields, "HI"), self.instrument_height)
+        self.rod, self.rod_is_antenna = or_else(self.length(fields, "HR"), self.rod), False
+
+    def name_lacking_heights(self) -> None:
+        """For GNSS, a record has only the height of the rod."""
+        records = {} if self.has_gnss else self.height_records
+        for tag, what in _HEIGHTS.items():
+            lines = [line for line, tags in records.items() if tag not in tags]
+            self.log.name_lacking(lines, len(records), what, "the one before holds on")
+
     def read(self, line: str) -> None:
         log, line = self.log, line.strip()
         if line.startswith("--"):
             return self.comment(line[2:].strip())
         kind, fields = _fields(line)
         self.last = None
+        if kind in _FIELDS:
+            _refuse_strays(kind, fields)
         if kind in _SINGLE_SHOTS or kind in _SET_SHOTS:
             self.shot(kind, fields)
             if self.last is not None and _SHIFTED.search(line):
@@ -340,9 +389,7 @@ class _Reader:
             )
             self.in_set.clear()
         elif kind == "LS":
-            log.height_lines += [log.line] * bool(fields.get("HI"))
-            self.instrument_height = or_else(self.length(fields, "HI"), self.instrument_height)
-            self.rod, self.rod_is_antenna = or_else(self.length(fields, "HR"), self.rod), False
+            self.heights(fields)
         elif kind in ("SP", "AP"):
             log.store(fields.get("PN", ""), self.position(fields))
         elif kind == "DP":
@@ -354,8 +401,11 @@ class _Reader:
         elif kind in ("RD", "MD"):
             log.leave_out("are repetitions, of which the mean that follows them is taken")
         elif kind in _GNSS:
-            self.rod_is_antenna = self.rod != self.last_rod
+            self.rod_is_antenna, self.has_gnss = self.rod != self.last_rod, True
             log.leave_out(GNSS)
+        elif kind.upper() in _FIELDS or (fields and fields.keys() <= _HEIGHTS.keys()):
+            meant = kind.upper() if kind.upper() in _FIELDS else "LS"
+            raise InputError(f"{quoted(line)} is not read; start it with `{meant},`, or delete it")
         elif kind not in _RESULTS and (fields.keys() & _READINGS or kind == "SU"):
             raise log.not_understood(f"the record {quoted(kind)}")
         else:
@@ -367,6 +417,7 @@ def read(source: BookSource) -> FieldBook:
     reader = _Reader(source)
     reader.log.state(AS_RECORDED)
     reader.log.each_line(reader.read, _is_cut)
+    reader.name_lacking_heights()
     if reader.resection:
         reader.occupy({})
     if reader.shifted:

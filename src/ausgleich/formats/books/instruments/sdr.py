@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 
 from ....errors import InputError, quoted
 from ....notation import clean_id
@@ -27,12 +28,16 @@ from .station_log import OFF_AXIS, StationLog
 NAME = "sdr"
 _HEADER = re.compile(r"^\W{0,3}00[A-Z]{2}SDR ?[23]", re.MULTILINE)
 _FLAGS = re.compile(r"([1-4])([1-3])([1-3])([12])([12])([12])\s*$")
+_ORIGIN = re.compile(r"[A-Za-z]{2}|[Ff][12]| *")
+_SLID = re.compile(r" \S+ *")
 _ANGLES = {"1": "deg", "2": "gon", "3": "mil", "4": "deg"}
 _LENGTHS = {"1": "m", "2": "ft", "3": "us-ft"}
 _HECTOPASCALS = {"1": 1.333224, "2": 33.86389, "3": 1.0}
 _LAYOUTS = {"02": "pnnnn", "03": "n", "04": "nn", "05": "nn", "06": "n", "07": "ppnn", "08": "pnnn"}
 _LAYOUTS |= {"09": "ppnnn", "11": "ppnnn", "25": "pnnnn", "26": "pnnn"}
 """The point names and numbers with which each type of record starts."""
+_OFFSETS_AT = 51
+"""Where record 01 has the offsets of the distance meter, the reflector and the prism."""
 _GNSS = {"15", "16", "17", "18", "24", "66"}
 _WITHOUT_READINGS = {14, 19, 21, *range(27, 48), 50, 57, 60, 61, 62, 65, *range(96, 100)}
 
@@ -48,6 +53,10 @@ def _weather_ppm(hectopascals: float, celsius: float) -> float:
     return 278.96 - 0.2904 * hectopascals / (1 + 0.003661 * celsius)
 
 
+def _is_numbers(text: str, count: int) -> bool:
+    return re.fullmatch(rf"(?: *-?[0-9]+\.[0-9]+(?= |$)){{{count}}} *", text) is not None
+
+
 class _Reader:
     def __init__(self, source: BookSource) -> None:
         self.log = StationLog(source, NAME, stores_as_it_goes=True)
@@ -57,6 +66,7 @@ class _Reader:
         self.corrects_weather = self.to_sea_level = self.is_offset = False
         self.corrects_curvature: bool | None = None
         self.target_height, self.prism, self.ppm, self.bad_shots = NAN, 0.0, 0.0, 0
+        self.prism_line = 0
         self.last: Shot | None = None
 
     def fields(self, line: str) -> list[str]:
@@ -64,6 +74,33 @@ class _Reader:
         for kind in _LAYOUTS[line[:2]]:
             fields.append(clean_id(line[at : (at := at + self.widths[kind])]))
         return fields
+
+    def refuse_shifted(self, line: str) -> None:
+        """A number that touches the field before it gains or loses a digit when it is moved."""
+        if not _ORIGIN.fullmatch(line[2:4]):
+            raise InputError(
+                f"{quoted(line[2:4])} in columns 3 and 4 is no derivation code; write one, such as "
+                "NM, TP or F1, and the fields from column 5"
+            )
+        layout, width = _LAYOUTS.get(line[:2], ""), self.widths["n"]
+        start = 4 + layout.count("p") * self.widths["p"] if layout else _OFFSETS_AT
+        cells = [line[start + at * width :][:width] for at in range(layout.count("n") or 3)]
+        for cell, following in pairwise(cells):
+            # Beside a number at the right of its field, the next one touches only if it is full.
+            touches = cell.startswith(" ") and cell[-1:].strip() and following[:1].strip()
+            if touches and len(following.split()[0]) < width:
+                raise InputError(
+                    f"{quoted(cell.split()[-1] + following.split()[0])} runs across the border of "
+                    f"two fields of {width} columns; move it to its own"
+                )
+        if "p" not in layout or not cells[0][:1].isdigit():
+            return
+        is_short = any(len(cell.rstrip()) < width for cell in cells[1:])
+        if is_short and all(map(_SLID.fullmatch, cells[1:])):
+            raise InputError(
+                f"the numbers after {quoted(cells[0].strip())} stand one column too far right, so "
+                "its first digit may be the end of the name; move the fields to their columns"
+            )
 
     def is_cut(self, line: str, earlier: list[str]) -> bool:
         if line[:2] not in _LAYOUTS or not self.widths or self.is_checksum(line):
@@ -108,11 +145,38 @@ class _Reader:
     def instrument(self, line: str) -> None:
         width = self.widths["n"]
         edm, reflector, prism = (
-            or_else(number(line[at : at + width]), 0.0) for at in range(51, 51 + 3 * width, width)
+            number(line[at : at + width])
+            for at in range(_OFFSETS_AT, _OFFSETS_AT + 3 * width, width)
         )
-        if line[49:50] in ("1", "2") and edm != reflector:
+        if line[49:50] in ("1", "2") and or_else(edm, 0.0) != or_else(reflector, 0.0):
             raise InputError(OFF_AXIS)
         self.from_horizon, self.prism = line[50:51] == "2", prism / 1000
+        self.prism_line = self.log.line
+
+    def job(self, line: str) -> None:
+        self.corrects_weather, self.to_sea_level = line[22:23] == "2", line[25:26] == "2"
+        self.corrects_curvature = {"1": False, "2": True}.get(line[23:24])
+        is_in_place = re.fullmatch(r"[0-9]{6}", line[20:26]) and not line[26:27].isdigit()
+        if not is_in_place and re.search(r"[12]{3}|[0-9]\.[0-9]", line[20:]):
+            self.log.say(
+                f"the job record in line {self.log.line} ends in {quoted(line[20:].strip())}, and "
+                "not in six digits from column 21, which say whether weather, curvature and sea "
+                "level are corrected for; put them there",
+                code="reduction",
+            )
+
+    def weather(self, pressure: str, temperature: str) -> None:
+        if pressure and temperature:
+            degrees = number(temperature)
+            celsius = (degrees - 32) / 1.8 if self.is_fahrenheit else degrees
+            if self.corrects_weather:
+                self.ppm = _weather_ppm(number(pressure) * self.pressure_unit, celsius)
+        elif self.corrects_weather and (pressure or temperature or self.ppm):
+            self.log.say(
+                f"the weather in line {self.log.line} lacks its pressure or its temperature, so "
+                f"the correction stays {self.ppm:.1f} ppm; enter both",
+                code="reduction",
+            )
 
     def note(self, line: str) -> None:
         text = line[4:].strip().lower()
@@ -139,9 +203,10 @@ class _Reader:
             shot.face = TWO
         if shot.slope_distance > 0:
             ppm = self.ppm * self.corrects_weather
-            shot.distance_correction = self.prism + shot.slope_distance * ppm * 1e-6
+            prism = self.log.constant("prism constant", self.prism, self.prism_line)
+            shot.distance_correction = prism + shot.slope_distance * ppm * 1e-6
             self.log.state(
-                f"a prism constant of {self.prism * 1000:g} mm and {ppm:.1f} ppm for the "
+                f"a prism constant of {prism * 1000:g} mm and {ppm:.1f} ppm for the "
                 "weather are applied"
                 if shot.distance_correction
                 else "the file asks for no prism constant and no weather correction"
@@ -199,11 +264,8 @@ class _Reader:
             self.target_height = self.length(fields[0])
         elif kind == "04" and any(or_else(number(field), 0.0) for field in fields):
             log.say("the collimation values are not applied; they cancel between the two faces")
-        elif kind == "05" and all(fields):
-            degrees = number(fields[1])
-            celsius = (degrees - 32) / 1.8 if self.is_fahrenheit else degrees
-            if self.corrects_weather:
-                self.ppm = _weather_ppm(number(fields[0]) * self.pressure_unit, celsius)
+        elif kind == "05":
+            self.weather(*fields)
         elif kind == "06":
             log.set_scale(fields[0])
         elif kind == "07":
@@ -236,12 +298,13 @@ class _Reader:
                 )
             log.pass_over("text")
         elif kind in _LAYOUTS:
+            self.refuse_shifted(line)
             self.numbered(kind, line[2:4], self.fields(line))
         elif kind == "01":
+            self.refuse_shifted(line)
             self.instrument(line)
         elif kind == "10":
-            self.corrects_weather, self.to_sea_level = line[22:23] == "2", line[25:26] == "2"
-            self.corrects_curvature = {"1": False, "2": True}.get(line[23:24])
+            self.job(line)
         elif kind == "12":
             log.stand_on(clean_id(line[4 : 4 + self.widths["p"]]))
             is_bad = self.widths["p"] == 16 and line[26:27] == "2"
@@ -251,6 +314,11 @@ class _Reader:
         elif kind in _GNSS:
             self.is_offset = False
             log.leave_out(GNSS)
+        elif kind in ("30", "50") and _is_numbers(line[4:], len(_LAYOUTS[kind[::-1]])):
+            raise InputError(
+                f"record {kind} holds just what record {kind[::-1]} does; write {kind[::-1]}, or "
+                "delete it"
+            )
         elif int(kind) in _WITHOUT_READINGS or not re.search(r"[0-9]\.[0-9]", line):
             log.pass_over(f"type {kind}")
         else:

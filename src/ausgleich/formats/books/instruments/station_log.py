@@ -53,6 +53,7 @@ class StationLog(Log):
         self._shots_to: dict[str, list[Shot]] = defaultdict(list)
         self._dropped: set[Shot] = set()
         self._spare: dict[Shot, tuple[float, float]] = {}
+        self._constants: dict[str, dict[int, float]] = defaultdict(dict)
 
     @property
     def setup(self) -> Setup:
@@ -108,6 +109,11 @@ class StationLog(Log):
         if not 0.1 < scale < 10:
             raise InputError(f"{quoted(text)} is no scale factor; write a number near 1")
         self.scale = scale
+
+    def constant(self, name: str, value: float, line: int) -> float:
+        """A correction that this line gives for a distance; a blank one is noted, and is 0."""
+        self._constants[name][line] = value
+        return or_else(value, 0.0)
 
     def store(self, point: str, position: Position) -> None:
         """Later coordinates replace earlier ones."""
@@ -259,6 +265,30 @@ class StationLog(Log):
                 "heights",
             )
 
+    def _question_blank_constants(self) -> None:
+        for name, values in self._constants.items():
+            blank = [line for line, value in values.items() if math.isnan(value)]
+            given = [line for line, value in values.items() if or_else(value, 0.0)]
+            if blank and given:
+                self.say(
+                    f"no {name} is given in line {listed(blank, 6)}, so the distances get none, "
+                    f"though line {given[0]} gives one for others; enter it, or write 0",
+                    blank[0],
+                    "reduction",
+                )
+
+    def _name_lacking_angles(self, setups: list[Setup]) -> None:
+        """A sight without a distance is usual, but an instrument gives angles with a distance."""
+        shots = [shot for setup in setups for shot in setup.shots if shot.slope_distance > 0]
+        unaimed = [shot.line for shot in shots if math.isnan(shot.direction)]
+        flat = [
+            shot.line
+            for shot in shots
+            if math.isnan(shot.zenith_angle) and math.isnan(shot.height_difference)
+        ]
+        for lines, what in ((unaimed, "direction"), (flat, "zenith angle")):
+            self.name_lacking(lines, len(shots), what, "their other readings are used alone")
+
     def _question_zenith_angles(self, shots: Shots) -> None:
         """Counted from the horizon, falling sights look like steep ones in face two alone."""
         rows = np.flatnonzero(np.isfinite(shots.zenith_angle + shots.direction))
@@ -338,6 +368,8 @@ class StationLog(Log):
                 error.points = {name: place for name, (_, place) in self.points.items()}
             raise error
         self._refuse_loose_azimuths(setups)
+        self._question_blank_constants()
+        self._name_lacking_angles(setups)
         keep_telling_faces(setups)
         self._forget_dummies(setups)
         if not self.stores_as_it_goes:

@@ -22,13 +22,15 @@ from ...dynadjust import dna, dynaml
 from ...session import ReadingSession
 from ...source import Source
 from ...starnet.data_file import NAME as STARNET
+from ...starnet.fields import statements, words_of
+from ...starnet.listing import read_listing
+from ...starnet.project import find_file
 from ...tables.delimited import HEADER_WITHIN
 from ...tables.worksheets import Workbook, is_workbook
 from ..points import POINT_KEYS, read_points
 from ..sources import Headers, file_sheet
 from ..yaml_tree import from_python
 from .job import HEIGHTS_ONLY, ORDERS, Part, PointList, Starter
-from .text import yaml_word
 
 
 def _has_two_numbers(part: Part, options: dict[str, Any]) -> bool:
@@ -105,17 +107,35 @@ def _book(part: Part, options: dict[str, Any]) -> tuple[FieldBook, bool]:
 
 
 def _needs_no_starter(path: Path) -> InputError:
-    found = recognised(Source(ReadingSession(), path))
-    remedy = f"run `ausgleich adjust {path}`"
-    if found is not None and found.NAME == STARNET:
-        remedy += (
-            f", with its listing {path.stem}.lst beside it. For a job on a grid or without a "
-            f"listing, write a config with `include: {yaml_word(path.name)}` and adjust that; "
-            "`ausgleich check` names each project option that it still needs"
-        )
     return InputError(
-        f"this is no field book but a network with its own sigmas; {remedy}", Place(str(path))
+        f"this is no field book but a network with its own sigmas; run `ausgleich adjust {path}`",
+        Place(str(path)),
     )
+
+
+def _is_starnet(path: Path) -> bool:
+    found = recognised(Source(ReadingSession(), path))
+    return found is not None and found.NAME == STARNET
+
+
+def _listing(path: Path) -> Path | None:
+    found = find_file(path.parent, f"{path.stem}.lst")
+    return found if found.is_file() else None
+
+
+def _listed_length(networks: Sequence[Path]) -> str | None:
+    """The unit that a STAR*NET listing states, which lists beside it are taken to share."""
+    listings = filter(None, map(_listing, filter(_is_starnet, networks)))
+    sizes = [read_listing(ReadingSession(), listing).length for listing in listings]
+    return next((unit for unit in ("m", "ft", "us-ft") if LENGTH_UNITS[unit] in sizes[:1]), None)
+
+
+def _shows_degrees(path: Path) -> bool:
+    """Whether a STAR*NET file, whose unit no listing states, has angles such as 123-45-56.7."""
+    if not _is_starnet(path) or _listing(path):
+        return False
+    lines = (words_of(line) for _, line in statements(Source(ReadingSession(), path).text))
+    return any(re.fullmatch(r"\d+-\d+-[\d.]+", word) for words in lines for word in words[2:])
 
 
 def _parts(path: Path) -> list[Part]:
@@ -173,9 +193,9 @@ def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -
             lists.append(points)
         else:
             skipped.append(part)
-    if networks and not books:
+    if networks and not books and not any(map(_is_starnet, networks)):
         raise _needs_no_starter(networks[0])
-    if not books:
+    if not books and not networks:
         raise InputError("none of these files is a field book; add one")
     if _is_in_survey_feet(books, lists):
         return look_at(paths, options | {"foot": "us-ft"}, order)
@@ -185,6 +205,8 @@ def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -
         skipped=tuple(skipped),
         lists=tuple(lists),
         networks=tuple(networks),
+        has_degrees=any(map(_shows_degrees, networks)),
+        list_length=None if books or "units" in options else _listed_length(networks),
         marks=marks,
         geoid=geoid,
         options=options,

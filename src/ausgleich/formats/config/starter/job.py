@@ -90,6 +90,10 @@ class Starter:
     """The file that goes with an included network."""
     asks_options: bool = False
     """Whether a STAR*NET file needs project options that no listing states."""
+    has_degrees: bool = False
+    """Whether a STAR*NET file has degrees, minutes and seconds, which `units` must not overrule."""
+    states_length: bool = False
+    """Whether the user or a listing names the unit of lengths."""
     skipped: tuple[Part, ...] = ()
     """The sheets that are neither books nor lists."""
     free: bool = False
@@ -160,5 +164,8 @@ class Starter:
         every = [self.book_units(book) for book in self.books]
         stating = [book.units.length for book in self.books if book.format != TABLE]
         angle = next(filter(None, (units.written_angle for units in every)), None)
-        length = [*stating, *(units.length for units in every), "m"][0]
+        given = self.options.get("units") or Units()
+        angle = angle if self.books else given.written_angle
+        angle = "dms" if self.has_degrees and angle in ("gon", None) else angle
+        length = [*stating, *(units.length for units in every), given.length][0]
         return Units(angle, self.list_length or length)

@@ -37,12 +37,14 @@ _Lines = Iterator[tuple[str, str]]
 
 def _instruments(starter: Starter) -> _Lines:
     yield "instruments:", "typical sigmas; enter those of the data sheet"
-    if any(isinstance(book, StationBook) for book in starter.books):
+    if starter.asks_options or any(isinstance(book, StationBook) for book in starter.books):
         angle = "1 mgon" if starter.units.angle == "gon" else "3 arcsec"
         yield from [("  total_station:", ""), _ASSUMED]
         yield f"    direction: {angle}", "of one reading in one face"
         yield f"    zenith_angle: {angle}", ""
         yield from ((f"    {key}: {size}", comment) for key, (size, comment) in _SIGMAS.items())
+        if starter.asks_options:
+            yield "    levelling: 1 mm/sqrt(km)", "of STAR*NET's level lines"
     if levels := [book.differences for book in starter.books if isinstance(book, LevelBook)]:
         yield from [("  level:", ""), _ASSUMED]
         if all(np.isfinite(rows.fore_distance[~rows.intermediate]).all() for rows in levels):
@@ -90,7 +92,9 @@ def _control(starter: Starter, name: Callable[[Path], str], notes: dict[str, str
     for own in starter.lists:
         points, given = own.points, np.isfinite(own.points.coordinates)
         stated = points.fixed.any() or np.isfinite(points.sigma).any()
-        read_as = f"x is east, y is north; bare numbers are in {starter.units.length}"
+        is_open = starter.asks_options and not starter.books and not starter.states_length
+        unit = "`units`" if is_open else starter.units.length
+        read_as = f"x is east, y is north; bare numbers are in {unit}"
         yield f"  - file: {name(own.part.path)}", f"{len(points)} point(s); {read_as}"
         yield from _sheet(own.part)
         if "encoding" in starter.options:
@@ -134,6 +138,12 @@ def _included(starter: Starter, name: Callable[[Path], str]) -> _Lines:
         yield "# starnet:", ""
         yield from ((f"#   {key}: ...", " or ".join(words)) for key, words in CHOICES.items())
         yield "#   instrument: ...", "the entry of `instruments` with its sigmas"
+        if not starter.books and not starter.states_length:
+            angle = starter.units.written_angle
+            yield (
+                f"# units: {{angle: {angle or '...'}, length: ...}}",
+                "dms or gon or ddd.mmss; " * (not angle) + "m or us-ft or ft",
+            )
 
 
 def _held(starter: Starter) -> _Lines:
@@ -168,18 +178,17 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
     units = starter.units
     angle = f"angle: {units.written_angle}, " * bool(units.angle)
     general = [key for key in UNIT_KEYS if key != "angle" or not starter.has_mixed_angles]
+    first = starter.book_parts[0].path if starter.books else starter.networks[0]
+    head = [("version: 1", ""), (f"title: {yaml_word(first.stem)}", "")]
+    # Without a book, only a listing or the user knows the unit of a STAR*NET file.
+    if starter.books or starter.states_length:
+        said = "; ".join(notes[key] for key in general if key in notes)
+        said = said or "of bare numbers in tables, and of the report"
+        head.append((f"units: {{{angle}length: {units.length}}}", said))
     parts: list[list[tuple[str, str]]] = [
-        [
-            ("version: 1", ""),
-            (f"title: {yaml_word(starter.book_parts[0].path.stem)}", ""),
-            (
-                f"units: {{{angle}length: {units.length}}}",
-                "; ".join(notes[key] for key in general if key in notes)
-                or "of bare numbers in tables, and of the report",
-            ),
-        ],
-        [*_instruments(starter)],
-        [*_books(starter, name, notes)],
+        head,
+        [*_instruments(starter)] if starter.books or starter.asks_options else [],
+        [*_books(starter, name, notes)] if starter.books else [],
         [*_control(starter, name, notes), *_marks(starter, name)] * starter.has_lists,
         [*_held(starter)] * bool(starter.held),
         [*_wanted(starter)] * bool(starter.wanted),
