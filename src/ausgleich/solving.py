@@ -61,7 +61,7 @@ class Solution:
     assumed: tuple[int, ...] = ()
     """The slots of the parameters whose values a plan had to make up."""
     doubts: tuple[Doubt, ...] = ()
-    """Where a plan depends on those."""
+    """Where a plan depends on those, and where the adjusted points cannot lie."""
 
     @property
     def linearised(self) -> Reliability:

@@ -22,11 +22,11 @@ from .evidence.effects import Cause, Effects
 from .evidence.sights import VERTICAL, rows_of, terms_of
 from .reductions.weighing import change_in
 
-_LEVEL = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
+LEVEL_SIGHTS = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
 _GRID_SIZED, _SOUTHERN_ORIGIN = 1e5, 1e7  # m
 _SHORTEST = 100.0
 """Shorter vectors (m) may all lie on one wall or embankment."""
-_GROUND_SLOPE, _FURTHEST_NORTH = np.radians([5.0, 72.0])
+GROUND_SLOPE, FURTHEST_NORTH = np.radians([5.0, 72.0])
 _REMEDY = (
     "Set `vectors: geocentric` in `frame` for GNSS baselines, or `vectors: grid` for differences "
     "of the plane's own coordinates."
@@ -51,7 +51,7 @@ def _geocentric_points(network: Network) -> Iterator[Doubt]:
     frame, table = network.frame, network.table
     if not isinstance(frame, Plane):
         return
-    level = rows_of(network, table, *_LEVEL)
+    level = rows_of(network, table, *LEVEL_SIGHTS)
     if not len(level) and frame.crs is None:
         return
     places = network.coordinates(network.given).copy()
@@ -144,9 +144,9 @@ def _geocentric_sign(network: Network, term: Term) -> str | None:
     spreads, axes = np.linalg.eigh(values.T @ values)
     # Baselines lie near the horizon, whose normal rises over the equator by the latitude.
     rise = np.arcsin(min(abs(axes[2, 0]), 1.0))
-    if spreads[1] < max(9 * spreads[0], 1e-3 * spreads[2]) or rise > _FURTHEST_NORTH:
+    if spreads[1] < max(9 * spreads[0], 1e-3 * spreads[2]) or rise > FURTHEST_NORTH:
         return None
-    if np.abs(latitudes - rise).min() > _GROUND_SLOPE:
+    if np.abs(latitudes - rise).min() > GROUND_SLOPE:
         return None
     return (
         f"lie in a plane that is tilted by {90 - np.degrees(rise):.0f}°, as geocentric ones do "

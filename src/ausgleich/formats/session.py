@@ -169,6 +169,8 @@ class ReadingSession:
     """The targets of the side shots in the STAR*NET files read so far."""
     lengths: list[Lengths] = attrs.Factory(list)
     """The units of the coordinates and readings of all configs read so far."""
+    table_units: dict[str, Place] = attrs.Factory(dict)
+    """The units of length that headers name, where they are not their config's."""
     stations: dict[str, Array] = attrs.Factory(dict)
     """Geocentric positions read so far, for covariances given in the local horizon."""
     reference: Target | None = None

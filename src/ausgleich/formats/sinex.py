@@ -32,6 +32,13 @@ from .source import Source
 NAME = "SINEX"
 _AXES, _RATES = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
 _UNITS = dict.fromkeys(_AXES, "m") | dict.fromkeys(_RATES, "m/y")
+_FREE = "2"
+"""The header's constraint code for a free network."""
+_FREE_DATUM = (
+    "the covariance is not positive definite, and the header marks a free network, whose datum "
+    "makes it singular; write the file from an adjustment with weighted control, or include that "
+    "job's observations instead"
+)
 _Lines = list[tuple[int, str]]
 
 
@@ -271,4 +278,10 @@ def read(source: Source, outer: FileContent) -> FileContent:
     frame = None if outer.frame else Ellipsoid()
     if frame and earth and not is_alike(earth, frame):
         frame = earth
-    return FileContent(tables=[rows.table(session.faults)], frame=frame)
+    before = len(session.faults.found)
+    table = rows.table(session.faults)
+    if source.head.lstrip().partition("\n")[0].split()[9:10] == [_FREE]:
+        for fault in session.faults.found[before:]:
+            if "not positive definite" in fault.message:
+                fault.message = _FREE_DATUM
+    return FileContent(tables=[table], frame=frame)

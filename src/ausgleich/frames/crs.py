@@ -113,6 +113,12 @@ def length_unit(name: str) -> tuple[str, float]:
     return axis.unit_name, axis.unit_conversion_factor
 
 
+def height_unit(name: str) -> tuple[str, float] | None:
+    """The same for the heights of a compound or 3D system; None if it has no heights."""
+    axes = (axis for axis in _system(name).axis_info if axis.direction == "up")
+    return next(((axis.unit_name, axis.unit_conversion_factor) for axis in axes), None)
+
+
 def utm_zone(name: str) -> int | None:
     """The number of the zone, if a projected system is one of UTM under any name."""
     operation = horizontal_system(name).coordinate_operation

@@ -10,6 +10,7 @@ import numpy as np
 from .. import solving
 from ..arrays import every
 from ..doubts.names import doubtful_names
+from ..doubts.places import misplaced_result, steep_vectors
 from ..doubts.systems import misplaced_points
 from ..errors import Faults, InputError, Place, SolveError, unknown
 from ..estimation.datum import Datum
@@ -150,6 +151,10 @@ def _analysed(
     if new := [doubt for doubt in misplaced if doubt not in problem.origin.doubts]:
         origin = attrs.evolve(problem.origin, doubts=(*problem.origin.doubts, *new))
         problem = attrs.evolve(problem, origin=origin)
+    if landed := misplaced_result(solution.fit, problem.units, problem.origin.doubts):
+        solution = attrs.evolve(solution, doubts=(*solution.doubts, *landed))
+    elif steep := tuple(steep_vectors(solution.fit)):
+        solution = attrs.evolve(solution, notes=(*solution.notes, *steep))
     analysis = Analysis(problem, solution)
     # Faults in derived values and other requests belong to this call, not to a later one.
     if problem.derived or settings.scale or settings.tolerances:

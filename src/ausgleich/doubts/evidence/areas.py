@@ -72,7 +72,8 @@ def outside_area(
     if (better := next(inside, None)) is None and distance < crs.FAR:
         return
     point = int(points[np.argmax(beyond >= distance)])
-    place = f" ({where})" if str(where := declared.place(point)) else ""
+    where = str(declared.place(point)) if point < len(declared) else ""
+    place = f" ({where})" if where else ""
     far = f"{distance / 1000:.0f} km" if np.isfinite(distance) else "far"
     check = "Check `crs`, `axes` and `units`." if config else "Check `crs` and the headers."
     remedy = f"With {better} they lie inside." if better else check

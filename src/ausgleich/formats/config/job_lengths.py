@@ -7,8 +7,8 @@ coordinate on a state's grid by metres.
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, product
 
 import attrs
 import numpy as np
@@ -20,9 +20,11 @@ from ...problem.point_table import PointTable
 from ...units import LENGTH, LENGTH_UNITS, MILLIMETRE, Units
 from ...view.display import Display
 from ..session import FileContent, Lengths, ReadingSession
-from ..tables.bare_lengths import differ
+from ..tables.bare_lengths import bare_key, differ, is_bare
 from ..tables.cells import holds, is_numeric
 from ..tables.sheet import TextSheet
+from .frame import LENGTH_KEYS
+from .yaml_tree import Node
 
 PLAN, HEIGHT = 0, 2
 _OTHER_FOOT = {"ft": "us-ft", "us-ft": "ft"}
@@ -30,6 +32,10 @@ _FEET_APART = LENGTH_UNITS["us-ft"] / LENGTH_UNITS["ft"] - 1
 _KEYS = {PLAN: ("x", "y", "easting", "northing"), HEIGHT: ("z", "height", "orthometric_height")}
 _AXES = {"distance": (PLAN,), "slope_distance": (PLAN, HEIGHT), "height_difference": (HEIGHT,)}
 _SUFFIX = re.compile(r"[^\d.,\s]*$")
+_INSTRUMENT_SIGMAS = (
+    *("distance", "levelling", "height_difference"),
+    *("centring", "target_centring", "height", "target_height"),
+)
 _LEVEL = 0.02
 """Metres within which two heights are too alike to show a scale."""
 
@@ -58,12 +64,19 @@ def _is_doubted(sheet: TextSheet, units: Units) -> bool:
     return units.length == "m" and any(not key.startswith("sigma") for key in keys)
 
 
-def _doubt_bare_cells(session: ReadingSession, sheet: TextSheet, taken: str) -> None:
+def _doubt_bare_cells(
+    session: ReadingSession, sheet: TextSheet, taken: str, system: str | None
+) -> None:
     """A point's bare coordinate, beside one of its own that is written in the other of m and ft."""
     keys = [key for own in _KEYS.values() for key in own if key not in sheet.header_units]
     found = [(key, unit, rows) for key in keys for unit, rows in cell_units(sheet, key)]
     rivals = [own for own in found if own[1] in LENGTH_UNITS and differ(own[1], taken)]
     for (key, _, bare), (other, unit, rows) in product((o for o in found if not o[1]), rivals):
+        # A compound system may itself have its grid in one unit and its heights in the other.
+        if key in _KEYS[PLAN] and other in _KEYS[HEIGHT] and grid_unit(system) == taken:
+            own = crs.height_unit(str(system))
+            if own and math.isclose(own[1], LENGTH_UNITS[unit], rel_tol=1e-3):
+                continue
         cells = sheet.cells(key)
         # A zero needs no unit.
         for row in (
@@ -82,7 +95,7 @@ def _doubt_bare_cells(session: ReadingSession, sheet: TextSheet, taken: str) -> 
 def note_coordinates(
     session: ReadingSession, sheet: TextSheet, frame: Frame, units: Units, system: str | None
 ) -> None:
-    _doubt_bare_cells(session, sheet, units.length)
+    _doubt_bare_cells(session, sheet, units.length, system)
     grid, ids = grid_unit(system), sheet.labels("id")
     for axis, key in ((axis, key) for axis, keys in _KEYS.items() for key in keys):
         for unit, rows in cell_units(sheet, key):
@@ -196,8 +209,34 @@ def _doubt_two_feet(session: ReadingSession, units: Units) -> None:
         )
 
 
+def _entries(node: Node | None) -> dict[str, Node]:
+    return node.value if node and isinstance(node.value, dict) else {}
+
+
+def _job_keys(entries: Mapping[str, Node]) -> Iterator[tuple[str, Node]]:
+    """The lengths that a config states for the whole job."""
+    yield from (pair for pair in _entries(entries.get("frame")).items() if pair[0] in LENGTH_KEYS)
+    if "file" not in (geoid := _entries(entries.get("geoid"))):
+        yield from islice(((key, own) for key in geoid for own in geoid[key].items()[:1]), 1)
+    for instrument in _entries(entries.get("instruments")).values():
+        own = _entries(instrument)
+        yield from ((key, own[key]) for key in _INSTRUMENT_SIGMAS if key in own)
+
+
+def _warn_of_bare_keys(session: ReadingSession, content: FileContent, taken: str) -> None:
+    """No table is theirs, so one in another unit is too little evidence for a doubt."""
+    named = {own.unit: own.place for own in session.lengths if own.unit} | session.table_units
+    rivals = [unit for unit in named if unit in LENGTH_UNITS and differ(unit, taken)]
+    for unit, (key, node) in product(rivals[:1], _job_keys(content.entries)):
+        # The Earth's radius in another unit has a doubt of its own.
+        if is_bare(node) and key != "earth_radius":
+            source = f"lengths of {str(named[unit]) or 'the job'} are"
+            session.warn(bare_key(key, node, taken, source, unit), node.place)
+
+
 def doubt_lengths(session: ReadingSession, content: FileContent) -> None:
     """Once all files of a job are read."""
     if not session.faults.found:
         _doubt_default_metres(session, content)
         _doubt_two_feet(session, content.units or Units())
+        _warn_of_bare_keys(session, content, (content.units or Units()).length)

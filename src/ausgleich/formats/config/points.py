@@ -46,6 +46,7 @@ from .systems import (
     follow_descriptions,
     review_datum,
     review_height_titles,
+    review_height_unit,
     review_heights,
     review_unit,
     review_zone,
@@ -69,7 +70,8 @@ POINT_KEYS = (
     *VELOCITY_KEYS,
     *NOTE_KEYS,
 )
-_TABLE_DEFAULTS = ("fixed", "sigma", *LOCAL_SIGMAS, *LABEL_KEYS, "velocity")
+_TABLE_SIGMAS = ("sigma", *LOCAL_SIGMAS)
+_TABLE_DEFAULTS = ("fixed", *_TABLE_SIGMAS, *LABEL_KEYS, "velocity")
 POINT_FILE_KEYS = (*FILE_KEYS, "order", *_TABLE_DEFAULTS)
 _BARE_FRACTION = re.compile(r"[-+]?[0-9]+[.,]0*[1-9][0-9]* ?[NESW]?")
 _ROUGH = re.compile(
@@ -354,8 +356,10 @@ class _PointRows:
         doubt_unread_units(self.session, sheet, self.units, lengths)
         # A list by itself is judged together with its sigmas.
         if not isinstance(self.session, ListSession):
-            doubt_bare_lengths(self.session, sheet, _ALIKE, self.units.length)
+            doubt_bare_lengths(self.session, sheet, _ALIKE, self.units.length, _TABLE_SIGMAS)
             note_coordinates(self.session, sheet, self.frame, self.units, self.system)
+            heights = _HEIGHT_KEYS[1:] if self.frame.geocentric else _HEIGHT_KEYS
+            review_height_unit(self.session, sheet, heights, self.units, self.system)
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
             self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
         coordinates, heightless = self._coordinates(), self._heightless()

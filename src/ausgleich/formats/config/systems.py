@@ -1,6 +1,8 @@
 """Tables of points whose unit, datum or heights are not those of the job's reference system."""
 
 import re
+from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from ...frames.ellipsoid import has_geoid
 from ...frames.plane import east_north
 from ...frames.realisations import has_ellipsoidal_heights, known_frame
 from ...model import Model
-from ...units import LENGTH, Units
+from ...units import LENGTH, LENGTH_UNITS, Units
 from ...view.display import Display
 from ..reference.plates import is_global
 from ..session import ReadingSession
@@ -27,6 +29,8 @@ LEVELLED = re.compile(
     r"ortho|sea level|levell?ed|normal|above geoid|elev"
     r"|\b(h?orth|a?msl|asl|navd|ngvd|cgvd|nzvd|ahd|nhn|dhhn|nn|nap|odn|ngf|evrf|egm|rl)\b"
 )
+_ALIKE = 1e-3
+"""The two feet differ by less than this share."""
 _ZONE_TITLE = re.compile("(utm|mga)?zone")
 _ZONE = re.compile(r"([0-9]{1,2}) ?([C-HJ-NP-X])?", re.IGNORECASE)
 
@@ -64,7 +68,7 @@ def review_unit(
         if isinstance(frame, Plane) and keys[0] == "x":
             place = np.array(east_north(frame, *place))
         # Where only one reading lies in the system's area, that one is meant.
-        if abs(factor - 1) < 1e-3 or _all_inside(system, place, place * factor):
+        if abs(factor - 1) < _ALIKE or _all_inside(system, place, place * factor):
             move = Display(units).amount(abs(factor - 1) * float(np.hypot(*place)[0]), LENGTH)
             session.doubt(
                 "crs",
@@ -73,6 +77,55 @@ def review_unit(
                 f"{_unit_remedy(sheet, keys[0], rows[0], grid_unit(system))}, or convert them; if "
                 "they are converted already, write `accept: [crs]`.",
                 sheet.place(rows[0]),
+            )
+
+
+def _named_height_unit(system: str | None) -> tuple[str, float] | None:
+    """The mere name of a frame stands for its 2D and 3D systems alike, and so names no unit."""
+    if not system or not re.search(r"^[0-9]+$|[:+\[]", system):
+        return None
+    try:
+        return crs.height_unit(system)
+    except InputError:
+        return None
+
+
+def _converted_rows(sheet: TextSheet, system: str, size: float, units: Units) -> Array:
+    """Where a system has one unit for all axes, a position in another speaks for its height."""
+    rows = np.zeros(len(sheet), dtype=bool)
+    if crs.is_projected(system) and abs(crs.length_unit(system)[1] / size - 1) < _ALIKE:
+        for key in ("easting", "x"):
+            for unit, own in cell_units(sheet, key):
+                rows |= own & (not unit or unit == units.length)
+    return rows
+
+
+def review_height_unit(
+    session: ReadingSession, sheet: TextSheet, keys: Iterable[str], units: Units, job: str | None
+) -> None:
+    """Bare heights that are read in one unit, while their `crs` names another."""
+    codes, systems = _systems(session, sheet)
+    weighing = [key for key in sheet.columns if key.startswith(("fixed", "sigma"))]
+    # Beside control, mere starting values decide nothing.
+    counts = np.any([sheet.given(key) for key in weighing], axis=0)
+    for (code, own), key in product(enumerate(systems), filter(sheet.has, keys)):
+        found = _named_height_unit(system := own or job)
+        if not found or abs(found[1] / units.factor(LENGTH) - 1) < _ALIKE:
+            continue
+        (name, size), cells = found, sheet.cells(key)
+        bare = np.any([rows for unit, rows in cell_units(sheet, key) if not unit], axis=0)
+        rows = bare & (codes == code) & ~_converted_rows(sheet, str(system), size, units)
+        rows &= counts if counts.any() else True
+        # A zero needs no unit.
+        for row in [row for row in np.flatnonzero(rows).tolist() if cells[row].strip("+-0.,")][:1]:
+            unit = next((unit for unit, of in LENGTH_UNITS.items() if abs(of - size) < 1e-9), None)
+            session.doubt(
+                "crs",
+                f"the heights of {system} are in the unit {name}, but the bare `{key}` "
+                f"{cells[row]} is read in {units.length}. "
+                + (f"Write `{unit}` after each or in their header" if unit else "Convert them")
+                + f", or `{units.length}` if they are converted already.",
+                sheet.place(row),
             )
 
 
@@ -184,13 +237,14 @@ def review_height_titles(session: ReadingSession, sheet: TextSheet, frame: Frame
 
 
 def review_observed_heights(
-    session: ReadingSession, sheet: TextSheet, model: type[Model], frame: Frame
+    session: ReadingSession, sheet: TextSheet, model: type[Model], frame: Frame, units: Units
 ) -> None:
     """A model says which kind of height it observes, whatever the header of its column."""
     in_plane = model is models.Coordinate and not frame.geocentric
     key = "z" if in_plane else "value"
     if not (in_plane or model in (models.Height, models.EllipsoidalHeight)) or not sheet.has(key):
         return
+    review_height_unit(session, sheet, [key], units, getattr(frame, "crs", None))
     above, levelled = (_title(session, sheet, key, kind) for kind in (ELLIPSOIDAL, LEVELLED))
     # Some call any height an elevation.
     levelled = "" if above or levelled.lower().startswith("elev") else levelled

@@ -227,7 +227,8 @@ def review_bare_vectors(session: ReadingSession, labelled: Labelled) -> None:
             session.warn(
                 f"{parcel.name(worst)} has no `crs`, and counts in {datum.name}; if it is as GNSS "
                 f"gives it, it is about {amount(size[worst])} off in that datum. Give the vectors "
-                f"their `crs` and add `reference`; if they are converted, give `crs: {system}`",
+                f"their `crs`{' and add `reference`' * (target is None)}; if they are converted, "
+                f"give `crs: {system}`",
                 parcel.place(worst),
             )
             return

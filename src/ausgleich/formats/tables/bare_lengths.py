@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import listed
 from ...units import LENGTH, LENGTH_UNITS, SUFFIXES
+from ..config.yaml_tree import Node
 from ..session import ReadingSession
 from .sheet import TextSheet
 
@@ -57,14 +58,49 @@ def bare_lengths(
     return (bare_beside(keys, taken, *rival) for rival, keys in bare.items())
 
 
-def doubt_bare_lengths(
-    session: ReadingSession, sheet: TextSheet, kinds: Sequence[Collection[str]], taken: str
+def is_bare(node: Node) -> bool:
+    """Whether a key of the config is a number without a unit. A zero needs none."""
+    match = _NUMBER.fullmatch(node.value.strip()) if isinstance(node.value, str) else None
+    return bool(match and not match[2] and match[1].strip("0.,"))
+
+
+def bare_key(key: str, node: Node, taken: str, source: str, unit: str) -> str:
+    """`source` is what has the other unit, with its verb."""
+    return (
+        f"`{key}: {node.value}` names no unit and is read in {taken}, but {source} in {unit}. "
+        f"Write `{node.value} {unit}`, or `{node.value} {taken}` if that is meant"
+    )
+
+
+def _doubt_bare_keys(
+    session: ReadingSession, sheet: TextSheet, keys: Iterable[str], taken: str, rival: str
 ) -> None:
-    """In a config's table only the headers are evidence, as any cell may have a unit of its own."""
+    """The keys that stand beside a table for the cells that it lacks."""
+    for key in keys:
+        if (node := sheet.defaults.get(key)) and is_bare(node) and not sheet.own(key).all():
+            source, unit = f"its table's `{rival}` is", sheet.header_units[rival]
+            session.doubt("units", bare_key(key, node, taken, source, unit), node.place)
+
+
+def doubt_bare_lengths(
+    session: ReadingSession,
+    sheet: TextSheet,
+    kinds: Sequence[Collection[str]],
+    taken: str,
+    sigmas: Iterable[str] = (),
+) -> None:
+    """In a config's table only the headers are evidence, as any cell may have a unit of its own.
+
+    `sigmas` are further keys beside the table whose bare numbers are in the config's unit.
+    """
     keys = [key for own in kinds for key in own]
     named = {key: {sheet.header_units[key]} for key in keys if sheet.header_quantity(key) == LENGTH}
     if any(differ(unit, taken) for units in named.values() for unit in units):
-        # Without the defaults, which are the config's own and in its unit.
+        for key in [key for key in named if sheet.header_units[key] in LENGTH_UNITS]:
+            if differ(unit := sheet.header_units[key], taken):
+                session.table_units.setdefault(unit, sheet.header or sheet.place(0))
+                _doubt_bare_keys(session, sheet, [*keys, *sigmas], taken, key)
+                break
         own = attrs.evolve(sheet, defaults={})
         written = {key: written_units(own, key) & named.get(key, {""}) for key in keys}
         for words in bare_lengths(written, kinds, taken):

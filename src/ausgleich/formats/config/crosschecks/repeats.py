@@ -71,7 +71,9 @@ def _separations(
     for title, words in _titles(sheet).items():
         if _SEPARATION.search(words):
             # A bare n may as well count something.
-            if words != "n" or np.nansum(_numbers(sheet, title) % 1) or title == "N":
+            name, unit = split_title(title)
+            is_length = name.strip() == "N" or spelt_unit(unit)
+            if words != "n" or is_length or np.nansum(_numbers(sheet, title) % 1):
                 yield title, _lengths(sheet, title, units)
         elif ELLIPSOIDAL.search(title_words(title)):
             yield title, [own - levelled for own in _lengths(sheet, title, units)]

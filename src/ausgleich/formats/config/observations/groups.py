@@ -399,7 +399,7 @@ class ObservationReader:
                     )
                     if group.sigmas and not takes_sigmas(model):
                         group.entries["sigmas"].fail(f"is for formulas and conditions, not {name}")
-                    review_observed_heights(self.session, part, model, self.frame)
+                    review_observed_heights(self.session, part, model, self.frame, self.units)
                     batch = ModelRows(*given)
                     if group.sigmas or issubclass(model, Condition):
                         batch = ConditionRows(*given, tuple(group.sigmas))
