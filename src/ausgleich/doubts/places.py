@@ -117,9 +117,9 @@ def _tilted_site(network: Network, fit: Fit, places: Array) -> Iterator[Doubt]:
         remedy = "convert them, or adjust in the plane; on such a mountainside, `accept: [frame]`"
     yield Doubt(
         "frame",
-        f"vectors such as {table.describe(lines.rows[0])} are read as geocentric, which puts the points "
-        f"on a slope of {90 - np.degrees(latitude):.0f}°, parallel to the equator. Differences "
-        f"east, north and up come out just so. If they are such, {remedy}.",
+        f"vectors such as {table.describe(lines.rows[0])} are read as geocentric, which puts "
+        f"the points on a slope of {90 - np.degrees(latitude):.0f}°, parallel to the equator. "
+        f"Differences east, north and up come out just so. If they are such, {remedy}.",
     )
 
 
@@ -172,5 +172,5 @@ def steep_vectors(fit: Fit) -> Iterator[str]:
             f"by {network.table.describe(lines.rows[worst])}, its ends differ by "
             f"{rise[worst]:.0f} m in height, on a slope of {slope:.0f}° that no other height "
             "bears out. If the ground is not so steep, check that the components are geocentric "
-            "dx, dy and dz, in this order and with their signs"
+            "dx, dy and dz, in this order and with their signs, and where the control lies"
         )
