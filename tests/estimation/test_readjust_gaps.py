@@ -1,18 +1,19 @@
 """With gaps, `readjust` says all that a fresh solve of the remaining rows says."""
 
-from itertools import compress
+from itertools import compress, permutations
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ausgleich import Adjustment, AusgleichError, InputError, UndeterminedError
+from ausgleich import Adjustment, AusgleichError, AusgleichWarning, InputError, UndeterminedError
 
 pandas = pytest.importorskip("pandas")
 
 HELD = {"A": (0, 0, 0), "B": (600, 0, 1), "C": (0, 800, 2), "D": (600, 800, 3)}
 NEW = {"P": (300, 400, 4), "Q": (200, 300, 5), "R": (450, 150, 6)}
 ORIGIN = {"A": {"x": 0, "y": 0, "z": 0, "fixed": "xyz"}}
+SIGHT = ("distance", "direction")
 
 
 def network():
@@ -83,6 +84,11 @@ def test_random_gaps(kind, seed):
                 last.readjust(given)
             assert str(raised.value).splitlines()[0] == str(error).splitlines()[0]
             continue
+        if kind is free_matrix and not all(kept[rows].any() for rows in sets):
+            assert "datum" in [doubt.code for doubt in fresh.verdict.doubts]
+            with pytest.raises(UndeterminedError, match="rank defect from 0 to"):
+                last.readjust(given)
+            continue
         again = last.readjust(given)
         assert (sorted(again.names), again.dof) == (sorted(fresh.names), fresh.dof)
         order = [again.names.index(name) for name in fresh.names]
@@ -131,7 +137,8 @@ def line(rows, **keys):
 def test_readings_of_rows_that_the_first_epoch_lacked_are_named():
     full = pandas.DataFrame({"t": [0.0, 1, 2, 3], "value": [1.0, 3, 5, 7]})
     blank = full.assign(value=[1, np.nan, 5, 7], excluded=[False, True, False, False])
-    for first in (line(blank), line(blank.dropna())):
+    broken = blank.assign(excluded=["no", "broken", "no", "no"])
+    for first in (line(broken), line(blank.dropna())):
         assert_allclose(first.values, [1, 2])
         assert any("are not used" in text for text in first.readjust(full["value"]).warnings)
         assert not any("are not used" in text for text in first.readjust(blank["value"]).warnings)
@@ -173,3 +180,128 @@ def test_a_mark_for_no_reading_is_to_be_given_as_nan():
     rows, truth, _, job = network()
     with pytest.raises(InputError, match="give NaN"):
         job(truth, rows).solve().readjust([-9999, *truth[1:]])
+
+
+LEVELS = np.array([[-1, 1, 0, 0], [0, -1, 1, 0], [1, 0, -1, 0], [-1, 1, 0, 0], [0, 0, -1, 1]])
+RISES = np.array([1.0005, 2.001, -3.0, 0.9995, 7.001])
+
+
+def free_levels(rows=slice(None), **settings):
+    job = Adjustment.from_matrices(LEVELS[rows], RISES[rows], 0.001, names=[*"ABCD"], datum="free")
+    return job.solve(**settings)
+
+
+@pytest.mark.parametrize(("gaps", "loose"), [([4], ("D",)), ([1, 2], ("C", "D"))])
+def test_a_free_datum_does_not_make_up_for_gaps(gaps, loose):
+    last = free_levels().readjust([np.nan, *RISES[1:]])
+    assert not last.verdict.doubts
+    assert not any("islands" in text for text in last.warnings)
+    with pytest.raises(UndeterminedError, match="from 1 to 2") as raised:
+        last.readjust(np.where(np.isin(range(5), gaps), np.nan, RISES))
+    assert raised.value.parameters == loose
+
+
+def test_a_free_network_that_loses_its_scale():
+    places = {name: place[:2] for name, place in HELD.items()}
+    rows, truth = [], []
+    for start, end in permutations(places, 2):
+        step = np.subtract(places[end], places[start])
+        rows += [{"model": m, "from": start, "to": end, "sigma": 1e-3} for m in SIGHT]
+        truth += [np.hypot(*step), np.arctan2(*step) % (2 * np.pi)]
+    points = {name: {"x": x, "y": y} for name, (x, y) in places.items()}
+    first = as_config(rows, points=points, units={"angle": "rad"}, datum="free")(
+        truth, rows
+    ).solve()
+    assert first.readjust([np.nan, *truth[1:]]).dof == first.dof - 1
+    with pytest.raises(UndeterminedError, match="from 3 to 4"):
+        first.readjust(np.where(np.arange(len(rows)) % 2, truth, np.nan))
+
+
+def test_a_fresh_free_datum_names_what_it_makes_up():
+    unread, cut = free_levels([0, 1, 2, 3]), free_levels([0, 3, 4])
+    assert_allclose(unread.values, np.linalg.pinv(LEVELS[:4]) @ RISES[:4], atol=1e-12)
+    (doubt,) = unread.verdict.doubts
+    assert (doubt.code, doubt.message[:18]) == ("datum", "no row involves D,")
+    assert not cut.verdict.doubts
+    assert any("2 unconnected islands" in text and "(C, D)" in text for text in cut.warnings)
+
+
+def vectors():
+    columns = {"from": [*"AAP"], "to": [*"PQQ"], "dy": [50, 80, 30], "dx": [10, 200, 190]}
+    rows = pandas.DataFrame(columns | {"dz": [1, 2, 1]}, index=["AP", "AQ", "PQ"])
+    group = {"model": "vector", "columns": rows, "sigma": 0.002}
+    first = Adjustment.from_dict({"points": ORIGIN, "observations": [group]}).solve()
+    return first, 2.0 * rows[["dy", "dz", "dx"]]
+
+
+def test_a_data_frame_of_vectors_is_taken_by_its_titles():
+    first, new = vectors()
+    for given in (new, new[::-1], new.reset_index(drop=True), (1000 * new).add_suffix(" [mm]")):
+        assert_allclose(first.readjust(given).values, [20, 100, 2, 400, 160, 4])
+    with pytest.raises(InputError, match="give just dx, dy"):
+        first.readjust(new.set_axis(["north", "up", "east"], axis=1))
+    with pytest.raises(InputError, match=r"\[\['dx', 'dy', 'dz'\]\].to_numpy"):
+        first.readjust(new.set_axis([*"abc"]))
+    new.loc["PQ", "dz"] = np.nan
+    assert any("lack a component" in text for text in first.readjust(new).warnings)
+
+
+def test_names_that_label_other_columns_in_another_case():
+    design = pandas.DataFrame({"gain": [0.0, 1, 2], "offset": 1.0})
+    with pytest.warns(AusgleichWarning, match="goes by position"):
+        Adjustment.from_matrices(design, [1, 3, 5], 0.1, names=["Offset", "Gain"])
+    assert not Adjustment.from_matrices(design, [1, 3, 5], 0.1, names=["Gain", "Offset"]).check()
+
+
+def test_a_doubt_is_accepted_for_one_set_of_values():
+    first = levelled(SETTLED)
+    assert 'accept="units"' in first.readjust(SETTLED).verdict.doubts[0].message
+    again = first.readjust(SETTLED, accept="units")
+    assert not again.verdict.doubts
+    assert not any("accept" in text for text in again.warnings)
+    assert again.readjust(SETTLED).verdict.doubts
+
+
+def test_units_are_held_against_the_last_sound_values():
+    last = levelled(0 * SETTLED).readjust(SETTLED / 1000).readjust(0 * SETTLED)
+    slipped = last.readjust(1.1 * SETTLED)
+    assert [doubt.code for doubt in slipped.verdict.doubts] == ["units"]
+    assert not slipped.readjust(1.2 * SETTLED / 1000).verdict.doubts
+
+
+@pytest.mark.parametrize("others", [{}, {"rise": "C.z - B.z"}])
+def test_a_derived_value_without_readings_is_undefined(others, tmp_path):
+    first = levelled(SETTLED, derived={"tilt": "D.z - B.z", "twice": "2*tilt", **others})
+    again = first.readjust(np.array([-2, -5, np.nan, -3, np.nan, np.nan]) / 1000)
+    assert_allclose(
+        [own.value for own in again.derived.values()], [np.nan, np.nan, -0.003][: 2 + len(others)]
+    )
+    assert sum("undefined this time" in text for text in again.warnings) == 2
+    for name in ("out.txt", "out.html", "out.json", "out.xlsx", "tables"):
+        again.save(tmp_path / name)
+    assert_allclose(again.readjust(SETTLED / 1000).derived["twice"].value, -0.002)
+
+
+def test_a_drifting_peak_is_followed():
+    times, random = np.linspace(0, 30, 90), np.random.default_rng(0)
+
+    def peak(middle):
+        return random.normal(3 * np.exp(-((times - middle) ** 2) / 2) + 1, 0.05)
+
+    group = {"model": "expression", "expression": "A*exp(-(t-m)**2/(2*w**2)) + c", "sigma": 0.05}
+    group["columns"] = {"t": times, "value": peak(8)}
+    starts = {"A": 3, "m": 8, "w": 1, "c": 1}
+    last = Adjustment.from_dict({"observations": [group], "parameters": starts}).solve()
+    for middle in range(9, 26):
+        last = last.readjust(peak(middle))
+        assert last.parameters["m"].value == pytest.approx(middle, abs=0.05)
+
+
+def test_a_row_that_was_blank_takes_later_readings():
+    times, new = np.arange(4.0), np.array([2.0, 4.3, 5.9, 8.1])
+    rows = {"t": times, "value": [1, None, 5, 7], "excluded": [False, True, False, False]}
+    group = {"model": "expression", "expression": "a + b*t", "sigma": 0.1, "columns": rows}
+    group["extra_sigma"] = "2 %"
+    again = Adjustment.from_dict({"observations": [group]}).solve().readjust(new)
+    assert_allclose(again.values, np.polyfit(times, new, 1, w=1 / np.hypot(0.1, 0.02 * new))[::-1])
+    assert again.readjust([2, np.nan, 6, 8.1]).dof == 1

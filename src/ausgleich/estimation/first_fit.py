@@ -20,7 +20,7 @@ from .diagnosis.causes import incidence, largest_misclosures, rows_involving
 from .diagnosis.suspects import WRECKED, suspects
 from .least_squares import Fit, least_squares
 from .normal import NormalEquations
-from .restart import restarted
+from .restart import followed, restarted
 from .search import EQUALLY_GOOD, find_fit, is_torn, omega_of
 from .sight_errors import errors_differ, placed, with_errors_of
 from .system import EquationSystem, NotFiniteError
@@ -104,6 +104,22 @@ class _Attempts:
                 self.notes.append(f"left out as not determined, with their observations: {names}")
                 # What remains is a new problem, and a smaller one each time.
                 self.budget.spend(self.budget.left - left)
+
+    def best(self, earlier: Fit | None) -> Fit | ConvergenceError:
+        """From the given starts, or from an `earlier` fit if that leads to a better one."""
+        if earlier is None:
+            return self.determined()
+        outcome: Fit | ConvergenceError | UndeterminedError
+        try:
+            outcome = self.determined()
+        except UndeterminedError as error:
+            outcome = error
+        fresh = outcome if isinstance(outcome, Fit) else None
+        budget = self.budget.part(_TRIAL_ITERATIONS)
+        outcome = followed(earlier, self.network, self.table, self.datum, fresh, budget) or outcome
+        if isinstance(outcome, UndeterminedError):
+            raise outcome
+        return outcome
 
     @cached_property
     def system(self) -> EquationSystem:
@@ -227,7 +243,7 @@ def _search(
     earlier = None if settings.max_iterations else earlier
     if earlier and (fit := restarted(earlier, network, attempts.table, datum)):
         return FirstFit(fit, tuple(attempts.notes), ())
-    outcome = whole = attempts.determined()
+    outcome = whole = attempts.best(earlier)
     everything = table = attempts.table
     robust = settings.estimator in ("l1", "huber")
     recover = robust or settings.reject_outliers

@@ -8,13 +8,15 @@ from ..arrays import Array
 from ..errors import SolveError
 from ..problem.network import Network
 from ..problem.table import ObservationTable
+from .budget import Budget
 from .datum import Datum
 from .least_squares import Fit, least_squares
-from .search import is_torn
+from .search import EQUALLY_GOOD, is_torn, omega_of
 from .system import EquationSystem, NotFiniteError
 
 _NEAR_ENOUGH, _MOST_STEPS = 0.01, 5
 _MOST_ITERATIONS = 10
+_ROUNDING = 1e-9
 
 
 def _leads_to_the_same(earlier: Fit, system: EquationSystem, datum: Datum, *, gaps: bool) -> bool:
@@ -48,6 +50,32 @@ def _ahead(earlier: Fit, system: EquationSystem) -> Array:
         M=LinearOperator(shape, normal.solver.apply, dtype=float),
     )[0]
     return system.moved(state, step) if np.isfinite(step).all() else state.copy()
+
+
+def followed(
+    earlier: Fit,
+    network: Network,
+    table: ObservationTable,
+    choice: str | Sequence[str],
+    fresh: Fit | None,
+    budget: Budget,
+) -> Fit | None:
+    """A curve fit from the last solution, if it is clearly better than the `fresh` one.
+
+    A peak that drifts leaves the given starts behind, but stays near where it last was.
+    """
+    if earlier.system.coordinate_count or earlier.system.is_linear:
+        return None
+    if not np.isfinite(earlier.state[: network.size][network.touched(table.active)]).all():
+        return None
+    system = EquationSystem(network, table, earlier.state)
+    try:
+        fit = least_squares(system, Datum(system, choice), earlier.state.copy(), budget=budget)
+    except (SolveError, NotFiniteError):
+        return None
+    # Of two that fit alike, the given starts choose, as between the roots of a curve.
+    bound = omega_of(fit) * (1 + EQUALLY_GOOD / max(1, fit.normal.dof)) + _ROUNDING
+    return fit if fresh is None or omega_of(fresh) > bound else None
 
 
 def restarted(

@@ -66,8 +66,13 @@ def _in_order_of(matrix: Any, names: Sequence[str] | None) -> tuple[Any, tuple[s
         titles, wanted = [*map(str.lower, titles)], _default_names(len(titles))
     elif sorted(titles) == sorted(set(wanted := [*map(str, names)])):
         return matrix.iloc[:, [titles.index(name) for name in wanted]], ()
-    pairs = zip(wanted, titles, strict=False)
-    if not (crossed := [name for name, title in pairs if name != title and name in titles]):
+    folded = [title.strip().casefold() for title in titles]
+    crossed = [
+        name
+        for name, title, own in zip(wanted, titles, folded, strict=False)
+        if name != title and (name in titles or own != name.strip().casefold() in folded)
+    ]
+    if not crossed:
         return matrix, ()
     remark = (
         f"`names` goes by position, so {listed(crossed)} is not the column of V with that "

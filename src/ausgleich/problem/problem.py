@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import attrs
 
+from ..arrays import Array
 from ..errors import Faults, InputError, Place
 from ..frames import Frame
 from ..handles import contents
@@ -62,6 +63,11 @@ class AsRead:
     origin: Origin
     scatter: float
     """The noise of those values, in their sigmas."""
+    free_moves: Array
+    """The defect that a free datum took up, with a row for each entry of the state."""
+    accept: tuple[str, ...]
+    sound: Array | None = None
+    """The last new values that stood out of their noise, and whose units were not doubted."""
 
 
 @attrs.frozen(eq=False)

@@ -22,6 +22,8 @@ from .links import SharedErrors, as_shared, divided_growths, growth_links
 
 REJECTED = "outlier"
 """Opens the `reason` of a row that the program took out."""
+EXCLUDED = "excluded in the input"
+"""The `reason` of a row that the user took out without giving one."""
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
 _LINKS = (
     "clockwise",

@@ -48,6 +48,8 @@ class Derivation:
         self._formulas = {}
         self._columns: dict[int, int] = {}
         self.dimensions: dict[str, Dimension] = {}
+        self.undefined: dict[str, str] = {}
+        """The values that gaps in new readings leave without an input, and that input."""
         faults = Faults()
         for name, text in expressions.items():
             self.dimensions[name] = None
@@ -55,7 +57,7 @@ class Derivation:
                 self._formulas[name] = parse(text)
                 self._resolve(name)
         faults.raise_any()
-        self.names = list(expressions)
+        self.names = list(self._formulas)
         self.slots = np.array(list(self._columns), dtype=np.int64)
 
     def _resolve(self, name: str) -> None:
@@ -67,7 +69,14 @@ class Derivation:
         known |= {other: DIMENSIONS[network.quantity(slot)] for other, slot in slots.items()}
         self.dimensions[name] = formula.dimension(known)
         corners = [self._corner(kind, id_) for kind, ids in formula.figures for id_ in ids]
-        for slot in [*slots.values(), *(slot for corner in corners for slot in corner)]:
+        needed = [*slots.values(), *(slot for corner in corners for slot in corner)]
+        lacking = [self.undefined[other] for other in formula.names if other in self.undefined]
+        lacking += [network.name(slot) for slot in needed if not self._available[slot]]
+        if lacking and network.gaps is not None:
+            self.undefined[name] = lacking[0]
+            del self._formulas[name]
+            return
+        for slot in needed:
             if not self._available[slot]:
                 raise InputError(
                     f"derived value {name} needs {network.name(slot)}, which is neither fixed nor "

@@ -14,6 +14,7 @@ from ..doubts.evidence.vector_scale import unscaled_vectors
 from ..doubts.inquiry import standing
 from ..doubts.sigmas import absorbed_misfit, unnamed_misfit
 from ..errors import AusgleichWarning, InputError, Place
+from ..estimation.diagnosis.islands import loose_parts
 from ..estimation.huber import THRESHOLD
 from ..problem.problem import Problem
 from ..propagation.derived import Derivation
@@ -36,7 +37,7 @@ from ..view.view import Curve, ResultView
 from . import drawings
 from .books.figures import book_figures
 from .bounded import bound_cautions, held_among
-from .cautions import input_cautions, solution_cautions, unit_weight_cautions
+from .cautions import free_datum_findings, input_cautions, solution_cautions, unit_weight_cautions
 from .derived_values import DerivedValues, derive, effective_dofs
 from .fits.curves import drawn_curves
 from .fits.roots import backward_row_findings
@@ -202,6 +203,10 @@ class Analysis(ResultView):
         return [] if self.solution.planned else backward_row_findings(self.precision)
 
     @cached_property
+    def _free_datum(self) -> list[Doubt | str]:
+        return list(free_datum_findings(*loose_parts(self.solution.weighted.normal)))
+
+    @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """All of them, accepted or not."""
         solution = self.solution
@@ -225,6 +230,7 @@ class Analysis(ResultView):
         else:
             found.append(UNUSED_SCATTER if self.summary.dof else NO_SCATTER)
         found += (own for own in self._vector_scale + self._backward_rows if isinstance(own, Doubt))
+        found += (own for own in self._free_datum if isinstance(own, Doubt))
         found += tolerance_doubts(self, solution)
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
@@ -243,6 +249,7 @@ class Analysis(ResultView):
             *solution_cautions(
                 solution, self.summary.variance_factor == "aposteriori", self.problem.origin
             ),
+            *(own for own in self._free_datum if isinstance(own, str)),
             *bound_cautions(self.precision),
             *(own for own in self._backward_rows if isinstance(own, str)),
             *self.derived_values.warnings,
@@ -310,10 +317,12 @@ class Analysis(ResultView):
         return slot
 
     def _functions(self, names: Sequence[str] | None) -> Sparse:
-        precision, derived = self.precision, list(self.problem.derived)
+        precision, derived = self.precision, list(self.derived)
         if names is None:
             return precision.selector(precision.slots)
         names = [names] if isinstance(names, str) else list(names)
+        for name in (name for name in names if name in self.derived_values.undefined):
+            raise InputError(f"{name} is undefined for lack of readings, so it has no covariance")
         own = [name for name in names if name not in derived]
         functions = precision.selector(np.array([self._slot(name) for name in own], dtype=int))
         if len(own) == len(names):

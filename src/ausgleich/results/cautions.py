@@ -19,7 +19,7 @@ from ..problem.problem import Origin
 from ..solving import Solution
 from ..starting.stand_ins import stand_ins
 from ..statistics import quantiles
-from ..view.figures import Summary
+from ..view.figures import Doubt, Summary
 from .fits.shared_errors import shared_correlation
 
 _CONFUSED = str.maketrans("oil", "011", " _-")
@@ -215,6 +215,23 @@ def _geoid_cautions(network: Network, frame: Ellipsoid, state: Array) -> Iterato
             )
     if frame.geoid:
         yield from _omitted_deflections(network, frame, state)
+
+
+def free_datum_findings(islands: list[list[str]], unread: list[str]) -> Iterator[Doubt | str]:
+    """Among plain parameters a free datum takes up any defect, meant or not."""
+    if unread:
+        yield Doubt(
+            "datum",
+            f"no row involves {listed(unread)}, so value and sigma come from the free datum and "
+            "say nothing. Observe each such unknown, or leave it out.",
+        )
+    if len(islands) > 1:
+        shown = listed([f"({listed(island, 4)})" for island in islands], 4)
+        yield (
+            f"the rows fall into {len(islands)} unconnected islands, each with a free datum of its "
+            f"own, so differences between them say nothing: {shown}; to compare them, add a row "
+            "that ties them"
+        )
 
 
 def unit_weight_cautions(origin: Origin, summary: Summary) -> Iterator[str]:

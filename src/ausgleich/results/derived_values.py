@@ -39,6 +39,8 @@ class DerivedValues:
     covariance: Array
     warnings: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    undefined: dict[str, DerivedValue] = attrs.field(factory=dict)
+    """Those that lack readings, with NaN for their figures."""
 
 
 class _Inputs:
@@ -172,6 +174,24 @@ def derive(
     derivation: Derivation, solution: Solution, precision: Precision, settings: Settings, dof: float
 ) -> DerivedValues:
     """`dof` is that of the variance factor, and infinite if the stated sigmas were used."""
+    found = DerivedValues({}, None, np.zeros((0, 0)))
+    if derivation.names:
+        found = _defined(derivation, solution, precision, settings, dof)
+    undefined, warnings = {}, found.warnings
+    for name, lacking in derivation.undefined.items():
+        quantity = _QUANTITIES.get(derivation.dimensions[name], NUMBER)
+        figures = dict.fromkeys(("value", "sigma", "expanded", "coverage_factor"), math.nan)
+        undefined[name] = DerivedValue(**figures, quantity=quantity, budget=None, monte_carlo=None)
+        warnings += (
+            f"derived value {name} is undefined this time, because the missing readings leave "
+            f"{lacking} unknown",
+        )
+    return attrs.evolve(found, warnings=warnings, undefined=undefined)
+
+
+def _defined(
+    derivation: Derivation, solution: Solution, precision: Precision, settings: Settings, dof: float
+) -> DerivedValues:
     values, matrix = derivation.linearise(precision.state)
     functions = sparse.csr_array(matrix) @ precision.selector(derivation.slots)
     covariance = precision.covariance(functions)

@@ -1,6 +1,6 @@
 """The same rows with new values, and with the sigmas that those imply."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any
 
 import attrs
@@ -8,11 +8,13 @@ import numpy as np
 
 from ..arrays import Array, floats
 from ..errors import Faults, InputError, listed, quoted
-from ..problem.columns import aligned, index_of, one_column, title_of, unit_in
+from ..estimation.diagnosis.islands import free_moves
+from ..problem.columns import aligned, index_of, one_column, split_title, title_of, unit_in
 from ..problem.links import Link
 from ..problem.network import Network
 from ..problem.problem import AsRead, Problem
-from ..problem.table import ObservationTable
+from ..problem.table import EXCLUDED, ObservationTable
+from ..statistics.reliability import Reliability
 from ..units import ANGLE, LENGTH, NUMBER, QUANTITIES, SUFFIXES, Units
 from ..view.figures import Doubt
 
@@ -33,22 +35,44 @@ _SLIPS = (
 """Units that get mixed up, and by what factor the readings may have changed besides."""
 
 
-def _row_labels(table: ObservationTable) -> Any:
-    """One index over all rows, if each came with a label of its own."""
+def _by_components(given: Any, table: ObservationTable) -> tuple[Any, str, int]:
+    """A data frame of vectors in the order of their components, a title, and its width."""
+    kinds = {batch.signature.components for batch in table.batches}
+    is_frame = hasattr(given, "iloc") and given.ndim == 2 and given.shape[1] > 1
+    if not is_frame or len(kinds) != 1 or len(wanted := next(iter(kinds))) < 2:
+        return given, title_of(given), 1
+    titles = [*map(str, given.columns)]
+    names = [split_title(title)[0] if unit_in(title) else title for title in titles]
+    if not set(wanted) <= set(names):
+        names = [name.strip().lower() for name in names]
+    if sorted(names) != sorted(wanted):
+        raise InputError(
+            f"the values have the columns {listed(titles)}; give just {listed(wanted)}, under "
+            "these titles and in any order"
+        )
+    if len({*map(unit_in, titles)}) > 1:
+        raise InputError(f"the columns {listed(titles)} differ in their units; give all in one")
+    return given.iloc[:, [names.index(name) for name in wanted]], titles[0], len(wanted)
+
+
+def _row_labels(table: ObservationTable, width: int) -> Any:
+    """One index over all observations of this width, if each came with a label of its own."""
     links = sorted(table.indexed, key=lambda link: link.rows[:1].tolist())
-    if not links or any(len(link.rows) != len(link.data) for link in links):
+    if not links or any(len(link.rows) != width * len(link.data) for link in links):
         return None
     if not np.array_equal(np.concatenate([link.rows for link in links]), np.arange(len(table))):
         return None
     return links[0].data.append([link.data for link in links[1:]])
 
 
-def _in_order(given: Any, table: ObservationTable, others: Array) -> Any:
-    """A Series is matched to the labels of the rows, where those are known."""
-    index, rows = index_of(given), _row_labels(table)
+def _in_order(given: Any, table: ObservationTable, others: Array, width: int) -> Any:
+    """A Series or data frame is matched to the labels of the rows, where those are known."""
+    index, rows = index_of(given), _row_labels(table, width)
     if index is None or (rows is not None and index.equals(rows)):
         return given
     is_plain = list(index) == list(range(len(index)))
+    # An array has no titles, so its columns must be put in order first.
+    bare = f"[{list(given.columns)}].to_numpy()" if width > 1 else ".to_numpy()"
     # Only rows that were put in another order could be meant otherwise by 0, 1, 2, ….
     is_shuffled = any(
         link.data.dtype.kind in "iu" and not link.data.is_monotonic_increasing
@@ -65,26 +89,26 @@ def _in_order(given: Any, table: ObservationTable, others: Array) -> Any:
             raise InputError(
                 f"the values lack the rows {listed([*map(str, lacking)], 5)}. If those were not "
                 "read, keep them as NaN, as `values.reindex(rows)` does with the index of the rows "
-                "as first given; if the values are in the rows' order, pass `.to_numpy()`"
+                f"as first given; if the values are in the rows' order, pass `{bare}`"
             )
         return aligned(given, rows, "values")
     if not is_plain and rows is not None and set(rows).isdisjoint(index):
         raise InputError(
             "the values have an index of their own, which cannot be matched to the observations, "
-            "as they share no label; if the values are in the rows' order, pass `.to_numpy()`"
+            f"as they share no label; if the values are in the rows' order, pass `{bare}`"
         )
     if not is_plain or is_shuffled:
         raise InputError(
             "the values have an index of their own, which cannot be matched to the observations; "
-            "pass `values.reindex(rows).to_numpy()`, with the index of the rows as they were first "
-            "given, or `values.to_numpy()` if they are in that order already"
+            f"pass `values.reindex(rows){bare}`, with the index of the rows as they were first "
+            f"given, or `values{bare}` if they are in that order already"
         )
     return given
 
 
-def _strangers(given: Any, table: ObservationTable) -> Iterator[str]:
+def _strangers(given: Any, table: ObservationTable, width: int) -> Iterator[str]:
     """Readings whose labels no row has, as when a gap was dropped from the first ones."""
-    index, rows = index_of(given), _row_labels(table)
+    index, rows = index_of(given), _row_labels(table, width)
     if index is None or rows is None or index.equals(rows) or not rows.isin(index).all():
         return
     read = np.asarray(given.notna()).reshape(len(index), -1).any(axis=1)
@@ -95,15 +119,15 @@ def _strangers(given: Any, table: ObservationTable) -> Iterator[str]:
         )
 
 
-def _values(given: Any, table: ObservationTable, others: Array) -> Array:
+def _values(given: Any, table: ObservationTable, others: Array, *, is_matched: bool) -> Array:
     count = len(table)
     try:
         values = np.array(one_column(floats(given)))
     except (TypeError, ValueError):
         raise InputError("the values must be numbers, with NaN for a missing reading") from None
     widths = {batch.rows.shape[1] for batch in table.batches}
-    # The titles and labels of a data frame could say another order, so it is not flattened.
-    is_plain = values.ndim == 2 and index_of(given) is None
+    # The titles and labels of a data frame could say another order, unless they were matched.
+    is_plain = values.ndim == 2 and (is_matched or index_of(given) is None)
     if is_plain and values.size == count and widths == {values.shape[1]}:
         return values.ravel()
     if len(others) and values.shape == (count + len(others),):
@@ -153,7 +177,7 @@ def _refuse_changes(problem: Problem, table: ObservationTable, changed: Array) -
 
 
 def _slip(finding: str) -> Doubt:
-    return Doubt("units", f"{finding}. If they did change so much, add `accept: [units]`.")
+    return Doubt("units", f"{finding}.")
 
 
 def _in_config_units(first: AsRead, values: Array, units: Units) -> Iterator[Doubt]:
@@ -242,7 +266,7 @@ def _by_a_factor(first: AsRead, values: Array) -> Iterator[Doubt]:
             if found := [f for f in (ratio, 1 / ratio) if _mostly_times(new, old, f, leeway)]:
                 unit = dict(_BASE_UNITS).get(quantity, "the unit of the first")
                 yield _slip(
-                    f"the new {quantity}s are about {np.median(new / old):.4g} times the first "
+                    f"the new {quantity}s are about {np.median(new / old):.4g} times the earlier "
                     f"ones, and a slip such as between {small} and {large} gives {found[0]:.4g}. "
                     f"Give them in {unit}"
                 )
@@ -276,7 +300,8 @@ def _in_written_units(first: AsRead, values: Array) -> Iterator[Doubt]:
 
 def _sigmas(table: ObservationTable, values: Array) -> Array:
     sigma, numbers = table.sigma.copy(), table.observation_numbers()
-    sizes = [np.sqrt(np.bincount(numbers, part**2))[numbers] for part in (table.value, values)]
+    squares = [np.nan_to_num(part) ** 2 for part in (table.value, values)]
+    sizes = [np.sqrt(np.bincount(numbers, part))[numbers] for part in squares]
     for link in table.growths:
         if link.data is not None:
             old, new = (link.data.evaluate(size[link.rows]) for size in sizes)
@@ -286,31 +311,81 @@ def _sigmas(table: ObservationTable, values: Array) -> Array:
     return np.where(table.exact, table.sigma, sigma)
 
 
-def _as_read(problem: Problem, sigma0: float | None) -> AsRead:
-    origin = problem.origin
+def _in_base_units(
+    first: AsRead, values: Array, title: str, units: Units
+) -> tuple[Array, list[Doubt]]:
+    if unit_in(title):
+        values, doubts = _by_title(first, values, title)
+    else:
+        doubts = [*_in_config_units(first, values, units)]
+        if first.table.written:
+            doubts += _in_written_units(first, values)
+    return values, doubts or [*_by_a_factor(first, values)]
+
+
+def _with_values(first: AsRead, values: Array) -> AsRead:
+    return attrs.evolve(first, table=attrs.evolve(first.table, value=values))
+
+
+def _checked_units(
+    first: AsRead, given: Array, title: str, units: Units
+) -> tuple[Array, list[Doubt], Array | None]:
+    """The values, their doubts against the first and the last sound ones, and what is now sound."""
+    values, doubts = _in_base_units(first, given, title, units)
+    if not doubts and first.sound is not None:
+        doubts = _in_base_units(_with_values(first, first.sound), given, title, units)[1]
+    clear = _comparable(_with_values(first, values), values, first.table.active)
+    if doubts or np.count_nonzero(clear) < _FEWEST_ALIKE:
+        return values, doubts, first.sound
+    before = first.table.value if first.sound is None else first.sound
+    return values, doubts, np.where(np.isnan(values), before, values)
+
+
+def _awaiting_readings(table: ObservationTable) -> Array:
+    """The rows that have all but a value, and whose exclusion gives no other reason."""
+    rows = np.flatnonzero(~table.active & np.isnan(table.value) & (table.sigma > 0))
+    if not len(rows := rows[table.reason[rows] == EXCLUDED]):
+        return np.asarray(rows)
+    numbers = table.observation_numbers()
+    return np.flatnonzero(np.isin(numbers, numbers[rows]))
+
+
+def _as_read(problem: Problem, weighted: Reliability) -> AsRead:
+    origin, table = problem.origin, problem.table
+    if origin.as_read:
+        return origin.as_read
+    if len(rows := _awaiting_readings(table)):
+        table = table.with_active(rows)
     is_stated = origin.sigmas_stated and not origin.unit_weights
-    return origin.as_read or AsRead(problem.table, origin, 1.0 if is_stated else sigma0 or 0.0)
+    scatter = 1.0 if is_stated else weighted.sigma0 or 0.0
+    return AsRead(table, origin, scatter, free_moves(weighted.normal), problem.settings.accept)
 
 
-def _still_excluded(table: ObservationTable, values: Array) -> Iterator[str]:
-    """A row that was excluded for want of a first reading may be meant to count now."""
-    if len(rows := np.flatnonzero(~table.active & np.isnan(table.value) & ~np.isnan(values))):
+def _unused(table: ObservationTable, values: Array, missing: Array) -> Iterator[str]:
+    """Readings that were given, and may be meant to count."""
+    read = ~np.isnan(values)
+    if len(rows := np.flatnonzero(~table.active & np.isnan(table.value) & read)):
         yield (
             f"the new values of {listed([*map(table.describe, rows.tolist())], 5)} are not used, "
             "since the input excludes these rows; to use them, adjust afresh"
         )
+    if len(rows := np.flatnonzero(table.active & missing & read)):
+        rows = rows[np.unique(table.observation_numbers()[rows], return_index=True)[1]]
+        names = [table.describe(row, whole=True) for row in rows.tolist()]
+        yield f"these lack a component, so their other ones are left out too: {listed(names, 5)}"
 
 
 def gaps_of(problem: Problem) -> Array:
     """The rows that are left out only because they lack a new value."""
-    return np.asarray(_as_read(problem, None).table.active & ~problem.table.active)
+    assert problem.origin.as_read is not None
+    return np.asarray(problem.origin.as_read.table.active & ~problem.table.active)
 
 
 def changed_unknowns(earlier: Network, network: Network) -> Iterator[str]:
     """Gaps can take unknowns out of a result, which shifts the others in its arrays."""
-    if earlier.gaps is None and network.gaps is None:
-        return
     active = network.table.active
+    if network.gaps is None and not np.any(active & ~earlier.table.active):
+        return
     whole = active if network.gaps is None else active | network.gaps
     every, before, now = (
         network.touched(rows) & ~network.fixed for rows in (whole, earlier.table.active, active)
@@ -327,32 +402,37 @@ def changed_unknowns(earlier: Network, network: Network) -> Iterator[str]:
         yield f"these unknowns have readings again, so they are back in {arrays}: {listed(back)}"
 
 
-def renewed(problem: Problem, given: Any, others: Array, sigma0: float | None) -> Problem:
+def renewed(
+    problem: Problem, weighted: Reliability, given: Any, accept: str | Iterable[str]
+) -> Problem:
     """An observation that lacks a value (NaN) is left out, until it has one again.
 
-    `others` are the values that a result lists after the problem's own, and `sigma0` is its.
+    `weighted` is the fit to the problem's present values.
     """
-    first = _as_read(problem, sigma0)
+    first = _as_read(problem, weighted)
     table = first.table
+    others = weighted.system.network.table.value[len(table) :]
+    further = attrs.evolve(problem.settings, accept=accept).accept if accept else ()
+    settings = attrs.evolve(problem.settings, accept=tuple(dict.fromkeys(first.accept + further)))
+    given, title, width = _by_components(given, table)
     is_short = (
         isinstance(given, Sized) and getattr(given, "ndim", None) != 0 and len(given) < len(table)
     )
-    if is_short and table.has_conditions and table.conditional().all():
+    if is_short and width == 1 and table.has_conditions and table.conditional().all():
         # To ask for the right count would only lead to this refusal.
         _refuse_changes(problem, table, table.active)
-    title, ordered = title_of(given), _in_order(given, table, others)
-    values, numbers = _values(ordered, table, others), table.observation_numbers()
-    warnings = [*_strangers(given, table)] if ordered is not given else []
-    warnings += _still_excluded(table, values)
-    if unit_in(title):
-        values, doubts = _by_title(first, values, title)
-    else:
-        doubts = [*_in_config_units(first, values, problem.units)]
-        if table.written:
-            doubts += _in_written_units(first, values)
+    ordered, numbers = _in_order(given, table, others, width), table.observation_numbers()
+    values = _values(ordered, table, others, is_matched=width > 1)
     missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
+    warnings = [*_strangers(given, table, width)] if ordered is not given else []
+    warnings += _unused(table, values, missing)
+    values, doubts, sound = _checked_units(first, values, title, problem.units)
+    if "units" not in settings.accept:
+        advice = 'If they did change so much, pass `accept="units"` to `readjust`.'
+        doubts = [attrs.evolve(doubt, message=f"{doubt.message} {advice}") for doubt in doubts]
     filled, faults = np.where(missing, table.value, values), Faults()
-    _refuse_changes(problem, table, table.active & (missing | (values != table.value)))
+    changed = np.where(missing, ~np.isnan(table.value), values != table.value)
+    _refuse_changes(problem, table, table.active & changed)
     with np.errstate(all="ignore"):
         sigma = _sigmas(table, filled) if table.growths else table.sigma
     other = attrs.evolve(table, value=filled, sigma=sigma, rules=())
@@ -365,8 +445,8 @@ def renewed(problem: Problem, given: Any, others: Array, sigma0: float | None) -
     # What was said of the last values does not hold for these.
     origin = attrs.evolve(
         first.origin,
-        as_read=first,
-        doubts=(*first.origin.doubts, *(doubts or _by_a_factor(first, other.value))),
+        as_read=attrs.evolve(first, sound=sound),
+        doubts=(*first.origin.doubts, *doubts),
         warnings=(*first.origin.warnings, *warnings),
     )
-    return attrs.evolve(problem, table=other, origin=origin)
+    return attrs.evolve(problem, table=other, settings=settings, origin=origin)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -129,8 +129,10 @@ class Result:
 
     @property
     def derived(self) -> Mapping[str, records.DerivedValue]:
-        """By name, in metres and radians."""
-        return dict(self._contents.derived)
+        """By name, in metres and radians; NaN for one that gaps in new readings leave undefined."""
+        own = self._contents
+        found = {**own.derived, **own.derived_values.undefined}
+        return {name: found[name] for name in own.problem.derived}
 
     @property
     def variance_components(self) -> Mapping[str, VarianceComponent]:
@@ -228,14 +230,15 @@ class Result:
             )
         return found
 
-    def readjust(self, values: ArrayLike) -> "Result":
+    def readjust(self, values: ArrayLike, *, accept: str | Iterable[str] = ()) -> "Result":
         """The same network and settings with new values (m, rad), without reading or ordering.
 
         Give one value for each of the adjustment's `observations`, in the order of the result's.
         NaN is a missing reading, which is left out this time. Sigmas in ppm follow the values.
-        A Series is read in the unit of its name, as in `dh [mm]`.
+        A Series is read in the unit of its name, as in `dh [mm]`, and a data frame of vectors by
+        its titles. `accept` names further doubts that are to be warnings only, for these values.
         """
-        return Result(analyse_again(self._contents, values))
+        return Result(analyse_again(self._contents, values, accept))
 
     def with_datum(self, points: str | Sequence[str] = "free") -> "Result":
         """This free adjustment in the minimum-norm datum of other points, without solving again."""

@@ -1,6 +1,6 @@
 """From a problem to its analysis."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..doubts.places import misplaced_result, steep_vectors
 from ..doubts.systems import misplaced_points
 from ..errors import Faults, InputError, Place, SolveError, unknown
 from ..estimation.datum import Datum
+from ..estimation.diagnosis.islands import require_no_more_defect
 from ..estimation.first_fit import first_fit
 from ..estimation.search import omega_of
 from ..problem.network import Network
@@ -104,12 +105,11 @@ def _with_usual_cones(problem: Problem, analysis: Analysis) -> Analysis:
     return again if omega_of(again.solution.fit) <= 1.001 * omega_of(fit) + 1e-12 else analysis
 
 
-def analyse_again(earlier: Analysis, values: Any) -> Analysis:
+def analyse_again(earlier: Analysis, values: Any, accept: str | Iterable[str]) -> Analysis:
     if earlier.planned:
         raise InputError("a plan has no measurements to renew; solve the network first")
     fit = earlier.solution.weighted.fit
-    others = fit.system.network.table.value[len(earlier.problem.table) :]
-    problem = renewed(earlier.problem, values, others, earlier.solution.weighted.sigma0)
+    problem = renewed(earlier.problem, earlier.solution.weighted, values, accept)
     network = fit.system.network.renewed(problem.table, gaps_of(problem))
     if not np.count_nonzero(network.table.active):
         raise InputError("every value is missing, so there is nothing to adjust")
@@ -118,7 +118,10 @@ def analyse_again(earlier: Analysis, values: Any) -> Analysis:
     if changes := tuple(changed_unknowns(fit.system.network, network)):
         origin = attrs.evolve(problem.origin, warnings=(*problem.origin.warnings, *changes))
         problem = attrs.evolve(problem, origin=origin)
-    return _analysed(problem, network, partial(solving.solve, earlier=fit))
+    analysis = _analysed(problem, network, partial(solving.solve, earlier=fit))
+    if network.gaps is not None and (first := problem.origin.as_read):
+        require_no_more_defect(analysis.solution.weighted.normal, first.free_moves)
+    return analysis
 
 
 def _analysed(

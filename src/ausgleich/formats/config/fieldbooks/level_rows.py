@@ -7,11 +7,10 @@ from ....arrays import Array
 from ....errors import InputError, Place
 from ....models import HeightDifference
 from ....problem.links import SharedErrors
-from ....problem.table import ObservationTable, make_table
+from ....problem.table import EXCLUDED, ObservationTable, make_table
 from ...books.book import LevelBook, Remark
 from ...books.staff import beyond_any_staff, disagreeing_repeats, odd_sight_lengths, signed_readings
 from .instruments import Instrument
-from .station_rows import EXCLUDED
 
 
 class LevelRows:

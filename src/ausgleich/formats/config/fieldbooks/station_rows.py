@@ -13,7 +13,7 @@ from ....models import Direction, Distance, HeightDifference, SlopeDistance, Zen
 from ....models.unlevelled import UnlevelledDirection, UnlevelledZenithAngle
 from ....notation import Sigma
 from ....problem.links import EAST, NORTH, STATION, TARGET, UNBOUNDED, UP, Link, SharedErrors
-from ....problem.table import ObservationTable, concatenate, make_table
+from ....problem.table import EXCLUDED, ObservationTable, concatenate, make_table
 from ....view.books import SetupFigures
 from ...books.book import Remark, Shots, StationBook
 from ...books.faces import AxisError, Faces
@@ -21,7 +21,6 @@ from ...books.rounds import find_rounds
 from ...books.unsure import reduced_already, settled_faces, unsure_turns
 from .instruments import Instrument
 
-EXCLUDED = "excluded in the input"
 _DIRECTION, _ZENITH, _SLOPE, _LEVEL, _RISE = range(5)
 _UNKNOWN = 10.0
 """The size of a collimation or an index error that nothing tells, in sigmas of a reading."""

@@ -11,7 +11,7 @@ from ....errors import InputError, Place
 from ....model import CONSTANT, MEASURED, PARAMETER, Field, Model, bind, signature_of
 from ....models import Coordinate, Expression, Linear
 from ....models.conditions import Formulas
-from ....problem.table import Batch, Link, ObservationTable, make_table
+from ....problem.table import EXCLUDED, Batch, Link, ObservationTable, make_table
 from ....units import ANGLE, LENGTH, NUMBER, QUANTITIES, Units
 from ...compass import observed_measures
 from ...reference.labelled import LABELLED_MODELS
@@ -262,7 +262,7 @@ class ModelRows:
         codes, cells = factorize(self.sheet.cells("excluded"))
         for code, cell in enumerate(cells):
             if cell.lower() not in FALSE_WORDS:
-                reason = "excluded in the input" if cell.lower() in TRUE_WORDS else cell
+                reason = EXCLUDED if cell.lower() in TRUE_WORDS else cell
                 table = table.excluding(table.batches[0].rows[codes == code].ravel(), reason)
         return table
 
