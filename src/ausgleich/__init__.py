@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from .results.result import Result
     from .settings import Settings
     from .shape_fitting.fitting import fit_shape
-    from .transformations.transformation import Transformation, Transformed, fit_transformation
+    from .transformations.transformation import Transformation, fit_transformation
     from .units import Units
     from .view.comparison import EpochPair, FTest, Shift
     from .view.figures import (
@@ -56,6 +56,7 @@ if TYPE_CHECKING:
         Verdict,
         WorstCase,
     )
+    from .view.point_errors import Transformed
     from .view.records import (
         AdjustedObservation,
         AdjustedParameter,
@@ -144,7 +145,8 @@ __all__ = [
 _HOMES = {
     ".epochs.comparison": "Comparison compare",
     ".view.comparison": "EpochPair FTest Shift",
-    ".transformations.transformation": "Transformation Transformed fit_transformation",
+    ".transformations.transformation": "Transformation fit_transformation",
+    ".view.point_errors": "Transformed",
     ".adjustment": "Adjustment",
     ".problem.checking": "JacobianCheck check_jacobian",
     ".formats.books.catalogue": "read_fieldbook",

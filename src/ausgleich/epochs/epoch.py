@@ -91,6 +91,8 @@ class Epoch:
     """Whether observed positions alone give its datum."""
     lengthening: Callable[[], Array] | None = None
     """How the points move as all its distances grow by one, in the axes of `cofactors`."""
+    made_from: frozenset[str] = frozenset()
+    """Of a stored result, the checksums of the files that were adjusted."""
 
     def parts(self, mask: Array) -> set[tuple[str, str]]:
         """The id with "position" or "height", for what the mask has."""
@@ -325,6 +327,7 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
         summary = document["summary"]
         own = {"kind": STORED, "title": document["title"], "system": document["settings"]["frame"]}
         own["system"] = own["system"] | labels
+        own["made_from"] = frozenset(file.get("sha256") for file in document.get("inputs", ()))
         own["free"] = summary["defect"] > 0
         own["positioned"] = all(len(row.get("points", ())) == 1 for row in document["observations"])
         if summary["omega"] is not None and summary["covariance_scale"] > 0:

@@ -102,12 +102,23 @@ def copied_epoch(first: Epoch, later: Epoch) -> Iterator[str]:
     """Coordinates that are all the same, which rounding cannot have made them."""
     from scipy.special import erf
 
+    # A config is adjusted again without its control, so only its checksums show it.
+    for stored, other in ((first, later), (later, first)):
+        if stored.made_from and stored.made_from == {file.sha256 for file in other.origin.files}:
+            yield (
+                f"{stored.name} was computed from the very files of {other.name}; check that one "
+                "is not a copy of the other"
+            )
+            return
     index = {name: row for row, name in enumerate(later.ids)}
     pairs = [(row, index[name]) for row, name in enumerate(first.ids) if name in index]
     ours, theirs = np.array(pairs, dtype=int).reshape(-1, 2).T
     used = (first.known & ~first.held)[ours] & (later.known & ~later.held)[theirs]
     values = first.coordinates[ours][used]
-    if not len(values) or not np.array_equal(values, later.coordinates[theirs][used]):
+    # A table has 15 digits, and perhaps another unit.
+    if not len(values) or not np.allclose(
+        values, later.coordinates[theirs][used], rtol=2e-14, atol=1e-10
+    ):
         return
     rows = np.flatnonzero(used.any(axis=1))[:_MOST_POINTS]
     variances = first.cofactors(ours[rows], np.tile(first.turn, (len(rows), 1, 1))).diagonal()

@@ -52,13 +52,27 @@ def read_note(
     return note
 
 
-def exported_columns(table: Path, *, noted: bool) -> set[str]:
-    """The words of the header if the program wrote this table, and else none."""
+def _header_words(table: Path) -> set[str]:
     if table.suffix.lower() != ".csv" or not table.is_file():
         return set()
     with table.open("rb") as stream:
-        words = set(re.findall(r"\w+", stream.readline(4000).decode("ascii", "ignore")))
-    return exported_words(words, noted=noted)
+        return set(re.findall(r"\w+", stream.readline(4000).decode("ascii", "ignore")))
+
+
+def exported_columns(table: Path, *, noted: bool) -> set[str]:
+    """The words of the header if the program wrote this table, and else none."""
+    return exported_words(_header_words(table), noted=noted)
+
+
+def require_no_shifts(table: Path) -> None:
+    """A comparison calls its table `points.csv` too."""
+    words = _header_words(table)
+    if {"since", "moved", "detectable"} <= words and words.isdisjoint("xyz"):
+        raise InputError(
+            "this table has the shifts of a comparison, and no coordinates; give the epoch's "
+            "config, or the JSON or `points.csv` of its adjustment",
+            Place(str(table)),
+        )
 
 
 @attrs.frozen

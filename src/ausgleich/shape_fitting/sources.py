@@ -12,6 +12,8 @@ from ..arrays import Array, floats, is_missing, objects
 from ..errors import InputError, listed, quoted
 from ..formats.config.observations.shape_tables import ShapeTable, shape_table
 from ..formats.copies import copied_rows
+from ..formats.lists.carried import carried_errors, coordinates_of
+from ..formats.lists.memory import joined_series
 from ..handles import contents
 from ..models.shapes import IN_PLANE, IN_SPACE
 from ..notation import parse_sigma
@@ -96,6 +98,42 @@ def _of_result(
         **_of_array(view.coordinates[chosen, :width]),
     }
     return columns, view.position_covariance(chosen)[np.ix_(kept, kept)]
+
+
+def _of_carriers(points: Any, axes: str | None) -> tuple[dict[str, Any], Array] | None:
+    """The same for transformed points and the records of a result; None for any others."""
+    if isinstance(points, Mapping) and shape_table(points):
+        return None
+    try:
+        if (errors := carried_errors("the points", points)) is None:
+            return None
+        places = coordinates_of(points)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"the points are not numbers; {_FORMS}") from None
+    known = np.isfinite(np.einsum("pii->pi", errors.point_covariances))
+    width = 3 if axes != "xy" and known[:, 2].any() else 2
+    ids = list(points.keys()) if hasattr(points, "keys") else None
+    if len(lacking := np.flatnonzero(~known[:, :width].all(axis=1))):
+        names = listed([str(ids[row]) if ids else f"row {row}" for row in lacking])
+        raise InputError(
+            f"{names}: not all of {'xyz'[:width]} have a sigma, as those of the other points do; "
+            "leave these out, or give all as plain numbers with `sigma`"
+        )
+    kept = np.flatnonzero(np.arange(places.size) % 3 < width)
+    columns = ({"id": ids} if ids else {}) | _of_array(places[:, :width])
+    return columns, errors.position_covariance(np.arange(len(places)))[np.ix_(kept, kept)]
+
+
+def _with_own_errors(
+    kind: str, columns: dict[str, Any], covariance: Array, sigma: Any
+) -> tuple[Observations, Origin]:
+    """`sigma` adds to the covariance that the points bring."""
+    if sigma is not None:
+        extra = contents(_of_columns(kind, columns, sigma, None)[0]).sigma
+        covariance = covariance + np.diag(extra**2)
+    return _of_columns(kind, columns, None, covariance)
 
 
 def _origin_of(result: Result) -> Origin:
@@ -214,11 +252,7 @@ def observed_points(
     if isinstance(points, Result):
         if covariance is not None:
             raise InputError("a result brings its own covariance; drop `covariance`")
-        columns, covariance = _of_result(points, ids, axes)
-        if sigma is not None:
-            extra = contents(_of_columns(kind, columns, sigma, None)[0]).sigma
-            covariance = covariance + np.diag(extra**2)
-        table = contents(_of_columns(kind, columns, None, covariance)[0])
+        table = contents(_with_own_errors(kind, *_of_result(points, ids, axes), sigma)[0])
         if np.isfinite(dof := _least_dof(points)) and len(rows := np.flatnonzero(~table.exact)):
             table = attrs.evolve(table, freedoms=(Link(rows, dof),))
         group, origin = observations_of(table), _origin_of(points)
@@ -230,8 +264,10 @@ def observed_points(
         if np.ndim(sigma) or isinstance(sigma, Mapping):
             raise InputError("a file takes one `sigma`; put those of each point into its columns")
         group, origin = _read(kind, {"file": os.fspath(points)}, sigma, axes)
+    elif covariance is None and (carried := _of_carriers(points, axes)):
+        group, origin = _with_own_errors(kind, *carried, sigma)
     else:
-        whole = _table(points)
+        whole = _table(joined_series("the points", points))
         chosen = _in_plan(whole, sigma, covariance) if axes == "xy" else whole
         group, origin = _of_table(kind, chosen, sigma, covariance)
     if axes == "xyz" and "z" not in contents(group).batches[0].signature.components:

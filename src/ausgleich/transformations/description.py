@@ -46,7 +46,7 @@ def source_rows(fitted: Fitted) -> Array:
 def _point_table(fitted: Fitted) -> ResultTable:
     source, axes, rows = fitted.match.source, fitted.match.axes, source_rows(fitted)
     moved = fitted.moved(source.coordinates[np.ix_(rows, axes)])
-    sigmas = sigmas_of(np.einsum("pii->pi", fitted.carried_sources(rows)))
+    sigmas = sigmas_of(fitted.carried_sources(rows).point_covariances[rows[:, None], axes, axes])
     columns: dict[str, Column] = {"xyz"[axis]: moved[:, k] for k, axis in enumerate(axes)}
     columns |= {f"sigma_{'xyz'[axis]}": sigmas[:, k] for k, axis in enumerate(axes)}
     return ResultTable(columns, [source.ids[row] for row in rows], "id")

@@ -21,12 +21,14 @@ from ..results.running import analyse
 from ..settings import Settings
 from ..units import Units
 from ..view.display import Display
+from ..view.point_errors import CarriedErrors, Share
 from ..view.transformation import HEIGHT
 from . import conditions
 from .exactness import datum_slack, exactness_doubts, require_exact_fit
 from .feet import doubted_feet, unnamed_feet
 from .matching import Match
 from .misfits import misfit_doubts
+from .point_sets import PointSet
 
 _STEP = 1e-30
 
@@ -170,24 +172,45 @@ class Fitted:
         slopes = np.einsum("uij,pj->piu", self.matrix_slopes, points - self.centres[0])
         return np.asarray(slopes + np.eye(self.width, len(self.names)))
 
-    def carried(self, points: Array, blocks: Array) -> Array:
-        """The covariance of each moved point, if its own errors have no part in the fit."""
-        slopes = self.slopes(points)
-        own = self.matrix @ blocks @ self.matrix.T
-        return np.asarray(slopes @ self.covariance @ slopes.swapaxes(1, 2) + own)
+    def _errors(self, points: PointSet, rows: Array, scale: float, cross: Array) -> CarriedErrors:
+        """`cross` is the covariance of these `rows` of the points with the unknowns."""
+        axes, count = self.match.axes, len(points.ids)
+        onward = np.eye(3)[:, axes] @ self.matrix
+        slopes, crossed = np.zeros((2, count, 3, len(self.names)))
+        slopes[:, axes] = self.slopes(points.coordinates[:, axes])
+        crossed[rows] = onward @ cross
+        shares: dict[object, Share] = {
+            key: own.mapped(lambda part: scale**0.5 * onward @ part[:, axes])
+            for key, own in points.shares.items()
+        }
+        share = Share(self.covariance, slopes, crossed)
+        if (before := shares.get(self)) is None:
+            shares[self] = share
+        else:
+            # The points have been through this fit already.
+            shares[self] = Share(self.covariance, slopes + before.slopes, before.cross)
+            share = Share(self.covariance, slopes, before.slopes @ self.covariance + before.cross)
+        blocks = share.blocks()
+        if points.blocks is not None:
+            blocks += scale * onward @ points.blocks[:, axes][:, :, axes] @ onward.T
 
-    def carried_sources(self, rows: Array) -> Array:
-        """The same for points of the source, whose errors the fit has partly taken up."""
+        def joint(chosen: Array) -> Array:
+            each = sparse.kron(sparse.eye_array(len(chosen)), onward, format="csr")
+            own = (each @ points.covariance(chosen, axes) @ each.T).toarray()
+            return np.asarray(scale * own + share.joint(chosen))
+
+        return CarriedErrors(blocks, joint, shares)
+
+    def carried(self, points: PointSet) -> CarriedErrors:
+        """The errors of the moved points, if their own have no part in the fit."""
+        return self._errors(points, np.arange(0), 1.0, np.zeros((0, self.width, len(self.names))))
+
+    def carried_sources(self, rows: Array) -> CarriedErrors:
+        """The same for the source, whose errors the fit has partly taken up; `rows` are whole."""
         source, axes, common = self.match.source, self.match.axes, self.match.rows[0]
-        points, scale = (
-            source.coordinates[np.ix_(rows, axes)],
-            self.analysis.summary.covariance_scale,
-        )
-        if source.blocks is None:
-            return self.carried(points, np.zeros((len(rows), self.width, self.width)))
-        carried = self.carried(points, scale * source.blocks[np.ix_(rows, axes, axes)])
-        if self.analysis.solution.reliability is None:
-            return carried
+        scale = self.analysis.summary.covariance_scale
+        if source.blocks is None or self.analysis.solution.reliability is None:
+            return self._errors(source, rows, scale, np.zeros((self.width, len(self.names))))
         gain = self.analysis.sensitivity(self.names).reshape(-1, len(common), 2, self.width)[
             :, :, 0
         ]
@@ -200,5 +223,4 @@ class Fitted:
             mixed = source.covariance(np.append(common, rows), axes)[:size, size:]
             shared = (gain.reshape(-1, size) @ mixed).reshape(-1, len(rows), self.width)
             shared = shared.swapaxes(0, 1)
-        cross = scale * self.slopes(points) @ shared @ self.matrix.T
-        return np.asarray(carried + cross + cross.swapaxes(1, 2))
+        return self._errors(source, rows, scale, scale * shared.swapaxes(1, 2))

@@ -145,6 +145,44 @@ def _other_order(match: Match, points: PointSet) -> Iterator[Doubt]:
             return
 
 
+def _among_targets(match: Match, points: PointSet) -> Iterator[Doubt]:
+    """Points that lie far from the source, and among those of the target."""
+    source, target = match.source, match.target
+    if match.kind == HEIGHT:
+        return
+
+    def spread(known: PointSet, given: PointSet) -> tuple[Array, float]:
+        places = known.coordinates[np.isfinite(known.coordinates[:, :2]).all(axis=1), :2]
+        middle = places.mean(axis=0)
+        gaps = np.linalg.norm(given.coordinates[:, :2] - middle, axis=1)
+        return gaps, float(np.linalg.norm(places - middle, axis=1).max())
+
+    is_turned = points.declared and target.declared
+    as_target = points.permuted(np.rint(target.compass.T @ points.compass)) if is_turned else points
+    (gaps, radius), (near, reach) = (
+        spread(source, match.as_source(points)),
+        spread(target, as_target),
+    )
+    ours, theirs = (own[:, :2].mean(axis=0) for own in match.values)
+    # Where the systems nearly coincide, a place among the target's points shows nothing.
+    if min(np.linalg.norm(own - theirs) for own in (ours, ours[::-1])) < _APART * reach:
+        return
+    far = gaps > _FAR * radius
+    among = far & (near < _NEAR * reach)
+    # A wide area, such as a grid of points, may cover the target's place by chance.
+    if 2 * among.sum() > far.sum():
+        row = int(among.argmax())
+        which = (
+            f"{points.ids[row]} of {points.name}" if points.named else f"row {row} of {points.name}"
+        )
+        yield Doubt(
+            "datum",
+            f"{which} lies {amount(float(gaps[row]))} from {source.name}, and among the points of "
+            f"{target.name}, so it seems to be in that system already; give points in that of "
+            f"{source.name}, or for the way back, fit with source and target swapped",
+        )
+
+
 def require_heights(match: Match, numbers: Array) -> None:
     """Three numbers for a height shift are three heights, unless they look like a point."""
     if numbers.shape != (3,):
@@ -185,6 +223,7 @@ def require_like_source(match: Match, points: PointSet, accept: Collection[str])
     if 2 in match.axes:
         doubts += other_heights((source.name, points.name), (source.origin, points.origin))
     doubts += known_point_doubts(match, points)
+    doubts += _among_targets(match, points)
     for doubt in (own for own in doubts if own.code not in accept):
         raise InputError(
             f"{doubt.message.removesuffix('.')}. If all is right, fit with `accept={doubt.code!r}`"

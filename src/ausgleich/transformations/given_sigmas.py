@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, floats
+from ..arrays import Array, floats, objects
 from ..errors import InputError, listed, quoted
 from ..formats.config.point_units import ListSession
 from ..formats.lists.memory import MemoryTable, holds_ids, key_of, listed_id, memory_table
@@ -151,12 +151,22 @@ def written_sigma(points: PointSet, given: str, name: str) -> float:
     return sigma
 
 
+def _lengths(points: PointSet, given: Any, name: str) -> Array:
+    """Numbers, or text such as "3 mm"."""
+    try:
+        return floats(given)
+    except ValueError:
+        cells = objects(given)
+        read = [written_sigma(points, c, name) if isinstance(c, str) else c for c in cells.flat]
+        return floats(read).reshape(cells.shape)
+
+
 def _in_order(points: PointSet, given: Any, width: int, name: str) -> Array:
     """The numbers, with the rows of a Series or a data frame in the order of the points."""
     if isinstance(given, str):
         return np.array(written_sigma(points, given, name))
     if (index := index_of(given)) is None:
-        return floats(given)
+        return _lengths(points, given, name)
     size, keys = len(points.ids) * width, list(index) if holds_ids(index) else None
     square = given.ndim == 2 and set(given.columns) == set(index)
     if square and len(index) == size > len(points.ids):
@@ -177,7 +187,10 @@ def _of_numbers(points: PointSet, given: Any, name: str) -> PointSet:
         full = (count * width, count * width)
         if isinstance(given, Mapping):
             rows = _by_id(points, given, name)
-            entries = [_blocks(floats(entry)[None], 1, width, name) for entry in given.values()]
+            entries = [
+                _blocks(_lengths(points, entry, name)[None], 1, width, name)
+                for entry in given.values()
+            ]
             own = _picked(np.concatenate(entries), rows)
         elif (sigmas := _in_order(points, given, width, name)).shape == full and count > 1:
             whole = np.zeros((count, 3, count, 3))
@@ -215,7 +228,7 @@ def with_sigmas(points: PointSet, given: Any, name: str) -> PointSet:
     """`given` replaces the uncertainty that the points bring along."""
     if given is None:
         return points
-    points = attrs.evolve(points, joint=None, by_compass=False)
+    points = attrs.evolve(points, joint=None, shares={}, by_compass=False)
     if _is_by_axis(points, given):
         table = MemoryTable(name, {key: [entry] for key, entry in given.items()}, None)
         return _of_table(points, table, np.zeros(len(points.ids), dtype=int))

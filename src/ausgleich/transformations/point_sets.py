@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..adjustment import Adjustment
-from ..arrays import Array, Sparse, floats
+from ..arrays import Array, Sparse
 from ..errors import InputError, listed
-from ..formats.lists.memory import MemoryTable, holds_ids, listed_id
+from ..formats.lists.carried import carried_errors, coordinates_of, has_records
+from ..formats.lists.memory import MemoryTable, holds_ids, joined_series, listed_id
 from ..formats.lists.reading import read_point_list, read_source
 from ..formats.lists.systems import config_positions
 from ..formats.positions import Positions
@@ -27,6 +28,7 @@ from ..results.analysis import Analysis
 from ..results.result import Result
 from ..results.running import analyse
 from ..units import LENGTH_UNITS, Units
+from ..view.point_errors import Share
 
 PointSource: TypeAlias = ArrayLike | Mapping[Any, Any] | Result | Adjustment | os.PathLike[str]
 
@@ -66,6 +68,8 @@ class PointSet:
     """Whether they are from a table that names no unit, and so were read in metres."""
     north_first: bool = False
     """Whether a table has its column of northings before that of eastings."""
+    shares: Mapping[object, Share] = attrs.field(factory=dict)
+    """The parts of the covariance that come from earlier transformations."""
 
     @property
     def compass(self) -> Array:
@@ -90,8 +94,16 @@ class PointSet:
         if blocks is not None:
             blocks = blocks[:, order][:, :, order] * np.outer(signs, signs)
         coordinates = self.coordinates[:, order] * signs
+        shares = {
+            key: share.mapped(lambda own: own[:, order] * signs[:, None])
+            for key, share in self.shares.items()
+        }
         return attrs.evolve(
-            self, coordinates=coordinates, blocks=blocks, joint=joint if whole else None
+            self,
+            coordinates=coordinates,
+            blocks=blocks,
+            joint=joint if whole else None,
+            shares=shares,
         )
 
     def covariance(self, points: Array, axes: Array) -> Sparse:
@@ -114,29 +126,11 @@ class PointSet:
                 )
 
 
-def _row(entry: Any) -> Any:
-    if hasattr(entry, "x") and hasattr(entry, "z"):
-        return [entry.x, entry.y, entry.z]
-    return _padded(np.atleast_1d(floats(entry))[None])[0]
-
-
-def _padded(rows: Array) -> Array:
-    rows = rows[:, None] if rows.ndim == 1 else rows
-    if rows.ndim != 2 or not 1 <= rows.shape[1] <= 3:
-        raise ValueError(f"the shape is {rows.shape}")
-    padded = np.full((len(rows), 3), np.nan)
-    padded[:, [2] if rows.shape[1] == 1 else np.arange(rows.shape[1])] = rows
-    return padded
-
-
 def _of_numbers(name: str, given: Any) -> PointSet:
     index = index_of(given)
     keys = list(given) if isinstance(given, Mapping) else list(index) if holds_ids(index) else None
     try:
-        if isinstance(given, Mapping):
-            rows = floats([_row(entry) for entry in given.values()]).reshape(-1, 3)
-        else:
-            rows = _padded(floats(given))
+        rows, errors = coordinates_of(given), carried_errors(name, given)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be an array of shape (n, 2) or (n, 3), heights of shape (n,), or a "
@@ -150,8 +144,21 @@ def _of_numbers(name: str, given: Any) -> PointSet:
     headers = tuple(own for own in getattr(given, "columns", ()) if isinstance(own, str))
     said = f"the columns of {name} are taken in their order: {listed(headers)}"
     origin = Origin(warnings=(said,) * bool(headers))
-    return PointSet(
+    points = PointSet(
         name, ids, rows, keys is not None, origin=origin, keys=keys, index=index, headers=headers
+    )
+    if errors is None:
+        return points
+    blocks, records = errors.point_covariances, has_records(given)
+    # A plain point among others keeps its place, so that its missing sigmas are noticed.
+    plain = np.isnan(blocks).all(axis=(1, 2))[:, None]
+    return attrs.evolve(
+        points,
+        coordinates=np.where(plain, rows, _settled(rows, blocks)) if records else rows,
+        blocks=blocks,
+        joint=errors.position_covariance,
+        shares=errors.shares,
+        tabular=records,
     )
 
 
@@ -282,7 +289,7 @@ def _read(name: str, given: PointSource, frame: Frame) -> PointSet:
 def point_set(name: str, given: PointSource, like: Frame | None = None) -> PointSet:
     """Points that declare no axes get those of the frame `like`."""
     frame = like if like and like.geocentric else Plane(getattr(like, "axes", "en"))
-    points = _read(name, given, frame)
+    points = _read(name, joined_series(name, given), frame)
     if earth := earth_of_given(points.frame, points.coordinates):
         return attrs.evolve(points, frame=earth, declared=True)
     if points.declared:

@@ -9,14 +9,15 @@ from typing import Any, Literal, Unpack
 import attrs
 import numpy as np
 
-from ..arrays import Array, read_only, sigmas_of
+from ..arrays import Array, read_only
 from ..errors import InputError, choice
-from ..formats.lists.memory import key_of
+from ..formats.lists.memory import joined_series, key_of
 from ..results.result import Result
 from ..settings import Estimator, Overrides, VarianceFactor
 from ..view.document import plain
 from ..view.figures import Verdict
-from ..view.records import AdjustedParameter, RecordMap
+from ..view.point_errors import transformed
+from ..view.records import AdjustedParameter, AdjustedPoint, RecordMap
 from ..view.transformation import KINDS, TransformationView, transformation_document
 from .conventions import proj_string, usual_parameters
 from .description import source_rows, view_of
@@ -27,29 +28,9 @@ from .matching import match
 from .point_sets import PointSource, frame_beside, point_set
 
 
-class Transformed(np.ndarray[Any, Any]):
-    """An array of transformed coordinates (m). What is computed from it is a plain array."""
-
-    sigma: Array
-    """Of each coordinate (m)."""
-    covariance: Array
-    """Of each point (m²)."""
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return np.asarray(array)[()] if return_scalar else np.asarray(array)
-
-    def __getitem__(self, key: Any) -> Any:
-        return np.asarray(self)[key]
-
-
-def _transformed(values: Array, covariance: Array) -> Transformed:
-    array = values.view(Transformed)
-    array.sigma = sigmas_of(np.einsum("...ii->...i", covariance)).reshape(values.shape)
-    array.covariance = covariance
-    return array
-
-
 def _is_one_point(given: Any, width: int) -> bool:
+    if isinstance(given, AdjustedPoint):
+        return True
     if isinstance(given, Mapping):
         keys = {key_of(key) for key, cell in given.items() if isinstance(cell, Real)}
         return width > 1 and bool(keys & {"x", "easting", "latitude"})
@@ -110,15 +91,15 @@ class Transformation:
         """Transform points (m): an array gives a `Transformed`, and ids give a dict of them.
 
         Their `sigma` and `covariance` hold the uncertainty of the parameters, and that of the
-        points from `sigma` or from their result. The very source of the fit brings its own.
+        points: `sigma`, or else what they carry. The very source of the fit brings its own.
         """
         fitted, axes = self._fitted, self._fitted.match.axes
-        own = points is self._source and sigma is None
-        numbers: Any = points
+        is_source = points is self._source
+        numbers: Any = joined_series("points", points)
         if single := _is_one_point(numbers, len(axes)):
             points = [numbers]
         given = point_set("points", points, fitted.match.source.frame)
-        if numbers is not self._source:
+        if not is_source:
             if len(axes) == 1 and not (given.named or given.tabular) and np.ndim(numbers) == 1:
                 require_heights(fitted.match, given.coordinates[:, 2])
             require_like_source(fitted.match, given, fitted.analysis.settings.accept)
@@ -127,24 +108,27 @@ class Transformation:
         given = fitted.match.as_source(with_sigmas(given, sigma, "sigma"))
         by_id, named = given.named and not single, given.tabular
         values = given.coordinates[:, axes]
-        if not (whole := ~np.isnan(values).any(axis=1)).any():
+        if not np.isfinite(values).all(axis=1).any():
             raise InputError(f"give points with {', '.join('xyz'[k] for k in axes)}, as in the fit")
         if not (by_id or named) and np.isfinite(np.delete(given.coordinates, axes, axis=1)).any():
             raise InputError(f"the fit has {len(axes)} coordinate(s) a point; give only those")
-        covariance = np.full((len(values), len(axes), len(axes)), np.nan)
-        source = fitted.match.source
+        source, own = fitted.match.source, is_source and sigma is None
         if own and np.array_equal(given.coordinates, source.coordinates, equal_nan=True):
-            covariance[whole] = fitted.carried_sources(source_rows(fitted))
+            errors = fitted.carried_sources(source_rows(fitted))
         else:
-            blocks = np.zeros((len(values), 3, 3)) if given.blocks is None else given.blocks
-            covariance = fitted.carried(values, blocks[:, axes][:, :, axes])
-        moved = fitted.moved(values)
+            errors = fitted.carried(given)
+        moved, cells = fitted.moved(values), 3 * np.arange(len(values))[:, None] + axes
         if by_id:
             keys = given.ids if given.keys is None else given.keys
-            return {key: _transformed(moved[row], covariance[row]) for row, key in enumerate(keys)}
+            return {
+                key: transformed(moved[row], errors, cells[row], one=True)
+                for row, key in enumerate(keys)
+            }
         if single:
-            return _transformed(moved[0] if len(axes) > 1 else moved.reshape(()), covariance[0])
-        return _transformed(moved if named else moved.reshape(np.shape(numbers)), covariance)
+            shape: tuple[int, ...] = (len(axes),) if len(axes) > 1 else ()
+        else:
+            shape = moved.shape if named else np.shape(numbers)
+        return transformed(moved.reshape(shape), errors, cells.reshape(shape))
 
     def table(self, name: Literal["parameters", "residuals", "points"]) -> dict[str, Array]:
         """Columns for a data frame, in metres and radians; `points` is the source, transformed."""

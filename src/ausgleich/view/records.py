@@ -5,10 +5,12 @@ from functools import cached_property
 from typing import Any, TypeAlias, TypeVar, overload
 
 import attrs
+import numpy as np
 
 from ..notation import plain_spaces
 from .columns import ResultTable
 from .figures import Budget
+from .point_errors import PointErrors
 
 Record = TypeVar("Record")
 MaybeNone: TypeAlias = Any
@@ -56,8 +58,14 @@ class JointTest:
     p_value: float
 
 
+class _Linked:
+    """Knows the covariance that it is part of. That is no field, and so no key of the JSON."""
+
+    __slots__ = ("_errors",)
+
+
 @attrs.frozen(kw_only=True)
-class AdjustedPoint:
+class AdjustedPoint(_Linked):
     """In metres and radians. A fixed coordinate has sigma 0; one only carried along has None."""
 
     fixed: str
@@ -194,3 +202,15 @@ class RecordMap(Mapping[str, Record]):
 
     def __repr__(self) -> str:
         return repr(dict(self)) if len(self) <= 20 else f"<{len(self)} records>"
+
+
+class PointMap(RecordMap[AdjustedPoint]):
+    def __init__(self, rows: ResultTable, errors: PointErrors) -> None:
+        super().__init__(rows, AdjustedPoint)
+        self._errors = errors
+
+    def __getitem__(self, key: str) -> AdjustedPoint:
+        point = super().__getitem__(key)
+        row = self._index[key if key in self._index else plain_spaces(key)]
+        object.__setattr__(point, "_errors", (self._errors, 3 * row + np.arange(3)))
+        return point

@@ -66,6 +66,27 @@ def _mixed_zones(dates: Sequence[Date]) -> str:
     return ""
 
 
+def _calendar_decimals(dates: Sequence[Date]) -> str:
+    """Words for decimal years that all read as months, or as days, too, with other intervals."""
+    found = [re.fullmatch(r"(\d{4})\.(\d{1,3})", str(date).strip()) for date in dates]
+    parts = [(int(own[1]), own[2]) for own in found if own]
+    if len(parts) < len(dates) or (width := max(len(digits) for _, digits in parts)) == 1:
+        return ""
+    most, what, form = (12, "month", "2024-03-15") if width == 2 else (366, "day", "2024:075")
+    counts = np.array([int(digits.ljust(width, "0")) for _, digits in parts])
+    # Eighths of a year have three decimals too.
+    if not (counts.min() >= 1 and counts.max() <= most and (counts % 125).any()):
+        return ""
+    years = np.array([year for year, _ in parts])
+    spans = (np.diff(years + counts / own).tolist() for own in (most, 10**width))
+    if not any(map(_is_other_span, *spans)):
+        return ""
+    return (
+        f"the dates {listed([str(date) for date in dates])} are read as decimal years; if the "
+        f"decimals are the {what} of the year, the velocities are wrong: write them as in {form}"
+    )
+
+
 def _falling(epochs: Sequence[Epoch]) -> str:
     """Words for stated epochs that go back in time. Equal ones may be just that of a frame."""
     stated = [(own.name, year) for own in epochs if (year := own.system.get("reference epoch"))]
@@ -138,6 +159,7 @@ def dated(epochs: list[Epoch], dates: Sequence[Date] | None) -> list[Epoch]:
             raise InputError(f"there are {len(epochs)} epochs; give a date for each")
         given, zones = [_year(date)[0] for date in dates], _mixed_zones(dates)
         years, warning = [*given], _other_intervals(epochs, given) or _other_days(epochs, given)
+        warning = warning or _calendar_decimals(dates)
         if falling:
             warning = (
                 f"{falling}, but the given dates are used; check that the oldest is first, or "

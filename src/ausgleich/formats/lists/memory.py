@@ -77,6 +77,25 @@ def _record(entry: Any) -> Mapping[Any, Any] | None:
     return dict(entry) if is_series and entry.name not in ("id", *POINT_KEYS) else None
 
 
+def joined_series(name: str, given: Any) -> Any:
+    """A tuple of Series, or a list of those that are named as columns, is a data frame."""
+    if not isinstance(given, list | tuple) or not given:
+        return given
+    if not all(hasattr(own, "to_frame") and own.ndim == 1 for own in given):
+        return given
+    names = [own.name for own in given]
+    if _of_records(name, given) or not (isinstance(given, tuple) or all(map(key_of, names))):
+        return given
+    if not all(own.index.equals(given[0].index) for own in given):
+        raise InputError(f"the columns of {name} differ in their index; give one data frame")
+    is_named = all(isinstance(own, str) for own in names) and len({*names}) == len(names)
+    headers = names if is_named else list(range(len(names)))
+    frame = given[0].to_frame(headers[0]).copy()
+    for header, own in zip(headers, given, strict=True):
+        frame[header] = own
+    return frame
+
+
 def _of_records(name: str, entries: Any) -> dict[Any, Any]:
     first = _record(next(iter(entries), None)) or {}
     if {*map(key_of, first)} <= {None}:

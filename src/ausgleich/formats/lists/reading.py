@@ -56,7 +56,11 @@ def read_source(
         return read_mapping(given, models, False)
     if not isinstance(given, str | os.PathLike):
         return memory_table(name, given)
-    if (path := Path(given)).suffix.lower() in _LIST_SUFFIXES:
+    if (path := Path(given)).is_dir():
+        table = path / "points.csv"
+        remedy = f"give {str(table)!r}" if table.is_file() else "give the file with the points"
+        raise InputError(f"{str(path)!r} is a folder; {remedy}")
+    if path.suffix.lower() in _LIST_SUFFIXES:
         return read_point_list(path) if exported.note_path(path).is_file() else path
     if stored := positions.read_stored_result(path):
         return with_stored_reference(stored, stored.document)
@@ -218,6 +222,7 @@ def read_point_list(
     session, noting, note, sheet = ListSession(), ReadingSession(), None, None
     if isinstance(source, Path):
         place, units = Place(str(source)), units or Units()
+        exported.require_no_shifts(source)
         if (note := exported.read_note(noting, source)) is not None:
             beside, units, session.doubts = _noted(source, note, beside)
     else:
