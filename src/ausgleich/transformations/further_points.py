@@ -167,7 +167,8 @@ def _among_targets(match: Match, points: PointSet) -> Iterator[Doubt]:
     # Where the systems nearly coincide, a place among the target's points shows nothing.
     if min(np.linalg.norm(own - theirs) for own in (ours, ours[::-1])) < _APART * reach:
         return
-    far = gaps > _FAR * radius
+    # The origin is asked for in any system.
+    far = (gaps > _FAR * radius) & points.coordinates[:, :2].any(axis=1)
     among = far & (near < _NEAR * reach)
     # A wide area, such as a grid of points, may cover the target's place by chance.
     if 2 * among.sum() > far.sum():

@@ -131,6 +131,8 @@ def _of_numbers(name: str, given: Any) -> PointSet:
     keys = list(given) if isinstance(given, Mapping) else list(index) if holds_ids(index) else None
     try:
         rows, errors = coordinates_of(given), carried_errors(name, given)
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be an array of shape (n, 2) or (n, 3), heights of shape (n,), or a "
@@ -151,7 +153,7 @@ def _of_numbers(name: str, given: Any) -> PointSet:
         return points
     blocks, records = errors.point_covariances, has_records(given)
     # A plain point among others keeps its place, so that its missing sigmas are noticed.
-    plain = np.isnan(blocks).all(axis=(1, 2))[:, None]
+    plain = np.isnan(blocks).reshape(-1, 9).all(axis=1, keepdims=True)
     return attrs.evolve(
         points,
         coordinates=np.where(plain, rows, _settled(rows, blocks)) if records else rows,

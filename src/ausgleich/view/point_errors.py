@@ -32,16 +32,16 @@ class Share:
     def mapped(self, change: Callable[[Array], Array]) -> "Share":
         return Share(self.covariance, change(self.slopes), change(self.cross))
 
-    def _halves(self) -> Array:
+    def halves(self) -> Array:
         return np.asarray(self.slopes @ self.covariance / 2 + self.cross)
 
     def blocks(self) -> Array:
-        half = self._halves() @ self.slopes.swapaxes(1, 2)
+        half = self.halves() @ self.slopes.swapaxes(1, 2)
         return np.asarray(half + half.swapaxes(1, 2))
 
     def joint(self, points: Array) -> Array:
         own, size = self.mapped(lambda whole: whole[points]), len(self.covariance)
-        half = own._halves().reshape(-1, size) @ own.slopes.reshape(-1, size).T
+        half = own.halves().reshape(-1, size) @ own.slopes.reshape(-1, size).T
         return np.asarray(half + half.T)
 
 
@@ -103,5 +103,5 @@ def transformed(
         points[..., None], axes[..., None], axes[..., None, :]
     ]
     array.sigma = sigmas_of(np.einsum("...ii->...i", array.covariance)).reshape(values.shape)
-    array._errors = (errors, cells)
+    array._errors = (errors, cells)  # noqa: SLF001
     return array

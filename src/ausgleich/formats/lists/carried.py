@@ -47,9 +47,9 @@ def _coordinates(entry: Any) -> Array:
 
 def coordinates_of(given: Any) -> Array:
     """Of an array, or of points in a list or by id: x, y and z, with NaN for what is not given."""
-    if isinstance(given, Mapping) or hasattr(given, "reindex") or has_records(given):
-        if (entries := _entries(given)) is not None:
-            return floats([_coordinates(entry) for entry in entries]).reshape(-1, 3)
+    is_by_point = isinstance(given, Mapping) or hasattr(given, "reindex") or has_records(given)
+    if is_by_point and (entries := _entries(given)) is not None:
+        return floats([_coordinates(entry) for entry in entries]).reshape(-1, 3)
     return padded(floats(given))
 
 
