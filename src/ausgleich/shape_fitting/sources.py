@@ -23,6 +23,7 @@ from ..problem.observations import Observations, observations_of
 from ..problem.problem import Origin
 from ..results.result import Result
 from ..view.figures import Doubt
+from ..view.point_errors import only_shared
 from .labels import covariance_by_labels, require_plain_order, sigma_by_labels, sigma_with_axes
 
 _FORMS = "give an array of shape (n, 2) or (n, 3), columns x, y and z, a file, or a result"
@@ -100,7 +101,7 @@ def _of_result(
     return columns, view.position_covariance(chosen)[np.ix_(kept, kept)]
 
 
-def _of_carriers(points: Any, axes: str | None) -> tuple[dict[str, Any], Array] | None:
+def _of_carriers(points: Any, sigma: Any, axes: str | None) -> tuple[dict[str, Any], Array] | None:
     """The same for transformed points and the records of a result; None for any others."""
     if isinstance(points, Mapping) and shape_table(points):
         return None
@@ -112,6 +113,11 @@ def _of_carriers(points: Any, axes: str | None) -> tuple[dict[str, Any], Array] 
         raise
     except (TypeError, ValueError):
         raise InputError(f"the points are not numbers; {_FORMS}") from None
+    if sigma is None and only_shared(errors.point_covariances, errors.shares):
+        raise InputError(
+            "the points have the errors of their transformation, but none of their own; give "
+            "`sigma`, or `np.asarray(points)` for equal weights"
+        )
     known = np.isfinite(np.einsum("pii->pi", errors.point_covariances))
     width = 3 if axes != "xy" and known[:, 2].any() else 2
     ids = list(points.keys()) if hasattr(points, "keys") else None
@@ -264,7 +270,7 @@ def observed_points(
         if np.ndim(sigma) or isinstance(sigma, Mapping):
             raise InputError("a file takes one `sigma`; put those of each point into its columns")
         group, origin = _read(kind, {"file": os.fspath(points)}, sigma, axes)
-    elif covariance is None and (carried := _of_carriers(points, axes)):
+    elif covariance is None and (carried := _of_carriers(points, sigma, axes)):
         group, origin = _with_own_errors(kind, *carried, sigma)
     else:
         whole = _table(joined_series("the points", points))

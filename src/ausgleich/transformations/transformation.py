@@ -16,7 +16,7 @@ from ..results.result import Result
 from ..settings import Estimator, Overrides, VarianceFactor
 from ..view.document import plain
 from ..view.figures import Verdict
-from ..view.point_errors import transformed
+from ..view.point_errors import only_shared, transformed
 from ..view.records import AdjustedParameter, AdjustedPoint, RecordMap
 from ..view.transformation import KINDS, TransformationView, transformation_document
 from .conventions import proj_string, usual_parameters
@@ -184,6 +184,13 @@ def fitted_to(
         with_sigmas(own, sigma, f"{side}_sigma")
         for side, own, sigma in zip(sides, found, sigmas, strict=True)
     )
+    if (source.shares or target.shares) and all(
+        own.blocks is None or only_shared(own.blocks, own.shares) for own in (source, target)
+    ):
+        raise InputError(
+            "the points have the errors of an earlier transformation, but none of their own; give "
+            "`apply` their `sigma`, or give `np.asarray(points)` for equal weights"
+        )
     return Fitted(match(source, target, choice("kind", kind, KINDS), axes), settings)
 
 

@@ -45,6 +45,14 @@ class Share:
         return np.asarray(half + half.T)
 
 
+def only_shared(blocks: Array, shares: Mapping[object, Share]) -> bool:
+    """Whether points have the errors of transformations alone, which explain no scatter."""
+    if not shares:
+        return False
+    shared = np.sum([own.blocks() for own in shares.values()], axis=0)
+    return not (np.einsum("pii->pi", np.abs(blocks - shared) - 1e-9 * shared) > 0).any()
+
+
 @attrs.frozen(eq=False)
 class CarriedErrors:
     point_covariances: Array
