@@ -115,7 +115,7 @@ class Result:
     @cached_property
     def points(self) -> Mapping[str, records.AdjustedPoint]:
         """By id, in metres and radians."""
-        return records.RecordMap(self._contents.table("points"), records.AdjustedPoint)
+        return records.PointMap(self._contents.table("points"), self._contents)
 
     @cached_property
     def parameters(self) -> Mapping[str, records.AdjustedParameter]:
