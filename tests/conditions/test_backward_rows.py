@@ -93,7 +93,9 @@ def test_a_diluted_sample_beyond_the_range_and_a_row_without_a_term():
     assert "with x0 = 1500, x = 150 lies outside the calibrated range" in far
     (short,) = solved(STANDARDS[0], rows("a + b*x0", value=120)).warnings
     assert "lacks the curve's term with c" in short
-    assert not solved(STANDARDS[0], rows("b*x0 + c*x0**2", value=120)).warnings
+    (net,) = solved(STANDARDS[0], rows("b*x0 + c*x0**2", value=120)).warnings
+    assert "lacks the curve's term with a" in net
+    assert not solved(STANDARDS[0], rows("0 + b*x0 + c*x0**2", value=120)).warnings
 
 
 @pytest.mark.parametrize("reading", [45, "150 deg"])

@@ -16,6 +16,8 @@ from ..units import LENGTH, QUANTITIES
 _ENOUGH, _IN_A_WHOLE_FILE = 6, 3
 """So many different values in a row do not come again by chance."""
 _MOST_NAMED = 5
+_MANY_TIMES = 5
+"""Separate measurements hardly give just one or two values, each so often."""
 _RENAMED = re.compile(r"#[0-9]+$")
 """What sets the copy of a STAR*NET side shot apart from the first."""
 
@@ -101,6 +103,13 @@ def _measured_columns(table: ObservationTable) -> Iterator[tuple[str, Array, Arr
                     yield name, own[:, column], np.delete(own, column, axis=1)
 
 
+def _are_regular(counts: Array) -> bool:
+    """Rounding repeats some values, but hardly each equally often. A few rows may be left out."""
+    full = np.count_nonzero(counts == counts.max())
+    is_even = full == len(counts) or (full * counts.max() >= 8 and 3 * full >= 2 * len(counts))
+    return bool(full > 2 and counts.max() > 1 and is_even)
+
+
 def _measured_once(table: ObservationTable) -> Iterator[tuple[str, Place]]:
     """Values that several conditions take as their own, though they have one error."""
     seen: dict[tuple[str, str], list[Array]] = {}
@@ -109,14 +118,21 @@ def _measured_once(table: ObservationTable) -> Iterator[tuple[str, Place]]:
         _, firsts, codes, counts = np.unique(
             values, return_index=True, return_inverse=True, return_counts=True
         )
-        if len(counts) < 2:
-            continue
-        # Rounding repeats some values, but hardly each of them equally often.
-        is_regular = len(counts) > 2 and counts.min() == counts.max() > 1
         readings = table.value[others]
-        if is_regular and others.shape[1] == 1 and np.any(readings != readings[firsts[codes]]):
+        differ = np.any(readings != readings[firsts[codes]], axis=0)
+        if len(counts) <= 2 and counts.min() == counts.max() >= _MANY_TIMES and differ.any():
             message = (
                 f"each value of {name} stands {counts[0]} times, and counts as {counts[0]} "
+                "independent measurements, whose errors average out. If it was measured once for "
+                "all those rows, make it a parameter with a `sigma`"
+            )
+            yield message, table.place(rows[0])
+        if len(counts) < 2:
+            continue
+        if _are_regular(counts) and differ.sum() == 1:
+            which, most = "each" if counts.min() == counts.max() else "nearly each", counts.max()
+            message = (
+                f"{which} value of {name} stands {most} times, and counts as {most} "
                 "independent measurements, whose errors average out. If the rows share one "
                 "standard, give one row for it, with the mean reading and that mean's sigma"
             )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Unpack
 
 import attrs
+import numpy as np
 
 from ..adjustment import Adjustment
 from ..calculus.expressions import parse
@@ -17,9 +18,11 @@ from ..problem.problem import Origin, Problem
 from ..results.result import Result
 from ..settings import Estimator, Overrides, VarianceFactor
 from ..starting.shapes.completion import parameter_names, shapes_in
+from ..view.figures import Doubt
 from .sources import observed_points
 
 Kind = Literal["line", "plane", "circle", "sphere", "cylinder", "cone"]
+_COUNTING = 5
 
 
 def _noting_several(group: Observations, origin: Origin) -> Origin:
@@ -30,6 +33,24 @@ def _noting_several(group: Observations, origin: Origin) -> Origin:
         "to fit one shape to all"
     )
     return attrs.evolve(origin, warnings=(*origin.warnings, remark))
+
+
+def _noting_ids(kind: str, points: Any, group: Observations, origin: Origin) -> Origin:
+    """The x of a line or a plane may well count, but hardly that of a round shape in space."""
+    table = contents(group)
+    values = table.value[table.batches[0].rows]
+    if kind in ("line", "plane") or not isinstance(points, np.ndarray | list | tuple):
+        return origin
+    if len(values) < _COUNTING or np.shape(points)[1] != 3 or values[0, 0] % 1:
+        return origin
+    if np.any(np.diff(values[:, 0]) != 1):
+        return origin
+    doubt = Doubt(
+        "names",
+        f"the first column counts from {values[0, 0]:g} to {values[-1, 0]:g}, as ids do, but is "
+        "taken as x. Pass the coordinates alone; if it is x, name the columns x, y and z.",
+    )
+    return attrs.evolve(origin, doubts=(*origin.doubts, doubt))
 
 
 def _check_names(problem: Problem) -> None:
@@ -79,7 +100,7 @@ def fit_shape(
     if isinstance(points, Result) and isinstance(own := contents(points).frame, Plane):
         frame = Plane(axes=own.axes)
     group, origin = observed_points(kind, points, sigma, covariance, ids, axes)
-    origin = _noting_several(group, origin)
+    origin = _noting_ids(kind, points, group, _noting_several(group, origin))
     adjustment = Adjustment(
         (), group, parameters, frame=frame, derived=derived or {}, origin=origin
     )

@@ -14,6 +14,8 @@ from ..handles import contents
 from ..problem.columns import aligned, covariance_in_order, index_of, names_meant, only_counts
 from ..problem.covariances import as_matrix
 from ..problem.observations import Observations
+from ..results.fits.reading_units import as_titled
+from ..units import LENGTH
 
 
 def _by_ids(sigma: Mapping[Any, Any], columns: Mapping[str, Any], width: int) -> Any:
@@ -57,6 +59,8 @@ def sigma_by_labels(sigma: Any, columns: Mapping[str, Any], axes: list[str]) -> 
         }
     if (labels := index_of(sigma)) is None:
         return sigma
+    if sigma.ndim == 1:
+        sigma = as_titled(sigma, None, LENGTH)
     if sigma.ndim == 1 and len(labels) == len(axes) > 1 and all(names_meant(labels, axes)):
         return sigma
     index = index_of(*columns.values())

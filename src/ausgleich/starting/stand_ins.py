@@ -21,6 +21,8 @@ _ANY_VALUE = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
 _ZOOMS, _CELLS = 6, 100
 _SLIP = 3
 """The most steps of a formula that a slip of the pen changes."""
+_BLANK = 0.05
+"""A reading within this share of the range from that of the lowest standard may be a blank."""
 
 
 class _Rows(NamedTuple):
@@ -80,6 +82,18 @@ class StandIn:
             return False
         curve, own = self.calibration.steps(self.column), self.reader.steps(self.name)
         return max((curve - own).total(), (own - curve).total()) <= _SLIP
+
+    @property
+    def resembles_a_sample(self) -> bool:
+        """Whether it has a reading like the curve's, in another formula with the same unknowns."""
+        curve, own = self.calibration, self.reader
+        calls = [
+            [step for step in r.equation.formula.program if step[0] == "call"] for r in (curve, own)
+        ]
+        # The same formula with a gain of its own, say, is a second instrument.
+        if own.slots.keys() - {self.name, *curve.slots} and calls[0] == calls[1]:
+            return False
+        return not self.form and _reads_like(curve, self.column, own)
 
     def shortfall(self, state: Array) -> float | None:
         """By how much the curve misses the readings at best; None if it reaches any of them."""
@@ -155,11 +169,24 @@ def _formulas(network: Network, table: ObservationTable, term: Term) -> Iterator
             yield _Rows(term, equation, {name: slots[name] for name in equation.unknowns}, varying)
 
 
+def _reads_like(curve: _Rows, column: str, reader: _Rows) -> bool:
+    """Whether the readings lie among those of the curve, and not at the end where blanks do."""
+    reading = reader.equation.columns[reader.equation.measured[-1]].mean()
+    for name in (name for name in curve.varying if name != column):
+        own = curve.equation.columns[name]
+        blank = own[np.abs(curve.equation.columns[column]).argmin()]
+        if own.min() <= reading <= own.max():
+            return bool(abs(reading - blank) > _BLANK * np.ptp(own))
+    return False
+
+
 def _of_pair(
     curve: _Rows, reader: _Rows, stated: Collection[str], in_curves: Collection[str]
 ) -> list[StandIn]:
     lacking = [n for n in curve.varying if n != "value" and n not in reader.equation.columns]
     usual = lacking if len(lacking) == 1 else [name for name in lacking if name != "y"]
+    if len(usual) > 1:
+        usual = [name for name in usual if _reads_like(curve, name, reader)]
     found = []
     for name in (n for n in reader.slots if n not in curve.slots and n not in stated):
         forms = {

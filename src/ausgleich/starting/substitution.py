@@ -29,7 +29,9 @@ class Substitution(NamedTuple):
     place: Formula
     """What the row has in place of the column."""
     dropped: tuple[str, ...] = ()
-    """The curve's unknowns whose terms change with the column, and which the row leaves out."""
+    """The curve's unknowns whose terms the row leaves out, with no blank in their place."""
+    is_odd: bool = False
+    """Whether the place is neither written out in the row nor a dilution, as 1/x0 in `b/x0`."""
 
 
 def _parts(formula: Formula) -> list[Formula]:
@@ -65,7 +67,23 @@ def _met(row: Equation, values: Mapping[str, Any]) -> dict[str, Any]:
     return moved
 
 
-def _pools(curve: Equation, row: Equation, values: Mapping[str, Any]) -> Iterator[list[Any]]:
+def _corrected_readings(
+    curve: Equation, row: Equation, values: Mapping[str, Any], unknown: str
+) -> Iterator[Any]:
+    """The parts of a row that hold all or none of its curve, and do not fall with its reading."""
+    steps, reading = {("name", name) for name in (unknown, *curve.unknowns)}, row.measured[-1]
+    whole = sum(step in steps for step in row.formula.program)
+    moved = _met(row, {**values, unknown: 1.01 * values[unknown]})
+    for part in _parts(row.formula):
+        if sum(step in steps for step in part.program) in (0, whole):
+            value = part.evaluate(values)
+            if not (part.evaluate(moved) - value) * (moved[reading] - values[reading]) < 0:
+                yield value
+
+
+def _pools(
+    curve: Equation, row: Equation, values: Mapping[str, Any], unknown: str
+) -> Iterator[list[Any]]:
     """What the row may have for the curve's other columns: first its names and numbers."""
     parts = _parts(row.formula)
     pool = [0.0, 1.0, *(part.evaluate(values) for part in parts if len(part.program) == 1)]
@@ -75,7 +93,7 @@ def _pools(curve: Equation, row: Equation, values: Mapping[str, Any]) -> Iterato
         own = [name for name in row.formula.names if name not in curve.formula.names]
         plain = [_met(row, {**values, name: neutral}) for name in own for neutral in (0.0, 1.0)]
         readings = [each[row.measured[-1]] for each in plain]
-        yield [*pool, *readings, *(part.evaluate(values) for part in parts)]
+        yield [*pool, *readings, *_corrected_readings(curve, row, values, unknown)]
 
 
 def _first_to_hold(
@@ -94,15 +112,29 @@ def _first_to_hold(
     return None
 
 
-def _dropped(curve: Equation, column: str, held: Mapping[str, Any], name: str) -> bool:
-    """Whether the term of `name`, which had to be zero, changes with the column."""
-    moved = {column: 1.1 * held[column]}
+def _is_offset(curve: Equation, column: str, values: Mapping[str, Any], name: str) -> bool:
+    """Whether the term of `name` does not change with the column."""
+    moved = {column: 1.1 * values[column]}
     without, present = (
-        curve.formula.evaluate({**held, name: size} | moved)
-        - curve.formula.evaluate({**held, name: size})
+        curve.formula.evaluate({**values, name: size} | moved)
+        - curve.formula.evaluate({**values, name: size})
         for size in (0.0, 1.0)
     )
-    return held[name] == 0 and not np.isclose(without, present, rtol=1e-6, atol=0)
+    return bool(np.isclose(without, present, rtol=1e-6, atol=0))
+
+
+def _blanks(curve: Equation, row: Equation, values: Mapping[str, Any], unknown: str) -> list[Any]:
+    """The names and numbers of its own, one of which a row may have for the curve's offset."""
+    taken = {*curve.formula.program, ("name", unknown), ("name", row.measured[-1])}
+    parts = (part for part in _parts(row.formula) if len(part.program) == 1)
+    return [part.evaluate(values) for part in parts if part.program[0] not in taken]
+
+
+def _is_odd(row: Equation, place: Formula, values: Mapping[str, Any], unknown: str) -> bool:
+    if place in _parts(row.formula):
+        return False
+    first, second, third = (place.evaluate({**values, unknown: size}) for size in (1.0, 2.0, 3.0))
+    return not (second > first and np.isclose(third - second, second - first, atol=0))
 
 
 def _at(
@@ -124,13 +156,18 @@ def _at(
         for name in curve.columns
         if name != column and (name not in row.columns or name == row.measured[-1])
     ]
+    offsets = [name for name in free if _is_offset(curve, column, values, name)]
+    blanks = _blanks(curve, row, values, unknown)
     for zeros in ([], free) if free else ([],):
-        for pool in _pools(curve, row, values):
-            choices = same | {name: [values[name], 0.0] for name in zeros}
+        for pool in _pools(curve, row, values, unknown):
+            choices = same | {
+                name: [values[name], *blanks * (name in offsets), 0.0] for name in zeros
+            }
             choices |= dict.fromkeys(others, np.unique(pool).tolist())
             if found := _first_to_hold(curve, column, choices):
-                dropped = (name for name in zeros if _dropped(curve, column, found[1], name))
-                return Substitution(places[found[0]], tuple(dropped))
+                place, written = places[found[0]], offsets * (0.0 in blanks)
+                dropped = (name for name in zeros if found[1][name] == 0 and name not in written)
+                return Substitution(place, tuple(dropped), _is_odd(row, place, values, unknown))
     return None
 
 

@@ -12,6 +12,7 @@ from ...statistics.precision import Precision
 from ...units import ANGLE
 from ...view.figures import Doubt
 from .curves import FittedCurve, Variable
+from .neutral_values import CORRECTION
 
 _GRID, _HALVINGS, _ZOOMS = 200, 60, 4
 _REACHES = (0.0, 0.1, 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e9)
@@ -160,6 +161,25 @@ def _turns_back(own: StandIn, state: Array, root: float) -> bool:
     return bool(np.any(steps > rounding) and np.any(steps < -rounding))
 
 
+def _cancelling_corrections(own: StandIn, precision: Precision) -> Iterator[str]:
+    """Measured factors near one and offsets near zero, whose errors do not reach the result."""
+    declared = precision.network.declared_parameters
+    for name, slot in own.reader.slots.items():
+        given = declared.get(name)
+        if name not in own.calibration.slots or given is None or not given.sigma:
+            continue
+        value = given.value or 0.0
+        if abs(value - 1) > CORRECTION and abs(value) > 3 * given.sigma:
+            continue
+        joint = precision.covariance(precision.selector(np.array([slot, own.slot])))
+        if joint[0, 1] ** 2 < _ROUNDING * joint[0, 0] * joint[1, 1]:
+            yield (
+                f"the row of {own.name} has {name} too, so the error of {name} cancels in "
+                f"{own.name}. That is right if it acts on the sample as well; if it is an error "
+                "of the calibration alone, leave it out of that row"
+            )
+
+
 def _findings(own: StandIn, precision: Precision) -> Iterator[Doubt | str]:
     assert own.form is not None
     state, name = precision.state, own.name
@@ -167,8 +187,17 @@ def _findings(own: StandIn, precision: Precision) -> Iterator[Doubt | str]:
     if own.form.dropped:
         yield (
             f"the row of {name} lacks the curve's term with {listed(own.form.dropped)}, so {name} "
-            "is read from another curve than the fitted one; give the row the whole formula"
+            "is read from another curve than the fitted one; give the row the whole formula, or "
+            "write 0 in place of an offset that was taken off the reading"
         )
+    if own.form.is_odd:
+        yield (
+            f"in {own.reader.equation.formula.text}, {name} is not the curve's {own.column}: "
+            f"{name} = {value:g} stands for {own.column} = {own.places(state)[0]:g}. Check the "
+            f"row's signs and operators; if they are meant, put what replaces {own.column} in "
+            f"brackets, as in b*(1/{name})"
+        )
+    yield from _cancelling_corrections(own, precision)
     if own.distance(state) <= _ROUNDING * (own.high - own.low):
         if len(roots) > 1 and np.isnan(precision.network.given[own.slot]):
             yield (
@@ -190,22 +219,28 @@ def _findings(own: StandIn, precision: Precision) -> Iterator[Doubt | str]:
         )
 
 
-def _other_formula(own: StandIn, row: str) -> Doubt:
-    return Doubt(
-        "nonlinear",
+def _other_formula(own: StandIn, row: str) -> str:
+    return (
         f"{row}: its formula {own.reader.equation.formula.text} is not the curve's "
         f"{own.calibration.equation.formula.text} with {own.name} in place of {own.column}, so "
-        f"{own.name} is read from another curve than the fitted one. Correct it; if it is meant, "
-        "add `accept: [nonlinear]`.",
+        f"{own.name} is read from another curve than the fitted one. Correct it"
     )
 
 
 def backward_row_findings(precision: Precision) -> list[Doubt | str]:
     """What `invert` would say of the rows that read a curve backwards."""
     table, found = precision.system.table, list[Doubt | str]()
-    for own in stand_ins(precision.network, table):
+    every = list(stand_ins(precision.network, table))
+    # An unknown that sound rows share, such as a blank, is no sample of its own.
+    explained = {name for own in every if own.form for name in own.reader.slots}
+    for own in every:
         if own.form:
             found += _findings(own, precision)
-        elif own.is_miscopied and not table.exact[own.rows].all():
-            found.append(_other_formula(own, table.describe(own.rows[0], whole=True)))
+        elif not table.exact[own.rows].all():
+            remark = _other_formula(own, table.describe(own.rows[0], whole=True))
+            if own.is_miscopied:
+                accept = "; if it is meant, add `accept: [nonlinear]`."
+                found.append(Doubt("nonlinear", remark + accept))
+            elif own.resembles_a_sample and own.name not in explained:
+                found.append(f"{remark}, if the row is that of a sample")
     return list(dict.fromkeys(found))

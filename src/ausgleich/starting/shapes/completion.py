@@ -31,6 +31,8 @@ _NAMED = 5
 _STRAY = f"{REJECTED}: so far from the shape of the other points that it bent the whole fit"
 _BOUNDLESS = 30
 """A flat cloud whose radius is so many times its size has no minimum worth seeking."""
+_REMOTE = 1000
+"""Seen from so many times their extent, points are one spot, and say nothing of an axis."""
 
 
 @attrs.frozen(eq=False)
@@ -245,6 +247,12 @@ def with_shapes(problem: Problem) -> Completed:
                 declared = _with_start(declared, name, starts[field])
             own = columns[shape.number][field] = columns[shape.number][field].copy()
             own[shape.members] = name
+        for moved in () if linked else Ties(names, known).at_bounds(figure.point):
+            known[moved.name] = moved
+            remarks.append(
+                f"{shape.name}: {moved.name} is fixed at its bound of {moved.value:g} m. That only "
+                f"moves the point within the {kind}, and does not hold the {kind} itself"
+            )
         own_ties, deviations = Ties(names, known | linked), shape.deviations(points, starts)
         scatter = max(float(np.sqrt(np.mean(deviations**2))), sigma or 0.0, _ROUNDING)
         if not linked and (remark := own_ties.remark(figure.point, scatter)):
@@ -256,7 +264,9 @@ def with_shapes(problem: Problem) -> Completed:
         boundless = free and abs(starts["radius"]) > _BOUNDLESS * np.ptp(points, axis=0).max()
         if strays:
             staying.append(StrayRows(shape, used, strays))
-            if boundless:
+            extent = np.ptp(np.delete(points, strays.points, axis=0), axis=0).max()
+            is_remote = kind in ("cylinder", "cone") and strays.distances[0] > _REMOTE * extent
+            if boundless or is_remote:
                 raise UndeterminedError(
                     staying[-1].doubt(table).message, parameters=[names["radius"]]
                 )

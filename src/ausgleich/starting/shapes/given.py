@@ -13,12 +13,12 @@ from .figures import Figure, rough_figure
 _ROUNDING, _ROUGHLY = 1e-12, 0.25
 
 
-def _within_bounds(given: Parameter, value: float) -> float:
+def within_bounds(given: Parameter, value: float) -> float:
     return float(np.clip(value, -np.inf if given.lower is None else given.lower, given.upper))
 
 
 def starting_at(given: Parameter, value: float) -> Parameter:
-    return attrs.evolve(given, value=_within_bounds(given, value))
+    return attrs.evolve(given, value=within_bounds(given, value))
 
 
 def _is_held(given: Parameter) -> bool:
@@ -48,6 +48,8 @@ def _with_unit_length(parts: Sequence[Parameter]) -> list[Parameter]:
     """Where the fixed components take up the whole length, the others are zero."""
     fixed = [part for part in parts if part.fixed]
     square = sum((part.value or 0.0) ** 2 for part in fixed)
+    if len(fixed) == len(parts) and square and abs(square - 1) > _ROUNDING:
+        return [attrs.evolve(part, value=(part.value or 0.0) / square**0.5) for part in parts]
     if len(fixed) == len(parts) or square < 1 - _ROUNDING:
         return list(parts)
     if square > 1 + _ROUNDING:

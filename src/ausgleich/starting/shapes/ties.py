@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
+import attrs
 import numpy as np
 
 from ...arrays import Array
 from ...errors import listed
 from ...problem.points import Parameter
+from .given import within_bounds
 
 _ACROSS = 0.1
 """Coordinates that change by less than this share of a move along an axis run across it."""
@@ -25,12 +27,35 @@ class Ties:
         self._known, self._is_plane = known, "normal_x" in names
         self._point, self._axis = vector(names, "point"), vector(names, "direction", "normal")
         self._held = np.array([known[name].fixed for name in self._point], dtype=bool)
+        self._measured = np.array([bool(known[name].sigma) for name in self._point], dtype=bool)
         self._sizes = np.array([abs(known[name].value or 0.0) for name in self._axis])
+
+    def _runs_along(self, chosen: Array) -> bool:
+        return bool(np.linalg.norm(self._sizes[chosen]) > _ACROSS * np.linalg.norm(self._sizes))
 
     @property
     def _slides(self) -> bool:
-        """Whether the point can meet a fixed coordinate by moving along the axis."""
-        return bool(np.linalg.norm(self._sizes[self._held]) > _ACROSS * np.linalg.norm(self._sizes))
+        """Whether the point can meet a fixed or measured coordinate by moving along the axis."""
+        return self._runs_along(self._held | self._measured)
+
+    def at_bounds(self, foot: Array) -> list[Parameter]:
+        """The coordinates whose bounds the point meets by moving within the shape, fixed there."""
+        found = []
+        for at, name in enumerate(self._point):
+            given, start = self._known[name], float(foot[at])
+            nearest = within_bounds(given, start)
+            if nearest == start or self._held[at] or self._measured[at]:
+                continue
+            if self._is_plane:
+                is_free = at != self._sizes.argmax()
+            else:
+                is_free = not self._slides and self._runs_along(np.arange(len(foot)) == at)
+            if is_free:
+                way = abs(nearest - start) / (1.0 if self._is_plane else self._sizes[at])
+                found.append((way, attrs.evolve(given, value=nearest, fixed=True)))
+        # On an axis, the longest way meets the other bounds too.
+        found.sort(key=lambda pair: -pair[0])
+        return [given for _, given in found[: None if self._is_plane else 1]]
 
     def constraints(self, centroid: Array) -> Iterator[tuple[tuple[str, ...], str, float]]:
         """Each with what it ties. A fixed coordinate takes the place of the one for its move."""
@@ -49,7 +74,8 @@ class Ties:
                 yield tuple(point), " + ".join(map("{}*{}".format, along, offsets)), 0.0
             return
         main = int(self._sizes.argmax())
-        for other in (other for other in range(3) if other != main and not self._held[other]):
+        placed = self._held | self._measured
+        for other in (other for other in range(3) if other != main and not placed[other]):
             text = f"{along[main]}*{offsets[other]} - {along[other]}*{offsets[main]}"
             yield (*point, point[other]), text, 0.0
 

@@ -21,13 +21,15 @@ from ...tables.cells import bare_numbers
 from ...tables.delimited import split_title
 from ..yaml_tree import Node
 from .bare_inputs import noted_headers
-from .general import formula_columns, sigma_quantity
+from .general import doubt_value_in_formula, formula_columns, sigma_quantity
 from .keys import error_keys, pair_keys
 from .rows import ModelRows
 from .sigmas import AMBIGUOUS_CORRELATIONS, RowSigmas, require_no_correlations
 from .squared_units import covariances
 
 _PIECE = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
+_SPREAD = 30
+"""In sigmas. Repeated measurements of one quantity do not differ by so much."""
 
 
 def formulas_in(cell: str) -> tuple[Formula, ...]:
@@ -220,6 +222,7 @@ class ConditionRows(ModelRows):
         given = {name: column for name, column in columns.items() if name not in kinds}
         fields = {"formulas": formulas, "measured": measured, "columns": given}
         if explicit:
+            doubt_value_in_formula(self.session, self.sheet, formulas[0])
             return UncertainExpression, fields, kinds | {"value": quantity}
         wraps = choice("quantity", self.sheet.first("quantity") or NUMBER, QUANTITIES) == ANGLE
         return AngleFormulas if wraps else Formulas, fields, kinds
@@ -264,7 +267,24 @@ class ConditionRows(ModelRows):
         table = self._finished(self._noting_units(sigmas.weighed_each(quantities, units), units))
         if not issubclass(model, Shape):
             self._doubt_single_values(table, list(kinds))
+        if self.model is Formulas and len(kinds) == 1 and not fields["columns"]:
+            self._doubt_lone_column(table, *kinds)
         return table
+
+    def _doubt_lone_column(self, table: ObservationTable, name: str) -> None:
+        """A formula of one column is zero at a few of its values, and not all along a curve."""
+        values, unused = table.value[table.active], list(self.sheet.unused)
+        if len(values) < 3 or not unused:
+            return
+        spread = np.median(np.abs(values - np.median(values)))
+        if spread > _SPREAD * np.median(table.sigma[table.active]) > 0:
+            self.session.doubt(
+                "names",
+                f"a condition is zero in every row, but {self.sheet.first('expression')} has no "
+                f"column besides {name}, which varies far beyond its sigma. If it gives the "
+                f"column {unused[-1]}, end it with `- {unused[-1]}` and name that in `sigmas`.",
+                self.sheet.header,
+            )
 
     def _doubt_single_values(self, table: ObservationTable, names: Sequence[str]) -> None:
         """The error of a value that was measured once is the same in all rows."""

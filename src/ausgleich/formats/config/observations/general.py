@@ -238,6 +238,41 @@ def _warn_of_plain_numbers(
             session.warn(message, sheet.place(0))
 
 
+def _terms_of_sum(formula: Formula) -> list[Formula]:
+    """Without their signs."""
+    Program = tuple[tuple[str, Any], ...]
+
+    def call(name: str, *parts: tuple[Program, list[Program]]) -> tuple[Program, list[Program]]:
+        whole = (*(step for part in parts for step in part[0]), ("call", name))
+        is_sum = name in ("+", "-", "negative")
+        return whole, [term for part in parts for term in part[1]] if is_sum else [whole]
+
+    steps: dict[str, Any] = {
+        kind: lambda item, kind=kind: (((kind, item),), [((kind, item),)])
+        for kind in ("number", "amount", "name", "figure")
+    }
+    return [Formula(formula.text, term) for term in formula.run(steps | {"call": call})[1]]
+
+
+def doubt_value_in_formula(session: ReadingSession, sheet: TextSheet, formula: Formula) -> None:
+    """As in `a + b*x - y` with `value: y`. A term with an unknown, such as `c*y`, may be meant."""
+    own = sheet.sources.get("value", "value")
+    if own not in formula.names or not sheet.has(own):
+        return
+    terms = _terms_of_sum(formula)
+    is_ratio = len(terms) == 2 and any(term.program == (("number", 1.0),) for term in terms)
+    if (is_ratio and any(term.program[-1] == ("call", "/") for term in terms)) or any(
+        term.names == (own,) and ("call", "*") not in term.program for term in terms
+    ):
+        session.doubt(
+            "names",
+            f"{quoted(formula.text)} is fitted to the values of {own}, but has {own} in it too, "
+            f"like a formula that should be zero. Take {own} out of it, or write "
+            f"`model: condition` without `value`, and with the sigma of {own} in `sigmas`.",
+            sheet.place(0),
+        )
+
+
 def expression_fields(
     session: ReadingSession, sheet: TextSheet, quantity: str, units: Units
 ) -> dict[str, Any]:
@@ -246,6 +281,7 @@ def expression_fields(
     if not text:
         raise InputError("`expression` is missing; give a formula such as a*x + b")
     columns = formula_columns(session, sheet, [parse(text)], quantity, units, {})
+    doubt_value_in_formula(session, sheet, parse(text))
     if quantity == NUMBER and not columns:
         row = int((sizes := _bare_sizes(sheet)).argmax())
         session.bare_values.append((text, float(sizes[row]), sheet.place(row)))

@@ -62,10 +62,11 @@ def doubt_twin_units(
         return
     for earlier in session.formula_uses:
         for name, own in _clashes(earlier, use):
+            where = f" ({earlier.header})" if earlier.header else ""
             session.doubt(
                 "units",
                 f"{own} is in {units[own]}, but {quoted(earlier.formula.text)} has {name} in "
-                f"{earlier.units[name]} ({earlier.header}), with the same parameters. Such units "
+                f"{earlier.units[name]}{where}, with the same parameters. Such units "
                 "are not converted; write both tables in one unit, or put the factor into the "
                 "formula.",
                 sheet.header,
