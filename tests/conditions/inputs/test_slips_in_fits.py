@@ -4,7 +4,7 @@ import numpy as np
 import pandas
 import pytest
 
-from ausgleich import Adjustment, UndeterminedError, fit_shape
+from ausgleich import Adjustment, InputError, UndeterminedError, fit_shape
 
 RANDOM = np.random.default_rng(4)
 X = np.linspace(10, 80, 8)
@@ -38,6 +38,8 @@ def test_a_condition_without_its_reading(tmp_path):
     group = {"model": "condition", "expression": "a + b*x", "sigmas": {"x": 0.02}}
     with pytest.raises(UndeterminedError, match="end it with `- y`"):
         solved(group | {"file": str(path)})
+    with pytest.raises(InputError, match="end it with `- y`"):
+        solved(group | {"sigmas": {"x": 0.02, "y": 0.05}, "columns": {"x": X, "y": Y}})
 
 
 def test_values_that_were_measured_once():

@@ -110,6 +110,13 @@ def _stranger(key: str, allowed: list[str]) -> str:
             f"unknown key {quoted(key)}, since only the columns that `sigmas` names are measured; "
             f"add `{name}: {key}` to the group's `sigmas`"
         )
+    is_condition = "expression" in allowed and "value" not in allowed
+    if is_condition and (key == "value" or f"sigma_{key}" in allowed):
+        own = "y" if key == "value" else key
+        return (
+            f"unknown key {quoted(key)}, which the formula does not name. A condition is zero for "
+            f"the adjusted values: if the formula gives {own}, end it with `- {own}`"
+        )
     return unknown_key(key, allowed)
 
 
