@@ -305,3 +305,33 @@ def test_a_row_that_was_blank_takes_later_readings():
     again = Adjustment.from_dict({"observations": [group]}).solve().readjust(new)
     assert_allclose(again.values, np.polyfit(times, new, 1, w=1 / np.hypot(0.1, 0.02 * new))[::-1])
     assert again.readjust([2, np.nan, 6, 8.1]).dof == 1
+
+
+def settlement_cells(first, title="dh [mm]"):
+    columns = {"from": ["A"] * len(first), "to": list("BCDE")[: len(first)], title: first}
+    rows = {"model": "height_difference", "sigma": "0.1 mm", "columns": pandas.DataFrame(columns)}
+    config = {"points": {"A": {"z": "100 m", "fixed": "z"}}, "observations": [rows]}
+    return Adjustment.from_dict(config).solve()
+
+
+@pytest.mark.parametrize(
+    ("first", "new", "title", "size"),
+    [
+        ([12.4, -35.2, 20.0], [12.5, -35.1, np.nan], "dh [mm]", 0.001),
+        ([12.4], [12.5], "dh [mm]", 0.001),
+        ([0.0, 0.0, 0.0, 0.0], [0.4, -0.6, 0.2, 0.3], "dh [mm]", 0.001),
+        ([1.2, 2.0, 1.5], [14.6, 22.6, 18.0], "dh [mm]", 0.001),
+        ([12.4, 5.0], [12.41, 5.0], "dh [ft]", 0.3048),
+    ],
+)
+def test_few_or_zeroed_readings_left_in_the_unit_of_their_header(first, new, title, size):
+    result = settlement_cells(first, title)
+    assert [doubt.code for doubt in result.readjust(new).verdict.doubts] == ["units"]
+    sound = result.readjust(np.array(new) * size)
+    assert not sound.verdict.doubts
+    assert sound.points["B"].z == pytest.approx(100 + new[0] * size, abs=1e-9)
+
+
+def test_a_loggers_mark_for_no_reading_is_named():
+    again = settlement_cells([12.4, -35.2, 20.0]).readjust([0.0125, -9999, 0.02])
+    assert any("-9999 is taken as a reading" in text for text in again.warnings)

@@ -368,7 +368,10 @@ class ObservationTable:
             flag(bad, "the value is {}; give a finite number", self.value)
         usual = (self.sigma >= _SMALLEST_SIGMA) & (self.sigma <= _LARGEST)
         if len(odd := (weighted & ~usual).nonzero()[0]):
-            lacking, remedy = np.isnan(self.sigma[odd]), "(or `exact: true` for a constraint)"
+            lacking, remedy = (
+                np.isnan(self.sigma[odd]),
+                "(or, for a constraint, `exact: true` in a config or an `Observation`)",
+            )
             flag(odd[lacking], f"no sigma; give `sigma` or a covariance {remedy}")
             flag(odd[~lacking], f"sigma is {{}}; give a positive, finite one {remedy}", self.sigma)
         flag((self.exact & (self.sigma > 0)).nonzero()[0], "an exact row has no sigma; drop one")

@@ -25,7 +25,7 @@ from ..starting.shapes.completion import StrayRows, usual_cones, with_shapes
 from .analysis import Analysis
 from .cautions import input_cautions
 from .fits.shapes import is_bent
-from .renewal import changed_unknowns, gaps_of, renewed
+from .renewal.renewing import changed_unknowns, gaps_of, renewed
 from .tolerances import check_names
 
 _STEPS_IF_FLAT = 100

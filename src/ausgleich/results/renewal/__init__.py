@@ -1,0 +1,1 @@
+"""New values for the rows of an adjustment that has been solved."""
