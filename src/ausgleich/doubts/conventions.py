@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, factorize
 from ..errors import listed
-from ..frames import Plane
+from ..frames import Ellipsoid, Plane
 from ..notation import unpacked
 from ..problem.network import Network
 from ..units import ANGLE, DEGREE, GON, LENGTH, LENGTH_UNITS, Units
@@ -207,12 +207,31 @@ def _length_rivals(network: Network, units: Units, rows: Array, name: str) -> It
             )
 
 
+def _packed_positions(network: Network) -> Iterator[Rival]:
+    frame, declared = network.frame, network.declared
+    if not isinstance(frame, Ellipsoid) or not declared.geodetic.any():
+        return
+    own = declared.geodetic & np.isfinite(declared.coordinates).all(axis=1)
+    latitude, longitude, height = frame.geographic(declared.coordinates[own])
+    if packed := unpacked(np.array([latitude, longitude])):
+        coordinates = declared.coordinates.copy()
+        coordinates[own] = frame.cartesian(packed[0][0], packed[0][1], height)
+        yield Rival(
+            "units",
+            "if the latitudes and longitudes are packed as ddd.mmss",
+            "Write them like 39 30 14.4, or set `units: {angle: ddd.mmss}` if all angles are so.",
+            network.altered(points=attrs.evolve(declared, coordinates=coordinates)),
+            np.flatnonzero(network.table.active),
+        )
+
+
 def _angles(network: Network) -> Array:
     return rows_of(network, network.table, *_TURNING, *VERTICAL)
 
 
 def other_units(network: Network, units: Units) -> Iterator[Rival]:
     """The likeliest first: all angles, all lengths, and then single groups and files."""
+    yield from _packed_positions(network)
     table = network.table
     parts = [
         *((_angle_rivals, *part) for part in _parts(network, _angles(network), "all angles")),

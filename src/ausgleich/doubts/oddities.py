@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array, joint_codes
-from ..units import ANGLE, LENGTH
+from ..units import ANGLE, LENGTH, SUFFIXES
 from ..view.figures import Doubt
 from .evidence.effects import FIRM, MATTERS, Cause, Effects
 from .evidence.raised import KEYS, Raised, book_setups
@@ -13,6 +13,7 @@ from .evidence.sights import VERTICAL, Sights, described, rows_of, terms_of
 from .unsure import missed_coordinates, unsure_directions
 
 _IMPOSSIBLE_HEIGHT, _FINEST_LEVELLING = 10.0, 2e-6  # m
+_USUAL_ANTENNA = (0.5, 5.0)  # m
 _FARTHEST_SHOT = 5000.0  # m
 _STEEP, _FLAT = np.radians(15), np.radians(45)
 
@@ -97,6 +98,17 @@ def _odd_heights(effects: Effects, unchecked: Array) -> Iterator[Cause]:
                 yield Cause(Doubt("heights", message), effect.rows)
 
 
+def _antenna_remedy(number: float) -> str:
+    """`number` is the height as it would stand bare in the config."""
+    for unit in ("cm", "mm"):
+        if _USUAL_ANTENNA[0] <= number * SUFFIXES[unit][1] <= _USUAL_ANTENNA[1]:
+            return (
+                f"If it is {number:g} {unit}, write `{unit}` after each height, or `[{unit}]` in "
+                "their header."
+            )
+    return "Check the unit."
+
+
 def _tall_antennas(effects: Effects) -> Iterator[Cause]:
     """An antenna may stand on a mast, if the other rows bear that out."""
     table = effects.table
@@ -117,7 +129,7 @@ def _tall_antennas(effects: Effects) -> Iterator[Cause]:
             message = (
                 f"{described(table, np.concatenate(firsts))}: by its `{key}` an antenna stands "
                 f"{effects.display.amount(tallest, LENGTH)} from its mark, and nothing bears that "
-                "out. Check the unit."
+                f"out. {_antenna_remedy(tallest / effects.display.units.factor(LENGTH))}"
             )
             yield Cause(Doubt("heights", message), rows, max(0.0, -effect.loss))
 

@@ -9,11 +9,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..frames import Ellipsoid, Plane
 from ..frames.base import EARTH_RADIUS
-from ..frames.crs import is_projected
+from ..frames.crs import ellipsoid_of, is_on_web_sphere, is_projected, registered_ellipsoids
 from ..frames.earth import is_geocentric
 from ..frames.geoid_grid import HIGHEST_GEOID, geoid_at
-from ..frames.plane import east_north, has_geocentric_vectors
+from ..frames.plane import east_north, follows_projection, has_geocentric_vectors
 from ..frames.realisations import known_frame
+from ..frames.sizes import ELLIPSOIDS, same_size, semi_axes
 from ..problem.network import Network, Term
 from ..units import Units
 from ..view.figures import Doubt
@@ -24,6 +25,8 @@ from .reductions.weighing import change_in
 
 LEVEL_SIGHTS = ("height_difference", "distance", "direction", "angle", "azimuth", *VERTICAL)
 _GRID_SIZED, _SOUTHERN_ORIGIN = 1e5, 1e7  # m
+_ROUNDED = 2.0
+"""Two definitions of one ellipsoid differ by less (m)."""
 _SHORTEST = 100.0
 """Shorter vectors (m) may all lie on one wall or embankment."""
 GROUND_SLOPE, FURTHEST_NORTH = np.radians([5.0, 72.0])
@@ -85,11 +88,64 @@ def _nowhere(network: Network) -> Iterator[Doubt]:
         )
 
 
+def _stand_in(system: str) -> str | None:
+    """Words for a figure of the Earth's size that no datum has, with the remedy."""
+    axes = ellipsoid_of(system)[1]
+    if abs(axes[0] / EARTH_RADIUS - 1) > 0.01 or any(
+        same_size(axes, size, _ROUNDED) for size in ELLIPSOIDS.values()
+    ):
+        return None
+    if np.isinf(axes[1]):
+        return (
+            "a sphere. If its latitudes are those of an ellipsoid, lengths are off by up to 0.7 %. "
+            "Choose a system on the datum's ellipsoid"
+        )
+    for name, size in ELLIPSOIDS.items():
+        major, minor = np.subtract(semi_axes(axes), semi_axes(size))
+        # Either both axes grow by the height of the ground, or the flattening is kept.
+        if major > 0 and abs(major - minor) < 0.004 * major + 0.01:
+            if any(same_size(axes, own, _ROUNDED) for own in registered_ellipsoids().values()):
+                return None
+            return (
+                f"{name} enlarged by {major:.0f} m. If heights and vectors belong to {name} "
+                f"itself, lengths are off by {major / size[0] * 1e6:.0f} ppm. Define the grid on "
+                f"{name}, with its scale `+k_0` multiplied by {axes[0] / size[0]:.10f}"
+            )
+    return None
+
+
+def _other_figure(network: Network) -> Iterator[Doubt]:
+    frame = network.frame
+    if not isinstance(frame, Plane | Ellipsoid) or frame.crs is None:
+        return
+    if isinstance(frame, Plane) and not (
+        follows_projection(frame) or frame.grid_scale == "crs" or has_geocentric_vectors(frame)
+    ):
+        return
+    try:
+        words, is_web = _stand_in(frame.crs), is_on_web_sphere(frame.crs)
+    except InputError:
+        # A faulty system is refused where it is needed.
+        return
+    by_one_scale = (
+        isinstance(frame, Plane) and frame.grid_scale == "crs" and not follows_projection(frame)
+    )
+    if is_web and by_one_scale:
+        yield Doubt(
+            "crs",
+            f"{frame.crs} is not conformal, and `grid_scale: crs` takes its scale on a sphere, so "
+            "lengths are off by up to 0.7 %. Write `frame: {reduction: full}` instead.",
+        )
+    elif words:
+        yield Doubt("crs", f"{frame.crs} lies on {words}; if it is meant, add `accept: [crs]`.")
+
+
 def misplaced_points(network: Network, units: Units) -> list[Doubt]:
     """What the given coordinates show by themselves."""
     given = network.coordinates(network.given)
     outside = outside_area(network.frame, network.ids, given, network.declared, units, config=True)
-    return [*_geocentric_points(network)] or [*outside] or [*_nowhere(network)]
+    found = [*_geocentric_points(network)] or [*outside] or [*_nowhere(network)]
+    return [*found, *_other_figure(network)]
 
 
 def _unlabelled_vectors(network: Network) -> list[Term]:

@@ -54,6 +54,10 @@ def parse_azimuth(text: str, unit: str, units: Units, sense: float) -> tuple[flo
 
 def _parse_lettered(text: str, unit: str, units: Units, name: str) -> tuple[float, float]:
     letter, own = _final_letter(text), _HEMISPHERES.get(name.rpartition("_")[2])
+    if own and not letter and (first := re.fullmatch(r"\s*([NESW])\s*([0-9].*)", text)):
+        raise InputError(
+            f"{quoted(text)} begins with its hemisphere; put that last, as in {first[2]} {first[1]}"
+        )
     if letter and split_bearing(text) is None:
         if own and letter not in own:
             raise InputError(

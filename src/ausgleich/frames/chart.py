@@ -65,7 +65,7 @@ class Chart:
         """A position that is given, but lies outside the projection, is an error."""
         chart = cls.at_angles(system, *crs.unproject(system, east, north))
         if np.any(np.isfinite(east + north) & np.isnan(chart.eastward[:, 0])):
-            raise crs.outside(system)
+            raise crs.outside(system, east)
         return chart
 
     @classmethod
@@ -104,6 +104,9 @@ def point_scale(system: str, east: Array, north: Array) -> Array:
     """The scale factor of a conformal projection; NaN where the position is."""
     places, rows = np.unique(east + 1j * north, return_inverse=True)
     least, most = Chart.at(system, places.real, places.imag).scales()
+    if crs.is_on_web_sphere(system):
+        # Its nominal scale, that on the sphere, which goes with a doubt.
+        return np.asarray(1 / np.cos(crs.unproject(system, east, north)[0]))
     if (spread := np.nanmax(most - least, initial=0.0)) > _CONFORMAL:
         raise InputError(
             f"{quoted(system)} is not conformal: its scale varies by {spread * 1e6:.0f} ppm with "

@@ -18,6 +18,13 @@ Axes = tuple[float, float]
 """The semi-major axis (m) and the inverse flattening, which is infinite for a sphere."""
 FAR = 300e3
 """So far (m) outside its area no system is used, though zones are often stretched."""
+_STAND_INS = {
+    "GRS_1980_Adj_(MN|WI)": "EPSG:4152",
+    "Clarke.1866.Michigan": "EPSG:4267",
+    "Popular.Visualisation.Sphere|Major.Auxiliary.Sphere": "EPSG:4326",
+}
+"""Ellipsoids that serve only a projection, which takes the latitudes and longitudes of another
+system unchanged. Those of Minnesota, Wisconsin and Michigan are enlarged to reach the ground."""
 
 
 def pyproj_module() -> Any:
@@ -80,10 +87,42 @@ def _axes_of(ellipsoid: Any) -> Axes:
     return ellipsoid.semi_major_metre, ellipsoid.inverse_flattening or np.inf
 
 
+def _stands_in_for(ellipsoid: Any) -> str | None:
+    return next((code for own, code in _STAND_INS.items() if re.search(own, ellipsoid.name)), None)
+
+
+@lru_cache(maxsize=1)
+def _county_ellipsoids() -> list[Any]:
+    pyproj = pyproj_module()
+    codes = sorted(pyproj.get_codes("ESRI", "ELLIPSOID"))
+    found = (pyproj.crs.Ellipsoid.from_authority("ESRI", code) for code in codes)
+    return [own for own in found if _stands_in_for(own) == "EPSG:4152"]
+
+
+@lru_cache(maxsize=64)
+def geodetic_system(name: str) -> Any:
+    """The pyproj CRS that a system's latitudes, longitudes and heights belong to."""
+    system = horizontal_system(name)
+    code = _stands_in_for(system.ellipsoid)
+    return _system(code) if code else system.geodetic_crs
+
+
+def _is_county_ellipsoid(ellipsoid: Any) -> bool:
+    """By its size alone, which is all that a PROJ string has."""
+    # Theirs lie in this range, and the list of them is slow to read.
+    return 6378138 < ellipsoid.semi_major_metre < 6379000 and any(
+        abs(own.semi_major_metre - ellipsoid.semi_major_metre) < 0.01
+        and abs(own.semi_minor_metre - ellipsoid.semi_minor_metre) < 0.01
+        for own in _county_ellipsoids()
+    )
+
+
 @lru_cache(maxsize=64)
 def ellipsoid_of(name: str) -> tuple[str, Axes]:
-    """The name and the size of a system's ellipsoid."""
-    ellipsoid = _system(name).ellipsoid
+    """The name and the size of the datum's ellipsoid, which heights and vectors belong to."""
+    ellipsoid = geodetic_system(name).ellipsoid
+    if "id" not in ellipsoid.to_json_dict() and _is_county_ellipsoid(ellipsoid):
+        ellipsoid = _system("EPSG:4152").ellipsoid
     return ellipsoid.name, _axes_of(ellipsoid)
 
 
@@ -102,7 +141,7 @@ def registered_ellipsoids() -> dict[str, Axes]:
 
 def datum_of(name: str) -> str:
     """The name of the datum, without that of a prime meridian; empty if it has none."""
-    local = horizontal_system(name).geodetic_crs
+    local = geodetic_system(name)
     datum = str(local.datum.name).removesuffix(f" ({local.prime_meridian.name})")
     return "" if re.match("unknown|not specified", datum, re.IGNORECASE) else datum
 
@@ -117,6 +156,13 @@ def height_unit(name: str) -> tuple[str, float] | None:
     """The same for the heights of a compound or 3D system; None if it has no heights."""
     axes = (axis for axis in _system(name).axis_info if axis.direction == "up")
     return next(((axis.unit_name, axis.unit_conversion_factor) for axis in axes), None)
+
+
+def is_on_web_sphere(name: str) -> bool:
+    """Whether it is one of the old codes of Web Mercator, which name a sphere for WGS 84."""
+    system = horizontal_system(name)
+    on_sphere = system.is_projected and _stands_in_for(system.ellipsoid) == "EPSG:4326"
+    return bool(on_sphere and "Mercator" in system.coordinate_operation.method_name)
 
 
 def utm_zone(name: str) -> int | None:
@@ -237,7 +283,7 @@ def beyond_area(name: str, east: Array, north: Array) -> Array:
 
 def far_from_datum(name: str, latitude: Array, longitude: Array) -> str:
     """Words for positions of which most lie far outside the datum's area; else empty."""
-    local = horizontal_system(name).geodetic_crs
+    local = geodetic_system(name)
     code = None if local.area_of_use else local.to_epsg()
     if not len(latitude) or not (area := (_system(str(code)) if code else local).area_of_use):
         return ""
@@ -264,15 +310,22 @@ def _checked(name: str, first: Array, second: Array) -> tuple[Array, Array]:
     return first, second
 
 
-def outside(name: str) -> InputError:
-    return InputError(
-        f"some coordinates lie outside {quoted(name)}; check the system, `axes` and `units`"
-    )
+def outside(name: str, east: Array | None = None) -> InputError:
+    remedy = "check the system, `axes` and `units`"
+    if east is not None and (zone := utm_zone(name)) and np.any(east // 1e6 == zone):
+        remedy = (
+            f"an easting begins with the zone's number {zone}. Take {zone}000000 m off, or give "
+            "the `crs` that has this prefix"
+        )
+    return InputError(f"some coordinates lie outside {quoted(name)}; {remedy}")
 
 
 def to_geographic(name: str, east: Array, north: Array) -> tuple[Array, Array]:
     """Like `unproject`, but a position outside the projection is an error."""
-    return _checked(name, *unproject(name, east, north))
+    latitude, longitude = unproject(name, east, north)
+    if not np.all(np.isfinite(latitude + longitude)):
+        raise outside(name, east)
+    return latitude, longitude
 
 
 def to_grid(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]:
@@ -283,7 +336,7 @@ def to_grid(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]
 def geographic_to_world(name: str, latitude: Array, longitude: Array) -> tuple[Array, Array]:
     """WGS 84 latitude and longitude for a map; this one does shift the datum, to a few metres."""
     pyproj, system = pyproj_module(), _system(name)
-    local = horizontal_system(name).geodetic_crs
+    local = geodetic_system(name)
     if not local.is_geographic:
         local = pyproj.crs.GeographicCRS(datum=local.datum)
     source = local

@@ -91,7 +91,7 @@ def realisation(system: str) -> Realisation:
         )
     if not (datum := crs.datum_of(system)):
         raise InputError(f"{quoted(system)} names no datum; give a name or an EPSG code")
-    local = whole.geodetic_crs
+    local = crs.geodetic_system(system)
     description = local.to_json_dict()
     key = "datum_ensemble" if "datum_ensemble" in description else "datum"
     if local.name in _geocentric_codes():

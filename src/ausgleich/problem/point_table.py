@@ -49,6 +49,8 @@ class PointTable:
     """Each point's `Label`, or None."""
     assumed: Array = attrs.field(default=_NONE)
     """Whether a point's coordinates only stand in for control."""
+    geodetic: Array = attrs.field(default=_NONE)
+    """Whether a geocentric position was given by its latitude or its easting."""
 
     @classmethod
     def build(

@@ -104,6 +104,18 @@ def geojson_cautions(result: ResultView) -> list[str]:
     return found
 
 
+def _geometry(kind: str, places: Array) -> dict[str, Any]:
+    """RFC 7946 has a line cut at the antimeridian, lest it be drawn around the world."""
+    if kind == "Point" or abs(places[1, 0] - places[0, 0]) <= 180:
+        return {"type": kind, "coordinates": places.tolist()}
+    start, end = places
+    edge, line = np.copysign(180.0, start[0]), end - start
+    line[0] += 2 * edge
+    rest = (start + line * ((edge - start[0]) / (line[0] or 1.0)))[1:].tolist()
+    parts = [[start.tolist(), [edge, *rest]], [[-edge, *rest], end.tolist()]]
+    return {"type": "MultiLineString", "coordinates": parts}
+
+
 def geojson(result: ResultView) -> str:
     places, local = _positions(result)
     known, ids = np.asarray(np.isfinite(places).all(axis=1)), result.ids
@@ -114,9 +126,7 @@ def geojson(result: ResultView) -> str:
         )
 
     def feature(kind: str, points: Any, properties: dict[str, Any]) -> str:
-        geometry = (
-            {"type": kind, "coordinates": places[points].tolist()} if known[points].all() else None
-        )
+        geometry = _geometry(kind, places[points]) if known[points].all() else None
         return json.dumps({"type": "Feature", "geometry": geometry, "properties": properties})
 
     rows = result.table("points").dicts()

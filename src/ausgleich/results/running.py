@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import solving
 from ..arrays import every
+from ..doubts.evidence.geocentric import mistaken_axes
 from ..doubts.names import doubtful_names
 from ..doubts.places import misplaced_result, steep_vectors
 from ..doubts.systems import misplaced_points
@@ -70,7 +71,8 @@ def input_warnings(problem: Problem) -> tuple[str, ...]:
     origin, network = problem.origin, network_of(problem, planned=True)
     doubts = (*origin.doubts, *misplaced_points(network, problem.units))
     doubts += (*doubtful_names(network, problem.derived),)
-    return (*map(str, doubts), *origin.warnings, *input_cautions(network))
+    mistaken = mistaken_axes(network, problem.derived)
+    return (*map(str, (*doubts, *mistaken)), *origin.warnings, *input_cautions(network))
 
 
 def first_sigma0(problem: Problem) -> float:
@@ -134,6 +136,8 @@ def _analysed(
     settings = problem.settings
     misplaced = misplaced_points(network, problem.units) if network.ids else []
     misplaced = [*misplaced, *doubtful_names(network, problem.derived)]
+    mistaken = list(mistaken_axes(network, problem.derived))
+    misplaced += [found for found in mistaken if not isinstance(found, str)]
     try:
         # A shape that is all but flat can grow for ever, and no other start would help it.
         limit = settings.max_iterations or (_STEPS_IF_FLAT if flat or strays else None)
@@ -158,6 +162,8 @@ def _analysed(
         solution = attrs.evolve(solution, doubts=(*solution.doubts, *landed))
     elif steep := tuple(steep_vectors(solution.fit)):
         solution = attrs.evolve(solution, notes=(*solution.notes, *steep))
+    if notes := [found for found in mistaken if isinstance(found, str)]:
+        solution = attrs.evolve(solution, notes=(*solution.notes, *notes))
     analysis = Analysis(problem, solution)
     # Faults in derived values and other requests belong to this call, not to a later one.
     if problem.derived or settings.scale or settings.tolerances:

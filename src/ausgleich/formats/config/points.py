@@ -48,6 +48,7 @@ from .systems import (
     review_height_titles,
     review_height_unit,
     review_heights,
+    review_no_data,
     review_unit,
     review_zone,
 )
@@ -195,10 +196,13 @@ class _PointRows:
         height = self._either(above, levelled + geoid)[:, 0]
         return np.asarray(frame.cartesian(angles[:, 0], angles[:, 1], np.nan_to_num(height)))
 
-    def _heightless(self) -> Array:
+    def _geodetic(self) -> Array:
         placed = self.sheet.given("latitude") | self.sheet.given("easting")
+        return np.asarray(placed & self.frame.geocentric)
+
+    def _heightless(self) -> Array:
         raised = self.sheet.given("height") | self.sheet.given("orthometric_height")
-        return np.asarray(placed & ~raised & self.frame.geocentric)
+        return np.asarray(self._geodetic() & ~raised)
 
     def _coordinates(self) -> Array:
         direct = self._lengths("x", "y", "z")
@@ -354,11 +358,12 @@ class _PointRows:
         note_header_units(self.session, sheet)
         lengths = sheet.columns.keys() - {"latitude", "longitude"}
         doubt_unread_units(self.session, sheet, self.units, lengths)
+        heights = _HEIGHT_KEYS[1:] if self.frame.geocentric else _HEIGHT_KEYS
+        review_no_data(self.session, sheet, heights, self.units)
         # A list by itself is judged together with its sigmas.
         if not isinstance(self.session, ListSession):
             doubt_bare_lengths(self.session, sheet, _ALIKE, self.units.length, _TABLE_SIGMAS)
             note_coordinates(self.session, sheet, self.frame, self.units, self.system)
-            heights = _HEIGHT_KEYS[1:] if self.frame.geocentric else _HEIGHT_KEYS
             review_height_unit(self.session, sheet, heights, self.units, self.system)
         if sheet.header and (last := sheet.labels("id")[-1]).lower() in ("total", "sum"):
             self.session.warn(f"the row {quoted(last)} is read as a point", sheet.place(-1))
@@ -399,6 +404,7 @@ class _PointRows:
             heightless=heightless[named],
             label=labels[named],
             assumed=assumed[named],
+            geodetic=self._geodetic()[named],
         )
 
 

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable
 from itertools import product
 
+import attrs
 import numpy as np
 
 from ... import models
 from ...arrays import Array
-from ...errors import InputError, quoted
+from ...errors import Faults, InputError, quoted
 from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.base import EARTH_RADIUS
 from ...frames.ellipsoid import has_geoid
@@ -31,6 +32,7 @@ LEVELLED = re.compile(
 )
 _ALIKE = 1e-3
 """The two feet differ by less than this share."""
+_NO_DATA = (-32768, -9999, -999, 9999)
 _ZONE_TITLE = re.compile("(utm|mga)?zone")
 _ZONE = re.compile(r"([0-9]{1,2}) ?([C-HJ-NP-X])?", re.IGNORECASE)
 
@@ -126,6 +128,23 @@ def review_height_unit(
                 + (f"Write `{unit}` after each or in their header" if unit else "Convert them")
                 + f", or `{units.length}` if they are converted already.",
                 sheet.place(row),
+            )
+
+
+def review_no_data(
+    session: ReadingSession, sheet: TextSheet, keys: Iterable[str], units: Units
+) -> None:
+    """Heights that are the numbers by which programs mark a missing one."""
+    for key in filter(sheet.has, keys):
+        heights, sizes = attrs.evolve(sheet, faults=Faults()).measures(key, LENGTH, units)
+        if len(rows := np.flatnonzero(np.isin(np.round(heights / sizes, 6), _NO_DATA))):
+            more = f", like {len(rows) - 1} more," * (len(rows) > 1)
+            session.doubt(
+                "heights",
+                f"the height {heights[rows[0]] / sizes[rows[0]]:.0f} under `{key}`{more} is a "
+                "common mark for no data, but is read as a height. Leave it out; if it is meant, "
+                "add `accept: [heights]`.",
+                sheet.place(rows[0]),
             )
 
 
@@ -244,6 +263,7 @@ def review_observed_heights(
     key = "z" if in_plane else "value"
     if not (in_plane or model in (models.Height, models.EllipsoidalHeight)) or not sheet.has(key):
         return
+    review_no_data(session, sheet, [key], units)
     review_height_unit(session, sheet, [key], units, getattr(frame, "crs", None))
     above, levelled = (_title(session, sheet, key, kind) for kind in (ELLIPSOIDAL, LEVELLED))
     # Some call any height an elevation.

@@ -228,7 +228,8 @@ class Mover:
                 return
 
     def _review_lone_ends(self, parcel: Parcel, years: Array) -> None:
-        """Vectors count as at rest in a static frame, though one end is said to move in it."""
+        """A vector stays as it is for want of one velocity, though its other end moves."""
+        hint = "" if self.target.frame.dynamic else ", even if that is [0, 0, 0]"
         for ends, others in (parcel.ids.T, parcel.ids.T[::-1]):
             speed = np.linalg.norm([self._velocities.get(n, np.zeros(3)) for n in ends], axis=1)
             size = speed * np.abs(years)
@@ -237,7 +238,7 @@ class Mover:
                 self.session.warn(
                     f"{parcel.name(worst)} is left as it is, though {ends[worst]} moves by "
                     f"{amount(size[worst])}; unless {others[worst]} moves alike, give its "
-                    "`velocity` too, even if that is [0, 0, 0]",
+                    f"`velocity` too{hint}",
                     parcel.place(worst),
                 )
 
@@ -371,7 +372,7 @@ class Mover:
         left = ~moving & parcel.binding & (np.abs(years) > SAME_EPOCH + 1e-9)
         if left.any():
             name = self._unmoved(parcel, left, years, drifting)
-            if parcel.kind == VECTORS and self.velocities and not drifting:
+            if parcel.kind == VECTORS and self.velocities:
                 self._review_lone_ends(parcel, years * left)
             self._note(parcel, left, epochs, Operation(frame.name, frame.name, name))
         change = None

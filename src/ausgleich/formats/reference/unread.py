@@ -134,6 +134,20 @@ def _other_epoch(
     return None
 
 
+def _other_date(sheet: TextSheet, codes: Array, own: list[Label], taken: list[Label]) -> str | None:
+    """Beside a stated epoch, a date may be that of the measurement, or the true epoch."""
+    for title in (title for title in sheet.unused if bare_title(title) in _DATE_TITLES):
+        for cell, code in _cells(sheet, title, codes):
+            date, used = _epoch_in(title, cell, Label()), own[code].epoch
+            if date and used and abs(date - used) > 1 and is_other_epoch(date, taken[code]):
+                return (
+                    f"the column {quoted(title)} has {cell}, {abs(date - used):.1f} years from the "
+                    f"epoch {format_epoch(used)} that the rows count at. If the coordinates are "
+                    "those of that day, call the column `epoch`"
+                )
+    return None
+
+
 def _idle_velocities(sheet: TextSheet, labels: list[Label], epoch: float) -> str | None:
     titles = [
         quoted(title)
@@ -169,5 +183,7 @@ def review_unread(
     if target and "dx" not in sheet.columns:
         found.append(None if found[0] else _other_epoch(sheet, codes, labels, taken))
         found.append(_idle_velocities(sheet, labels, target.epoch) if target.epoch else None)
+        if not any(found) and (dated := _other_date(sheet, codes, labels, taken)):
+            session.warn(dated, sheet.header)
     for message in filter(None, found):
         session.doubt("frame", message, sheet.header)

@@ -117,6 +117,11 @@ def _stranger(key: str, allowed: list[str]) -> str:
             f"unknown key {quoted(key)}, which the formula does not name. A condition is zero for "
             f"the adjusted values: if the formula gives {own}, end it with `- {own}`"
         )
+    if key in ("easting", "northing", "latitude", "longitude") and "cov_xy" in allowed:
+        return (
+            f"unknown key {quoted(key)}; write x, y and z along the job's axes, or give the "
+            "position with its sigmas under `points`"
+        )
     return unknown_key(key, allowed)
 
 

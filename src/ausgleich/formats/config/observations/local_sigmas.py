@@ -124,6 +124,12 @@ def in_frame_axes(table: ObservationTable, points: PointTable, frame: Frame) -> 
         require_plane_horizon(earth, places, table.place(rows[0, 0]))
         if earth.geocentric:
             places = _rough_places(table, ends, places)
+            if width < 3 and not is_vector:
+                raise InputError(
+                    "on the ellipsoid a `coordinate` row has geocentric x, y and z; give all "
+                    "three, or give easting and northing, with their sigmas, under `points`",
+                    table.place(rows[0, 0]),
+                )
             if width < 3 or np.isnan(places).any():
                 raise InputError(
                     "sigma_east, sigma_north and sigma_up need a position on the Earth; give all "
