@@ -50,6 +50,14 @@ def assemble(session: ReadingSession, content: FileContent) -> Problem:
         # A reader of field data has raised a doubt for a copy within its own file.
         if all(doubt.message != f"{place}: {message}" for doubt in session.doubts):
             session.warn(message, place)
+    if not (session.faults.found or session.planned) and (table.books or len(session.included) > 1):
+        from .books.exports import exported_twice
+
+        # A copy to the last digit has its doubt already.
+        said = [doubt.message for doubt in session.doubts if "A copy counts" in doubt.message]
+        for message, place in exported_twice(table, session.books, session.included):
+            if not any(own.startswith(str(place.file)) for own in said):
+                session.doubt("sigma", f"{message}.", place)
     if session.columns:
         from .tables.delimited import review_columns
         from .tables.directions import review_directions, review_norths

@@ -32,6 +32,7 @@ from instrument_files import (
 )
 
 from ausgleich import Adjustment, InputError
+from ausgleich.cli.initialising import initialise
 from ausgleich.handles import contents
 
 TALL = 2.05
@@ -349,3 +350,126 @@ def test_pasted_starnet_lines_are_a_doubt(tmp_path):
     pasted = STARNET + "".join(STARNET.splitlines(keepends=True)[6:9])
     (doubt,) = job(tmp_path, "job.dat", pasted).origin.doubts
     assert doubt.code == "sigma" and "line 12: 8 values" in doubt.message
+
+
+def doubts(folder, name, text):
+    return [(doubt.code, doubt.message) for doubt in job(folder, name, text).origin.doubts]
+
+
+@pytest.mark.parametrize(
+    ("name", "sound", "damaged", "code"),
+    [
+        *(("jobxml", "-0.0344", v, "reduction") for v in ("-34.4", "-0.344", "-0.00344")),
+        ("jobxml", "-0.0344", "-0.010485", "reduction"),
+        *(("jobxml", ">20.5<", v, "reduction") for v in (">205<", ">20500<")),
+        *(("sdr33", "-30.000", v, "reduction") for v in ("-0.030", "-3.000", "-300.00")),
+        *(("rw5", "HR2.050", v, "heights") for v in ("HR6.726", "HR20.50", "HR2050")),
+        ("rw5", "SF1.0", "SF1.9", "reduction"),
+        ("m5", "2.050", "205.0", "heights"),
+        ("job.dat", "1.50/1.60", "1.50/5.25", "heights"),
+        ("job.dat", ".DELTA", ".SCALE 9.996\n.DELTA", "reduction"),
+        ("job.dat", ".DELTA", ".REFRACTION 7\n.DELTA", "curvature"),
+    ],
+)
+def test_a_setting_in_another_unit_is_a_doubt(tmp_path, name, sound, damaged, code):
+    found = doubts(tmp_path, name, FILES[name][0].replace(sound, damaged, 1))
+    assert any(own == code and "its decimal point" in message for own, message in found)
+
+
+def test_a_mini_prism_beside_a_pole_of_ten_times_its_height_is_sound(tmp_path):
+    assert not doubts(tmp_path, "rw5", rw5().replace("HR2.050", "HR0.205", 1))
+
+
+def test_a_height_in_the_config_has_the_same_range(tmp_path):
+    (tmp_path / "book").write_text(re.sub("LS.*\n", "", rw5()))
+    (tmp_path / "job.yaml").write_text(BOOK_JOB.replace("book,", "book, to_height: 1300,"))
+    (doubt,) = contents(Adjustment.from_file(tmp_path / "job.yaml")).origin.doubts
+    assert "target height of 1300 m" in doubt.message
+
+
+def test_an_instrument_height_that_changes_and_comes_back_is_a_doubt(tmp_path):
+    lines = rw5().splitlines(keepends=True)
+    at = next(at for at, line in enumerate(lines) if line.startswith("SS")) + 1
+    lines[at] = f"LS,HI{HI - 0.27:.3f},HR{HT}\n{lines[at]}LS,HI{HI:.3f},HR{HT}\n"
+    ((code, message),) = doubts(tmp_path, "rw5", "".join(lines))
+    assert code == "heights" and f"in line {at + 2}, but {HI:.3f} m before and after" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "at", "field", "word"),
+    [
+        ("jobxml", "<PointRecord>", "<PointRecord><Deleted>{}</Deleted>", "true"),
+        ("jobxml", "</PPM>", "</PPM>" + tags(ApplyPPMToRawDistances="{}"), "false"),
+        ("jobxml", "<Circle>", "<Circle><Face>{}</Face>", "Face2"),
+        ("jobxml", "<PointRecord>", "<PointRecord><Method>{}</Method>", "MeanTurnedAngle"),
+        ("landxml", "<RawObservation ", '<RawObservation unused="{}" ', "true"),
+        ("landxml", "<RawObservation ", '<RawObservation status="{}" ', "deleted"),
+        ("landxml", "<RawObservation ", '<RawObservation directFace="{}" ', "false"),
+        ("landxml", '"meter"', '"{}"', "USSurveyFoot"),
+        ("sdr33", "05NM", "13NMAtmos crn: {}\n05NM", "No"),
+        ("sdr33", "09F1", "09{}", "F2"),
+        ("rw5", "AD0", "AD{}", "1"),
+        ("rw5", "EC0", "EC{}", "1"),
+        ("job.dat", "DELTA OFF", "DELTA {}", "OFF"),
+    ],
+)
+def test_a_word_is_read_in_any_case_and_an_unknown_one_is_refused(tmp_path, name, at, field, word):
+    def read_with(own):
+        text = FILES[name][0].replace(at, field.format(own), 1)
+        if name == "job.dat":
+            return reading(tmp_path, name, text)[0]
+        shots = read(tmp_path, text).recorded
+        return str([shots.line, shots.face, shots.slope_distance + shots.distance_correction])
+
+    assert (
+        len({str(read_with(own)) for own in (word, word.upper(), word.title(), word.lower())}) == 1
+    )
+    with pytest.raises(InputError):
+        read_with(f"Q{word[1:]}")
+
+
+def exports(seed, digits):
+    """A job in RW5 with gon and feet, and its readings, or those of another day, in two more."""
+    truth, noise = random.Random(0), random.Random(seed)
+    first, second, third = RW5_HEADER.replace("AU0", "AU1").replace("UN1", "UN0"), "", ""
+    first += "OC,OPS\nLS,HI0,HR0\n"
+    for target in range(12):
+        hz, zenith, slope = (truth.uniform(*ends) for ends in ((0, 360), (85, 95), (30, 90)))
+        first += f"SS,OPS,FP{target},AR{hz / 0.9:.4f},ZE{zenith / 0.9:.4f},SD{slope / 0.3048:.3f}\n"
+        hz, zenith = (angle + noise.gauss(0, 1.5 / 3600) * bool(seed) for angle in (hz, zenith))
+        hz, zenith = round((hz + 40) % 360, digits), round(zenith, digits)
+        circle = tags(HorizontalCircle=hz, VerticalCircle=zenith, EDMDistance=slope + 0.001)
+        second += f"<PointRecord>{tags(Name=target, Circle=circle, StationID='S')}</PointRecord>\n"
+        third += f"- {{model: direction, from: S, to: {target}, value: {hz}, sigma: 0.001}}\n"
+        third += (
+            f"- {{model: zenith_angle, from: S, to: {target}, value: {zenith}, sigma: 0.001}}\n"
+        )
+    station = f'<StationRecord ID="S">{tags(StationName="S")}</StationRecord>'
+    return {
+        "book": first,
+        "b.jxl": f"<JOBFile><FieldBook>{station}\n{second}</FieldBook></JOBFile>\n",
+        "b.yaml": f"units: {{angle: deg}}\nobservations:\n{third}",
+    }
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("digits", [5, 8])
+@pytest.mark.parametrize("other", ["b.jxl", "b.yaml"])
+def test_a_second_export_is_a_doubt_and_a_second_measurement_is_none(tmp_path, seed, digits, other):
+    files = exports(seed, digits)
+    files["job.yaml"] = BOOK_JOB + "units: {angle: deg, length: m}\ninclude: b.yaml\n"
+    if other == "b.jxl":
+        files["job.yaml"] = BOOK_JOB.replace("it}]", "it}, {file: b.jxl}]")
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    found = contents(Adjustment.from_file(tmp_path / "job.yaml")).origin.doubts
+    assert [d.code for d in found if "up to rounding" in d.message] == ["sigma"] * (seed == 0)
+
+
+@pytest.mark.parametrize("given", [["net.stn", "net.msr"], ["net.msr"]])
+def test_init_includes_both_halves_of_a_dynadjust_network(tmp_path, given):
+    (tmp_path / "net.stn").write_text(STATIONS)
+    (tmp_path / "net.msr").write_text(MEASUREMENTS)
+    initialise([tmp_path / name for name in given], str(tmp_path / "new.yaml"), [], None)
+    problem = contents(Adjustment.from_file(tmp_path / "new.yaml"))
+    assert len(problem.table) == 7 and sorted(problem.points.ids) == ["A", "B", "C"]

@@ -357,11 +357,17 @@ def _beside(path: Path, suffix: str) -> Path:
     return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
+def other_half(path: Path) -> Path | None:
+    """The name of the measurements to these stations, or the reverse."""
+    suffix = {".stn": ".msr", ".msr": ".stn"}.get(path.suffix.lower())
+    return _beside(path, suffix) if suffix else None
+
+
 def read(source: Source, outer: FileContent) -> FileContent:
     session, path = source.session, source.path
     files, other, geoid = [_records(session, source.text, str(path))], None, None
-    if suffix := {".stn": ".msr", ".msr": ".stn"}.get(path.suffix.lower()):
-        other, geoid = companions(source, _beside(path, suffix), _beside(path, ".geo"))
+    if half := other_half(path):
+        other, geoid = companions(source, half, _beside(path, ".geo"))
     if other:
         files.append(_records(session, session.read_text(other), str(other)))
     return build(session, files, geoid, outer)

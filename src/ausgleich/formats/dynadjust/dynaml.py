@@ -208,16 +208,20 @@ def recognises(source: Source) -> bool:
     return source.root is not None and source.root.tag == "DnaXmlFormat"
 
 
+def other_half(path: Path) -> Path | None:
+    """The name of the measurements to these stations, or the reverse."""
+    pair = _PAIR.fullmatch(path.name)
+    if pair is None:
+        return None
+    return path.with_name(f"{pair[1]}{'msr' if pair[2] == 'stn' else 'stn'}{pair[3]}")
+
+
 def read(source: Source, outer: FileContent) -> FileContent:
     session, path = source.session, source.path
     assert source.root is not None
     files, other, geoid = [_records(session, source.root, str(path))], None, None
-    if pair := _PAIR.fullmatch(path.name):
-        other, geoid = companions(
-            source,
-            path.with_name(f"{pair[1]}{'msr' if pair[2] == 'stn' else 'stn'}{pair[3]}"),
-            geoid_beside(path),
-        )
+    if half := other_half(path):
+        other, geoid = companions(source, half, geoid_beside(path))
     if other:
         files.append(_records(session, parse_xml(session.read_text(other), str(other)), str(other)))
     return build(session, files, geoid, outer)

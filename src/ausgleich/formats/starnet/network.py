@@ -17,6 +17,7 @@ from ...model import POINT, Model
 from ...problem.table import Link, ObservationTable, concatenate
 from ...settings import Settings
 from ...units import LENGTH_UNITS, Units
+from ..books import settings
 from ..config.observations.sigmas import short_lines
 from ..copies import copied_rows
 from ..row_list import RowList
@@ -248,6 +249,22 @@ def _report(source: Source, project: Project, records: Records, builder: _Builde
         )
 
 
+def _doubt_settings(session: ReadingSession, records: Records) -> None:
+    found: dict[tuple[str | None, settings.Setting], dict[int, float]] = {}
+    for shot in records.shots:
+        for setting, value in (
+            (settings.INSTRUMENT, shot.heights[0]),
+            (settings.TARGET, shot.heights[1]),
+            (settings.SCALE, shot.mode.scale),
+            (settings.REFRACTION, shot.mode.refraction),
+        ):
+            if value:
+                found.setdefault((shot.place.file, setting), {})[shot.place.line or 0] = value
+    for (file, setting), by_line in found.items():
+        for remark in settings.odd_values(setting, by_line):
+            session.doubt(setting.code, f"{remark.message}.", Place(file, remark.line))
+
+
 def _doubt_short_lines(session: ReadingSession, levelled: list[tuple[Place, float]]) -> None:
     if levelled and (short := short_lines(np.array([length for _, length in levelled]))):
         session.doubt(
@@ -281,6 +298,7 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
         question_faces(session, records)
     drop_unused(records, project.adjustment)
     question_rises(session, records)
+    _doubt_settings(session, records)
     frame = job_frame(session, project, records, outer)
     places = _earlier_places(outer, frame)
     resolve_marks(session, records, places)

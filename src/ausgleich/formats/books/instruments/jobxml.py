@@ -7,6 +7,7 @@ from ....notation import clean_id
 from ...xml_tree import Element
 from ..book import FieldBook
 from ..rounds import TWO
+from ..settings import PPM, PRISM
 from ..source import BookSource
 from .records import (
     COMPUTED,
@@ -15,10 +16,13 @@ from .records import (
     OFFSET,
     WITHDRAWN,
     Position,
+    flag,
     has_root,
     number,
+    one_of,
     or_else,
     refuse_misspelt,
+    spelt,
 )
 from .repeats import question_name
 from .setups import Shot
@@ -37,6 +41,8 @@ _MEASURED = {
 _OFFSETS = {"AngleOffset", "HorizontalAngleOffset", "VerticalAngleOffset", "DistanceOffset"}
 _OFFSETS |= {"DualPrismOffset", "CircularObject", "RemoteObject", "PointOnPlane"}
 _COMPUTED = ("MatchedPair", "MeanTurnedAngle", "TurnedAngleAndDistance", "AzimuthOnly")
+_METHODS = (*_MEASURED, *_OFFSETS, *_COMPUTED)
+_FACES = ("Face1", "Face2", "FaceBoth", "FaceNull")
 _LINKED = ("StationRecord", "BackBearingRecord", "TargetRecord", "AtmosphereRecord")
 _READ = {
     "FieldBook": ("PointRecord", *_LINKED),
@@ -77,6 +83,10 @@ def _text(element: Element, *tags: str) -> str:
 
 def _number(element: Element, tag: str) -> float:
     return number(_text(element, tag))
+
+
+def _flag(element: Element, tag: str, *, blank: bool) -> bool:
+    return flag(f"<{tag}>", _text(element, tag), blank=blank)
 
 
 def _position(grid: Element) -> Position:
@@ -170,21 +180,22 @@ class _Reader:
             set=self.round,
             stored=_position(_child(record, "ComputedGrid")),
         )
-        if _text(circle, "Face") == "Face2" and math.isnan(shot.zenith_angle):
+        face = one_of("<Face>", _text(circle, "Face"), _FACES)
+        if face == "Face2" and math.isnan(shot.zenith_angle):
             shot.direction_correction -= math.pi  # Nothing else would show the face.
-        elif _text(circle, "Face") == "Face2":
+        elif face == "Face2":
             shot.face = TWO
         if shot.direction_correction:
             self.log.state("the orientation correction of each backsight is added to the circle")
         if shot.slope_distance > 0:
             prism = self.log.constant(
-                "prism constant", _number(target, "PrismConstant"), target.line or record.line
+                PRISM, _number(target, "PrismConstant") * 1000, target.line or record.line
             )
-            is_raw = _text(air, "ApplyPPMToRawDistances") not in ("false", "0")
+            is_raw = _flag(air, "ApplyPPMToRawDistances", blank=True)
             ppm = _number(air, "PPM") if is_raw else 0.0
-            ppm = self.log.constant("ppm for the weather", ppm, air.line or self.station.line)
-            shot.distance_correction = prism + shot.slope_distance * ppm * 1e-6
-            self.log.state(f"a prism constant of {prism * 1000:g} mm is applied")
+            ppm = self.log.constant(PPM, ppm, air.line or self.station.line)
+            shot.distance_correction = prism / 1000 + shot.slope_distance * ppm * 1e-6
+            self.log.state(f"a prism constant of {prism:g} mm is applied")
             self.log.state(
                 "each station's ppm for the weather is applied"
                 if is_raw
@@ -193,10 +204,10 @@ class _Reader:
         return shot
 
     def point(self, record: Element) -> None:
-        log, method = self.log, _text(record, "Method")
+        log, method = self.log, spelt(_text(record, "Method"), _METHODS)
         tags = {child.tag for child in record.children}
         offset = _child(record, "DistanceOffset")
-        if _text(record, "Deleted") in ("true", "1"):
+        if _flag(record, "Deleted", blank=False):
             log.leave_out(WITHDRAWN)
         elif "MTA" in tags or method.startswith(_COMPUTED):
             log.leave_out(COMPUTED)
@@ -214,7 +225,7 @@ class _Reader:
             log.add(self.shot(record, _child(record, "Circle")))
         elif tags & {"Circle", "LevelData", "LaserOffset"}:
             raise log.not_understood(f"this point, of method {quoted(method)},")
-        elif method.startswith("Gps") or "ECEFDeltas" in tags:
+        elif method.lower().startswith("gps") or "ECEFDeltas" in tags:
             log.leave_out(GNSS)
         elif _text(record, "Name") not in log.points:
             log.store(_text(record, "Name"), _position(_child(record, "Grid")))
@@ -226,12 +237,15 @@ class _Reader:
         if record.tag == "PointRecord":
             self.point(record)
         elif record.tag in _LINKED:
+            _flag(record, "ApplyPPMToRawDistances", blank=True)  # Refused in its own line.
             self.replace(record)
         elif record.tag == "StartRoundRecord":
             self.starts_round = True
         elif record.tag == "ProjectionRecord":
             # The scale of a true projection holds only at its origin.
-            self.log.set_scale(_text(record, "Scale") * (_text(record, "Type") == "ScaleOnly"))
+            kind = spelt(_text(record, "Type"), ["ScaleOnly"])
+            refuse_misspelt([kind], ("ScaleOnly",))
+            self.log.set_scale(_text(record, "Scale") * (kind == "ScaleOnly"))
         elif record.tag == "NoteRecord":
             texts = [note.text for note in _child(record, "Notes").children]
             self.log.note(" ".join(texts), record.tag)
@@ -243,8 +257,8 @@ def read(source: BookSource) -> FieldBook:
     log = StationLog(source, NAME, stores_as_it_goes=False)
     root = log.root("JOBFile")
     shown = _child(root, "Environment", "DisplaySettings")
-    log.angle("0", _SHOWN_ANGLES.get(_text(shown, "AngleUnits"), "dms"))
-    log.metres(_SHOWN_LENGTHS.get(_text(shown, "DistanceUnits"), "m"))
+    log.angle("0", _SHOWN_ANGLES.get(spelt(_text(shown, "AngleUnits"), _SHOWN_ANGLES), "dms"))
+    log.metres(_SHOWN_LENGTHS.get(spelt(_text(shown, "DistanceUnits"), _SHOWN_LENGTHS), "m"))
     log.each_element(
         _child(root, "Reductions").all("Point"),
         lambda point: log.store(_text(point, "Name"), _position(_child(point, "Grid"))),

@@ -18,10 +18,13 @@ from .records import (
     NOWHERE,
     WITHDRAWN,
     Position,
+    flag,
     has_root,
     number,
+    one_of,
     or_else,
     refuse_misspelt,
+    spelt,
 )
 from .repeats import question_height, question_name
 from .setups import Shot
@@ -56,6 +59,7 @@ _READ = {
     "Backsight": ("circle", "azimuth", "setupID"),
 }
 """The attributes that bear on the shots, and that no other name of the schema is close to."""
+_STATES = ("modified", "deleted")
 _TAGS = tuple(_READ)
 _EMPTY = Element("", {}, 0)
 
@@ -94,10 +98,10 @@ class _Reader:
         with located(log.place):
             refuse_misspelt(units.attributes, ("angularUnit", "directionUnit"))
         linear, angular = (
-            units.attributes.get("linearUnit"),
-            units.attributes.get("angularUnit", "radians"),
+            spelt(units.attributes.get("linearUnit", ""), _LENGTHS) or None,
+            spelt(units.attributes.get("angularUnit", "radians"), _ANGLES),
         )
-        direction = units.attributes.get("directionUnit", "radians")
+        direction = spelt(units.attributes.get("directionUnit", "radians"), _ANGLES)
         for given, known in ((linear, _LENGTHS), (angular, _ANGLES), (direction, _ANGLES)):
             if given not in known:
                 raise log.source.error(
@@ -232,9 +236,10 @@ class _Reader:
             if self.log.setup.backsight and math.isnan(self.log.setup.orientation):
                 raise self.log.not_understood("this azimuth, whose <Backsight> has none,")
             self.log.aim(shot, self.angle(element, "azimuth"))
-        if given.get("directFace") in ("false", "0") and math.isnan(shot.zenith_angle):
+        is_direct = flag("directFace", given.get("directFace", ""), blank=True)
+        if not is_direct and math.isnan(shot.zenith_angle):
             shot.direction_correction = -math.pi  # Nothing else would show the face.
-        elif given.get("directFace") in ("false", "0"):
+        elif not is_direct:
             shot.face = TWO
         if or_else(number(target.attributes.get("prismConstant", "")), 0.0):
             self.log.say(
@@ -246,8 +251,8 @@ class _Reader:
         """By its own mark, or by that of its group or its set-up."""
         parent, setup = self.context[element]
         return any(
-            each.attributes.get("unused") in ("true", "1")
-            or each.attributes.get("status", "").lower() == "deleted"
+            flag("unused", each.attributes.get("unused", ""), blank=False)
+            or one_of("status", each.attributes.get("status", ""), _STATES) == "deleted"
             for each in (element, parent, self.by_id.get(("InstrumentSetup", setup), _EMPTY))
         )
 

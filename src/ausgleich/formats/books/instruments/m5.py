@@ -76,7 +76,7 @@ class _Record:
         self.log, information = log, "|".join(fields[2:-4])
         self.kind, self.text = information[:3].strip(), information[4:]
         self.is_text = self.kind.startswith("T")
-        self.is_withdrawn = "#####" in self.text or fields[-1].strip() == "e"
+        self.is_withdrawn = "#####" in self.text or fields[-1].strip().lower() == "e"
         blocks = [block for block in fields[-4:-1] if block.strip()]
         self.values = {block[:2].strip(): block[2:] for block in blocks}
         if (
@@ -208,7 +208,7 @@ class _TotalStation:
 
     def question_settings(self, record: _Record) -> None:
         """A height that is not read leaves the one before it in force."""
-        is_input = record.text.strip() == "INPUT"
+        is_input = record.text.strip().upper() == "INPUT"
         if is_input and not record.values:
             self.log.say(
                 f"the INPUT record in line {self.log.line} holds no value, so the heights before "
@@ -322,7 +322,7 @@ class _TotalStation:
             self.release()
             log.occupy(None)
             self.is_stationing = True
-        elif self.is_stationing and not self.has_station and record.text.strip() == "POLAR":
+        elif self.is_stationing and not self.has_station and record.text.strip().upper() == "POLAR":
             # The stationing was broken off, so the instrument keeps the station that it had.
             log.setups.pop()
             self.release()

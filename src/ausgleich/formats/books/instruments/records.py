@@ -3,11 +3,11 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
 
-from ....errors import InputError, Place, listed, quoted
+from ....errors import InputError, Place, choice, listed, quoted
 from ....notation import parse_number
 from ....units import ANGLE_UNITS, DEGREE, LENGTH_UNITS, Units
 from ...xml_tree import Element, parse_xml
@@ -39,6 +39,8 @@ _TELLING = re.compile(
     r"|\w*h(?:ö|oe)he|prisma|fehler|falsch)(?![a-z])",
     re.IGNORECASE,
 )
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0"), False)
 _MOST_NOTES = 10
 _LARGEST = 1e12
 _MOST_REMARKS = 30
@@ -114,6 +116,21 @@ def refuse_misspelt(names: Iterable[str], known: tuple[str, ...]) -> None:
     for name in names:
         if meant := meant_name(name, known):
             raise InputError(f"{quoted(name)} is not read; write {quoted(meant)}, or delete it")
+
+
+def spelt(text: str, known: Iterable[str]) -> str:
+    """The known word that this one is in any letter case; or else itself."""
+    return next((word for word in known if word.lower() == text.strip().lower()), text.strip())
+
+
+def one_of(what: str, text: str, known: Collection[str]) -> str:
+    """A field that has one of these words, in any letter case; empty for a blank."""
+    return text.strip() and choice(what, spelt(text, known), known)
+
+
+def flag(what: str, text: str, *, blank: bool) -> bool:
+    word = one_of(what, text, _FLAGS)
+    return _FLAGS[word] if word else blank
 
 
 def has_root(source: BookSource, tag: str) -> bool:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from ....errors import quoted
 from ..book import UNMARKED
 from ..rounds import ONE, TWO
-from .records import Log, Position, or_else
+from .records import Log, Position, or_else, span
 from .setups import Setup, Shot
 
 REMEASURED = 0.005
@@ -53,6 +53,10 @@ def _raised(setup: Setup) -> list[Shot]:
     return [s for s in setup.shots if not math.isnan(s.zenith_angle + s.from_height)]
 
 
+def _differ(first: Shot, second: Shot) -> bool:
+    return abs(first.from_height - second.from_height) > REMEASURED
+
+
 def question_instrument_heights(log: Log, setups: list[Setup], lines: list[int]) -> None:
     """An instrument height holds until another is stated, which is done in `lines`."""
     for before, setup in pairwise([*setups[:1], *setups]):
@@ -60,17 +64,28 @@ def question_instrument_heights(log: Log, setups: list[Setup], lines: list[int])
             continue
         first, last = shots[0], before.shots[-1]
         is_kept = setup.station != before.station and first.from_height == last.from_height != 0
-        for old, new in pairwise(shot for shot in shots if not shot.is_reduced):
-            if abs(new.from_height - old.from_height) > REMEASURED:
-                is_late = is_kept and old.from_height == first.from_height
+        raw = (shot for shot in shots if not shot.is_reduced)
+        changes = [pair for pair in pairwise(raw) if _differ(*pair)]
+        for (old, new), (end, back) in pairwise(list(changes)):
+            if (old, new) in changes and not _differ(old, back):
                 log.say(
-                    f"the instrument height is {new.from_height:.3f} m from line {new.line} on, "
-                    f"but up to line {old.line} this set-up has {old.from_height:.3f} m"
-                    f"{', as the station before it' * is_late}; if the new height holds for those "
-                    "shots too, move its record in front of them",
+                    f"the instrument height is {new.from_height:.3f} m in "
+                    f"{span([new.line, end.line])}, but {old.from_height:.3f} m before and after "
+                    "in the same set-up; correct it, or add `accept: [heights]`",
                     new.line,
-                    "heights" if is_late else None,
+                    "heights",
                 )
+                changes = [pair for pair in changes if pair[0] not in (old, end)]
+        for old, new in changes:
+            is_late = is_kept and old.from_height == first.from_height
+            log.say(
+                f"the instrument height is {new.from_height:.3f} m from line {new.line} on, "
+                f"but up to line {old.line} this set-up has {old.from_height:.3f} m"
+                f"{', as the station before it' * is_late}; if the new height holds for those "
+                "shots too, move its record in front of them",
+                new.line,
+                "heights" if is_late else None,
+            )
         stated = bisect(lines, last.line)
         if is_kept and stated and stated == bisect(lines, shots[-1].line):
             log.say(

@@ -8,7 +8,18 @@ from ....notation import clean_id
 from ..book import FieldBook
 from ..rounds import ONE, TWO
 from ..source import BookSource
-from .records import COMPUTED, GNSS, NAN, OFFSET, Position, ends_early, number, or_else, span
+from .records import (
+    COMPUTED,
+    GNSS,
+    NAN,
+    OFFSET,
+    Position,
+    ends_early,
+    number,
+    one_of,
+    or_else,
+    span,
+)
 from .repeats import question_name
 from .setups import Shot
 from .station_log import AS_RECORDED, OFF_AXIS, StationLog
@@ -50,6 +61,7 @@ _FIELDS = {
     "MO": {"AD", "UN", "SF", "EC", "EO", "AU"},
 }
 """Of the records that hold for the shots after them."""
+_APPLIED = {*_FIELDS, *_SINGLE_SHOTS, *_SET_SHOTS, "DP", "OF", "RS"}
 _GNSS = {"GPS", "G0", "G1", "G2", "G3", "G4", "BL", "BP", "CV", "EP", "GK", "GO", "GR", "GS"}
 _RESULTS = {
     "DL",
@@ -169,8 +181,8 @@ class _Reader:
         self.length_unit, self.angle_unit = _LENGTHS[length], _ANGLES[angle]
         if length == "0":
             self.length_unit = self.log.source.options.foot or "ft"
-        self.from_south = fields.get("AD") == "1"
-        self.lacks_curvature = fields.get("EC") == "0"
+        self.from_south = one_of("AD", fields.get("AD", ""), ("0", "1")) == "1"
+        self.lacks_curvature = one_of("EC", fields.get("EC", ""), ("0", "1")) == "0"
         self.log.set_scale(fields.get("SF", ""))
         if or_else(number(fields.get("EO", "")), 0.0):
             raise InputError(OFF_AXIS)
@@ -210,7 +222,7 @@ class _Reader:
     def azimuth(self, fields: dict[str, str]) -> float:
         if fields.get("AZ") or fields.get("BR"):
             azimuth = self.angle(fields, "AZ") + math.pi * self.from_south
-            if bearing := _BEARING.fullmatch(fields.get("BR", "")):
+            if bearing := _BEARING.fullmatch(fields.get("BR", "").upper()):
                 azimuth = self.log.angle(bearing[2], self.angle_unit)
                 azimuth = azimuth if bearing[1] == "N" else math.pi - azimuth
                 azimuth *= 1 if bearing[3] == "E" else -1
@@ -403,8 +415,8 @@ class _Reader:
         elif kind in _GNSS:
             self.rod_is_antenna, self.has_gnss = self.rod != self.last_rod, True
             log.leave_out(GNSS)
-        elif kind.upper() in _FIELDS or (fields and fields.keys() <= _HEIGHTS.keys()):
-            meant = kind.upper() if kind.upper() in _FIELDS else "LS"
+        elif kind.upper() in _APPLIED or (fields and fields.keys() <= _HEIGHTS.keys()):
+            meant = kind.upper() if kind.upper() in _APPLIED else "LS"
             raise InputError(f"{quoted(line)} is not read; start it with `{meant},`, or delete it")
         elif kind not in _RESULTS and (fields.keys() & _READINGS or kind == "SU"):
             raise log.not_understood(f"the record {quoted(kind)}")

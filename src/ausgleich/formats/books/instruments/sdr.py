@@ -2,12 +2,14 @@
 
 import math
 import re
+from functools import partial
 from itertools import pairwise
 
 from ....errors import InputError, quoted
 from ....notation import clean_id
 from ..book import FieldBook
 from ..rounds import TWO
+from ..settings import PRISM
 from ..source import BookSource
 from .records import (
     COMPUTED,
@@ -18,7 +20,9 @@ from .records import (
     WITHDRAWN,
     Position,
     ends_early,
+    flag,
     number,
+    one_of,
     or_else,
 )
 from .repeats import question_stored_name
@@ -36,6 +40,7 @@ _HECTOPASCALS = {"1": 1.333224, "2": 33.86389, "3": 1.0}
 _LAYOUTS = {"02": "pnnnn", "03": "n", "04": "nn", "05": "nn", "06": "n", "07": "ppnn", "08": "pnnn"}
 _LAYOUTS |= {"09": "ppnnn", "11": "ppnnn", "25": "pnnnn", "26": "pnnn"}
 """The point names and numbers with which each type of record starts."""
+_SWITCH = ("1", "2")
 _OFFSETS_AT = 51
 """Where record 01 has the offsets of the distance meter, the reflector and the prism."""
 _GNSS = {"15", "16", "17", "18", "24", "66"}
@@ -150,13 +155,16 @@ class _Reader:
         )
         if line[49:50] in ("1", "2") and or_else(edm, 0.0) != or_else(reflector, 0.0):
             raise InputError(OFF_AXIS)
-        self.from_horizon, self.prism = line[50:51] == "2", prism / 1000
+        vertical = one_of("kind of vertical angle in column 51", line[50:51], _SWITCH)
+        self.from_horizon, self.prism = vertical == "2", prism
         self.prism_line = self.log.line
 
     def job(self, line: str) -> None:
         self.corrects_weather, self.to_sea_level = line[22:23] == "2", line[25:26] == "2"
         self.corrects_curvature = {"1": False, "2": True}.get(line[23:24])
         is_in_place = re.fullmatch(r"[0-9]{6}", line[20:26]) and not line[26:27].isdigit()
+        for at in (22, 23, 25) if is_in_place else ():
+            one_of(f"setting in column {at + 1}", line[at], _SWITCH)
         if not is_in_place and re.search(r"[12]{3}|[0-9]\.[0-9]", line[20:]):
             self.log.say(
                 f"the job record in line {self.log.line} ends in {quoted(line[20:].strip())}, and "
@@ -180,18 +188,20 @@ class _Reader:
 
     def note(self, line: str) -> None:
         text = line[4:].strip().lower()
-        if line[2:4] == "DU" and text[:1] in _LENGTHS:
-            self.length_unit = _LENGTHS[text[0]]
+        origin, (name, _, answer) = line[2:4].upper(), text.partition(":")
+        is_on = partial(flag, f"answer to {quoted(name)}", "".join(answer.split()[:1]), blank=False)
+        if origin == "DU" and text[:1].isdigit():
+            self.length_unit = _LENGTHS[one_of("length unit", text[0], _LENGTHS)]
         elif text.startswith("atmos crn"):
-            self.corrects_weather = text.partition(":")[2].strip().startswith("y")
+            self.corrects_weather = is_on()
         elif text.startswith("c and r crn"):
-            self.corrects_curvature = text.partition(":")[2].strip().startswith("y")
+            self.corrects_curvature = is_on()
         elif text.startswith("sea level crn"):
-            self.to_sea_level = text.partition(":")[2].strip().startswith("y")
+            self.to_sea_level = is_on()
         else:
-            self.is_offset |= line[2:4] == "OS"
+            self.is_offset |= origin == "OS"
             # Other sources than the keyboard are the instrument's own settings.
-            self.log.note(line[4:] if line[2:4] == "NM" else "")
+            self.log.note(line[4:] if origin == "NM" else "")
 
     def raw_shot(self, origin: str, target: str, slope: str, vertical: str, circle: str) -> Shot:
         zenith = math.pi / 2 - self.angle(vertical) if self.from_horizon else self.angle(vertical)
@@ -203,7 +213,7 @@ class _Reader:
             shot.face = TWO
         if shot.slope_distance > 0:
             ppm = self.ppm * self.corrects_weather
-            prism = self.log.constant("prism constant", self.prism, self.prism_line)
+            prism = self.log.constant(PRISM, self.prism, self.prism_line) / 1000
             shot.distance_correction = prism + shot.slope_distance * ppm * 1e-6
             self.log.state(
                 f"a prism constant of {prism * 1000:g} mm and {ppm:.1f} ppm for the "
@@ -299,7 +309,7 @@ class _Reader:
             log.pass_over("text")
         elif kind in _LAYOUTS:
             self.refuse_shifted(line)
-            self.numbered(kind, line[2:4], self.fields(line))
+            self.numbered(kind, line[2:4].upper(), self.fields(line))
         elif kind == "01":
             self.refuse_shifted(line)
             self.instrument(line)
@@ -307,7 +317,8 @@ class _Reader:
             self.job(line)
         elif kind == "12":
             log.stand_on(clean_id(line[4 : 4 + self.widths["p"]]))
-            is_bad = self.widths["p"] == 16 and line[26:27] == "2"
+            mark = line[26:27] if self.widths["p"] == 16 else ""
+            is_bad = one_of("mark of a bad set", mark, _SWITCH) == "2"
             self.bad_shots = int(or_else(number(line[20:23]), 0.0)) if is_bad else 0
         elif kind == "13":
             self.note(line)

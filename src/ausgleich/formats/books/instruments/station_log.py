@@ -13,6 +13,7 @@ from ....arrays import factorize, group_means, joint_codes, texts
 from ....errors import InputError, listed, quoted
 from ....problem.links import StoredPlace
 from ..book import Shots, StationBook, StoredPoints
+from ..settings import SCALE, Setting, odd_values
 from ..source import BookSource
 from ..spare import contradictions
 from .names import claim_resection_shots, rename_reused
@@ -53,7 +54,7 @@ class StationLog(Log):
         self._shots_to: dict[str, list[Shot]] = defaultdict(list)
         self._dropped: set[Shot] = set()
         self._spare: dict[Shot, tuple[float, float]] = {}
-        self._constants: dict[str, dict[int, float]] = defaultdict(dict)
+        self._constants: dict[Setting, dict[int, float]] = defaultdict(dict)
 
     @property
     def setup(self) -> Setup:
@@ -108,11 +109,11 @@ class StationLog(Log):
         scale = or_else(number(text), 0.0) or 1.0
         if not 0.1 < scale < 10:
             raise InputError(f"{quoted(text)} is no scale factor; write a number near 1")
-        self.scale = scale
+        self.scale = self._constants[SCALE][self.line] = scale
 
-    def constant(self, name: str, value: float, line: int) -> float:
+    def constant(self, setting: Setting, value: float, line: int) -> float:
         """A correction that this line gives for a distance; a blank one is noted, and is 0."""
-        self._constants[name][line] = value
+        self._constants[setting][line] = value
         return or_else(value, 0.0)
 
     def store(self, point: str, position: Position) -> None:
@@ -265,14 +266,15 @@ class StationLog(Log):
                 "heights",
             )
 
-    def _question_blank_constants(self) -> None:
-        for name, values in self._constants.items():
+    def _question_constants(self) -> None:
+        for setting, values in self._constants.items():
+            self.remarks += odd_values(setting, values)
             blank = [line for line, value in values.items() if math.isnan(value)]
             given = [line for line, value in values.items() if or_else(value, 0.0)]
             if blank and given:
                 self.say(
-                    f"no {name} is given in line {listed(blank, 6)}, so the distances get none, "
-                    f"though line {given[0]} gives one for others; enter it, or write 0",
+                    f"no {setting.name} is given in line {listed(blank, 6)}, so the distances get "
+                    f"none, though line {given[0]} gives one for others; enter it, or write 0",
                     blank[0],
                     "reduction",
                 )
@@ -368,7 +370,7 @@ class StationLog(Log):
                 error.points = {name: place for name, (_, place) in self.points.items()}
             raise error
         self._refuse_loose_azimuths(setups)
-        self._question_blank_constants()
+        self._question_constants()
         self._name_lacking_angles(setups)
         keep_telling_faces(setups)
         self._forget_dummies(setups)

@@ -24,6 +24,7 @@ from ...books.plain import table as plain
 from ...books.plain.columns import KEYS
 from ...books.plain.slips import carried_heights
 from ...books.rounds import as_occupied
+from ...books.settings import odd_heights_and_offsets
 from ...books.several import apart_between_books
 from ...books.source import BookOptions, BookSource, TableSettings
 from ...books.tilts import tilted_setups
@@ -255,6 +256,7 @@ class _Reader:
             kept |= {"refigured": partial(shots.refigured, file), "unsure": shots.unsure()}
             kept |= {"job_scale": book.job_scale, "misses": shots.misses()}
             said += tuple(shots.statements())
+            remarks += odd_heights_and_offsets(book)
             remarks += tilted_setups(book.shots) if instrument.levelled else ()
         else:
             levels = LevelRows(book, instrument)

@@ -118,6 +118,17 @@ def _is_starnet(path: Path) -> bool:
     return found is not None and found.NAME == STARNET
 
 
+def _is_dynadjust(path: Path) -> bool:
+    return recognised(Source(ReadingSession(), path)) in (dna, dynaml)
+
+
+def _with_other_halves(networks: list[Path]) -> list[Path]:
+    """Stations and measurements go together by name only while they are not included."""
+    halves = (own.other_half(p) for p in filter(_is_dynadjust, networks) for own in (dna, dynaml))
+    paths = (*networks, *(path for path in halves if path and path.is_file()))
+    return list({os.path.realpath(path): path for path in paths}.values())
+
+
 def _listing(path: Path) -> Path | None:
     found = find_file(path.parent, f"{path.stem}.lst")
     return found if found.is_file() else None
@@ -161,7 +172,7 @@ def _geoid_of(paths: Sequence[Path]) -> Path | None:
         os.path.realpath(geoid): geoid
         for path in paths
         if path.name and (geoid := dynaml.geoid_beside(path)).is_file() and not is_workbook(path)
-        if geoid != path and recognised(Source(ReadingSession(), path)) in (dna, dynaml)
+        if geoid != path and _is_dynadjust(path)
     }
     return next(iter(found.values())) if len(found) == 1 else None
 
@@ -194,7 +205,9 @@ def look_at(paths: Sequence[Path], options: dict[str, Any], order: str | None) -
         else:
             skipped.append(part)
     if networks and not books and not any(map(_is_starnet, networks)):
-        raise _needs_no_starter(networks[0])
+        if not any(map(_is_dynadjust, networks)):
+            raise _needs_no_starter(networks[0])
+        networks = _with_other_halves(networks)
     if not books and not networks:
         raise InputError("none of these files is a field book; add one")
     if _is_in_survey_feet(books, lists):

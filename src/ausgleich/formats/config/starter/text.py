@@ -197,6 +197,8 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
     why = (
         "the control leaves a shift or a turn open"
         if starter.has_control
+        else "no listed point is in the books"
+        if starter.has_lists
         else "there is no control"
     )
     settings = [("datum: free", f"{why}, so the coordinates are local")] * starter.free
