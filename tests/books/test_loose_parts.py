@@ -67,9 +67,9 @@ def test_holding_a_level_book_joins_no_reused_numbers():
 
 
 def test_a_network_is_sent_to_adjust(folder):
-    (folder / "job.msr").write_text("!#=DNA 3.01 MSR 01.07.2024 GDA2020 01.01.2020 0\n")
-    run = command("init", "job.msr")
-    assert run.status == 2 and "ausgleich adjust job.msr" in run.err
+    (folder / "job.gkf").write_text("<gama-local><network/></gama-local>\n")
+    run = command("init", "job.gkf")
+    assert run.status == 2 and "ausgleich adjust job.gkf" in run.err
     assert not (folder / "job.yaml").exists()
 
 

@@ -363,9 +363,8 @@ def doubts(folder, name, text):
         ("jobxml", "-0.0344", "-0.010485", "reduction"),
         *(("jobxml", ">20.5<", v, "reduction") for v in (">205<", ">20500<")),
         *(("sdr33", "-30.000", v, "reduction") for v in ("-0.030", "-3.000", "-300.00")),
-        *(("rw5", "HR2.050", v, "heights") for v in ("HR6.726", "HR20.50", "HR2050")),
+        ("rw5", "HR2.050", "HR6.726", "heights"),
         ("rw5", "SF1.0", "SF1.9", "reduction"),
-        ("m5", "2.050", "205.0", "heights"),
         ("job.dat", "1.50/1.60", "1.50/5.25", "heights"),
         ("job.dat", ".DELTA", ".SCALE 9.996\n.DELTA", "reduction"),
         ("job.dat", ".DELTA", ".REFRACTION 7\n.DELTA", "curvature"),
@@ -376,6 +375,13 @@ def test_a_setting_in_another_unit_is_a_doubt(tmp_path, name, sound, damaged, co
     assert any(own == code and "its decimal point" in message for own, message in found)
 
 
+@pytest.mark.parametrize("height", ["20.50", "205.0", "2050"])
+def test_a_pole_that_no_sight_bears_out_is_one_doubt(tmp_path, height):
+    job(tmp_path, "rw5", rw5().replace("HR2.050", f"HR{height}", 1))
+    found = Adjustment.from_file(tmp_path / "job.yaml").solve().verdict.doubts
+    assert [doubt.code for doubt in found] == ["heights"]
+
+
 def test_a_mini_prism_beside_a_pole_of_ten_times_its_height_is_sound(tmp_path):
     assert not doubts(tmp_path, "rw5", rw5().replace("HR2.050", "HR0.205", 1))
 
@@ -383,8 +389,8 @@ def test_a_mini_prism_beside_a_pole_of_ten_times_its_height_is_sound(tmp_path):
 def test_a_height_in_the_config_has_the_same_range(tmp_path):
     (tmp_path / "book").write_text(re.sub("LS.*\n", "", rw5()))
     (tmp_path / "job.yaml").write_text(BOOK_JOB.replace("book,", "book, to_height: 1300,"))
-    (doubt,) = contents(Adjustment.from_file(tmp_path / "job.yaml")).origin.doubts
-    assert "target height of 1300 m" in doubt.message
+    found = Adjustment.from_file(tmp_path / "job.yaml").solve().verdict.doubts
+    assert "heights" in [doubt.code for doubt in found]
 
 
 def test_an_instrument_height_that_changes_and_comes_back_is_a_doubt(tmp_path):

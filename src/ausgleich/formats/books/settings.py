@@ -39,8 +39,9 @@ PRISM = Setting("prism constant", "mm", "reduction", 100, least=0.1, tenfold_fro
 PPM = Setting("ppm for the weather", "ppm", "reduction", 300, tenfold_from=80)
 SCALE = Setting("scale factor", "", "reduction", 0.01, tenfold_from=0.002, neutral=1)
 REFRACTION = Setting("coefficient of refraction", "", "curvature", 5, tenfold_from=0.5)
-INSTRUMENT = Setting("instrument height", "m", "heights", 100, tenfold_from=6, foot_from=2.6)
-TARGET = Setting("target height", "m", "heights", 100, tenfold_from=6, foot_from=2.6)
+# A tall signal is sound where other sights bear it out, so the adjustment judges tenfold heights.
+INSTRUMENT = Setting("instrument height", "m", "heights", 300, foot_from=2.6)
+TARGET = Setting("target height", "m", "heights", 300, foot_from=2.6)
 OFFSET = Setting("offset", "m", "setup", 100)
 
 
