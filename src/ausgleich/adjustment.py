@@ -22,6 +22,7 @@ from .results.result import Result
 from .results.running import analyse, input_warnings
 from .settings import DEFAULT_SETTINGS, Estimator, Overrides, Settings, VarianceFactor
 from .units import Units
+from .view.rounding import VALUES, rounding_doubts
 
 
 def _points(given: Iterable[Point | Points] | Points) -> Points:
@@ -127,6 +128,8 @@ class Adjustment:
         """The linear system V·X = D, with V dense or sparse; unit weights by default."""
         table, labels, remarks = linear_table(V, D, sigma, covariance, names)
         doubts = tuple(title_doubts(D, sigma=sigma, common_sigma=common_sigma))
+        if sigma is not None or covariance is not None:
+            doubts += rounding_doubts(VALUES, D, table.value, table.sigma)
         group = observations_of(table)
         if common_sigma is not None:
             common_sigma = aligned(common_sigma, index_of(V, D), "common_sigma")

@@ -38,3 +38,10 @@ def test_a_released_table_is_read_with_its_note():
         "exported.csv is read in ft, as its note says."
         in compare(table, table.with_name("exported-later.csv")).assumptions
     )
+
+
+def test_a_released_note_of_observed_positions_is_read():
+    # All points of the later table lie 30 mm lower.
+    table = RELEASED / "2" / "jobs" / "positioned.csv"
+    (doubt,) = compare(table, table.with_name("positioned-later.csv")).verdict.doubts
+    assert doubt.code == "datum"

@@ -30,7 +30,7 @@ TRANSFORMATION_OUTPUTS = {
     "json": "every figure, in metres and radians",
     "html": "a report with a map of the residuals, in one file",
     "text": "the text report with whole tables",
-    "csv": "the parameters, the residuals, and every source point transformed",
+    "csv": "the parameters, the residuals, and the source points transformed",
 }
 SWITCHES = {
     "reject_outliers": "remove the worst observation and repeat, while one fails its test",

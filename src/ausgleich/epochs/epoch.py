@@ -289,19 +289,22 @@ def _separate_cofactors(covariances: Array, points: Array, functions: Array) -> 
 
 def _unobserved_motions(positions: Positions, known: Array) -> list[str]:
     """The motions of the whole that nothing but the choice of a datum settles."""
-    if positions.document is None:
-        geocentric = earth_around(positions.frame, positions.coordinates) is not None
-        return ["shift"] if geocentric else ["shift", "rotation"]
-    models = {row["model"] for row in positions.document["observations"] if not row["excluded"]}
+    rows = positions.document["observations"] if positions.document else ()
+    models = positions.models | {row["model"] for row in rows if not row["excluded"]}
 
     def observed(*words: str) -> bool:
         return any(word in model for model in models for word in words)
 
+    scale = []
+    if not observed("distance", "vector", "arc", "chord", "offset") and observed("ang", "direc"):
+        scale = ["scale" if observed("zenith", "vertical") else "level scale"]
+    if positions.document is None:
+        geocentric = earth_around(positions.frame, positions.coordinates) is not None
+        return (["shift"] if geocentric else ["shift", "rotation"]) + scale
     motions = ["shift"]
     if not observed("azimuth", "vector", "offset"):
         motions.append("rotation")
-    if not observed("distance", "vector", "arc", "chord", "offset") and observed("ang", "direc"):
-        motions.append("scale" if observed("zenith", "vertical") else "level scale")
+    motions += scale
     levelled = observed("zenith", "vertical", "height", "vector") or models & {"direction", "angle"}
     if known.all(axis=1).any() and not levelled:
         motions.append("tilt")
@@ -322,6 +325,7 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
     warnings += _listed_misfit(positions)
     labels = labels_of(plain(positions.origin.reference))
     own: dict[str, Any] = {"kind": COORDINATES, "title": "", "system": labels, "free": False}
+    own["positioned"] = positions.positioned
     variance, said = 1.0, "has only coordinates and sigmas, which are taken as uncorrelated"
     if document is not None:
         summary = document["summary"]

@@ -152,7 +152,8 @@ class TrustRegion:
         scale = self._scale = np.maximum(self._scale, normal.solver.scale)
         if not self._radius:
             size = length(scale * state[normal.system.slots])
-            self._radius = self._boldness * (size or length(scale * step))
+            # A state that is zero but for rounding has no size to go by.
+            self._radius = self._boldness * (size if size > floor else length(scale * step))
         solver, gradient, before = normal.solver, design.T @ right, float(right @ right)
         noise = 4 * floor * (before**0.5 + floor) + 1e-14 * before
         for _ in range(2 * _HALVINGS):

@@ -87,6 +87,8 @@ class OwnWorkbook:
     """The verdict, if the adjustment did not pass."""
     system: str | None
     reference: str | None
+    observed: Mapping[str, Any]
+    """`planned`, `models` and `positioned`, as a note has them."""
 
 
 def own_workbook(path: Path) -> OwnWorkbook | None:
@@ -112,7 +114,12 @@ def own_workbook(path: Path) -> OwnWorkbook | None:
     failed = summary.get("outcome", "").startswith("Needs attention")
     failure = summary.get("verdict") if failed and not doubts else None
     axes, system, reference = map(summary.get, ("axes", "crs", "reference"))
-    return OwnWorkbook(columns, unit[1], axes, doubts, failure, system, reference)
+    observed = {
+        "planned": "planned" in summary or summary.get("outcome", "").startswith("Plan"),
+        "models": summary.get("models", "").replace(",", " ").split(),
+        "positioned": "positioned" in summary,
+    }
+    return OwnWorkbook(columns, unit[1], axes, doubts, failure, system, reference, observed)
 
 
 def _texts(row: Mapping[int, tuple[object, object]]) -> list[str]:

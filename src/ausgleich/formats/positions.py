@@ -51,6 +51,16 @@ class Positions:
     """Whether the coordinates were converted from latitudes and longitudes."""
     north_first: bool = False
     """Whether a table has its column of northings before that of eastings."""
+    models: frozenset[str] = frozenset()
+    """Of the adjustment behind one of the program's own tables."""
+    positioned: bool = False
+    """Whether that had nothing but observed positions."""
+
+
+def require_measured(said: Mapping[str, Any], place: Place) -> None:
+    """Of a stored result, or the note of its table."""
+    if said.get("planned"):
+        raise InputError("this is a plan, in which nothing is measured; give a result", place)
 
 
 def origin_of(session: ReadingSession) -> Origin:
@@ -194,8 +204,7 @@ def stored_positions(document: Mapping[str, Any], origin: Origin) -> Positions:
             f"version {VERSION}; use a newer ausgleich",
             place,
         )
-    if document.get("planned"):
-        raise InputError("this is a plan, in which nothing is measured; give a result", place)
+    require_measured(document, place)
     try:
         return _stored(document, origin)
     except (KeyError, TypeError, ValueError, AttributeError) as error:

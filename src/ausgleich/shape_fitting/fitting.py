@@ -19,6 +19,7 @@ from ..results.result import Result
 from ..settings import Estimator, Overrides, VarianceFactor
 from ..starting.shapes.completion import parameter_names, shapes_in
 from ..view.figures import Doubt
+from ..view.rounding import VALUES, rounding_doubts
 from .sources import observed_points
 
 Kind = Literal["line", "plane", "circle", "sphere", "cylinder", "cone"]
@@ -51,6 +52,15 @@ def _noting_ids(kind: str, points: Any, group: Observations, origin: Origin) -> 
         "taken as x. Pass the coordinates alone; if it is x, name the columns x, y and z.",
     )
     return attrs.evolve(origin, doubts=(*origin.doubts, doubt))
+
+
+def _with_rounding_doubts(group: Observations, origin: Origin, points: Any) -> Origin:
+    """Without stated sigmas, rounding is part of the scatter."""
+    table = contents(group)
+    doubts = [own for own in origin.doubts if not own.message.startswith(VALUES)]
+    if origin.sigmas_stated:
+        doubts += rounding_doubts("the points", points, table.value, table.sigma)
+    return attrs.evolve(origin, doubts=tuple(doubts))
 
 
 def _check_names(problem: Problem) -> None:
@@ -101,6 +111,7 @@ def fit_shape(
         frame = Plane(axes=own.axes)
     group, origin = observed_points(kind, points, sigma, covariance, ids, axes)
     origin = _noting_ids(kind, points, group, _noting_several(group, origin))
+    origin = _with_rounding_doubts(group, origin, points)
     adjustment = Adjustment(
         (), group, parameters, frame=frame, derived=derived or {}, origin=origin
     )

@@ -14,9 +14,7 @@ from ..view.figures import Verdict
 from ..view.transformation import HEIGHT, TransformationView
 from .conventions import proj_string, usual_parameters
 from .fitting import Fitted
-
-_USUAL_SCALE = 0.002
-"""How far a map projection takes a scale from one."""
+from .height_scale import USUAL_SCALE
 
 
 def residual_table(fitted: Fitted) -> ResultTable:
@@ -55,7 +53,7 @@ def _point_table(fitted: Fitted) -> ResultTable:
 def _untested_scale(fitted: Fitted) -> tuple[str, ...]:
     """Without a spare point, a wrong id shows in nothing else."""
     scales = np.linalg.svd(fitted.matrix, compute_uv=False)[[-1, 0]]
-    if fitted.analysis.summary.dof or np.abs(scales - 1).max() < _USUAL_SCALE:
+    if fitted.analysis.summary.dof or np.abs(scales - 1).max() < USUAL_SCALE:
         return ()
     factor = " to ".join(dict.fromkeys(f"{scale:.4g}" for scale in scales))
     return (

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, texts
+from ..arrays import Array, sigmas_of, texts
 from ..frames import Plane
 from ..model import Model
 from ..problem.covariances import with_covariance
@@ -26,6 +26,7 @@ from ..view.transformation import HEIGHT
 from . import conditions
 from .exactness import datum_slack, exactness_doubts, require_exact_fit
 from .feet import doubted_feet, unnamed_feet
+from .height_scale import PlanScale, plan_scale
 from .matching import Match
 from .misfits import misfit_doubts
 from .point_sets import PointSet
@@ -134,14 +135,32 @@ class Fitted:
         self.translation: Array = self._end - self.matrix @ self.centres[0]
         self.analysis = self._with_misfit_doubts()
 
+    @property
+    def _used(self) -> Array:
+        """Which of the common points are wholly in the fit."""
+        source, active = self.match.values[0], self.analysis.solution.fit.system.table.active
+        return np.asarray(active[: 2 * source.size].reshape(len(source), -1).all(axis=1))
+
+    @cached_property
+    def plan_scale(self) -> PlanScale | None:
+        if self.width < 3 or "scale" not in self.names or self._used.sum() < 3:
+            return None
+        sigma = float(sigmas_of(self.covariance.diagonal())[self.names.index("scale")])
+        factor = self.analysis.summary.covariance_scale
+        return plan_scale(self.match, self.matrix, self._used, sigma, factor)
+
+    def _source_height_sigmas(self) -> Array:
+        rows = np.flatnonzero(~np.isnan(self.match.source.coordinates).any(axis=1))
+        return sigmas_of(self.carried_sources(rows).point_covariances[:, 2, 2])
+
     def _with_misfit_doubts(self) -> Analysis:
-        analysis, (source, target) = self.analysis, self.match.values
-        used = analysis.solution.fit.system.table.active[: 2 * source.size].reshape(len(source), -1)
+        analysis, (source, target), whole = self.analysis, self.match.values, self._used
         misfits, display = self.moved(source) - target, Display(analysis.units)
-        whole = np.asarray(used.all(axis=1))
         found = list(misfit_doubts(self.match, misfits, whole, analysis.summary.dof, display))
         if not any(own.code == "units" for own in found):
             found += doubted_feet(self.match, self.matrix, whole)
+        if self.plan_scale:
+            found += self.plan_scale.doubts(self.match.source, self._source_height_sigmas)
         origin = analysis.problem.origin
         if not (new := [own for own in found if own.code not in {d.code for d in origin.doubts}]):
             return analysis

@@ -1,6 +1,6 @@
 """Whether the points that a fit is applied to are in the system of its source."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -206,7 +206,6 @@ def require_heights(match: Match, numbers: Array) -> None:
 
 
 def require_like_source(match: Match, points: PointSet, accept: Collection[str]) -> None:
-    """Nothing that `apply` returns could carry a doubt, so one that is not accepted is raised."""
     source = match.source
     if points.bare_table and source.units and (unit := source.units.length) != "m":
         raise InputError(
@@ -225,6 +224,11 @@ def require_like_source(match: Match, points: PointSet, accept: Collection[str])
         doubts += other_heights((source.name, points.name), (source.origin, points.origin))
     doubts += known_point_doubts(match, points)
     doubts += _among_targets(match, points)
+    require_accepted(doubts, accept)
+
+
+def require_accepted(doubts: Iterable[Doubt], accept: Collection[str]) -> None:
+    """Nothing that `apply` returns could carry a doubt, so one that is not accepted is raised."""
     for doubt in (own for own in doubts if own.code not in accept):
         raise InputError(
             f"{doubt.message.removesuffix('.')}. If all is right, fit with `accept={doubt.code!r}`"

@@ -17,7 +17,7 @@ from .point_sets import PointSet, require_same_order
 
 _FLAT, _THIN = 1e-5, 0.01
 """The thickness of the points over their length: none but for rounding, and little."""
-_OVERTURNED, _UPRIGHT = -0.5, 0.9998
+_OVERTURNED, UPRIGHT = -0.5, 0.9998
 """Cosines of a tilt: of 120 degrees, and of about one."""
 _TURNS = ("rigid", "similarity")
 _SWAP = np.eye(3)[[1, 0, 2]]
@@ -93,7 +93,7 @@ class Match:
         if source.shape != (3, 3) or turn[2, 2] > _OVERTURNED:
             return False
         normal = np.linalg.svd(source - source.mean(axis=0))[2][2]
-        return bool(turn[2, 2] - 2 * (turn[2] @ normal) * normal[2] > _UPRIGHT)
+        return bool(turn[2, 2] - 2 * (turn[2] @ normal) * normal[2] > UPRIGHT)
 
     @property
     def ids(self) -> list[str]:
@@ -265,6 +265,13 @@ def match(source: PointSet, target: PointSet, kind: str, axes: str | None) -> Ma
         notes.append(f"not used, for want of a coordinate: {listed(lacking)}")
     if alone := [target.ids[row] for row in np.setdiff1d(np.arange(len(target.ids)), theirs)]:
         notes.append(f"not used, since they are only in {target.name}: {listed(alone)}")
+    if len(partial := np.flatnonzero(np.isnan(source.coordinates[:, numbers]).any(axis=1))):
+        in_plan = axes == "xyz" and not np.isnan(source.coordinates[partial, :2]).all()
+        notes.append(
+            f"not transformed, for want of a coordinate in {source.name}: "
+            + listed([source.ids[row] for row in partial])
+            + "; a fit with the axes `xy` needs no heights" * in_plan
+        )
     notes += look_alikes([source.ids, target.ids])
     rows = ours[whole], theirs[whole]
     source.require_sigmas(rows[0], numbers)

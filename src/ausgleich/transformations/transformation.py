@@ -9,23 +9,28 @@ from typing import Any, Literal, Unpack
 import attrs
 import numpy as np
 
-from ..arrays import Array, read_only
+from ..arrays import Array, read_only, sigmas_of
 from ..errors import InputError, choice
 from ..formats.lists.memory import joined_series, key_of
+from ..handles import contents
 from ..results.result import Result
 from ..settings import Estimator, Overrides, VarianceFactor
 from ..view.document import plain
 from ..view.figures import Verdict
-from ..view.point_errors import only_shared, transformed
+from ..view.point_errors import CarriedErrors, only_shared, transformed
 from ..view.records import AdjustedParameter, AdjustedPoint, RecordMap
+from ..view.rounding import or_usual, rounding_doubts
 from ..view.transformation import KINDS, TransformationView, transformation_document
 from .conventions import proj_string, usual_parameters
 from .description import source_rows, view_of
 from .fitting import Fitted
-from .further_points import require_heights, require_like_source
+from .further_points import require_accepted, require_heights, require_like_source
 from .given_sigmas import Sigmas, with_sigmas, written_sigma
 from .matching import match
-from .point_sets import PointSource, frame_beside, point_set
+from .point_sets import PointSet, PointSource, frame_beside, point_set
+
+_FINEST_UNSTATED = 1e-4
+"""A sigma (m) for a fit without any, whose scatter is mere rounding if its points were computed."""
 
 
 def _is_one_point(given: Any, width: int) -> bool:
@@ -39,6 +44,37 @@ def _is_one_point(given: Any, width: int) -> bool:
     is_plain = hasattr(given, "ndim") or isinstance(given, Real)
     is_records = getattr(getattr(given, "dtype", None), "names", None)
     return is_plain and not is_records and np.ndim(given) == (width > 1)
+
+
+def _own_sigmas(points: PointSet) -> Array:
+    if points.blocks is None:
+        return np.zeros_like(points.coordinates)
+    return sigmas_of(np.einsum("pii->pi", points.blocks))
+
+
+def _with_rounding_doubts(points: PointSet, given: PointSource, other: PointSet) -> PointSet:
+    sigmas = _own_sigmas(points)
+    sigmas = or_usual(sigmas, sigmas if (sigmas > 0).any() else _own_sigmas(other))
+    name = f"the coordinates of {points.name}"
+    doubts = rounding_doubts(name, given, points.coordinates, sigmas, places=True)
+    origin = attrs.evolve(points.origin, doubts=(*points.origin.doubts, *doubts))
+    return attrs.evolve(points, origin=origin)
+
+
+def _require_true_sigmas(
+    fitted: Fitted, points: PointSet, given: Any, errors: CarriedErrors
+) -> None:
+    """Of further points, which may have errors that their transformed sigmas leave out."""
+    axes, analysis = fitted.match.axes, fitted.analysis
+    sigmas = sigmas_of(errors.point_covariances[:, axes, axes])
+    in_source = np.sqrt(sigmas**2 @ np.linalg.pinv(fitted.matrix).T ** 2)
+    if not analysis.problem.origin.sigmas_stated:
+        in_source = np.maximum(in_source, _FINEST_UNSTATED)
+    values = points.coordinates[:, axes]
+    doubts = [*rounding_doubts("the points", given, values, in_source, places=len(axes) > 1)]
+    if fitted.plan_scale:
+        doubts += fitted.plan_scale.doubts(points, lambda: sigmas[:, 2])
+    require_accepted(doubts, analysis.settings.accept)
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -117,6 +153,8 @@ class Transformation:
             errors = fitted.carried_sources(source_rows(fitted))
         else:
             errors = fitted.carried(given)
+        if not is_source:
+            _require_true_sigmas(fitted, given, numbers, errors)
         moved, cells = fitted.moved(values), 3 * np.arange(len(values))[:, None] + axes
         if by_id:
             keys = given.ids if given.keys is None else given.keys
@@ -175,6 +213,9 @@ def fitted_to(
             "`target_sigma` and a `source_sigma` of 0"
         )
     sides = ("source", "target")
+    for side, given in zip(sides, points, strict=True):
+        if isinstance(given, Result) and contents(given).planned:
+            raise InputError(f"the {side} is a plan, in which nothing is measured; give a result")
     found = [point_set(f"the {side}", given) for side, given in zip(sides, points, strict=True)]
     for own, other in ((0, 1), (1, 0)):
         is_bare = found[other].declared and not found[own].declared
@@ -191,6 +232,8 @@ def fitted_to(
             "the points have the errors of an earlier transformation, but none of their own; give "
             "`apply` their `sigma`, or give `np.asarray(points)` for equal weights"
         )
+    source = _with_rounding_doubts(source, points[0], target)
+    target = _with_rounding_doubts(target, points[1], source)
     return Fitted(match(source, target, choice("kind", kind, KINDS), axes), settings)
 
 

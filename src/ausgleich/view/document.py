@@ -3,6 +3,7 @@
 from typing import Any
 
 import attrs
+import numpy as np
 
 from .._version import __version__
 from ..frames import Ellipsoid
@@ -47,6 +48,17 @@ NOTE_SUFFIX = ".meta.json"
 """Of the note beside a table of points, in place of its `.csv`."""
 
 
+def what_was_observed(result: ResultView) -> dict[str, Any]:
+    """The models in use, and whether all rows are positions, which settles the datum."""
+    columns = result.table("observations").flat()
+    used = ~np.asarray(columns["excluded"], dtype=bool)
+    first, second = (columns.get(f"point_{number}", np.array([None])) for number in (1, 2))
+    return {
+        "models": sorted(set(columns["model"][used].tolist())),
+        "positioned": all(first.tolist()) and not any(second.tolist()),
+    }
+
+
 def table_note(result: ResultView) -> dict[str, Any]:
     """What a table of the result's points cannot say itself."""
     return {
@@ -58,6 +70,8 @@ def table_note(result: ResultView) -> dict[str, Any]:
         "dof": result.summary.dof,
         "global_test": plain(result.summary.global_test),
         "doubts": plain(result.verdict.doubts),
+        "planned": result.planned,
+        **what_was_observed(result),
     }
 
 

@@ -16,6 +16,7 @@ from ...frames import Frame, Plane
 from ...frames.earth import earth_of_given
 from ...units import LENGTH_UNITS, Units
 from ...view.figures import Doubt
+from ...view.rounding import or_usual, rounding_doubts
 from ..epoch import Epoch, listed_epoch
 from .systems import is_on_earth
 
@@ -86,6 +87,11 @@ def list_epoch(name: str, source: PointList, positions: Positions, other: Epoch 
                 "its `to_dict()`, which has its axes"
             )
             epoch = epoch.with_concerns(Doubt("axes", message))
+    if isinstance(source, MemoryTable):
+        sigmas, given = or_usual(positions.sigmas, positions.sigmas), source.columns
+        epoch = epoch.with_concerns(
+            *rounding_doubts("its coordinates", given, positions.coordinates, sigmas, places=True)
+        )
     shared = other is not None and positions.frame is other.frame
     said = f"{name} is read in {positions.units.length}" + ", in the other epochs' frame" * shared
     if "" not in positions.header_units:

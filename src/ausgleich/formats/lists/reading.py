@@ -77,6 +77,7 @@ def _noted(
             _ = reference["crs"], float(reference["epoch"] or 0)
         if not {*note.get("heights", ())} <= {"ellipsoid", "geoid"}:
             raise exported.damaged_note(path)
+        _ = ", ".join(note.get("models", ()))
         doubts = [Doubt(**doubt) for doubt in note.get("doubts", ())]
         frame = positions.stored_frame(note["frame"]) if "frame" in note else frame
         return frame, Units(**note["units"]), doubts
@@ -227,6 +228,7 @@ def read_point_list(
             beside, units, session.doubts = _noted(source, note, beside)
     else:
         place, units = Place(source.name), Units()
+    book = None
     with session.faults.caught(place):
         if book := exported.own_workbook(source) if isinstance(source, Path) else None:
             own, units, session.doubts = book.columns, Units(units.angle, book.unit), book.doubts
@@ -247,6 +249,8 @@ def read_point_list(
         _check(session, points)
         if not len(points):
             raise InputError("the table has no points; give a row for each, below a header")
+    observed = book.observed if book else note or {}
+    positions.require_measured(observed, place)
     _raise_faults(session, source)
     review_columns(session)
     _review_units(session, source, place, units)
@@ -264,6 +268,8 @@ def read_point_list(
     found = attrs.evolve(
         found,
         note=note,
+        models=frozenset(observed.get("models", ())),
+        positioned=bool(observed.get("positioned")),
         lines=found.lines if isinstance(source, Path) else None,
         declared=declared,
         header_units=frozenset(session.coordinate_units or {book.unit if book else ""}),

@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...errors import office_package
 from ...units import ANGLE, LENGTH
 from ...view.display import Display, printable
+from ...view.document import what_was_observed
 from ...view.ellipses import shown_size
 from ...view.view import ResultView
 from ..csv_tables import column_unit, flat_tables, in_units, with_unit_column
@@ -89,6 +90,7 @@ def _add_sheet(book: Any, name: str, columns: Sequence[_Column], rows: slice) ->
 
 def _summary(result: ResultView) -> list[_Column]:
     verdict, summary = result.verdict, result.summary
+    observed = what_was_observed(result)
     pairs: list[tuple[str, Any]] = [
         ("title", title_of(result)),
         ("outcome", outcome(result)[0]),
@@ -103,6 +105,9 @@ def _summary(result: ResultView) -> list[_Column]:
         ("confidence", result.settings.confidence),
         *([("axes", axes)] if result.ids and (axes := getattr(result.frame, "axes", "")) else []),
         *([("crs", system)] if (system := datum_system(result)) else []),
+        *[("models", ", ".join(observed["models"]))] * bool(result.ids),
+        *[("positioned", "yes")] * observed["positioned"],
+        *[("planned", "yes")] * result.planned,
         *(("warning", warning) for warning in result.warnings),
         ("program", f"ausgleich {__version__}"),
         *(("input", f"{given.path} (SHA-256 {given.sha256})") for given in result.inputs),

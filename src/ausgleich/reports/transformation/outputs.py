@@ -39,7 +39,7 @@ def _tables(view: TransformationView) -> Tables:
     tables = {"parameters": view.parameters, "residuals": view.residuals, "points": view.points}
     display = Display(view.result.units)
     note = table_note(view.result)
-    del note["frame"]
+    del note["frame"], note["planned"], note["models"], note["positioned"]
     note["heights"] = sorted(view.heights)
     if view.reference:
         note["reference"] = {"crs": view.reference.crs, "epoch": view.reference.epoch}

@@ -14,6 +14,7 @@ from ...problem.network import Network
 from ...problem.problem import AsRead, Problem
 from ...problem.table import EXCLUDED, ObservationTable
 from ...statistics.reliability import Reliability
+from ...view.rounding import VALUES, rounding_doubts
 from .matching import as_numbers, by_components, in_order, strangers
 from .unit_slips import checked_units
 
@@ -167,11 +168,13 @@ def renewed(
         fault.message += ". For a logger's mark of no reading, such as -9999 or 0, give NaN"
     faults.raise_any()
     other = attrs.evolve(other, value=np.where(missing, np.nan, values))
+    doubts += rounding_doubts(VALUES, given, other.value, np.where(other.active, sigma, np.nan))
+    standing = (own for own in first.origin.doubts if not own.message.startswith(VALUES))
     # What was said of the last values does not hold for these.
     origin = attrs.evolve(
         first.origin,
         as_read=attrs.evolve(first, sound=sound),
-        doubts=(*first.origin.doubts, *doubts),
+        doubts=(*standing, *doubts),
         warnings=(*first.origin.warnings, *warnings),
     )
     return attrs.evolve(problem, table=other, settings=settings, origin=origin)
