@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ..frames import Plane
 from ..frames.earth import is_geocentric
 from ..model import Model, model_name
 from ..problem.problem import Origin, Problem
 from ..problem.table import concatenate
-from ..units import Units
+from ..units import LENGTH, QUANTITIES, Units
+from ..view.rounding import VALUES, or_usual, rounding_doubts
 from .catalogue import read_file
 from .copies import copied_rows
 from .joining import joined
@@ -113,6 +115,23 @@ def read_problem(
     return _read(lambda session: read_file(session, Path(path), FileContent()), models, planned)
 
 
+def _with_rounding_doubts(problem: Problem, config: Mapping[str, Any]) -> Problem:
+    """Rough coordinates may be as coarse as they like."""
+    table, points, origin = problem.table, problem.points, problem.origin
+    sigmas = np.where(table.active, table.sigma, np.nan)
+    doubts = rounding_doubts(VALUES, config.get("observations"), table.value, sigmas)
+    lengths = sigmas[table.quantity == QUANTITIES.index(LENGTH)]
+    control = or_usual(np.where(points.fixed, 0.0, points.sigma), lengths)
+    doubts += rounding_doubts(
+        "the coordinates of the points",
+        config.get("points"),
+        points.coordinates,
+        control,
+        places=True,
+    )
+    return attrs.evolve(problem, origin=attrs.evolve(origin, doubts=(*origin.doubts, *doubts)))
+
+
 def read_mapping(
     config: Mapping[str, Any], models: Iterable[type[Model]], planned: bool
 ) -> Problem:
@@ -123,4 +142,5 @@ def read_mapping(
         session.open_files.append("")
         return read_config(session, from_python(config), FileContent())
 
-    return _read(read, models, planned)
+    problem = _read(read, models, planned)
+    return problem if planned else _with_rounding_doubts(problem, config)
