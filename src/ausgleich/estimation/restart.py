@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from ..arrays import Array
@@ -17,6 +18,10 @@ from .system import EquationSystem, NotFiniteError
 _NEAR_ENOUGH, _MOST_STEPS = 0.01, 5
 _MOST_ITERATIONS = 10
 _ROUNDING = 1e-9
+_JUMPED = (
+    "the solution jumped: the last one leads to {}, so this one comes from the given starts; "
+    "check that the parameters have not changed their roles or signs"
+)
 
 
 def _leads_to_the_same(earlier: Fit, system: EquationSystem, datum: Datum, *, gaps: bool) -> bool:
@@ -52,6 +57,10 @@ def _ahead(earlier: Fit, system: EquationSystem) -> Array:
     return system.moved(state, step) if np.isfinite(step).all() else state.copy()
 
 
+def _jumped(fresh: Fit, outcome: str) -> Fit:
+    return attrs.evolve(fresh, notes=(*fresh.notes, _JUMPED.format(outcome)))
+
+
 def followed(
     earlier: Fit,
     network: Network,
@@ -60,9 +69,10 @@ def followed(
     fresh: Fit | None,
     budget: Budget,
 ) -> Fit | None:
-    """A curve fit from the last solution, if it is clearly better than the `fresh` one.
+    """A curve fit from the last solution, unless the `fresh` one is clearly better.
 
-    A peak that drifts leaves the given starts behind, but stays near where it last was.
+    A peak that drifts leaves the given starts behind, but stays near where it last was. From
+    those, two peaks may fit just as well with their names swapped, or a width with its sign.
     """
     if earlier.system.coordinate_count or earlier.system.is_linear:
         return None
@@ -72,10 +82,11 @@ def followed(
     try:
         fit = least_squares(system, Datum(system, choice), earlier.state.copy(), budget=budget)
     except (SolveError, NotFiniteError):
-        return None
-    # Of two that fit alike, the given starts choose, as between the roots of a curve.
-    bound = omega_of(fit) * (1 + EQUALLY_GOOD / max(1, fit.normal.dof)) + _ROUNDING
-    return fit if fresh is None or omega_of(fresh) > bound else None
+        return None if fresh is None else _jumped(fresh, "no fit")
+    if fresh is None:
+        return fit
+    bound = omega_of(fresh) * (1 + EQUALLY_GOOD / max(1, fresh.normal.dof)) + _ROUNDING
+    return fit if omega_of(fit) <= bound else _jumped(fresh, "a clearly worse fit")
 
 
 def restarted(

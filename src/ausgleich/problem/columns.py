@@ -65,6 +65,18 @@ def index_of(*columns: Any) -> Any:
     return next((column.index for column in columns if hasattr(column, "reindex")), None)
 
 
+def warn_if_unordered(given: Any, key: str, stacklevel: int = 3) -> tuple[str, ...]:
+    """The warning, if any, for a set that is read by position. The keys of a dict have an order."""
+    if not isinstance(given, set | frozenset) or len(given) < 2:
+        return ()
+    remark = (
+        f"`{key}` is a set, whose order changes from run to run, and is taken this time as "
+        f"{listed([*given])}; pass a list in the order that you mean"
+    )
+    warnings.warn(remark, AusgleichWarning, stacklevel=stacklevel)
+    return (remark,)
+
+
 def one_column(given: Any) -> Any:
     """A data frame or an array with a single column as that column; anything else as it is."""
     if getattr(given, "ndim", 0) != 2 or given.shape[1] != 1:

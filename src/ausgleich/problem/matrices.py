@@ -14,7 +14,15 @@ from ..models import Linear
 from ..notation import LARGEST
 from ..units import unit_ratio
 from ..view.figures import Doubt
-from .columns import aligned, aligned_square, index_of, one_column, title_of, unit_in
+from .columns import (
+    aligned,
+    aligned_square,
+    index_of,
+    one_column,
+    title_of,
+    unit_in,
+    warn_if_unordered,
+)
 from .covariances import with_covariance
 from .table import ObservationTable, concatenate, make_table
 
@@ -57,15 +65,17 @@ def _default_names(width: int) -> list[str]:
 def _in_order_of(matrix: Any, names: Sequence[str] | None) -> tuple[Any, tuple[str, ...]]:
     """The columns of a data frame, matched by label to names that are those labels.
 
-    With it comes a warning where a name is the label of another column.
+    With it comes a warning where a name is the label of another column, or the names have no order.
     """
     if not (hasattr(matrix, "iloc") and hasattr(matrix, "columns")):
-        return matrix, ()
+        return matrix, warn_if_unordered(names, "names", stacklevel=5)
     titles = [*map(str, matrix.columns)]
     if names is None:
         titles, wanted = [*map(str.lower, titles)], _default_names(len(titles))
     elif sorted(titles) == sorted(set(wanted := [*map(str, names)])):
         return matrix.iloc[:, [titles.index(name) for name in wanted]], ()
+    if remarks := warn_if_unordered(names, "names", stacklevel=5):
+        return matrix, remarks
     folded = [title.strip().casefold() for title in titles]
     crossed = [
         name
@@ -133,6 +143,8 @@ def linear_table(
     covariance = aligned_square(covariance, index)
     try:
         matrix = matrix if sparse.issparse(matrix) else floats(matrix)
+        if matrix.ndim == 1:
+            raise ValueError("V has one dimension; for a single unknown, pass `np.c_[V]`")
         design = matrix if _is_dense(matrix) else sparse.csr_array(matrix, dtype=float)
         count, width = design.shape
         values = floats(observed)

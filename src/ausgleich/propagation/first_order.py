@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, floats, sigmas_of
 from ..errors import InputError
-from ..problem.columns import aligned_square, index_of
+from ..problem.columns import aligned_square, index_of, warn_if_unordered
 from ..problem.covariances import as_matrix, correlations
 from ..settings import check_probability
 from ..statistics import quantiles
@@ -125,6 +125,7 @@ def propagate(
 ) -> Propagation:
     """The values and joint covariance of `function(values)`, a 1-D array of a 1-D array."""
     vector, matrix = checked_inputs(values, covariance)
+    warn_if_unordered(names, "names")
     names = [f"x{number + 1}" for number in range(len(vector))] if names is None else names
     if len(names) != len(vector):
         raise InputError(f"there are {len(names)} names for {len(vector)} values; give one each")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, read_only
 from ..errors import AusgleichWarning, choice
+from ..problem.columns import warn_if_unordered
 from ..problem.problem import normalised
 from ..propagation.first_order import Propagation
 from ..propagation.functions import Function
@@ -179,6 +180,7 @@ class Result:
 
     def covariance(self, names: Sequence[str] | None = None) -> Array:
         """The covariance (m², rad²) of these unknowns or derived values, or of all of `names`."""
+        warn_if_unordered(names, "names")
         return self._contents.covariance(names)
 
     def relative_ellipse(self, first: str, second: str) -> records.RelativeEllipse:
@@ -189,6 +191,7 @@ class Result:
 
     def sensitivity(self, names: Sequence[str] | None = None) -> Array:
         """The matrix C in X = C·D: how each unknown follows each observation, in m and rad."""
+        warn_if_unordered(names, "names")
         return self._contents.sensitivity(names)
 
     def propagate(self, function: Function, names: Sequence[str] | None = None) -> Propagation:
@@ -197,6 +200,7 @@ class Result:
         `function` gets the array `values` (or only these `names`), and may also index it by name:
         `lambda x: x["B.z"] - x["A.z"]`.
         """
+        warn_if_unordered(names, "names")
         return self._contents.propagate(function, names)
 
     def invert(
@@ -235,6 +239,7 @@ class Result:
 
         Give one value for each of the adjustment's `observations`, in the order of the result's.
         NaN is a missing reading, which is left out this time. Sigmas in ppm follow the values.
+        Constraints keep their values if they are given NaN, or are all left out.
         A Series is read in the unit of its name, as in `dh [mm]`, and a data frame of vectors by
         its titles. `accept` names further doubts that are to be warnings only, for these values.
         """

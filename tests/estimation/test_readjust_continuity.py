@@ -1,0 +1,62 @@
+"""What stays as it was from one `readjust` to the next: the branch of a curve, and constraints."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from ausgleich import Adjustment, AusgleichWarning, InputError, propagate
+
+pandas = pytest.importorskip("pandas")
+
+X = np.linspace(0, 20, 80)
+
+
+def peak(height, middle):
+    return height * np.exp(-((X - middle) ** 2) / 0.72)
+
+
+def curve(formula, values, **starts):
+    group = {"model": "expression", "expression": formula, "sigma": 0.05}
+    group["columns"] = {"x": X, "value": values}
+    return Adjustment.from_dict({"observations": [group], "parameters": starts}).solve()
+
+
+def test_drifting_peaks_keep_their_names():
+    random, formula = np.random.default_rng(0), "a*exp(-(x-m)**2/0.72) + b*exp(-(x-n)**2/0.72)"
+    last = curve(formula, random.normal(peak(3, 4) + peak(1, 7), 0.05), a=3, m=4, b=1, n=7)
+    for drift in np.arange(0.1, 2.05, 0.1):
+        last = last.readjust(random.normal(peak(3, 4 + drift) + peak(1, 7 + drift), 0.05))
+        assert_allclose(last.values, [3, 4 + drift, 1, 7 + drift], atol=0.15)
+        assert not any("jumped" in text for text in last.warnings)
+
+
+def test_a_return_to_the_given_starts_is_called_a_jump():
+    random = np.random.default_rng(0)
+    last = curve("a*exp(-(x-m)**2/0.72)", random.normal(peak(3, 4), 0.05), a=3, m=4)
+    for middle in np.arange(4.5, 14, 0.5):
+        last = last.readjust(random.normal(peak(3, middle), 0.05))
+    back = last.readjust(random.normal(peak(3, 4), 0.05))
+    assert_allclose(back.values, [3, 4], atol=0.1)
+    assert any("jumped" in text for text in back.warnings)
+
+
+def test_names_in_a_set_are_warned_of():
+    design, names = [[1, 0], [1, 1], [1, 2]], {"offset", "slope"}
+    with pytest.warns(AusgleichWarning, match="is a set"):
+        result = Adjustment.from_matrices(design, [1, 3, 5.1], names=names).solve()
+    assert result.names == tuple(names)
+    assert any("is a set" in text for text in result.warnings)
+    for call in (
+        result.covariance,
+        result.sensitivity,
+        lambda own: result.propagate(lambda x: x[0], own),
+        lambda own: propagate(lambda x: x[0], [1, 2], np.eye(2), names=own),
+    ):
+        with pytest.warns(AusgleichWarning, match="is a set"):
+            call(names)
+        call(dict.fromkeys(names).keys())
+
+
+def test_a_design_of_one_dimension_is_told_how_to_become_a_column():
+    with pytest.raises(InputError, match="single unknown"):
+        Adjustment.from_matrices([1, 2, 3], [1, 2, 3])
