@@ -60,3 +60,42 @@ def test_names_in_a_set_are_warned_of():
 def test_a_design_of_one_dimension_is_told_how_to_become_a_column():
     with pytest.raises(InputError, match="single unknown"):
         Adjustment.from_matrices([1, 2, 3], [1, 2, 3])
+
+
+LEGS = pandas.DataFrame({"from": [*"AB"], "to": [*"BC"], "value": [1.0, 2.0]}, index=["p", "q"])
+TIE = {"from": "A", "to": "C", "value": 3.0, "exact": True}
+
+
+def levelled(*groups):
+    groups = [{"model": "height_difference", **group} for group in groups]
+    job = {"points": {"A": {"z": 0, "fixed": "z"}}, "observations": groups}
+    return Adjustment.from_dict(job).solve()
+
+
+@pytest.mark.parametrize("layout", ["first", "last", "one table"])
+def test_constraints_keep_their_values(layout):
+    groups = [{"columns": LEGS, "sigma": 0.001}, TIE][:: -1 if layout == "first" else 1]
+    if layout == "one table":
+        tables = [LEGS.assign(sigma=0.001, exact=False), pandas.DataFrame(TIE, index=["tie"])]
+        groups = [{"columns": pandas.concat(tables)}]
+    first, new = levelled(*groups), pandas.Series({"p": 1.003, "q": 1.999})
+    padded = np.insert(new.to_numpy(), 0 if layout == "first" else 2, np.nan)
+    for given in (new, new[::-1], new.to_numpy(), padded, (1000 * new).rename("dh [mm]")):
+        again = first.readjust(given)
+        # The legs share the misclosure of 2 mm.
+        assert_allclose([again.points[name].z for name in "BC"], [1.002, 3], rtol=1e-12)
+        assert not again.warnings
+    moved = first.readjust(np.nan_to_num(padded, nan=3.002)).readjust(new)
+    assert moved.points["C"].z == pytest.approx(3.002)
+
+
+def test_another_column_than_the_readings_is_named():
+    first = levelled({"columns": LEGS, "sigma": 0.001})
+    for table in (LEGS, LEGS.to_dict("list")):
+        with pytest.raises(InputError, match=r"table\['value'\]"):
+            first.readjust(table)
+    sigmas = pandas.Series(0.001, LEGS.index, name="sigma")
+    assert any("rows' sigmas" in text for text in first.readjust(sigmas).warnings)
+    line, inputs = curve("a + b*x", 1 + 2 * X), pandas.Series(X, name="x")
+    assert any("input column" in text for text in line.readjust(inputs).warnings)
+    assert not any("input column" in text for text in line.readjust(1 + 3 * inputs).warnings)

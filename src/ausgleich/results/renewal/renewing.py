@@ -15,7 +15,7 @@ from ...problem.problem import AsRead, Problem
 from ...problem.table import EXCLUDED, ObservationTable
 from ...statistics.reliability import Reliability
 from ...view.rounding import VALUES, rounding_doubts
-from .matching import as_numbers, by_components, in_order, strangers
+from .matching import by_components, by_rows, constraint_rows
 from .unit_slips import checked_units
 
 NO_READING = "no reading"
@@ -133,6 +133,8 @@ def renewed(
 ) -> Problem:
     """An observation that lacks a value (NaN) is left out, until it has one again.
 
+    A constraint is no reading, and keeps its last value.
+
     `weighted` is the fit to the problem's present values.
     """
     first = _as_read(problem, weighted)
@@ -147,12 +149,13 @@ def renewed(
     if is_short and width == 1 and table.has_conditions and table.conditional().all():
         # To ask for the right count would only lead to this refusal.
         _refuse_changes(problem, table, table.active)
-    ordered, numbers = in_order(given, table, others, width), table.observation_numbers()
-    values = as_numbers(ordered, table, others, is_matched=width > 1)
-    missing = np.bincount(numbers, np.isnan(values), len(table))[numbers] > 0
-    warnings = [*strangers(given, table, width)] if ordered is not given else []
+    values, warnings = by_rows(given, table, others, width)
+    kept, numbers = constraint_rows(table) & np.isnan(values), table.observation_numbers()
+    missing = np.bincount(numbers, np.isnan(values) & ~kept, len(table))[numbers] > 0
     warnings += _misread(table, values, missing)
     values, doubts, sound = checked_units(first, values, title, problem.units)
+    # Only now, since a title's unit is not that of a value which was kept.
+    values = np.where(kept, problem.table.value, values)
     if "units" not in settings.accept:
         advice = 'If they did change so much, pass `accept="units"` to `readjust`.'
         doubts = [attrs.evolve(doubt, message=f"{doubt.message} {advice}") for doubt in doubts]
