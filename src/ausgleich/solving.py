@@ -16,7 +16,7 @@ from .doubts.sigmas import rescaled_common_errors
 from .errors import InputError, SolveError, UndeterminedError, listed
 from .estimation.conditions.checks import plain_angles, require_no_turns, require_slopes
 from .estimation.conditions.rough import implied_state
-from .estimation.first_fit import FirstFit, first_fit
+from .estimation.first_fit import FirstFit, first_fit, with_adjusted_shares
 from .estimation.huber import huber
 from .estimation.least_squares import Fit, least_squares
 from .estimation.robust import least_absolute
@@ -182,6 +182,10 @@ def solve(
         causes = (*(causes or ()), *rescaled_common_errors(weighted, components))
     elif settings.reject_outliers:
         weighted = reject_outliers(weighted, settings, _refit)
+    if weighted.fit is not first.fit:
+        # The values were adjusted with the rejected rows, or with other weights.
+        settled = with_adjusted_shares(weighted.fit)
+        weighted = weighted if settled is weighted.fit else Reliability(settled)
     fit, table = weighted.fit, weighted.system.table
     solution = Solution(
         fit, weighted, weighted, None, components, tuple(notes), gross=first.gross, causes=causes

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 
+import attrs
 import numpy as np
 
 from ..arrays import Array, factorize
+from ..errors import SolveError
+from ..estimation.least_squares import least_squares
+from ..estimation.system import NotFiniteError
 from ..problem.links import PLAIN
 from ..problem.network import Network
 from ..problem.table import ObservationTable
 from ..statistics import quantiles
-from ..statistics.reliability import Reliability
+from ..statistics.reliability import Reliability, ratio
 from ..units import ANGLE, ARCSECOND, GON, LENGTH, QUANTITIES
 from ..view.display import Display
 from ..view.figures import Doubt, VarianceComponent
@@ -24,6 +28,8 @@ _USELESS_ANGLE = 20 * GON
 _USUAL = {ANGLE: (0.1 * ARCSECOND, 0.05 * GON), LENGTH: (2e-5, 0.1)}
 _FAR_OFF, _BEYOND_A_GUESS, _GROSS = 50.0, 10.0, 2.0
 _UNCHECKED, _NOTICEABLE = 0.5, 1.25
+_NOTABLE_BIAS, _GRAVE_BIAS = 0.5, 1.0  # in sigmas
+_MOST_REWEIGHING = 4.0
 _REMEDY = "A bare sigma has the unit of its value; write its own, as in `2 mm` or `3 arcsec`."
 
 
@@ -129,3 +135,65 @@ def absorbed_misfit(
                 "times the stated sigmas, which points to a slip rather than to noise. Adjust "
                 "by plain least squares to find it, or else state sigmas of the right size.",
             )
+
+
+def _variance_rule(values: Array, sigmas: Array) -> Array | None:
+    """The factors of 1, |value| and its square, if these variances follow from the values."""
+    terms = np.abs(values[:, None]) ** np.arange(3) / sigmas[:, None] ** 2
+    for used in ([2], [0, 1, 2]):
+        if len(np.unique(np.abs(values))) < 2 * len(used):
+            break
+        factors, sizes = np.zeros(3), terms[:, used].max(axis=0)
+        factors[used] = np.linalg.lstsq(terms[:, used] / sizes, np.ones(len(terms)))[0] / sizes
+        if np.abs(terms @ factors - 1).max() < 1e-4:
+            return factors
+    return None
+
+
+def _growing_sigmas(network: Network, table: ObservationTable) -> Iterator[tuple[Array, Array]]:
+    """The rows whose sigmas rise with their values steeply enough for a bias, with that rule."""
+    used = table.active & ~table.exact
+    for column in (own for term in network.terms if not term.points for own in term.rows.T):
+        column = column[used[column]]
+        if not len(column) or not np.ptp(table.sigma[column]):
+            continue
+        codes, names = factorize(table.group[column].tolist())
+        for rows in (column[codes == code] for code in range(len(names))):
+            values, sigmas = table.value[rows], table.sigma[rows]
+            if (rule := _variance_rule(values, sigmas)) is None:
+                continue
+            # The most bias that sound noise gives; a blunder alone may shift the fit as well.
+            if np.linalg.norm((rule[1] + 2 * rule[2] * np.abs(values)) / sigmas) > _NOTABLE_BIAS:
+                yield rows, rule
+
+
+def biased_weights(weighted: Reliability, *, scaled: bool) -> Iterator[Doubt | str]:
+    """A value that is low by chance gets a low sigma too, and so pulls the fit towards zero."""
+    fit, system, normal = weighted.fit, weighted.system, weighted.normal
+    table, network = system.table, system.network
+    if not weighted.dof or weighted.is_exact or not (found := [*_growing_sigmas(network, table)]):
+        return
+    adjusted, sigma = table.value - system.observed_minus_computed(fit.state), table.sigma.copy()
+    for rows, rule in found:
+        variance = np.abs(adjusted[rows, None]) ** np.arange(3) @ rule
+        factor = np.sqrt(np.fmax(variance, 0.0)) / sigma[rows]
+        sigma[rows] *= np.clip(factor, 1 / _MOST_REWEIGHING, _MOST_REWEIGHING)
+    try:
+        other = system.reweighted(attrs.evolve(table, sigma=sigma))
+        state = least_squares(other, normal.datum, fit.state, pins=normal.solver.forced).state
+    except (SolveError, NotFiniteError):
+        return
+    if not len(columns := np.arange(system.coordinate_count, system.unknowns)):
+        return
+    slots, scale = system.slots[columns], (weighted.sigma0 or 1.0) if scaled else 1.0
+    sigmas = scale * np.sqrt(np.abs(weighted.cofactors.entries(columns, columns)))
+    firm = sigmas > 1e-12 * np.abs(state[slots])
+    shifts = np.nan_to_num(ratio(np.abs(state - fit.state)[slots], sigmas, firm))
+    if (shift := shifts.max()) > _NOTABLE_BIAS:
+        message = (
+            f"the sigmas of group {table.group[found[0][0][0]]} grow with the observed values, so "
+            "values that are low by chance weigh too much. Taken of the adjusted values, they "
+            f"would move {network.name(slots[shifts.argmax()])} by {shift:.2g} sigmas. Give the "
+            "rows a column of sigmas that are worked out from the adjusted values."
+        )
+        yield Doubt("sigma", message) if shift > _GRAVE_BIAS else message

@@ -6,6 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from ..arrays import Array
 from ..errors import AmbiguityError, ConvergenceError, SolveError, UndeterminedError, listed
 from ..handles import contents
 from ..problem.network import Network
@@ -29,6 +30,9 @@ _AIMLESS = "a plumb sight has no direction"
 _MOST_GROSS = 10
 _TRIAL_ITERATIONS = 120
 _MOST_FOR_RIVALS = 1000
+_MOST_SETTLING = 30
+_SHRINKING = 0.05
+_UNNOTICED, _SETTLED = 0.01, 1e-6  # in sigmas
 GROSS = f"{REJECTED}: so gross that it bent the whole fit"
 TIED = f"{GROSS}; the blunder may just as well be in "
 
@@ -70,12 +74,26 @@ def _able_to_evaluate(fit: Fit, everything: ObservationTable, counted: Observati
     )
 
 
+def _starts_without(network: Network) -> bool:
+    """Shares of the observed values shrink a curve by the sum of their squares, even to nothing."""
+    return not network.ids and bool(np.sum(network.table.shared.share**2) > _SHRINKING)
+
+
+def _starting_table(network: Network) -> ObservationTable:
+    """Without large relative common errors, which `with_adjusted_shares` puts back."""
+    table, shared = network.table, network.table.shared
+    if not _starts_without(network):
+        return table
+    data = shared.data - shared.share * np.nan_to_num(table.value[shared.rows])
+    return attrs.evolve(table, shared=attrs.evolve(shared, data=data))
+
+
 class _Attempts:
     def __init__(
         self, network: Network, datum: str | Sequence[str], settings: Settings, budget: Budget
     ) -> None:
         self.network, self.datum, self.settings, self.budget = network, datum, settings, budget
-        self.table = network.table
+        self.table = _starting_table(network)
         self.notes: list[str] = []
         self.rivals: dict[int, list[int]] = {}
         """For each gross row, the others whose absence helps just as much."""
@@ -213,6 +231,60 @@ def _with_own_errors(fit: Fit) -> Fit:
     return attrs.evolve(fit, normal=again.normal, state=again.state)
 
 
+def _shared_at_adjusted(fit: Fit) -> Array:
+    """The `data` of the shared errors, with each share taken of the adjusted value."""
+    shared, stated = fit.system.table.shared, fit.system.network.table.shared
+    misfit = fit.system.observed_minus_computed(fit.state)[shared.rows]
+    # Variance components have scaled the `size` along with the data.
+    data = shared.size[shared.owner] * (stated.data - shared.share * misfit)
+    return np.where((shared.share != 0) & np.isfinite(data), data, shared.data)
+
+
+def _in_sigmas(change: Array, table: ObservationTable, sigma: Array) -> Array:
+    """A change to the `data` of the shared errors, in the rows that count."""
+    rows = table.shared.rows
+    counted = table.active[rows] & (sigma[rows] > 0)
+    return np.asarray(np.abs(change[counted]) / sigma[rows[counted]])
+
+
+def with_adjusted_shares(fit: Fit) -> Fit:
+    """The fit in which relative common errors are shares of the adjusted values.
+
+    A share of the observed ones holds their noise, so the fit could shrink its residuals by
+    shrinking all values (Peelle's puzzle). A fit that is as good as settled stays as it is.
+    """
+    first = fit.system.table
+    if not first.shared.share.any():
+        return fit
+    omega, data = omega_of(fit), _shared_at_adjusted(fit)
+    unnoticed = _UNNOTICED * min(1.0, np.sqrt(omega / max(1, fit.normal.dof)))
+    change = np.linalg.norm(_in_sigmas(data - first.shared.data, first, first.sigma))
+    # That is the most by which the change can move any unknown, and spares most networks a fit.
+    may_stay = not _starts_without(fit.system.network)
+    if may_stay and not first.blocks and change * np.sqrt(2 * omega) <= unnoticed:
+        return fit
+    last = fit
+    for _ in range(_MOST_SETTLING):
+        table = attrs.evolve(first, shared=attrs.evolve(first.shared, data=data))
+        system, normal = last.system.reweighted(table), last.normal
+        last = least_squares(system, normal.datum, last.state, pins=normal.solver.forced)
+        data = _shared_at_adjusted(last)
+        if np.all(_in_sigmas(data - table.shared.data, table, table.total_sigma()) < _SETTLED):
+            break
+    else:
+        row = first.shared.rows[first.shared.share != 0][0]
+        raise ConvergenceError(
+            f"the relative `common_sigma` of group {first.group[row]} does not settle at the "
+            "adjusted values; check it and the rows, or write it into the formula as a factor "
+            "with a `sigma`"
+        )
+    moved = np.linalg.norm(fit.normal.design @ (last.state - fit.state)[fit.system.slots])
+    widened = _in_sigmas(data - first.shared.data, first, first.total_sigma())
+    if may_stay and moved <= unnoticed and np.all(widened < _UNNOTICED):
+        return fit
+    return attrs.evolve(fit, normal=last.normal, state=last.state)
+
+
 def first_fit(
     network: Network,
     datum: str | Sequence[str],
@@ -267,5 +339,5 @@ def _search(
             raise _blaming(whole, named, attempts.system)
         raise whole
     if recover or not gross:
-        whole = _with_own_errors(whole)
+        whole = with_adjusted_shares(_with_own_errors(whole))
     return FirstFit(whole, (*attempts.notes, *attempts.ties()), () if recover else tuple(named))

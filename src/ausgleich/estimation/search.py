@@ -130,8 +130,10 @@ class _Search:
         self._charged = not self.limit
         datum = Datum(system, self.datum)
         try:
-            state = state if direct else approached(system, datum, state, boldness)
-            return [least_squares(system, datum, state, self.limit, None, boldness, budget)]
+            # A formula may overflow at a poor start, which just makes this attempt fail.
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                state = state if direct else approached(system, datum, state, boldness)
+                return [least_squares(system, datum, state, self.limit, None, boldness, budget)]
         except (SolveError, NotFiniteError) as error:
             self.errors.append(error)
             return []
@@ -150,7 +152,7 @@ class _Search:
 
     def deepest(self, fit: Fit) -> Fit:
         """The lowest minimum that further starts lead to."""
-        for start in rival_starts(fit):
+        for start in [*rival_starts(fit), *fit.system.bounds.from_other_ends(fit.state)]:
             for other in self._from(start):
                 if omega_of(other) < (1 - _SAME_MISFIT) * omega_of(fit) - _SAME_MISFIT:
                     fit = other

@@ -10,9 +10,11 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, floats
 from ..errors import InputError, Place
+from ..models.shapes import Shape
 from .table import Link, ObservationTable
 
 _SINGULAR = 1e-13
+_FEWEST_IN_BLOCKS, _FEWEST_IN_A_TREND = 3, 5
 _RIDGE = 1e-8
 """The share of each variance that is made independent where the values of conditions have a
 singular covariance, as the points of a free network do."""
@@ -130,3 +132,50 @@ def with_covariance(
     for rows, matrices in independent_blocks(as_matrix(given, len(table))):
         table = with_blocks(table, rows, matrices, None if place is None else lambda _: place)
     return table
+
+
+def _correlated_in_blocks(matrix: Any, count: int, width: int) -> bool:
+    """Whether runs of `count` values share errors, whichever value of a row each would be."""
+    entries = sparse.coo_array(matrix)
+    if np.any((entries.row // count != entries.col // count) & (entries.data != 0)):
+        return False
+    sigmas = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0))
+    near, alike = (matrix.diagonal(k) / sigmas[k:] / sigmas[:-k] for k in (1, width))
+    for start in range(0, count * width, count):
+        own, same = near[start : start + count - 1], alike[start : start + count - width]
+        if len(same) and np.all(own > 0) and np.median(own) >= 0.9 * np.median(same) > 0:
+            return True
+    return False
+
+
+def _variances_in_blocks(variances: Array, width: int, *, one_kind: bool) -> bool:
+    """Whether they are steady in each run of values, and start anew with the next."""
+    runs, rows = variances.reshape(width, -1), variances.reshape(-1, width)
+    steps, overall = np.diff(runs), np.diff(variances)
+    if not np.ptp(rows, axis=1).any():
+        # The points of two scans may well have two sigmas, each for all axes.
+        return not one_kind and not steps.any() and bool(overall.any())
+    steady = np.all(steps >= 0, axis=1) | np.all(steps <= 0, axis=1)
+    turns = overall.min() < 0 < overall.max() and len(rows) >= _FEWEST_IN_A_TREND
+    return bool(not steps.any() or (steady.all() and turns))
+
+
+def order_in_blocks(table: ObservationTable, given: Any) -> str | None:
+    """A remark if the covariance of conditions has the pattern of all x first, and then all y."""
+    if len(table.batches) != 1 or not (signature := table.batches[0].signature).is_condition:
+        return None
+    count, width = table.batches[0].rows.shape
+    if width < 2 or count < _FEWEST_IN_BLOCKS:
+        return None
+    matrix, one_kind = as_matrix(given, len(table)), issubclass(signature.model, Shape)
+    if not (
+        _variances_in_blocks(matrix.diagonal(), width, one_kind=one_kind)
+        or _correlated_in_blocks(matrix, count, width)
+    ):
+        return None
+    return (
+        f"the covariance is read row by row, with the {width} values of each row together, but it "
+        f"has the pattern of {width} blocks of {count}, one for each measured column. If it was "
+        f"built so, pass `matrix[order][:, order]` with `order = np.arange({count * width})"
+        f".reshape({width}, {count}).T.ravel()`."
+    )

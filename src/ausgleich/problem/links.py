@@ -61,6 +61,8 @@ class SharedErrors:
     rows: Array
     data: Array
     """For each entry, what one sigma of the error adds to the row."""
+    share: Array
+    """For each entry, the share of the row's value that is part of its `data`."""
     kind: Array
     size: Array
     """The sigma of a move (m)."""
@@ -83,6 +85,7 @@ class SharedErrors:
             owner,
             rows[order],
             np.broadcast_to(data, len(rows))[order],
+            np.zeros(len(rows)),
             np.full(count, kind, dtype=np.int8),
             np.full(count, data if moves else 1.0),
             texts([group] * count),
@@ -96,7 +99,7 @@ class SharedErrors:
             nothing = np.zeros(0, dtype=np.int64)
             return parts[0] if parts else cls.by_code(nothing, nothing, 0.0)
         firsts = np.cumsum([0, *map(len, parts)])
-        names = ("rows", "data", "kind", "size", "group", "joined")
+        names = ("rows", "data", "share", "kind", "size", "group", "joined")
         columns: Any = {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
         owner = np.concatenate([part.owner + firsts[n] for n, part in enumerate(parts)])
         return cls(owner, **columns, is_placed=all(part.is_placed for part in parts))
@@ -111,6 +114,7 @@ class SharedErrors:
             owner=owner[entries],
             rows=self.rows[entries],
             data=self.data[entries],
+            share=self.share[entries],
             kind=self.kind[order],
             size=self.size[order],
             group=self.group[order],

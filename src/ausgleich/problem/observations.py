@@ -25,8 +25,8 @@ from .columns import (
     one_column,
     report_labels,
 )
-from .covariances import as_matrix, with_blocks, with_covariance
-from .table import ObservationTable, concatenate, make_table
+from .covariances import as_matrix, order_in_blocks, with_blocks, with_covariance
+from .table import SHARE_OF_ZERO, ObservationTable, concatenate, make_table
 
 
 def _fixed(given: Any) -> Any:
@@ -147,7 +147,13 @@ def _with_rule(
         table.require_sizes(rows)
     for own in rows.T:
         table = table.with_sigma_rule(own[:, None], rule, length, 1.0)
-    return attrs.evolve(table, exact=table.exact | (table.sigma == 0))
+    exact = table.exact | (table.sigma == 0)
+    if rule.has("proportional"):
+        wholes = table.observation_numbers()
+        forced = np.bincount(wholes, ~exact)[wholes] == 0
+        for row in rows[(forced & ~table.exact)[rows]][:1]:
+            raise InputError(f"{table.describe(row)}: {SHARE_OF_ZERO}")
+    return attrs.evolve(table, exact=exact)
 
 
 def _cells(sigmas: Any) -> Array:
@@ -313,7 +319,12 @@ def _with_common_sigma(table: ObservationTable, given: Any, index: Any) -> Obser
             raise InputError(
                 f"common_sigma must be one number, or one for each of the {len(rows)} values"
             ) from None
-        table = table.with_common_sigma(sigmas)
+        # Numbers have no other way to state a relative error than as in `0.02 * values`.
+        shares, components = np.zeros(len(table)), table.component_names()
+        for component in dict.fromkeys(components[rows]):
+            alike = rows[components[rows] == component]
+            shares[alike] = table.one_share(sigmas, alike)
+        table = table.with_common_sigma(sigmas, shares)
     return table
 
 
@@ -330,6 +341,8 @@ def _grouped(
         table = with_blocks(table, rows, floats(covariance))
     elif covariance is not None:
         table = with_covariance(table, covariance)
+        if remark := order_in_blocks(table, covariance):
+            warnings.warn(remark, AusgleichWarning, stacklevel=3)
     if common_sigma is not None:
         table = _with_common_sigma(table, common_sigma, index)
     faults = Faults()

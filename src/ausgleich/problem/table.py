@@ -24,6 +24,10 @@ REJECTED = "outlier"
 """Opens the `reason` of a row that the program took out."""
 EXCLUDED = "excluded in the input"
 """The `reason` of a row that the user took out without giving one."""
+SHARE_OF_ZERO = (
+    "a sigma in % or ppm of the value 0 is 0, which would force the fit through this row; add a "
+    "constant part, as in `0.01 + 1 %`, or leave the row out (or `exact: true` for a constraint)"
+)
 _PER_ROW = ("value", "sigma", "exact", "active", "reason", "quantity", "group", "file", "line")
 _LINKS = (
     "clockwise",
@@ -40,6 +44,7 @@ _LINKS = (
     "written",
     "plain_units",
     "reused",
+    "value_names",
     "indexed",
 )
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
@@ -94,6 +99,8 @@ class ObservationTable:
     """Rows of plain numbers, with the unit that their title names."""
     reused: tuple[Link, ...] = ()
     """Rows whose value was also read as something else, such as a column of their formula."""
+    value_names: tuple[Link, ...] = ()
+    """Rows whose value was taken from a column of another name, with that name."""
     indexed: tuple[Link, ...] = ()
     """The rows that came from one data frame or Series, with its index."""
     clockwise: tuple[Link, ...] = ()
@@ -330,14 +337,29 @@ class ObservationTable:
             blocks.append(Link(block.rows, correlation))
         return attrs.evolve(self, sigma=sigma, blocks=tuple(blocks))
 
-    def with_common_sigma(self, sigma: Array) -> "ObservationTable":
-        """One error in all rows; each component of a vector has its own."""
+    def one_share(self, sizes: Array, rows: Array) -> float:
+        """The share of their values that all these rows have as their `sizes`, or else zero."""
+        rows = rows[np.isfinite(self.value[rows] + sizes[rows]) & ~self.exact[rows]]
+        values, sizes = self.value[rows], sizes[rows]
+        if not len(rows) or not np.ptp(values):
+            return 0.0
+        largest = np.abs(values).argmax()
+        share = float(sizes[largest] / values[largest])
+        return share if np.allclose(sizes, share * values, rtol=1e-12, atol=0) else 0.0
+
+    def with_common_sigma(self, sigma: Array, share: Array | None = None) -> "ObservationTable":
+        """One error in all rows; each component of a vector has its own.
+
+        `share` says for each row what share of its value is part of its `sigma`.
+        """
         component, apart = self.component_names(), self.exact
         if not np.isfinite(sigma).all():
             raise InputError("common_sigma must be a finite number")
         parts = [np.flatnonzero((component == name) & ~apart) for name in dict.fromkeys(component)]
-        shared = [Link(rows, sigma[rows]) for rows in parts if sigma[rows].any()]
-        return attrs.evolve(self, shared=SharedErrors.stacked([self.shared, as_shared(shared)]))
+        shared = as_shared([Link(rows, sigma[rows]) for rows in parts if sigma[rows].any()])
+        if share is not None:
+            shared = attrs.evolve(shared, share=share[shared.rows])
+        return attrs.evolve(self, shared=SharedErrors.stacked([self.shared, shared]))
 
     def reordered(self, keys: Array) -> "ObservationTable":
         """The rows sorted by these keys; equal keys keep their order."""
@@ -358,6 +380,10 @@ class ObservationTable:
             for row in rows[: limits.FAULTS].tolist():
                 name = self.describe(row)
                 name = name[: name.rindex(" (")] if self.file[row] else name
+                if not self.file[row] and self.conditional()[row]:
+                    # The observations count each measured value, but the input has whole rows.
+                    number = len(np.unique(self.observation_numbers()[: row + 1]))
+                    name += f", in row {number}"
                 text = problem if shown is None else problem.format(f"{shown[row]:g}")
                 faults.add(f"{name}: {text}", self.place(row))
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from ..arrays import Array, Sparse, read_only, sigmas_of
 from ..doubts.evidence.vector_scale import unscaled_vectors
 from ..doubts.inquiry import standing
-from ..doubts.sigmas import absorbed_misfit, unnamed_misfit
+from ..doubts.sigmas import absorbed_misfit, biased_weights, unnamed_misfit
 from ..errors import AusgleichWarning, InputError, Place
 from ..estimation.diagnosis.islands import loose_parts
 from ..estimation.huber import THRESHOLD
@@ -203,6 +203,13 @@ class Analysis(ResultView):
         return [] if self.solution.planned else backward_row_findings(self.precision)
 
     @cached_property
+    def _biased_weights(self) -> list[Doubt | str]:
+        if self.solution.planned or self.settings.estimator == "ols":
+            return []
+        scaled = self.summary.variance_factor == "aposteriori"
+        return list(biased_weights(self.solution.weighted, scaled=scaled))
+
+    @cached_property
     def _free_datum(self) -> list[Doubt | str]:
         return list(free_datum_findings(*loose_parts(self.solution.weighted.normal)))
 
@@ -230,7 +237,7 @@ class Analysis(ResultView):
         else:
             found.append(UNUSED_SCATTER if self.summary.dof else NO_SCATTER)
         found += (own for own in self._vector_scale + self._backward_rows if isinstance(own, Doubt))
-        found += (own for own in self._free_datum if isinstance(own, Doubt))
+        found += (own for own in self._free_datum + self._biased_weights if isinstance(own, Doubt))
         found += tolerance_doubts(self, solution)
         return (*self.problem.origin.doubts, *found, *self.derived_values.doubts)
 
@@ -249,7 +256,7 @@ class Analysis(ResultView):
             *solution_cautions(
                 solution, self.summary.variance_factor == "aposteriori", self.problem.origin
             ),
-            *(own for own in self._free_datum if isinstance(own, str)),
+            *(own for own in self._free_datum + self._biased_weights if isinstance(own, str)),
             *bound_cautions(self.precision),
             *(own for own in self._backward_rows if isinstance(own, str)),
             *self.derived_values.warnings,

@@ -202,6 +202,17 @@ def _read(
     return read.observations, attrs.evolve(origin, sigmas_stated=not blank.any())
 
 
+def _with_exclusions(
+    kind: str, table: ShapeTable, sigma: Any, covariance: Any
+) -> tuple[Observations, Origin]:
+    """The errors are matched to all points, and a config's reader says which are left out."""
+    marked = contents(_read(kind, {"columns": table.cells()}, None)[0])
+    columns = {key: own for key, own in table.columns.items() if key != "excluded"}
+    group, origin = _of_table(kind, attrs.evolve(table, columns=columns), sigma, covariance)
+    rows = attrs.evolve(contents(group), active=marked.active, reason=marked.reason)
+    return observations_of(rows), origin
+
+
 def _of_table(
     kind: str, table: ShapeTable, sigma: Any, covariance: Any
 ) -> tuple[Observations, Origin]:
@@ -215,6 +226,12 @@ def _of_table(
         group, origin = _of_columns(kind, columns, sigma, covariance, table.axis_of)
         require_plain_order(group, table, sigma if covariance is None else covariance)
         origin = attrs.evolve(origin, warnings=tuple(m for m, _ in copied_rows(contents(group))))
+    elif (
+        own == ["excluded"]
+        and not table.units
+        and (covariance is not None or np.ndim(sigma) or isinstance(sigma, Mapping))
+    ):
+        return _with_exclusions(kind, table, sigma, covariance)
     elif covariance is not None or np.ndim(sigma) or isinstance(sigma, Mapping):
         raise InputError(
             f"a table with {listed(own) or 'units'} takes just one `sigma`; put other errors into "

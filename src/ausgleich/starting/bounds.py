@@ -57,3 +57,11 @@ class Bounds:
         moved = state.copy()
         moved[self.slots] += 1e-6 * self._inward(state) * np.isin(self.slots, list(slots))
         return moved
+
+    def from_other_ends(self, state: Array) -> list[Array]:
+        """For each parameter on one of two bounds, a start by the other: a phase goes on there."""
+        sides, width, starts = self.side(state), self.upper - self.lower, []
+        for number in np.flatnonzero((sides != 0) & np.isfinite(width)).tolist():
+            starts.append(state.copy())
+            starts[-1][self.slots[number]] -= (1 - 1e-3) * sides[number] * width[number]
+        return starts

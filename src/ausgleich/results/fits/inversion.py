@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ...arrays import Array, Sparse, sigmas_of
 from ...errors import AusgleichWarning, InputError, choice, listed
+from ...problem.columns import split_title, title_of
 from ...propagation.first_order import Propagation, combine
 from ...statistics.precision import Precision
 from ...units import ANGLE, NUMBER, QUANTITIES
@@ -53,6 +54,24 @@ def _curve(precision: Precision, group: str | None) -> FittedCurve:
             f"there are {len(curves)} curves; name the `group` of one: {listed(names)}"
         )
     return curves[0][0]
+
+
+def _variable_read(curve: FittedCurve, of: str | None, title: str) -> Variable:
+    """`title` is the name that the readings came with. With `value: y`, y is the value too."""
+    x, y, links = curve.x, curve.y, curve.precision.system.table.value_names
+    own = [link.data for link in links if y.rows is not None and np.isin(y.rows, link.rows).any()]
+    known = dict.fromkeys([*own, y.name], y) | {x.name: x}
+    if of is not None:
+        return known[choice("variable", of, known)]
+    if x.rows is not None and y.name not in ("value", "y"):
+        raise InputError(f"say what was read, with `of`: {listed([x.name, y.name])}")
+    if title == x.name:
+        name = next(iter(known))
+        raise InputError(
+            f"the readings are named {title}, but would be taken as those of {name}; say what was "
+            f"read, with `of={title!r}` or `of={name!r}`"
+        )
+    return y
 
 
 def _warn_if_flat(curve: FittedCurve, sought: Variable, place: Array) -> Array:
@@ -110,11 +129,9 @@ def invert(
     """
     from scipy.linalg import block_diag
 
-    curve, of, (scale, dofs_of) = _curve(precision, names[1]), names[0], scaling
-    pair = {curve.x.name: curve.x, curve.y.name: curve.y}
-    if of is None and curve.x.rows is not None and curve.y.name not in ("value", "y"):
-        raise InputError(f"say what was read, with `of`: {listed(list(pair))}")
-    read = pair.pop(choice("variable", of or curve.y.name, pair))
+    curve, (scale, dofs_of) = _curve(precision, names[1]), scaling
+    read = _variable_read(curve, names[0], split_title(title_of(reading))[0])
+    sought = curve.x if read is curve.y else curve.y
     order = slice(None, None, 1 if read is curve.y else -1)
     kinds = precision.system.table.quantity
     quantity = NUMBER if read.rows is None else QUANTITIES[kinds[read.rows[0]]]
@@ -138,7 +155,6 @@ def invert(
             curve.state[curve.slots[inputs.index(name)]] = held[name]
         shared, sizes = shared_with_readings({} if COMMON in held else common)
         readings = readings - sizes @ precision.state[shared]
-        sought = pair.popitem()[1]
         if parameters is None or parameters:
             warn_of_measured_corrections(curve, sought, inputs, {*held, *(parameters or ())})
         found = roots_of(misfit_of(curve, sought), readings, sought, curve)

@@ -14,8 +14,9 @@ from ....model import MEASURED, PARAMETER, Condition, Model, signature_of
 from ....models import Expression
 from ....models.conditions import AngleFormulas, Formulas, UncertainExpression
 from ....models.shapes import IN_PLANE, IN_SPACE, Shape
+from ....notation import Sigma
 from ....problem.covariances import with_blocks
-from ....problem.table import ObservationTable, make_table
+from ....problem.table import SHARE_OF_ZERO, ObservationTable, make_table
 from ....units import ANGLE, NUMBER, QUANTITIES
 from ...tables.cells import bare_numbers
 from ...tables.delimited import split_title
@@ -58,6 +59,23 @@ def stated_sigmas(node: Node) -> dict[str, Node | None]:
 @attrs.define
 class _ValueSigmas(RowSigmas):
     """Each measured value has a quantity and a unit of its own."""
+
+    _relative: list[Array] = attrs.field(factory=list, init=False)
+
+    def _apply_rule(
+        self, key: str, rule: Sigma, rows: Array, components: slice, length: Array, sizes: Array
+    ) -> None:
+        super()._apply_rule(key, rule, rows, components, length, sizes)
+        if rule.has("proportional"):
+            self._relative.append(self._rows[rows, components].ravel())
+
+    def require_no_share_of_zero(self, table: ObservationTable) -> None:
+        """One value of a row may be exact that way, as a blank standard is, but not all."""
+        if not self._relative:
+            return
+        rows = np.concatenate(self._relative)
+        vanished = np.isin(self._rows, rows[(table.value[rows] == 0) & table.active[rows]])
+        self.sheet.flag(vanished.any(axis=1) & table.exact[self._rows].all(axis=1), SHARE_OF_ZERO)
 
     def _doubt_share_of_length(self, key: str, rows: Array, length: Array) -> None:
         """Here a share is always that of the value itself."""
@@ -264,7 +282,9 @@ class ConditionRows(ModelRows):
         sigmas = _ValueSigmas(self.session, sheet, table, NUMBER, units[:, 0], self.units)
         sigmas.check_plain_sigma(list(fields["columns"]) if by_formula else ())
         sigmas.check_unused_errors()
-        table = self._finished(self._noting_units(sigmas.weighed_each(quantities, units), units))
+        table = sigmas.weighed_each(quantities, units)
+        sigmas.require_no_share_of_zero(self._excluding(table))
+        table = self._finished(self._noting_units(table, units))
         if not issubclass(model, Shape):
             self._doubt_single_values(table, list(kinds))
         if self.model is Formulas and len(kinds) == 1 and not fields["columns"]:

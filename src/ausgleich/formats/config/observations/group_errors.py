@@ -13,7 +13,7 @@ from ....errors import InputError, Place, choice, listed, located
 from ....models.conditions import UncertainExpression
 from ....notation import NO_ANGLE_UNIT, Sigma, clean_id, parse_sigma
 from ....problem.columns import aligned_square, covariance_in_order, only_counts
-from ....problem.covariances import with_covariance
+from ....problem.covariances import order_in_blocks, with_covariance
 from ....problem.links import growth_links
 from ....problem.table import Link, ObservationTable
 from ....units import ANGLE, NUMBER, QUANTITIES, SUFFIXES, Units
@@ -188,6 +188,8 @@ def with_group_covariance(
         if (matrix := _matrix(session, entries, len(table))) is None:
             return None
         rows = _matrix_rows(table, labels.named)
+        if remark := order_in_blocks(table, matrix):
+            session.doubt("sigma", remark, node.place)
         return with_covariance(
             table, matrix[np.ix_(rows, rows)] * np.outer(sizes, sizes), node.place
         )
@@ -297,15 +299,16 @@ def with_common_sigma(
 ) -> ObservationTable:
     """Each part of a list is a shared error of its own."""
     for part in node.items():
-        sigmas = np.zeros(len(table))
+        sigmas, shares = np.zeros((2, len(table)))
         for own, rule, unit in _rules(session, part, table, rows, units):
             terms = rule.parts[0]
             # One error of scale lengthens a negative value in the negative direction.
             scaled = terms.proportional * np.nan_to_num(table.value[own])
             sigmas[own] = terms.constant + terms.bare * unit + scaled
+            shares[own] = terms.proportional
             if terms.proportional:
                 table = attrs.evolve(table, growths=(*table.growths, Link(own, None)))
-        table = table.with_common_sigma(sigmas)
+        table = table.with_common_sigma(sigmas, shares)
     return table
 
 

@@ -253,6 +253,8 @@ class ModelRows:
         if sheet.has("group"):
             groups = sheet.labels("group", signature.name)
             table = attrs.evolve(table, group=np.repeat(groups, signature.width))
+        if name := sheet.sources.get("value"):
+            table = attrs.evolve(table, value_names=(Link(np.arange(len(table)), name),))
         return _without_faulty_rows(self._excluding(table), sheet)
 
     def _excluding(self, table: ObservationTable) -> ObservationTable:
