@@ -122,8 +122,7 @@ def test_no_damaged_row_passes_in_silence(kind, models):
     assert not silent
 
 
-# The thermistor's formula overflows at the default start of x0, before the search finds a better.
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("kind", "models"), CASES, ids=str)
 def test_sound_rows_are_silent(kind, models):
     formula, same = CURVES[kind][0], CURVES[kind][3]

@@ -111,3 +111,65 @@ def test_a_curve_without_a_significant_slope_warns(ratio, recwarn):
     slope = ratio * 0.05 / np.sqrt(np.sum((P - P.mean()) ** 2))
     solved(formula("a + b*p", columns={"p": P, "value": slope * P})).invert(5 * slope)
     assert any("slope of the curve at p = 5" in str(w.message) for w in recwarn) == (ratio < 3)
+
+
+def test_readings_named_after_the_other_variable():
+    pandas = pytest.importorskip("pandas")
+    result = solved(formula("a + b*p", value="y", columns={"p": P, "y": 1 + 2 * P}))
+    for named in (pandas.Series([5.0], name="p"), pandas.DataFrame({"p [mV]": [5.0]})):
+        with pytest.raises(InputError, match="`of='p'` or `of='y'`"):
+            result.invert(named)
+    assert result.invert(pandas.Series([5.0], name="y")).values == pytest.approx([2])
+    for name in ("y", "value"):
+        assert result.invert(pandas.Series([5.0], name="p"), of=name).values == pytest.approx([2])
+
+
+@pytest.mark.parametrize("count", [5, 6])
+@pytest.mark.parametrize("shared", [0.0, 1.0])
+@pytest.mark.parametrize("growing", [0, 1])
+def test_a_covariance_in_blocks(count, shared, growing):
+    p, order = P[:count], np.arange(2 * count).reshape(2, count).T.ravel()
+    matrix = np.diag(np.r_[0.05 * p**growing, 0.1 * (1 + 2 * p) ** growing] ** 2)
+    matrix[:count, :count] += shared
+    line = LINE | {"sigmas": ["p", "y"], "columns": {"p": p, "y": 1 + 2 * p}}
+    (doubt,) = solved(line | {"covariance": matrix.tolist()}).verdict.doubts
+    assert f"2 blocks of {count}" in doubt.message
+    assert not solved(line | {"covariance": matrix[order][:, order].tolist()}).verdict.doubts
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_scans_are_no_blocks():
+    fit_shape("circle", RING, covariance=np.diag(np.repeat([4e-6, 9e-6], 12)))
+    with pytest.warns(AusgleichWarning, match="2 blocks of 12"):
+        fit_shape(
+            "circle", RING, covariance=4e-6 * (np.eye(24) + np.kron(np.eye(2), np.ones((12, 12))))
+        )
+
+
+@pytest.mark.parametrize(
+    ("group", "meant"),
+    [
+        (formula("a + b*p", value="y", sigmas={"p": 0.1}, cov_py=0.001), "cov_p_value"),
+        (LINE | {"sigmas": {"p": 0.1, "y": 0.1}, "cov_p_y": 0.001}, "cov_py"),
+    ],
+)
+def test_the_covariance_key_that_was_meant(group, meant):
+    with pytest.raises(InputError, match=f"did you mean `{meant}`"):
+        solved(group | {"columns": LINE["columns"]})
+
+
+def test_a_blank_coordinate_is_named_by_its_row():
+    with pytest.raises(InputError, match="row 4"):
+        fit_shape("circle", np.where(np.arange(24).reshape(12, 2) == 7, np.nan, RING), sigma=0.002)
+
+
+def test_an_excluded_column_goes_with_a_sigma_for_each_point():
+    sigma, out = np.linspace(0.001, 0.004, 12), np.arange(12) == 3
+    result = fit_shape("circle", CIRCLE["columns"] | {"excluded": out}, sigma=sigma)
+    assert result.values == pytest.approx(fit_shape("circle", RING[~out], sigma=sigma[~out]).values)
+
+
+def test_a_phase_does_not_stick_on_the_wrong_bound():
+    wave = formula("2*sin(p + phase)", columns={"p": P, "value": 2 * np.sin(P + 6.25)})
+    result = solved(wave, parameters={"phase": {"value": 1, "lower": 0, "upper": 2 * np.pi}})
+    assert result.parameters["phase"].value == pytest.approx(6.25)

@@ -1,17 +1,19 @@
 """Derived values with their joint covariance, budgets and Monte Carlo check."""
 
 import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse
+from ..arrays import Array, Sparse, sigmas_of
 from ..calculus.expressions import DIMENSIONS
 from ..doubts.derived import datum_doubts, lost_draw_doubts, nonlinear_doubts, set_by_datum
 from ..doubts.evidence.assumptions import assumed_in_derived
 from ..doubts.evidence.vector_scale import unscaled_derived
 from ..problem.links import UNBOUNDED
+from ..problem.points import Parameter
 from ..propagation.budget import make_budget
 from ..propagation.derived import Derivation
 from ..propagation.first_order import Propagation, coverage_factor
@@ -28,6 +30,7 @@ from .fits.shapes import shape_fits
 from .observation_table import describe_rows
 
 _LISTED = 20
+_ROUNDING = 1e-10
 _QUANTITIES = {size: name for name, size in DIMENSIONS.items()} | {(2, 0): "area", (3, 0): "volume"}
 
 
@@ -108,8 +111,53 @@ def _unit_vectors(precision: Precision, slots: Array) -> list[Array]:
     return [own for fit in shape_fits(precision) if np.isin(own := fit.free_axis(), slots).any()]
 
 
+def _shaped_effects(
+    solution: Solution, precision: Precision, slots: Array
+) -> Iterator[tuple[Parameter, Array]]:
+    """The measured parameters that are not normal, with what one sigma of each does to `slots`."""
+    table = solution.weighted.system.table
+    given = [own for own in precision.network.declared_parameters.values() if own.sigma is not None]
+    if all(own.distribution == "normal" for own in given):
+        return
+    functions = precision.without_datum(precision.selector(slots).T.toarray())
+    gain = solution.linearised.transposed_gain(functions)
+    # Their rows are the last of the table.
+    for row, own in enumerate(given, len(table) - len(given)):
+        if own.distribution != "normal" and table.active[row]:
+            yield own, gain[row] * table.sigma[row] * math.sqrt(precision.variance)
+
+
+def _sources(
+    solution: Solution, precision: Precision, slots: Array
+) -> tuple[Array, list[tuple[str, float | None]], Array]:
+    """The covariance and the shapes of the draws: those of `slots`, and then further errors.
+
+    Such an error is that of a parameter which enters the fit. Its effect on the `slots`, which
+    comes last, is taken out of their normal part.
+    """
+    from scipy.linalg import block_diag
+
+    covariance = precision.covariance(precision.selector(slots))
+    sigmas, effects = sigmas_of(np.diag(covariance)), np.zeros((len(slots), 0))
+    shapes: list[tuple[str, float | None]] = [("normal", None)] * len(slots)
+    for given, effect in _shaped_effects(solution, precision, slots):
+        reached = np.flatnonzero((np.abs(effect) > _ROUNDING * sigmas) & (sigmas > 0))
+        if len(reached) == 1 and np.isclose(effect[reached], sigmas[reached], _ROUNDING, 0).all():
+            shapes[reached[0]] = given.distribution, given.df
+        elif len(reached):
+            shapes.append((given.distribution, given.df))
+            effects = np.column_stack([effects, effect])
+    covariance = covariance - effects @ effects.T
+    # What rounding leaves of a variance has no meaningful correlations.
+    normal = np.diag(covariance) > _ROUNDING * sigmas**2
+    alone = np.array([name != "normal" for name, _ in shapes[: len(slots)]])
+    kept = np.outer(normal & ~alone, normal & ~alone) | np.diag(normal)
+    return block_diag(covariance * kept, np.eye(effects.shape[1])), shapes, effects
+
+
 def _simulated(
     derivation: Derivation,
+    solution: Solution,
     precision: Precision,
     linear: Propagation,
     settings: Settings,
@@ -122,27 +170,18 @@ def _simulated(
     used = len(slots)
     vectors = _unit_vectors(precision, slots)
     slots = np.array(list(dict.fromkeys(np.concatenate([slots, *vectors]).tolist())))
-    covariance = precision.covariance(precision.selector(slots))
-    shapes, notes = [], []
-    for column, slot in enumerate(slots.tolist()):
-        given = network.declared_parameters.get(network.name(slot))
-        shapes.append(("normal", None) if given is None else (given.distribution, given.df))
-        stated = given and given.sigma and given.sigma**2 / given.repeats * precision.variance
-        if shapes[-1][0] != "normal" and abs(covariance[column, column] / (stated or 1) - 1) > 1e-6:
-            notes.append(
-                f"other observations change {network.name(slot)}, so it is drawn as normal"
-            )
-            shapes[-1] = ("normal", None)
-
+    covariance, shapes, effects = _sources(solution, precision, slots)
+    notes: list[str] = []
     bounded = np.flatnonzero(np.isin(slots[:used], precision.system.bounds.slots))
 
     def function(draws: Array) -> Array:
+        draws = draws[: len(slots)] + effects @ draws[len(slots) :]
         table = with_unit_vectors(np.vstack([state[slots], draws.T]), slots, vectors)
         return np.vstack([derivation.evaluate(table[:, :used], state), table.T[bounded]])[:, 1:]
 
     draws = simulate(
         function,
-        state[slots],
+        np.pad(state[slots], (0, effects.shape[1])),
         covariance,
         shapes,
         settings.monte_carlo,
@@ -201,7 +240,9 @@ def _defined(
     inputs, records = _Inputs(solution, precision), {}
     freedoms = effective_dofs(solution, precision, functions, np.diag(covariance), dof).tolist()
     factors = [coverage_factor(settings.confidence, freedom) for freedom in freedoms]
-    simulated, warnings = _simulated(derivation, precision, linear, settings, np.array(factors))
+    simulated, warnings = _simulated(
+        derivation, solution, precision, linear, settings, np.array(factors)
+    )
     for row, name in enumerate(derivation.names):
         budget, variance = None, covariance[row, row]
         if solution.reliability is not None:

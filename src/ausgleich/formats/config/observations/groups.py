@@ -103,7 +103,22 @@ def _is_name(text: str) -> bool:
     return text.isidentifier() and text.lower() not in ("nan", "inf")
 
 
+def _covariance_meant(key: str, allowed: list[str]) -> str | None:
+    """The key for the same pair: joined otherwise, or with `value` for the name of its column."""
+    if not key.startswith("cov_"):
+        return None
+    pair = key.removeprefix("cov_").replace("_", "")
+    known = [own.removeprefix("cov_") for own in allowed if own.startswith("cov_")]
+    meant = [own for own in known if own.replace("_", "") == pair]
+    for own in (own for own in known if own.endswith("_value") and own != "value_value"):
+        name = own.removesuffix("_value").replace("_", "")
+        meant += [own] * (pair.startswith(name) or pair.endswith(name))
+    return f"cov_{meant[0]}" if meant else None
+
+
 def _stranger(key: str, allowed: list[str]) -> str:
+    if meant := _covariance_meant(key, allowed):
+        return f"unknown key {quoted(key)}; did you mean `{meant}`?"
     name = key.removeprefix("sigma_")
     if name in allowed and "expression" in allowed and name not in row_keys(Expression):
         return (
