@@ -62,7 +62,10 @@ def relative(values):
 
 
 def scaled(values):
-    error = (0.01 * values * [1, 0]).ravel()
+    """A share of the adjusted x. The slope absorbs it, so those are the same without it."""
+    (a, b), (x, y) = dense("condition", BASE).x, values.T
+    adjusted = x + 0.01 * b * (y - a - b * x) / (0.01 * b**2 + 0.04)
+    error = np.outer(0.01 * adjusted, [1, 0]).ravel()
     return BASE + np.outer(error, error)
 
 

@@ -137,6 +137,13 @@ class ObservationTable:
                 return " ".join(filter(None, [*words, " → ".join(ids), f"({where})"]))
         raise IndexError(row)
 
+    def describe_input(self, row: int) -> str:
+        """For a fault: the observations count each value of a condition, but its input has rows."""
+        if self.file[row] or not self.conditional()[row]:
+            return self.describe(row)
+        number = len(np.unique(self.observation_numbers()[: row + 1]))
+        return f"{self.describe(row)} in row {number}"
+
     def observation_numbers(self) -> Array:
         """For each row, the first row of the observation that it is a component of."""
         first = np.empty(len(self), dtype=np.int64)
@@ -378,12 +385,8 @@ class ObservationTable:
     def check(self, faults: Faults, *, planned: bool = False) -> None:
         def flag(rows: Array, problem: str, shown: Array | None = None) -> None:
             for row in rows[: limits.FAULTS].tolist():
-                name = self.describe(row)
+                name = self.describe_input(row)
                 name = name[: name.rindex(" (")] if self.file[row] else name
-                if not self.file[row] and self.conditional()[row]:
-                    # The observations count each measured value, but the input has whole rows.
-                    number = len(np.unique(self.observation_numbers()[: row + 1]))
-                    name += f", in row {number}"
                 text = problem if shown is None else problem.format(f"{shown[row]:g}")
                 faults.add(f"{name}: {text}", self.place(row))
 

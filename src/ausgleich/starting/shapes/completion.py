@@ -218,7 +218,9 @@ def with_shapes(problem: Problem) -> Completed:
         points = table.value[used]
         with located(table.place(rows[0, 0])):
             for row in rows[table.active[rows] & ~np.isfinite(table.value[rows])][:1]:
-                raise InputError(f"{table.describe(row)}: give a finite number", table.place(row))
+                raise InputError(
+                    f"{table.describe_input(row)}: give a finite number", table.place(row)
+                )
             names = _names(shape, prefix)
             linked = _linked(names, known)
             own_values = {

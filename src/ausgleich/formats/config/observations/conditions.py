@@ -75,7 +75,8 @@ class _ValueSigmas(RowSigmas):
             return
         rows = np.concatenate(self._relative)
         vanished = np.isin(self._rows, rows[(table.value[rows] == 0) & table.active[rows]])
-        self.sheet.flag(vanished.any(axis=1) & table.exact[self._rows].all(axis=1), SHARE_OF_ZERO)
+        forced = vanished.any(axis=1) & table.exact[self._rows].all(axis=1)
+        self.sheet.flag(np.asarray(forced), SHARE_OF_ZERO)
 
     def _doubt_share_of_length(self, key: str, rows: Array, length: Array) -> None:
         """Here a share is always that of the value itself."""
