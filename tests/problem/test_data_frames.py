@@ -250,3 +250,9 @@ def test_refusals_lead_to_the_remedy():
         Adjustment.from_matrices(DESIGN, DATA["value"], COVARIANCE)
     with pytest.raises(InputError, match="column 'b' of V"):
         Adjustment.from_matrices(DESIGN.assign(b=pd.date_range("2024", periods=5)), DATA["value"])
+
+
+def test_an_empty_data_frame_is_a_group_without_rows():
+    result = solved(line(sigma=0.1), line(DATA[:0], sigma=0.1))
+    assert_allclose(result.values, PLAIN)
+    assert any("this group has no rows" in text for text in result.warnings)

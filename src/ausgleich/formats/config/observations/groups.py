@@ -337,6 +337,9 @@ class ObservationReader:
             sheet = column_sheet(Node(columns, given.file, given.line, "columns"), faults)
             for own in columns.values():
                 doubt_other_unit(self.session, own, self.units)
+        if not len(sheet):
+            self.session.warn("this group has no rows", node.place)
+            return self._inline([], group)[1]
         self._refuse_strangers(columns, self._allowed_in(sheet, columns, group), "")
         return sheet
 
