@@ -25,6 +25,7 @@ from .reference.labelled import is_alike
 from .reference.moving import BY_VELOCITIES
 from .reference.overruled import review_overruled_frame, review_unused_label
 from .reference.unnamed import review_unnamed_sinex
+from .reference.wording import FRAME, contradiction, frame_of, names_frame
 from .row_list import RowList
 from .session import FileContent, ReadingSession
 from .source import Source
@@ -39,6 +40,11 @@ _FREE_DATUM = (
     "makes it singular; write the file from an adjustment with weighted control, or include that "
     "job's observations instead"
 )
+_OTHER_MATTER = re.compile(
+    rf"^\s*(WARNING|{FULL_ID}|{ENCODED_ID})\b"
+    r"|(?i:atx|antex|antenna|\bpc[vo]|orbit|ephemeri|clock|a.?priori|ellipsoid)"
+)
+"""A frame's name in such a line is not that of the estimates."""
 _Lines = list[tuple[int, str]]
 
 
@@ -180,6 +186,19 @@ def _note(notes: _Lines, key: str) -> str | None:
     return next((match[1] for match in found if match), None)
 
 
+def _other_frame(session: ReadingSession, notes: _Lines) -> str | None:
+    """One that the comments name in passing. It labels nothing, but may speak against a label."""
+    if (taken := known_frame(session.label.crs)) is None:
+        return None
+    texts = {line: line for _, line in notes if not _OTHER_MATTER.search(line)}
+    found = contradiction([texts], FRAME, lambda match: names_frame(match[0], taken))
+    return frame.name if found and (frame := frame_of(found[1])) else None
+
+
+def _starred(text: str) -> _Lines:
+    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line[:1] == "*"]
+
+
 def _named_frame(session: ReadingSession, notes: _Lines, sites: _Sites, file: str) -> Label:
     """The format has no field for its frame, so that comes from the config or from a comment."""
     own = _note(notes, FRAME_NAME)
@@ -187,7 +206,8 @@ def _named_frame(session: ReadingSession, notes: _Lines, sites: _Sites, file: st
     whole = [[site[axis] for axis in _AXES] for site in sites.values() if site.keys() >= {*_AXES}]
     if whole:
         figures = [(x.value, y.value, z.value, x.sigma, x.epoch) for x, y, z in whole]
-        review_overruled_frame(session, own, np.array(figures, dtype=float), Place(file))
+        said = own or _other_frame(session, notes)
+        review_overruled_frame(session, said, np.array(figures, dtype=float), Place(file))
         epochs = [Label(epoch=x.epoch) for x, _, _ in whole]
         review_unused_label(session, session.beside, epochs, Place(file))
     return label
@@ -247,7 +267,7 @@ def read(source: Source, outer: FileContent) -> FileContent:
     if not (sites := _sites(session, estimates, file)):
         raise InputError("there is no STAX, STAY or STAZ; export station positions", Place(file))
     notes = comments + blocks.get("FILE/REFERENCE", ([], []))[1]
-    label = _named_frame(session, notes, sites, file)
+    label = _named_frame(session, notes + _starred(source.text), sites, file)
     earth = _own_ellipsoid(notes, label, file)
     if label.crs is None:
         review_unnamed_sinex(session, outer.frame, earth, Place(file))

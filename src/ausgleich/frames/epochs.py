@@ -1,6 +1,7 @@
 """Epochs as decimal years."""
 
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from ..errors import InputError, quoted
@@ -15,6 +16,17 @@ _ISO = re.compile(
 _DOTTED = re.compile(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})")
 _YEAR_DAY = re.compile(r"([0-9]{4}):([0-9]{1,3})(?::([0-9]{5}))?")
 _SINEX = re.compile(r"([0-9]{2}):[0-9]{3}:[0-9]{5}")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+_YEAR, _DAY, _GAP = "(?:19|20)[0-9]{2}", "[0-9]{1,2}(?:st|nd|rd|th)?", "[-/., ]{0,2}"
+DATE = (
+    rf"(?:{_YEAR}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}|{_YEAR}[01][0-9][0-3][0-9]"
+    rf"|[0-9]{{1,2}}[-/.][0-9]{{1,2}}[-/.](?:{_YEAR}|[0-9]{{2}})"
+    rf"|{_YEAR}[-/:][0-9]{{3}}|{_YEAR}:[0-9]{{1,2}}|[0-9]{{2}}:[0-9]{{3}}:[0-9]{{5}}"
+    rf"|{_YEAR}{_GAP}{_MONTH}{_GAP}{_DAY}|{_DAY}{_GAP}{_MONTH}{_GAP}(?:{_YEAR}|[0-9]{{2}})"
+    rf"|{_MONTH}{_GAP}(?:{_DAY}[-/., ]{{1,2}})?{_YEAR})(?![0-9])"
+)
+"""A date as people write it, for a pattern that ignores case."""
 
 
 def _length(year: int) -> timedelta:
@@ -65,6 +77,35 @@ def parse_epoch(text: str) -> float:
             "2020-07-02, or a year and its day such as 2020:184"
         )
     return epoch
+
+
+def _full_year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) <= 50 else 1900)
+
+
+def readings(text: str) -> list[float]:
+    """Each epoch that a text may mean, as 02/07/2025 means two. They serve checks, not figures."""
+    with suppress(InputError):
+        return [parse_epoch(text)]
+    if not (date := re.match(DATE, text, re.IGNORECASE)):
+        return []
+    parts = re.findall("[0-9]+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", date[0]))
+    if name := re.search(_MONTH, date[0].lower()):
+        # A month without a day counts from its middle.
+        month = str(_MONTHS.index(name[0][:3]) + 1)
+        parts = [parts[0], month, parts[1]] if parts[1:] else ["15", month, parts[0]]
+    if len(parts) == 2:
+        spelt = [f"{_full_year(parts[0])}:{parts[1]}"]
+    else:
+        first, second, last = parts
+        orders = [(last, second, first), (first, second, last)]
+        orders += [(last, first, second)] * (not name)
+        spelt = [f"{_full_year(year)}-{month}-{day}" for year, month, day in orders if year[1:]]
+    found = []
+    for own in spelt:
+        with suppress(InputError):
+            found.append(parse_epoch(own))
+    return found
 
 
 def format_epoch(epoch: float) -> str:

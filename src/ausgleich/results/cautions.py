@@ -16,6 +16,7 @@ from ..models import AstronomicLatitude, AstronomicLongitude, Height, SeaLevelAr
 from ..problem.links import STATION
 from ..problem.network import Network
 from ..problem.problem import Origin
+from ..problem.spellings import as_typed
 from ..solving import Solution
 from ..starting.stand_ins import stand_ins
 from ..statistics import quantiles
@@ -30,7 +31,7 @@ _SHARED = 0.1
 
 
 def _skeleton(name: str) -> str:
-    return re.sub(r"(?<![0-9.])0+(?=[0-9])", "", name.casefold().translate(_CONFUSED))
+    return re.sub(r"(?<![0-9.])0+(?=[0-9])", "", as_typed(name).translate(_CONFUSED))
 
 
 def _uses(network: Network, rows: Array) -> Array:

@@ -24,6 +24,7 @@ from ..tables.bare_lengths import doubt_bare_lengths
 from ..tables.point_titles import POSITIONS
 from ..tables.sheet import TextSheet
 from ..tables.title_units import doubt_unread_units
+from .crosschecks.own_tables import follow_plane_result
 from .crosschecks.points import crosscheck_points
 from .job_lengths import note_coordinates
 from .observations.sigmas import LIST_WARNING, looks_like_one_for_each_axis
@@ -219,7 +220,8 @@ class _PointRows:
         self._flag(
             np.linalg.norm(coordinates, axis=1) < _DEEPEST * shape_of(self.frame)[0],
             "on the ellipsoid x, y, z are geocentric, but these lie deep inside the Earth; for "
-            "grid coordinates write easting, northing and height, and add `crs`",
+            "grid coordinates write easting, northing and height, and add `crs`. That height is "
+            "ellipsoidal; call one above the geoid `orthometric_height`",
         )
         return coordinates
 
@@ -469,6 +471,7 @@ def _table(session: ReadingSession, node: Node, frame: Frame, units: Units) -> T
     entries = node.mapping(POINT_FILE_KEYS)
     headers = attrs.evolve(point_headers(frame), reads_mapped_units=False)
     sheet = _with_defaults(file_sheet(session, entries, headers), entries)
+    follow_plane_result(session, sheet, frame)
     by_letters = "order" in entries and isinstance(entries["order"].value, str)
     follow_descriptions(session, sheet, by_letters)
     review_capital_h(session, sheet)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array, factorize
-from ...errors import InputError, listed, quoted
-from ...frames.epochs import format_epoch, parse_epoch
+from ...errors import listed, quoted
+from ...frames.epochs import DATE, format_epoch, readings
 from ...frames.labels import Label
 from ...frames.realisations import Realisation, known_frame
 from ..session import ReadingSession
@@ -27,7 +27,9 @@ _DATE_TITLES = ("date", "year", "obsdate", "surveydate")
 _VELOCITY_TITLE = re.compile(
     "(v|vel|velocity|rate)([enuxyz]|east|north|up)|([enuxyz]|east|north|up)(vel|velocity|rate)"
 )
-_EPOCH = re.compile(r"\(?\s*(?:epoch\W*|@\s*)([0-9]{4}(?:\.[0-9]*)?)\s*\)?", re.IGNORECASE)
+_EPOCH = re.compile(
+    rf"\(?\s*(?:epoch\W*|@\s*)({DATE}|[0-9]{{4}}(?:\.[0-9]*)?)\s*\)?", re.IGNORECASE
+)
 _LEADING_NAME = re.compile(r"([A-Za-z]+)[ _-]?([0-9]{2,4}\+?)\s*(\([^)]*\))?")
 _NO_FRAME = re.compile(
     r"[\W\dTZ]*|[0-9]{1,2}\W*[^\W\d]{3,9}\W*[0-9]{2,4}|.|[xyzenuh]+|yes|no|true|false|fix(ed)?|free|none|n/?a"
@@ -92,7 +94,7 @@ def _other_frame(sheet: TextSheet, codes: Array, labels: list[Label]) -> str | N
     return None
 
 
-def _epoch_in(title: str, cell: str, own: Label) -> float | None:
+def _epoch_in(title: str, cell: str, own: Label, used: float | None) -> float | None:
     """A date may be that of the measurement, so it counts only where the row has no epoch."""
     name = bare_title(title)
     dated = name in _DATE_TITLES and own.epoch is None
@@ -100,10 +102,8 @@ def _epoch_in(title: str, cell: str, own: Label) -> float | None:
         cell = match[1]
     elif not (dated or "epoch" in name):
         return None
-    try:
-        return parse_epoch(cell)
-    except InputError:
-        return None
+    # Of a date that reads in several ways, the one that suits the job is meant.
+    return min(readings(cell), key=lambda epoch: abs(epoch - (used or 0)), default=None)
 
 
 def is_other_epoch(epoch: float | None, taken: Label) -> bool:
@@ -122,12 +122,14 @@ def _other_epoch(
         if not ("epoch" in name or name in _DATE_TITLES or _is_frame_title(title)):
             continue
         for cell, code in _cells(sheet, title, codes):
-            epoch, used = _epoch_in(title, cell, own[code]), taken[code].epoch
+            used = taken[code].epoch
+            epoch = _epoch_in(title, cell, own[code], used)
             if epoch is None or used is None or abs(epoch - used) <= _LEAST_YEARS:
                 continue
             if moving or ((frame := known_frame(taken[code].crs)) and frame.dynamic):
+                shown = cell if len(readings(cell)) > 1 else format_epoch(epoch)
                 return (
-                    f"the column {quoted(title)} has the epoch {format_epoch(epoch)}, but is not "
+                    f"the column {quoted(title)} has the epoch {shown}, but is not "
                     f"read, so the rows count as at {format_epoch(used)}. Give theirs as `epoch`, "
                     "or drop the column if that is right"
                 )
@@ -138,7 +140,8 @@ def _other_date(sheet: TextSheet, codes: Array, own: list[Label], taken: list[La
     """Beside a stated epoch, a date may be that of the measurement, or the true epoch."""
     for title in (title for title in sheet.unused if bare_title(title) in _DATE_TITLES):
         for cell, code in _cells(sheet, title, codes):
-            date, used = _epoch_in(title, cell, Label()), own[code].epoch
+            used = own[code].epoch
+            date = _epoch_in(title, cell, Label(), used)
             if date and used and abs(date - used) > 1 and is_other_epoch(date, taken[code]):
                 return (
                     f"the column {quoted(title)} has {cell}, {abs(date - used):.1f} years from the "

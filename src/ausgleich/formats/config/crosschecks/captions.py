@@ -2,46 +2,39 @@
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import chain, compress
 
+import numpy as np
+
+from ....arrays import Array
 from ....errors import quoted
-from ....frames import Ellipsoid, Frame, crs
+from ....frames import Ellipsoid, Frame, Plane, crs
+from ....frames.base import EARTH_RADIUS
+from ....frames.chart import point_scale
 from ....frames.ellipsoid import has_geoid
-from ....frames.epochs import format_epoch
+from ....frames.epochs import format_epoch, readings
 from ....frames.labels import Label
-from ....frames.realisations import Realisation, known_frame
-from ...reference.unread import is_other_epoch, named_frame
+from ....frames.plane import east_north
+from ....frames.realisations import known_frame
+from ...reference.unread import is_other_epoch
+from ...reference.wording import CODE, EPOCH, FRAME, contradiction, family, names_frame, word
 from ...session import ReadingSession
-from ...tables.point_titles import is_coordinate
+from ...tables.cells import as_strings
+from ...tables.point_titles import is_coordinate, named_axis
 from ...tables.sheet import TextSheet
 from ..systems import ellipsoidal_rows
 
-
-def _word(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", re.IGNORECASE)
-
-
-_FRAME = _word(
-    r"(?:[IE]TRF|ETRS|IG[Sb]|GDA|AGD|MGA(?= ?(?:94|2020))|NAD|NZGD|WGS|SIRGAS|JGD|CGCS|RGF|OSGB|ED)"
-    r"[ -]?(?:[0-9]{4}|[0-9]{2})(?: ?\((?:[0-9]{4}|CSRS|HARN|G[0-9]+)\))?|EPSG[ :-]*[0-9]{4,5}"
-)
-_CODE = _word(r"EPSG[ :-]*([0-9]{4,5})")
-_EPOCH = re.compile(
-    r"(?:epoch\W*|@ ?|TRF ?[0-9]{2,4} (?:at )?(?=[0-9]{4}\.))"
-    r"((?:19|20)[0-9]{2}(?:\.[0-9]+)?)(?![0-9]|[-:/.,][0-9])",
-    re.IGNORECASE,
-)
-_ZONE = _word(r"(?:(?:UTM|MGA)(?: ?(?:94|2020))?\W*(?:zone|z)?|zone)\W*([0-9]{1,2})[C-X]?")
-_HEIGHT_DATUM = _word(r"(?:NAVD|NGVD|CGVD|NZVD|DHHN|EVRF|EGM) ?[0-9]{2,4}|AHD|NHN|ODN|NAP")
-_HEIGHT_KIND = _word(
+_ZONE = word(r"(?:(?:UTM|MGA)(?: ?(?:94|2020))?\W*(?:zone|z)?|zone)\W*([0-9]{1,2})[C-X]?")
+_HEIGHT_DATUM = word(r"(?:NAVD|NGVD|CGVD|NZVD|DHHN|EVRF|EGM) ?[0-9]{2,4}|AHD|NHN|ODN|NAP")
+_HEIGHT_KIND = word(
     r"(ellipsoid(?:al)? heights?|heights?\W+(?:are |above (?:the )?)?ellipsoid(?:al)?)"
     rf"|orthometric|{_HEIGHT_DATUM.pattern}"
 )
-_HISTORY = re.compile(
-    r"(?:(?:transform|convert|project|propagat|shift|deriv)\w* from|\bnot(?: in)?|formerly) "
-    r".*?(?= to |[,;]|$)",
-    re.IGNORECASE,
-)
-"""What the coordinates once were says nothing of what they are."""
+_REMARK_TITLE = re.compile(r"(?i)desc(ription)?s?|remarks?|notes?|comments?")
+_MOST_REMARKS = 200
+_GROUND, _GRID = word("ground ?(?:[enxy]|east(?:ing)?s?|north(?:ing)?s?)?"), word("grid")
+_LOW_DISTORTION = 3e-5
+"""A grid whose scale on the ground is so near to 1 has been made to give ground coordinates."""
 
 
 def _texts(sheet: TextSheet) -> Iterator[dict[str, str]]:
@@ -55,36 +48,28 @@ def _texts(sheet: TextSheet) -> Iterator[dict[str, str]]:
         yield {"the file's name": sheet.path.stem}
 
 
+def _remarks(sheet: TextSheet) -> Iterator[dict[str, str]]:
+    """Those of control points. A frame without an epoch may only say when a mark was set."""
+    keys = [key for key in (*sheet.columns, *sheet.defaults) if key.startswith(("fixed", "sigma"))]
+    if not keys or "dx" in sheet.columns:
+        return
+    control = np.any([*map(sheet.given, keys)], axis=0).tolist()
+    for title, cells in (sheet.columns | sheet.unused).items():
+        if _REMARK_TITLE.fullmatch(title):
+            distinct = [*dict.fromkeys(compress(as_strings(cells), control))][:_MOST_REMARKS]
+            dated = (cell for cell in distinct if FRAME.search(cell) and EPOCH.search(cell))
+            yield {f"the remark {quoted(cell)}": cell for cell in dated}
+
+
 def _against(
-    sheet: TextSheet, pattern: re.Pattern[str], agrees: Callable[[re.Match[str]], bool | None]
+    sheet: TextSheet,
+    pattern: re.Pattern[str],
+    agrees: Callable[[re.Match[str]], bool | None],
+    *,
+    remarks: bool = False,
 ) -> str | None:
-    """The nearest words decide, and one that agrees is enough. `agrees` is None if it is unsure."""
-    for texts in _texts(sheet):
-        found = [
-            (verdict, f"{where} names {match[0]}")
-            for where, text in texts.items()
-            for match in pattern.finditer(_HISTORY.sub("", text[:500].replace("_", " ")))
-            if (verdict := agrees(match)) is not None
-        ]
-        if found:
-            return None if any(verdict for verdict, _ in found) else found[0][1]
-    return None
-
-
-def _family(name: str) -> str:
-    """The IGS gives its own name to each ITRF, and MGA is the grid of GDA."""
-    letters = re.sub(r"[\W_]", "", name.upper()).replace("MGA", "GDA")
-    return re.sub("^(?:IG[SB]|ITRF)(?:20)?(?=[0-4][0-9]$)", "ITRF20", letters)
-
-
-def _is_frame(name: str, taken: Realisation) -> bool | None:
-    code = _CODE.fullmatch(name)
-    frame = known_frame(f"EPSG:{code[1]}") if code else named_frame(name.replace("MGA", "GDA"))
-    if frame is None:
-        return None
-    # NAD83 stands for any of its realisations.
-    shorter, longer = sorted(map(_family, (frame.name, taken.name)), key=len)
-    return longer.startswith(shorter) or frame.covers(taken) or taken.covers(frame)
+    found = contradiction(chain(_texts(sheet), _remarks(sheet) if remarks else ()), pattern, agrees)
+    return " names ".join(found) if found else None
 
 
 def review_named_frame(session: ReadingSession, sheet: TextSheet, taken: list[Label]) -> None:
@@ -94,14 +79,17 @@ def review_named_frame(session: ReadingSession, sheet: TextSheet, taken: list[La
     label = taken[0]
 
     def is_frame(match: re.Match[str]) -> bool | None:
-        return _is_frame(match[0], frame) if (frame := known_frame(label.crs)) else None
+        return names_frame(match[0], frame) if (frame := known_frame(label.crs)) else None
 
-    if (words := _against(sheet, _FRAME, is_frame)) and (frame := known_frame(label.crs)):
+    def is_epoch(match: re.Match[str]) -> bool | None:
+        epochs = readings(match[1] or match[2])
+        return not all(is_other_epoch(epoch, label) for epoch in epochs) if epochs else None
+
+    words = _against(sheet, FRAME, is_frame, remarks=True)
+    if words and (frame := known_frame(label.crs)):
         message = f"{words}, but the rows count as in {frame.name}. Give theirs as `crs`"
     # The epoch of a vector changes it by parts in a hundred million a year.
-    elif "dx" not in sheet.columns and (
-        words := _against(sheet, _EPOCH, lambda own: not is_other_epoch(float(own[1]), label))
-    ):
+    elif "dx" not in sheet.columns and (words := _against(sheet, EPOCH, is_epoch, remarks=True)):
         at = format_epoch(label.epoch or 0)
         message = f"{words}, but the rows count as at {at}. Give theirs as `epoch`"
     else:
@@ -128,7 +116,7 @@ def review_named_grid(session: ReadingSession, sheet: TextSheet, system: str) ->
         # A site has zones too. Those of UTM are called so, or lie next to the system's.
         return not apart if apart < 2 or re.search("(?i)utm|mga", match.string) else None
 
-    if words := _against(sheet, _CODE, is_grid) or _against(sheet, _ZONE, is_zone):
+    if words := _against(sheet, CODE, is_grid) or _against(sheet, _ZONE, is_zone):
         session.doubt(
             "crs",
             f"{words}, but the rows count as on the grid of {system}. Give the `crs` of their own "
@@ -137,8 +125,44 @@ def review_named_grid(session: ReadingSession, sheet: TextSheet, system: str) ->
         )
 
 
+def _ground_to_grid(frame: Plane, coordinates: Array) -> float:
+    """The factor that the job's `crs` has at these points."""
+    placed = coordinates[~np.isnan(coordinates[:, :2]).any(axis=1)][:1]
+    if not (frame.crs and len(placed) and crs.is_projected(frame.crs)):
+        return 1.0
+    height = np.nan_to_num(placed[0, 2], nan=frame.mean_height) + (frame.geoid_height or 0.0)
+    scale = point_scale(frame.crs, *east_north(frame, *placed[:, :2].T))[0]
+    return float(scale * EARTH_RADIUS / (EARTH_RADIUS + height))
+
+
+def review_named_surface(
+    session: ReadingSession, sheet: TextSheet, frame: Plane, coordinates: Array
+) -> None:
+    """Ground coordinates in a job that is reduced to its grid, and the reverse."""
+    reduced = frame.reduction == "full" or frame.grid_scale is not None
+    reduced |= frame.combined_scale not in (None, 1)
+    titles = [sheet.titles.get(key, "") for key in ("easting", "northing", "x", "y")]
+    named = [own for own in titles if (_GROUND if reduced else _GRID).search(own.replace("_", " "))]
+    # Without a reduction, distances may be the grid's already. Unread ground coordinates tell more.
+    unread = [own for own in sheet.unused if _GROUND.search(own) and named_axis(own)]
+    if not named or not (reduced or unread):
+        return
+    if not abs(off := _ground_to_grid(frame, coordinates) - 1) > _LOW_DISTORTION:
+        return
+    message = (
+        f"the column {quoted(named[0])} names ground coordinates, but the job is reduced to the "
+        f"grid of {frame.crs}, whose lengths differ by {abs(off) * 1e6:.0f} ppm. Give the grid's "
+        "coordinates, or drop `crs` and the reduction"
+        if reduced
+        else f"the column {quoted(named[0])} is read and {quoted(unread[0])} is not, but the job "
+        f"is not reduced to the grid, whose lengths differ by {abs(off) * 1e6:.0f} ppm. For "
+        "distances as measured, add `frame: {reduction: full}`, or map the ground's columns"
+    )
+    session.warn(message, sheet.header)
+
+
 def _height_datums(name: str) -> set[str]:
-    return {_family(found) for found in _HEIGHT_DATUM.findall(name)}
+    return {family(found) for found in _HEIGHT_DATUM.findall(name)}
 
 
 def review_named_heights(
@@ -170,6 +194,6 @@ def review_named_heights(
     if ellipsoidal or not system or not known_frame(system):
         return
     own = _height_datums(name := crs.full_name(system))
-    if own and (words := _against(sheet, _HEIGHT_DATUM, lambda m: _family(m[0]) in own)):
+    if own and (words := _against(sheet, _HEIGHT_DATUM, lambda m: family(m[0]) in own)):
         message = f"{words}, but the heights count as those of {name}, and no height datum is "
         session.doubt("crs", f"{message}shifted. Convert them, or correct `crs`", sheet.header)

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from ....errors import InputError, Place
-from ....frames import Frame, Plane, crs
+from ....frames import Ellipsoid, Frame, Plane, crs
+from ....frames.ellipsoid import has_geoid
 from ....frames.epochs import format_epoch, parse_epoch
 from ....frames.labels import Label
 from ....frames.realisations import frame_name, known_frame, same_frame
@@ -16,6 +17,7 @@ from ...exported import note_path, own_workbook, read_note
 from ...reference.unread import is_other_epoch
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet
+from ..systems import ellipsoidal_rows
 
 
 @attrs.frozen
@@ -27,6 +29,8 @@ class _Written:
     system: str | None
     axes: str | None
     unit: str | None = None
+    geoid_height: float | None = None
+    """That of a plane. Zero says that its heights are ellipsoidal."""
 
 
 def _of_note(session: ReadingSession, path: Path, is_list: bool) -> _Written | None:
@@ -36,6 +40,7 @@ def _of_note(session: ReadingSession, path: Path, is_list: bool) -> _Written | N
             return None
         frame, reference = note.get("frame") or {}, note.get("reference") or {}
         epoch = reference.get("epoch") and float(reference["epoch"])
+        geoid = None if frame.get("geoid_height") is None else float(frame["geoid_height"])
         name, system, axes, unit = (
             str(own) if own else None
             for own in (
@@ -51,7 +56,7 @@ def _of_note(session: ReadingSession, path: Path, is_list: bool) -> _Written | N
         )
         return None
     return _Written(
-        place.name, Label(name or system, epoch), system, None if is_list else axes, unit
+        place.name, Label(name or system, epoch), system, None if is_list else axes, unit, geoid
     )
 
 
@@ -93,6 +98,58 @@ def _other_grid(own: _Written, system: str | None) -> str | None:
     )
 
 
+def _review_heights(session: ReadingSession, sheet: TextSheet, frame: Frame, own: _Written) -> None:
+    """A plane's result has one kind of height, whatever its column is called now."""
+    keys = [key for key in ("height", "orthometric_height", "z") if sheet.has(key)]
+    if own.geoid_height is None or len(keys) != 1 or (frame.geocentric and keys == ["z"]):
+        return
+    said = frame.geocentric or bool(ellipsoidal_rows(session, sheet).any())
+    ellipsoidal = keys == ["height"] and said
+    if ellipsoidal != bool(own.geoid_height):
+        return
+    read, written = ("ellipsoid", "geoid") if ellipsoidal else ("geoid", "ellipsoid")
+    message = (
+        f"{own.source} says that these heights are above the {written}, but they are read as "
+        f"above the {read}. Call their column "
+        f"`{'orthometric' if ellipsoidal else 'ellipsoidal'}_height`; if they have been "
+        "converted, delete that file"
+    )
+    # Without a geoid, heights come out as they went in.
+    if has_geoid(frame) if isinstance(frame, Ellipsoid) else getattr(frame, "geoid_height", 0):
+        session.doubt("crs", message, sheet.header)
+    elif ellipsoidal and frame.geocentric:
+        session.warn(message, sheet.header)
+
+
+def follow_plane_result(session: ReadingSession, sheet: TextSheet, frame: Frame) -> None:
+    """On the ellipsoid, the x, y and z of a plane's result are easting, northing and a height."""
+    is_planar = "ellipse_major" in sheet.unused and not sheet.has("latitude")
+    if not (frame.geocentric and is_planar and sheet.path):
+        return
+    own = _written(session, sheet, sheet.path)
+    if not (own and own.system and own.axes in ("en", "ne")):
+        return
+    east, north = "xy" if own.axes == "en" else "yx"
+    keys = {east: "easting", north: "northing"}
+    keys["z"] = "height" if own.geoid_height == 0 else "orthometric_height"
+    sigmas = {f"sigma_{east}": "sigma_east", f"sigma_{north}": "sigma_north", "sigma_z": "sigma_up"}
+    for old, new in (keys | sigmas).items():
+        if old in sheet.columns and new not in sheet.columns:
+            sheet.columns[new] = sheet.columns.pop(old)
+            for names in (sheet.titles, sheet.header_units):
+                if old in names:
+                    names[new] = names.pop(old)
+    # The result gives a fixed coordinate the sigma zero.
+    for key in sheet.columns.keys() & sigmas.values():
+        sheet.columns[key] = [cell if cell.strip("0.,") else "" for cell in sheet.cells(key)]
+    if "fixed" in sheet.columns:
+        compass = str.maketrans(f"{east}{north}z", "enu")
+        sheet.columns["fixed"] = [
+            cell.translate(compass) if len(cell) < 3 and not cell.strip("xyz") else cell
+            for cell in sheet.cells("fixed")
+        ]
+
+
 def review_own_table(
     session: ReadingSession,
     sheet: TextSheet,
@@ -104,6 +161,8 @@ def review_own_table(
     """`taken` are the frames that the rows count as in; there are none for starting values."""
     if sheet.path is None or (own := _written(session, sheet, sheet.path)) is None:
         return
+    if taken:
+        _review_heights(session, sheet, frame, own)
     by_axes = isinstance(frame, Plane) and sheet.has("x")
     found = [("frame", _other_frame(own, label)) for label in taken]
     if taken and (by_axes or sheet.has("easting")):

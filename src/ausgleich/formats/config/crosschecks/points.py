@@ -1,12 +1,17 @@
 """All the checks of one table of points."""
 
 from ....arrays import Array
-from ....frames import Frame, crs
+from ....frames import Frame, Plane, crs
 from ....frames.labels import Label
 from ....units import Units
 from ...session import ReadingSession
 from ...tables.sheet import TextSheet
-from .captions import review_named_frame, review_named_grid, review_named_heights
+from .captions import (
+    review_named_frame,
+    review_named_grid,
+    review_named_heights,
+    review_named_surface,
+)
 from .own_tables import review_own_table
 from .repeats import review_repeated_heights, review_repeated_positions
 
@@ -35,6 +40,8 @@ def crosscheck_points(
     if any(map(sheet.has, ("x", "easting", "latitude"))):
         review_named_frame(session, sheet, taken)
     review_named_heights(session, sheet, frame, system)
+    if isinstance(frame, Plane):
+        review_named_surface(session, sheet, frame, coordinates)
     if sheet.unused:
         review_repeated_heights(session, sheet, frame, units, coordinates)
     if system and crs.is_projected(system):
