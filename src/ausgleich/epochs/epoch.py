@@ -89,6 +89,12 @@ class Epoch:
     """Whether the points are a network's, whose errors go together in a way that is not known."""
     positioned: bool = False
     """Whether observed positions alone give its datum."""
+    observed_positions: bool = False
+    """Whether they give it together with a network, in a stored result."""
+    loose_control: bool = False
+    """Whether the errors of weighted control outweigh those of the network in all its sigmas."""
+    unvouched: bool = False
+    """Whether it is a result that does not tell which of its control was observed."""
     lengthening: Callable[[], Array] | None = None
     """How the points move as all its distances grow by one, in the axes of `cofactors`."""
     made_from: frozenset[str] = frozenset()
@@ -318,7 +324,12 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
             f"{name} has no coordinates with sigmas, so no shift can be tested; add a column "
             "`sigma`, or `sigma_x`, `sigma_y` and `sigma_z`"
         )
-    known &= (positions.sigmas > 0).any(axis=0)
+    # The coordinates of control that was not observed are copied from its list.
+    letters = "enu" if positions.frame.geocentric else "xyz"
+    for row, point in enumerate(positions.ids):
+        if axes := positions.unobserved.get(point):
+            known[row] &= [letter not in axes for letter in letters]
+    known &= (known & (positions.sigmas > 0)).any(axis=0)
     fields = motion_fields(positions.frame, positions.coordinates)
     null = np.concatenate([fields[name] for name in _unobserved_motions(positions, known)], axis=2)
     held, warnings = known & (positions.sigmas == 0), positions.origin.warnings
@@ -349,6 +360,8 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
     if document is not None:
         levelled |= all(row["model"] == "height_difference" for row in document["observations"])
     own["system"] = _in_effect(own["system"], positions.frame, levelled=levelled)
+    if unvouched := positions.stated is None and not positions.unobserved_known:
+        assumptions.append(f"All fixed and weighted control of {name} is taken as observed.")
     if held.any():
         assumptions.append(
             f"The fixed coordinates of {name} cannot be freed without its observations, and count "
@@ -369,6 +382,9 @@ def listed_epoch(name: str, positions: Positions) -> Epoch:
         concerns=lambda: ((*positions.origin.doubts, *_listed_failure(positions)), warnings),
         assumptions=tuple(assumptions),
         lost_correlations=positions.stated is None or bool(held.any()),
+        observed_positions=positions.observed_positions and not (own["free"] or held.any()),
+        loose_control=positions.loose_control,
+        unvouched=unvouched,
         **own,
     )
     if positions.stated is None:

@@ -88,7 +88,7 @@ class OwnWorkbook:
     system: str | None
     reference: str | None
     observed: Mapping[str, Any]
-    """`planned`, `models` and `positioned`, as a note has them."""
+    """What was observed, and whether it is a plan, as a note has it."""
 
 
 def own_workbook(path: Path) -> OwnWorkbook | None:
@@ -114,11 +114,19 @@ def own_workbook(path: Path) -> OwnWorkbook | None:
     failed = summary.get("outcome", "").startswith("Needs attention")
     failure = summary.get("verdict") if failed and not doubts else None
     axes, system, reference = map(summary.get, ("axes", "crs", "reference"))
-    observed = {
+    observed: dict[str, Any] = {
         "planned": "planned" in summary or summary.get("outcome", "").startswith("Plan"),
         "models": summary.get("models", "").replace(",", " ").split(),
         "positioned": "positioned" in summary,
+        "observed_positions": "observed positions" in summary,
+        "loose_control": "loose control" in summary,
     }
+    if "points with unobserved axes" in summary:
+        observed["unobserved"] = {
+            name: key.removeprefix("unobserved: ")
+            for key, name in pairs
+            if key.startswith("unobserved: ")
+        }
     return OwnWorkbook(columns, unit[1], axes, doubts, failure, system, reference, observed)
 
 

@@ -16,9 +16,15 @@ from ..frames.horizon import is_grid, point_covariances
 from ..problem.point_table import PointTable
 from ..problem.problem import Origin
 from ..units import Units
-from ..view.document import VERSION
+from ..view.document import VERSION, what_holds_the_datum
 from ..view.figures import Doubt
 from .session import ReadingSession
+
+_AXES_OF_MODELS = {
+    "height_difference": "zu",
+    **dict.fromkeys(("direction", "angle", "azimuth", "distance"), "xyen"),
+    **dict.fromkeys(("slope_distance", "zenith_angle", "vector"), "xyzenu"),
+}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -55,6 +61,14 @@ class Positions:
     """Of the adjustment behind one of the program's own tables."""
     positioned: bool = False
     """Whether that had nothing but observed positions."""
+    observed_positions: bool = False
+    """Whether it had any."""
+    loose_control: bool = False
+    """Whether the errors of its weighted control outweigh those of the network."""
+    unobserved: Mapping[str, str] = attrs.field(factory=dict)
+    """By id, the axes of its control that no observation in use involves."""
+    unobserved_known: bool = False
+    """Whether the file tells all of those, which an older one may not."""
 
 
 def require_measured(said: Mapping[str, Any], place: Place) -> None:
@@ -153,6 +167,35 @@ def stored_frame(settings: Mapping[str, Any]) -> Frame:
     return Plane(settings["axes"], crs=settings["crs"])
 
 
+def _unobserved(
+    document: Mapping[str, Any], sigmas: Array, letters: str
+) -> tuple[dict[str, str], bool]:
+    """And whether that is all. An older result lacks the key, but has its observations."""
+    if "unobserved" in document:
+        return {name: "".join(axes) for name, axes in document["unobserved"].items()}, True
+    seen: dict[str, set[str]] = {}
+    weighted, certain = set(), True
+    for row in (own for own in document["observations"] if not own["excluded"]):
+        if not (points := row.get("points", ())):
+            # A formula may involve any coordinate.
+            return {}, False
+        if len(points) == 1 and row.get("group") == "control":
+            weighted.add(points[0])
+            continue
+        certain &= row["model"] in _AXES_OF_MODELS
+        for name in points:
+            seen.setdefault(name, set()).update(_AXES_OF_MODELS.get(row["model"], letters))
+    found = {
+        name: "".join(
+            axis
+            for axis, sigma in zip(letters, own, strict=True)
+            if (sigma == 0 or (sigma > 0 and name in weighted)) and axis not in seen.get(name, ())
+        )
+        for name, own in zip(document["points"], sigmas.tolist(), strict=True)
+    }
+    return {name: axes for name, axes in found.items() if axes and seen}, certain
+
+
 def _stored(document: Mapping[str, Any], origin: Origin) -> Positions:
     rows, frame = list(document["points"].values()), stored_frame(document["settings"]["frame"])
 
@@ -183,6 +226,11 @@ def _stored(document: Mapping[str, Any], origin: Origin) -> Positions:
     _ = [(row["model"], row["excluded"], row["suspect"]) for row in document["observations"]]
     _ = [float(row.get("w") or 0) for row in document["observations"] if row["suspect"]]
     _ = summary["global_test"] and float(summary["global_test"]["statistic"])
+    unobserved, certain = _unobserved(document, sigmas, "enu" if frame.geocentric else "xyz")
+    keys = ("excluded", "model", "group", "quantity", "sigma_adjusted")
+    holding = what_holds_the_datum(
+        {key: np.array([row.get(key) for row in document["observations"]], object) for key in keys}
+    )
     return Positions(
         ids=list(document["points"]),
         coordinates=coordinates,
@@ -192,6 +240,10 @@ def _stored(document: Mapping[str, Any], origin: Origin) -> Positions:
         units=Units(**document["settings"]["units"]),
         origin=attrs.evolve(origin, doubts=doubts),
         document=document,
+        observed_positions=holding["observed_positions"],
+        loose_control=holding["loose_control"],
+        unobserved=unobserved,
+        unobserved_known=certain,
     )
 
 

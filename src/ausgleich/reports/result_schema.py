@@ -33,6 +33,7 @@ _ADDED_LATER = {
     "tolerances",
     *attrs.fields_dict(books.BookFigures),
     "reductions",
+    "unobserved",
 }
 """The keys that a result of an earlier release lacks."""
 
@@ -114,6 +115,7 @@ def _result_parts() -> dict[str, tuple[str, Schema]]:
         "face_means": ("Of targets read more than once.", list_of(_record(books.FaceMean))),
         "traverses": ("Their misclosures.", list_of(_record(books.Traverse))),
         "level_lines": ("Of the levels in field books.", list_of(_record(books.LevelLine))),
+        "unobserved": ("By id, the axes of control that no observation involves.", map_of(text)),
         "groups": ("By name of group.", map_of(group)),
         "variance_components": ("By name of group.", map_of(_record(VarianceComponent))),
         "scale": ("Estimates of the spread of the errors.", map_of(_record(ScaleEstimate))),

@@ -44,7 +44,13 @@ from .fits.roots import backward_row_findings
 from .fits.shapes import NO_SCATTER, UNUSED_SCATTER, ShapeFit, shape_fits
 from .named import named
 from .observation_table import observation_rows
-from .point_tables import parameter_rows, point_rows, relative_rows, turn_orientations
+from .point_tables import (
+    parameter_rows,
+    point_rows,
+    relative_rows,
+    turn_orientations,
+    unobserved_control,
+)
 from .reductions import reduction_cautions, reduction_rows
 from .summary import Scaling, group_summary, scaling_of, summarise
 from .tolerances import check_tolerances, tolerance_doubts, with_tolerances
@@ -139,6 +145,10 @@ class Analysis(ResultView):
     @cached_property
     def adjusted(self) -> Array:
         return np.asarray((self.precision.columns >= 0).any(axis=1))
+
+    @cached_property
+    def unobserved(self) -> Mapping[str, str]:
+        return {} if self.inputs_only else unobserved_control(self.precision)
 
     @cached_property
     def point_covariances(self) -> Array:

@@ -30,6 +30,17 @@ def settled_axes(precision: Precision) -> Array:
     )
 
 
+def unobserved_control(precision: Precision) -> dict[str, str]:
+    """By id, the axes that have a sigma only because they are fixed or weighted."""
+    network, active = precision.network, precision.system.table.active
+    if not network.ids:
+        return {}
+    observed = network.touched(active & (np.arange(len(active)) < len(network.stated)))
+    idle = settled_axes(precision) & ~network.coordinates(observed)
+    letters = np.array([*("enu" if network.frame.geocentric else "xyz")])
+    return {network.ids[row]: "".join(letters[idle[row]]) for row in np.flatnonzero(idle.any(1))}
+
+
 def _ellipse(local: Array, present: Any) -> Nested:
     return Nested(present, dict(zip(("major", "minor", "azimuth"), ellipses(local), strict=True)))
 

@@ -28,11 +28,13 @@ from ..results.analysis import Analysis
 from ..results.result import Result
 from ..results.running import analyse
 from ..units import LENGTH_UNITS, Units
+from ..view.figures import Doubt
 from ..view.point_errors import Share
 
 PointSource: TypeAlias = ArrayLike | Mapping[Any, Any] | Result | Adjustment | os.PathLike[str]
 
 _NEAR = 1e4  # m
+_COUNTING = 4
 
 
 @attrs.frozen(eq=False)
@@ -126,6 +128,18 @@ class PointSet:
                 )
 
 
+def _counting(name: str, rows: Array) -> tuple[Doubt, ...]:
+    """Point numbers before x and y make an array look like one of points in space."""
+    first = rows[:, 0]
+    if len(rows) < _COUNTING or np.isnan(rows).any() or first[0] % 1 or (np.diff(first) != 1).any():
+        return ()
+    message = (
+        f"the first column of {name} counts from {first[0]:g} to {first[-1]:g}, as ids do, but is "
+        "taken as x; pass the coordinates alone, or if it is x, name the columns x, y and z"
+    )
+    return (Doubt("names", message),)
+
+
 def _of_numbers(name: str, given: Any) -> PointSet:
     index = index_of(given)
     keys = list(given) if isinstance(given, Mapping) else list(index) if holds_ids(index) else None
@@ -146,6 +160,8 @@ def _of_numbers(name: str, given: Any) -> PointSet:
     headers = tuple(own for own in getattr(given, "columns", ()) if isinstance(own, str))
     said = f"the columns of {name} are taken in their order: {listed(headers)}"
     origin = Origin(warnings=(said,) * bool(headers))
+    is_bare = keys is None and errors is None and not headers
+    origin = attrs.evolve(origin, doubts=_counting(name, rows) if is_bare else ())
     points = PointSet(
         name, ids, rows, keys is not None, origin=origin, keys=keys, index=index, headers=headers
     )

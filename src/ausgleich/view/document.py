@@ -1,13 +1,16 @@
 """The JSON document, with its large tables still held as columns."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from .._version import __version__
+from ..arrays import Array
 from ..frames import Ellipsoid
 from ..frames.sizes import size_of
+from ..units import LENGTH
 from .columns import ResultTable
 from .view import ResultView
 
@@ -48,6 +51,28 @@ NOTE_SUFFIX = ".meta.json"
 """Of the note beside a table of points, in place of its `.csv`."""
 
 
+_POSITIONS = ("coordinate", "latitude", "longitude", "ellipsoidal_height")
+_LOOSE = 3.0
+"""Control is loose if its adjusted sigmas are so many times those of the measured lengths."""
+
+
+def what_holds_the_datum(columns: Mapping[str, Array]) -> dict[str, bool]:
+    """From the columns of the observations: positions that were measured, or loose control."""
+    used, models = ~np.asarray(columns["excluded"], dtype=bool), columns["model"]
+    control = (columns["group"] == "control") & np.isin(
+        models, (*_POSITIONS, "east_offset", "north_offset")
+    )
+    sigmas = np.asarray(columns.get("sigma_adjusted", np.zeros(len(used))), dtype=float)
+    lengths = used & (columns["quantity"] == LENGTH) & (sigmas > 0)
+    ours, theirs = sigmas[lengths & control], sigmas[lengths & ~control]
+    return {
+        "observed_positions": bool((used & ~control & np.isin(models, _POSITIONS)).any()),
+        "loose_control": bool(
+            len(ours) and len(theirs) and np.median(ours) > _LOOSE * np.median(theirs)
+        ),
+    }
+
+
 def what_was_observed(result: ResultView) -> dict[str, Any]:
     """The models in use, and whether all rows are positions, which settles the datum."""
     columns = result.table("observations").flat()
@@ -56,6 +81,8 @@ def what_was_observed(result: ResultView) -> dict[str, Any]:
     return {
         "models": sorted(set(columns["model"][used].tolist())),
         "positioned": all(first.tolist()) and not any(second.tolist()),
+        **what_holds_the_datum(columns),
+        "unobserved": dict(result.unobserved),
     }
 
 
@@ -101,6 +128,7 @@ def document(result: ResultView) -> dict[str, Any]:
         "inputs": plain(result.inputs),
         "reference": plain(result.reference),
         "points": result.table("points"),
+        "unobserved": dict(result.unobserved),
         "parameters": result.table("parameters"),
         "derived": plain(dict(result.derived)),
         "derived_covariance": result.derived_covariance.tolist(),

@@ -134,6 +134,10 @@ class ResultView(Protocol):
         """Whether any coordinate of a point is an unknown."""
 
     @property
+    def unobserved(self) -> Mapping[str, str]:
+        """By id, the axes of fixed or weighted control that no observation in use involves."""
+
+    @property
     def point_covariances(self) -> Array:
         """Of shape (points, 3, 3), in x, y and z."""
 

@@ -5,12 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import listed
 from ...formats.lists.systems import other_heights
 from ...problem.spellings import look_alikes
 from ...units import ANGLE, LENGTH
 from ...view.display import Display
 from ...view.figures import Doubt
+from ..epoch import Epoch, motion_fields
 from ..listings import (
     changed_control,
     copied_epoch,
@@ -27,21 +29,50 @@ from .stable_points import EXPLAINED, common_offset, naming_advice
 
 _LEAST_SWAP = 0.1
 """A distance (m) that tells two marks apart."""
+_BEYOND_CHANCE = 4.0
+"""In sigmas."""
+
+
+def _sigma_along(epoch: Epoch, rows: Array, field: Array) -> float:
+    """Of the sum of the coordinates times `field`; an upper bound if correlations are lost."""
+    cofactors = epoch.cofactors(rows, field[:, None] @ epoch.turn)
+    variance = cofactors.sum()
+    if not epoch.positioned:
+        variance = np.sqrt(np.maximum(cofactors.diagonal(), 0)).sum() ** 2
+    return float(np.sqrt(max(variance, 0) * max(1, epoch.omega / epoch.dof if epoch.dof else 1)))
+
+
+def _moved_as_a_whole(series: Series, leg: Leg, motion: str) -> bool:
+    """Whether the datum took up more of this motion than the errors of the points explain."""
+    if not leg.overlap.is_free(motion) or not leg.found.datum.any():
+        return False
+    epochs, axes = [series.epochs[k] for k in leg.numbers], leg.overlap.axes[leg.found.datum]
+    rows = [own[leg.found.datum] for own in leg.overlap.rows]
+    ours, theirs = (epoch.coordinates[own] for epoch, own in zip(epochs, rows, strict=True))
+    fields = axes.swapaxes(1, 2) @ axes @ motion_fields(epochs[0].frame, ours)[motion]
+    for field in np.moveaxis(fields, 2, 0):
+        sigmas = [_sigma_along(epoch, own, field) for epoch, own in zip(epochs, rows, strict=True)]
+        if abs(np.nansum(field * (theirs - ours))) > _BEYOND_CHANCE * np.hypot(*sigmas) > 0:
+            return True
+    return False
 
 
 def _lost_slide(series: Series, leg: Leg) -> Iterator[Doubt]:
     """Observed positions have no datum to change, but a stored result is compared as if it had."""
     first, later = (series.epochs[number] for number in leg.numbers)
-    if (
-        first.positioned
-        and later.positioned
-        and any(common_offset(leg, series, Display(first.units)))
-    ):
+    if not all(epoch.positioned or epoch.observed_positions for epoch in (first, later)):
+        return
+    if first.positioned and later.positioned:
+        shifted = any(common_offset(leg, series, Display(first.units)))
+    else:
+        shifted = _moved_as_a_whole(series, leg, "shift")
+    if shifted or any(_moved_as_a_whole(series, leg, own) for own in ("rotation", "tilt")):
+        verb, noun = ("shifted", "shift") if shifted else ("turned", "turn")
         yield Doubt(
             "datum",
             f"{first.name} and {later.name} rest on observed positions, and the points that count "
-            "as stable shifted together, which a stored result cannot tell from a change of the "
-            "datum; give the epochs' configs, in which that shift is tested",
+            f"as stable {verb} together, which a stored result cannot tell from a change of the "
+            f"datum; give the epochs' configs, in which that {noun} is tested",
         )
 
 

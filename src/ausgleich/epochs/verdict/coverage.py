@@ -9,6 +9,9 @@ from ...view.figures import Doubt
 from ..epoch import PARTS
 from ..series import Series
 
+_SAME_HEIGHT = 1e-4
+"""Heights this close (m) differ by rounding at most."""
+
 
 def _by_part(parts: set[tuple[str, str]], ids: Sequence[str]) -> str:
     """Such as "the position of A and the height of A, B"."""
@@ -52,3 +55,34 @@ def partly_compared(series: Series) -> Iterator[str]:
     adjusted = {part for own in series.epochs for part in own.parts(own.known & ~own.held)}
     if words := _by_part(adjusted - starts.keys(), series.ids):
         yield f"Not compared, as no two epochs can test it: {words}."
+    if words := _by_part(_changed_heights(series) - adjusted - starts.keys(), series.ids):
+        yield f"Not compared, as no epoch adjusts it, though it differs between them: {words}."
+
+
+def _changed_heights(series: Series) -> set[tuple[str, str]]:
+    found = set()
+    for leg in (own for own in series.legs if not own.overlap.first.frame.geocentric):
+        ours, theirs = (
+            series.epochs[number].coordinates[rows, 2]
+            for number, rows in zip(leg.numbers, leg.overlap.rows, strict=True)
+        )
+        found |= {(name, "height") for name in leg.names(np.abs(theirs - ours) > _SAME_HEIGHT)}
+    return found
+
+
+def weakly_compared(series: Series) -> Iterator[str]:
+    """What the control of a stored result takes from the test."""
+    for epoch in (own for own in series.epochs if own.unvouched):
+        held = {name for name, _ in epoch.parts(epoch.held)}
+        if names := [name for name in series.ids if name in held]:
+            yield (
+                f"{epoch.name} does not tell whether its fixed points ({listed(names)}) were "
+                "observed; one that was not seems to have stayed. Give its config, or write it "
+                "again."
+            )
+    if loose := [epoch.name for epoch in series.epochs if epoch.loose_control]:
+        yield (
+            f"The test is blunt: the errors of the weighted control of {listed(loose)} are in "
+            "the sigmas of all points, and can hide a movement. Give the epochs' configs, whose "
+            "control is freed."
+        )

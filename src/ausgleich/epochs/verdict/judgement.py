@@ -12,7 +12,7 @@ from ..epoch import ADJUSTMENT
 from ..levels import ALARM
 from ..series import Series
 from ..tables import ShiftTables
-from .coverage import partly_compared
+from .coverage import partly_compared, weakly_compared
 from .movements import moved_in_steps, moved_steadily, movements
 from .stable_points import (
     common_offset,
@@ -89,6 +89,7 @@ def judge(tables: ShiftTables, doubts: tuple[Doubt, ...], display: Display) -> V
     if series.not_compared:
         findings.append(f"Not compared: {listed(list(series.not_compared))}.")
     findings += partly_compared(series)
+    findings += weakly_compared(series)
     headline = (dispute := dispute_words(series)) + headline
     if doubts:
         codes = listed(list(dict.fromkeys(doubt.code for doubt in doubts)))

@@ -78,6 +78,7 @@ def _noted(
         if not {*note.get("heights", ())} <= {"ellipsoid", "geoid"}:
             raise exported.damaged_note(path)
         _ = ", ".join(note.get("models", ()))
+        _ = ", ".join(note.get("unobserved", {}).values())
         doubts = [Doubt(**doubt) for doubt in note.get("doubts", ())]
         frame = positions.stored_frame(note["frame"]) if "frame" in note else frame
         return frame, Units(**note["units"]), doubts
@@ -270,6 +271,10 @@ def read_point_list(
         note=note,
         models=frozenset(observed.get("models", ())),
         positioned=bool(observed.get("positioned")),
+        observed_positions=bool(observed.get("observed_positions")),
+        loose_control=bool(observed.get("loose_control")),
+        unobserved=observed.get("unobserved", {}),
+        unobserved_known="unobserved" in observed or "heights" in observed,
         lines=found.lines if isinstance(source, Path) else None,
         declared=declared,
         header_units=frozenset(session.coordinate_units or {book.unit if book else ""}),

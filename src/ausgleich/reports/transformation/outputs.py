@@ -40,6 +40,7 @@ def _tables(view: TransformationView) -> Tables:
     display = Display(view.result.units)
     note = table_note(view.result)
     del note["frame"], note["planned"], note["models"], note["positioned"]
+    del note["observed_positions"], note["loose_control"], note["unobserved"]
     note["heights"] = sorted(view.heights)
     if view.reference:
         note["reference"] = {"crs": view.reference.crs, "epoch": view.reference.epoch}
