@@ -177,3 +177,38 @@ def test_a_starnet_file_adjusts_once_the_questions_are_answered(folder, has_book
     points = Adjustment.from_file("job.yaml").solve().to_dict()["points"]
     for name, east in (("D", 2000), ("C", 2300))[: 1 + has_book]:
         assert (points[name]["x"], points[name]["y"]) == pytest.approx((east, 1400), abs=1e-6)
+
+
+@pytest.mark.parametrize(("book", "marks"), [("ft", "m"), ("m", "ft"), ("ft", "ft")])
+def test_bare_control_gets_the_unit_that_fits(folder, book, marks):
+    size = {"m": 1.0, "ft": 0.3048}
+    shots = f"A,R,0,{100 / size[book]}\nA,N,100,{50 / size[book]}\n"
+    files = {
+        "b.csv": f"station,target,HA [gon],HD [{book}]\n{shots}",
+        "c.csv": f"id,easting,northing\nA,0,0\nR,0,{100 / size[marks]}\n",
+    }
+    result = initialised(folder, files)[1]
+    assert result.points["N"].x == pytest.approx(50, abs=1e-3)
+    # Only the kind of foot stays open, where no file names it.
+    assert bool(result.verdict.doubts) == (book == "m")
+
+
+def test_bare_control_that_nothing_checks_is_doubted_until_it_is_confirmed(folder):
+    files = {
+        "b.csv": "station,target,HA [gon],HD [ft]\nA,R,0,\nA,N,100,50\n",
+        "c.csv": "id,easting,northing\nA,10,10\nR,10,100\n",
+    }
+    run, result = initialised(folder, files)
+    assert "c.csv" in run.err and [doubt.code for doubt in result.verdict.doubts] == ["units"]
+    config = folder / "job.yaml"
+    config.write_text(config.read_text().replace("ASSUMED:", ""))
+    assert not Adjustment.from_file(config).solve().verdict.doubts
+
+
+def test_control_whose_zeros_gsi_cannot_keep(folder):
+    words = "21.322+{:08d} 22.322+10000000 31..00+00100000"
+    book = "110001+0000000A 84..10+00000000 85..10+00000000 86..10+00000000 88..10+00000000\n"
+    book += f"110002+0000000R {words.format(0)}\n110003+00000007 {words.format(10000000)}\n"
+    marks = "id,easting,northing,height\nA,0,0,0\nR,0,100,0\n007,100,0,0\n"
+    result = initialised(folder, {"b.gsi": book, "c.csv": marks})[1]
+    assert "names" in [doubt.code for doubt in result.verdict.doubts]

@@ -30,9 +30,11 @@ _FAR_BETTER, _GROSS = 5.0, 20.0
 _OPEN = {
     "angle": "the unit of the angles",
     "length": "the unit of the bare lengths",
+    "list_length": "the unit of the bare coordinates",
     "order": "the order of the columns",
     "east": "the column of the eastings",
 }
+_CONFIG_KEYS = {"east": "columns", "list_length": "length"}
 
 
 def _problem(starter: Starter) -> Problem:
@@ -91,14 +93,16 @@ def _with_parts(starter: Starter) -> Starter:
     return attrs.evolve(starter, wanted=needed)
 
 
+def _misfit(starter: Starter) -> float:
+    try:
+        return max(1.0, _determined(starter)[1])
+    except InputError:
+        return math.inf
+
+
 def _best(choices: list[Starter]) -> tuple[int, bool]:
     """The first, unless another fits far better; and whether the fit decides."""
-    fits = []
-    for choice in choices:
-        try:
-            fits.append(max(1.0, _determined(choice)[1]))
-        except InputError:
-            fits.append(math.inf)
+    fits = [_misfit(choice) for choice in choices]
     good = [number for number, fit in enumerate(fits) if fit <= _FAR_BETTER * min(fits)]
     # Where no choice comes near fitting, something else is wrong, and may favour either.
     return good[0], len(good) == 1 and min(fits) < _GROSS**2
@@ -125,16 +129,30 @@ def _as_stored(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict
         size = found.factor * starter.units.factor(LENGTH)
         unit = min(("m", "ft", "us-ft"), key=lambda unit: abs(LENGTH_UNITS[unit] - size))
         other = attrs.evolve(other, list_length=unit)
-        notes["length"] = f"the lists are in {unit}, as the books' stored points show"
     # Heights show no order, and neither do points that agree both ways round.
     turned = attrs.evolve(other, order=ORDERS[other.order == ORDERS[0]])
     shown = [_agreement(own) for own in (other, turned)]
     agrees, also_turned = (bool(own and own.is_as_stated) for own in shown)
     if not agrees or (other is not starter and _best([other, starter, turned])[0]):
         return starter, {}
+    if other.list_length or other.list_lengths:
+        unit = other.units.length
+        notes["list_length"] = f"the lists are in {unit}, as the books' stored points show"
     if not also_turned:
         notes["order"] = "as in the points that the books store"
     return other, notes
+
+
+def _fits_only_in_feet(starter: Starter, questions: Mapping[str, tuple[str, ...]]) -> bool:
+    """Where no file names feet, only a gross misfit that they remove speaks for them."""
+    if not any(own.is_bare for own in starter.lists) or all(
+        book.has_bare_lengths for book in starter.books
+    ):
+        return False
+    metric = _misfit(_at_its_best(starter, questions))
+    if metric <= _GROSS * _FAR_BETTER:
+        return False
+    return _misfit(_at_its_best(attrs.evolve(starter, list_length="ft"), questions)) < _GROSS
 
 
 def _settled(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[str, str]]:
@@ -149,6 +167,11 @@ def _settled(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[s
     if "order" in stated or "order" in notes:
         del questions["order"]
     questions = {key: answers for key, answers in questions.items() if answers}
+    if "length" not in stated and "list_length" not in notes:
+        if starter.list_lengths:
+            questions["list_length"] = starter.list_lengths
+        elif _fits_only_in_feet(starter, questions):
+            questions = {"list_length": ("ft", "us-ft"), **questions}
     for key, answers in list(questions.items()):
         del questions[key]
         choices = [attrs.evolve(starter, **{key: answer}) for answer in answers]  # type: ignore[arg-type]
@@ -164,7 +187,7 @@ def _settled(starter: Starter, stated: Collection[str]) -> tuple[Starter, dict[s
                 "warning",
                 f"nothing shows {what} in {listed(starter.files_without(key))}, and "
                 f"{answers[number]} is assumed. If it is {others}, coordinates come out wrong; "
-                f"check `{'columns' if key == 'east' else key}` where the config says ASSUMED",
+                f"check `{_CONFIG_KEYS.get(key, key)}` where the config says ASSUMED",
             )
     return starter, notes
 

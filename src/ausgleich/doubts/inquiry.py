@@ -145,8 +145,8 @@ def causes(
     found += unseen_causes(effects)
     # A prism constant and a scale error that fit alike are both named.
     least = max((c.gain * (0.9 if c.doubt.code == "reduction" else 1.2) for c in found), default=0)
-    found += (cause for cause in common_errors(effects) if cause.gain > least)
     moved = _moved_control(effects)
+    found += (cause for cause in common_errors(effects, moved) if cause.gain > least)
     if not any(c.doubt.code in ("heights", "curvature", "reduction") or c.gain for c in found):
         found += _against_control(wrong_heights(effects), moved)
     found += directions.shifted_zeros(effects)

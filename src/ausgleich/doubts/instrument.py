@@ -1,6 +1,6 @@
 """What holds for the instrument throughout: errors in all readings of a kind, or its attitude."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from .evidence.sights import VERTICAL, Sights, described, rows_of, unlevelled_te
 _FEWEST_ROWS = 3
 _KINDS = (("distance", "slope_distance", 1), ("slope_distance", "distance", -1))
 _LARGEST_CONSTANT = 1.0  # m
+_LARGEST_INDEX_ERROR = np.radians(0.1)
 _UPRIGHT, _LEANING, _ON_ITS_SIDE = np.cos(np.radians([5, 20, 45]))
 _HELD = 1e-3
 """A given point that moves by less than this share of the figure is control."""
 
 
-def common_errors(effects: Effects) -> Iterator[Cause]:
+def common_errors(effects: Effects, moved: Sequence[Cause]) -> Iterator[Cause]:
+    """`moved` is the control point that explains the misfit, if one does."""
     if effects.sizes.max(initial=0.0) < FIRM - 1:
         return
     kinds = (
@@ -46,6 +48,9 @@ def common_errors(effects: Effects) -> Iterator[Cause]:
             continue
         effect = effects.of(rows)
         if quantity == LENGTH and abs(effect.size) > _LARGEST_CONSTANT:
+            continue
+        has_rival = any(cause.gain > 0.98 * effect.gain - 2 * AS_GOOD for cause in moved)
+        if quantity == ANGLE and has_rival and abs(effect.size) > _LARGEST_INDEX_ERROR:
             continue
         if effects.explains(effect, plausible=False) and effects.is_most(effect):
             shift = effects.shift(effect.size * effect.hidden)

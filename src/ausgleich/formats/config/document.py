@@ -261,8 +261,9 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, outer: FileContent) -> FileContent:
     for line, note in assumed_choices(source.text):
-        source.session.warn(
-            f"this setting is assumed: {note}. Check it, and then delete the comment",
+        source.session.doubt(
+            "units" if "unit" in note else "axes",
+            f"this setting is assumed: {note}. Check it, and then delete the comment.",
             Place(str(source.path), line),
         )
     return read_config(

@@ -10,6 +10,7 @@ from ...errors import InputError, Place, listed
 from ..cut_off import CUT_OFF, is_cut_short
 from ..session import ReadingSession
 from ..source import Source
+from .carried import Carried
 from .fields import Fields, statements, words_of
 from .inline import NAMES, REPORTING, Mode, changed, keyword
 from .lines import LineReader
@@ -24,6 +25,7 @@ class _Files:
     project: Project
     questions: Questions
     records: Records
+    carried: Carried
     aliases: dict[str, str] = attrs.Factory(dict)
     depth: int = 0
 
@@ -41,11 +43,13 @@ class _Files:
         path = find_file(Path(place.file or "").parent, name.strip("\"'"))
         text = self.open(path)
         self.depth += 1
+        options = self.carried.options
         try:
             if self.read(lines, mode, path, text) != mode:
                 self.session.warn(f"the inline options of {path.name} end with that file", place)
         finally:
             self.depth -= 1
+            self.carried.options = options
 
     def _alias(self, mode: Mode, words: list[str]) -> Mode:
         kind = keyword("".join(words[:1]), ("NAME", "ON", "OFF"), "or unsupported .ALIAS")
@@ -69,6 +73,8 @@ class _Files:
             raise InputError(".3REDUCE is read only in a job that is stated to be 2D; write .3D")
         else:
             mode = changed(mode, Mode.of(self.project), name, words)
+            carried = changed(self.carried.mode, Mode.of(self.project), name, words)
+            self.carried.follow(carried, statement, place)
         if name == "INSTRUMENT" and mode.instrument not in (DEFAULT, *self.project.instruments):
             self.project.instruments[mode.instrument] = None
             known = [key for key, entry in self.project.instruments.items() if key and entry]
@@ -103,6 +109,7 @@ class _Files:
                     continue
                 code, *words = words_of(statement)
                 lines.read(Fields(mode, place, self.questions, self.aliases), code.upper(), words)
+                self.carried.question(self.session, mode, code.upper(), place)
                 if number == last and text[-1] in "0123456789.":
                     self._question_end(text, place)
             except InputError as error:
@@ -135,7 +142,9 @@ def _companions(source: Source, project: Project) -> list[Path]:
 
 
 def read_records(source: Source, project: Project, questions: Questions) -> Records:
-    files = _Files(source.session, project, questions, Records())
+    carried = source.session.inline_options.setdefault(project.listing, Carried(Mode.of(project)))
+    carried.default = Mode.of(project)
+    files = _Files(source.session, project, questions, Records(), carried)
     for path in _companions(source, project):
         with source.session.faults.caught(Place(str(project.listing or path))):
             text = source.text if path == source.path else files.open(path)

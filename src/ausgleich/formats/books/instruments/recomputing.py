@@ -241,6 +241,7 @@ def _summarise(log: Log, shots: Shots, found: _Comparison, explained: Array) -> 
             f"the stored coordinates of {fit.sum()} shot(s) follow from the readings within "
             f"{gap[fit].max():.4f} m in plan and {height_gap[fit].max():.4f} m in height{scale}"
         )
+    off &= ~np.isin(shots.line, list(log.source.table.excluded_lines))
     if off.any():
         lines = shots.line[off][np.argsort(-np.maximum(gap, height_gap)[off], kind="stable")]
         log.say(

@@ -20,6 +20,7 @@ from ....view.books import BookEntry
 from ...books.book import FieldBook, LevelBook, Remark, StationBook
 from ...books.catalogue import instrument_format, read_book
 from ...books.copies import copied_readings
+from ...books.instruments import gsi
 from ...books.plain import table as plain
 from ...books.plain.columns import KEYS
 from ...books.plain.slips import carried_heights
@@ -215,7 +216,12 @@ class _Reader:
         rows: Any = book.recorded if isinstance(book, StationBook) else book.readings
         for item, lines in _excluded_lines(entries):
             if not (chosen := (rows.line >= lines.start) & (rows.line < lines.stop)).any():
-                item.fail(f"names line {item.text()}, where the book has no reading")
+                near = [*np.sort(rows.line[rows.line < lines.start])[-1:]]
+                near += [*np.sort(rows.line[rows.line >= lines.stop])[:1]]
+                item.fail(
+                    f"names line {item.text()}, where the book has no reading. A record of several "
+                    f"lines goes by one of them; the nearest: {listed([int(n) for n in near])}"
+                )
             rows = attrs.evolve(rows, excluded=rows.excluded | chosen)
         heights = {}
         for key in (key for key in _HEIGHT_KEYS if key in entries):
@@ -277,6 +283,32 @@ class _Reader:
         return attrs.evolve(table, books=(Link(np.arange(len(table)), booking),))
 
 
+def _doubt_lost_zeros(session: ReadingSession, books: list[FieldBook], marks: list[str]) -> None:
+    """GSI pads its ids with zeros, so it cannot tell 007 from 7."""
+    if not any(book.format == gsi.NAME for book in books):
+        return
+    names = [
+        {*book.readings.point}
+        if isinstance(book, LevelBook)
+        else {*book.recorded.station, *book.recorded.target}
+        for book in books
+    ]
+    known = set(marks)
+    unobserved = sorted(known.difference(*names))
+    for book, own in zip(books, names, strict=True):
+        lost = [mark for mark in unobserved if mark.lstrip("0") in own and mark[0] == "0"]
+        lost = [mark for mark in lost if mark.lstrip("0") not in known]
+        if lost and book.format == gsi.NAME:
+            session.doubt(
+                "names",
+                f"GSI keeps no leading zeros, so {listed([mark.lstrip('0') for mark in lost])} "
+                f"of this book and the listed {listed(lost)}, which no book observes, are taken "
+                "as different points. If they are the same, drop the zeros in the list; if not, "
+                "add `accept: [names]`.",
+                Place(book.file or None),
+            )
+
+
 def read_fieldbooks(
     session: ReadingSession, entries: Mapping[str, Node], content: FileContent
 ) -> None:
@@ -287,6 +319,7 @@ def read_fieldbooks(
             found += filter(None, [reader.read(node)])
     books = apart_between_books([booked.book for booked in found])
     session.lengths += [own for book in books for own in book_lengths(book)]
+    _doubt_lost_zeros(session, list(books), reader.marks)
     earlier = len(session.books)
     session.books += [booked.book for booked in found]
     for number, remark in copied_readings(session.books) if books and not session.planned else ():

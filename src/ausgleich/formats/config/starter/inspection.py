@@ -67,7 +67,9 @@ def _point_list(part: Part, order: str | None, options: dict[str, Any]) -> Point
                     break
                 if order or not tried or not lone.any():
                     lengths = sorted(session.coordinate_units & LENGTH_UNITS.keys())
-                    return PointList(part, tables[0], tried, tuple(lengths), _y_then_x(session))
+                    is_bare = any(not own.unit for own in session.lengths)
+                    titles = _y_then_x(session)
+                    return PointList(part, tables[0], tried, tuple(lengths), titles, is_bare)
                 if given.sum(axis=1).max() > 1:
                     halved = tables[0].ids[lone.argmax()]
         if halved is not None:

@@ -52,6 +52,8 @@ class PointList:
     """Which of metres and feet its headers name."""
     y_then_x: tuple[str, ...] = ()
     """The headers of y and x, if they stand in that order: in many countries, Y is then east."""
+    is_bare: bool = False
+    """Whether it has coordinates that name no unit."""
 
     @property
     def is_unordered(self) -> bool:
@@ -141,6 +143,7 @@ class Starter:
         parts = {
             "angle": (part for book, part in books if has_open_angles(book)),
             "length": (part for book, part in books if book.has_bare_lengths),
+            "list_length": (own.part for own in self.lists if own.is_bare),
             "order": (own.part for own in self.lists if own.is_unordered),
             "east": (own.part for own in self.lists if own.y_then_x),
         }
@@ -158,6 +161,17 @@ class Starter:
         feet = [unit for unit in named if unit != "m"]
         is_open = feet and any(book.has_bare_lengths for book in self.books)
         return (feet[0], "m") if is_open else ()
+
+    @property
+    def list_lengths(self) -> tuple[str, ...]:
+        """What the bare numbers of the control may be in, if other files have feet."""
+        named = [self.units.length, *(self.book_units(book).length for book in self.books)]
+        named += [unit for own in self.lists for unit in own.lengths]
+        feet = [unit for unit in (*named, *self.bare_lengths) if unit != "m"]
+        if not feet or not self.has_control or not any(own.is_bare for own in self.lists):
+            return ()
+        is_metric = self.units.length == "m" and not self.bare_lengths
+        return ("m", feet[0]) if is_metric else (feet[0], "m")
 
     @property
     def units(self) -> Units:

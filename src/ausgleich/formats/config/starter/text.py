@@ -182,7 +182,7 @@ def starter_text(starter: Starter, folder: Path | None, notes: dict[str, str]) -
     head = [("version: 1", ""), (f"title: {yaml_word(first.stem)}", "")]
     # Without a book, only a listing or the user knows the unit of a STAR*NET file.
     if starter.books or starter.states_length:
-        said = "; ".join(notes[key] for key in general if key in notes)
+        said = "; ".join(notes[key] for key in (*general, "list_length") if key in notes)
         said = said or "of bare numbers in tables, and of the report"
         head.append((f"units: {{{angle}length: {units.length}}}", said))
     parts: list[list[tuple[str, str]]] = [
