@@ -1,5 +1,6 @@
 """The doubts and the warnings of a comparison."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -52,7 +53,7 @@ def _moved_as_a_whole(series: Series, leg: Leg, motion: str) -> bool:
     fields = axes.swapaxes(1, 2) @ axes @ motion_fields(epochs[0].frame, ours)[motion]
     for field in np.moveaxis(fields, 2, 0):
         sigmas = [_sigma_along(epoch, own, field) for epoch, own in zip(epochs, rows, strict=True)]
-        if abs(np.nansum(field * (theirs - ours))) > _BEYOND_CHANCE * np.hypot(*sigmas) > 0:
+        if abs(np.nansum(field * (theirs - ours))) > _BEYOND_CHANCE * math.hypot(*sigmas) > 0:
             return True
     return False
 
