@@ -39,6 +39,9 @@ def repeats(codes: list[int]) -> Iterator[tuple[int, int, int]]:
 def _suspects(values: Array) -> Array:
     """The values in runs of three that come again. In most jobs this spares all further work."""
     blends = values[:-2] + np.pi * values[1:-1] + np.e * values[2:]
+    ordered = np.sort(blends)
+    if not np.count_nonzero(ordered[1:] == ordered[:-1]):
+        return np.zeros(len(values), dtype=bool)
     _, codes, counts = np.unique(blends, return_inverse=True, return_counts=True)
     return np.convolve(counts[codes] > 1, np.ones(3)) > 0
 
@@ -160,6 +163,8 @@ def copied_rows(table: ObservationTable) -> Iterator[tuple[str, Place]]:
 
 def _copies_of_books(table: ObservationTable) -> Iterator[tuple[str, Place]]:
     """Files that were made from a book. Its angles may be rewritten there, but not its lengths."""
+    if not table.books:
+        return
     in_book = np.zeros(len(table), dtype=bool)
     for link in table.books:
         in_book[link.rows] = True
