@@ -45,3 +45,10 @@ def test_a_released_note_of_observed_positions_is_read():
     table = RELEASED / "2" / "jobs" / "positioned.csv"
     (doubt,) = compare(table, table.with_name("positioned-later.csv")).verdict.doubts
     assert doubt.code == "datum"
+
+
+def test_a_released_table_says_which_control_it_never_observed():
+    table = RELEASED / "2" / "jobs" / "unobserved.csv"
+    comparison = compare(table, table.with_name("unobserved-later.yaml"))
+    assert sorted(comparison.stable) == ["A", "B", "C", "D"]
+    assert not comparison.moved
