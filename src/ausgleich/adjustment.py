@@ -9,7 +9,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 from . import progress as progress_log
-from .errors import Faults, choice
+from .errors import Faults, InputError, choice
 from .frames import Frame, Plane
 from .handles import contents
 from .model import Model
@@ -38,6 +38,13 @@ def _parameters(given: Iterable[Parameter] | Mapping[str, Any]) -> tuple[Paramet
         return tuple(given)
     keys = [key for key in attrs.fields_dict(Parameter) if key not in ("name", "_place")]
     for name, entry in given.items():
+        if isinstance(entry, Parameter):
+            raise InputError(f"{name} is a Parameter in a mapping; pass Parameters as a list")
+        if isinstance(entry, tuple | list):
+            raise InputError(
+                f"parameter {name} is {entry!r}; give one starting value, or bounds as in "
+                "{'lower': 1, 'upper': 2}"
+            )
         for key in entry if isinstance(entry, Mapping) else ():
             choice(f"key of {name}", key, keys)
     return tuple(

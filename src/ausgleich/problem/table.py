@@ -321,6 +321,15 @@ class ObservationTable:
         if not measured.any():
             raise InputError(f"`{key}` goes by name only for conditions and shapes; give one sigma")
         if name not in (known := dict.fromkeys(components[measured])):
+            if name in components[among & self.conditional()]:
+                remedy = (
+                    f"for an error that all rows share, write ({name}*k) for {name} in the formula "
+                    f"with `parameters: {{k: {{value: 1, sigma: 0.005}}}}`, or ({name} + k) with "
+                    "the value 0 for an offset"
+                    if key == "common_sigma"
+                    else "give that error in `sigmas`"
+                )
+                raise InputError(f"`{key}`: {name} is exact, since its sigma is 0; {remedy}")
             raise InputError(f"`{key}`: {unknown('measured value', name, known)}")
         return np.flatnonzero(measured & (components == name))
 

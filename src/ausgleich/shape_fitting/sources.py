@@ -261,6 +261,13 @@ def _of_columns(
     covariance = covariance_by_labels(covariance, columns, axes, renamed)
     if not np.size(columns["x"]):
         raise InputError(f"there are no points; {_FORMS}")
+    width = len(axes)
+    is_square = not isinstance(sigma, Mapping) and objects(sigma).shape == (width, width)
+    if is_square and np.size(columns["x"]) != width:
+        raise InputError(
+            f"`sigma` is a {width} by {width} matrix; pass a covariance as `covariance=`, or give "
+            "one sigma for each axis"
+        )
     group = Observations.from_columns(
         model, columns, sigma=sigma if stated else 1.0, covariance=covariance
     )

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, wrap
+from ..calculus.arcs import Arc, covered
 from ..calculus.expressions import Formula
 from ..model import CONSTANT
 from ..models.conditions import UncertainExpression
 from ..problem.network import Network, Term
 from ..problem.table import ObservationTable
+from ..units import ANGLE
 from .substitution import Equation, Substitution, substitution
 
 _LESS_VALUE = (("name", "value"), ("call", "-"))
@@ -51,6 +53,8 @@ class StandIn:
     high: float
     form: Substitution | None
     """How it does so. None if the formulas differ, and only a missing column suggests it."""
+    turn: float = 0.0
+    """That of the range as an `Arc`."""
 
     @property
     def curve(self) -> Term:
@@ -118,7 +122,9 @@ class StandIn:
 
     def places(self, state: Array) -> Array:
         """Where its rows lie in the curve's column."""
-        return np.asarray(self._places(state, state[[self.slot]])[0])
+        return Arc(self.low, self.high, self.turn).joined(
+            self._places(state, state[[self.slot]])[0]
+        )
 
     def misfits(self, state: Array, values: Array) -> Array:
         """Of each of its rows, in a line for each of these values of the unknown."""
@@ -209,6 +215,24 @@ def _stated(network: Network, formulas: list[_Rows]) -> set[str]:
     return alone | {name for name, own in declared.items() if own.fixed or own.sigma}
 
 
+def _range(network: Network, parts: list[StandIn]) -> Arc:
+    """Nothing is fitted yet, but a formula that repeats does so for any values of its unknowns."""
+    fixed = {name for name, own in network.declared_parameters.items() if own.fixed}
+
+    def misfits(own: StandIn, step: float) -> Array:
+        equation = own.calibration.equation
+        known: dict[str, Any] = {
+            name: network.given[slot] if name in fixed else 1 / np.sqrt(number + np.e)
+            for number, (name, slot) in enumerate(own.calibration.slots.items())
+        }
+        known |= {**equation.columns, own.column: equation.columns[own.column] + step}
+        found = np.ravel(equation.formula.evaluate(known))
+        return np.asarray(wrap(found) if own.curve.signature.model.quantity == ANGLE else found)
+
+    values = np.concatenate([own.calibration.equation.columns[own.column] for own in parts])
+    return covered(values, lambda step: np.concatenate([misfits(own, step) for own in parts]))
+
+
 def stand_ins(network: Network, table: ObservationTable) -> Iterator[StandIn]:
     terms = [t for t in network.terms if {"formula", "relation"} & dict(t.signature.options).keys()]
     if len(terms) < 2:
@@ -230,6 +254,6 @@ def stand_ins(network: Network, table: ObservationTable) -> Iterator[StandIn]:
             alike.setdefault((own.name, own.form and own.form.place), []).append(own)
         # Groups with formulas of their own may each calibrate a part of the range.
         for parts in alike.values():
-            low, high = min(own.low for own in parts), max(own.high for own in parts)
+            low, high, turn = _range(network, parts)
             first = min(parts, key=lambda own: bool(own.form and own.form.dropped))
-            yield attrs.evolve(first, low=low, high=high)
+            yield attrs.evolve(first, low=low, high=high, turn=turn)

@@ -52,6 +52,8 @@ class Curve:
     """The offset in x and y of one sigma from each place, of shape (2, places)."""
     coverage: float
     """The factor that makes it the confidence band."""
+    value_turns: Array
+    """What is added to each value so that angles on both sides of zero lie together, as in `x`."""
 
 
 class ResultView(Protocol):

@@ -56,7 +56,11 @@ _RIDGE = 1e-10
 def _entries(node: Node) -> dict[str, Node]:
     if isinstance(node.value, str):
         return {} if node.is_null else {"value": node}
-    return node.mapping(PARAMETER_KEYS)
+    entries = node.mapping(PARAMETER_KEYS)
+    for key in filter(entries.__contains__, _BOUNDS):
+        if str(entries[key].value).lower().lstrip("+-.") in ("inf", "infinity"):
+            entries[key].fail(f"is {entries[key].text()}; for no bound, leave `{key}` out")
+    return entries
 
 
 def _stated_quantity(entries: Mapping[str, Node]) -> str | None:

@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Sparse, sigmas_of
+from ...arrays import Array, Sparse, sigmas_of, wrap
+from ...calculus.arcs import Arc, covered
 from ...model import ALL_VALUES, CONSTANT, MEASURED
 from ...models import Linear
 from ...models.shapes import Shape
 from ...problem.network import Term
 from ...statistics.precision import Precision
+from ...units import ANGLE
 from ...view.view import Curve
 
 _MOST_IN_A_TERM = 50
@@ -92,6 +94,16 @@ class FittedCurve:
         predicted = self._call.predict(self._arguments(x, y))[:, 0]
         return np.asarray(predicted - (y if self.y.field is None else 0))
 
+    def range_of(self, variable: Variable) -> Arc:
+        """That which the rows in use have calibrated."""
+        x, y = self.x.values[self.used], self.y.values[self.used]
+
+        def shifted(step: float) -> Array:
+            misfit = self(x + step, y) if variable is self.x else self(x, y + step)
+            return wrap(misfit) if self.term.signature.model.quantity == ANGLE else misfit
+
+        return covered(variable.values[self.used], shifted)
+
     def _derivatives(self, x: Array, y: Array, fields: Sequence[str]) -> tuple[Array, bool]:
         """By each column of these fields, and whether they are exact.
 
@@ -127,16 +139,16 @@ class FittedCurve:
             sparse.csr_array(matrix) @ self.precision.selector(self.slots)
         )
 
-    def _guide(self, residuals: Array) -> tuple[Array, Array, Array]:
+    def _guide(self, given: Sequence[Array], residuals: Array) -> tuple[Array, Array, Array]:
         """Places near the curve from end to end, and how freely each coordinate may move."""
         x, y = (
-            (own.values + (0.0 if own.rows is None else residuals[own.rows]))
-            for own in (self.x, self.y)
+            (values + (0.0 if own.rows is None else residuals[own.rows]))
+            for own, values in zip((self.x, self.y), given, strict=True)
         )
         x, y = (part[np.isfinite(x + y)] for part in (x, y))
         spans, rising = np.array([np.ptp(x), np.ptp(y)]), self.slopes(x, y)[1]
         if not (np.any(rising > 0) and np.any(rising < 0)):
-            order, ends = np.argsort(x), np.append(x, self.x.values[self.used])
+            order, ends = np.argsort(x), np.append(x, given[0][self.used])
             along = np.linspace(ends.min(), ends.max(), _DRAWN)
             return along, np.interp(along, x[order], y[order]), np.array([0.0, 1.0])
         # The curve turns back, so it is followed round its middle, from the widest gap on.
@@ -154,7 +166,8 @@ class FittedCurve:
 
     def drawing(self, residuals: Array, coverage: _Coverage) -> Curve:
         with np.errstate(all="ignore"):
-            x, y, freedom = self._guide(residuals)
+            given = [self.range_of(own).joined(own.values) for own in (self.x, self.y)]
+            x, y, freedom = self._guide(given, residuals)
             for _ in range(_NEWTON_STEPS):
                 slopes = np.where(freedom[:, None] > 0, self.slopes(x, y), 0.0)
                 way = freedom[:, None] * slopes / (freedom @ slopes**2)
@@ -167,7 +180,8 @@ class FittedCurve:
         assert self.y.rows is not None
         title = formula_of(self.term) or self.term.signature.name
         names = title, self.x.name, self.y.name
-        return Curve(*names, self.y.rows, self.x.rows, self.x.values, x, y, band, factor)
+        turns = given[1] - self.y.values
+        return Curve(*names, self.y.rows, self.x.rows, given[0], x, y, band, factor, turns)
 
 
 def drawn_curves(precision: Precision, residuals: Array, coverage: _Coverage) -> Iterator[Curve]:

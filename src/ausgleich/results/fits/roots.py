@@ -69,7 +69,7 @@ def _once_a_turn(found: Array, rows: Array, middle: float) -> tuple[Array, Array
 
 
 def roots_of(function: _Function, readings: Array, sought: Variable, curve: FittedCurve) -> Array:
-    low, high = sought.values[curve.used].min(), sought.values[curve.used].max()
+    low, high, _ = arc = curve.range_of(sought)
     roots = np.full(len(readings), np.nan)
     for reach in _REACHES:
         ends = np.tile([low - reach * (high - low), high + reach * (high - low)], (len(roots), 1))
@@ -110,7 +110,7 @@ def roots_of(function: _Function, readings: Array, sought: Variable, curve: Fitt
             AusgleichWarning,
             stacklevel=4,
         )
-    return roots
+    return arc.as_written(roots, sought.values[curve.used])
 
 
 def named(values: Array) -> str:
@@ -131,8 +131,9 @@ def _extrapolated(name: str, roots: Array, low: float, high: float) -> str | Non
 
 def _unlike(curve: FittedCurve, read: Variable, readings: Array) -> str | None:
     """A curve that turns back or repeats has a root in its range for such readings too."""
-    low, high = read.values[curve.used].min(), read.values[curve.used].max()
-    far = readings[np.abs(readings - np.clip(readings, low, high)) > _UNLIKE * (high - low)]
+    low, high, _ = arc = curve.range_of(read)
+    places = arc.joined(readings)
+    far = readings[np.abs(places - np.clip(places, low, high)) > _UNLIKE * (high - low)]
     if _turns(curve) or not len(far):
         return None
     return (
@@ -155,7 +156,7 @@ def _roots_in_range(own: StandIn, state: Array) -> Array:
 
 def _turns_back(own: StandIn, state: Array, root: float) -> bool:
     """Whether the curve both rises and falls between the unknown's value and this root."""
-    way = np.linspace(state[own.slot], root, _GRID)
+    way = np.linspace(own.places(state)[0] if own.is_plain else state[own.slot], root, _GRID)
     steps = np.diff(own.misfits(state, way).mean(axis=1))
     rounding = _ROUNDING * np.abs(own.readings).max()
     return bool(np.any(steps > rounding) and np.any(steps < -rounding))

@@ -32,7 +32,10 @@ def _curves(result: ResultView) -> Iterator[str]:
         if not len(chosen := chosen[np.isfinite(columns["value"][curve.rows[chosen]])]):
             continue
         rows, (unit, size) = curve.rows[chosen], unit_of(curve.rows)
-        y, sigma = columns["value"][rows] / size, np.nan_to_num(columns["sigma"][rows]) / size
+        y, adjusted = (
+            (columns[key][rows] + curve.value_turns[chosen]) / size for key in ("value", "adjusted")
+        )
+        sigma = np.nan_to_num(columns["sigma"][rows]) / size
         x_unit, x_size, sigma_x = "", 1.0, None
         if curve.x_rows is not None:
             x_unit, x_size = unit_of(curve.x_rows)
@@ -40,7 +43,7 @@ def _curves(result: ResultView) -> Iterator[str]:
         x, reach = curve.x[chosen] / x_size, 0.0 if sigma_x is None else sigma_x
         plot = Plot(
             padded(x - reach, x + reach),
-            padded(y - sigma, y + sigma, columns["adjusted"][rows] / size),
+            padded(y - sigma, y + sigma, adjusted),
             (
                 axis_name(shortened(curve.variable, 40), x_unit),
                 axis_name(shortened(curve.value_name, 30), unit),
