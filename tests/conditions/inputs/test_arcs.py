@@ -86,3 +86,11 @@ def test_an_infinite_bound_is_advised_to_be_left_out():
 def test_arguments_of_another_form_get_advice(given, advice):
     with pytest.raises(InputError, match=advice):
         fit_shape("circle", [[1, 0], [0, 1], [-1, 0], [0, -1]], **given)
+
+
+def test_the_reading_of_a_sample_does_not_bend_a_planned_curve():
+    sample = {"model": "expression", "expression": "a + b*x0", "value": 9, "sigma": 0.1}
+    curve = line(columns={"x": [1, 2, 3, 4], "y": [3, 5, 7, 9]})
+    config = {"parameters": {"x0": 1}, "observations": [curve, sample]}
+    planned = Adjustment.from_dict(config).plan().parameters
+    assert [planned["a"].value, planned["b"].value] == pytest.approx([1, 2])
