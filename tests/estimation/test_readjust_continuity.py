@@ -1,10 +1,12 @@
 """What stays as it was from one `readjust` to the next: the branch of a curve, and constraints."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ausgleich import Adjustment, AusgleichWarning, InputError, propagate
+from ausgleich import Adjustment, AusgleichWarning, InputError, SolveError, propagate
 
 pandas = pytest.importorskip("pandas")
 
@@ -99,3 +101,46 @@ def test_another_column_than_the_readings_is_named():
     line, inputs = curve("a + b*x", 1 + 2 * X), pandas.Series(X, name="x")
     assert any("input column" in text for text in line.readjust(inputs).warnings)
     assert not any("input column" in text for text in line.readjust(1 + 3 * inputs).warnings)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_components_keep_their_names_after_one_was_absent(seed):
+    random = np.random.default_rng(seed)
+
+    def decay(slow):
+        return random.normal(5 * np.exp(-X) + slow * np.exp(-0.1 * X), 0.05)
+
+    last = curve("a*exp(-k*x) + b*exp(-l*x)", decay(3), a=5, k=1, b=3, l=0.1)
+    for _ in range(2):
+        with contextlib.suppress(SolveError):
+            last = last.readjust(decay(0))
+    back = last.readjust(decay(3))
+    assert_allclose(back.values, [5, 1, 3, 0.1], rtol=0.1)
+    assert not any("roles" in text for text in back.warnings)
+
+
+def test_reversed_signs_raise_a_doubt_and_marks_a_warning():
+    rises = np.array([1.2, 0.5, -1.7003, 1.7001, 0.3])
+    group = {"model": "height_difference", "sigma": "0.3 mm"}
+    group["columns"] = {"from": list("ABCAB"), "to": list("BCACD"), "value": rises}
+    config = {"points": {"A": {"z": 100, "fixed": "z"}}, "observations": [group]}
+    first = Adjustment.from_dict(config).solve()
+    assert "-1 times" in first.readjust(-rises).verdict.doubts[0].message
+    assert not first.readjust(-rises, accept="units").verdict.doubts
+    assert not first.readjust(rises * [1, 1, 1, 1, -1]).verdict.doubts
+    for mark in (9999, -999.9):
+        assert any("loggers" in text for text in first.readjust([*rises[:4], mark]).warnings)
+
+
+def test_bare_sigmas_are_warned_of_where_the_values_change_their_order():
+    design = pandas.DataFrame({"a": 1.0, "b": [2.0, 0, 1]}).sort_values("b")
+    values = pandas.Series([5.1, 1, 3])
+    with pytest.warns(AusgleichWarning, match="position in V"):
+        Adjustment.from_matrices(design, values, [0.1, 0.2, 0.3])
+    for sigma in (0.1, [0.1] * 3, pandas.Series([0.1, 0.2, 0.3])):
+        assert not Adjustment.from_matrices(design, values, sigma).solve().warnings
+
+
+def test_a_blank_value_is_told_how_to_keep_its_row():
+    with pytest.raises(InputError, match="column `excluded`"):
+        curve("a*x", np.r_[X[:-1], np.nan], a=1)

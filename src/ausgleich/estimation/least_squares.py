@@ -42,6 +42,8 @@ class Fit:
     notes: tuple[str, ...] = ()
     unique: bool = True
     start: Array = attrs.field(default=attrs.Factory(lambda fit: fit.state, takes_self=True))
+    determined: tuple[Array, Array] | None = None
+    """For a restart, the state and sigmas of the last curve so far that was well determined."""
 
     @property
     def system(self) -> EquationSystem:

@@ -98,6 +98,33 @@ def _in_order_of(matrix: Any, names: Sequence[str] | None) -> tuple[Any, tuple[s
     return matrix, (remark,)
 
 
+def _by_position(observed: Any, index: Any, **errors: Any) -> tuple[str, ...]:
+    """Where D is put into the order of V, `errors` without labels may still be in D's own."""
+    own = index_of(observed)
+    if own is None or own.equals(index) or not own.is_unique or not index.isin(own).all():
+        return ()
+    for name, given in errors.items():
+        if given is None or index_of(given) is not None:
+            continue
+        try:
+            bare = given.diagonal() if sparse.issparse(given) else floats(given)
+        except (TypeError, ValueError):
+            continue
+        if bare.shape[:1] != (len(index),) or len(own) != len(index):
+            continue
+        order = own.get_indexer(index)
+        is_square = bare.shape == (len(index),) * 2
+        if not np.array_equal(bare, bare[np.ix_(order, order)] if is_square else bare[order]):
+            remark = (
+                f"D is matched by its index to the rows of V, which are in another order, but "
+                f"`{name}` has no index and goes by the position in V; if it is in the order of D, "
+                "pass `V.loc[D.index]`, and else `D.loc[V.index]`"
+            )
+            warnings.warn(remark, AusgleichWarning, stacklevel=4)
+            return (remark,)
+    return ()
+
+
 def title_doubts(observed: Any, **errors: Any) -> Iterator[Doubt]:
     """Matrices are plain numbers, so the `errors` of D must be in its unit."""
     for name, given in errors.items():
@@ -139,6 +166,7 @@ def linear_table(
     """The rows, the names of their unknowns, and warnings."""
     matrix, remarks = _in_order_of(matrix, names)
     index, unit = index_of(matrix, observed), unit_in(title_of(observed))
+    remarks += _by_position(observed, index, sigma=sigma, covariance=covariance)
     observed, sigma = aligned(observed, index, "D"), aligned(sigma, index, "sigma")
     covariance = aligned_square(covariance, index)
     try:

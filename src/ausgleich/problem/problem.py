@@ -68,6 +68,8 @@ class AsRead:
     accept: tuple[str, ...]
     sound: Array | None = None
     """The last new values that stood out of their noise, and whose units were not doubted."""
+    determined: tuple[Array, Array] | None = None
+    """The state and sigmas of the last curve fit whose parameters were well determined."""
 
 
 @attrs.frozen(eq=False)

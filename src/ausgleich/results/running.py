@@ -17,6 +17,7 @@ from ..errors import Faults, InputError, Place, SolveError, unknown
 from ..estimation.datum import Datum
 from ..estimation.diagnosis.islands import require_no_more_defect
 from ..estimation.first_fit import first_fit
+from ..estimation.restart import well_determined
 from ..estimation.search import omega_of
 from ..problem.network import Network
 from ..problem.problem import Problem
@@ -120,8 +121,14 @@ def analyse_again(earlier: Analysis, values: Any, accept: str | Iterable[str]) -
     if changes := tuple(changed_unknowns(fit.system.network, network)):
         origin = attrs.evolve(problem.origin, warnings=(*problem.origin.warnings, *changes))
         problem = attrs.evolve(problem, origin=origin)
+    first = problem.origin.as_read
+    assert first is not None
+    if determined := well_determined(fit) or first.determined:
+        fit = attrs.evolve(fit, determined=determined)
+        origin = attrs.evolve(problem.origin, as_read=attrs.evolve(first, determined=determined))
+        problem = attrs.evolve(problem, origin=origin)
     analysis = _analysed(problem, network, partial(solving.solve, earlier=fit))
-    if network.gaps is not None and (first := problem.origin.as_read):
+    if network.gaps is not None:
         require_no_more_defect(analysis.solution.weighted.normal, first.free_moves)
     return analysis
 

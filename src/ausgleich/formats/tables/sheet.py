@@ -108,7 +108,7 @@ class TextSheet:
             missing = ~self.given(key)
             if not excluded_too and missing.any():
                 missing &= [cell.lower() in FALSE_WORDS for cell in self.cells("excluded")]
-            self._note(missing, lambda row: self._lacking(key, row))
+            self._note(missing, lambda row: self._lacking(key, row, excluded_too))
             return
         self.faulty[:] = True
         self.faults.add(
@@ -116,7 +116,7 @@ class TextSheet:
             self.header,
         )
 
-    def _lacking(self, key: str, row: int) -> str:
+    def _lacking(self, key: str, row: int, excluded_too: bool) -> str:
         if self.lines[row] or not self.has(key):
             return f"`{key}` is missing; give it"
         # Columns from Python have no lines to go by.
@@ -125,6 +125,7 @@ class TextSheet:
         number = row if self.rows is None else self.rows[row]
         return (
             f"`{key}` is missing in row {number + 1} of the column {column}; fill or drop the row"
+            + ("" if excluded_too else ", or keep it with true in a column `excluded`")
         )
 
     # Text

@@ -19,7 +19,7 @@ from .matching import by_components, by_rows, constraint_rows
 from .unit_slips import checked_units
 
 NO_READING = "no reading"
-_NO_DATA_MARKS = (-999.0, -9999.0, -99999.0, -32768.0)
+_NO_DATA_MARKS = (-999.0, -999.9, -9999.0, -99999.0, -32768.0, 9999.0)
 
 
 def _refuse_changes(problem: Problem, table: ObservationTable, changed: Array) -> None:

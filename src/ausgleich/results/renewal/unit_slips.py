@@ -115,6 +115,11 @@ def _by_a_factor(first: AsRead, values: Array) -> Iterator[Doubt]:
         new, old = values[rows], table.value[rows]
         if len(old) < _FEWEST_ALIKE or _mostly_times(new, old, 1.0, 1.05):
             continue
+        if _mostly_times(new, old, -1.0, 1.05):
+            yield _slip(
+                f"the new {quantity}s are about -1 times the earlier ones, as when their sense is "
+                "reversed. Give them with the sign that the first ones had"
+            )
         for small, large, leeway in _SLIPS:
             # A plain number may be anything, but a ninth more is an everyday change.
             is_plain = (quantity == NUMBER and large != "deg") or small == "mm"
