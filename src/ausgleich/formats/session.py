@@ -191,6 +191,8 @@ class ReadingSession:
     operations: list[Operation] = attrs.Factory(list)
     said_heights: dict[tuple[str, bool], Place] = attrs.Factory(dict)
     """Control in the plane whose kind of height no label tells: by id, and whether ellipsoidal."""
+    included_geoid: dict[tuple[str, Place], float] = attrs.Factory(dict)
+    """The geoid height (m) under an included point, where the including file's geoid has none."""
 
     quantities: dict[str, str | None] = attrs.Factory(dict)
     """What each parameter is known to measure, from its own entry or from a model that uses it."""

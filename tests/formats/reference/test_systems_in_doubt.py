@@ -187,3 +187,34 @@ def test_convert_keeps_a_height_orthometric(held, tmp_path):
     found = Adjustment.from_file(out).solve().points["A"]
     height = pyproj.Transformer.from_crs(7842, 7843).transform(found.x, found.y, found.z)[2]
     assert height == pytest.approx(147, abs=1e-5)
+
+
+def benchmark_job(tmp_path, *, own_frame, middle=False, **job):
+    """The points of a job that includes a benchmark at 140 m, above a geoid at 46.2 m."""
+    mark = {"latitude": 48.0, "longitude": 11.6, "orthometric_height": 140, "fixed": "xyz"}
+    frame = {"reference": {"crs": own_frame, "epoch": 2024.5}} if own_frame else {}
+    frame["frame"] = {"ellipsoid": "GRS80"}
+    inner = written(tmp_path / "in.yaml", **frame, geoid={"A": 46.2}, points={"A": mark})
+    if middle:
+        inner = written(tmp_path / "middle.yaml", geoid={"B": 45.0}, include=inner)
+    outer = {"reference": "ETRF2000"} if own_frame else frame
+    return solved(**outer, include=inner, **job).points
+
+
+def ellipsoidal_height(point):
+    return pyproj.Transformer.from_crs(4936, 4937).transform(point.x, point.y, point.z)[2]
+
+
+@pytest.mark.parametrize("own_frame", [None, "ITRF2014"])
+@pytest.mark.parametrize("middle", [False, True])
+def test_an_included_orthometric_height_keeps_its_value(own_frame, middle, tmp_path):
+    geoid = {"A": 47.0, "B": 47.0}
+    points = benchmark_job(tmp_path, own_frame=own_frame, middle=middle, geoid=geoid)
+    assert ellipsoidal_height(points["A"]) == pytest.approx(140 + 47.0, abs=1e-5)
+
+
+def test_an_included_geoid_gives_an_ellipsoidal_height_to_a_job_without_one(tmp_path):
+    found = benchmark_job(tmp_path, own_frame="ITRF2014")["A"]
+    mark = placed(MUNICH, height=140 + 46.2, crs="ITRF2014", epoch=2024.5)
+    wanted = solved(reference="ETRF2000", points={"A": mark}).points["A"]
+    assert ellipsoidal_height(found) == pytest.approx(ellipsoidal_height(wanted), abs=1e-5)

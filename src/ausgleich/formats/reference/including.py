@@ -8,8 +8,9 @@ import numpy as np
 from ... import models
 from ...arrays import Array, factorize, objects
 from ...errors import InputError, Place, listed
-from ...frames import Frame, Plane, crs
+from ...frames import Ellipsoid, Frame, Plane, crs
 from ...frames.base import horizons
+from ...frames.ellipsoid import geoid_heights
 from ...frames.labels import Label
 from ...frames.plane import east_north, has_geocentric_vectors
 from ...frames.realisations import frame_name, known_frame
@@ -87,6 +88,31 @@ def _regridded(session: ReadingSession, points: PointTable, own: str, job: Plane
                 points.place(worst),
             )
     return attrs.evolve(points, coordinates=coordinates)
+
+
+def _on_job_geoid(
+    session: ReadingSession, points: PointTable, own: Ellipsoid, job: Ellipsoid
+) -> PointTable:
+    """Orthometric heights were put on the file's own geoid, and keep their value on the job's."""
+    levelled = [label is not None and label.levelled for label in points.label]
+    if not len(members := np.flatnonzero(levelled)):
+        return points
+    coordinates, labels = points.coordinates.copy(), points.label.copy()
+    names, angles = [points.ids[i] for i in members], own.geographic(coordinates[members])[:2]
+    before, after = (geoid_heights(frame, names, *angles) for frame in (own, job))
+    for row in np.flatnonzero(np.isnan(before) | np.isnan(after)).tolist():
+        index = members[row]
+        key = (names[row], points.place(index))
+        if np.isnan(before[row]):
+            before[row] = session.included_geoid.get(key, np.nan)
+        if np.isnan(after[row]) and not np.isnan(before[row]):
+            session.included_geoid[key] = float(before[row])
+            if len(session.open_files) == 1:
+                # All that the job knows is the ellipsoidal height, which changes with the frame.
+                labels[index] = attrs.evolve(labels[index], levelled=False)
+    rise = np.nan_to_num(after - before)
+    coordinates[members] += rise[:, None] * horizons(own, coordinates[members])[:, 2]
+    return attrs.evolve(points, coordinates=coordinates, label=labels)
 
 
 def _review_grid_rows(
@@ -212,6 +238,8 @@ def take_in(session: ReadingSession, inner: FileContent, job: Frame) -> list[str
             inner.tables = [labelled_rows(table, label) for table in inner.tables]
     if system and isinstance(job, Plane) and (own not in (None, system) or session.label.crs):
         inner.points = [_regridded(session, part, own or system, job) for part in inner.points]
+    if isinstance(inner.frame, Ellipsoid) and isinstance(job, Ellipsoid):
+        inner.points = [_on_job_geoid(session, part, inner.frame, job) for part in inner.points]
     if own and system and own != system and not crs.same_projection(own, system):
         for table in inner.tables:
             _review_grid_rows(session, table, own, job)
