@@ -112,3 +112,34 @@ def test_the_programs_own_workbook_keeps_its_axes_and_unit(tmp_path):
     assert found.moved == ("C",)
     assert not codes(found)
     assert "north" in found.verdict.findings[0]
+
+
+@pytest.mark.parametrize("sunk", [0.0, 0.05])
+def test_a_list_beside_a_config_reports_their_common_shift(sunk):
+    listed = {"A": 100.5, "B": 100.7, "C": 100.9, "D": 100.2}
+    heights = {"BM": 100.0} | {name: z - sunk for name, z in listed.items()}
+    rows = [
+        {"from": start, "to": end, "value": heights[end] - heights[start]}
+        for start in heights
+        for end in heights
+        if start < end
+    ]
+    # Rough heights, a metre off, must not count as a shift.
+    points = {"BM": {"z": 100.0, "fixed": "z"}} | {name: {"z": 101.5} for name in listed}
+    levelling = {"model": "height_difference", "sigma": 0.0003, "rows": rows}
+    config = {"points": points, "observations": [levelling], "variance_factor": "apriori"}
+    table = {"id": list(listed), "z": list(listed.values()), "sigma": [0.0003] * 4}
+    for epochs in ((table, config), (config, table)):
+        said = [own for own in compare(*epochs).verdict.findings if "as a whole lie" in own]
+        assert ["lie 50" in own for own in said] == [True] * bool(sunk)
+
+
+@pytest.mark.parametrize(("stable", "is_lacking"), [(["A"], False), (["A", "E"], True)])
+def test_an_epoch_is_blamed_only_for_stable_points_that_it_lacks(stable, is_lacking):
+    first = {"id": list("ABCDE"), "x": [0, 90, 80, 5, 40], "y": [0, 5, 70, 60, 30]}
+    first["sigma"] = [0.001] * 5
+    later = {key: column[:4] for key, column in first.items()}
+    later["x"] = [0.001, 90, 80.001, 5]
+    with pytest.raises(InputError, match="name more") as refusal:
+        compare(first, later, stable=stable)
+    assert ("leave out the epoch" in str(refusal.value)) == is_lacking

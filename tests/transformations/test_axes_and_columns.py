@@ -109,3 +109,34 @@ def test_plain_numbers_follow_the_axes_of_a_config(axes, signs, order):
     for wrong in (own[0, ::-1], site[0, ::-1] if axes == "en" else site[0]):
         with pytest.raises(InputError, match="accept='axes'"):
             fit.apply(wrong)
+
+
+WALL = {"A": (0, 0, 0), "B": (30, 0, 1), "C": (28, 0, 15), "D": (2, 0, 12), "E": (14, 0, 6)}
+
+
+@pytest.mark.parametrize("further", [{}, {"ON": (5, 0, 5)}, {"OFF": (10, 5, 5)}])
+def test_points_on_a_wall_cannot_show_a_mirror(further):
+    north_first = {name: (y + 500, x + 200, z + 100) for name, (x, y, z) in WALL.items()}
+    fit = fit_transformation(WALL | further, north_first, "rigid", target_sigma=0.002)
+    assert any("in one plane can never show a mirror" in said for said in fit.result.warnings)
+    doubts = [(doubt.code, "OFF" in doubt.message) for doubt in fit.verdict.doubts]
+    assert doubts == [("axes", True)] * ("OFF" in further)
+
+
+def test_level_ground_that_stays_upright_is_not_taken_for_a_wall():
+    ground = {name: (x, z, 0) for name, (x, _, z) in WALL.items()}
+    fit = fit_transformation(ground | {"UP": (5, 5, 9)}, ground, "rigid", target_sigma=0.002)
+    assert not fit.verdict.doubts
+    assert not any("mirror" in said for said in fit.result.warnings)
+
+
+@pytest.mark.parametrize(("slip", "word"), [(-0.03, "small"), (0.03, "large")])
+def test_the_hint_of_a_height_shift_speaks_of_the_line_that_it_cites(tmp_path, slip, word):
+    for name, shift, error in (("from.csv", 0, 0), ("to.csv", 50, slip)):
+        rows = [f"P{k},{100 + k + shift + error * (k == 3):.4f},0.001\n" for k in range(7)]
+        (tmp_path / name).write_text("id,z,sigma\n" + "".join(rows))
+    fit = fit_transformation(tmp_path / "from.csv", tmp_path / "to.csv", "height")
+    (hint,) = (said for said in fit.verdict.findings if "as if" in said)
+    assert "to.csv, line 5" in hint
+    assert f"mm too {word}" in hint
+    assert "as if Z were 30" in hint

@@ -97,6 +97,8 @@ class Epoch:
     """Whether it is a result that does not tell which of its control was observed."""
     lengthening: Callable[[], Array] | None = None
     """How the points move as all its distances grow by one, in the axes of `cofactors`."""
+    on_control: "Callable[[], Epoch | None] | None" = None
+    """Of an epoch whose control was freed, the same with its control as given."""
     made_from: frozenset[str] = frozenset()
     """Of a stored result, the checksums of the files that were adjusted."""
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import attrs
 import numpy as np
@@ -144,7 +145,15 @@ def _free_epoch(name: str, given: Problem | Analysis, shared: set[object]) -> Ep
     if found := _freed(attrs.evolve(freed, datum="free"), control, others):
         epoch = adjusted_epoch(name, found, control, warnings)
         said = "Control is freed and tested like any other point."
-        return attrs.evolve(epoch, assumptions=(said,))
+
+        @cache
+        def on_control() -> Epoch | None:
+            try:
+                return adjusted_epoch(name, analysis or _solved(problem), frozenset(), ())
+            except SolveError:
+                return None
+
+        return attrs.evolve(epoch, assumptions=(said,), on_control=on_control)
     warning = (
         f"the observations do not hold together without the control ({listed(sorted(control))}), "
         "so it stays as given; if it moved, the other points seem to. Tie it in with more sights"

@@ -154,10 +154,12 @@ class Pair:
         trusted = np.array([named is None or name in named for name in self.ids])
         if not self.holds_datum(trusted):
             shared = listed([name for name in self.ids if name in (named or ())])
+            is_lacking = any(name not in self.ids for name in named or ())
+            remedy = "name more" + ", or leave out the epoch that lacks them" * is_lacking
             raise InputError(
                 f"of the stable points, {self.first.name} and {self.later.name} have "
                 f"{f'only {shared}' if shared else 'none'} in common, too few for a datum defect "
-                f"of {self.defect.shape[1]}; name more, or leave out the epoch that lacks them"
+                f"of {self.defect.shape[1]}; {remedy}"
             )
         found = self.among(trusted)
         return found if named is None else self._reviewed(found, trusted)

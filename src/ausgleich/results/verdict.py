@@ -62,7 +62,14 @@ def _condition_misfit(
     if solution.reliability is None or record.w is None:
         return f"it misses its condition by {abs(solution.fit.residuals()[row]) / scale:.1f} sigmas"
     blunder = display.amount(abs(record.blunder or 0.0), record.quantity)
-    as_if = f"as if {record.component} were {blunder} too {'small' if record.w > 0 else 'large'}"
+    component, is_small = record.component, record.w > 0
+    # A common point is cited by its line in the target, whose values are the capitals.
+    if record.model == "common_point" and component in ("x", "y", "z"):
+        is_height = solution.fit.system.table.batches[0].rows.shape[1] == 2
+        component, is_small = (
+            ("Z", not is_small) if is_height else (f"the source's {component}", is_small)
+        )
+    as_if = f"as if {component} were {blunder} too {'small' if is_small else 'large'}"
     reliability = solution.reliability
     square, rank = (part[row] for part in reliability.blunder_tests)
     if rank == 1:

@@ -19,6 +19,8 @@ _FLAT, _THIN = 1e-5, 0.01
 """The thickness of the points over their length: none but for rounding, and little."""
 _OVERTURNED, UPRIGHT = -0.5, 0.9998
 """Cosines of a tilt: of 120 degrees, and of about one."""
+_STANDING = 0.99
+"""The same, of eight degrees, within which z is still taken to point up."""
 _TURNS = ("rigid", "similarity")
 _SWAP = np.eye(3)[[1, 0, 2]]
 _BY_AXES = "call the columns easting and northing, or the sigmas sigma_x and sigma_y"
@@ -79,21 +81,55 @@ class Match:
                 )
 
     @property
+    def _noise(self) -> float:
+        """The thickness up to which the points count as on one line, or in one plane."""
+        sizes, sigma = self._thickness(0)
+        noise = 3 * (sigma + self._thickness(1)[1])
+        if not noise and len(self.axes) == 3:
+            noise = 3 * float(np.median(np.linalg.norm(self.turn.residuals, axis=1)))
+        return float(max(_FLAT * sizes[0], min(noise, _THIN * sizes[0])))
+
+    @property
     def _shows_no_mirror(self) -> bool:
         if len(self.ids) <= len(self.axes):
             return True
-        sizes, sigma = self._thickness(0)
-        noise = max(_FLAT * sizes[0], min(3 * (sigma + self._thickness(1)[1]), _THIN * sizes[0]))
-        return len(self.axes) == 2 and bool(sizes[1] < noise)
+        return len(self.axes) == 2 and bool(self._thickness(0)[0][1] < self._noise)
+
+    @property
+    def _normal(self) -> Array:
+        """Of the plane that fits the common points of the source best."""
+        source = self.values[0]
+        return np.asarray(np.linalg.svd(source - source.mean(axis=0), full_matrices=False)[2][2])
+
+    @property
+    def _tilts(self) -> tuple[float, float]:
+        """The cosines of the fit's tilt, and of that of its mirror image in this plane."""
+        up, normal = self.turn.matrix[2] / self.turn.scale, self._normal
+        return float(up[2]), float(up[2] - 2 * (up @ normal) * normal[2])
+
+    @property
+    def _plane_hides_mirror(self) -> bool:
+        """Declared axes rule a mirror out, and so does a fit that alone keeps z pointing up."""
+        if len(self.axes) < 3 or self._shows_no_mirror:
+            return False
+        if self.source.declared and self.target.declared:
+            return False
+        own, mirrored = self._tilts
+        return bool(self._thickness(0)[0][2] < self._noise) and not own > _STANDING > mirrored
+
+    def _off_plane(self) -> list[str]:
+        """The further points of the source that a mirror would move."""
+        gaps = np.abs((self.source.coordinates - self.values[0].mean(axis=0)) @ self._normal)
+        gaps[self.rows[0]] = 0.0
+        return [self.source.ids[row] for row in np.flatnonzero(gaps > 3 * self._noise)]
 
     @property
     def _mirror_is_upright(self) -> bool:
         """Whether three points, which the fit turns over, would stay level in a mirrored system."""
-        turn, source = self.turn.matrix / self.turn.scale, self.values[0]
-        if source.shape != (3, 3) or turn[2, 2] > _OVERTURNED:
+        if self.values[0].shape != (3, 3):
             return False
-        normal = np.linalg.svd(source - source.mean(axis=0))[2][2]
-        return bool(turn[2, 2] - 2 * (turn[2] @ normal) * normal[2] > UPRIGHT)
+        own, mirrored = self._tilts
+        return own <= _OVERTURNED and mirrored > UPRIGHT
 
     @property
     def ids(self) -> list[str]:
@@ -164,9 +200,10 @@ class Match:
                 f"the common points are nearly {_FIGURES[self.span - 1]}, so the transformation is "
                 "weak away from them; see the sigmas of the transformed points"
             )
-        if self.kind in _TURNS and self._shows_no_mirror:
+        if self.kind in _TURNS and (self._shows_no_mirror or self._plane_hides_mirror):
             few = len(self.ids) <= len(self.axes)
-            which = f"{len(self.ids)} common points" if few else "common points on one line"
+            where = "on one line" if len(self.axes) == 2 else "in one plane"
+            which = f"{len(self.ids)} common points" if few else f"common points {where}"
             yield (
                 f"{which} can never show a mirrored system: with x and y swapped in one, they fit "
                 "as well and all other points are wrong; check the axes, or add a point to one side"
@@ -196,6 +233,13 @@ class Match:
                 "axes",
                 "the fit turns the site upside down, and its points are too flat to tell that "
                 f"from a mirrored system; {remedy}",
+            )
+        elif self._plane_hides_mirror and self._tilts[1] > _STANDING and (off := self._off_plane()):
+            yield Doubt(
+                "axes",
+                "the common points lie in one plane, so a mirrored system would fit as well, and "
+                f"put {listed(off)} on its other side; name the columns easting and northing in "
+                "both systems, or add a common point off that plane",
             )
 
 

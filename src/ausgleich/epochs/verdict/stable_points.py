@@ -80,18 +80,33 @@ def datum_remarks(series: Series, leg: Leg) -> Iterator[str]:
 
 def common_offset(leg: Leg, series: Series, display: Display) -> Iterator[str]:
     """Coordinates that may well share a datum should not lose a common shift without a word."""
-    first, later = (series.epochs[number] for number in leg.numbers)
-    if first.free or later.free or not leg.defect:
+    epochs = [series.epochs[number] for number in leg.numbers]
+    if all(epoch.free for epoch in epochs) or not leg.defect:
         return
-    ours, theirs = (
-        epoch.coordinates[rows[leg.found.datum]]
-        for epoch, rows in zip((first, later), leg.overlap.rows, strict=True)
-    )
+    sides, tie = [], 0.0
+    for side, epoch in enumerate(epochs):
+        rows = leg.overlap.rows[side][leg.found.datum]
+        if not epoch.free:
+            sides.append(epoch.coordinates[rows])
+            continue
+        # Freed, an epoch rests on its rough coordinates; only its control gives it a place.
+        if (held := epoch.on_control() if epoch.on_control else None) is None or held.free:
+            return
+        index = {name: row for row, name in enumerate(held.ids)}
+        rows = np.array([index.get(epoch.ids[row], -1) for row in rows])
+        if (rows < 0).any():
+            return
+        sides.append(held.coordinates[rows])
+        cofactors = held.cofactors(rows, leg.overlap.axes[leg.found.datum])
+        of_sum = np.einsum("piqi->", cofactors.reshape(len(rows), 3, len(rows), 3))
+        tie = float(of_sum * leg.variances.factors[side]) / len(rows) ** 2
+    ours, theirs = sides
     gaps = np.einsum("pij,pj->pi", leg.overlap.axes[leg.found.datum], np.nan_to_num(theirs - ours))
     variances = np.einsum("pii->p", leg.shifts.covariances)
     # Points that only just hold the datum have no variance in it, and the others have theirs too.
     variance = max(variances[leg.found.datum].mean(), float(np.median(variances)) / 2, 0.0)
-    if (size := float(np.linalg.norm(gaps.mean(axis=0)))) > 3 * math.sqrt(variance / len(gaps)):
+    size = float(np.linalg.norm(gaps.mean(axis=0)))
+    if size > 3 * math.sqrt(variance / len(gaps) + tie):
         words = (
             f"The stable points as a whole lie {display.amount(size, LENGTH)} from their earlier "
             "coordinates. That is taken as a change of the datum, not as movement."
