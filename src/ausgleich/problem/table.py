@@ -46,6 +46,7 @@ _LINKS = (
     "reused",
     "value_names",
     "indexed",
+    "scaled",
 )
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
@@ -103,6 +104,8 @@ class ObservationTable:
     """Rows whose value was taken from a column of another name, with that name."""
     indexed: tuple[Link, ...] = ()
     """The rows that came from one data frame or Series, with its index."""
+    scaled: tuple[Link, ...] = ()
+    """The rows of files that scale their own distances to a grid, with their usual factor."""
     clockwise: tuple[Link, ...] = ()
     """The rows of network files whose format has no other sense of angles."""
     horizons: tuple[Link, ...] = ()

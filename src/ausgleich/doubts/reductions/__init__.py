@@ -12,6 +12,7 @@ from .scales import (
     misplaced_height,
     missing_reduction,
     other_scale,
+    partial_scale,
 )
 from .weighing import DISTANCES, TURNS
 
@@ -30,5 +31,6 @@ def doubtful_reductions(effects: Effects) -> Iterator[Cause]:
             misplaced = None if any(found) else misplaced_height(effects, frame)
             found.append(misplaced or other_scale(effects, frame))
             found.append(None if any(found) else instruments_scale(effects, frame))
+            found.append(None if any(found) else partial_scale(effects, frame))
             found.append(None if any(found) else common_scale(effects, frame))
     yield from filter(None, found)

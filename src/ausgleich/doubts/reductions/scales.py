@@ -1,5 +1,7 @@
 """A scale from the ground to the grid that is missing, wrong, or applied twice."""
 
+from pathlib import PurePath
+
 import attrs
 import numpy as np
 
@@ -137,6 +139,41 @@ def other_scale(effects: Effects, frame: Plane) -> Cause | None:
     return _scaled_slopes(effects, frame, change[rows].sum(), rows)
 
 
+def _unscaled_rows(effects: Effects, *geometries: str) -> Array:
+    """Those whose file has no scale of its own."""
+    rows = rows_of(effects.network, effects.table, *geometries)
+    for link in effects.table.scaled:
+        rows = rows[~np.isin(rows, link.rows)]
+    return rows
+
+
+def _change_by_scale(effects: Effects, frame: Plane, scale: float) -> Array:
+    """A file's own scale stands in place of the frame's, so its rows stay as they are."""
+    change = change_in(effects, attrs.evolve(frame, combined_scale=scale))
+    for link in effects.table.scaled:
+        change[link.rows] = 0.0
+    return change
+
+
+def partial_scale(effects: Effects, frame: Plane) -> Cause | None:
+    """The scale that one file gives its distances, where those of another get none."""
+    if frame.combined_scale is not None or frame.reduction == "simple" or uses_heights(frame):
+        return None
+    table = effects.table
+    links = [link for link in table.scaled if link.data != 1 and len(link.rows)]
+    if not links or not len(rows := _unscaled_rows(effects, *DISTANCES)):
+        return None
+    link = max(links, key=lambda own: len(own.rows))
+    return weighed(
+        effects,
+        _change_by_scale(effects, frame, link.data),
+        f"{PurePath(table.file[link.rows[0]]).name} scales its distances by {link.data}, but "
+        f"`frame` has no scale, so others such as {table.describe(rows[0])} get none. That scale",
+        f"Set `frame: {{combined_scale: {link.data}}}`, which scales no line twice; if the others "
+        "need no scale, set `combined_scale: 1`.",
+    )
+
+
 def instruments_scale(effects: Effects, frame: Plane) -> Cause | None:
     """The scale of an instrument's job, where the control is that job's and the frame has none."""
     if frame.combined_scale is not None or frame.reduction == "simple" or uses_heights(frame):
@@ -146,7 +183,7 @@ def instruments_scale(effects: Effects, frame: Plane) -> Cause | None:
             scale = round(book.job_scale, 7)
             return weighed(
                 effects,
-                change_in(effects, attrs.evolve(frame, combined_scale=scale)),
+                _change_by_scale(effects, frame, scale),
                 f"{book.entry.file} stores the same control, and computes with a scale of {scale} "
                 "from the ground to it, but `frame` has none. That scale",
                 f"Set `frame: {{combined_scale: {scale}}}`, or name the grid with `crs`; for "

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from statistics import median_low
 from typing import Any
 
 import attrs
@@ -275,6 +276,15 @@ def _doubt_short_lines(session: ReadingSession, levelled: list[tuple[Place, floa
         )
 
 
+def _with_scale(table: ObservationTable, shots: list[Shot]) -> ObservationTable:
+    """Lines that a file leaves out of its own .SCALE are meant so, and are marked as well."""
+    stated = [s.mode.scale for s in shots if s.mode.scale and s.values.keys() & {LEVEL, SLOPE}]
+    if not stated:
+        return table
+    usual = median_low([scale for scale in stated if scale != 1] or stated)
+    return attrs.evolve(table, scaled=(Link(np.arange(len(table)), usual),))
+
+
 def _units(project: Project, records: Records) -> Units:
     """The project's, or else those of the first line."""
     mode = next((shot.mode for shot in records.shots), None)
@@ -321,7 +331,7 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
         builder.height(name, stations.pop(name))
     _report(source, project, records, builder)
     _doubt_short_lines(session, builder.weigher.levelled)
-    tables = [own.table(session) for own in builder.files.values()]
+    tables = [_with_scale(own.table(session), records.shots) for own in builder.files.values()]
     if tables and not faults.found and not session.planned:
         for message, place in copied_rows(concatenate(tables)):
             session.doubt("sigma", message, place)

@@ -28,7 +28,8 @@ _QUESTIONS = {
 _ANSWERS = {
     **{key: f"`starnet: {{{key}: {w[0]}}}` (or {', '.join(w[1:])})" for key, w in CHOICES.items()},
     "length": "`units: {length: m}` (or us-ft, ft)",
-    "angle": "`units: {angle: dms}` for angles such as 123-45-56.7 (or gon, ddd.mmss)",
+    "angle": "`units: {angle: dms}` for angles such as 123-45-56.7 (or gon, ddd.mmss). If the "
+    "other lines have D-M-S, look on this one for an angle without its dashes",
     "instrument": "`starnet: {instrument: NAME}` and that entry of `instruments`",
 }
 
