@@ -105,3 +105,22 @@ def test_a_share_of_zero_is_no_constraint():
     assert (
         solved(CONDITION | {"sigmas": {"x": "0.5 %", "y": 0.3}}, x, y).parameters["a"].sigma > 0.01
     )
+
+
+@pytest.mark.parametrize(
+    "common", [0.02 * Y.astype(np.float32), np.round(0.02 * Y, 6), 0.02 * Y + 1e-6]
+)
+def test_a_share_that_is_not_exact_is_still_a_share(common):
+    rows = Adjustment.from_matrices(np.c_[X**0, X], Y, 0.3, names=["a", "b"], common_sigma=common)
+    result = rows.solve(variance_factor="apriori")
+    assert figures(result) == pytest.approx(with_a_factor(0.02), rel=1e-3)
+    with pytest.raises(InputError, match="adjust afresh"):
+        result.readjust(1.5 * Y)
+
+
+def test_a_common_error_that_does_not_follow_the_noise_is_taken_as_it_stands():
+    design, common = np.c_[X**0, X], 0.04 * X
+    weighted = np.linalg.solve(0.09 * np.eye(60) + np.outer(common, common), design).T
+    result = Adjustment.from_matrices(design, Y, 0.3, common_sigma=common).solve()
+    assert result.values == pytest.approx(np.linalg.solve(weighted @ design, weighted @ Y))
+    assert result.readjust(Y + 0.1).values == pytest.approx(result.values + np.array([0.1, 0]))

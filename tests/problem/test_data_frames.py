@@ -256,3 +256,10 @@ def test_an_empty_data_frame_is_a_group_without_rows():
     result = solved(line(sigma=0.1), line(DATA[:0], sigma=0.1))
     assert_allclose(result.values, PLAIN)
     assert any("this group has no rows" in text for text in result.warnings)
+
+
+def test_an_index_serves_as_a_column():
+    x, values = pd.Index(DATA["x"]), pd.Index(DATA["value"])
+    assert_allclose(solved(line({"x": x, "value": values}, sigma=0.1)).values, PLAIN)
+    result = Adjustment.from_matrices(DESIGN, values, 0.1).solve()
+    assert_allclose(result.readjust(values + 0.1).values, PLAIN + np.array([0.1, 0]))

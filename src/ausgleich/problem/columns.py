@@ -62,7 +62,7 @@ def point_id(item: Any) -> str:
 
 def index_of(*columns: Any) -> Any:
     """The row labels of the first of these that is a pandas Series or data frame, or None."""
-    return next((column.index for column in columns if hasattr(column, "reindex")), None)
+    return next((column.index for column in columns if hasattr(column, "iloc")), None)
 
 
 def warn_if_unordered(given: Any, key: str, stacklevel: int = 3) -> tuple[str, ...]:

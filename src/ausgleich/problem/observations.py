@@ -26,6 +26,7 @@ from .columns import (
     report_labels,
 )
 from .covariances import as_matrix, order_in_blocks, with_blocks, with_covariance
+from .links import Link
 from .table import SHARE_OF_ZERO, ObservationTable, concatenate, make_table
 
 
@@ -324,6 +325,8 @@ def _with_common_sigma(table: ObservationTable, given: Any, index: Any) -> Obser
         for component in dict.fromkeys(components[rows]):
             alike = rows[components[rows] == component]
             shares[alike] = table.one_share(sigmas, alike)
+        if shares.any():
+            table = attrs.evolve(table, growths=(*table.growths, Link(shares.nonzero()[0], None)))
         table = table.with_common_sigma(sigmas, shares)
     return table
 

@@ -48,6 +48,7 @@ _LINKS = (
     "indexed",
     "scaled",
 )
+_FEWEST_FOR_A_LINE, _FOLLOWS = 4, 0.02
 _SMALLEST_SIGMA, _LARGEST = 1e-100, 1e100
 
 
@@ -357,14 +358,24 @@ class ObservationTable:
         return attrs.evolve(self, sigma=sigma, blocks=tuple(blocks))
 
     def one_share(self, sizes: Array, rows: Array) -> float:
-        """The share of their values that all these rows have as their `sizes`, or else zero."""
+        """The share of their values that these rows have in their `sizes`, or else zero.
+
+        Sizes that were rounded, or have a constant part, still follow the noise of the values.
+        """
         rows = rows[np.isfinite(self.value[rows] + sizes[rows]) & ~self.exact[rows]]
         values, sizes = self.value[rows], sizes[rows]
         if not len(rows) or not np.ptp(values):
             return 0.0
         largest = np.abs(values).argmax()
         share = float(sizes[largest] / values[largest])
-        return share if np.allclose(sizes, share * values, rtol=1e-12, atol=0) else 0.0
+        if np.allclose(sizes, share * values, rtol=1e-12, atol=0):
+            return share
+        if len(rows) < _FEWEST_FOR_A_LINE or not np.ptp(sizes):
+            return 0.0
+        values, sizes = values - values.mean(), sizes - sizes.mean()
+        share = float(values @ sizes / (values @ values))
+        noise = abs(share) * np.linalg.norm(self.sigma[rows])
+        return share if np.linalg.norm(sizes - share * values) < _FOLLOWS * noise else 0.0
 
     def with_common_sigma(self, sigma: Array, share: Array | None = None) -> "ObservationTable":
         """One error in all rows; each component of a vector has its own.

@@ -215,7 +215,7 @@ def _of_numbers(points: PointSet, given: Any, name: str) -> PointSet:
 
 def _is_by_axis(points: PointSet, given: Any) -> bool:
     """One value for each axis, as in `{"sigma_east": 0.01, ...}`; a point may be called E."""
-    if not (isinstance(given, Mapping) or (hasattr(given, "reindex") and given.ndim == 1)):
+    if not (isinstance(given, Mapping) or (hasattr(given, "iloc") and given.ndim == 1)):
         return False
     entries = dict(given.items())
     return bool(entries) and all(
@@ -239,7 +239,7 @@ def with_sigmas(points: PointSet, given: Any, name: str) -> PointSet:
         _, bracket, unit = str(given.name).replace("(", "[").partition("[")
         header = f"sigma {bracket}{unit}"
         given = given.to_frame(header if key_of(header) else "sigma")
-    is_square = hasattr(given, "reindex") and set(given.columns) == set(given.index)
+    is_square = hasattr(given, "iloc") and set(given.columns) == set(given.index)
     if is_square or (found := memory_table(name, given)) is None:
         return _of_numbers(points, given, name)
     return _of_table(points, found, _rows(points, found.keys, found.index, len(found), name))

@@ -27,7 +27,7 @@ def padded(rows: Array) -> Array:
 def _entries(given: Any) -> list[Any] | None:
     if isinstance(given, Mapping):
         return list(given.values())
-    is_series = hasattr(given, "reindex") and given.ndim == 1 and given.dtype == object
+    is_series = hasattr(given, "iloc") and given.ndim == 1 and given.dtype == object
     return list(given) if is_series or isinstance(given, list | tuple) else None
 
 
@@ -47,7 +47,7 @@ def _coordinates(entry: Any) -> Array:
 
 def coordinates_of(given: Any) -> Array:
     """Of an array, or of points in a list or by id: x, y and z, with NaN for what is not given."""
-    is_by_point = isinstance(given, Mapping) or hasattr(given, "reindex") or has_records(given)
+    is_by_point = isinstance(given, Mapping) or hasattr(given, "iloc") or has_records(given)
     if is_by_point and (entries := _entries(given)) is not None:
         return floats([_coordinates(entry) for entry in entries]).reshape(-1, 3)
     return padded(floats(given))

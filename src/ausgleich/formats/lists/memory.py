@@ -72,7 +72,7 @@ def _record(entry: Any) -> Mapping[Any, Any] | None:
         return entry
     if hasattr(entry, "_asdict"):
         return dict(entry._asdict())
-    is_series = hasattr(entry, "reindex") and entry.ndim == 1
+    is_series = hasattr(entry, "iloc") and entry.ndim == 1
     # A Series that is named as a column is one, even if its points are called E and N.
     return dict(entry) if is_series and entry.name not in ("id", *POINT_KEYS) else None
 
