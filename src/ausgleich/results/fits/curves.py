@@ -126,6 +126,23 @@ class FittedCurve:
         )
         return by_x, by_y
 
+    def places(self) -> Array:
+        """The x and y of the rows in use, with what was measured moved onto the curve.
+
+        Only there do all ways to write one curve agree, such as `f(x) - k*y` and `f(x)/k - y`.
+        """
+        place = np.array([self.x.values[self.used], self.y.values[self.used]])
+        moves = np.array([self.x.rows is not None and self.y.field is not None, True])
+        freedom = np.where(moves, np.ptp(place, axis=1) ** 2 if moves.all() else 1.0, 0.0)
+        turns = self.term.signature.model.quantity == ANGLE
+        with np.errstate(all="ignore"):
+            for _ in range(_NEWTON_STEPS):
+                slopes = np.where(moves[:, None], self.slopes(*place), 0.0)
+                misfit = wrap(self(*place)) if turns else self(*place)
+                moved = place - freedom[:, None] * slopes * misfit / (freedom @ slopes**2)
+                place = np.where(np.isfinite(self(*moved)), moved, place)
+        return place
+
     def by_unknowns(self, x: Array, y: Array) -> tuple[Array, bool]:
         """Of F by each of `slots`, and whether they are exact; zero for those that are held."""
         slopes, exact = self._derivatives(x, y, list(self.term.slots))

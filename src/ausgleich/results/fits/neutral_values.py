@@ -17,13 +17,13 @@ def _misfit(curve: FittedCurve, slot: int, value: float, place: Array) -> Array:
 
 
 def neutral_value(curve: FittedCurve, slot: int, stated: float) -> int | None:
-    """1 for a factor of x or y, and 0 for an offset; None if the parameter is neither.
+    """1 for a factor of x, y or the whole curve, and 0 for an offset; None if the parameter is neither.
 
     A factor such as (1 + e) counts as an offset.
     """
     if abs(stated) < 1e-12:
         return 0
-    place = np.array([curve.x.values[curve.used], curve.y.values[curve.used]])
+    place = curve.places()
     wanted = _misfit(curve, slot, stated, place)
     for axis, own in enumerate(place):
         scaled = [(1, own * stated), (1, own / stated)]

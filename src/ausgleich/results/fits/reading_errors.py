@@ -166,7 +166,7 @@ def _absorbed(curve: FittedCurve, names: list[str]) -> tuple[dict[str, float], l
     measured |= alone
     if not (measured | observed).any():
         return {}, []
-    slopes, exact = curve.by_unknowns(curve.x.values[curve.used], curve.y.values[curve.used])
+    slopes, exact = curve.by_unknowns(*curve.places())
     slopes, tolerance = np.nan_to_num(slopes, posinf=0.0, neginf=0.0), 1e-11 if exact else 1e-7
     stated, absorbed = {}, []
     for number in np.flatnonzero(measured | observed).tolist():
@@ -180,13 +180,13 @@ def _absorbed(curve: FittedCurve, names: list[str]) -> tuple[dict[str, float], l
 def _warn_of_fixed_corrections(curve: FittedCurve, names: list[str], named: Parameters) -> None:
     """The fit absorbs them just as it does measured ones, which new readings are spared."""
     network = curve.precision.network
-    place = curve.x.values[curve.used], curve.y.values[curve.used]
     for name, slot in zip(names, curve.slots.tolist(), strict=True):
         given, stated = network.declared_parameters.get(name), float(curve.state[slot])
         if name in named or given is None or not given.fixed:
             continue
         if (neutral := neutral_value(curve, slot, stated)) is None or neutral == stated:
             continue
+        place = curve.places()
         curve.state[slot] = neutral
         without = curve(*place)
         curve.state[slot] = stated
