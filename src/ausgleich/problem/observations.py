@@ -14,20 +14,41 @@ from ..handles import contents, filled
 from ..model import MEASURED, Condition, Model, bind, binding_of, value_names
 from ..models import Coordinate
 from ..models.shapes import Shape
-from ..notation import parse_sigma
+from ..notation import parse_sigma, quantity_written
 from ..units import NUMBER, QUANTITIES
 from .columns import (
     aligned,
     aligned_square,
     covariance_in_order,
     index_of,
+    known_unit,
     names_meant,
     one_column,
     report_labels,
+    title_of,
+    unit_in,
 )
 from .covariances import as_matrix, order_in_blocks, with_blocks, with_covariance
 from .links import Link
 from .table import SHARE_OF_ZERO, ObservationTable, concatenate, make_table
+
+
+def _warn_of_titles(model: type[Model], columns: Iterable[Any], sigma: Any) -> None:
+    """A Series keeps its name through a conversion, so the name cannot decide its unit."""
+    sigmas = list(sigma.values()) if isinstance(sigma, Mapping) else [sigma]
+    # Plain numbers may be in any unit, unless a sigma such as "2 mm" is converted beside them.
+    converted = any(isinstance(own, str) and quantity_written(own) for own in sigmas)
+    if model.quantity == NUMBER and not (converted or issubclass(model, Shape)):
+        return
+    titles = dict.fromkeys(map(title_of, [*columns, *sigmas]))
+    if odd := [own for own in titles if known_unit(unit_in(own)) not in ("", "m", "rad")]:
+        warnings.warn(
+            f"the numbers of {listed([*map(repr, odd)])} are taken as metres or radians, whatever "
+            "the name of a Series says; convert them if they are not, and pass `.to_numpy()`, "
+            "since a Series keeps its name",
+            AusgleichWarning,
+            stacklevel=3,
+        )
 
 
 def _fixed(given: Any) -> Any:
@@ -399,6 +420,7 @@ class Observations:
         like `sigma_x`.
         """
         fields = {str(key): columns[key] for key in columns}
+        _warn_of_titles(model, fields.values(), sigma)
         index = index_of(*fields.values())
         fields = {k: aligned(c, index, k, strict=k.startswith("sigma")) for k, c in fields.items()}
         parts: Sequence[str] = value_names(model)
