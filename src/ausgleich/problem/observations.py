@@ -14,7 +14,7 @@ from ..handles import contents, filled
 from ..model import MEASURED, Condition, Model, bind, binding_of, value_names
 from ..models import Coordinate
 from ..models.shapes import Shape
-from ..notation import parse_sigma, quantity_written
+from ..notation import is_number, parse_sigma, quantity_written
 from ..units import NUMBER, QUANTITIES
 from .columns import (
     aligned,
@@ -36,8 +36,9 @@ from .table import SHARE_OF_ZERO, ObservationTable, concatenate, make_table
 def _warn_of_titles(model: type[Model], columns: Iterable[Any], sigma: Any) -> None:
     """A Series keeps its name through a conversion, so the name cannot decide its unit."""
     sigmas = list(sigma.values()) if isinstance(sigma, Mapping) else [sigma]
+    texts = [own for own in sigmas if isinstance(own, str)]
     # Plain numbers may be in any unit, unless a sigma such as "2 mm" is converted beside them.
-    converted = any(isinstance(own, str) and quantity_written(own) for own in sigmas)
+    converted = any(is_number(own) and quantity_written(own) for own in texts)
     if model.quantity == NUMBER and not (converted or issubclass(model, Shape)):
         return
     titles = dict.fromkeys(map(title_of, [*columns, *sigmas]))

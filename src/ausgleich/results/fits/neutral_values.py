@@ -17,7 +17,7 @@ def _misfit(curve: FittedCurve, slot: int, value: float, place: Array) -> Array:
 
 
 def neutral_value(curve: FittedCurve, slot: int, stated: float) -> int | None:
-    """1 for a factor of x, y or the whole curve, and 0 for an offset; None if the parameter is neither.
+    """1 for a factor of x, y or the whole curve, and 0 for an offset; else None.
 
     A factor such as (1 + e) counts as an offset.
     """
