@@ -23,6 +23,8 @@ _ANY_VALUE = np.concatenate([-_SIZES[::-1], [0.0], _SIZES])
 _ZOOMS, _CELLS = 6, 100
 _SLIP = 3
 """The most steps of a formula that a slip of the pen changes."""
+_CORRECTION = 0.1
+"""A factor so near to one leaves the range of a column as it is written."""
 _BLANK = 0.05
 """A reading within this share of the range from that of the lowest standard may be a blank."""
 
@@ -215,6 +217,14 @@ def _stated(network: Network, formulas: list[_Rows]) -> set[str]:
     return alone | {name for name, own in declared.items() if own.fixed or own.sigma}
 
 
+def _scale(network: Network, own: StandIn) -> float:
+    """With `stock*f` in the curve and `c0` in the row, the range is that of the product."""
+    declared = network.declared_parameters
+    factors = own.form.factors if own.form else ()
+    sizes = [(declared[n].value or 1.0) ** power for n, power in factors if n in declared]
+    return float(np.prod([size for size in sizes if abs(size - 1) > _CORRECTION]))
+
+
 def _range(network: Network, parts: list[StandIn]) -> Arc:
     """Nothing is fitted yet, but a formula that repeats does so for any values of its unknowns."""
     fixed = {name for name, own in network.declared_parameters.items() if own.fixed}
@@ -225,11 +235,16 @@ def _range(network: Network, parts: list[StandIn]) -> Arc:
             name: network.given[slot] if name in fixed else 1 / np.sqrt(number + np.e)
             for number, (name, slot) in enumerate(own.calibration.slots.items())
         }
-        known |= {**equation.columns, own.column: equation.columns[own.column] + step}
+        known |= {
+            **equation.columns,
+            own.column: equation.columns[own.column] + step / _scale(network, own),
+        }
         found = np.ravel(equation.formula.evaluate(known))
         return np.asarray(wrap(found) if own.curve.signature.model.quantity == ANGLE else found)
 
-    values = np.concatenate([own.calibration.equation.columns[own.column] for own in parts])
+    values = np.concatenate(
+        [_scale(network, own) * own.calibration.equation.columns[own.column] for own in parts]
+    )
     return covered(values, lambda step: np.concatenate([misfits(own, step) for own in parts]))
 
 

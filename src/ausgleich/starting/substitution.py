@@ -32,6 +32,8 @@ class Substitution(NamedTuple):
     """The curve's unknowns whose terms the row leaves out, with no blank in their place."""
     is_odd: bool = False
     """Whether the place is neither written out in the row nor a dilution, as 1/x0 in `b/x0`."""
+    factors: tuple[tuple[str, int], ...] = ()
+    """The stated factors of the column that the row leaves out, each with its power."""
 
 
 def _parts(formula: Formula) -> list[Formula]:
@@ -137,6 +139,18 @@ def _is_odd(row: Equation, place: Formula, values: Mapping[str, Any], unknown: s
     return not (second > first and np.isclose(third - second, second - first, atol=0))
 
 
+def _factors(
+    curve: Equation, column: str, values: Mapping[str, Any], names: Collection[str]
+) -> Iterator[tuple[str, int]]:
+    """Those of `names` that multiply or divide the column; the curve holds at these `values`."""
+    effect = abs(curve.formula.evaluate({**values, column: 1.01 * values[column]}))
+    for name in (name for name in names if values[name] == 1):
+        for power in (1, -1):
+            moved = {**values, name: 2.0, column: values[column] / 2.0**power}
+            if abs(curve.formula.evaluate(moved)) < _NUDGE * effect:
+                yield name, power
+
+
 def _at(
     curve: Equation,
     row: Equation,
@@ -167,7 +181,9 @@ def _at(
             if found := _first_to_hold(curve, column, choices):
                 place, written = places[found[0]], offsets * (0.0 in blanks)
                 dropped = (name for name in zeros if found[1][name] == 0 and name not in written)
-                return Substitution(place, tuple(dropped), _is_odd(row, place, values, unknown))
+                factors = _factors(curve, column, found[1], [n for n in absent if n in stated])
+                is_odd = _is_odd(row, place, values, unknown)
+                return Substitution(place, tuple(dropped), is_odd, tuple(factors))
     return None
 
 

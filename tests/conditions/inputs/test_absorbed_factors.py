@@ -42,3 +42,15 @@ def test_series_named_in_millimetres_are_warned_of():
     with pytest.warns(AusgleichWarning, match=r"X \[mm\].*taken as metres"):
         result = fit_shape("circle", {"x": x, "y": y}, derived={"d": "2*radius"})
     assert result.derived["d"].value == pytest.approx(40)
+
+
+@pytest.mark.parametrize(("term", "stock"), [("stock*f", 1000), ("f/stock", 0.001)])
+@pytest.mark.parametrize(("reading", "remarks"), [(12, 0), (30, 1)])
+def test_the_range_of_diluted_standards_includes_their_stock(term, stock, reading, remarks):
+    columns = {"f": np.array(X) / 1000, "value": Y}
+    rows = [{"expression": f"a + b*{term}", "columns": columns}]
+    rows += [{"expression": "a + b*c0", "value": reading}]
+    config = {"parameters": {"stock": {"value": stock, "sigma": stock / 200}}}
+    config["observations"] = [row | {"model": "expression", "sigma": 0.01} for row in rows]
+    outside = [own for own in Adjustment.from_dict(config).solve().warnings if "outside" in own]
+    assert len(outside) == remarks and all("1 to 10" in own for own in outside)
