@@ -32,7 +32,6 @@ from ..view.figures import Doubt, InputFile, Operation
 
 if TYPE_CHECKING:  # Its classes take 10 ms to make, which a job without books is spared.
     from .books.book import FieldBook
-    from .starnet.carried import Carried
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -168,7 +167,7 @@ class ReadingSession:
     """What the headers of the points' coordinates name, with "" for one that names no unit."""
     side_shots: dict[str, Place] = attrs.Factory(dict)
     """The targets of the side shots in the STAR*NET files read so far."""
-    inline_options: dict[Path | None, "Carried"] = attrs.Factory(dict)
+    inline_options: dict[Path | None, Any] = attrs.Factory(dict)
     """What those files leave in force, by the listing of their job."""
     lengths: list[Lengths] = attrs.Factory(list)
     """The units of the coordinates and readings of all configs read so far."""

@@ -10,9 +10,8 @@ from ...errors import InputError, Place, listed
 from ..cut_off import CUT_OFF, is_cut_short
 from ..session import ReadingSession
 from ..source import Source
-from .carried import Carried
 from .fields import Fields, statements, words_of
-from .inline import NAMES, REPORTING, Mode, changed, keyword
+from .inline import NAMES, REPORTING, Carried, Mode, changed, keyword
 from .lines import LineReader
 from .options import Questions
 from .project import DEFAULT, Project, find_file
@@ -142,7 +141,9 @@ def _companions(source: Source, project: Project) -> list[Path]:
 
 
 def read_records(source: Source, project: Project, questions: Questions) -> Records:
-    carried = source.session.inline_options.setdefault(project.listing, Carried(Mode.of(project)))
+    carried: Carried = source.session.inline_options.setdefault(
+        project.listing, Carried(Mode.of(project))
+    )
     carried.default = Mode.of(project)
     files = _Files(source.session, project, questions, Records(), carried)
     for path in _companions(source, project):
