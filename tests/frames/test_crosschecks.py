@@ -167,3 +167,34 @@ def test_a_longitude_that_counts_west():
 def test_sinex_of_a_grid_is_refused_before_adjusting(capsys):
     assert write(PLANE, {}, "--sinex", "a.snx")
     assert "ellipsoid: crs" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "points", [{"file": "out/points.csv"}, {"file": "a.xlsx", "sheet": "Points"}]
+)
+def test_a_result_keeps_that_its_control_was_ellipsoidal(points):
+    pytest.importorskip("openpyxl")
+    control = table("id,easting,northing,ellipsoidal_height", GRID.get)
+    bare = {**PLANE, "frame": {"reduction": "full"}}
+    write(bare, control, "--csv", "out", "--xlsx", "a.xlsx")
+    assert "crs" in doubts(PLANE, points)
+    assert "crs" not in doubts(bare, points)
+    earth = solve({**EARTH, "geoid": dict.fromkeys("ABC", 12)}, {"file": "out/points.csv"})
+    assert not earth.verdict.doubts
+    found = earth.points["C"]
+    assert [found.x, found.y, found.z] == pytest.approx(XYZ["C"], abs=0.01)
+
+
+@pytest.mark.parametrize("geoid", [{}, {"geoid_height": 0}, {"geoid_height": 12}])
+def test_ellipsoidal_control_in_a_system_of_levelled_heights(geoid):
+    control = table("id,easting,northing,ellipsoidal_height", GRID.get)
+    head = {"crs": "EPSG:7855+5711", "frame": {"reduction": "full", **geoid}}
+    assert ("crs" in doubts(head, control)) == (not geoid.get("geoid_height"))
+    assert "crs" not in doubts({**head, "crs": "EPSG:7855"}, control)
+
+
+@pytest.mark.parametrize("system", ["ITRF2014", "EPSG:7912", "EPSG:7855", "GDA2020"])
+def test_a_height_beside_an_easting_in_a_global_frame(system):
+    control = table("id,easting,northing,height", GRID.get) | {"crs": system, "epoch": 2020}
+    head = {**PLANE, "reference": {"crs": "GDA2020", "epoch": 2020}}
+    assert ("crs" in doubts(head, control)) == (system == "ITRF2014")

@@ -89,6 +89,7 @@ class OwnWorkbook:
     reference: str | None
     observed: Mapping[str, Any]
     """What was observed, and whether it is a plan, as a note has it."""
+    ellipsoidal_z: bool
 
 
 def own_workbook(path: Path) -> OwnWorkbook | None:
@@ -127,7 +128,8 @@ def own_workbook(path: Path) -> OwnWorkbook | None:
             for key, name in pairs
             if key.startswith("unobserved: ")
         }
-    return OwnWorkbook(columns, unit[1], axes, doubts, failure, system, reference, observed)
+    above = "ellipsoidal z" in summary
+    return OwnWorkbook(columns, unit[1], axes, doubts, failure, system, reference, observed, above)
 
 
 def _texts(row: Mapping[int, tuple[object, object]]) -> list[str]:

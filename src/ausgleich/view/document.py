@@ -92,6 +92,7 @@ def table_note(result: ResultView) -> dict[str, Any]:
         "version": VERSION,
         "units": plain(result.units),
         "frame": frame_settings(result),
+        **({"ellipsoidal_z": True} if result.ellipsoidal_z else {}),
         "reference": result.reference
         and {key: plain(result.reference)[key] for key in ("crs", "epoch")},
         "dof": result.summary.dof,

@@ -299,18 +299,26 @@ def ellipsoidal_rows(session: ReadingSession, sheet: TextSheet) -> Array:
 
 
 def review_unsaid_heights(session: ReadingSession, sheet: TextSheet, frame: Frame) -> None:
-    """A `height` beside a latitude is ellipsoidal on the ellipsoid, but is z in the plane."""
+    """A `height` that nothing more is said of is ellipsoidal on the ellipsoid, but z in a plane."""
     parted = isinstance(frame, Plane) and frame.geoid_height
     if not parted or _title(session, sheet, "height", LEVELLED):
         return
-    rows = sheet.given("latitude") & sheet.given("height") & ~ellipsoidal_rows(session, sheet)
+    rows = sheet.given("height") & ~ellipsoidal_rows(session, sheet)
+    geographic, gridded = sheet.given("latitude"), sheet.given("easting") | sheet.given("x")
     codes, systems = _systems(session, sheet)
     for code, system in enumerate(systems):
-        own, known = np.flatnonzero(rows & (codes == code)), known_frame(system)
-        if not len(own) or not known or crs.has_levelled_heights(str(system)):
+        if not (chosen := rows & (codes == code) & (geographic | gridded)).any():
             continue
+        if not (known := known_frame(system)) or crs.has_levelled_heights(str(system)):
+            continue
+        # On a map grid, or on a national datum, an easting commonly goes with a levelled height.
+        if not is_global(known) or crs.is_projected(str(system)):
+            chosen &= geographic
+        if not len(own := np.flatnonzero(chosen)):
+            continue
+        beside = "a latitude" if geographic[own[0]] else "an easting"
         message = (
-            f"point {sheet.cells('id')[own[0]]} has a latitude and a `height` in {system}, and "
+            f"point {sheet.cells('id')[own[0]]} has {beside} and a `height` in {system}, and "
             "that height is read as above the geoid. If it is, write `orthometric_height`; if it "
             "is ellipsoidal, give the code of the 3D system as `crs`, or name its column "
             "`ellipsoidal_height`"

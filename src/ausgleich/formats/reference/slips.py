@@ -9,11 +9,11 @@ import numpy as np
 from ... import models
 from ...arrays import Array, texts
 from ...errors import Place, listed
-from ...frames import Plane
+from ...frames import Plane, crs
 from ...frames.base import EARTH_RADIUS
 from ...frames.epochs import decimal_year, format_epoch
 from ...frames.labels import Label
-from ...frames.realisations import Target, has_ellipsoidal_heights
+from ...frames.realisations import Target, has_ellipsoidal_heights, known_frame
 from ...units import ANGLE
 from ..session import ReadingSession
 from .labelled import (
@@ -114,6 +114,14 @@ def has_ellipsoidal_z(session: ReadingSession, labelled: Labelled) -> bool:
             f"the height of {listed(above, 3)} is ellipsoidal and that of {listed(levelled, 3)} "
             "orthometric, but both are taken for z, though they may be 100 m apart. Give the "
             "site's `geoid_height` in `frame`, or heights of one kind",
+            said[above[0], True],
+        )
+    elif above and known_frame(frame.crs) and crs.has_levelled_heights(str(frame.crs)):
+        session.doubt(
+            "crs",
+            f"the heights of {frame.crs} count from the geoid, but that of {listed(above, 3)} is "
+            "ellipsoidal and is taken for z, though they may be 100 m apart. Give the site's "
+            "`geoid_height` in `frame`, or name the system without its heights",
             said[above[0], True],
         )
     return bool(above) and not levelled

@@ -105,6 +105,7 @@ def _summary(result: ResultView) -> list[_Column]:
         ("confidence", result.settings.confidence),
         *([("axes", axes)] if result.ids and (axes := getattr(result.frame, "axes", "")) else []),
         *([("crs", system)] if (system := datum_system(result)) else []),
+        *[("ellipsoidal z", "yes")] * result.ellipsoidal_z,
         *[("models", ", ".join(observed["models"]))] * bool(result.ids),
         *[("positioned", "yes")] * observed["positioned"],
         *[("observed positions", "yes")] * observed["observed_positions"],

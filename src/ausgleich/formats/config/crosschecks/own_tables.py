@@ -41,6 +41,7 @@ def _of_note(session: ReadingSession, path: Path, is_list: bool) -> _Written | N
         frame, reference = note.get("frame") or {}, note.get("reference") or {}
         epoch = reference.get("epoch") and float(reference["epoch"])
         geoid = None if frame.get("geoid_height") is None else float(frame["geoid_height"])
+        geoid = 0.0 if note.get("ellipsoidal_z") else geoid
         name, system, axes, unit = (
             str(own) if own else None
             for own in (
@@ -70,7 +71,8 @@ def _written(session: ReadingSession, sheet: TextSheet, path: Path) -> _Written 
         label = Label(name or book.system, parse_epoch(epoch) if epoch else None)
     except InputError:
         label = Label(name)
-    return _Written("the sheet 'Summary'", label, book.system, book.axes)
+    geoid = 0.0 if book.ellipsoidal_z else None
+    return _Written("the sheet 'Summary'", label, book.system, book.axes, geoid_height=geoid)
 
 
 def _other_frame(own: _Written, taken: Label) -> str | None:
@@ -112,7 +114,7 @@ def _review_heights(session: ReadingSession, sheet: TextSheet, frame: Frame, own
         f"{own.source} says that these heights are above the {written}, but they are read as "
         f"above the {read}. Call their column "
         f"`{'orthometric' if ellipsoidal else 'ellipsoidal'}_height`; if they have been "
-        "converted, delete that file"
+        f"converted, delete that {'file' if own.source.endswith(NOTE_SUFFIX) else 'sheet'}"
     )
     # Without a geoid, heights come out as they went in.
     if has_geoid(frame) if isinstance(frame, Ellipsoid) else getattr(frame, "geoid_height", 0):
