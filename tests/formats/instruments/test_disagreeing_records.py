@@ -154,3 +154,32 @@ def test_the_kind_of_record_tells_the_face(tmp_path, shot, east, is_doubted):
     result = Adjustment.from_dict(config).solve(variance_factor="apriori")
     assert result.points["X"].x == pytest.approx(east, abs=1e-3)
     assert any("`faces`" in warning for warning in result.warnings) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("text", "added"),
+    [
+        (RW5, "SS,OPS2,FPP7,AR10.0000,ZE90.0000,SD20.000,--xLS,HI1.634,HR2.150"),
+        (RW5, "SP,PN7,N 1.0,E 2.0,EL3.0,--xSS,OPS2,FPP8,AR10.0000,ZE90.0000,SD20.000"),
+        (RW5, "--windyLS,HR2.150"),
+        (SDR, f"09F1{'S2':>16}{'P7':>16}{'20.0':16}{'90.0':16}{'10.0':16}{'x':16}03NM2.15000"),
+        (SDR, f"13NMwindy09F1{'S2':>16}{'P7':>16}{'20.0':16}{'90.0':16}{'10.0':16}"),
+    ],
+)
+def test_a_record_after_a_lost_line_end_is_refused(tmp_path, text, added):
+    with pytest.raises(InputError, match="a further record") as caught:
+        read(tmp_path, f"{text}{added}\n")
+    assert [fault.line for fault in caught.value.faults] == [text.count("\n") + 1]
+
+
+@pytest.mark.parametrize(
+    ("start", "note", "is_shown"),
+    [
+        ("SS,OPS2,FPP7,AR10.0000,ZE90.0000,SD20.000,", "HR should be 2.000", True),
+        ("SS,OPS2,FPP7,AR10.0000,ZE90.0000,SD20.000,", "prism on wall", False),
+        ("", "LS,HI1.6340,HR2.1500", True),
+    ],
+)
+def test_a_height_in_an_rw5_note_is_shown(tmp_path, start, note, is_shown):
+    remarks = read(tmp_path, f"{RW5}{start}--{note}\nSS,OPS2,FPP8,AR9,ZE90,SD9,--x\n").remarks
+    assert any(note in remark.message for remark in remarks) == is_shown

@@ -68,3 +68,14 @@ def test_a_side_shot_that_a_later_file_names_again_is_named(tmp_path):
     (found,) = (each for each in warnings if "adjusted with the network" in each)
     assert "b.dat, line 1" in found
     assert "a.dat, line 3" in found
+
+
+def test_heights_beside_a_level_distance_are_counted(tmp_path):
+    result = solved(tmp_path, CONTROL + "SS A-B-P 10-00-00 25 1.458/2.15\n")
+    assert "1 HI/HT value(s) in a 2D job" in str(result.warnings)
+
+
+@pytest.mark.parametrize(("names", "is_named"), [("B-A-P", True), ("A-B-P", False)])
+def test_side_shots_in_the_other_station_order_are_named(tmp_path, names, is_named):
+    data = CONTROL + f"M A-B-D 270-00-00 400\nSS {names} 10-00-00 25\n"
+    assert ("`station_order`" in str(solved(tmp_path, data).warnings)) == is_named

@@ -49,6 +49,7 @@ from .reducing import (
     name_side_shots,
     question_faces,
     question_rises,
+    question_station_order,
     turn_faces,
 )
 from .stations import Station, merged, point_table
@@ -308,6 +309,7 @@ def _build(source: Source, outer: FileContent, project: Project, asked: Question
         question_faces(session, records)
     drop_unused(records, project.adjustment)
     question_rises(session, records)
+    question_station_order(session, records)
     _doubt_settings(session, records)
     frame = job_frame(session, project, records, outer)
     places = _earlier_places(outer, frame)

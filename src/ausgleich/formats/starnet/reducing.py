@@ -42,6 +42,8 @@ def drop_unused(records: Records, adjustment: str | None) -> None:
         for kind in sorted(spare):
             records.unused[f"{kind.replace('_', ' ')} value(s) in a {adjustment} job"] += 1
             del shot.values[kind]
+        if adjustment == "2D" and any(shot.heights) and SLOPE not in shot.values:
+            records.unused["HI/HT value(s) in a 2D job"] += 1
     if records.baselines and adjustment == "2D":
         raise InputError("a vector needs a 3D job; change the job", records.baselines[0].place)
     if records.baselines:
@@ -65,6 +67,24 @@ def _name_joined_side_shots(session: ReadingSession, records: Records) -> None:
             "are adjusted with the network, which in STAR*NET they are not. To keep them apart, "
             "rename them, or include their file last",
             joined[0][1],
+        )
+
+
+def question_station_order(session: ReadingSession, records: Records) -> None:
+    """Nothing checks a side shot, so it fits in the wrong station order too."""
+    network = [shot for shot in records.shots if not shot.is_side_shot]
+    setups = {shot.stations[:2] for shot in network if ANGLE in shot.values}
+    visited = {shot.stations[0] for shot in network}
+    visited.update(shot.stations[-1] for shot in network if shot.values.keys() & {LEVEL, SLOPE})
+    sides = [shot for shot in records.shots if shot.is_side_shot and ANGLE in shot.values]
+    strays = [shot for shot in sides if shot.stations[0] not in visited]
+    if strays and all(shot.stations[1::-1] in setups for shot in sides):
+        station, backsight = strays[0].stations[:2]
+        session.warn(
+            f"this side shot is read as taken at {station} with the backsight {backsight}, but the "
+            f"network only has a set-up at {backsight} with the backsight {station}. Every side "
+            "shot reverses a set-up in this way; check `station_order` and .ORDER",
+            strays[0].place,
         )
 
 

@@ -218,8 +218,11 @@ class Log:
     def note(self, text: str, kind: str = "note") -> None:
         """Free text is never applied, so it is shown if it may correct a reading."""
         self.pass_over(kind)
+        self.show_if_telling(text, self.line)
+
+    def show_if_telling(self, text: str, line: int) -> None:
         if _TELLING.search(text):
-            self._notes.setdefault(" ".join(text.split()), self.line)
+            self._notes.setdefault(" ".join(text.split()), line)
 
     def leave_out(self, why: str, line: int | None = None) -> None:
         """Count a record that looks like an observation and is none."""

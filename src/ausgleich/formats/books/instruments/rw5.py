@@ -90,6 +90,9 @@ _FILLER = re.compile(
 _GENERATED = re.compile(r"[A-Z][A-Z0-9],|P\.C\. mm Applied|Entered (?:Rover|Base) HR|Antenna ")
 """Comments that the program writes, about what its records hold."""
 _NOTE = re.compile(r", ?--")
+_SWALLOWED = re.compile(
+    r"LS,H[IR] ?-?[0-9.]|[A-Z]{2},OP[^,]*,(?:[FB]P|N )|(?:SP|AP|RS),PN[^,]*,|MO,AD[01],"
+)
 _SHIFTED = re.compile(r",ZE ?-0*[1-9]|,SD[^,]*,--[0-9]+\.[0-9]+,--")
 """A zenith angle that no circle shows, or a distance that was pushed out into the note."""
 _FLAT_WITHIN = 270.0
@@ -133,6 +136,14 @@ def _refuse_strays(kind: str, fields: dict[str, str]) -> None:
             )
 
 
+def _refuse_swallowed(note: str) -> None:
+    if found := _SWALLOWED.search(note):
+        raise InputError(
+            f"the note holds a further record, {quoted(note[found.start() :])}; start a new line "
+            "before it, or delete it"
+        )
+
+
 class _Reader:
     def __init__(self, source: BookSource) -> None:
         self.log = StationLog(source, NAME, stores_as_it_goes=False)
@@ -155,6 +166,8 @@ class _Reader:
         self.height_records: dict[int, set[str]] = {}
         """The tags of each LS record, by its line."""
         self.has_gnss = False
+        self.commented_heights: tuple[str, int] | None = None
+        self.commented_shot_line = -1
 
     def length(self, fields: dict[str, str], tag: str) -> float:
         if not fields.get(tag):
@@ -189,6 +202,8 @@ class _Reader:
 
     def comment(self, text: str) -> None:
         log = self.log
+        # A record at the start of a comment was put there on purpose.
+        _refuse_swallowed(text.lstrip("- ")[1:])
         if text.startswith("MO,") and not self.has_mode:
             self.mode(_fields(text)[1])
         elif text.lower().startswith("measured offset") and self.last is not None:
@@ -197,6 +212,11 @@ class _Reader:
             self.deletion(text)
         elif _GENERATED.match(text):
             log.pass_over("comment")
+            # Programs write the means of a set as comments, with heights before and after each.
+            if text[:2] in _SINGLE_SHOTS:
+                self.commented_heights, self.commented_shot_line = None, log.line
+            elif text.startswith("LS,") and log.line != self.commented_shot_line + 1:
+                self.commented_heights = text, log.line
         else:
             log.note(text, "comment")
 
@@ -360,7 +380,7 @@ class _Reader:
                     f"{earlier:.3f} m; enter it",
                     code="heights",
                 )
-        self.height_records[log.line] = set(fields)
+        self.height_records[log.line], self.commented_heights = set(fields), None
         log.height_lines += [log.line] * bool(fields.get("HI"))
         self.instrument_height = or_else(self.length(fields, "HI"), self.instrument_height)
         self.rod, self.rod_is_antenna = or_else(self.length(fields, "HR"), self.rod), False
@@ -376,12 +396,18 @@ class _Reader:
         log, line = self.log, line.strip()
         if line.startswith("--"):
             return self.comment(line[2:].strip())
+        note = "".join(_NOTE.split(line, 1)[1:])
+        _refuse_swallowed(note)
         kind, fields = _fields(line)
         self.last = None
         if kind in _FIELDS:
             _refuse_strays(kind, fields)
         if kind in _SINGLE_SHOTS or kind in _SET_SHOTS:
             self.shot(kind, fields)
+            if re.search(r"[0-9]\.[0-9]", note):  # Without a value it is the point's description.
+                log.show_if_telling(note, log.line)
+            if self.commented_heights:
+                log.show_if_telling(*self.commented_heights)
             if self.last is not None and _SHIFTED.search(line):
                 self.last.excluded = True
                 self.shifted.append(log.line)

@@ -34,6 +34,10 @@ _HEADER = re.compile(r"^\W{0,3}00[A-Z]{2}SDR ?[23]", re.MULTILINE)
 _FLAGS = re.compile(r"([1-4])([1-3])([1-3])([12])([12])([12])\s*$")
 _ORIGIN = re.compile(r"[A-Za-z]{2}|[Ff][12]| *")
 _SLID = re.compile(r" \S+ *")
+_SWALLOWED = re.compile(
+    r"0[3-6][A-Z]{2} *-?[0-9]+\.[0-9]"
+    r"|(?:0[2789]|11|2[56])(?:[A-Z]{2}|F[12]).{4,64}?[0-9]\.[0-9]+ *-?[0-9]+\.[0-9]"
+)
 _ANGLES = {"1": "deg", "2": "gon", "3": "mil", "4": "deg"}
 _LENGTHS = {"1": "m", "2": "ft", "3": "us-ft"}
 _HECTOPASCALS = {"1": 1.333224, "2": 33.86389, "3": 1.0}
@@ -105,6 +109,15 @@ class _Reader:
             raise InputError(
                 f"the numbers after {quoted(cells[0].strip())} stand one column too far right, so "
                 "its first digit may be the end of the name; move the fields to their columns"
+            )
+
+    def refuse_swallowed(self, line: str) -> None:
+        """A description or a note is free text, and would hide the record after a lost line end."""
+        start = 4 + sum(self.widths[kind] for kind in _LAYOUTS.get(line[:2], ""))
+        if found := _SWALLOWED.search(line, start):
+            raise InputError(
+                f"this line holds a further record, {quoted(line[found.start() :].strip())}; start "
+                "a new line before it, or delete it"
             )
 
     def is_cut(self, line: str, earlier: list[str]) -> bool:
@@ -299,6 +312,8 @@ class _Reader:
         log, kind = self.log, line[:2]
         if self.is_checksum(line):
             return
+        if self.widths and (kind in _LAYOUTS or kind in ("01", "10", "12", "13")):
+            self.refuse_swallowed(line)
         if kind == "00":
             self.header(line)
         elif not self.widths or not (kind.isascii() and kind.isdigit()):
