@@ -1,8 +1,13 @@
+import json
 import threading
 
 import numpy as np
 import pytest
+from support import ROOT
 
+from ausgleich import Adjustment
+from ausgleich.handles import contents
+from ausgleich.reports import json_writer
 from ausgleich.second_core import made_ahead
 
 
@@ -24,3 +29,15 @@ def test_errors_and_their_handling_reach_across_threads():
     work = made_ahead(np.log, np.array([1.0, 0.0]), threads=1, lead=2)
     with np.errstate(divide="raise"), work as made, pytest.raises(FloatingPointError):
         list(made)
+
+
+def test_threads_change_nothing_in_the_document(monkeypatch):
+    def written():
+        result = Adjustment.from_file(ROOT / "configs" / "bridge.yaml").solve()
+        return b"".join(json_writer.json_chunks(contents(result)))
+
+    monkeypatch.setattr(json_writer, "_SMALL", 0)
+    alone = written()
+    for name, limit in (("_MANY_POINTS", 0), ("_MANY_ROWS", 0), ("_CHUNK", 2)):
+        monkeypatch.setattr(json_writer, name, limit)
+    assert json.loads(written()) == json.loads(alone)

@@ -15,6 +15,8 @@ from .json_numbers import float_bytes
 
 _SMALL = 2000
 _CHUNK = 4096
+_MANY_POINTS, _MANY_ROWS = 20_000, 200_000
+"""Below these, two threads lose more by waiting for each other than they gain."""
 _TRUTHS = np.array([b"false", b"true"])
 _encode = json.JSONEncoder(allow_nan=False).encode
 
@@ -90,7 +92,8 @@ class _Table:
         # The first encodes the names, which the others share.
         yield self._chunk(0)[1:]
         others = range(_CHUNK, len(self.rows), _CHUNK)
-        with made_ahead(self._chunk, others, threads=2, lead=4) as chunks:
+        threads = 2 if len(self.rows) > _MANY_ROWS else 1
+        with made_ahead(self._chunk, others, threads=threads, lead=4) as chunks:
             yield from chunks
 
 
@@ -113,7 +116,7 @@ def _value(item: Any) -> Iterator[bytes]:
 
 def json_chunks(result: ResultView) -> Iterator[bytes]:
     # With the points comes all that the two other large tables have in common.
-    if len(result.table("points")) > _SMALL:
+    if len(result.table("points")) > _MANY_POINTS:
         large = ("observations", "relative_ellipses")
         with made_ahead(result.table, large, threads=2, lead=2) as tables:
             list(tables)
