@@ -1,8 +1,9 @@
 import json
 
+import pytest
 from test_released import RELEASED, assert_kept
 
-from ausgleich import compare, fit_transformation
+from ausgleich import Adjustment, compare, fit_transformation
 
 
 def test_released_comparisons_and_transformations_are_kept(monkeypatch):
@@ -52,3 +53,17 @@ def test_a_released_table_says_which_control_it_never_observed():
     comparison = compare(table, table.with_name("unobserved-later.yaml"))
     assert sorted(comparison.stable) == ["A", "B", "C", "D"]
     assert not comparison.moved
+
+
+def test_a_released_table_says_that_its_heights_are_ellipsoidal():
+    pytest.importorskip("pyproj")
+    config = {
+        "crs": "EPSG:7855",
+        "frame": {"reduction": "full", "geoid_height": 12},
+        "points": {"file": str(RELEASED / "2" / "jobs" / "ellipsoidal.csv")},
+        "observations": [
+            {"model": "height_difference", "from": "A", "to": "C", "value": 1, "sigma": 0.001}
+        ],
+    }
+    doubts = Adjustment.from_dict(config).solve().verdict.doubts
+    assert any(doubt.code == "crs" and "ellipsoidal" in doubt.message for doubt in doubts)
