@@ -245,3 +245,29 @@ def test_a_model_of_the_user_keeps_the_name_of_a_shape(monkeypatch):
 
     row = {"model": "line", "level": "h", "value": 3, "sigma": 1}
     assert Adjustment.from_dict({"observations": [row]}).solve().values == pytest.approx([3])
+
+
+def test_a_fixed_radius_is_doubted_where_the_mirror_image_fits_too():
+    def doubted(kind, points, radius, sigma, **given):
+        given["radius"] = {"value": radius, "fixed": True}
+        result = fit_shape(kind, points, sigma=sigma, variance_factor="apriori", parameters=given)
+        doubts = result.verdict.doubts
+        return any(own.code == "nonlinear" and "mirror" in own.message for own in doubts)
+
+    turn = np.arange(8) * np.pi / 4
+    circle = np.column_stack([np.cos(turn), np.sin(turn)])
+    # On a sphere of radius 5, whose centre may be at a height of 0 or 8.
+    ring = np.column_stack([3 * circle, 4 + 0.001 * np.cos(2 * turn)])
+    assert doubted("sphere", ring, 5, 0.001)
+    assert not doubted("sphere", ring, 5, 0.001, centre_z=0.1)
+    assert not doubted("sphere", np.vstack([ring, [0, 0, 5]]), 5, 0.001)
+    arc = [[-1.497, 500.001], [-0.001, 499.997], [1.501, 500.001]]
+    assert doubted("circle", arc, 500, 0.003)
+    assert not doubted("circle", circle, 1, 0.001)
+    turn = np.linspace(-0.1, 0.1, 7)
+    assert not doubted("circle", np.column_stack([np.cos(turn), np.sin(turn)]), 1, 0.0001)
+
+
+def test_parameters_of_none_are_none_given():
+    result = fit_shape("circle", [[1, 0], [0, 1], [-1, 0], [0, -1]], sigma=0.001, parameters=None)
+    assert result.parameters["radius"].value == pytest.approx(1)

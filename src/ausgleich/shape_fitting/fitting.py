@@ -88,7 +88,7 @@ def fit_shape(
     covariance: Any = None,
     ids: Sequence[str] | None = None,
     axes: Literal["xy", "xyz"] | None = None,
-    parameters: Iterable[Parameter] | Mapping[str, Any] = (),
+    parameters: Iterable[Parameter] | Mapping[str, Any] | None = (),
     derived: Mapping[str, str] | None = None,
     estimator: Estimator | None = None,
     variance_factor: VarianceFactor | None = None,
@@ -112,6 +112,7 @@ def fit_shape(
     group, origin = observed_points(kind, points, sigma, covariance, ids, axes)
     origin = _noting_ids(kind, points, group, _noting_several(group, origin))
     origin = _with_rounding_doubts(group, origin, points)
+    parameters = () if parameters is None else parameters
     adjustment = Adjustment(
         (), group, parameters, frame=frame, derived=derived or {}, origin=origin
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -21,13 +21,15 @@ from ...problem.points import Parameter
 from ...problem.problem import Problem
 from ...problem.table import REJECTED, Batch, ObservationTable, concatenate, make_table
 from ...view.figures import Doubt
-from .figures import Figure, rough_figure, too_flat
-from .given import figure_with, starting_at
+from .figures import Figure, mirrored_centres, rough_figure, too_flat
+from .given import figure_with, starting_at, within_bounds
 from .strays import Cloud, Strays, find_strays
 from .ties import Ties, vector
 
 _ROUNDING = 1e-9  # m
 _NAMED = 5
+_TELLING = 0.25
+"""A coordinate with this share of the way between two centres tells them apart."""
 _STRAY = f"{REJECTED}: so far from the shape of the other points that it bent the whole fit"
 _BOUNDLESS = 30
 """A flat cloud whose radius is so many times its size has no minimum worth seeking."""
@@ -278,6 +280,8 @@ def with_shapes(problem: Problem) -> Completed:
                 raise UndeterminedError(flat[-1], parameters=[names["radius"]])
         elif figure.rivals:
             doubts.append(_rival_doubt(shape, figure.rivals[0]))
+        if kind in ("circle", "sphere") and not free and not strays:
+            doubts += _mirror_doubts(shape, points, figure, own_values, sigma)
     batches = tuple(attrs.evolve(b, columns=c) for b, c in zip(table.batches, columns, strict=True))
     table = concatenate([attrs.evolve(table, batches=batches), *ties.values()])
     origin = attrs.evolve(problem.origin, warnings=tuple(remarks), doubts=tuple(doubts))
@@ -293,6 +297,32 @@ def _rival_doubt(shape: ShapeRows, axis: Array) -> Doubt:
         "nonlinear",
         f"{shape.name}: a {shape.signature.name} about the direction ({along}) fits the points as "
         "well. Add points in between, or give rough values for the parameters of the direction.",
+    )
+
+
+def _mirror_doubts(
+    shape: ShapeRows,
+    points: Array,
+    figure: Figure,
+    given: Mapping[str, Parameter],
+    sigma: float | None,
+) -> Iterator[Doubt]:
+    """A fixed radius says how far the centre is from flat points, but not on which side."""
+    centres = mirrored_centres(points, figure.direction, given["radius"].value or 0.0, sigma)
+    if centres is None:
+        return
+    apart = np.abs(centres[0] - centres[1])
+    parts = [given[f"centre_{axis}"] for axis in "xyz"[: len(apart)]]
+    for part, pair, gap in zip(parts, centres.T.tolist(), apart.tolist(), strict=True):
+        is_chosen = part.value is not None or any(within_bounds(part, at) != at for at in pair)
+        if is_chosen and gap > _TELLING * apart.max():
+            return
+    one, other = (", ".join(f"{at:z.4f}" for at in centre) for centre in centres)
+    yield Doubt(
+        "nonlinear",
+        f"{shape.name}: with its fixed radius, the {shape.signature.name} and its mirror image fit "
+        f"the points about as well, with the centres ({one}) and ({other}) m. Measure more of it, "
+        f"or give a rough value or a bound for {parts[int(apart.argmax())].name}.",
     )
 
 

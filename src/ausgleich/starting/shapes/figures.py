@@ -16,6 +16,8 @@ _NEEDS = {
     "cone": (6, 3),
 }
 """The fewest points, and the dimensions that they must span."""
+_THIN, _AS_GOOD = 0.1, 10.0
+"""Chance favours the wrong side by so many variances in under one fit of a thousand."""
 _FLATS = ("at one place", "on one line", "in one plane")
 _REMEDIES = (
     "check the columns",
@@ -77,6 +79,41 @@ def too_flat(kind: str, points: Array, deviations: Array) -> str | None:
         f"within their scatter the points lie {_FLATS[dimensions - 1]}, which determines no "
         f"{kind}; {_REMEDIES[dimensions - 1]}"
     )
+
+
+def mirrored_centres(
+    points: Array, normal: Array | None, radius: float, sigma: float | None
+) -> Array | None:
+    """As rows, a centre on each side of flat points, if both fit about as well with this radius.
+
+    `normal` is that of a circle in space.
+    """
+    middle = points.mean(axis=0)
+    centred = points - middle
+    if normal is not None:
+        centred = centred - np.outer(centred @ normal, normal)
+    spreads, axes = _spreads(centred)
+    axes = axes[: len(axes) - (normal is not None)]
+    if spreads[len(axes) - 1] > _THIN * spreads[0]:
+        return None
+    from scipy.optimize import least_squares
+
+    local = centred @ axes.T
+    squares = (local**2).sum(axis=1)
+    foot = np.linalg.lstsq(2 * local[:, :-1], squares - squares.mean())[0]
+    height = np.sqrt(max(radius**2 - squares.mean() - foot @ foot, 0.0))
+
+    def offsets(centre: Array) -> Array:
+        return np.asarray(np.linalg.norm(local - centre, axis=1) - radius)
+
+    fits = [least_squares(offsets, np.append(foot, at), method="lm") for at in (height, -height)]
+    centres = np.array([fit.x for fit in fits])
+    best, other = sorted(2 * float(fit.cost) for fit in fits)
+    variance = sigma**2 if sigma else best / (len(points) - len(axes))
+    is_apart = min(centres[0, -1], -centres[1, -1]) > np.sqrt(_AS_GOOD * variance)
+    if not is_apart or other - best > _AS_GOOD * variance:
+        return None
+    return np.asarray(middle + centres @ axes)
 
 
 def rough_figure(
