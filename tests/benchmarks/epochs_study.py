@@ -21,21 +21,24 @@ def rates(seeds="1000", *patterns):
     sys.path.insert(0, str(Path(__file__).resolve().parents[3] / "shared" / "tools"))
     from make_epochs import epochs
 
-    print("pattern  exact [%]  error/sigma: moved  stable   CPU [s]")
+    print("pattern  exact [%]  error/sigma: moved  stable  moved, if exact   CPU [s]")
     for pattern in patterns or PATTERNS:
-        started, exact, errors = time.process_time(), 0, {True: [], False: []}
+        started, exact, errors = time.process_time(), 0, {True: [], False: [], "exact": []}
         for seed in range(int(seeds)):
             *configs, truth = epochs(pattern, seed)
             comparison = compare(*configs)
-            exact += set(comparison.moved) == set(truth)
+            is_exact = set(comparison.moved) == set(truth)
+            exact += is_exact
             for name, point in comparison.points.items():
                 dx, dy = truth.get(name, (0.0, 0.0))
                 own = (point.dx - dx) / point.sigma_dx, (point.dy - dy) / point.sigma_dy
                 errors[name in truth] += own
-        moved, stable = (np.sqrt(np.mean(np.square(errors[k] or np.nan))) for k in (True, False))
+                errors["exact"] += own * (is_exact and name in truth)
+        moved, stable, found = (np.sqrt(np.mean(np.square(e or np.nan))) for e in errors.values())
         spent = time.process_time() - started
         print(
-            f"{pattern:<8} {100 * exact / int(seeds):9.1f} {moved:19.3f} {stable:7.3f} {spent:9.0f}"
+            f"{pattern:<8} {100 * exact / int(seeds):9.1f} {moved:19.3f} {stable:7.3f} "
+            f"{found:16.3f} {spent:9.0f}"
         )
 
 
